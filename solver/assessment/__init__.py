@@ -1,0 +1,1 @@
+"""What EPANET says of a design, and what the design is worth."""

@@ -1,0 +1,1 @@
+"""From an .inp file, through EPANET, to arrays; and from a design back to an .inp file."""

@@ -1,0 +1,173 @@
+"""The few calls into the EPANET 2.3 library that are needed."""
+
+import ctypes
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import SimulationError
+
+LIBRARY_SETTING = "VALVEPLAN_EPANET"
+_OPEN_LOCK = threading.Lock()  # EN_open is not thread-safe
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    CONTROLS = 5
+    RULES = 6
+
+
+class NodeValue(IntEnum):
+    ELEVATION = 0
+    EMITTER = 3
+    OUTFLOW = 9
+    HEAD = 10
+    PRESSURE = 11
+    MIN_VOLUME = 18
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    MAX_VOLUME = 25
+    DELIVERED = 31
+
+
+class LinkValue(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    FLOW = 8
+    SETTING = 12
+    POWER = 13
+    STATE = 16
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    START_CLOCK = 10
+
+
+class Setting(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS_LAW = 7
+    VISCOSITY = 13
+    UNBALANCED = 14
+    PRESSURE_UNITS = 25
+
+
+class RefusedError(Exception):
+    """EPANET would not open a file. The argument is its report."""
+
+
+@cache
+def library() -> ctypes.CDLL:
+    bundled = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    spec = find_spec("epyt")  # importing it would load pyplot
+    folder = Path(spec.origin).parent if spec and spec.origin else Path()
+    default = folder / "libraries" / bundled.get(sys.platform, "glnx/libepanet2.so")
+    try:
+        return ctypes.CDLL(os.environ.get(LIBRARY_SETTING) or str(default))
+    except OSError as error:
+        raise RuntimeError(
+            f"No EPANET library could be loaded on this computer ({error}). Build EPANET 2.3 "
+            f"and set {LIBRARY_SETTING} to the path of its shared library."
+        ) from None
+
+
+def error_text(code: int) -> str:
+    text = ctypes.create_string_buffer(256)
+    library().EN_geterror(code, text, 255)
+    return text.value.decode("latin-1").partition(": ")[2].removesuffix(" %s") or "unknown fault"
+
+
+class Project:
+    """An open model. Indices are EPANET's, from 1."""
+
+    def __init__(self, handle: ctypes.c_void_p) -> None:
+        self._handle = handle
+        self._library = library()
+
+    def attempt(self, name: str, *arguments: Any) -> int:
+        typed = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        return getattr(self._library, f"EN_{name}")(self._handle, *typed)
+
+    def call(self, name: str, *arguments: Any) -> None:
+        code = self.attempt(name, *arguments)
+        if code > 100:  # lower codes are warnings
+            raise SimulationError(error_text(code))
+
+    def get(self, name: str, kinds: str, *arguments: Any) -> list[Any]:
+        """Call with one output for each letter of `kinds`: int, long or double."""
+        types = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+        outputs = [types[kind]() for kind in kinds]
+        self.call(name, *arguments, *map(ctypes.byref, outputs))
+        return [output.value for output in outputs]
+
+    def text(self, name: str, *arguments: Any) -> bytes:
+        buffer = ctypes.create_string_buffer(1025)
+        self.call(name, *arguments, buffer)
+        return buffer.value
+
+    def count(self, what: Count) -> int:
+        return self.get("getcount", "i", what)[0]
+
+    def time(self, what: Time) -> int:
+        return self.get("gettimeparam", "l", what)[0]
+
+    def setting(self, what: Setting) -> float:
+        return self.get("getoption", "d", what)[0]
+
+    def nodes(self, what: NodeValue) -> Floats:
+        return self._all("getnodevalues", what, Count.NODES)
+
+    def links(self, what: LinkValue) -> Floats:
+        return self._all("getlinkvalues", what, Count.LINKS)
+
+    def _all(self, name: str, what: int, count: Count) -> Floats:
+        values = np.zeros(self.count(count))
+        self.call(name, what, values.ctypes.data_as(ctypes.c_void_p))
+        return values
+
+
+@contextmanager
+def opened(text: bytes) -> Iterator[Project]:
+    """Open text that `InpFile.engine_bytes` has made safe."""
+    engine, handle = library(), ctypes.c_void_p()
+    with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+        source, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        source.write_bytes(text)
+        with _OPEN_LOCK:
+            engine.EN_createproject(ctypes.byref(handle))
+            code = engine.EN_open(handle, os.fsencode(source), os.fsencode(report), b"")
+        try:
+            project = Project(handle)
+            if code <= 100:
+                project.call("setstatusreport", 0)
+                code = project.attempt("openH")  # connectivity is checked only here
+            if code <= 100:
+                yield project
+        finally:
+            engine.EN_closeH(handle)
+            if code > 100:
+                engine.EN_close(handle)  # writes the report out
+            engine.EN_deleteproject(handle)
+        if code > 100:
+            written = report.read_bytes() if report.exists() else b""
+            raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())

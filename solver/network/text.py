@@ -1,0 +1,144 @@
+"""An .inp file as text: its encoding, its sections and its rows. EPANET says what they mean."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from solver.errors import InputError
+from solver.limits import MAX_FILE_BYTES, MAX_LINKS
+
+# EPANET reads at most 1023 bytes at a time, and takes what is left of a line as a new one.
+_LINE = re.compile(rb"[^\n]{0,1022}\n|[^\n]{1,1023}")
+TOKEN = re.compile(rb'"[^"\r\n]*"?|[^ \t\r\n]+')
+_NAMES_A_FILE = {"OPTIONS": (b"HYDR", b"MAP", b"VERI"), "REPORT": (b"FILE",)}
+SECTIONS = (
+    *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS"),
+    *("RULES", "DEMANDS", "SOURCES", "EMITTERS", "LEAKAGE", "PATTERNS", "CURVES", "QUALITY"),
+    *("STATUS", "ROUGHNESS", "ENERGY", "REACTIONS", "MIXING", "REPORT", "TIMES", "OPTIONS"),
+    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "END"),
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    header: int  # indices into the file's lines
+    rows: list[int]
+
+    @property
+    def last(self) -> int:
+        return self.rows[-1] if self.rows else self.header
+
+
+def tokens(line: bytes) -> list[bytes]:
+    return [token.strip(b'"') for token in TOKEN.findall(line.partition(b";")[0])]
+
+
+class InpFile:
+    """The file's own bytes, changed only where EPANET could not read them."""
+
+    def __init__(self, raw: bytes) -> None:
+        if len(raw) > MAX_FILE_BYTES:
+            raise InputError(f"The file is over the limit of {MAX_FILE_BYTES / 1e6:.0f} MB.")
+        self.data = _eight_bit(raw)
+        self.lines: list[bytes] = _LINE.findall(self.data)
+        self.sections = self._find_sections()
+        if not self.sections:
+            raise InputError(
+                "This is not an EPANET input file: it has no section such as [JUNCTIONS]. "
+                "Export the model as an .inp file."
+            )
+        links = len(self.rows("PIPES", "PUMPS", "VALVES"))
+        if links > MAX_LINKS:
+            raise InputError(f"The model has {links:,} links, over the limit of {MAX_LINKS:,}.")
+
+    @cached_property
+    def encoding(self) -> str:
+        for name in ("utf-8", "cp1252"):
+            try:
+                self.data.decode(name)
+            except UnicodeDecodeError:
+                continue
+            return name
+        return "latin-1"
+
+    def decode(self, text: bytes) -> str:
+        return text.decode(self.encoding, "replace")
+
+    def rows(self, *names: str) -> list[int]:
+        return [row for section in self.sections if section.name in names for row in section.rows]
+
+    def line_number(self, row: int) -> int:
+        return 1 + sum(line.endswith(b"\n") for line in self.lines[:row])
+
+    @cached_property
+    def engine_lines(self) -> list[bytes]:
+        """The lines without the options that would make EPANET read or write another file."""
+        lines = list(self.lines)
+        for name, keywords in _NAMES_A_FILE.items():
+            for row in self.rows(name):
+                if tokens(lines[row])[0].lstrip().upper().startswith(keywords):
+                    lines[row] = re.sub(rb"[^\n]", b" ", lines[row])
+        return lines
+
+    @cached_property
+    def engine_bytes(self) -> bytes:
+        return b"".join(self.engine_lines)
+
+    def _find_sections(self) -> list[Section]:
+        sections: list[Section] = []
+        for row, line in enumerate(self.lines):
+            text = line.lstrip(b" \t\r\n")
+            if not text or text.startswith(b";"):
+                continue
+            text = text.lstrip(b'" ')
+            if text.startswith(b"["):
+                name = text[1:].partition(b"]")[0].upper().decode("latin-1")
+                if name in SECTIONS:
+                    sections.append(Section(name, row, []))
+                if name == "END":
+                    break
+            elif sections:
+                sections[-1].rows.append(row)
+        return sections
+
+
+def read_file(path: Path) -> bytes:
+    """A user's file, or as much of it as shows that it is too large."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        reason = "it is a folder" if path.is_dir() else error.strerror
+        raise InputError(f"Cannot read {path}: {reason}.") from None
+
+
+def without_wide_encoding(raw: bytes) -> bytes:
+    """UTF-16 as UTF-8, and no byte order mark."""
+    wide = None
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        wide = "utf-16"
+    elif len(raw) >= 8 and not any(raw[1:8:2]) and all(raw[0:8:2]):
+        wide = "utf-16-le"
+    elif len(raw) >= 8 and not any(raw[0:8:2]) and all(raw[1:8:2]):
+        wide = "utf-16-be"
+    return (raw.decode(wide, "replace").encode() if wide else raw).removeprefix(codecs.BOM_UTF8)
+
+
+def _eight_bit(raw: bytes) -> bytes:
+    data = without_wide_encoding(raw).rstrip(b"\0\x1a")
+    if not data.strip():
+        raise InputError("The file is empty.")
+    if b"<EPANET2>" in data[:20]:
+        raise InputError(
+            "This is a binary EPANET project (.net), not an input file. Open it in EPANET and "
+            "choose File > Export > Network."
+        )
+    if (nul := data.find(b"\0")) >= 0:
+        if b"[END]" not in data[:nul].upper():
+            line = data.count(b"\n", 0, nul) + 1
+            raise InputError(f"This is a binary file, not EPANET's text: line {line} has a NUL.")
+        data = data[:nul]
+    return data if b"\n" in data else data.replace(b"\r", b"\r\n")

@@ -1,0 +1,237 @@
+"""Every option, declared once. The command, the form and the link are made from these."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any
+
+from solver.errors import InputError
+from solver.units import SUFFIXES, Units, parse_quantity
+
+Ids = tuple[str, ...]
+Table = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How one option is written and checked."""
+
+    label: str
+    help: str
+    group: str
+    kind: str  # count, number, flag, choice, text, pipes, junctions or table
+    unit: str | None = None
+    low: float = 0.0
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    def span(self, units: Units | None = None) -> str:
+        if self.unit is None:
+            return f"from {self.low:,.10g} to {self.high:,.10g}"
+        label, size = units.of(self.unit) if units else (next(iter(SUFFIXES[self.unit])), 1.0)
+        low, high = (float(f"{limit / size:.4g}") for limit in (self.low, self.high))
+        return f"from {low:,.10g} to {high:,.10g} {label}"
+
+
+def _option(default: Any, label: str, group: str, kind: str, help: str, **more: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(label, help, group, kind, **more)})
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What to solve for. Numbers are SI; text such as `20psi` is converted."""
+
+    valves: int = _option(
+        3, "New valves", "Scheme", "count",
+        "The most pressure reducing valves to add.", high=20)
+    control: str = _option(
+        "scheduled", "Control", "Scheme", "choice",
+        "One outlet pressure, one for the day and one for the night, or a daily schedule.",
+        choices=("fixed", "day-night", "scheduled"))
+    retune_existing: bool = _option(
+        False, "Retune existing PRVs", "Scheme", "flag",
+        "Choose new settings for the PRVs that the model already has.")
+    min_pressure: float = _option(
+        15.0, "Minimum pressure", "Scheme", "number",
+        "What every junction with demand keeps.", unit="pressure", high=200)
+    sweep: bool = _option(
+        False, "Sweep from 1 valve up", "Scheme", "flag",
+        "Also make a design for every smaller number of valves.")
+
+    margin: float = _option(
+        0.0, "Safety margin", "Service", "number",
+        "Added to the minimum pressure of every junction with demand.", unit="pressure", high=50)
+    max_velocity: float = _option(
+        3.0, "Maximum velocity", "Service", "number",
+        "A pipe may also reach 1.2 times its peak today.", unit="velocity", low=0.1, high=20)
+    junction_minimums: Table = _option(
+        (), "Minimum pressure by junction", "Service", "table",
+        "A CSV table of junctions and their own minimum pressures.", unit="pressure", high=500)
+    all_days: bool = _option(
+        False, "Hold on every day", "Service", "flag",
+        "The daily settings must hold through the whole model, up to a week.")
+    hold_peak_day: bool = _option(
+        False, "Hold on the peak day", "Service", "flag",
+        "The settings must also hold with demand times the peak-day factor.")
+
+    force: Ids = _option(
+        (), "Pipes that get a valve", "Sites", "pipes",
+        "Each counts as one of the new valves.")
+    forbid: Ids = _option(
+        (), "Pipes that get none", "Sites", "pipes", "No new valve goes on these.")
+    candidates: Ids = _option(
+        (), "Only these pipes", "Sites", "pipes", "New valves go on these pipes alone.")
+    min_diameter: float = _option(
+        0.0, "Smallest diameter", "Sites", "number",
+        "No new valve on a narrower pipe.", unit="diameter", high=10)
+    max_diameter: float = _option(
+        10.0, "Largest diameter", "Sites", "number",
+        "No new valve on a wider pipe.", unit="diameter", low=0.001, high=10)
+
+    weights: str = _option(
+        "length", "AZP weights", "Zone", "choice",
+        "What a junction counts for in the average.", choices=("length", "demand", "connections"))
+    connections: Table = _option(
+        (), "Connections by junction", "Zone", "table",
+        "A CSV table of junctions and their numbers of connections.", high=1e7)
+    zone_tag: str = _option(
+        "", "Zone tag", "Zone", "text", "AZP counts only at junctions with this tag.")
+    zone: Ids = _option(
+        (), "Zone junctions", "Zone", "junctions", "AZP counts only at these junctions.")
+
+    method: str = _option(
+        "best", "Method", "Search", "choice",
+        "best adds a search to the paper's outer approximation.", choices=("best", "paper"))
+    elevation_threshold: float = _option(
+        1.0, "Elevation threshold", "Search", "number",
+        "Model reduction keeps any pipe whose ends differ in elevation by more than this.",
+        unit="length", high=10000)
+    time_limit: float = _option(
+        600.0, "Time limit", "Search", "number",
+        "The best design so far is returned when this runs out.", unit="time", low=1, high=86400)
+
+    peak_factor: float = _option(
+        1.3, "Peak-day factor", "Checks", "number",
+        "Demand on the peak day, as a multiple of the model's.", low=1, high=5)
+    fire_junctions: Ids = _option(
+        (), "Fire junctions", "Checks", "junctions",
+        "Where to draw fire flow. By default, the three that the design exposes most.")
+    fire_flow: float = _option(
+        0.016, "Fire flow", "Checks", "number",
+        "Drawn at one junction at a time, for the busiest hour.", unit="flow", low=1e-4, high=2)
+    fire_residual: float = _option(
+        14.0, "Fire residual pressure", "Checks", "number",
+        "What customers keep during a fire.", unit="pressure", high=100)
+
+    n1: float = _option(
+        1.0, "Leakage exponent N1", "Worth", "number",
+        "Leakage goes as pressure to this power.", low=0.3, high=3)
+    leakage: float = _option(
+        0.0, "Leakage today", "Worth", "number",
+        "At 0, the model's own leaks are used, or else a fifth of its demand is assumed.",
+        unit="flow", high=100)
+    water_cost: float = _option(
+        0.5, "Cost of water", "Worth", "number", "Per cubic metre, in your currency.", high=1e6)
+    valve_cost: float = _option(
+        25000.0, "Cost of a valve", "Worth", "number", "Installed, in your currency.", high=1e12)
+    payback_years: float = _option(
+        10.0, "Appraisal period", "Worth", "number",
+        "Years of savings to set against the valves' cost.", low=1, high=100)
+    crs: str = _option(
+        "", "Coordinate system", "Hand-over", "text",
+        "Named in the GeoJSON file, such as EPSG:27700.")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for name in SPECS:
+            object.__setattr__(self, name, checked(name, getattr(self, name)))
+        if self.valves == 0 and not self.retune_existing:
+            message = "New valves must be at least 1, unless existing PRVs are to be retuned."
+            raise InputError(message, "valves")
+        if len(self.force) > self.valves:
+            message = f"{len(self.force)} pipes must get a valve, but New valves is {self.valves}."
+            raise InputError(message, "force")
+        if self.min_diameter > self.max_diameter:
+            raise InputError("The smallest diameter is above the largest.", "min_diameter")
+        if self.weights == "connections" and not self.connections:
+            raise InputError("Weights by connections need a table of connections.", "connections")
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "Options":
+        if unknown := sorted(set(values) - set(SPECS)):
+            raise InputError(f"There is no option called {unknown[0]}.")
+        return cls(**values)
+
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SPECS}
+
+    def changes(self) -> dict[str, Any]:
+        """The values that differ from the defaults."""
+        return {name: value for name, value in self.values().items() if value != DEFAULTS[name]}
+
+    def design_values(self) -> dict[str, Any]:
+        """The values that can change the design, as opposed to how it is assessed."""
+        aside = ("Checks", "Worth", "Hand-over")
+        values = {k: v for k, v in self.values().items() if SPECS[k].group not in aside}
+        return values | {"peak_factor": self.hold_peak_day and self.peak_factor}
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
+DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Options) if f.default is not MISSING}
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+
+
+def checked(name: str, value: Any) -> Any:
+    """The value in its standard form, or an InputError that says what is allowed."""
+    spec = SPECS[name]
+    try:
+        return _standard(spec, value)
+    except (TypeError, ValueError, KeyError, OverflowError):
+        allowed = {
+            "count": f"a whole number {spec.span()}",
+            "number": f"a number {spec.span()}",
+            "flag": "true or false",
+            "choice": "one of " + ", ".join(spec.choices),
+            "table": f"pairs of a junction and a number {spec.span()}",
+            "text": "text",
+        }.get(spec.kind, "a list of ids")
+        raise InputError(f"{spec.label} must be {allowed}, not {value!r:.80}.", name) from None
+
+
+def _standard(spec: Spec, value: Any) -> Any:
+    if spec.kind == "number":
+        return _number(spec, value)
+    if spec.kind == "count" and _number(spec, value).is_integer():
+        return int(_number(spec, value))
+    if spec.kind == "flag":
+        return _FLAGS[str(value).lower()]
+    if spec.kind == "table":
+        return tuple(sorted((str(key), _number(spec, x)) for key, x in dict(value).items()))
+    if spec.kind in ("pipes", "junctions"):
+        return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
+    if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
+        return value.strip()
+    raise ValueError(value)
+
+
+def _number(spec: Spec, value: Any) -> float:
+    number = parse_quantity(value, spec.unit) if isinstance(value, str) else float(value)
+    if not spec.low <= number <= spec.high:
+        raise ValueError(value)
+    return number
+
+
+def describe(name: str, value: Any, units: Units) -> str:
+    """An option's value for a reader."""
+    spec = SPECS[name]
+    if spec.kind == "flag":
+        return "yes" if value else "no"
+    if spec.kind == "table":
+        return f"{len(value):,} listed" if value else "none"
+    if spec.kind in ("pipes", "junctions"):
+        return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
+    if spec.unit:
+        label, size = units.of(spec.unit)
+        return f"{round(value / size, 3):,.10g} {label}"
+    return f"{value:,.10g}" if spec.kind == "number" else str(value) or "none"

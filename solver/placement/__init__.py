@@ -1,0 +1,1 @@
+"""Where the valves go and how they are set."""

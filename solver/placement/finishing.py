@@ -1,0 +1,167 @@
+"""From placements to designs that EPANET accepts."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import SimulationError
+from solver.network.design import Design, Site
+from solver.network.export import Draft
+from solver.network.network import Network
+from solver.network.simulation import WEEK, Conditions, Simulation, simulate
+from solver.placement.control import CONTROLS, setting_groups, shared
+from solver.placement.hydraulics import Point
+from solver.placement.screening import Outcome, Placement, Screener
+from solver.placement.search import WORTHWHILE
+from solver.placement.steps import Sample
+from solver.placement.tuning import Replayed, Tuner
+from solver.progress import Progress
+from solver.study import Study
+
+KEPT = 3  # the best design and its runners-up
+_TANK_SHARES = (0.9, 0.35, 0.05)  # of the allowance; less is tried if a tank sinks over the week
+_OWN_OPTIONS = Conditions(horizon=WEEK, own_options=True)
+
+
+class Finisher:
+    """The same placement always gives the same design, so each is finished once."""
+
+    def __init__(self, study: Study, network: Network, progress: Progress) -> None:
+        self.study, self.network, self.progress = study, network, progress
+        self.today = float(study.today.mean(study.azp(study.today)))
+        self.refusals: list[str] = []
+        self._screener, self._day = Screener(network), Sample.everything(network)
+        self._designs: dict[tuple[Placement, str], Replayed | None] = {}
+        self._outcomes: dict[Placement, Outcome] = {}
+        self._best = self.today
+
+    def best_of(self, leads: list[Placement], kept: int = KEPT) -> list[Replayed]:
+        """Finish leads in turn, until there are enough and the rest promise no more."""
+        control, found = self.study.options.control, list[Replayed]()
+        for placement in leads:
+            if (placement, control) not in self._designs and found:
+                promise = self._screened(placement).azp @ self._day.shares
+                if (len(found) >= kept and promise > found[0].azp - 0.01) or self.progress.expired(0.9):
+                    continue
+            if design := self.design(placement, control):
+                found = sorted([*found, design], key=lambda each: each.merit)
+        return list({each.design.sites: each for each in reversed(found)}.values())[::-1][:kept]
+
+    def by_control(self, best: Replayed) -> dict[str, Replayed]:
+        """The same valves under each kind of control. A simpler kind may stand in for a richer."""
+        placement = next(key[0] for key, design in self._designs.items() if design is best)
+        kinds: dict[str, Replayed] = {}
+        for control in CONTROLS:
+            if control == self.study.options.control:
+                design: Replayed | None = best
+            elif self.study.periods.count == 1:
+                design = best
+            elif self.progress.expired(0.9):
+                continue
+            else:
+                design = self.design(placement, control)
+            if choices := [*kinds.values(), *([design] if design else [])]:
+                kinds[control] = min(choices[::-1], key=lambda each: each.azp)
+        return kinds
+
+    def design(self, placement: Placement, control: str) -> Replayed | None:
+        if (placement, control) not in self._designs:
+            design = self._designs[placement, control] = self._finish(placement, control)
+            if design and control == self.study.options.control and design.azp < self._best:
+                self._best = design.azp
+                self.progress.accept(design.design, self.study.model, design.azp)
+        return self._designs[placement, control]
+
+    def _screened(self, placement: Placement) -> Outcome:
+        if placement not in self._outcomes:
+            start = Point.simulated(self.network, self._day.steps)
+            valves = np.tile(placement, (len(self._day.steps), 1))
+            self._outcomes = {placement: self._screener.settle(start, valves)}
+        return self._outcomes[placement]
+
+    def _finish(self, placement: Placement, control: str) -> Replayed | None:
+        sites, needed, importance = self._first_settings(placement)
+        if not sites:
+            return None
+        draft = Draft(self.study.file, self.study.model, sites)
+        groups = setting_groups(control, needed, importance)
+        for share in _TANK_SHARES:
+            tuner = Tuner(self.study, draft, groups, share)
+            accepted = tuner.tune(shared(needed, groups), self.progress)
+            helpful = [each for each in accepted if each.azp < self.today - WORTHWHILE]
+            faults = [fault for each in tuner.tried[:1] if not accepted for fault in each.faults]
+            for each in helpful[:2]:
+                if not (faults := self._faults_in_service(draft, each.design)):
+                    return each
+            self.refusals += faults[:1]
+            if not (helpful and len(self.study.model.tanks)) or self.progress.expired():
+                break
+        return None
+
+    def _first_settings(self, placement: Placement) -> tuple[tuple[Site, ...], Floats, Floats]:
+        """Screening's answer as sites and (valve, period) settings, without idle valves."""
+        network, model, periods = self.network, self.study.model, self.study.periods
+        outcome, (links, backward) = self._screened(placement), np.divmod(placement, 2)
+        period = periods.at(self.study.today.time[self._day.steps])
+        sites, settings, importance = [], [], []
+        for link, back, loss in zip(links, backward, outcome.loss.T, strict=True):
+            site = Site(int(network.links[link]), not back)
+            flow = np.abs(outcome.point.flow[:, link])
+            flowing = flow > 1e-4 * network.area[link]
+            if site.is_new(model) and np.abs(loss).max() < 0.01:
+                continue
+            source, sink = outcome.point.head[:, network.ends[link, [back, 1 - back]]].T
+            downstream = replace(site, upstream=False)
+            ahead, behind = source - loss - site.elevation(model), sink - downstream.elevation(model)
+            # The upstream end also relieves the pipe itself, but may leave the outlet in suction.
+            steps = flowing if flowing.any() else slice(None)
+            if not site.is_new(model) or ahead[steps].min() < min(5.0, behind[steps].min()):
+                site, ahead = downstream, behind
+            wanted = np.where(flowing, ahead + 0.5 * (loss < 0.002), ahead - 2).clip(0)
+            wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))
+            if not flowing.any() and (loss > 0).all():  # a dead end keeps the pressure it is given
+                wanted = ahead.clip(0)
+            settings.append(_by_period(wanted, flowing, period, periods.count))
+            sites.append(site)
+            importance.append(flow.mean() + 1e-6)
+        return tuple(sites), np.array(settings), np.array(importance)
+
+    @cached_property
+    def _today_in_service(self) -> Simulation | None:
+        try:
+            return simulate(self.study.file.engine_bytes, self.study.model, self._service)
+        except SimulationError:
+            return None
+
+    @cached_property
+    def _service(self) -> Conditions:
+        return _OWN_OPTIONS if self.study.whole_run else Conditions(own_options=True)
+
+    def _faults_in_service(self, draft: Draft, design: Design) -> list[str]:
+        """Run the whole duration under the file's own options, as its owner will."""
+        today, whole = self._today_in_service, self.study.whole_run
+        if today is None:
+            return []
+        try:
+            replay = draft.replay(design.settings, self._service)
+        except SimulationError as error:
+            return [f"EPANET fails under the file's own options: {error}"]
+        if replay.time[-1] < today.time[-1] or (today.converged.all() and not replay.converged.all()):
+            return ["EPANET does not converge under the file's own options"]
+        if whole is None or replay.time[-1] < whole.today.time[-1]:
+            return []
+        sinking = whole.running_down(replay.of(draft.original_nodes, draft.original_links))
+        return [f"tank {name} keeps running down" for name in sinking]
+
+
+def _by_period(wanted: Floats, flowing: Iterable[bool], period: np.ndarray, count: int) -> Floats:
+    """The highest setting that a flowing step needs; where none flows, the lowest that stays shut."""
+    highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
+    np.maximum.at(highest, period, np.where(np.asarray(flowing), wanted, -np.inf))
+    np.minimum.at(lowest, period, wanted)
+    settings = np.where(np.isfinite(highest), highest, lowest)
+    known = np.maximum.accumulate(np.where(np.isfinite(settings), np.arange(count), 0))
+    return settings[known]  # a period in which no step begins is part of the one before

@@ -1,0 +1,168 @@
+"""Final settings. EPANET replays the design, a linear program corrects it, and so on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.errors import SimulationError
+from solver.network.design import Design
+from solver.network.export import Draft
+from solver.network.simulation import Simulation
+from solver.placement.adjustment import Adjustment, Linearised
+from solver.placement.sensitivity import ValveStates, sensitivity
+from solver.progress import Progress
+from solver.study import Study
+
+_ROUNDS = 12
+_CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
+_CLEARLY_OPEN = 0.5
+_BACK_OFF = (0.1, 0.3, 1.0, 2.5, 6.0, 15.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    design: Design
+    azp: float
+    shortfall: float
+    faults: list[str]
+
+    @property
+    def merit(self) -> float:
+        """Pressure taken from inside the tolerance is no gain."""
+        return self.azp + 3 * max(self.shortfall - 0.006, 0)
+
+
+class Tuner:
+    """Settings are (valve, group); `groups` says which group each period of the day is in."""
+
+    def __init__(self, study: Study, draft: Draft, groups: Ints, tank_share: float) -> None:
+        self.study, self.draft, self.groups, self.tank_share = study, draft, groups, tank_share
+        self.tried: list[Replayed] = []
+
+    def tune(self, settings: Floats, progress: Progress) -> list[Replayed]:
+        """Every acceptable design met on the way, best first."""
+        start, reach = settings, np.full(settings.shape, 10.0)
+        last_move, nearest = np.zeros(settings.shape), (np.inf, settings)
+        size = sum(case.today.flow.size for case in self.study.cases)
+        for round_number in range(_ROUNDS if size > 50_000 else 2 * _ROUNDS):
+            replays = self._replay(settings)
+            if replays is None:
+                settings = (settings + start) / 2 + 0.5
+                continue
+            latest = self.tried[-1]
+            if round_number >= 1 and latest.faults:
+                nearest = min(nearest, (latest.merit, settings), key=lambda pair: pair[0])
+            if (self.accepted() or round_number >= 3) and progress.expired():
+                break
+            moved, gain = self._adjust(settings, replays, reach)
+            if not latest.faults and latest.shortfall < 0.008 and gain < 0.002:
+                break
+            move = moved - settings
+            if round_number >= 1:
+                turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
+                reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach), reach)
+            settings, last_move = moved, move
+        self._back_off(*nearest, progress)
+        return self.accepted()
+
+    def accepted(self) -> list[Replayed]:
+        return sorted((each for each in self.tried if not each.faults), key=lambda each: each.merit)
+
+    def _back_off(self, merit: float, settings: Floats, progress: Progress) -> None:
+        """Raise the best design that just failed, until it holds or is no longer the best."""
+        for rise in _BACK_OFF:
+            best = self.accepted()[:1]
+            if best and (best[0].merit < merit + 0.02 or progress.expired()):
+                return
+            if self._replay(settings + rise) is not None:
+                merit = self.tried[-1].azp
+
+    def _replay(self, settings: Floats) -> list[Simulation] | None:
+        study, draft = self.study, self.draft
+        design = Design(draft.sites, np.round(settings[:, self.groups], 4))
+        try:
+            replays = [draft.replay(design.settings, case.conditions) for case in study.cases]
+        except SimulationError:
+            return None
+        faults, shortfall, azp = [], 0.0, []
+        for case, replay in zip(study.cases, replays, strict=True):
+            own = replay.of(draft.original_nodes, draft.original_links)
+            faults += case.faults(own)
+            shortfall = max(shortfall, case.shortfall(own)[0])
+            azp.append(float(own.mean(study.azp(own))))
+            states = ValveStates.of(draft, replay)
+            suction = min(0.0, float(case.lowest_today[case.supplied].min())) - 0.05
+            if (states.outlet[states.velocity > 0.005] < suction).any():
+                faults.append("a valve's outlet is under suction")
+        self.tried.append(Replayed(design, azp[0], shortfall, faults))
+        return replays
+
+    def _adjust(self, settings: Floats, replays: list[Simulation], reach: Floats) -> tuple[Floats, float]:
+        """New settings, and the fall in AZP that they promise."""
+        study, draft = self.study, self.draft
+        groups = [self.groups[study.periods.at(replay.time)] for replay in replays]
+        states = [ValveStates.of(draft, replay) for replay in replays]
+        live = np.concatenate([replay.live & replay.converged for replay in replays])
+        base, active, edge = _working_points(settings, states, np.concatenate(groups), live)
+        linearised = []
+        splits = np.cumsum([len(replay.time) for replay in replays])[:-1]
+        for case, replay, group, on in zip(study.cases, replays, groups, np.split(active, splits), strict=True):
+            own = replay.of(draft.original_nodes, draft.original_links)
+            response = sensitivity(draft, case, replay, study.weight, on)
+            linearised.append(Linearised(case, own, group, on, response))
+        working = np.zeros(settings.shape, bool)
+        np.logical_or.at(working.T, np.concatenate(groups), active)
+        low = np.where(working, -np.minimum(reach, base.clip(0)), 0.0)
+        adjustment = Adjustment(linearised, low, working * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share)
+        change = adjustment.solve()
+
+        moved = base + change
+        passes, drops = (_most_after(linearised, change, kind) for kind in (0, 1))
+        moved[working & (passes < 2e-4) & (drops > 0.01) & (edge | (change < 0))] -= _CLEARLY_SHUT
+        moved[working & (drops < 0.002) & (passes >= 2e-4)] += _CLEARLY_OPEN
+        for each, state in zip(linearised, states, strict=True):
+            # Where EPANET cannot settle, push each valve further into the state it is nearest.
+            for step in np.flatnonzero(~each.replay.converged & each.replay.live):
+                slow = state.velocity[step] < 0.02
+                moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
+        return moved.clip(0), -float((adjustment.cost * change).sum())
+
+
+def _working_points(
+    settings: Floats, states: list[ValveStates], groups: Ints, live: Mask
+) -> tuple[Floats, Mask, Mask]:
+    """Settings to take slopes about, the steps where they act, and which were moved to act.
+
+    A valve that is open or shut all through a group has no slope. Its setting moves, to no effect,
+    to where it would begin to act.
+    """
+    outlet, drop, active, shut = (
+        np.concatenate([getattr(state, name) for state in states])
+        for name in ("outlet", "drop", "active", "shut")
+    )
+    active = active & live[:, None]
+    base, edge = settings.copy(), np.zeros(settings.shape, bool)
+    for valve, group in np.ndindex(settings.shape):
+        steps = np.flatnonzero((groups == group) & live)
+        if active[steps, valve].any():
+            continue
+        is_open, could_open = steps[~shut[steps, valve]], steps[drop[steps, valve] > 0.01]
+        if len(is_open):
+            step = is_open[outlet[is_open, valve].argmax()]
+        elif len(could_open):
+            step = could_open[outlet[could_open, valve].argmin()]
+        else:
+            continue
+        base[valve, group], active[step, valve], edge[valve, group] = outlet[step, valve], True, True
+    return base, active, edge
+
+
+def _most_after(linearised: list[Linearised], change: Floats, kind: int) -> Floats:
+    """(valve, group): the greatest velocity (kind 0) or head drop (1) expected after the change."""
+    most = np.full(change.shape, -np.inf)
+    for each in linearised:
+        point = np.vstack([np.ones(len(each.groups)), change[:, each.groups]]).T
+        after = (point[:, None] @ each.response.valve_rows[:, :, kind])[:, 0]
+        np.maximum.at(most.T, each.groups, np.where(each.active, after, -np.inf))
+    return most

@@ -1,0 +1,73 @@
+"""What a run tells its listener, and how it learns that it must stop."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solver.network.design import Design
+from solver.network.model import Model
+
+
+@dataclass(frozen=True)
+class Event:
+    """One step of a run. Only an `accepted` event's AZP comes from an EPANET replay."""
+
+    kind: str  # phase, iteration or accepted
+    phase: str
+    seconds: float
+    pipes: tuple[str, ...] = ()
+    azp_m: float | None = None
+    estimate_m: float | None = None  # the master problem's value, which is no bound
+
+
+class Progress:
+    """The clock of one run."""
+
+    def __init__(
+        self,
+        time_limit: float = float("inf"),
+        listener: Callable[[Event], None] | None = None,
+        stop_asked: Callable[[], bool] | None = None,
+    ) -> None:
+        self.time_limit = time_limit
+        self.stop_asked = stop_asked or (lambda: False)
+        self.events: list[Event] = []
+        self.cut_short = False
+        self.best: Design | None = None
+        self._listener = listener
+        self._started = time.monotonic()
+        self._phase = ""
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def remaining(self, share: float = 1.0) -> float:
+        return 0.0 if self.stop_asked() else max(share * self.time_limit - self.seconds, 0.0)
+
+    def expired(self, share: float = 1.0) -> bool:
+        """Whether that share of the time is gone. Ask only when there is work left to skip."""
+        over = self.remaining(share) == 0
+        self.cut_short |= over
+        return over
+
+    def begin(self, phase: str) -> None:
+        self._phase = phase
+        self.report("phase")
+
+    def accept(self, design: Design, model: Model, azp: float) -> None:
+        """EPANET has accepted a design better than any before."""
+        self.best = design
+        self.report("accepted", design.new_pipes(model), azp)
+
+    def report(
+        self,
+        kind: str,
+        pipes: tuple[str, ...] = (),
+        azp: float | None = None,
+        estimate: float | None = None,
+    ) -> None:
+        event = Event(kind, self._phase, round(self.seconds, 2), pipes, azp, estimate)
+        self.events.append(event)
+        if self._listener:
+            self._listener(event)

@@ -1,0 +1,1 @@
+"""Scenarios, their store and the job that solves them."""
