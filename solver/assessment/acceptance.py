@@ -110,7 +110,9 @@ class Case:
         lack, node, time = self.shortfall(replay)
         if lack > PRESSURE_NOISE:
             short = units.show(lack, digits=2)
-            faults.append(f"junction {model.node_ids[node]} is {short} short at {when(model, time)}")
+            faults.append(
+                f"junction {model.node_ids[node]} is {short} short at {when(model, time)}"
+            )
         if self.delivered(replay) < LEAST_DELIVERED * self.delivered(self.today):
             faults.append("less demand is delivered")
         load = np.abs(replay.flow[replay.live]).max(axis=0) / self.max_flow

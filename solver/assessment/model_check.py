@@ -51,5 +51,7 @@ def check_model(day: Case, units: Units) -> list[str]:
             f"the starting level: {listing(running_down)}."
         )
     if missing := int(np.isnan(model.coordinates[:, 0]).sum()):
-        warnings.append(f"The map is partly schematic: no coordinates for {counted(missing, 'node')}.")
+        warnings.append(
+            f"The map is partly schematic: no coordinates for {counted(missing, 'node')}."
+        )
     return warnings

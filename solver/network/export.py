@@ -87,7 +87,9 @@ class Draft:
             for period, start in enumerate(self.periods.starts.tolist()):
                 if written[period] != written[period - 1]:
                     time = _clock_time((self.original.start_clock + start) % DAY)
-                    added["CONTROLS"].append(["LINK", name, written[period], "AT", "CLOCKTIME", time])
+                    added["CONTROLS"].append(
+                        ["LINK", name, written[period], "AT", "CLOCKTIME", time]
+                    )
         patch.add(added)
         return b"".join(patch.lines)
 
@@ -96,7 +98,9 @@ class Draft:
         source, sink = site.nodes(model)
         node = source if site.upstream else sink
         side = int(node == model.ends[site.link, 1])
-        patch.set(self._link_rows[site.link], 1 + side, names.outlet if site.upstream else names.inlet)
+        patch.set(
+            self._link_rows[site.link], 1 + side, names.outlet if site.upstream else names.inlet
+        )
         elevation = _number(units.convert(site.elevation(model), "length"))
         added["JUNCTIONS"] += [[names.inlet, elevation, "0"], [names.outlet, elevation, "0"]]
         old = model.node_ids[node]

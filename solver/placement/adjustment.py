@@ -27,7 +27,9 @@ class Linearised:
 class Adjustment:
     """Unknowns are the changes to (valve, group) settings. Every row has a slack of its own."""
 
-    def __init__(self, replays: list[Linearised], low: Floats, high: Floats, tank_share: float) -> None:
+    def __init__(
+        self, replays: list[Linearised], low: Floats, high: Floats, tank_share: float
+    ) -> None:
         self._replays, self._shape = replays, low.shape
         day = replays[0]
         shares = day.replay.seconds / day.replay.seconds.sum()
@@ -49,7 +51,9 @@ class Adjustment:
             self._highs.run()
             if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 break
-            change = np.array(self._highs.getSolution().col_value[: change.size]).reshape(self._shape)
+            change = np.array(self._highs.getSolution().col_value[: change.size]).reshape(
+                self._shape
+            )
             before = self._highs.getNumRow()
             for each, present in zip(self._replays, added, strict=True):
                 self._add_broken_rows(each, present, change)
@@ -108,13 +112,19 @@ class Adjustment:
     def _add_step_rows(self, groups: Ints, rows: Floats, penalty: float = _PENALTY) -> None:
         valves, count = self._shape
         columns = groups[:, None] + count * np.arange(valves)
-        entries = (rows[:, 1:].ravel().astype(float), columns.ravel(), np.arange(len(rows) + 1) * valves)
+        entries = (
+            rows[:, 1:].ravel().astype(float),
+            columns.ravel(),
+            np.arange(len(rows) + 1) * valves,
+        )
         self._add_rows(csr_array(entries, shape=(len(rows), valves * count)), rows[:, 0], penalty)
 
     def _add_rows(self, slopes: csr_array, values: Floats, penalty: float) -> None:
         highs, count = self._highs, len(values)
         first, free, ones = highs.getNumRow(), np.full(count, highspy.kHighsInf), np.ones(count)
         data = np.where(np.abs(slopes.data) < 1e-7, 0.0, slopes.data).clip(-1e8, 1e8)
-        highs.addRows(count, -values.astype(float), free, slopes.nnz, slopes.indptr, slopes.indices, data)
+        highs.addRows(
+            count, -values.astype(float), free, slopes.nnz, slopes.indptr, slopes.indices, data
+        )
         index = np.arange(count)
         highs.addCols(count, penalty * ones, 0 * ones, free, count, index, first + index, ones)

@@ -67,7 +67,9 @@ def approximate_and_search(
 
     progress.begin("Search")
     # Work is counted, not timed, so that every computer finds the same design.
-    budget = scorer.screener.work + 9e3 * max(len(network.links), 300) ** 0.85 * max(brief.free, 3) ** 2
+    budget = (
+        scorer.screener.work + 9e3 * max(len(network.links), 300) ** 0.85 * max(brief.free, 3) ** 2
+    )
     reason = "The search stopped because no move around the leaders improves on them."
     bests = [search.best_score()]
     for width in _WIDTHS:

@@ -44,7 +44,9 @@ class Finisher:
         for placement in leads:
             if (placement, control) not in self._designs and found:
                 promise = self._screened(placement).azp @ self._day.shares
-                if (len(found) >= kept and promise > found[0].azp - 0.01) or self.progress.expired(0.9):
+                if (len(found) >= kept and promise > found[0].azp - 0.01) or self.progress.expired(
+                    0.9
+                ):
                     continue
             if design := self.design(placement, control):
                 found = sorted([*found, design], key=lambda each: each.merit)
@@ -115,7 +117,10 @@ class Finisher:
                 continue
             source, sink = outcome.point.head[:, network.ends[link, [back, 1 - back]]].T
             downstream = replace(site, upstream=False)
-            ahead, behind = source - loss - site.elevation(model), sink - downstream.elevation(model)
+            ahead, behind = (
+                source - loss - site.elevation(model),
+                sink - downstream.elevation(model),
+            )
             # The upstream end also relieves the pipe itself, but may leave the outlet in suction.
             steps = flowing if flowing.any() else slice(None)
             if not site.is_new(model) or ahead[steps].min() < min(5.0, behind[steps].min()):
@@ -149,7 +154,9 @@ class Finisher:
             replay = draft.replay(design.settings, self._service)
         except SimulationError as error:
             return [f"EPANET fails under the file's own options: {error}"]
-        if replay.time[-1] < today.time[-1] or (today.converged.all() and not replay.converged.all()):
+        if replay.time[-1] < today.time[-1] or (
+            today.converged.all() and not replay.converged.all()
+        ):
             return ["EPANET does not converge under the file's own options"]
         if whole is None or replay.time[-1] < whole.today.time[-1]:
             return []

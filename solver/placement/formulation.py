@@ -82,7 +82,9 @@ def head_bounds(network: Network, step: int) -> tuple[Any, Any]:
 
 def flow_bounds(network: Network, step: int) -> tuple[Any, Any]:
     """The velocity limit, and what each link allows of itself."""
-    limit = np.where(np.isfinite(network.max_flow), network.max_flow, 10 * np.abs(network.flow).max())
+    limit = np.where(
+        np.isfinite(network.max_flow), network.max_flow, 10 * np.abs(network.flow).max()
+    )
     return np.maximum(-limit, network.least_flow[step]), np.minimum(limit, network.most_flow[step])
 
 
@@ -138,7 +140,9 @@ def add_linear_part(block: Block, network: Network, step: int, z: Mapping[int, A
         (block.h, *head_bounds(network, step)),
         (block.eta, -loss, loss),
     ):
-        for item, bounds in zip(variable.values(), np.column_stack([low, high]).tolist(), strict=True):
+        for item, bounds in zip(
+            variable.values(), np.column_stack([low, high]).tolist(), strict=True
+        ):
             item.bounds = bounds
     add_mass(block, network, network.demand[step].tolist(), network.leak[step].tolist())
     add_tank_supply(block, network, network.least_inflow[step].tolist())

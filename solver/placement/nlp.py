@@ -56,7 +56,9 @@ class StepProblem:
         model, law = pyo.ConcreteModel(), network.law
         self._inputs: list[tuple[Any, Floats]] = []
         formulation.add_unknowns(model, network)
-        formulation.add_energy(model, network, self._input(model, law.a), self._input(model, law.lift))
+        formulation.add_energy(
+            model, network, self._input(model, law.a), self._input(model, law.lift)
+        )
         demand, leak = self._input(model, network.demand), self._input(model, network.leak)
         formulation.add_mass(model, network, demand, leak)
         formulation.add_tank_supply(model, network, self._input(model, network.least_inflow))
@@ -74,7 +76,9 @@ class StepProblem:
         self._size, self._row_bounds = spare + 1, {"lbg": builder.g_lb, "ubg": builder.g_ub}
         problem = {"x": casadi.vertcat(*builder.x), "f": builder.f, "g": casadi.vertcat(*builder.g)}
         options = {"expand": True, "print_time": False, "calc_lam_p": False, "ipopt": _IPOPT}
-        self._ipopt = casadi.nlpsol("step", "ipopt", problem, options | {"show_eval_warnings": False})
+        self._ipopt = casadi.nlpsol(
+            "step", "ipopt", problem, options | {"show_eval_warnings": False}
+        )
 
     def _input(self, model: Any, values: Floats) -> list[Any]:
         """Numbers where they hold all day, and elsewhere variables for bounds to fix."""

@@ -113,7 +113,9 @@ def algorithm_1(problem: Decomposition, progress: Progress) -> str:
 def with_todays_heads_feasible(network: Network) -> Network:
     """Under a fitted law today's heads shift a little, and must not fall foul of the limits."""
     steps = np.arange(len(network.seconds))
-    today = Screener(network).settle(Point.simulated(network, steps), np.zeros((len(steps), 0), int))
+    today = Screener(network).settle(
+        Point.simulated(network, steps), np.zeros((len(steps), 0), int)
+    )
     head = today.point.head[:, : network.junctions]
     return replace(
         network,

@@ -21,7 +21,9 @@ class Scorer:
         self.network, self.control = network, control
         self.screener = Screener(network)
         switching = len(np.unique(network.most_flow[network.seconds > 0] == 0, axis=0))
-        self.sample = representative_steps(network, min(2 + switching + (len(network.links) < 1000), 6))
+        self.sample = representative_steps(
+            network, min(2 + switching + (len(network.links) < 1000), 6)
+        )
         self.day = Sample.everything(network)
         self.scores: dict[Placement, float] = {}
         self._confirmed: dict[Placement, float] = {}
@@ -61,13 +63,17 @@ class Scorer:
                 by_size[len(placement)].append(placement)
         shares = self.sample.shares
         most = max(_CHUNK_VALUES // (len(shares) * len(self.network.links)), 2)
-        for chunk in (same[k : k + most] for same in by_size.values() for k in range(0, len(same), most)):
+        for chunk in (
+            same[k : k + most] for same in by_size.values() for k in range(0, len(same), most)
+        ):
             outcome = self.solve(chunk, self.sample, start)
             shape = (len(chunk), len(shares))
             feasible = outcome.lack.reshape(shape).max(axis=1) <= FEASIBLE
             azp = np.where(feasible, outcome.azp.reshape(shape) @ shares, np.inf)
             marks = shares @ outcome.point.head[:, self._landmarks].reshape(*shape, -1)
-            self.scores.update(zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True))
+            self.scores.update(
+                zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True)
+            )
             self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
 
     def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
@@ -76,7 +82,9 @@ class Scorer:
         for survivors in (4 * count, 4 * count):
             trials = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
             outcome = self.screener.settle(point, trials, iterations=1)
-            order = np.argsort(outcome.azp + outcome.lack, kind="stable")[: survivors + len(valves) // 6]
+            order = np.argsort(outcome.azp + outcome.lack, kind="stable")[
+                : survivors + len(valves) // 6
+            ]
             valves, point = valves[order], outcome.point.take(order)
         change = point.head[:, self._landmarks] - typical.head[:, self._landmarks]
         alike = np.abs(change[:, None] - change).mean(axis=2) < 0.1 * np.abs(change).mean(axis=1)

@@ -90,7 +90,9 @@ class Screener:
             if outlet is not None:
                 inlet = np.take_along_axis(point.head, network.ends[links, backward], 1)
                 high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
-            loss, lack, change = self._step(point, links, 1 - 2 * backward, outcome.loss[blocks], high)
+            loss, lack, change = self._step(
+                point, links, 1 - 2 * backward, outcome.loss[blocks], high
+            )
             move = loss - outcome.loss[blocks]
             if iteration >= 3:  # an optimum between vertices would be hopped over for ever
                 turned = move * last_move[blocks] < 0
@@ -170,7 +172,9 @@ class Screener:
         network, links, steps = self.network, self._devices, point.steps
         if not len(links):
             return np.zeros(len(steps), bool)
-        least, most = (limit[steps[:, None], links] for limit in (network.least_flow, network.most_flow))
+        least, most = (
+            limit[steps[:, None], links] for limit in (network.least_flow, network.most_flow)
+        )
         flow, was_held = point.flow[:, links], point.held[:, links]
         at_least = np.abs(flow - least) <= np.abs(flow - most)
         flow = np.where(was_held, np.where(at_least, least, most), flow)

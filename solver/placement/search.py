@@ -49,7 +49,9 @@ class Search:
 
     def leaders(self, sizes: Iterable[int], count: int) -> list[Placement]:
         wanted = set(sizes)
-        return self.scorer.distinct((p for p in self.scorer.scores if self.size(p) in wanted), count)
+        return self.scorer.distinct(
+            (p for p in self.scorer.scores if self.size(p) in wanted), count
+        )
 
     def best_score(self) -> float:
         scores = self.scorer.scores

@@ -97,5 +97,7 @@ def sensitivity(
         )
 
     size = len(replay.time) * len(network.nodes) * (1 + len(network.regulators))
-    chunks = np.array_split(np.arange(len(replay.time)), min(size // _CHUNK_VALUES + 1, len(own.time)))
+    chunks = np.array_split(
+        np.arange(len(replay.time)), min(size // _CHUNK_VALUES + 1, len(own.time))
+    )
     return Sensitivity(*map(np.concatenate, zip(*map(chunk, chunks), strict=True)))

@@ -98,7 +98,9 @@ class Tuner:
         self.tried.append(Replayed(design, azp[0], shortfall, faults))
         return replays
 
-    def _adjust(self, settings: Floats, replays: list[Simulation], reach: Floats) -> tuple[Floats, float]:
+    def _adjust(
+        self, settings: Floats, replays: list[Simulation], reach: Floats
+    ) -> tuple[Floats, float]:
         """New settings, and the fall in AZP that they promise."""
         study, draft = self.study, self.draft
         groups = [self.groups[study.periods.at(replay.time)] for replay in replays]
@@ -107,14 +109,18 @@ class Tuner:
         base, active, edge = _working_points(settings, states, np.concatenate(groups), live)
         linearised = []
         splits = np.cumsum([len(replay.time) for replay in replays])[:-1]
-        for case, replay, group, on in zip(study.cases, replays, groups, np.split(active, splits), strict=True):
+        for case, replay, group, on in zip(
+            study.cases, replays, groups, np.split(active, splits), strict=True
+        ):
             own = replay.of(draft.original_nodes, draft.original_links)
             response = sensitivity(draft, case, replay, study.weight, on)
             linearised.append(Linearised(case, own, group, on, response))
         working = np.zeros(settings.shape, bool)
         np.logical_or.at(working.T, np.concatenate(groups), active)
         low = np.where(working, -np.minimum(reach, base.clip(0)), 0.0)
-        adjustment = Adjustment(linearised, low, working * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share)
+        adjustment = Adjustment(
+            linearised, low, working * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share
+        )
         change = adjustment.solve()
 
         moved = base + change
@@ -154,7 +160,11 @@ def _working_points(
             step = could_open[outlet[could_open, valve].argmin()]
         else:
             continue
-        base[valve, group], active[step, valve], edge[valve, group] = outlet[step, valve], True, True
+        base[valve, group], active[step, valve], edge[valve, group] = (
+            outlet[step, valve],
+            True,
+            True,
+        )
     return base, active, edge
 
 
