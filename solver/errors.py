@@ -11,6 +11,10 @@ class InputError(ValueError):
         self.option = option
 
 
+class StorageError(InputError):
+    """Something could not be saved."""
+
+
 class SimulationError(RuntimeError):
     """EPANET opened a model and then could not simulate it."""
 

@@ -1,36 +1,17 @@
-"""A run, in three parts that may happen in different processes: find, finish, choose."""
+"""A run, in parts that may happen in different processes: find placements, then finish them."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from solver.network.design import Design
 from solver.network.network import Network
 from solver.placement.best import approximate_and_search
 from solver.placement.brief import Findings
 from solver.placement.finishing import KEPT, Finisher
 from solver.placement.screening import Placement
+from solver.plan import Plan, Scheme
 from solver.progress import Progress
 from solver.study import Study
-
-
-@dataclass(frozen=True, eq=False)
-class Scheme:
-    """The accepted designs for one number of valves, each with its replayed AZP."""
-
-    designs: list[tuple[Design, float]] = field(default_factory=list)  # best first
-    by_control: dict[str, float] = field(default_factory=dict)
-    refusals: list[str] = field(default_factory=list)
-
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"designs": [[design.to_json(), azp] for design, azp in self.designs]}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Scheme":
-        designs = [(Design.from_json(design), azp) for design, azp in stored["designs"]]
-        return cls(designs, stored["by_control"], stored["refusals"])
 
 
 class Planner:
@@ -57,8 +38,8 @@ class Planner:
 
                 return two_stages(study, self.network, self.counts, progress)
 
-            def finish_early(placement: Placement) -> None:
-                self._finisher.design(placement, study.options.control)
+            def finish_early(placement: Placement) -> bool:
+                return self._finisher.design(placement, study.options.control) is not None
 
             return approximate_and_search(study, self.network, self.counts, progress, finish_early)
 
@@ -71,12 +52,23 @@ class Planner:
         with threadpool_limits(1):
             found = finisher.best_of(leads, KEPT if asked_for else 1)
             if not found:
-                return Scheme(refusals=list(dict.fromkeys(finisher.refusals)))
+                return Scheme(refusals=sorted(set(finisher.refusals)))
             kinds = finisher.by_control(found[0]) if asked_for else {}
         found[0] = kinds.get(self.study.options.control, found[0])
-        designs = [(each.design, each.azp) for each in found]
-        return Scheme(designs, {kind: each.azp for kind, each in kinds.items()})
+        by_control = {kind: each.design for kind, each in kinds.items()}
+        return Scheme([each.design for each in found], by_control)
 
-    def run(self) -> tuple[Findings, dict[int, Scheme]]:
+    def plan(self, findings: Findings, schemes: dict[int, Scheme]) -> Plan:
+        progress, reason = self.progress, findings.stop_reason
+        if progress.cut_short:
+            cause = "It was stopped" if progress.stop_asked() else "The time limit cut in"
+            reason = f"{cause} before the search was done. The best design so far was kept."
+        sizes = findings.links_before, findings.links_after
+        events, cut_short = list(progress.events), progress.cut_short
+        return Plan(
+            schemes, events, reason, cut_short, *sizes, findings.fit_error_m, progress.seconds
+        )
+
+    def run(self) -> Plan:
         findings = self.find()
-        return findings, {count: self.finish(count, findings.leads[count]) for count in self.counts}
+        return self.plan(findings, {n: self.finish(n, findings.leads[n]) for n in self.counts})

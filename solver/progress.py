@@ -1,8 +1,10 @@
 """What a run tells its listener, and how it learns that it must stop."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from solver.network.design import Design
 from solver.network.model import Model
@@ -19,6 +21,12 @@ class Event:
     azp_m: float | None = None
     estimate_m: float | None = None  # the master problem's value, which is no bound
 
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Event":
+        azp, estimate = (stored[key] and float(stored[key]) for key in ("azp_m", "estimate_m"))
+        kind, phase, pipes = str(stored["kind"]), str(stored["phase"]), map(str, stored["pipes"])
+        return cls(kind, phase, float(stored["seconds"]), tuple(pipes), azp, estimate)
+
 
 class Progress:
     """The clock of one run."""
@@ -28,6 +36,7 @@ class Progress:
         time_limit: float = float("inf"),
         listener: Callable[[Event], None] | None = None,
         stop_asked: Callable[[], bool] | None = None,
+        spent: float = 0.0,
     ) -> None:
         self.time_limit = time_limit
         self.stop_asked = stop_asked or (lambda: False)
@@ -35,7 +44,7 @@ class Progress:
         self.cut_short = False
         self.best: Design | None = None
         self._listener = listener
-        self._started = time.monotonic()
+        self._started = time.monotonic() - spent
         self._phase = ""
 
     @property
@@ -67,6 +76,7 @@ class Progress:
         azp: float | None = None,
         estimate: float | None = None,
     ) -> None:
+        azp = azp if azp is not None and math.isfinite(azp) else None
         event = Event(kind, self._phase, round(self.seconds, 2), pipes, azp, estimate)
         self.events.append(event)
         if self._listener:

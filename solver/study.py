@@ -54,6 +54,7 @@ class Study:
         self.options = _with_known_ids(options, self.model)
         self.periods = Periods.of(self.model)
         self.day = Case(self.model, self.options, Conditions(), self.today)
+        self.in_zone = self._zone()
         self.weight = self._weights()
         self.forced = [self.model.link_index[name] for name in self.options.force]
         self.candidates = self._candidates()
@@ -137,6 +138,18 @@ class Study:
             candidate=self.candidates[network.links],
         )
 
+    def _zone(self) -> Mask:
+        model, options = self.model, self.options
+        if options.zone_tag and options.zone_tag not in model.node_tags:
+            tags = listing(sorted(set(model.node_tags) - {""})) or "none"
+            message = f"No junction has the tag {options.zone_tag}. The model's tags: {tags}."
+            raise InputError(message, "zone_tag")
+        if not (options.zone or options.zone_tag):
+            return self.day.supplied
+        inside = np.array(model.node_tags) == (options.zone_tag or None)
+        inside[[model.node_index[name] for name in options.zone]] = True
+        return inside & self.day.supplied
+
     def _weights(self) -> Floats:
         model, options = self.model, self.options
         weight = np.zeros(len(model.node_ids))
@@ -147,15 +160,7 @@ class Study:
         else:
             for name, connections in options.connections:
                 weight[model.node_index[name]] = connections
-        if options.zone_tag and options.zone_tag not in model.node_tags:
-            tags = listing(sorted(set(model.node_tags) - {""})) or "none"
-            message = f"No junction has the tag {options.zone_tag}. The model's tags: {tags}."
-            raise InputError(message, "zone_tag")
-        if options.zone or options.zone_tag:
-            inside = np.array(model.node_tags) == (options.zone_tag or None)
-            inside[[model.node_index[name] for name in options.zone]] = True
-            weight *= inside
-        weight *= self.day.supplied
+        weight *= self.in_zone
         if weight.sum() <= 0:
             message = f"No supplied junction in the zone has any weight by {options.weights}."
             raise InputError(message, "weights")

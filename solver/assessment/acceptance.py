@@ -98,9 +98,13 @@ class Case:
     def delivered(self, run: Simulation) -> float:
         return float(run.mean(run.delivered[:, self.supplied].clip(0).sum(axis=1)))
 
+    def lack(self, replay: Simulation) -> Floats:
+        """(live step, node): how far pressure is below its floor."""
+        return (self.model.elevation + self.floor - replay.head)[replay.live]
+
     def shortfall(self, replay: Simulation) -> tuple[float, int, int]:
         """The worst lack of pressure, with its node and time."""
-        lack = (self.model.elevation + self.floor - replay.head)[replay.live]
+        lack = self.lack(replay)
         step, node = np.unravel_index(lack.argmax(), lack.shape)
         return float(lack[step, node]), int(node), int(replay.time[replay.live][step])
 

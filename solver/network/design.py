@@ -70,4 +70,7 @@ class Design:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Design":
-        return cls(tuple(Site(**site) for site in stored["sites"]), np.array(stored["settings"]))
+        sites = (
+            Site(int(s["link"]), bool(s["forward"]), bool(s["upstream"])) for s in stored["sites"]
+        )
+        return cls(tuple(sites), np.array(stored["settings"], float))

@@ -91,6 +91,12 @@ def library() -> ctypes.CDLL:
         ) from None
 
 
+def engine_version() -> str:
+    number = ctypes.c_int()
+    library().EN_getversion(ctypes.byref(number))
+    return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
+
+
 def error_text(code: int) -> str:
     text = ctypes.create_string_buffer(256)
     library().EN_geterror(code, text, 255)

@@ -50,6 +50,7 @@ class Conditions:
     demand_factor: float = 1.0
     fire: Fire | None = None
     own_options: bool = False  # else at least 0.001 accuracy and 200 trials
+    most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
     draw_fire = _fire_switch(project, model, conditions.fire)
     project.call("initH", 0)
     rows: list[tuple[Any, ...]] = []
-    time, step = 0, 1
+    time, step, unbalanced = 0, 1, 0
     while step:
         draw_fire(time)
         try:
@@ -126,7 +127,9 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
         )
         step = project.get("nextH", "l")[0]
         rows.append((time, float(max(min(step, end - time), 0) if end else 1), *state))
-        time += step
+        time, unbalanced = time + step, unbalanced + (not state[0])
+        if unbalanced > conditions.most_unbalanced:
+            raise SimulationError("it does not converge")
         if len(rows) > most + 1:
             raise SimulationError(f"{too_many}. A tank or control may be switching every second")
     columns = zip(fields(Simulation), zip(*rows, strict=True), strict=True)

@@ -18,6 +18,7 @@ _WIDTHS = (1, 2, 4, 8, 16)
 _LEAST_WORK = 3e6
 _FINALISTS = 8
 _MASTER_CANDIDATES = 30
+_MASTER_WORK = 1000  # links times iterations
 _LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the whole search
 
 
@@ -26,9 +27,9 @@ def approximate_and_search(
     network: Network,
     counts: list[int],
     progress: Progress,
-    finish_early: Callable[[Placement], None],
+    finish_early: Callable[[Placement], bool],
 ) -> Findings:
-    """`finish_early` is given each new best placement, so that a design is always at hand."""
+    """`finish_early` is given each new best placement, and says whether it made a design."""
     brief, scorer = Brief.of(study, network), Scorer(network, study.options.control)
     search = Search(scorer, brief)
     if not brief.free:
@@ -52,11 +53,12 @@ def approximate_and_search(
         return True
 
     def publish() -> None:
-        for leader in search.confirmed_leaders(brief.free, 2)[:1]:
+        for leader in search.confirmed_leaders(brief.free, 3):
             gain = min(map(scorer.confirm, finished), default=np.inf) - scorer.confirm(leader)
-            if gain > 0.05 and not (finished and progress.expired(_TIME_SHARE)):
+            if not gain > 0.05 or (finished and progress.expired(_TIME_SHARE)):
+                return
+            if finish_early(leader):
                 finished.append(leader)
-                finish_early(leader)
 
     progress.begin("First design")
     follow(search.grow())
@@ -102,8 +104,8 @@ def _elastic_seeds(
     reduced = brief.reduced(reduction)
     if not reduced.free:
         return []
-    effort = Effort(gap=0.01, nodes=30, elastic=True, time_share=_TIME_SHARE / 2)
-    iterations = 4 if len(reduction.network.links) < 1000 else 1
+    effort = Effort(gap=0.01, nodes=30, checks=200, elastic=True, time_share=_TIME_SHARE / 2)
+    iterations = int(np.clip(_MASTER_WORK // len(reduction.network.links), 1, 4))
     rules = Rules(effort, iterations, patience=1, may_shut=True)
     problem = Decomposition(study, reduction.network, reduced, rules, search.scorer.sample)
     algorithm_1(problem, progress)

@@ -1,6 +1,8 @@
 """From placements to designs that EPANET accepts."""
 
+import threading
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +18,7 @@ from solver.placement.control import CONTROLS, setting_groups, shared
 from solver.placement.hydraulics import Point
 from solver.placement.screening import Outcome, Placement, Screener
 from solver.placement.search import WORTHWHILE
-from solver.placement.steps import Sample
+from solver.placement.steps import Sample, representative_steps
 from solver.placement.tuning import Replayed, Tuner
 from solver.progress import Progress
 from solver.study import Study
@@ -35,33 +37,41 @@ class Finisher:
         self.refusals: list[str] = []
         self._screener, self._day = Screener(network), Sample.everything(network)
         self._designs: dict[tuple[Placement, str], Replayed | None] = {}
-        self._outcomes: dict[Placement, Outcome] = {}
+        self._lock = threading.Lock()
         self._best = self.today
 
     def best_of(self, leads: list[Placement], kept: int = KEPT) -> list[Replayed]:
         """Finish leads in turn, until there are enough and the rest promise no more."""
         control, found = self.study.options.control, list[Replayed]()
-        for placement in leads:
-            if (placement, control) not in self._designs and found:
-                promise = self._screened(placement).azp @ self._day.shares
-                if (len(found) >= kept and promise > found[0].azp - 0.01) or self.progress.expired(
-                    0.9
-                ):
+        self._finish_together([(placement, control) for placement in leads[:kept]])
+        spare_tries = 2
+        for rank, placement in enumerate(leads):
+            if found and (placement, control) not in self._designs and self.progress.expired(0.9):
+                continue
+            if rank >= kept and found and not self.progress.cut_short:
+                enough = len(found) >= kept and self._promise(placement) > found[0].azp - 0.01
+                if enough or not spare_tries:
                     continue
+                spare_tries -= 1
             if design := self.design(placement, control):
                 found = sorted([*found, design], key=lambda each: each.merit)
-        return list({each.design.sites: each for each in reversed(found)}.values())[::-1][:kept]
+        unlike: dict[tuple[str, ...], Replayed] = {}
+        for each in found:
+            unlike.setdefault(each.design.new_pipes(self.study.model), each)
+        return list(unlike.values())[:kept]
 
     def by_control(self, best: Replayed) -> dict[str, Replayed]:
         """The same valves under each kind of control. A simpler kind may stand in for a richer."""
         placement = next(key[0] for key, design in self._designs.items() if design is best)
+        if self.study.periods.count > 1:
+            self._finish_together([(placement, control) for control in CONTROLS])
         kinds: dict[str, Replayed] = {}
         for control in CONTROLS:
             if control == self.study.options.control:
                 design: Replayed | None = best
             elif self.study.periods.count == 1:
                 design = best
-            elif self.progress.expired(0.9):
+            elif (placement, control) not in self._designs:
                 continue
             else:
                 design = self.design(placement, control)
@@ -69,20 +79,34 @@ class Finisher:
                 kinds[control] = min(choices[::-1], key=lambda each: each.azp)
         return kinds
 
+    def _finish_together(self, tasks: list[tuple[Placement, str]]) -> None:
+        """On both cores, since EPANET does most of the work and needs no interpreter."""
+
+        def finish(task: tuple[Placement, str]) -> None:
+            if task not in self._designs and not self.progress.expired(0.9):
+                self.design(*task)
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(finish, tasks))
+
     def design(self, placement: Placement, control: str) -> Replayed | None:
         if (placement, control) not in self._designs:
             design = self._designs[placement, control] = self._finish(placement, control)
-            if design and control == self.study.options.control and design.azp < self._best:
-                self._best = design.azp
-                self.progress.accept(design.design, self.study.model, design.azp)
+            with self._lock:
+                if design and control == self.study.options.control and design.azp < self._best:
+                    self._best = design.azp
+                    self.progress.accept(design.design, self.study.model, design.azp)
         return self._designs[placement, control]
 
+    def _promise(self, placement: Placement) -> float:
+        sample = representative_steps(self.network, 24)
+        start = Point.simulated(self.network, sample.steps)
+        outcome = self._screener.settle(start, np.tile(placement, (len(sample.steps), 1)))
+        return float(outcome.azp @ sample.shares)
+
     def _screened(self, placement: Placement) -> Outcome:
-        if placement not in self._outcomes:
-            start = Point.simulated(self.network, self._day.steps)
-            valves = np.tile(placement, (len(self._day.steps), 1))
-            self._outcomes = {placement: self._screener.settle(start, valves)}
-        return self._outcomes[placement]
+        start = Point.simulated(self.network, self._day.steps)
+        return self._screener.settle(start, np.tile(placement, (len(self._day.steps), 1)))
 
     def _finish(self, placement: Placement, control: str) -> Replayed | None:
         sites, needed, importance = self._first_settings(placement)
@@ -147,18 +171,17 @@ class Finisher:
 
     def _faults_in_service(self, draft: Draft, design: Design) -> list[str]:
         """Run the whole duration under the file's own options, as its owner will."""
-        today, whole = self._today_in_service, self.study.whole_run
-        if today is None:
-            return []
+        whole = self.study.whole_run
         try:
             replay = draft.replay(design.settings, self._service)
         except SimulationError as error:
-            return [f"EPANET fails under the file's own options: {error}"]
-        if replay.time[-1] < today.time[-1] or (
-            today.converged.all() and not replay.converged.all()
-        ):
+            fault = f"EPANET fails under the file's own options: {error}"
+            return [fault] if self._today_in_service else []
+        halted = replay.time[-1] < min(self.study.model.duration, self._service.horizon)
+        today = self._today_in_service if halted or not replay.converged.all() else None
+        if today and (replay.time[-1] < today.time[-1] or today.converged.all()):
             return ["EPANET does not converge under the file's own options"]
-        if whole is None or replay.time[-1] < whole.today.time[-1]:
+        if whole is None or halted:
             return []
         sinking = whole.running_down(replay.of(draft.original_nodes, draft.original_links))
         return [f"tank {name} keeps running down" for name in sinking]

@@ -21,10 +21,11 @@ _ZERO_MULTIPLIER = 1e-9
 
 @dataclass(frozen=True)
 class Effort:
-    """Limits on each solve, by gap and nodes so that results repeat."""
+    """Limits on each solve. They count work, not seconds, so that results repeat."""
 
     gap: float
     nodes: int
+    checks: float  # how often HiGHS may ask whether to go on; nodes do not limit its root
     elastic: bool
     time_share: float
 
@@ -35,6 +36,7 @@ class Master:
     def __init__(self, network: Network, brief: Brief, effort: Effort, steps: int) -> None:
         self.network, self.effort = network, effort
         self.steps: list[int] = []
+        self._checks = 0
         self._model = model = pyo.ConcreteModel()
         self._penalties: dict[int, list[Any]] = {}
         formulation.add_choice(model, brief.valves.tolist(), brief.total, brief.pinned_links)
@@ -84,6 +86,7 @@ class Master:
         model.objective.expr = estimate + penalty  # (20a): the objective is linear already
         self._highs.highs_options = {
             "threads": 1,
+            "output_flag": False,
             "mip_rel_gap": effort.gap,
             "mip_max_nodes": effort.nodes,
             # These solve smaller MILPs of their own, and took nine tenths of the time.
@@ -93,7 +96,7 @@ class Master:
             "mip_pscost_minreliable": 1,
             "time_limit": max(progress.remaining(effort.time_share), 0.01),
         }
-        engine = self._engine(progress)
+        engine, self._checks = self._engine(progress), 0
         self._highs.solve(model)
         if engine.getInfo().primal_solution_status != 2:  # HiGHS's code for a feasible point
             return None
@@ -105,9 +108,11 @@ class Master:
         """Pyomo has no public way to interrupt HiGHS, or to take its best point at a node limit."""
         if self._highs._solver_model is None:
             self._highs.set_instance(self._model)
+            self._highs._solver_model.silent()
 
             def interrupt(event: Any) -> None:
-                event.interrupt(progress.stop_asked())
+                self._checks += 1
+                event.interrupt(self._checks > self.effort.checks or progress.stop_asked())
 
             self._highs._solver_model.cbMipInterrupt.subscribe(interrupt)
         return self._highs._solver_model

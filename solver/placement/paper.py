@@ -21,7 +21,7 @@ from solver.progress import Progress
 from solver.reduction import reduce_network
 from solver.study import Study
 
-_STAGE_1 = Rules(Effort(gap=0.005, nodes=2000, elastic=False, time_share=0.6))
+_STAGE_1 = Rules(Effort(gap=0.005, nodes=2000, checks=np.inf, elastic=False, time_share=0.6))
 _STAGE_2 = replace(_STAGE_1, effort=replace(_STAGE_1.effort, time_share=0.8))
 
 

@@ -13,6 +13,8 @@ from solver.placement.steps import Sample, representative_steps
 
 _LANDMARKS = 200
 _MOST_STEPS = 10
+_CONFIRMING_STEPS = 48
+_RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
 _CHUNK_VALUES = 2_000_000
 
 
@@ -24,7 +26,7 @@ class Scorer:
         self.sample = representative_steps(
             network, min(2 + switching + (len(network.links) < 1000), 6)
         )
-        self.day = Sample.everything(network)
+        self.day = representative_steps(network, _CONFIRMING_STEPS)
         self.scores: dict[Placement, float] = {}
         self._confirmed: dict[Placement, float] = {}
         self._pressures: dict[Placement, Floats] = {}
@@ -92,11 +94,14 @@ class Scorer:
         return valves[np.argsort(twins_ahead // 2, kind="stable")[:count]]
 
     def confirm(self, placement: Placement) -> float:
-        """The estimate on all steps. A step that rules the placement out joins the sample."""
+        """The estimate on many steps. A step that rules the placement out joins the sample."""
         if placement not in self._confirmed:
-            outcome = self.solve([placement], self.day, None)
-            self._confirmed[placement] = float(outcome.azp @ self.day.shares)
-            if not outcome.lack.max() <= 5 * FEASIBLE:
+            outcome, shares = self.solve([placement], self.day, None), self.day.shares
+            known = ~outcome.restless | (shares @ outcome.restless > _RESTLESS_SHARE)
+            self._confirmed[placement] = float(
+                np.average(outcome.azp[known], weights=shares[known])
+            )
+            if not outcome.lack[known].max() <= 5 * FEASIBLE:
                 self._confirmed[placement] = self.scores[placement] = np.inf
                 step, sample = self.day.steps[outcome.lack.argmax()], self.sample
                 if step not in sample.steps and len(sample.steps) < _MOST_STEPS:

@@ -35,6 +35,7 @@ class Outcome:
     loss: Floats  # each valve's, in its own direction; negative if shut against a higher head
     azp: Floats
     lack: Floats
+    restless: Mask  # still moving at the last iteration, so its figures are not to be trusted
 
 
 class Screener:
@@ -63,8 +64,8 @@ class Screener:
     ) -> Outcome:
         """Optimise (block, valve) from `start`. `outlet` is the least head to leave each valve."""
         count = len(valves)
-        zeros = np.zeros(count)
-        outcome = Outcome(start.take(np.arange(count)), np.zeros(valves.shape), zeros, zeros.copy())
+        point, loss = start.take(np.arange(count)), np.zeros(valves.shape)
+        outcome = Outcome(point, loss, np.zeros(count), np.zeros(count), np.zeros(count, bool))
         batches = -(-count * len(self.network.links) // _BATCH_VALUES)
         batches = min(batches + batches % 2 * (batches > 1), count)
 
@@ -102,6 +103,7 @@ class Screener:
             outcome.lack[blocks] = np.maximum(lack, 10 * overload)
             if iteration == iterations - 1 > 5:
                 outcome.lack[blocks] = np.maximum(outcome.lack[blocks], change - 0.5)
+                outcome.restless[blocks] = change > 0.5
             outcome.point.put(blocks, point)
             moving = (change > np.maximum(_SETTLED, 0.05 * lack)) | (iteration == 0)
             if not moving.any():

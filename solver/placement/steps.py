@@ -26,6 +26,8 @@ def peak_step(network: Network) -> int:
 def representative_steps(network: Network, count: int, required: tuple[int, ...] = ()) -> Sample:
     """The peak and the required steps, then those that best stand for the rest (k-medoids)."""
     day = Sample.everything(network)
+    if len(day.steps) <= count:
+        return day
     flows = network.flow[day.steps]
     flows = flows - flows.mean(axis=0)
     products = flows @ flows.T

@@ -1,36 +1,47 @@
 """Final settings. EPANET replays the design, a linear program corrects it, and so on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.assessment.acceptance import Case
 from solver.errors import SimulationError
 from solver.network.design import Design
 from solver.network.export import Draft
-from solver.network.simulation import Simulation
+from solver.network.network import DRY_HEAD
+from solver.network.simulation import Conditions, Simulation
 from solver.placement.adjustment import Adjustment, Linearised
+from solver.placement.control import shared
 from solver.placement.sensitivity import ValveStates, sensitivity
 from solver.progress import Progress
 from solver.study import Study
 
+_SMALL = 50_000  # steps times links: a replay so quick that more can be spent
 _ROUNDS = 12
+_PATIENCE = 5  # rounds without a better design
 _CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
 _CLEARLY_OPEN = 0.5
-_BACK_OFF = (0.1, 0.3, 1.0, 2.5, 6.0, 15.0)
+_UPSET = 5.0  # metres of new shortfall
+_UPSETS = 2
+_BACK_OFF = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
     design: Design
     azp: float
-    shortfall: float
+    lack: Floats  # the worst shortfall of pressure in each group
     faults: list[str]
+
+    @property
+    def shortfall(self) -> float:
+        return float(self.lack.max())
 
     @property
     def merit(self) -> float:
         """Pressure taken from inside the tolerance is no gain."""
-        return self.azp + 3 * max(self.shortfall - 0.006, 0)
+        return max(self.azp, 0) + 3 * max(self.shortfall - 0.006, 0)
 
 
 class Tuner:
@@ -42,18 +53,23 @@ class Tuner:
 
     def tune(self, settings: Floats, progress: Progress) -> list[Replayed]:
         """Every acceptable design met on the way, best first."""
-        start, reach = settings, np.full(settings.shape, 10.0)
-        last_move, nearest = np.zeros(settings.shape), (np.inf, settings)
+        reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
         size = sum(case.today.flow.size for case in self.study.cases)
-        for round_number in range(_ROUNDS if size > 50_000 else 2 * _ROUNDS):
+        rounds, upsets = (_ROUNDS, _UPSETS) if size > _SMALL else (2 * _ROUNDS, 3 * _UPSETS)
+        for round_number in range(rounds):
             replays = self._replay(settings)
-            if replays is None:
-                settings = (settings + start) / 2 + 0.5
+            if (self.accepted() or round_number >= 3) and progress.expired():
+                break
+            if replays is None or self._upset():
+                # Slopes mean nothing after a collapse, so step back where it happened.
+                if not (upsets := upsets - 1):
+                    break
+                where = replays is None or self.tried[-1].lack > _UPSET
+                back = np.maximum(settings, settings - last_move) + 0.2 * 2**round_number
+                settings, reach = np.where(where, back, settings), np.where(where, 0.1, reach)
                 continue
             latest = self.tried[-1]
-            if round_number >= 1 and latest.faults:
-                nearest = min(nearest, (latest.merit, settings), key=lambda pair: pair[0])
-            if (self.accepted() or round_number >= 3) and progress.expired():
+            if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
                 break
             moved, gain = self._adjust(settings, replays, reach)
             if not latest.faults and latest.shortfall < 0.008 and gain < 0.002:
@@ -63,39 +79,50 @@ class Tuner:
                 turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
                 reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach), reach)
             settings, last_move = moved, move
-        self._back_off(*nearest, progress)
+        self._back_off(progress)
         return self.accepted()
+
+    def _upset(self) -> bool:
+        """Whether the last move has cut junctions off, or flipped valves that it should not."""
+        before = min((each.shortfall for each in self.tried[:-1]), default=-DRY_HEAD)
+        return self.tried[-1].shortfall > min(before + _UPSET, -DRY_HEAD)
 
     def accepted(self) -> list[Replayed]:
         return sorted((each for each in self.tried if not each.faults), key=lambda each: each.merit)
 
-    def _back_off(self, merit: float, settings: Floats, progress: Progress) -> None:
-        """Raise the best design that just failed, until it holds or is no longer the best."""
+    def _back_off(self, progress: Progress) -> None:
+        """Raise the best design that failed, until it holds or is no longer the best."""
+        failed = [each for each in self.tried if each.faults and each.shortfall < -DRY_HEAD]
+        if not failed:
+            return
+        latest = min(failed, key=lambda each: each.merit)
         for rise in _BACK_OFF:
             best = self.accepted()[:1]
-            if best and (best[0].merit < merit + 0.02 or progress.expired()):
+            if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
                 return
-            if self._replay(settings + rise) is not None:
-                merit = self.tried[-1].azp
+            settings = shared(latest.design.settings, self.groups) + 1.2 * latest.lack + rise
+            if self._replay(settings) is not None and self.tried[-1].shortfall < -DRY_HEAD:
+                latest = self.tried[-1]
 
     def _replay(self, settings: Floats) -> list[Simulation] | None:
         study, draft = self.study, self.draft
         design = Design(draft.sites, np.round(settings[:, self.groups], 4))
         try:
-            replays = [draft.replay(design.settings, case.conditions) for case in study.cases]
+            replays = [draft.replay(design.settings, _impatient(case)) for case in study.cases]
         except SimulationError:
             return None
-        faults, shortfall, azp = [], 0.0, []
+        faults, lack, azp = [], np.zeros(settings.shape[1]), []
         for case, replay in zip(study.cases, replays, strict=True):
             own = replay.of(draft.original_nodes, draft.original_links)
             faults += case.faults(own)
-            shortfall = max(shortfall, case.shortfall(own)[0])
+            groups = self.groups[study.periods.at(own.time[own.live])]
+            np.maximum.at(lack, groups, case.lack(own).max(axis=1))
             azp.append(float(own.mean(study.azp(own))))
             states = ValveStates.of(draft, replay)
             suction = min(0.0, float(case.lowest_today[case.supplied].min())) - 0.05
             if (states.outlet[states.velocity > 0.005] < suction).any():
                 faults.append("a valve's outlet is under suction")
-        self.tried.append(Replayed(design, azp[0], shortfall, faults))
+        self.tried.append(Replayed(design, azp[0], lack, faults))
         return replays
 
     def _adjust(
@@ -133,6 +160,12 @@ class Tuner:
                 slow = state.velocity[step] < 0.02
                 moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
         return moved.clip(0), -float((adjustment.cost * change).sum())
+
+
+def _impatient(case: Case) -> Conditions:
+    if case.today.flow.size <= _SMALL:
+        return case.conditions
+    return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)
 
 
 def _working_points(

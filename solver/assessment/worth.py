@@ -1,0 +1,53 @@
+"""What a design is worth: leakage, peak pressure, pump energy and money."""
+
+from typing import Any
+
+from solver.assessment.trial import Trial
+from solver.network.simulation import Simulation
+from solver.options import Options
+from solver.study import Study
+from solver.units import DAY
+
+ASSUMED_LEAKAGE = 0.2  # of demand
+N1_RANGE = (0.5, 1.5)
+YEAR = 365 * DAY
+
+
+def leakage_saved(before: float, after: float, n1: float) -> float:
+    """As a share, by L1/L0 = (P1/P0)^N1."""
+    return 1 - (max(after, 0.0) / before) ** n1 if before > 0 else 0.0
+
+
+def appraise(saved_flow: float, new_valves: int, options: Options) -> dict[str, Any]:
+    savings, cost = saved_flow * YEAR * options.water_cost, new_valves * options.valve_cost
+    return {
+        "saved_m3_a_year": saved_flow * YEAR,
+        "savings_a_year": savings,
+        "cost": cost,
+        "payback_years": cost / savings if savings > 0 else None,
+        "net_benefit": savings * options.payback_years - cost,
+    }
+
+
+def worth(trial: Trial) -> dict[str, Any]:
+    study, options, runs = trial.study, trial.study.options, (trial.study.today, trial.after)
+    before, after = (float(run.mean(study.azp(run))) for run in runs)
+    leaked = [_leaked(study, run) for run in runs]
+    demand = float(study.today.mean(study.today.delivered[:, study.in_zone].clip(0).sum(axis=1)))
+    from_replay = leaked[0] > 1e-4 * demand + 1e-9
+    share = 1 - leaked[1] / leaked[0] if from_replay else leakage_saved(before, after, options.n1)
+    leakage = options.leakage or (leaked[0] if from_replay else ASSUMED_LEAKAGE * demand)
+    pressures = [(run.head - study.model.elevation)[run.live][:, study.in_zone] for run in runs]
+    return {
+        "leakage_from_replay": from_replay,
+        "leakage_source": "given" if options.leakage else "model" if from_replay else "assumed",
+        "leakage_today_m3s": leakage,
+        "leakage_saved_share": share,
+        "leakage_saved_range": [leakage_saved(before, after, n1) for n1 in N1_RANGE],
+        "max_pressure_m": [float(pressure.max()) for pressure in pressures],
+        "pump_kwh_a_day": [float(run.mean(run.pump_power)) * 24 / 1000 for run in runs],
+    } | appraise(share * leakage, len(trial.pipes), options)
+
+
+def _leaked(study: Study, run: Simulation) -> float:
+    return float(run.mean((run.outflow - run.delivered)[:, study.in_zone].clip(0).sum(axis=1)))

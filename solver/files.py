@@ -1,0 +1,39 @@
+"""Writes that happen whole or not at all."""
+
+import errno
+import os
+import secrets
+import time
+from pathlib import Path
+
+from solver.errors import StorageError
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        _replace(draft, path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise storage_error(error, path) from None
+
+
+def storage_error(error: OSError, path: Path) -> StorageError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    cause = "the disk is full" if full else str(error.strerror).lower()
+    return StorageError(f"Cannot save {path.name}: {cause}. What was stored before is whole.")
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for _ in range(20):
+        try:
+            draft.replace(path)
+        except PermissionError:  # Windows refuses while a reader has the file open
+            time.sleep(0.05)
+        else:
+            return
+    draft.replace(path)
