@@ -34,7 +34,10 @@ class Baseline:
         model = read_model(file)
         today = _run_today(file, model, Conditions())
         if not supplied_junctions(model, today).any():
-            raise InputError("No junction has an open path to a reservoir or tank all day.")
+            raise InputError(
+                "No valve helps, and there is no AZP to give: in EPANET every junction loses its "
+                "supply at some time of the day. Check the sources, closed links and diameters."
+            )
         return cls(file, model, today)
 
 
@@ -184,7 +187,7 @@ class Study:
             allowed &= np.isin(model.link_ids, options.candidates)
         allowed[[model.link_index[name] for name in options.forbid]] = False
         allowed[self.forced] = True
-        if options.valves and not (possible & allowed).any():
+        if options.valves and possible.any() and not (possible & allowed).any():
             message = "No open pipe is left to take a valve. Widen the diameters or the list."
             raise InputError(message, "candidates")
         return possible & allowed

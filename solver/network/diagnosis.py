@@ -25,7 +25,7 @@ def explain(file: InpFile, report: bytes) -> str:
         return ending
     if code in _WHOLE_FILE:
         return _WHOLE_FILE[code]
-    cause = " ".join(re.sub(r"^Error \d+:", "", file.decode(text)).split()).rstrip(":")
+    cause = " ".join(re.sub(r"^Error \d+:", "", file.decode(text)).split()).rstrip(":.")
     if re.search(r"\d,\d", cause):
         cause += " (write decimals with a point, not a comma)"
     row = _locate(file, code, text, echo)

@@ -33,9 +33,10 @@ def approximate_and_search(
     brief, scorer = Brief.of(study, network), Scorer(network, study.options.control)
     search = Search(scorer, brief)
     if not brief.free:
-        leads = dict.fromkeys(counts, [search.base])
+        leads = {count: [search.base] * bool(search.base) for count in counts}
         size = len(network.links)
-        return Findings(leads, "Every site was given, so only settings were chosen.", size, size)
+        reason = "Every site was given, so only settings were chosen."
+        return Findings(leads, reason if search.base else "No open pipe can take one.", size, size)
 
     reduction = reduce_network(network, study.options.elevation_threshold)
     finished: list[Placement] = []
@@ -44,9 +45,11 @@ def approximate_and_search(
     def follow(work: Iterator[Placement], budget: float = np.inf) -> bool:
         """Whether the work came to its own end."""
         for tried in work:
-            best = min(search.best_score(), scorer.today)
-            if best < reported[-1] - 1e-3 or len(reported) % 4 == 0:
-                progress.report("iteration", study.pipes(network, tried), scorer.scores[tried])
+            best = search.best_score()
+            improved = best < reported[-1] - 1e-3
+            if improved or len(reported) % 4 == 0:
+                shown = search.best() if improved else tried
+                progress.report("iteration", study.pipes(network, shown), scorer.scores[shown])
             reported.append(best)
             if scorer.screener.work > budget or progress.expired(_TIME_SHARE):
                 return False

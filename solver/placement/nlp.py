@@ -86,7 +86,8 @@ class StepProblem:
         variable = pyo.Var(varying.tolist())
         model.add_component(f"input{len(self._inputs)}", variable)
         self._inputs.append((variable, values[:, varying]))
-        return [variable[k] if k in variable else x for k, x in enumerate(values[0].tolist())]
+        free = dict(variable.items())
+        return [free.get(k, x) for k, x in enumerate(values[0].tolist())]
 
     def solve(self, start: Point, valves: Ints, shut: Mask) -> StepSolution | None:
         """Solve the one block of `start`, with existing devices in the states that it gives."""

@@ -53,9 +53,12 @@ class Search:
             (p for p in self.scorer.scores if self.size(p) in wanted), count
         )
 
-    def best_score(self) -> float:
+    def best(self) -> Placement:
         scores = self.scorer.scores
-        return min(score for p, score in scores.items() if self.size(p) <= self.brief.free)
+        return min((p for p in scores if self.size(p) <= self.brief.free), key=scores.__getitem__)
+
+    def best_score(self) -> float:
+        return self.scorer.scores[self.best()]
 
     def confirmed_leaders(self, most: int, count: int) -> list[Placement]:
         """The best with up to `most` free valves, judged on all steps, without idle valves."""

@@ -1,0 +1,51 @@
+"""Builds the Dash app."""
+
+from pathlib import Path
+
+import dash
+import dash_mantine_components as dmc
+
+from pages import compare, network, optimise, reduction, results
+from pages.shared import shell
+from server.access import guard
+from server.jobs import add_jobs
+from server.routes import routes
+from server.site import Site
+
+PAGES = {
+    "/": ("Network", network),
+    "/reduction": ("Reduction", reduction),
+    "/optimise": ("Optimise", optimise),
+    "/results": ("Results", results),
+    "/compare": ("Compare", compare),
+}
+
+
+def create_app(site: Site) -> dash.Dash:
+    dmc.pre_render_color_scheme()
+    app = dash.Dash(
+        __name__,
+        title="ValvePlan",
+        update_title=None,
+        assets_folder=str(Path(__file__).with_name("assets")),
+        use_pages=True,
+        pages_folder="",
+        include_pages_meta=False,
+        routing_callback_inputs={"refresh": dash.Input("refresh", "data")},
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=site.prefix,
+        suppress_callback_exceptions=True,
+        on_error=shell.report_error,
+    )
+    app.enable_dev_tools(debug=False, dev_tools_disable_version_check=True)
+    app.index_string = shell.with_language_and_icon(app.index_string)
+    for path, (name, module) in PAGES.items():
+        layout = shell.page(module.layout)
+        dash.register_page(module.__name__, path, title=f"{name} · ValvePlan", layout=layout)
+    dash.register_page("pages.not_found_404", title="ValvePlan", layout=shell.not_found)
+    app.layout = shell.layout(site.prefix, {path: name for path, (name, _) in PAGES.items()})
+    app.server.config["site"] = site
+    app.server.register_blueprint(routes)
+    guard(app.server, site)
+    add_jobs(app, site)
+    return app

@@ -1,0 +1,273 @@
+// A page's map: its panes, the data that they show, and the pointer.
+window.valveplan = window.valveplan || {};
+
+(function (app) {
+  "use strict";
+
+  const NODE_KINDS = ["Junction", "Reservoir", "Tank"];
+  const LINK_KINDS = ["Check-valve pipe", "Pipe", "Pump", "PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV"];
+  const MOST_CACHED = 120;
+  const cache = new Map();
+  let lastViewport = null; // kept from page to page while the network stays the same
+
+  function load(route, query, more, key = query) {
+    const name = `${route} ${key} ${JSON.stringify(more)}`;
+    if (!cache.has(name)) {
+      if (cache.size > MOST_CACHED) cache.delete(cache.keys().next().value);
+      const loading = fetch(`${app.prefix()}map/${route}?${query}&${new URLSearchParams(more)}`).then(async (response) => {
+        if (!response.ok) throw new Error(await response.text());
+        return route === "values" ? new Float32Array(await response.arrayBuffer()) : response.json();
+      });
+      loading.catch(() => cache.delete(name));
+      cache.set(name, loading);
+    }
+    return cache.get(name);
+  }
+
+  class NetworkMap {
+    constructor(element, engines) {
+      this.element = element;
+      this.config = JSON.parse(element.dataset.config);
+      this.panes = engines.map((cy, k) => new app.Pane(element.querySelectorAll(".pane")[k], cy));
+      this.controls = app.drawTools(element.querySelector(".map-tools"), this);
+      this.shown = {};
+      this.refresh = () => this.update().catch((error) => this.fail(error));
+      this.panes.forEach((pane, k) => this.listenTo(pane, k));
+      app.view.listen(this.refresh);
+      this.start().catch((error) => this.fail(error));
+    }
+
+    fail(error) {
+      this.busy = false;
+      if (app.map === this) app.notify(`The map could not be drawn: ${error.message} Reload to try again.`);
+    }
+
+    async start() {
+      const { query, network, views } = this.config;
+      const shape = await load("shape", query, {}, `${network} ${app.view.get("units")}`);
+      if (app.map !== this) return;
+      this.indices = { node: new Map(shape.nodes.map((id, k) => [id, k])), link: new Map(shape.links.map((id, k) => [id, k])) };
+      this.panes.forEach((pane) => Object.assign(pane, { shape, nodes: [], links: [] }));
+      const size = `${network} ${this.panes[0].element.clientWidth} ${this.panes[0].element.clientHeight}`;
+      if (lastViewport?.size === size) this.panes[0].cy.viewport(lastViewport);
+      else this.fit();
+      this.size = size;
+      this.panes.forEach((pane, k) => views[k] === "reduced" || pane.draw(shape, shape.ends.map((ends, link) => [link, ...ends])));
+      this.shape = shape;
+      await this.update();
+    }
+
+    stop() {
+      app.view.ignore(this.refresh);
+      clearInterval(this.playing);
+      this.sizes.disconnect();
+      if (this.size) lastViewport = { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
+    }
+
+    listenTo(pane, k) {
+      const tip = pane.element.querySelector(".overlay").appendChild(app.make("div", { class: "tip", hidden: "" }));
+      let pressedAt = [0, 0];
+      pane.element.onpointerdown = (event) => (pressedAt = [event.clientX, event.clientY]);
+      pane.element.onpointerup = (event) => {
+        if (Math.hypot(event.clientX - pressedAt[0], event.clientY - pressedAt[1]) > 4) return;
+        const found = pane.find(event);
+        app.view.set({ select: found && `${found[0]}:${this.shape[`${found[0]}s`][found[1]]}` }, true);
+      };
+      pane.element.onpointerleave = () => (tip.hidden = true);
+      pane.element.onpointermove = (event) => {
+        const found = event.buttons ? null : pane.find(event), box = pane.element.getBoundingClientRect();
+        tip.hidden = !found;
+        if (!found) return;
+        tip.textContent = this.describe(found, k);
+        tip.style.left = `${Math.max(0, Math.min(event.clientX - box.left + 12, box.width - tip.offsetWidth))}px`;
+        tip.style.top = `${Math.min(event.clientY - box.top + 14, box.height - tip.offsetHeight)}px`;
+      };
+      pane.cy.on("viewport", () => {
+        if (this.following) return;
+        this.following = true;
+        for (const other of this.panes) if (other !== pane) other.cy.viewport({ zoom: pane.cy.zoom(), pan: pane.cy.pan() });
+        this.following = false;
+      });
+      this.sizes ??= new ResizeObserver(() => this.panes.forEach((each) => each.cy.destroyed() || each.cy.resize()));
+      this.sizes.observe(pane.element);
+    }
+
+    describe([kind, index], pane) {
+      const { shape } = this, layer = this.config.layers?.[this.layer()];
+      const lines = kind === "node"
+        ? [`${NODE_KINDS[shape.nodeKinds[index]]} ${shape.nodes[index]}`, `Elevation ${shape.elevations[index]} ${shape.units.length}`]
+        : [`${LINK_KINDS[shape.linkKinds[index]]} ${shape.links[index]}`, shape.diameters[index] ? `${shape.diameters[index]} ${shape.units.diameter}` : ""];
+      const value = layer && layer.onLinks === (kind === "link") ? this.values?.[pane][index] : NaN;
+      if (Number.isFinite(value) && layer.label !== "Elevation") lines.push(`${layer.label} ${app.number(value)} ${layer.unit}`);
+      return lines.filter(Boolean).join("\n");
+    }
+
+    layer() {
+      const name = app.view.get("layer"), { layers, zones } = this.config;
+      if (!layers) return "rules";
+      return Object.hasOwn(layers, name) || (name === "zones" && zones?.length) ? name : "pressure";
+    }
+
+    step() {
+      const hour = Number.parseFloat(app.view.get("hour"));
+      if (!Number.isFinite(hour)) return this.config.busiest;
+      return Math.max(0, this.config.times.findLastIndex((time) => time <= hour * 3600 + 0.5));
+    }
+
+    hour() {
+      return this.config.times && this.config.times[this.step()] / 3600;
+    }
+
+    goToStep(step) {
+      this.goToHour(this.config.times[step] / 3600);
+    }
+
+    goToHour(hour) {
+      app.view.set({ hour: Number(hour.toFixed(4)) });
+    }
+
+    togglePlay() {
+      const { times } = this.config, stride = Math.ceil(times.length / 48);
+      const advance = () => this.busy || this.goToStep((this.step() + stride) % times.length);
+      this.playing = this.playing ? clearInterval(this.playing) : setInterval(advance, 400);
+      this.controls.play.textContent = this.playing ? "❚❚" : "▶";
+      this.controls.play.setAttribute("aria-pressed", Boolean(this.playing));
+    }
+
+    // Bring the map into line with the address. Changes that come meanwhile are taken up after.
+    async update() {
+      if (!this.shape || this.busy) return;
+      const { times, clocks } = this.config, step = times && this.step();
+      const theme = document.documentElement.dataset.mantineColorScheme;
+      const { marks, threshold } = this.element.dataset;
+      const colours = [this.layer(), step, theme, threshold].join(" ");
+      const symbols = [marks, app.view.get("select"), colours].join(" ");
+      if (symbols === this.shown.symbols) return;
+      if (colours !== this.shown.colours) {
+        if (this.controls.layer) this.controls.layer.value = this.layer();
+        if (this.controls.slider) {
+          this.controls.slider.value = step;
+          this.controls.slider.setAttribute("aria-valuetext", (this.controls.clock.value = clocks[step]));
+        }
+        app.moveCursors();
+        this.busy = true;
+        await (times ? this.paintLayer(this.layer(), times[step]) : this.paintRules(threshold));
+        this.busy = false;
+        if (app.map !== this) return;
+      }
+      this.placeMarks(JSON.parse(marks));
+      this.shown = { colours, symbols };
+      this.element.dataset.drawn = colours;
+      await this.update();
+    }
+
+    async paintLayer(name, time) {
+      const { query, views, layers } = this.config, scale = app.scaleFor(name, this.config);
+      const ofDesign = name === "change" || name === "zones";
+      this.values = await Promise.all(views.map((run) => load("values", query, { layer: name, run, time: name === "zones" ? 0 : time })));
+      if (app.map !== this) return;
+      this.panes.forEach((pane, k) => {
+        const values = this.values[k], plain = ofDesign && views[k] === "today";
+        const between = ([, start, end]) => {
+          const [a, b] = [values[start], values[end]];
+          if (name === "zones") return Math.max(a, b);
+          return Number.isNaN(a) ? b : Number.isNaN(b) ? a : (a + b) / 2;
+        };
+        const onLinks = layers[name]?.onLinks;
+        const linkClass = (link) => (plain ? -1 : scale.classOf(onLinks ? values[link] : between(pane.links[link])));
+        pane.paint(scale.colours, linkClass, (node) => (plain || onLinks ? -1 : scale.classOf(values[node])));
+      });
+      clearTimeout(this.telling);
+      this.telling = setTimeout(() => window.dash_clientside.set_props("time", { data: time }), 500);
+    }
+
+    async paintRules(threshold) {
+      if (threshold === undefined) return;
+      const found = await load("reduction", this.config.query, { threshold }, this.config.network);
+      if (app.map !== this) return;
+      const [full, reduced] = this.panes, { colours } = app.scaleFor("rules");
+      const ruleOf = (k) => found.rule[found.links[k]];
+      if (found !== this.reduction) reduced.draw(this.shape, found.links.map((link, k) => [link, ...found.ends[k]]), ruleOf);
+      this.reduction = found;
+      full.paint(colours, (link) => found.rule[link], () => 0);
+      reduced.paint(colours, ruleOf, () => 0);
+    }
+
+    selected() {
+      const [, kind, id] = /^(node|link):(.*)$/s.exec(app.view.get("select")) || [];
+      const index = this.indices?.[kind]?.get(id);
+      return index === undefined ? [] : [kind, index];
+    }
+
+    placeMarks(marks) {
+      const { shape } = this, [first] = this.panes, [kind, index] = this.selected();
+      const placed = marks.map(({ node, link, from, label, style }) => {
+        if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
+        const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
+        const symbol = style === "trial" ? "trial" : from === undefined ? "site" : "valve";
+        return { ...first.middle(k, reversed), symbol, style, label };
+      });
+      const ring = kind === "node" ? [{ point: shape.points[index], symbol: "ring", style: "selected" }] : [];
+      const owner = kind === "link" ? this.reduction?.owner[index] : undefined;
+      this.panes.forEach((pane, k) => {
+        pane.mark([...(k === this.panes.length - 1 ? placed : []), ...ring]);
+        if (this.config.views[k] === "reduced") pane.light(owner >= 0 ? [owner] : []);
+        else if (owner >= 0) pane.light(this.reduction.owner.flatMap((each, link) => (each === owner ? link : [])));
+        else pane.light(kind === "link" ? [index] : []);
+      });
+      const has = (style) => marks.some((mark) => mark.style === style);
+      const symbols = [
+        ["reservoir", "fixed", "Reservoir", shape.nodeKinds.includes(1)],
+        ["tank", "fixed", "Tank", shape.nodeKinds.includes(2)],
+        ["pump", "fixed", "Pump", shape.linkKinds.includes(2)],
+        ["existing", "fixed", "Valve", shape.linkKinds.some((each) => each > 2)],
+        ["valve", "valve", "Design's PRV", has("valve")],
+        ["trial", "trial", "Tried", has("trial")],
+      ];
+      app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config), symbols.filter((each) => each[3]));
+    }
+
+    reveal() {
+      const [kind, index] = this.selected(), pane = this.panes[0];
+      if (!kind || !this.shape) return;
+      const near = Math.sqrt(this.shape.links.length) / 40;
+      const [x, y] = kind === "node" ? this.shape.points[index] : pane.middle(index).point;
+      const zoom = Math.max(pane.cy.zoom(), near);
+      // A lone pane has the element's card over its left side.
+      pane.centreOn([x - (this.panes.length === 1 && this.config.layers ? 150 / zoom : 0), y], zoom);
+    }
+
+    // An id that names both a node and a link gives each in turn.
+    search(text) {
+      const wanted = text.trim(), same = (id) => id.toLowerCase() === wanted.toLowerCase();
+      const found = ["node", "link"].flatMap((kind) => {
+        const id = this.indices?.[kind].has(wanted) ? wanted : this.shape?.[`${kind}s`].find(same);
+        return id === undefined ? [] : `${kind}:${id}`;
+      });
+      if (found.length) app.view.show(found[(found.indexOf(app.view.get("select")) + 1) % found.length]);
+      return found.length > 0;
+    }
+
+    suggest(text) {
+      const ids = text && this.shape ? [...this.shape.nodes, ...this.shape.links] : [];
+      return [...new Set(ids.filter((id) => id.toLowerCase().includes(text.toLowerCase())))].slice(0, 12);
+    }
+
+    zoom(factor) {
+      const { cy } = this.panes[0];
+      cy.zoom({ level: cy.zoom() * factor, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
+    }
+
+    fit() {
+      if (this.panes[0].shape) this.panes[0].fit();
+    }
+  }
+
+  app.attachMap = function (element) {
+    if (app.map && app.map.element === element) return app.map.refresh();
+    app.map?.stop();
+    app.map = null;
+    const engines = [...(element?.querySelectorAll(".pane") || [])].map((pane) => pane.firstElementChild._cyreg?.cy);
+    if (engines.length && engines.every(Boolean)) app.map = new NetworkMap(element, engines);
+  };
+})(window.valveplan);

@@ -1,0 +1,198 @@
+// One view of a network. Cytoscape draws the pipes and junctions; an SVG above it has the symbols,
+// which keep their size at every zoom.
+window.valveplan = window.valveplan || {};
+
+(function (app) {
+  "use strict";
+
+  const DOTS_BELOW = 1500; // links; on a larger network, junction dots would hide the pipes
+  const MOST_SYMBOLS = 500;
+  const REACH = 9; // pixels within which the pointer finds an element
+  app.SYMBOLS = {
+    reservoir: "M-8-5H8L5 6H-5Z",
+    tank: "M-6-7H6V7H-6ZM-6-2H6",
+    pump: "M-7 0A7 7 0 1 0 7 0A7 7 0 1 0-7 0M-3-4L5 0-3 4Z",
+    existing: "M-7-5V5L7-5V5ZM7 0H13L10-3V3L13 0",
+    valve: "M-9-7V7L9-7V7ZM9 0H17L13-4V4L17 0",
+    site: "M-9-7V7L9-7V7Z",
+    ring: "M-8 0A8 8 0 1 0 8 0A8 8 0 1 0-8 0",
+    trial: "M-13 0A13 13 0 1 0 13 0A13 13 0 1 0-13 0",
+  };
+
+  function distanceToSegment(x, y, [x0, y0], [x1, y1]) {
+    const dx = x1 - x0, dy = y1 - y0;
+    const along = Math.max(0, Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
+    return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
+  }
+
+  // Cytoscape wants each bend as a place along the straight line and a distance from it.
+  function bendData(line) {
+    const [[x0, y0], [x1, y1]] = [line[0], line.at(-1)];
+    const dx = x1 - x0, dy = y1 - y0, length = Math.hypot(dx, dy);
+    if (line.length === 2 || length < 1e-3) return {};
+    const bends = line.slice(1, -1);
+    return {
+      weights: bends.map(([x, y]) => ((x - x0) * dx + (y - y0) * dy) / length ** 2),
+      distances: bends.map(([x, y]) => ((y - y0) * dx - (x - x0) * dy) / length),
+    };
+  }
+
+  app.Pane = class {
+    constructor(element, cy) {
+      Object.assign(this, { element, cy, lines: [], marks: [], lit: [], palette: [], shape: null });
+      // Dash's own listeners would copy every element back into React after each change.
+      cy.off("add remove dragfree resize viewport tap mouseover mouseout");
+      cy.renderer().textureOnViewport = true;
+      cy.minZoom(0.05).maxZoom(5000);
+      this.glow = app.make("path", { class: "glow" });
+      this.symbols = app.make("g");
+      element.querySelector(".overlay").replaceChildren(app.make("svg", {}, this.glow, this.symbols));
+      cy.on("viewport resize", () => this.follow());
+    }
+
+    // `links` are [link in the model, start node, end node]; straight ones ignore their bends.
+    draw(shape, links, straight = () => false) {
+      Object.assign(this, { shape, links });
+      this.lines = links.map(([link, start, end], k) => [
+        shape.points[start],
+        ...((!straight(k) && shape.bends[link]) || []),
+        shape.points[end],
+      ]);
+      this.nodes = [...new Set(links.flatMap(([, start, end]) => [start, end]))];
+      const nodes = this.nodes.map((node) => ({
+        group: "nodes",
+        data: { id: `n${node}` },
+        position: { x: shape.points[node][0], y: shape.points[node][1] },
+      }));
+      const edges = links.map(([link, start, end], k) => {
+        const data = { id: `e${k}`, source: `n${start}`, target: `n${end}`, ...bendData(this.lines[k]) };
+        return { group: "edges", data: { ...data, wide: shape.wide[link] } };
+      });
+      this.cy.elements().remove();
+      this.restyle();
+      this.cy.batch(() => {
+        this.dots = this.cy.add(nodes);
+        this.edges = this.cy.add(edges);
+      });
+      this.mark(this.marks);
+    }
+
+    fit() {
+      const [width, height] = [this.element.clientWidth, this.element.clientHeight];
+      const box = this.shape.points.reduce(
+        ([left, top, right, bottom], [x, y]) => [Math.min(left, x), Math.min(top, y), Math.max(right, x), Math.max(bottom, y)],
+        [Infinity, Infinity, -Infinity, -Infinity],
+      );
+      const zoom = Math.min((width - 50) / (box[2] - box[0] || 1), (height - 70) / (box[3] - box[1] || 1));
+      this.centreOn([(box[0] + box[2]) / 2, (box[1] + box[3]) / 2], Math.max(zoom, 0.05));
+    }
+
+    centreOn([x, y], zoom) {
+      const [width, height] = [this.element.clientWidth, this.element.clientHeight];
+      this.cy.viewport({ zoom, pan: { x: width / 2 - x * zoom, y: height / 2 - y * zoom } });
+    }
+
+    restyle() {
+      const count = this.links.length, zoom = (this.styledAt = this.cy.zoom());
+      const thin = Math.min(3, Math.max(1, zoom * Math.sqrt(2e4 / count))) / zoom;
+      const dot = count < DOTS_BELOW ? 1.9 * thin : 1e-3;
+      const grey = "#8a96a3";
+      this.cy.style([
+        { selector: "core", style: { "active-bg-opacity": 0 } },
+        { selector: "node", style: { width: dot, height: dot, "background-color": grey, events: "no", ...(count < DOTS_BELOW ? {} : { visibility: "hidden" }) } },
+        { selector: "edge", style: { width: thin, "line-color": grey, "curve-style": "haystack", "haystack-radius": 0, events: "no" } },
+        { selector: "edge[?wide]", style: { width: 1.6 * thin } },
+        {
+          selector: "edge[weights]",
+          style: { "curve-style": "segments", "edge-distances": "node-position", "segment-weights": "data(weights)", "segment-distances": "data(distances)" },
+        },
+        ...this.palette.map((colour, k) => ({ selector: `.c${k}`, style: { "line-color": colour, "background-color": colour } })),
+      ]);
+    }
+
+    // Only what has changed its class is touched, which is what makes an hour's move quick.
+    paint(palette, linkClass, nodeClass) {
+      if (String(palette) !== String(this.palette)) {
+        this.palette = palette;
+        this.restyle();
+      }
+      const recolour = (elements, classOf) =>
+        elements.forEach((element, k) => {
+          const wanted = classOf(k);
+          if (element.scratch().shade !== wanted) element.classes([`c${(element.scratch().shade = wanted)}`]);
+        });
+      this.cy.batch(() => {
+        recolour(this.edges, linkClass);
+        if (this.links.length < DOTS_BELOW) recolour(this.dots, (k) => nodeClass(this.nodes[k]));
+      });
+    }
+
+    // The middle of a link, and the angle at which it runs there.
+    middle(k, reversed = false) {
+      const line = this.lines[k], at = (line.length - 1) >> 1;
+      const [[x0, y0], [x1, y1]] = line.slice(at, at + 2);
+      return { point: [(x0 + x1) / 2, (y0 + y1) / 2], angle: (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI + 180 * reversed };
+    }
+
+    mark(marks) {
+      this.marks = marks;
+      if (!this.shape) return;
+      const { shape } = this;
+      const fixed = [
+        ...this.nodes.filter((node) => shape.nodeKinds[node]).map((node) => {
+          const symbol = shape.nodeKinds[node] === 1 ? "reservoir" : "tank";
+          return { point: shape.points[node], symbol, style: "fixed" };
+        }),
+        ...this.links.flatMap(([link], k) => {
+          const kind = shape.linkKinds[link];
+          return kind < 2 ? [] : { ...this.middle(k), symbol: kind === 2 ? "pump" : "existing", style: "fixed" };
+        }),
+      ].slice(0, MOST_SYMBOLS);
+      const stacked = new Map();
+      this.placed = [...fixed, ...marks].map(({ point, angle = 0, symbol, style, label }) => {
+        const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle})` })];
+        if (label) {
+          const others = stacked.get(String(point)) || new Set();
+          if (!others.has(label)) parts.push(app.make("text", { x: 0, y: -16 - 13 * others.size }, label));
+          stacked.set(String(point), others.add(label));
+        }
+        return { point, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
+      });
+      this.symbols.replaceChildren(...this.placed.map((each) => each.element));
+      this.follow();
+    }
+
+    light(linkIndices) {
+      this.glow.setAttribute("d", linkIndices.map((k) => `M${this.lines[k].join("L")}`).join(""));
+    }
+
+    follow() {
+      if (!this.placed) return;
+      const zoom = this.cy.zoom(), { x, y } = this.cy.pan();
+      this.glow.setAttribute("transform", `translate(${x} ${y}) scale(${zoom})`);
+      for (const { point, element } of this.placed) {
+        element.setAttribute("transform", `translate(${point[0] * zoom + x} ${point[1] * zoom + y})`);
+      }
+      clearTimeout(this.restyling);
+      if (Math.abs(Math.log(zoom / this.styledAt)) > 0.3) {
+        this.restyling = setTimeout(() => this.cy.destroyed() || this.restyle(), 200);
+      }
+    }
+
+    // What lies under the pointer, as ["node", index] or ["link", index in the model].
+    find(event) {
+      if (!this.shape) return null;
+      const box = this.element.getBoundingClientRect(), zoom = this.cy.zoom(), pan = this.cy.pan();
+      const x = (event.clientX - box.left - pan.x) / zoom, y = (event.clientY - box.top - pan.y) / zoom;
+      let best = null, least = REACH / zoom;
+      const consider = (distance, found) => distance < least && ([least, best] = [distance, found]);
+      this.lines.forEach((line, k) => {
+        // A pipe is a little farther than it is, or no junction could be picked from its own pipes.
+        const handicap = Math.min(4 / zoom, Math.hypot(line[0][0] - line.at(-1)[0], line[0][1] - line.at(-1)[1]) / 4);
+        for (let i = 1; i < line.length; i++) consider(distanceToSegment(x, y, line[i - 1], line[i]) + handicap, ["link", this.links[k][0]]);
+      });
+      for (const node of this.nodes) consider(Math.hypot(x - this.shape.points[node][0], y - this.shape.points[node][1]), ["node", node]);
+      return best;
+    }
+  };
+})(window.valveplan);

@@ -1,0 +1,88 @@
+// The map's colours, its toolbar and its legend.
+window.valveplan = window.valveplan || {};
+
+(function (app) {
+  "use strict";
+
+  const GREY = "#98a2ad";
+  // Viridis, less the end that the background would swallow; and Okabe and Ito's categories.
+  const SCALES = {
+    light: ["#c2d61f", "#6ccd5a", "#28ae80", "#21908c", "#2f6b8e", "#414287", "#440154"],
+    dark: ["#fde725", "#b5de2b", "#6ccd5a", "#2db27d", "#21908c", "#3574a3", "#6a5fc0"],
+    change: ["#253494", "#2166c0", "#2b8fd6", "#56b4e9", "#9bd0ee", GREY, "#e0701a"],
+    darkChange: ["#d7f0ff", "#9bd0ee", "#56b4e9", "#2b8fd6", "#2a64b0", "#6b7580", "#e0701a"],
+    categories: ["#2b8fd6", "#e0701a", "#009e73", "#cc79a7", "#c9a800", "#56b4e9"],
+  };
+  const RULES = ["Kept", "Forest", "Trivial loop", "Contracted", "Closed"];
+  const isDark = () => document.documentElement.dataset.mantineColorScheme === "dark";
+
+  app.number = (value) => Number(value.toPrecision(Math.abs(value) < 10 ? 3 : 4)).toLocaleString("en", { maximumFractionDigits: 6 });
+
+  // The colours for a layer, what each means, and the colour's index for a value.
+  app.scaleFor = function (name, config) {
+    if (name === "rules") {
+      const colours = [GREY, SCALES.categories[2], SCALES.categories[3], SCALES.categories[1], isDark() ? "#444" : "#ddd"];
+      return { title: "Rule", colours, labels: RULES, classOf: (rule) => rule };
+    }
+    if (name === "zones") {
+      const colours = config.zones.map((_, k) => SCALES.categories[k % SCALES.categories.length]);
+      const classOf = (zone) => (zone >= 0 ? zone : colours.length);
+      return { title: "Controlled by", colours: [...colours, GREY], labels: [...config.zones, "no valve"], classOf };
+    }
+    const { label, unit, breaks } = config.layers[name];
+    const colours = name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
+    const classOf = (value) => (Number.isNaN(value) ? -1 : breaks.filter((edge) => value >= edge).length);
+    return { title: `${label} (${unit})`, colours, breaks, classOf };
+  };
+
+  app.drawLegend = function (box, scale, symbols) {
+    const { make } = app;
+    const swatch = (colour, ...children) => make("i", { style: `background:${colour}` }, ...children);
+    const key = scale.breaks
+      ? [make("span", { class: "ramp" }, ...scale.colours.map((colour, k) => swatch(colour, k ? make("b", {}, app.number(scale.breaks[k - 1])) : "")))]
+      : scale.colours.map((colour, k) => make("span", { class: "key" }, swatch(colour), scale.labels[k]));
+    const shapes = symbols.map(([symbol, style, label]) => {
+      const drawn = make("g", { class: `symbol ${style}` }, make("path", { d: app.SYMBOLS[symbol] }));
+      return make("span", { class: "key" }, make("svg", { viewBox: "-14 -14 32 28" }, drawn), label);
+    });
+    box.replaceChildren(make("span", {}, scale.title), ...key, make("span", { class: "gap" }), ...shapes);
+  };
+
+  // Returns the controls that must follow the view.
+  app.drawTools = function (box, map) {
+    const { make, view } = app, { config } = map;
+    const button = (text, label, onclick) => make("button", { class: "plain", title: label, "aria-label": label, onclick }, text);
+    const controls = {}, parts = [];
+    if (config.layers) {
+      const names = Object.entries(config.layers).map(([name, layer]) => [name, layer.label]);
+      if (config.zones?.length) names.push(["zones", "Valve zones"]);
+      const onchange = (event) => view.set({ layer: event.target.value }, true);
+      const options = names.map(([value, label]) => make("option", { value }, label));
+      parts.push((controls.layer = make("select", { class: "plain", "aria-label": "Layer", onchange }, ...options)));
+    }
+    if (config.times?.length > 1) {
+      const oninput = (event) => map.goToStep(Number(event.target.value));
+      controls.slider = make("input", { type: "range", min: 0, max: config.times.length - 1, "aria-label": "Time of day", oninput });
+      controls.play = button("▶", "Play the day", () => map.togglePlay());
+      controls.clock = make("output");
+      parts.push(controls.play, controls.slider, controls.clock);
+    } else {
+      parts.push(make("span", { class: "gap" }));
+    }
+    const matches = make("datalist", { id: "map-matches" });
+    const search = make("input", { class: "plain", type: "search", placeholder: "Find an id", "aria-label": "Find a junction or pipe by id", list: "map-matches" });
+    search.oninput = (event) => {
+      search.setCustomValidity("");
+      matches.replaceChildren(...map.suggest(search.value).map((id) => make("option", { value: id })));
+      if (!event.inputType || event.inputType === "insertReplacementText") map.search(search.value);
+    };
+    search.onkeydown = (event) => {
+      if (event.key !== "Enter" || map.search(search.value)) return;
+      search.setCustomValidity("No junction or pipe has that id.");
+      search.reportValidity();
+    };
+    const zooms = [button("+", "Zoom in", () => map.zoom(1.6)), button("−", "Zoom out", () => map.zoom(1 / 1.6)), button("Fit", "Zoom to fit", () => map.fit())];
+    box.replaceChildren(...parts, search, matches, ...zooms);
+    return controls;
+  };
+})(window.valveplan);

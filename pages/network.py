@@ -1,0 +1,120 @@
+"""The Network page: choose or upload a model, and see it as it is today."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, State, callback, dcc, html
+
+from pages.shared import charts, widgets
+from pages.shared.map import critical_mark, network_map, upload_area
+from pages.shared.shell import go
+from pages.shared.widgets import Component, action, hint, pressed, row, section
+from server.context import Context, Query
+from server.site import desk, site
+from solver.api import overview
+from solver.errors import counted
+from solver.examples import EXAMPLES
+from solver.handover import sentences
+
+
+def layout(context: Context, _: Query) -> Component:
+    study, units, model = context.study, context.units, context.study.model
+    found = overview(study, units)
+    critical = found["critical_junction"]
+    kinds = ("junction", "pipe", "reservoir", "tank", "pump", "valve")
+    contents = ", ".join(counted(found[f"{k}s"], k) for k in kinds if found[f"{k}s"])
+    credit = EXAMPLES[context.network.example].credit if context.network.example in EXAMPLES else ""
+    azp = units.convert(study.azp(study.today), "pressure")
+    curve = charts.run_steps("AZP", model, study.today, azp, charts.DESIGN)
+    checks = [widgets.flag(text) for text in found["warnings"]] or [
+        hint("Nothing was found amiss.")
+    ]
+    panel = [
+        _chooser(context),
+        hint(f"{contents}. {credit}"),
+        section(
+            "Today",
+            row(
+                widgets.figure("Average zone pressure", units.show(found["azp_m"])),
+                widgets.figure("Critical junction", units.show(critical["pressure_m"])),
+            ),
+            _next_steps(context, found["retunable_prvs"]),
+            hint(sentences.AZP),
+            html.P(
+                [
+                    sentences.critical(critical, model, units),
+                    " ",
+                    widgets.on_map("Show it", "node", critical["junction"]),
+                ]
+            ),
+        ),
+        section("Model check", *checks),
+        section(
+            "AZP through the day", charts.day_graph(model, [curve], units.label("pressure"), 150)
+        ),
+        _delete_button(context),
+        dcc.Store(id="card-kind", data="network"),
+    ]
+    return widgets.workspace(
+        [network_map(context, {"today": ""}, [critical_mark(critical)])], panel
+    )
+
+
+def _key(network: Any) -> str:
+    return f"example={network.example}" if network.example else f"network={network.id}"
+
+
+def _chooser(context: Context) -> Component:
+    examples = [{"value": f"example={key}", "label": each.title} for key, each in EXAMPLES.items()]
+    mine = [] if site().demo else site().store.networks(desk().owner)
+    uploads = {_key(each): each.name for each in [*mine, context.network] if not each.example}
+    groups = [
+        {"group": "Examples", "items": examples},
+        {"group": "Your models", "items": [{"value": k, "label": v} for k, v in uploads.items()]},
+    ]
+    select = dmc.Select(
+        id="choose-network",
+        label="Network",
+        data=groups,
+        value=_key(context.network),
+        allowDeselect=False,
+    )
+    return html.Div([select, None if site().demo else upload_area()], className="stack")
+
+
+def _next_steps(context: Context, retunable: int) -> Component:
+    settings = widgets.link_button("Settings", context.link("optimise"), "default")
+    label = f"Place {counted(context.options.valves, 'valve')}" if context.options.valves else "Run"
+    place = action(
+        label, "run", "start", "optimise", size="sm", variant="light" if retunable else "filled"
+    )
+    if not retunable:
+        return row(place, settings)
+    retune = action(
+        f"Retune {counted(retunable, 'existing PRV')}", "run", "retune", "optimise", size="sm"
+    )
+    return html.Div(
+        [row(retune, place, settings), hint("Retuning needs no digging, so try it first.")]
+    )
+
+
+def _delete_button(context: Context) -> Component:
+    if context.network.owner != desk().owner:
+        return None
+    question = "Delete this model and all its scenarios from the server? This cannot be undone."
+    return widgets.confirmed("Delete this model", question, "network", "delete", context.network.id)
+
+
+@callback(Input("choose-network", "value"), State("context", "data"), prevent_initial_call=True)
+def choose(key: str, query: str) -> None:
+    context = Context.of(query)
+    if key != _key(context.network):
+        go(f"{site().prefix}?{key}" + f"&units={context.system}" * bool(context.system))
+
+
+@callback(
+    Input({"group": "network", "do": ALL, "about": ALL}, "n_clicks"), prevent_initial_call=True
+)
+def delete(_: Any) -> None:
+    desk().delete_network(pressed()[1])
+    go(site().prefix)

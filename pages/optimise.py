@@ -1,0 +1,90 @@
+"""The Optimise page: the settings, and the run as it goes."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, State, callback, dcc, html, set_props
+
+from pages.shared import form, runs, widgets
+from pages.shared.map import network_map
+from pages.shared.widgets import Component, hint, pressed
+from server.context import Context, Query
+from solver.errors import InputError
+from solver.options import SPECS, checked
+
+_TITLES = {
+    "Service": "Service to customers",
+    "Sites": "Where valves may go",
+    "Zone": "What AZP counts",
+    "Search": "Search",
+    "Checks": "Stress checks",
+    "Worth": "Costs and leakage",
+    "Hand-over": "Hand-over",
+}
+
+
+def layout(context: Context, _: Query) -> Component:
+    def group(name: str) -> Component:
+        names = [option for option, spec in SPECS.items() if spec.group == name]
+        if not context.study.retunable.any() and not context.options.retune_existing:
+            names = [option for option in names if option != "retune_existing"]
+        return html.Div(form.fields(context, names), className="stack")
+
+    more = [
+        dmc.AccordionItem(
+            [dmc.AccordionControl(title), dmc.AccordionPanel(group(name))], value=name
+        )
+        for name, title in _TITLES.items()
+    ]
+    panel = [
+        html.Div(runs.watcher(context, "optimise"), className="run-card"),
+        html.Div([html.H1("Settings"), dmc.Button("Run", id="run", px="xl")], className="run-bar"),
+        group("Scheme"),
+        hint(
+            "Click a pipe on the map to force or forbid a valve, or a junction to give it a minimum of its own."
+        ),
+        dmc.Accordion(more, id="more-settings", className="more"),
+        dcc.Store(id="card-kind", data="optimise"),
+    ]
+    shown = network_map(context, {"today": ""}, runs.marks(context, runs.events_of(context)))
+    return widgets.workspace([shown, runs.bounds_chart(context)], panel)
+
+
+@callback(
+    Input("run", "n_clicks"), State("context", "data"), *form.FIELDS, prevent_initial_call=True
+)
+def run(clicks: int | None, query: str, *_: Any) -> None:
+    if not clicks:
+        return
+    context = Context.of(query)
+    try:
+        runs.launch(context, form.options_from_form(context), "optimise")
+    except InputError as error:
+        if form.mark(error) and error.option:
+            set_props("more-settings", {"value": SPECS[error.option].group})
+        raise
+
+
+@callback(
+    Input({"group": "optimise", "do": ALL, "about": ALL}, "n_clicks"),
+    State({"group": "minimum", "page": ALL}, "value"),
+    State({"field": "force"}, "value"),
+    State({"field": "forbid"}, "value"),
+    State({"table": "junction_minimums"}, "data"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def edit_from_map(
+    _: Any, typed: list[Any], force: list[str], forbid: list[str], minimums: Any, query: str
+) -> None:
+    do, name = pressed()
+    if do == "minimum":
+        pressure = checked("min_pressure", f"{typed[0]}{Context.of(query).units.label('pressure')}")
+        set_props(
+            {"table": "junction_minimums"}, {"data": [*(dict(minimums) | {name: pressure}).items()]}
+        )
+    else:
+        for option, ids in (("force", force), ("forbid", forbid)):
+            kept = [each for each in ids if each != name]
+            set_props({"field": option}, {"value": kept + [name] * (option == do)})
+    set_props("more-settings", {"value": "Service" if do == "minimum" else "Sites"})

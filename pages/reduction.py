@@ -1,0 +1,162 @@
+"""The Reduction page: the full and the reduced network, and what each rule removed."""
+
+import secrets
+from contextlib import suppress
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+import pandas as pd
+from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update, set_props
+
+from pages.shared import charts, widgets
+from pages.shared.element import selected
+from pages.shared.map import network_map
+from pages.shared.widgets import Component, hint, section
+from server.context import Context, Query, last
+from server.site import site
+from solver.errors import counted, listing
+from solver.reduction import Rule
+from solver.runs.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
+
+_RULES = {
+    Rule.FOREST: ("Forest", "Branches, whose flow is known from their demand"),
+    Rule.TRIVIAL_LOOP: ("Trivial loops", "Loops with no demand, in which nothing flows"),
+    Rule.CONTRACTED: ("Contraction", "Pipes in series, merged into pseudo-links"),
+}
+
+
+def _thresholds(context: Context) -> list[float]:
+    return sorted({*LADDER, context.options.elevation_threshold})
+
+
+def _label(context: Context, threshold: float) -> str:
+    shown = context.units.convert(threshold, "length")
+    return (
+        "none" if threshold >= NO_THRESHOLD else f"{shown:.2g}" if shown < 100 else f"{shown:.0f}"
+    )
+
+
+def layout(context: Context, query: Query) -> Component:
+    thresholds, chosen = _thresholds(context), context.options.elevation_threshold
+    with suppress(ValueError):
+        chosen = thresholds[thresholds.index(float(last(query, "threshold")))]
+    slider = dmc.Slider(
+        id="threshold",
+        value=thresholds.index(chosen),
+        min=0,
+        max=len(thresholds) - 1,
+        marks=[{"value": k, "label": _label(context, t)} for k, t in enumerate(thresholds)],
+        label=None,
+        thumbLabel="Elevation threshold",
+        m="xs",
+        mb="xl",
+    )
+    panel = [
+        html.H1("Model reduction"),
+        hint(
+            "Valves are first placed on a smaller network with the same hydraulics, and then moved onto real pipes."
+        ),
+        section(
+            f"Elevation threshold ({context.units.label('length')})",
+            slider,
+            hint(
+                "A pipe whose ends differ in elevation by more than this is kept, since a valve on "
+                "it may do what no other can. A higher threshold leaves less to search."
+            ),
+        ),
+        html.Div(id="pseudo-link", role="status"),
+        html.Div(widgets.row(dmc.Loader(size="xs"), "Reducing the network…"), id="reduction"),
+        dcc.Store(id="card-kind", data="none"),
+        dcc.Store(id="thresholds", data=thresholds),
+    ]
+    views = {"full": "Full network", "reduced": "Reduced network"}
+    return widgets.workspace([network_map(context, views)], panel)
+
+
+@callback(
+    Output("reduction", "children"),
+    Input("threshold", "value"),
+    Input("reduced", "data"),
+    State("context", "data"),
+)
+def show_reduction(position: int, finished: dict[str, Any] | None, query: str) -> Component:
+    context, store = Context.of(query), site().store
+    thresholds = _thresholds(context)
+    found = [stored_reduction(store, context.network.id, threshold) for threshold in thresholds]
+    ready = [each for each in found if each]
+    if len(ready) < len(found):
+        if finished and finished["network"] == context.network.id and "error" in finished:
+            return widgets.flag(finished["error"])
+        if cluster := site().cluster:
+            cluster.check()
+        order = {"network": context.network.id, "threshold": context.options.elevation_threshold}
+        set_props("reduce", {"data": order | {"nonce": secrets.token_hex(4)}})
+        return no_update
+    set_props("map", {"data-threshold": str(thresholds[position])})
+    return _findings(context, ready, position)
+
+
+def _findings(context: Context, every: list[ReductionMap], position: int) -> list[Component]:
+    chosen, thresholds = every[position], _thresholds(context)
+    before, after = int((chosen.rule != CLOSED).sum()), len(chosen.links)
+    removed = {rule: int((chosen.rule == rule).sum()) for rule in _RULES}
+    removed[Rule.CONTRACTED] -= after - int((chosen.rule == Rule.KEPT).sum())
+    rows = [(name, f"{removed[rule]:,}", meaning) for rule, (name, meaning) in _RULES.items()]
+    colours = [charts.DESIGN if each is chosen else charts.TODAY for each in every]
+    bars = {
+        "type": "bar",
+        "x": [_label(context, threshold) for threshold in thresholds],
+        "y": [len(each.links) for each in every],
+        "marker": {"color": colours},
+    }
+    x = f"Threshold ({context.units.label('length')})"
+    use = Context(context.network, context.options, None, context.system)
+    return [
+        widgets.row(
+            widgets.figure("Open links", f"{before:,}"),
+            widgets.figure("After reduction", f"{after:,}"),
+        ),
+        widgets.table(pd.DataFrame(rows, columns=["Rule", "Links gone", "What it takes"])),
+        section(
+            "Size against threshold",
+            charts.graph(charts.plot([bars], x, "Links", xaxis={"type": "category"}), 170),
+        ),
+        widgets.link_button(
+            "Optimise with this threshold",
+            use.link("optimise", elevation_threshold=thresholds[position]),
+        ),
+    ]
+
+
+@callback(
+    Output("pseudo-link", "children"),
+    Input("selection", "data"),
+    Input("reduction", "children"),
+    State("threshold", "value"),
+    State("context", "data"),
+)
+def describe_link(selection: Any, _: Any, position: int, query: str) -> Component:
+    context = Context.of(query)
+    model = context.study.model
+    kind, link = selected(model, selection)
+    found = stored_reduction(site().store, context.network.id, _thresholds(context)[position])
+    if kind != "link" or found is None:
+        return hint("Click a pseudo-link on the reduced map to light up the pipes behind it.")
+    if found.rule[link] != Rule.CONTRACTED or found.owner[link] < 0:
+        fate = (
+            "is kept as it is" if found.rule[link] == Rule.KEPT else "is not in the reduced network"
+        )
+        return widgets.flag(f"{model.link_ids[link]} {fate}.")
+    pipes = [model.link_ids[each] for each in np.flatnonzero(found.owner == found.owner[link])]
+    return widgets.flag(
+        f"This pseudo-link stands for {counted(len(pipes), 'pipe')}: {listing(pipes)}."
+    )
+
+
+clientside_callback(
+    "(position, thresholds) => { valveplan.view.set({threshold: thresholds[position]}); }",
+    Input("threshold", "value"),
+    State("thresholds", "data"),
+    prevent_initial_call=True,
+)

@@ -1,0 +1,13 @@
+"""The tabs of the Results page's panel."""
+
+from pages.result_tabs import approval, pressure, tables, valves
+
+TABS = {
+    "valves": ("Valves", valves.valves),
+    "pressure": ("Pressure", pressure.pressure),
+    "tables": ("Tables", tables.tables),
+    "options": ("Options", valves.alternatives),
+    "checks": ("Checks", approval.checks),
+    "worth": ("Worth", approval.worth),
+    "files": ("Files", approval.files),
+}

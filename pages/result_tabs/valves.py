@@ -1,0 +1,127 @@
+"""Each valve's schedule and duty, and the designs that came close."""
+
+from typing import Any
+
+import numpy as np
+from dash import html
+
+from pages.shared import charts, widgets
+from pages.shared.widgets import Component, action, hint, section
+from server.context import Context
+from solver.errors import counted
+from solver.handover import sentences, sheets
+from solver.result import Result
+from solver.units import Units
+
+
+def valves(context: Context, result: Result) -> list[Component]:
+    study, units = context.study, context.units
+    curves = [
+        charts.run_steps(name, study.model, run, units.convert(study.azp(run), "pressure"), colour)
+        for name, run, colour in (
+            ("Today", study.today, charts.TODAY),
+            ("Design", result.after, charts.DESIGN),
+        )
+    ]
+    label = units.label("pressure")
+    parts = [
+        section("Average zone pressure (AZP)", charts.day_graph(study.model, curves, label, 180))
+    ]
+    if not result.all_valves:
+        return [*parts, widgets.link_button("Change the settings", context.link("optimise"))]
+    schedules = []
+    for k, valve in enumerate(result.all_valves):
+        starts, outlets = ([s[key] for s in valve["settings"]] for key in ("time_s", "outlet_m"))
+        shown, colour = (
+            units.convert(np.array(outlets), "pressure"),
+            charts.SERIES[k % len(charts.SERIES)],
+        )
+        schedules.append(charts.steps(valve["id"], study.model, starts, shown, colour))
+    return [
+        *parts,
+        section("Outlet settings", charts.day_graph(study.model, schedules, label, 190)),
+        section(
+            "Duty",
+            widgets.table(sheets.duty(result, units)),
+            hint("Kv is the flow that the valve must pass at a drop of 1 bar."),
+        ),
+        *(_valve(result, k, units) for k in range(len(result.all_valves))),
+    ]
+
+
+def _valve(result: Result, index: int, units: Units) -> Component:
+    valve = result.all_valves[index]
+    zone = counted(int((result.zones == index).sum()), "junction")
+    show = widgets.on_map("Show it", "link", valve["pipe"])
+    return section(
+        valve["id"],
+        html.P([f"{sheets.site(valve, units)}. It controls {zone}. ", show]),
+        *map(widgets.flag, sentences.duty_warnings(valve, units)),
+        _flow_chart(valve, units),
+        hint(f"For a flow-modulated controller: {sentences.flow_curve(valve, units)}"),
+    )
+
+
+def _flow_chart(valve: dict[str, Any], units: Units) -> Component:
+    if not (curve := valve["flow_curve"]):
+        return None
+    flow, outlet = (np.array(valve["steps"][key]) for key in ("flow_m3s", "outlet_m"))
+    flows = np.linspace(flow.min(), flow.max(), 30)
+    fitted = curve["base_m"] + curve["rise"] * flows**2
+    points, fit = (
+        charts.line(name, units.convert(x, "flow"), units.convert(y, "pressure"), colour)
+        for name, x, y, colour in (
+            ("Replay", flow, outlet, charts.DESIGN),
+            ("Fitted", flows, fitted, charts.LIMIT),
+        )
+    )
+    x, y = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"
+    traces = [points | {"mode": "markers"}, fit]
+    return charts.graph(charts.plot(traces, x, y, yaxis=charts.at_least(traces, 1.0)), 170)
+
+
+def alternatives(context: Context, result: Result) -> list[Component]:
+    units, summary = context.units, result.summary
+
+    def with_buttons(frame: Any, key: str) -> Component:
+        rows = enumerate(summary[key])
+        buttons = [
+            action("Open", "results", key, str(k), variant="light", size="compact-xs")
+            if row["pipes"]
+            else ""
+            for k, row in rows
+        ]
+        frame[" "] = np.array([[button] for button in buttons] + [None], object)[:-1]
+        return widgets.table(frame)
+
+    others = [hint("No other placement that really differs was accepted.")]
+    if summary["runners_up"]:
+        others = [
+            hint("In case the best pipe cannot be dug up."),
+            with_buttons(sheets.runners_up(result, units), "runners_up"),
+        ]
+    counts = [
+        hint("A sweep makes a design for each number of valves, and finds the one that pays best.")
+    ]
+    if summary["sweep"]:
+        counts = [
+            with_buttons(sheets.sweep(result, units), "sweep"),
+            html.P(sentences.best_count(result)),
+        ]
+    elif context.options.valves > 1:
+        counts.append(action("Run a sweep", "run", "sweep", "results", variant="light"))
+    controls = (
+        widgets.table(sheets.controls(result, units))
+        if summary["azp_by_control_m"]
+        else hint("There is none to compare.")
+    )
+    return [
+        section("Runner-up placements", *others),
+        section("Kinds of control", hint("The simplest is often nearly as good."), controls),
+        section("Number of valves", *counts),
+        section(
+            "Why the run stopped",
+            html.P(summary["stop_reason"]),
+            hint("The design is the best that was found. It is not proved optimal."),
+        ),
+    ]

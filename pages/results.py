@@ -1,0 +1,115 @@
+"""The Results page: the answer, before and after, and what-ifs."""
+
+from dataclasses import replace
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, clientside_callback, dcc, html
+
+from pages.result_tabs import TABS
+from pages.shared import runs, widgets
+from pages.shared.map import critical_mark, network_map, valve_marks
+from pages.shared.widgets import Component, action, hint, pressed
+from server.context import Context, Query, last
+from solver.handover import sentences
+from solver.options import Options, checked
+from solver.result import Result
+
+
+def layout(context: Context, query: Query) -> Component:
+    result = context.result
+    if result is None:
+        return _no_result(context)
+    units, summary = context.units, result.summary
+    flags = [sentences.later_days_flag(result, units), *summary["notes"]]
+    answer = html.Div(
+        [
+            html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),
+            *(widgets.flag(text) for text in flags if text),
+            hint("Replayed in EPANET. Click a pipe to force, move or forbid a valve there."),
+        ],
+        className="answer",
+    )
+    marks = [*valve_marks(result.all_valves), critical_mark(summary["critical_junction"])]
+    views = {
+        "today": f"Today: {units.show(result.azp_before_m)}",
+        "after": f"Design: {units.show(result.azp_after_m)}",
+    }
+    maps = network_map(context, views, marks, zones=[valve["id"] for valve in result.all_valves])
+    tab = last(query, "tab") if last(query, "tab") in TABS else next(iter(TABS))
+    tabs = dmc.TabsList([dmc.TabsTab(label, value=key) for key, (label, _) in TABS.items()])
+    panel = [
+        dmc.Tabs(tabs, id="tab", value=tab, className="tabs"),
+        html.Div(TABS[tab][1](context, result), id="tab-content"),
+        dcc.Store(id="card-kind", data="results"),
+    ]
+    return widgets.workspace([answer, maps], panel)
+
+
+def _no_result(context: Context) -> Component:
+    if context.run is None:
+        text = f"Nothing has been run for {context.network.name} with these settings."
+        settings = widgets.link_button("Settings", context.link("optimise"), "default")
+        return widgets.empty_state(
+            "No result yet", text, action("Run", "run", "start", "results", size="sm"), settings
+        )
+    panel = [
+        html.Div(runs.watcher(context, "results"), className="run-card"),
+        hint("The result appears here as soon as it is ready."),
+        dcc.Store(id="card-kind", data="network"),
+    ]
+    marks = runs.marks(context, runs.events_of(context))
+    return widgets.workspace([network_map(context, {"today": ""}, marks)], panel)
+
+
+@callback(
+    Output("tab-content", "children"),
+    Input("tab", "value"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def show_tab(tab: str, query: str) -> Component:
+    context = Context.of(query)
+    return TABS[tab][1](context, context.result) if context.result else None
+
+
+clientside_callback(
+    "tab => { valveplan.view.set({tab}); }", Input("tab", "value"), prevent_initial_call=True
+)
+
+
+def what_if(result: Result, do: str, about: str) -> Options:
+    """All but forbidding give every site, so that only the settings are left to choose."""
+    options = replace(result.study.options, sweep=False)
+    if do == "forbid":
+        force = tuple(pipe for pipe in options.force if pipe != about)
+        return replace(options, force=force, forbid=(*options.forbid, about))
+    pipes = [valve["pipe"] for valve in result.summary["valves"]]
+    if do in ("runners_up", "sweep"):
+        pipes = result.summary[do][int(about)]["pipes"]
+    elif do == "remove":
+        pipes.remove(about)
+    elif do == "force":
+        pipes.append(about)
+    else:
+        pipes[int(do.removeprefix("move "))] = about
+    forbid = tuple(pipe for pipe in options.forbid if pipe not in pipes)
+    return replace(options, valves=len(pipes), force=tuple(pipes), forbid=forbid)
+
+
+@callback(
+    Input({"group": "results", "do": ALL, "about": ALL}, "n_clicks"),
+    State({"group": "minimum", "page": ALL}, "value"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def try_what_if(_: Any, typed: list[Any], query: str) -> None:
+    (do, about), context = pressed(), Context.of(query)
+    if do == "minimum":
+        pressure = checked("min_pressure", f"{typed[0]}{context.units.label('pressure')}")
+        minimums = dict(context.options.junction_minimums) | {about: pressure}
+        runs.launch(
+            context, replace(context.options, junction_minimums=tuple(minimums.items())), "results"
+        )
+    elif context.result:
+        runs.launch(context, what_if(context.result, do, about), "results")

@@ -1,0 +1,136 @@
+"""The card for the selected node or link: its figures, its day, and what can be done with it."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+from dash import Input, Output, State, callback, html
+
+from pages.shared import charts
+from pages.shared.widgets import Component, action, hint, row
+from server.context import Context
+from solver.network.model import LinkKind, Model, NodeKind
+
+_LINK_NAMES = {
+    LinkKind.PIPE: "Pipe",
+    LinkKind.CHECK_VALVE_PIPE: "Check-valve pipe",
+    LinkKind.PUMP: "Pump",
+}
+
+
+def selected(model: Model, selection: Any) -> tuple[str, int]:
+    """`node` or `link` and its index, or an empty kind."""
+    kind, _, name = str(selection).partition(":")
+    index = {"node": model.node_index, "link": model.link_index}.get(kind, {}).get(name)
+    return ("", -1) if index is None else (kind, index)
+
+
+@callback(
+    Output("element", "children"),
+    Input("selection", "data"),
+    Input("context", "data"),
+    State("card-kind", "data"),
+)
+def show_element(selection: Any, query: str, page: str) -> Component:
+    if not selection or page == "none":
+        return None
+    context = Context.of(query)
+    kind, index = selected(context.study.model, selection)
+    if not kind:
+        return None
+    title, facts, chart = (_node if kind == "node" else _link)(context, index, page == "results")
+    close = html.Button("×", className="close", **{"data-select": "", "aria-label": "Close"})
+    buttons = []
+    if page in ("results", "optimise"):
+        buttons = (_node_actions if kind == "node" else _link_actions)(context, index, page)
+    return html.Div([close, html.H2(title), hint(facts), row(*buttons), chart], className="card")
+
+
+def _chart(context: Context, with_design: bool, series: Any, kind: str, label: str) -> Component:
+    study, units = context.study, context.units
+    runs = [("Today", study.today, charts.TODAY)]
+    if with_design and context.result:
+        runs.append(("Design", context.result.after, charts.DESIGN))
+    traces = [
+        charts.run_steps(name, study.model, run, units.convert(series(run), kind), colour)
+        for name, run, colour in runs
+    ]
+    return charts.day_graph(study.model, traces, f"{label} ({units.label(kind)})", 150)
+
+
+def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Component]:
+    study, model, units = context.study, context.study.model, context.units
+    kind = NodeKind(model.node_kind[node])
+    title = f"{kind.name.capitalize()} {model.node_ids[node]}"
+    facts = f"Elevation {units.show(model.elevation[node], 'length')}"
+    if kind != NodeKind.JUNCTION:
+        datum, label = (model.elevation[node], "Level") if kind == NodeKind.TANK else (0, "Head")
+        return (
+            title,
+            facts,
+            _chart(context, with_design, lambda run: run.head[:, node] - datum, "length", label),
+        )
+    if not study.day.supplied[node]:
+        return title, f"{facts}. It is cut off from every source.", None
+    facts += (
+        f" · mean demand {units.show(study.today.mean(study.today.delivered[:, node]), 'flow', 2)}"
+    )
+    facts += f" · minimum {units.show(study.day.required[node])}"
+    ground = model.elevation[node]
+    return (
+        title,
+        facts,
+        _chart(
+            context, with_design, lambda run: run.head[:, node] - ground, "pressure", "Pressure"
+        ),
+    )
+
+
+def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Component]:
+    model, units = context.study.model, context.units
+    kind = LinkKind(model.link_kind[link])
+    start, end = (model.node_ids[node] for node in model.ends[link])
+    facts = f"From {start} to {end}"
+    if kind != LinkKind.PUMP:
+        facts += f" · {units.show(model.diameter[link], 'diameter', 0)}"
+    if model.is_pipe[link]:
+        facts += f" · {units.show(model.length[link], 'length', 0)} long"
+    title = f"{_LINK_NAMES.get(kind, kind.name)} {model.link_ids[link]}"
+    return title, facts, _chart(context, with_design, lambda run: run.flow[:, link], "flow", "Flow")
+
+
+def _node_actions(context: Context, node: int, page: str) -> list[Component]:
+    study, units = context.study, context.units
+    if not study.day.supplied[node]:
+        return []
+    name, now = study.model.node_ids[node], study.day.required[node] - study.options.margin
+    field = dmc.NumberInput(
+        id={"group": "minimum", "page": page},
+        label=f"Its own minimum ({units.label('pressure')})",
+        value=float(np.round(units.convert(now, "pressure"), 2)),
+        min=0,
+        size="xs",
+        w=150,
+    )
+    return [
+        field,
+        action(
+            "Set and run" if page == "results" else "Set", page, "minimum", name, variant="light"
+        ),
+    ]
+
+
+def _link_actions(context: Context, link: int, page: str) -> list[Component]:
+    model, result = context.study.model, context.result
+    if not model.is_pipe[link]:
+        return []
+    name = model.link_ids[link]
+    valves = result.summary["valves"] if result and page == "results" else []
+    forbid = action("Forbid this pipe", page, "forbid", name, variant="default")
+    if any(valve["pipe"] == name for valve in valves):
+        return [action("Remove this valve", page, "remove", name, variant="light"), forbid]
+    moves = [
+        action(f"Move {valve['id']} here", page, f"move {k}", name, variant="light")
+        for k, valve in enumerate(valves)
+    ]
+    return [action("Force a valve here", page, "force", name, variant="light"), *moves, forbid]

@@ -1,0 +1,152 @@
+"""The settings form, made from the options' declarations."""
+
+import base64
+from collections.abc import Iterable
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, MATCH, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
+
+from pages.shared.widgets import Component, row
+from server.context import Context
+from solver.errors import InputError, counted, listing
+from solver.handover.sentences import CONTROL_NAMES
+from solver.options import SPECS, Options, checked
+from solver.tables import read_table
+from solver.units import Units
+
+_CHOICES = CONTROL_NAMES | {
+    "best": "Best: approximation and search",
+    "paper": "The paper's method",
+    "length": "Pipe length",
+    "demand": "Demand",
+    "connections": "Connections",
+}
+_PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
+FIELDS = [State({kind: ALL}, name) for kind, name in _PROPERTIES.items()]
+
+
+def fields(context: Context, names: Iterable[str]) -> list[Component]:
+    return [_field(name, getattr(context.options, name), context.units) for name in names]
+
+
+def _shown(name: str, value: float, units: Units) -> float:
+    unit = SPECS[name].unit
+    return float(f"{units.convert(value, unit):.5g}") if unit else value
+
+
+def _field(name: str, value: Any, units: Units) -> Component:
+    spec = SPECS[name]
+    label = f"{spec.label} ({units.label(spec.unit)})" if spec.unit else spec.label
+    common = {"id": {"field": name}, "label": label, "description": spec.help, "size": "sm"}
+    if spec.kind == "flag":
+        return dmc.Switch(checked=value, **common | {"id": {"switch": name}})
+    if spec.kind == "choice":
+        data = [{"value": choice, "label": _CHOICES[choice]} for choice in spec.choices]
+        return dmc.Select(value=value, data=data, allowDeselect=False, **common)
+    if spec.kind == "text":
+        return dmc.TextInput(value=value, **common)
+    if spec.kind in ("pipes", "junctions"):
+        return dmc.TagsInput(
+            value=list(value), placeholder="Type an id, then Enter", clearable=True, **common
+        )
+    if spec.kind == "table":
+        choose = dcc.Upload(
+            dmc.Button("Choose a CSV file", size="xs", variant="default"), id={"csv": name}
+        )
+        clear = dmc.Button("Clear", id={"clear": name}, size="xs", variant="subtle")
+        parts = [
+            row(choose, clear),
+            html.P(id={"listed": name}, className="hint"),
+            dcc.Store(id={"table": name}, data=value),
+        ]
+        return dmc.InputWrapper(parts, **common | {"id": {"wrapper": name}})
+    return dmc.NumberInput(
+        value=_shown(name, value, units), allowDecimal=spec.kind == "number", **common
+    )
+
+
+def _value(name: str, typed: Any, context: Context) -> Any:
+    """In SI. A number that was left alone keeps its exact value, whatever rounding showed it."""
+    spec, units, before = SPECS[name], context.units, getattr(context.options, name)
+    if spec.kind not in ("count", "number"):
+        return checked(name, typed)
+    try:
+        if float(typed) == _shown(name, before, units):
+            return before
+        return checked(name, float(typed) * (units.of(spec.unit)[1] if spec.unit else 1))
+    except (ValueError, TypeError):
+        what = "a whole number" if spec.kind == "count" else "a number"
+        raise InputError(f"{spec.label} must be {what} {spec.span(units)}.", name) from None
+
+
+def options_from_form(context: Context) -> Options:
+    """From the callback's `FIELDS`. Options that have no field on the page stay as they are."""
+    states = [state for group in ctx.states_list if isinstance(group, list) for state in group]
+    typed = {
+        name: s.get("value")
+        for s in states
+        for kind, name in s["id"].items()
+        if kind in _PROPERTIES
+    }
+    values = {name: _value(name, value, context) for name, value in typed.items()}
+    return Options(**context.options.values() | values)
+
+
+def mark(error: InputError) -> bool:
+    """Show an error at its field, if that is on the page."""
+    present = [s["id"] for group in ctx.states_list if isinstance(group, list) for s in group]
+    for kind, target in (("field", "field"), ("table", "wrapper")):
+        if {kind: error.option} in present:
+            set_props({target: error.option}, {"error": str(error)})
+            return True
+    return False
+
+
+@callback(
+    Output({"field": MATCH}, "error"),
+    Input({"field": MATCH}, "value"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def check_field(typed: Any, query: str) -> str | None:
+    try:
+        _value(ctx.outputs_list["id"]["field"], typed, Context.of(query))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+@callback(
+    Output({"table": MATCH}, "data"),
+    Output({"wrapper": MATCH}, "error"),
+    Output({"csv": MATCH}, "contents"),
+    Input({"csv": MATCH}, "contents"),
+    Input({"clear": MATCH}, "n_clicks"),
+    State({"csv": MATCH}, "filename"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def load_table(contents: str | None, _: int, file_name: str, query: str) -> tuple[Any, Any, None]:
+    if not contents:
+        return [], None, None
+    raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["table"]
+    try:
+        return (
+            list(read_table(raw, name, Context.of(query).study.model, file_name).items()),
+            None,
+            None,
+        )
+    except InputError as error:
+        return no_update, str(error), None
+
+
+@callback(
+    Output({"listed": MATCH}, "children"), Input({"table": MATCH}, "data"), State("context", "data")
+)
+def describe_table(pairs: list[Any], query: str) -> str:
+    if not pairs:
+        return "None is listed."
+    name, units = ctx.outputs_list["id"]["listed"], Context.of(query).units
+    shown = [f"{key} ({_shown(name, value, units):g})" for key, value in pairs]
+    return f"{counted(len(pairs), 'junction')}: {listing(shown, 4)}"

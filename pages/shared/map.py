@@ -1,0 +1,70 @@
+"""The one map. Its elements, colours and controls are filled in by assets/map*.js."""
+
+import json
+from typing import Any
+
+import dash_cytoscape
+from dash import html
+
+from pages.shared.widgets import Component
+from server import map_data
+from server.context import Context
+from solver.limits import MAX_FILE_BYTES
+from solver.network.model import Model
+
+TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
+
+
+def network_map(context: Context, views: dict[str, str], marks: Any = (), **more: Any) -> Component:
+    """`views` are drawn side by side, and move together: today, after, full or reduced."""
+    config = {"views": list(views), "query": context.query, "network": context.network.id} | more
+    if "today" in views:
+        names = list(map_data.LAYERS) if "after" in views else TODAY_LAYERS
+        config |= map_data.legend(context, names, "after" in views)
+    panes = [
+        html.Div(
+            [
+                dash_cytoscape.Cytoscape(
+                    id=f"map-{view}",
+                    elements=[],
+                    layout={"name": "preset"},
+                    autoRefreshLayout=False,
+                    autoungrabify=True,
+                    autounselectify=True,
+                    style={"position": "absolute", "inset": 0},
+                ),
+                html.Div(className="overlay"),
+                html.Span(title, className="pane-title") if title else None,
+            ],
+            className="pane",
+        )
+        for view, title in views.items()
+    ]
+    parts = [
+        html.Div(className="map-tools"),
+        html.Div([*panes, html.Div(id="element", className="element")], className="panes"),
+        html.Div(className="map-legend"),
+    ]
+    data = {"data-config": json.dumps(config), "data-marks": json.dumps(marks)}
+    return html.Div(parts, id="map", className="map", **data)
+
+
+def valve_marks(valves: list[dict[str, Any]], style: str = "valve", prefix: str = "") -> list[Any]:
+    return [
+        {"link": v["pipe"], "from": v["from_node"], "label": prefix or v["id"], "style": style}
+        for v in valves
+    ]
+
+
+def pipe_marks(model: Model, pipes: tuple[str, ...], style: str) -> list[Any]:
+    return [
+        {"link": pipe, "label": pipe, "style": style} for pipe in pipes if pipe in model.link_index
+    ]
+
+
+def critical_mark(junction: dict[str, Any]) -> dict[str, str]:
+    return {"node": junction["junction"], "label": "Critical", "style": "critical"}
+
+
+def upload_area() -> Component:
+    return html.Div(className="upload", **{"data-most": MAX_FILE_BYTES})

@@ -1,0 +1,98 @@
+"""What surrounds every page: the header, notices, and the stores that outlive a page."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import Input, clientside_callback, dcc, html, set_props
+
+from pages.shared.widgets import Component, empty_state, link_button
+from server.context import Context, Query
+from server.site import site
+from solver.errors import InputError
+
+log = logging.getLogger("valveplan")
+_STORES = ("go", "refresh", "selection", "time", "solve", "solved", "reduce", "reduced")
+_THEME = {
+    "primaryColor": "blue",
+    "primaryShade": {"light": 8, "dark": 8},
+    "fontFamily": "system-ui, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif",
+    "defaultRadius": "md",
+}
+_ICON = (
+    "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E"
+    "%3Cpath d='M1 3v10L15 3v10z' fill='%231971c2'/%3E%3C/svg%3E"
+)
+
+
+def with_language_and_icon(index: str) -> str:
+    index = index.replace("<html>", '<html lang="en">')
+    return index.replace("{%favicon%}", f'<link rel="icon" href="{_ICON}">')
+
+
+def layout(prefix: str, names: dict[str, str]) -> Component:
+    links = [html.A(name, href=prefix + path[1:]) for path, name in names.items()]
+    header = html.Header(
+        [
+            html.Span([html.Img(src=_ICON, alt=""), "ValvePlan"], className="brand"),
+            html.Nav(links, **{"aria-label": "Pages"}),
+            html.Span(className="subject"),
+            html.Span(className="units"),
+            html.Button("Copy link", className="plain copy-link"),
+            dmc.ColorSchemeToggle(
+                lightIcon="◐",
+                darkIcon="◑",
+                variant="default",
+                size=32,
+                **{"aria-label": "Light or dark"},
+            ),
+        ]
+    )
+    stores = [dcc.Store(id=name) for name in _STORES]
+    body = [header, html.Div(id="notice", role="alert"), html.Main(dash.page_container), *stores]
+    root = html.Div(body, id="shell", **{"data-prefix": prefix})
+    return dmc.MantineProvider(root, theme=_THEME, defaultColorScheme="auto")
+
+
+def page(build: Callable[[Context, Query], Component]) -> Callable[..., Component]:
+    def render(**query: Any) -> Component:
+        try:
+            context = Context.of(query)
+            content = build(context, query)
+        except InputError as error:
+            return _way_on("This link does not open", str(error))
+        names = [context.network.name, *([context.scenario.name] if context.scenario else [])]
+        facts = {"data-query": context.query, "data-subject": " · ".join(names)}
+        store = dcc.Store(id="context", data=context.query)
+        return html.Div([store, content], className="page", key=secrets.token_hex(4), **facts)
+
+    return render
+
+
+def not_found(**_: Any) -> Component:
+    return _way_on("There is no such page", "The link may be mistyped, or cut short.")
+
+
+def _way_on(title: str, text: str) -> Component:
+    start = link_button("Start from the example", site().prefix)
+    mine = link_button("See my scenarios", site().prefix + "compare", variant="default")
+    return html.Div(empty_state(title, text, start, mine), className="page", key="lost")
+
+
+def go(address: str | None = None) -> None:
+    """Send the browser to an address, or have it draw its page again."""
+    set_props("go", {"data": {"to": address, "nonce": secrets.token_hex(4)}})
+
+
+def report_error(error: Exception) -> None:
+    message = str(error)
+    if not isinstance(error, InputError):
+        log.error("A callback failed", exc_info=error)
+        message = "Something went wrong, and the server's log has the cause. Reload to try again."
+    set_props("go", {"data": {"notice": message, "nonce": secrets.token_hex(4)}})
+
+
+clientside_callback("order => { if (order) valveplan.obey(order); }", Input("go", "data"))

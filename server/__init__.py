@@ -1,0 +1,1 @@
+"""What stands behind the pages: settings, access, routes and jobs."""

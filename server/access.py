@@ -1,0 +1,117 @@
+"""Who gets in, and which browser they are."""
+
+import hashlib
+import hmac
+import logging
+import re
+import secrets
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, g, redirect, render_template_string, request
+from werkzeug.wrappers import Response as AnyResponse
+
+from server.site import Site
+from solver.files import write_atomically
+from solver.runs.store import digest, new_id
+
+log = logging.getLogger("valveplan")
+BROWSER_COOKIE = "valveplan_browser"
+_PASS_COOKIE = "valveplan_pass"
+_COOKIE_SECONDS = 400 * 86400  # the most that browsers allow; each visit renews it
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'self'",
+    "Referrer-Policy": "same-origin",  # a link is all it takes to see a scenario
+    "X-Content-Type-Options": "nosniff",
+}
+_SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>Sign in to ValvePlan</title>
+<meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">
+<link rel="icon" href="data:,">
+<form method="post" action="{{ prefix }}sign-in"
+      style="font: 16px system-ui; display: grid; gap: 12px; width: 20em; margin: 20vh auto">
+<h1 style="margin: 0">ValvePlan</h1><label for="token">Access token</label>
+<input id="token" name="token" type="password" autofocus required style="font: inherit; padding: 8px">
+<input name="next" type="hidden" value="{{ next }}">
+<button style="font: inherit; padding: 8px">Sign in</button>
+<p role="status">{{ message }}</p></form></html>"""
+
+
+def guard(server: Flask, site: Site) -> None:
+    server.secret_key = secret = _secret(site)
+    signed_in = hmac.new(secret, site.token.encode(), hashlib.sha256).hexdigest()
+
+    def sign_in_page(destination: str, message: str) -> Response:
+        page = render_template_string(
+            _SIGN_IN, prefix=site.prefix, next=destination, message=message
+        )
+        return Response(page, 401, {"WWW-Authenticate": "Bearer"})
+
+    def set_cookie(response: AnyResponse, name: str, value: str) -> None:
+        secure = request.is_secure or request.headers.get("X-Forwarded-Proto") == "https"
+        how = {"path": site.prefix, "secure": secure, "httponly": True, "samesite": "Lax"}
+        response.set_cookie(name, value, max_age=_COOKIE_SECONDS, **how)  # type: ignore[arg-type]
+
+    def sign_in() -> AnyResponse:
+        request.max_content_length = 1_000_000
+        destination = request.form.get("next", "")
+        if not re.fullmatch(r"(\w[\w/.-]*)?(\?[ -~]*)?", destination, re.ASCII):
+            destination = ""
+        if not _same(request.form.get("token", "").strip(), site.token):
+            log.warning("A sign-in from %s was refused", request.remote_addr)
+            return sign_in_page(destination, "That is not the token. Try again.")
+        response = redirect(site.prefix + destination, 303)
+        set_cookie(response, _PASS_COOKIE, signed_in)
+        return response
+
+    def check() -> AnyResponse | None:
+        if site.hosts and _host_name() not in site.hosts:
+            return plain(
+                "This server does not answer to that name. Start it with --allow-host.", 400
+            )
+        if request.method == "POST" and request.headers.get("Sec-Fetch-Site") == "cross-site":
+            return plain("Requests from other sites are refused.", 403)
+        if site.token:
+            if request.path == "/sign-in" and request.method == "POST":
+                return sign_in()
+            scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+            by_header = scheme.lower() == "bearer" and _same(bearer, site.token)
+            if not (by_header or _same(request.cookies.get(_PASS_COOKIE, ""), signed_in)):
+                return sign_in_page(request.full_path[1:], "Ask whoever runs this server for it.")
+        browser = request.cookies.get(BROWSER_COOKIE, "")
+        g.browser = browser if re.fullmatch(r"[0-9a-f]{32}", browser) else new_id()
+        g.owner = digest(g.browser.encode())  # so the data folder holds nobody's cookie
+        return None
+
+    server.before_request_funcs.setdefault(None, []).insert(0, check)
+
+    @server.after_request
+    def finish(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        if "browser" in g and response.mimetype == "text/html":
+            set_cookie(response, BROWSER_COOKIE, g.browser)
+        if not request.path.startswith(("/assets/", "/_dash-component-suites/")):
+            response.headers["Cache-Control"] = "no-store"
+        return response
+
+
+def plain(message: str, status: int) -> Response:
+    return Response(message, status, mimetype="text/plain")
+
+
+def _same(given: str, wanted: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), wanted.encode())
+
+
+def _host_name() -> str:
+    try:
+        return urlsplit("//" + request.headers.get("Host", "")).hostname or ""
+    except ValueError:
+        return ""
+
+
+def _secret(site: Site) -> bytes:
+    path = site.store.root / "secret"
+    if not path.exists():
+        write_atomically(path, secrets.token_bytes(32))
+        path.chmod(0o600)
+    return path.read_bytes()

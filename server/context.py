@@ -1,0 +1,142 @@
+"""What an address names: a network, its options, perhaps a scenario, and the units to show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+from urllib.parse import parse_qs, urlencode
+
+from server.site import desk, site
+from solver.errors import InputError
+from solver.examples import DEFAULT_EXAMPLE
+from solver.options import SPECS, Options
+from solver.result import Result
+from solver.runs.intake import example_network, load_baseline
+from solver.runs.run import Run
+from solver.runs.store import NotFoundError, Scenario, Store, StoredNetwork
+from solver.study import Study
+from solver.units import Units
+
+Query = Mapping[str, Any]  # each value is text, or a list of texts
+
+
+@dataclass(frozen=True)
+class Context:
+    network: StoredNetwork
+    options: Options
+    scenario: Scenario | None = None
+    system: str = ""  # si, us, or empty for the file's own units
+
+    @classmethod
+    def of(cls, query: Query | str) -> "Context":
+        given = parse_qs(query) if isinstance(query, str) else query
+        store, example = site().store, last(given, "example")
+        system = last(given, "units") if last(given, "units") in ("si", "us") else ""
+        if "scenario" in given:
+            try:
+                scenario = store.scenario(last(given, "scenario"))
+                return cls(open_network(scenario.network), scenario.options, scenario, system)
+            except NotFoundError:
+                if not example:  # an example's link carries its settings, and works without
+                    raise
+        if "network" in given:
+            network = open_network(last(given, "network"))
+        else:
+            network = example_network(store, example or DEFAULT_EXAMPLE)
+        options = options_in(given)
+        options = replace(options, time_limit=min(options.time_limit, site().limits.seconds))
+        found = desk().find(network, options) if "scenario" in given or site().demo else None
+        return cls(network, options, found, system)
+
+    def showing(self, scenario: Scenario) -> "Context":
+        return Context(open_network(scenario.network), scenario.options, scenario, self.system)
+
+    @property
+    def query(self) -> str:
+        pairs = [("example", self.network.example)] if self.network.example else []
+        if self.scenario:
+            pairs.append(("scenario", self.scenario.id))
+        elif not self.network.example:
+            pairs.append(("network", self.network.id))
+        if self.network.example or not self.scenario:
+            pairs += option_pairs(self.options)
+        return urlencode(pairs + [("units", self.system)] * bool(self.system))
+
+    def link(self, path: str, **more: Any) -> str:
+        return f"{site().prefix}{path}?{self.query}" + f"&{urlencode(more, doseq=True)}" * bool(
+            more
+        )
+
+    @cached_property
+    def study(self) -> Study:
+        return _study(site().store, self.network.id, self.options)
+
+    @property
+    def units(self) -> Units:
+        return self.study.model.units.switched(self.system)
+
+    @cached_property
+    def run(self) -> Run | None:
+        return Run(site().store, self.scenario.id) if self.scenario else None
+
+    @cached_property
+    def result(self) -> Result | None:
+        if not (self.run and self.run.flagged("result.json")):
+            return None
+        return _result(site().store, self.run.id, self.study)
+
+    @property
+    def is_mine(self) -> bool:
+        return bool(self.scenario and self.scenario.owner == desk().owner)
+
+
+def open_network(network_id: str) -> StoredNetwork:
+    network = site().store.network(network_id)
+    if site().demo and not network.example:
+        raise NotFoundError("This demo shows only the examples.")
+    return network
+
+
+def every(query: Query, name: str) -> list[str]:
+    value = query.get(name, [])
+    return [value] if isinstance(value, str) else list(value)
+
+
+def last(query: Query, name: str) -> str:
+    return [*[""], *every(query, name)][-1]
+
+
+def option_pairs(options: Options) -> list[tuple[str, str]]:
+    pairs = []
+    for name, value in options.changes().items():
+        if SPECS[name].kind == "table":
+            pairs += [(name, f"{key}:{number!r}") for key, number in value]
+        elif isinstance(value, tuple):
+            pairs += [(name, item) for item in value]
+        else:
+            pairs.append((name, "true" if value is True else str(value)))
+    return pairs
+
+
+def options_in(query: Query) -> Options:
+    values: dict[str, Any] = {}
+    for name in SPECS.keys() & query.keys():
+        if SPECS[name].kind == "table":
+            values[name] = [item.rpartition(":")[::2] for item in every(query, name)]
+        else:
+            is_list = SPECS[name].kind in ("pipes", "junctions")
+            values[name] = every(query, name) if is_list else last(query, name)
+    try:
+        return Options(**values)
+    except InputError as error:
+        raise InputError(f"A setting in this link is wrong. {error}") from None
+
+
+@lru_cache(maxsize=32)
+def _study(store: Store, network_id: str, options: Options) -> Study:
+    return Study(load_baseline(store.network_folder(network_id)), options)
+
+
+@lru_cache(maxsize=16)
+def _result(store: Store, scenario_id: str, study: Study) -> Result | None:
+    return Run(store, scenario_id).result(study)

@@ -1,0 +1,127 @@
+"""What the map draws: a network's shape once, and then a layer's values for one time."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from server.context import Context
+from solver.arrays import Floats
+from solver.network.geometry import drawing
+from solver.network.model import Model
+from solver.network.simulation import Simulation
+from solver.units import Units, clock
+
+_SIZE = 1000.0  # of the drawing's longer side
+_BINS = 7
+
+
+@dataclass(frozen=True)
+class Layer:
+    label: str
+    unit: str
+    on_links: bool = False
+
+
+LAYERS = {
+    "pressure": Layer("Pressure", "pressure"),
+    "spare": Layer("Spare pressure", "pressure"),
+    "change": Layer("Change in pressure", "pressure"),
+    "elevation": Layer("Elevation", "length"),
+    "flow": Layer("Flow", "flow", on_links=True),
+    "velocity": Layer("Velocity", "velocity", on_links=True),
+}
+
+
+@lru_cache(maxsize=8)
+def shape(model: Model, units: Units) -> bytes:
+    points, lines = drawing(model)
+    corner = points.min(axis=0)
+    scale = _SIZE / max(np.ptp(points, axis=0).max(), 1e-12) * np.array([1, -1])
+
+    def flat(some: Floats) -> list[Any]:
+        return ((some - corner) * scale).round(3).tolist()
+
+    content = {
+        "nodes": model.node_ids,
+        "nodeKinds": model.node_kind.tolist(),
+        "points": flat(points),
+        "links": model.link_ids,
+        "linkKinds": model.link_kind.tolist(),
+        "ends": model.ends.tolist(),
+        "bends": {k: flat(line[1:-1]) for k, line in enumerate(lines) if len(line) > 2},
+        "wide": (model.diameter > 1.3 * np.median(model.diameter)).astype(int).tolist(),
+        "elevations": units.convert(model.elevation, "length").round(1).tolist(),
+        "diameters": units.convert(model.diameter, "diameter").round(1).tolist(),
+        "units": {kind: units.label(kind) for kind in ("length", "diameter")},
+    }
+    return json.dumps(content, separators=(",", ":")).encode()
+
+
+def values(context: Context, layer: str, after: bool, time: int) -> Floats:
+    """For each node or link, in the units shown. NaN where there is nothing to show."""
+    study, model = context.study, context.study.model
+    run = context.result.after if after and context.result else study.today
+    step = run.step_at(time)
+    pressure = run.head[step] - model.elevation
+    found = {
+        "pressure": lambda: pressure,
+        "spare": lambda: pressure - study.day.required,
+        "change": lambda: run.head[step] - study.today.head[study.today.step_at(time)],
+        "elevation": lambda: model.elevation,
+        "flow": lambda: np.abs(run.flow[step]),
+        "velocity": lambda: np.where(
+            model.diameter > 0, np.abs(run.flow[step]) / model.area, np.nan
+        ),
+    }[layer]()
+    if not LAYERS[layer].on_links:
+        found = np.where(study.day.supplied, found, np.nan)
+    return context.units.convert(found, LAYERS[layer].unit)
+
+
+def busiest_step(today: Simulation) -> int:
+    return int(today.delivered[today.live].clip(0).sum(axis=1).argmax())
+
+
+def legend(context: Context, names: list[str], with_design: bool) -> dict[str, Any]:
+    """Each layer's colour scale, which is the same all day and on both maps."""
+    study = context.study
+    times = study.today.time[study.today.live]
+    sampled = times[np.linspace(0, len(times) - 1, 6).astype(int)]
+    layers: dict[str, Any] = {}
+    for name in names:
+        runs = [True] if name == "change" else [False, True][: 1 + with_design]
+        sample = np.concatenate([values(context, name, run, t) for run in runs for t in sampled])
+        layer = LAYERS[name]
+        layers[name] = {
+            "label": layer.label,
+            "unit": context.units.label(layer.unit),
+            "onLinks": layer.on_links,
+            "breaks": _breaks(name, sample[np.isfinite(sample)]),
+        }
+    return {
+        "layers": layers,
+        "times": times.tolist(),
+        "clocks": [clock(study.model.start_clock + time) for time in times.tolist()],
+        "busiest": busiest_step(study.today),
+    }
+
+
+def _breaks(name: str, sample: Floats) -> list[float]:
+    low, high = np.percentile(sample, [2, 98]) if len(sample) else (0.0, 1.0)
+    if name == "flow":  # spread over orders of magnitude
+        rounded = (float(f"{x:.1g}") for x in max(high, 1e-6) / 2.5 ** np.arange(_BINS - 1))
+        return sorted(rounded)
+    if name == "change":
+        step = _round_step(max(-float(sample.min(initial=0.0)), 0.01) / (_BINS - 2))
+        return [round(k * step, 6) for k in (-4, -3, -2, -1, -0.1, 0.1)]
+    step = _round_step(max(high - low, 0.01) / _BINS)
+    first = max(np.floor(low / step) + 1, np.round((low + high) / 2 / step) - _BINS // 2)
+    return [round(float((first + k) * step), 6) for k in range(_BINS - 1)]
+
+
+def _round_step(least: float) -> float:
+    power = 10.0 ** np.floor(np.log10(least))
+    return float(power * next(m for m in (1, 1.5, 2, 2.5, 4, 5, 8, 10) if m * power >= 0.9 * least))

@@ -1,0 +1,124 @@
+"""The routes that are not pages: health, uploads, downloads and the map's data."""
+
+import io
+import re
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, abort, jsonify, request, send_file
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from server import map_data
+from server.access import plain
+from server.context import Context
+from server.site import desk, site
+from solver.errors import InputError
+from solver.handover import FILES
+from solver.limits import MAX_FILE_BYTES
+from solver.options import Options
+from solver.runs import archive
+from solver.runs.intake import add_network
+from solver.runs.reductions import stored_reduction
+from solver.runs.run import in_line
+from solver.runs.store import NotFoundError
+
+routes = Blueprint("valveplan", __name__)
+
+
+@routes.errorhandler(InputError)
+def refuse(error: InputError) -> Response:
+    return plain(str(error), 404 if isinstance(error, NotFoundError) else 400)
+
+
+def _context() -> Context:
+    return Context.of(request.query_string.decode(errors="replace"))
+
+
+@routes.get("/health")
+def health() -> tuple[Response, int]:
+    cluster = site().cluster
+    up = cluster is None or cluster.is_up()
+    found = {"status": "ok" if up else "broker down", "runs": len(in_line(site().store))}
+    return jsonify(found), 200 if up else 503
+
+
+@routes.post("/upload")
+def upload() -> Response:
+    """The body is an .inp or a scenario file. The answer says where to go, or what is wrong."""
+    request.max_content_length = MAX_FILE_BYTES
+    try:
+        return _take_upload()
+    except RequestEntityTooLarge:
+        return jsonify(error=f"The file is over the limit of {MAX_FILE_BYTES / 1e6:.0f} MB.")
+    except InputError as error:
+        return jsonify(error=str(error))
+
+
+def _take_upload() -> Response:
+    if site().demo:
+        raise InputError("This demo takes no uploads.")
+    if request.mimetype != "application/octet-stream":  # which no other site's form can send
+        raise InputError("Send the file's bytes as application/octet-stream.")
+    raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
+    if not archive.is_archive(raw):
+        network = add_network(site().store, raw, name or "model.inp", desk().owner)
+        return jsonify(to=Context(network, Options()).link(""))
+    saved = archive.unpack(raw)
+    if cluster := site().cluster:
+        cluster.check()
+    network = add_network(site().store, saved.model, saved.network_name, desk().owner)
+    context = Context(network, saved.options)
+    if saved.plan is None:
+        return jsonify(to=context.link("optimise"))
+    scenario = desk().submit(network, saved.options, saved.name, saved.plan)
+    return jsonify(to=context.showing(scenario).link("results"), job=scenario.id)
+
+
+@routes.get("/download/<name>")
+def download(name: str) -> Response:
+    context = _context()
+    if not (context.scenario and context.run):
+        raise NotFoundError("This link names no scenario.")
+    result = context.result
+    if name == f"scenario{archive.SUFFIX}":
+        data = archive.pack(site().store, context.scenario)
+        name = re.sub(r"[^\w.,-]+", " ", context.scenario.name).strip(" .") + archive.SUFFIX
+    elif name == "best.inp" and context.run.best_so_far.exists():
+        data = context.run.best_so_far.read_bytes()
+    elif result and name in FILES:
+        data = FILES[name](result, context.units)
+    elif result and name.removesuffix(".inp") in result.alternatives:
+        data = result.alternatives[name.removesuffix(".inp")]
+    else:
+        raise NotFoundError("The scenario has no such file yet.")
+    return send_file(io.BytesIO(data), as_attachment=True, download_name=name)
+
+
+@routes.get("/map/shape")
+def map_shape() -> Response:
+    context = _context()
+    return Response(map_data.shape(context.study.model, context.units), mimetype="application/json")
+
+
+@routes.get("/map/values")
+def map_values() -> Response:
+    context, layer = _context(), request.args.get("layer", "")
+    found: Any
+    if layer == "zones" and context.result:
+        found = context.result.zones
+    elif layer in map_data.LAYERS:
+        time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
+        found = map_data.values(context, layer, request.args.get("run") == "after", time)
+    else:
+        abort(404)
+    return Response(found.astype("<f4").tobytes(), mimetype="application/octet-stream")
+
+
+@routes.get("/map/reduction")
+def map_reduction() -> Response:
+    threshold = request.args.get("threshold", 1.0, float)
+    found = stored_reduction(site().store, _context().network.id, threshold)
+    if found is None:
+        abort(404)
+    return jsonify({name: values.tolist() for name, values in vars(found).items()})
