@@ -41,7 +41,8 @@ def layout(context: Context, _: Query) -> Component:
         html.Div([html.H1("Settings"), dmc.Button("Run", id="run", px="xl")], className="run-bar"),
         group("Scheme"),
         hint(
-            "Click a pipe on the map to force or forbid a valve, or a junction to give it a minimum of its own."
+            "Click a pipe on the map to force or forbid a valve, "
+            "or a junction to give it a minimum of its own."
         ),
         dmc.Accordion(more, id="more-settings", className="more"),
         dcc.Store(id="card-kind", data="optimise"),

@@ -7,7 +7,17 @@ from typing import Any
 import dash_mantine_components as dmc
 import numpy as np
 import pandas as pd
-from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update, set_props
+from dash import (
+    Input,
+    Output,
+    State,
+    callback,
+    clientside_callback,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
 
 from pages.shared import charts, widgets
 from pages.shared.element import selected
@@ -55,7 +65,8 @@ def layout(context: Context, query: Query) -> Component:
     panel = [
         html.H1("Model reduction"),
         hint(
-            "Valves are first placed on a smaller network with the same hydraulics, and then moved onto real pipes."
+            "Valves are first placed on a smaller network with the same hydraulics, "
+            "and then moved onto real pipes."
         ),
         section(
             f"Elevation threshold ({context.units.label('length')})",

@@ -32,8 +32,8 @@ def layout(context: Context, query: Query) -> Component:
     )
     marks = [*valve_marks(result.all_valves), critical_mark(summary["critical_junction"])]
     views = {
-        "today": f"Today: {units.show(result.azp_before_m)}",
-        "after": f"Design: {units.show(result.azp_after_m)}",
+        "today": f"Today: AZP {units.show(result.azp_before_m)}",
+        "after": f"Design: AZP {units.show(result.azp_after_m)}",
     }
     maps = network_map(context, views, marks, zones=[valve["id"] for valve in result.all_valves])
     tab = last(query, "tab") if last(query, "tab") in TABS else next(iter(TABS))

@@ -24,13 +24,15 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",  # a link is all it takes to see a scenario
     "X-Content-Type-Options": "nosniff",
 }
-_SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>Sign in to ValvePlan</title>
+_SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
+<title>Sign in to ValvePlan</title>
 <meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">
 <link rel="icon" href="data:,">
 <form method="post" action="{{ prefix }}sign-in"
       style="font: 16px system-ui; display: grid; gap: 12px; width: 20em; margin: 20vh auto">
 <h1 style="margin: 0">ValvePlan</h1><label for="token">Access token</label>
-<input id="token" name="token" type="password" autofocus required style="font: inherit; padding: 8px">
+<input id="token" name="token" type="password" autofocus required
+       style="font: inherit; padding: 8px">
 <input name="next" type="hidden" value="{{ next }}">
 <button style="font: inherit; padding: 8px">Sign in</button>
 <p role="status">{{ message }}</p></form></html>"""

@@ -124,4 +124,6 @@ def _breaks(name: str, sample: Floats) -> list[float]:
 
 def _round_step(least: float) -> float:
     power = 10.0 ** np.floor(np.log10(least))
-    return float(power * next(m for m in (1, 1.5, 2, 2.5, 4, 5, 8, 10) if m * power >= 0.9 * least))
+    return float(
+        power * next(m for m in (1, 1.5, 2, 2.5, 4, 5, 8, 10) if m * power >= 0.97 * least)
+    )

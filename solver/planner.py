@@ -5,8 +5,9 @@ from functools import cached_property
 from threadpoolctl import threadpool_limits
 
 from solver.network.network import Network
-from solver.placement.best import approximate_and_search
+from solver.placement.best import BestMethod
 from solver.placement.brief import Findings
+from solver.placement.calibration import without_what_only_epanet_knows
 from solver.placement.finishing import KEPT, Finisher
 from solver.placement.screening import Placement
 from solver.plan import Plan, Scheme
@@ -24,7 +25,7 @@ class Planner:
 
     @cached_property
     def network(self) -> Network:
-        return self.study.network(self.study.day)
+        return without_what_only_epanet_knows(self.study.network(self.study.day))
 
     @cached_property
     def _finisher(self) -> Finisher:
@@ -38,10 +39,7 @@ class Planner:
 
                 return two_stages(study, self.network, self.counts, progress)
 
-            def finish_early(placement: Placement) -> bool:
-                return self._finisher.design(placement, study.options.control) is not None
-
-            return approximate_and_search(study, self.network, self.counts, progress, finish_early)
+            return BestMethod(study, self.network, self._finisher, progress).run(self.counts)
 
     def finish(self, count: int, leads: list[Placement]) -> Scheme:
         finisher, asked_for = self._finisher, count == self.study.options.valves

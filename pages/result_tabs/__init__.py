@@ -6,7 +6,7 @@ TABS = {
     "valves": ("Valves", valves.valves),
     "pressure": ("Pressure", pressure.pressure),
     "tables": ("Tables", tables.tables),
-    "options": ("Options", valves.alternatives),
+    "choices": ("Choices", valves.alternatives),
     "checks": ("Checks", approval.checks),
     "worth": ("Worth", approval.worth),
     "files": ("Files", approval.files),

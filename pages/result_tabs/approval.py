@@ -50,7 +50,8 @@ def checks(context: Context, result: Result) -> list[Component]:
         section(
             "Stress checks",
             hint(
-                "Each is replayed in EPANET with and without the design, to show what fails only with it."
+                "Each is replayed in EPANET with and without the design, "
+                "to show what fails only with it."
             ),
             *(listed or [hint("There are no valves to check.")]),
         ),
@@ -63,7 +64,7 @@ def worth(context: Context, result: Result) -> list[Component]:
     pays = (
         html.P(best)
         if best
-        else hint("To find the number of valves that pays best, run a sweep under Options.")
+        else hint("To find the number of valves that pays best, run a sweep under Choices.")
     )
     return [
         section("What it is worth", widgets.table(sheets.worth(result, context.units)), pays),

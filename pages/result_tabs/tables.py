@@ -42,8 +42,9 @@ def tables(context: Context, result: Result) -> list[Component]:
 
 
 def _grid(kind: str, frame: pd.DataFrame) -> Component:
+    number = {"type": "numericColumn", "valueFormatter": {"function": "params.value.toFixed(2)"}}
     columns: list[dict[str, Any]] = [
-        {"field": name, "cellDataType": "number" if frame[name].dtype == float else "text"}
+        {"field": name} | (number if frame[name].dtype == float else {"cellDataType": "text"})
         for name in frame.columns
     ]
     return dash_ag_grid.AgGrid(

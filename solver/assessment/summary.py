@@ -135,7 +135,8 @@ def _later_warning(study: Study, later: dict[str, Any] | None) -> list[str]:
     worst = later["worst"][0]
     return [
         f"On later days {counted(later['failing'], 'junction')} would be below the minimum, worst "
-        f"{worst['junction']} at {when(study.model, worst['time_s'])}. Use --all-days to prevent it."
+        f"{worst['junction']} at {when(study.model, worst['time_s'])}. "
+        "Use --all-days to prevent it."
     ]
 
 

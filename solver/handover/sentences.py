@@ -38,10 +38,11 @@ def later_days_flag(result: Result, units: Units) -> str | None:
     later = result.summary["later_days"]
     if not later or not later["failing"]:
         return None
-    return (
-        f"On later days of the model, pressure is too low at {counted(later['failing'], 'junction')}"
-        f": {worst_failure(later, result.study.model, units)}."
+    count, worst = (
+        counted(later["failing"], "junction"),
+        worst_failure(later, result.study.model, units),
     )
+    return f"On later days of the model, pressure is too low at {count}: {worst}."
 
 
 def worst_failure(check: dict[str, Any], model: Model, units: Units) -> str:

@@ -23,12 +23,12 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
         if not values:
             return "–"
         if kind is None:
-            return " to ".join(
+            return "–".join(
                 dict.fromkeys(
                     f"{value:,.0f}" if value >= 10 else f"{value:.1f}" for value in values
                 )
             )
-        return " to ".join(dict.fromkeys(units.show(value, kind).split()[0] for value in values))
+        return "–".join(dict.fromkeys(units.show(value, kind).split()[0] for value in values))
 
     pressure = units.label("pressure")
     columns = {

@@ -149,14 +149,20 @@ class _Patch:
         after = max(s.last for s in self.file.sections if s.name == "PIPES" and s.rows)
         self._append(after, added["PIPES"])
         closing = last["END"].header - 1 if "END" in last else len(self.lines) - 1
-        for name in ("VALVES", "STATUS", "CONTROLS", "COORDINATES"):
-            if name in last and last[name].header > after:
-                row, rows = last[name].last, added[name]
-            else:
-                row = after if name == "VALVES" else closing
-                rows = [[], [f"[{name}]"], *added[name]] if added[name] else []
-            self._append(row, rows)
-            after = row if name == "VALVES" else after
+
+        def new(name: str) -> Rows:
+            return [[], [f"[{name}]"], *added[name]] if added[name] else []
+
+        if "VALVES" in last and last["VALVES"].header > after:
+            after = last["VALVES"].last
+            self._append(after, added["VALVES"])
+        else:
+            self._append(after, new("VALVES"))
+        others = ("STATUS", "CONTROLS", "COORDINATES")
+        usable = [name for name in others if name in last and last[name].header > after]
+        for name in usable:  # before any new section, which may follow the same line
+            self._append(last[name].last, added[name])
+        self._append(closing, [row for name in others if name not in usable for row in new(name)])
 
     def _append(self, row: int, rows: Rows) -> None:
         if rows and not self.lines[row].endswith(b"\n"):

@@ -107,7 +107,7 @@ def build_network(model: Model, simulation: Simulation) -> Network:
     head = np.where(dry, model.elevation, simulation.head)
     leak = _outflow_slope(model, simulation) * ~dry
     simple = np.isin(kind, (LinkKind.PIPE, LinkKind.TCV)) & ~shut.any(axis=0)
-    steps = len(head)
+    steps, settled = len(head), simulation.seconds * simulation.converged
     return Network(
         nodes=nodes,
         links=links,
@@ -116,7 +116,7 @@ def build_network(model: Model, simulation: Simulation) -> Network:
         elevation=model.elevation[nodes],
         area=model.area[links],
         law=law_about(model, replace(simulation, head=head)).of(links),
-        seconds=simulation.seconds,
+        seconds=settled if settled.any() else simulation.seconds,
         head=head[:, nodes],
         flow=simulation.flow[:, links],
         demand=(simulation.outflow * ~dry - leak * head)[:, junctions],

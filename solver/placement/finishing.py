@@ -98,6 +98,25 @@ class Finisher:
                     self.progress.accept(design.design, self.study.model, design.azp)
         return self._designs[placement, control]
 
+    def misbehaving(self, placement: Placement) -> list[int]:
+        """The valves through which EPANET sends nothing like the flow that screening expects.
+
+        It can settle on another state than ours, as when a PRV starves a constant-power pump.
+        """
+        sites, needed, _ = self._first_settings(placement)
+        if not sites:
+            return []
+        draft, links = Draft(self.study.file, self.study.model, sites), [s.link for s in sites]
+        try:
+            replay = draft.replay(needed, Conditions())
+        except SimulationError:
+            return []
+        local = self.network.local(links)
+        expected = self._day.shares @ np.abs(self._screened(placement).point.flow[:, local])
+        error = np.abs(replay.mean(replay.flow[:, draft.valves]) - expected)
+        wrong = local[error > 0.8 * expected + 0.01 * self.network.area[local]]
+        return [valve for valve in placement if valve // 2 in wrong]
+
     def _promise(self, placement: Placement) -> float:
         sample = representative_steps(self.network, 24)
         start = Point.simulated(self.network, sample.steps)
@@ -188,7 +207,7 @@ class Finisher:
 
 
 def _by_period(wanted: Floats, flowing: Iterable[bool], period: np.ndarray, count: int) -> Floats:
-    """The highest setting that a flowing step needs; where none flows, the lowest that stays shut."""
+    """The highest setting that a flowing step needs; where none flows, one that stays shut."""
     highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
     np.maximum.at(highest, period, np.where(np.asarray(flowing), wanted, -np.inf))
     np.minimum.at(lowest, period, wanted)

@@ -1,6 +1,6 @@
 """Outer approximation with equality relaxation: Algorithm 1 of the paper."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -108,24 +108,3 @@ def algorithm_1(problem: Decomposition, progress: Progress) -> str:
         elif (setbacks := setbacks + 1) > rules.patience:  # 13
             return "the latest placement was no better than the best"  # 14
     return f"it reached its limit of {rules.iterations} iterations"
-
-
-def with_todays_heads_feasible(network: Network) -> Network:
-    """Under a fitted law today's heads shift a little, and must not fall foul of the limits."""
-    steps = np.arange(len(network.seconds))
-    today = Screener(network).settle(
-        Point.simulated(network, steps), np.zeros((len(steps), 0), int)
-    )
-    head = today.point.head[:, : network.junctions]
-    return replace(
-        network,
-        head=today.point.head,
-        flow=today.point.flow,
-        min_head=np.minimum(network.min_head, head - 0.005),
-        max_head=np.maximum(network.max_head, head),
-        max_flow=np.maximum(network.max_flow, 1.01 * np.abs(today.point.flow).max(axis=0)),
-        least_inflow=np.minimum(
-            network.least_inflow,
-            -(today.point.flow @ network.incidence)[:, network.junctions :] - 1e-6,
-        ),
-    )

@@ -8,12 +8,12 @@ from solver.network.headloss import Law, fit_quadratic
 from solver.network.model import Model
 from solver.network.network import Network
 from solver.placement.brief import Brief, Findings
+from solver.placement.calibration import with_todays_heads_feasible
 from solver.placement.master import Effort
 from solver.placement.outer_approximation import (
     Decomposition,
     Rules,
     algorithm_1,
-    with_todays_heads_feasible,
 )
 from solver.placement.screening import Placement
 from solver.placement.steps import Sample

@@ -45,7 +45,9 @@ def single_valves(hydraulics: Hydraulics, point: Point, allowed: Mask, count: in
     series = np.unique(np.round(np.log(give + 1e-30), 3), return_inverse=True)[1]
     series = np.where(on_loop, series, series.max() + 1 + np.arange(len(flow)))
 
-    spare = np.append(point.head[0, :size] - network.min_head[point.steps[0]], [0.0] * len(network.nodes))
+    spare = np.append(
+        point.head[0, :size] - network.min_head[point.steps[0]], [0.0] * len(network.nodes)
+    )
     downstream = _least_downstream(network, flow, spare[: len(network.nodes)].clip(0, 200))
     valves = 2 * np.arange(len(flow)) + backward
     usable = allowed[valves] & ~point.held[0]
@@ -91,7 +93,9 @@ def zone_cuts(
     spots = np.searchsorted(network.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
     cuts = {}
     for level in np.unique(np.maximum(spare[order[spots]], 0.5)):
-        label = np.append(np.where(spare >= level, np.arange(size), size), [size] * len(network.nodes))
+        label = np.append(
+            np.where(spare >= level, np.arange(size), size), [size] * len(network.nodes)
+        )
         for price in _VALVE_PRICES:
             cost = np.where(allowed[valves], price, 2.0)
             zones = _heaviest_zones(network, label[inside], label[outside], cost)

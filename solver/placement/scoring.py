@@ -79,7 +79,7 @@ class Scorer:
             self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
 
     def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
-        """The valves that add most to `parent` at one step, after few iterations, unlike each other."""
+        """The valves, unlike each other, that add most to `parent` after two iterations."""
         point = typical.take(np.zeros(len(valves), int))
         for survivors in (4 * count, 4 * count):
             trials = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
@@ -102,11 +102,15 @@ class Scorer:
                 np.average(outcome.azp[known], weights=shares[known])
             )
             if not outcome.lack[known].max() <= 5 * FEASIBLE:
-                self._confirmed[placement] = self.scores[placement] = np.inf
+                self.reject([placement])
                 step, sample = self.day.steps[outcome.lack.argmax()], self.sample
                 if step not in sample.steps and len(sample.steps) < _MOST_STEPS:
                     self.sample = Sample(np.append(sample.steps, step), np.append(sample.shares, 0))
         return self._confirmed[placement]
+
+    def reject(self, placements: list[Placement]) -> None:
+        for placement in placements:
+            self._confirmed[placement] = self.scores[placement] = np.inf
 
     def distinct(self, placements: Iterable[Placement], count: int) -> list[Placement]:
         """The best few that shape the network's pressure in different ways."""

@@ -79,11 +79,23 @@ class Search:
             return self._without_idle(best)
         return placement
 
+    def rule_out(self, placement: Placement, culprits: list[int]) -> None:
+        """EPANET refused it. Valves in series with a culprit would fare no better."""
+        flow = np.abs(self.network.flow)
+        for link in {valve // 2 for valve in culprits} - set(self.brief.pinned_links):
+            alike = np.abs(flow - flow[:, [link]]).max(axis=0) <= 0.02 * flow[:, link].max()
+            alike[list(self.brief.pinned_links)] = False
+            self._allowed[np.repeat(alike, 2)] = False
+        banned = [p for p in self.scorer.scores if not self._allowed[list(p)].all()]
+        self.scorer.reject([placement, *banned])
+        self._expanded.clear()
+
     def grow(self) -> Iterator[Placement]:
         """Greedily, one size after another. Yields after each piece of work."""
         for size in range(self.brief.free):
             for leader in self.leaders([size], 1) or [self.base]:
-                self._expand(leader)
+                if leader not in self._expanded:
+                    self._expand(leader)
                 yield leader
 
     def improve(self, width: int) -> Iterator[Placement]:

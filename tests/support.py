@@ -1,0 +1,97 @@
+"""Networks to test on, and the referees."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from solver.options import Options
+from solver.study import Baseline, Study
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "inp-cases"
+SHARED = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"))
+JUDGE = SHARED / "tools" / "judge.py"
+
+
+def case(name):
+    return CASES / f"{name}.inp"
+
+
+def public(name):
+    path = SHARED / "networks" / f"{name}.inp"
+    if not path.exists():
+        pytest.skip("the public networks are not beside the checkout")
+    return path
+
+
+def study_of(source, **options):
+    raw = source if isinstance(source, bytes) else source.read_bytes()
+    return Study(Baseline.read(raw), Options(**options))
+
+
+def edited(name, folder, *changes):
+    text = case(name).read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    path = folder / "edited.inp"
+    path.write_text(text)
+    return path
+
+
+def pressures(design, junctions, **conditions):
+    """(step, junction), from the design's own text and nothing else."""
+    study = study_of(design)
+    run, model = study.case(**conditions).today, study.model
+    return (run.head - model.elevation)[run.live][:, [model.node_index[j] for j in junctions]]
+
+
+def assert_accepted(original, result, *flags, design=None):
+    """Replay the text that is handed out. The outside judge has its say too, where it is there."""
+    design, options, table = design or result.design_inp, result.study.options, result.junctions
+    lowest = pressures(design, table["junction"]).min(axis=0)
+    assert (lowest >= np.minimum(table["minimum_m"], table["lowest_before_m"]) - 0.05).all()
+    if not (JUDGE.exists() and find_spec("epanet")):
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "design.inp")
+        path.write_bytes(design)
+        limits = ["--valves", str(options.valves), "--min-pressure", str(options.min_pressure)]
+        command = [sys.executable, JUDGE, original, path, *limits, *flags]
+        verdict = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+    assert verdict["faults"] == []
+    if design is result.design_inp and "--hours" not in flags and options.weights == "length":
+        assert verdict["azp_after_m"] == pytest.approx(result.azp_after_m, abs=0.02)
+
+
+def random_network(seed, junctions=10, loops=3, flips=0, bare=False):
+    """A tree with loops, chains and a loop with no demand. `flips` seeds which way pipes run."""
+    random = np.random.default_rng(seed)
+    pairs = [(int(random.integers(max(k - 3, 0), k)), k) for k in range(1, junctions)]
+    pairs += [tuple(random.choice(junctions, 2, replace=False)) for _ in range(loops)]
+    demand = random.uniform(0.5, 4, junctions) * (random.random(junctions) < 0.6)
+    demand *= min(14 / junctions, 1)
+    demand[-1] = 2
+    elevation = random.uniform(0, 30, junctions)
+    if not bare:
+        hub, count = int(random.integers(junctions)), junctions
+        pairs += [(hub, count), (count, count + 1), (count + 1, hub)]
+        demand, elevation = np.append(demand, [0, 0]), np.append(elevation, [elevation[hub]] * 2)
+    turned = np.random.default_rng(flips).random(len(pairs)) < 0.5
+    rows = ["[JUNCTIONS]", *(f"J{k} {z:.2f} {demand[k]:.3f}" for k, z in enumerate(elevation))]
+    rows += ["[RESERVOIRS]", "R 75", "S 72", "[PIPES]", "PR R J0 400 250 120"]
+    rows.append(f"PS S J{junctions // 2} 900 150 120")
+    for k, pair in enumerate(pairs):
+        start, end = pair[::-1] if turned[k] else pair
+        size = f"{random.uniform(100, 600):.0f} {random.choice([100, 150, 200])} 110"
+        rows.append(f"P{k} J{start} J{end} {size}")
+    rows += ["[PATTERNS]", "1 0.4 1.5 1.0", "[TIMES]", "Duration 24", "Pattern Timestep 8"]
+    rows += ["Hydraulic Timestep 8", "Report Timestep 8", "[OPTIONS]", "Units LPS", "Accuracy 1e-5"]
+    return "\n".join([*rows, "[END]"]).encode()

@@ -1,0 +1,123 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+import wntr
+
+import solver
+from solver.cli import main
+from solver.examples import EXAMPLES
+from solver.options import Options
+from solver.town import hillside_town
+from tests.support import ROOT, case, study_of
+
+BASE = str(case("base"))
+
+
+def test_solve_writes_the_contract(tmp_path, capsys):
+    assert (
+        main(["solve", BASE, "--valves", "1", "--min-pressure", "30psi", "--out", str(tmp_path)])
+        == 0
+    )
+    summary = json.loads((tmp_path / "result.json").read_text())
+    wanted = "format_version azp_before_m azp_after_m iterations stop_reason warnings seconds"
+    assert set(wanted.split()) <= set(summary)
+    assert {"pipe", "from_node", "to_node", "settings"} <= set(summary["valves"][0])
+    assert summary["reduction"]["links_before"] == 11 >= summary["reduction"]["links_after"]
+    assert summary["critical_junction"]["pressure_m"] == pytest.approx(21.1, abs=0.02)
+    files = {"design.inp", "valves.csv", "valves.xlsx", "design.geojson", "report.html"}
+    assert files <= {path.name for path in tmp_path.iterdir()}
+    printed = capsys.readouterr()
+    assert "EPANET accepts" in printed.err and "lowers average zone pressure" in printed.out
+
+
+def test_several_files_get_a_folder_each(tmp_path):
+    assert main(["solve", BASE, str(case("tank")), "--valves", "1", "--out", str(tmp_path)]) == 0
+    assert {path.parent.name for path in tmp_path.glob("*/design.inp")} == {"base", "tank"}
+
+
+def test_inspect_shows_the_files_own_units_with_a_switch(capsys):
+    main(["inspect", str(case("units-gpm"))])
+    assert "75.23 psi" in capsys.readouterr().out
+    main(["inspect", str(case("units-gpm")), "--units", "si"])
+    assert "52.92 m" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--valves -1", "from 0 to 20"),
+        ("--valves 1.5", "whole number"),
+        ("--valves 0", "at least 1"),
+        ("--valves 0 --retune-existing", "no PRV"),
+        ("--min-pressure nan", "--min-pressure"),
+        ("--min-pressure 3gpm", "from 0 to 200 m"),
+        ("--method magic", "best, paper"),
+        ("--force P99", "no pipe P99"),
+        ("--force P1 --forbid P1", "both forced and forbidden"),
+        ("--min-diameter 5", "No open pipe is left"),
+        ("--junction-minimums absent.csv", "Cannot read absent.csv"),
+        ("--zone-tag east", "tag east"),
+        ("--colour", "--colour"),
+    ],
+)
+def test_an_impossible_option_gets_one_message(tmp_path, capsys, flags, words):
+    assert main(["solve", BASE, "--out", str(tmp_path), *flags.split()]) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert words in message
+
+
+def test_results_never_replace_the_model(tmp_path, capsys):
+    (tmp_path / "design.inp").write_bytes(case("base").read_bytes())
+    assert main(["solve", str(tmp_path / "design.inp"), "--out", str(tmp_path)]) == 2
+    assert "would replace" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no way to send Ctrl-C to one process")
+def test_ctrl_c_keeps_the_best_design(tmp_path):
+    (tmp_path / "town.inp").write_bytes(hillside_town())
+    command = [sys.executable, "-m", "solver", "solve", tmp_path / "town.inp", "--out", tmp_path]
+    with subprocess.Popen(
+        command, cwd=ROOT, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL
+    ) as process:
+        next(line for line in process.stderr if b"accepts" in line)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 0
+    summary = json.loads((tmp_path / "result.json").read_text())
+    assert summary["valves"] and "stopped before" in summary["stop_reason"]
+
+
+def test_the_api_takes_and_returns_a_wntr_model():
+    result = solver.solve(wntr.network.WaterNetworkModel(BASE), valves=1)
+    assert result.azp_before_m == pytest.approx(52.92, abs=0.02)
+    assert result.to_wntr().prv_name_list == ["PRV1"]
+    with pytest.raises(solver.InputError, match="no option called valve"):
+        solver.solve(BASE, valve=1)
+
+
+def test_the_solver_imports_no_dash():
+    code = "import sys, solver.cli, solver.placement.paper; sys.exit('dash' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+
+
+def test_other_costs_are_the_same_design():
+    assert Options(water_cost=2, peak_factor=2).design_values() == Options().design_values()
+    held = [Options(hold_peak_day=True, peak_factor=factor).design_values() for factor in (1.3, 2)]
+    assert held[0] != held[1]
+
+
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_each_example_opens(key):
+    assert study_of(EXAMPLES[key].read()).model.is_pipe.sum() > 100
+
+
+@pytest.mark.parametrize(("pipes", "seed"), [(100, 2), (450, 1), (2000, 3)])
+def test_a_generated_town_is_sound(pipes, seed):
+    study = study_of(hillside_town(pipes, seed))
+    model = study.model
+    assert model.is_pipe.sum() == pytest.approx(pipes, rel=0.25)
+    assert len(model.link_ids) > len(model.node_ids) == model.junctions + 2
+    assert (study.day.lowest_today[: model.junctions] > 15).all()
+    assert not study.day.served[: model.junctions].all()
