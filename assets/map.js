@@ -47,7 +47,7 @@ window.valveplan = window.valveplan || {};
       const shape = await load("shape", query, {}, `${network} ${app.view.get("units")}`);
       if (app.map !== this) return;
       this.indices = { node: new Map(shape.nodes.map((id, k) => [id, k])), link: new Map(shape.links.map((id, k) => [id, k])) };
-      this.panes.forEach((pane) => Object.assign(pane, { shape, nodes: [], links: [] }));
+      this.panes.forEach((pane) => pane.draw(shape, []));
       const size = `${network} ${this.panes[0].element.clientWidth} ${this.panes[0].element.clientHeight}`;
       if (lastViewport?.size === size) this.panes[0].cy.viewport(lastViewport);
       else this.fit();
@@ -55,6 +55,8 @@ window.valveplan = window.valveplan || {};
       this.panes.forEach((pane, k) => views[k] === "reduced" || pane.draw(shape, shape.ends.map((ends, link) => [link, ...ends])));
       this.shape = shape;
       await this.update();
+      const announce = () => app.map === this && window.dash_clientside.set_props("map-drawn", { data: true });
+      requestAnimationFrame(() => setTimeout(announce, 100));
     }
 
     stop() {
@@ -182,7 +184,7 @@ window.valveplan = window.valveplan || {};
     }
 
     async paintRules(threshold) {
-      if (threshold === undefined) return;
+      if (threshold === undefined) return this.panes[0].paint(app.scaleFor("rules").colours, () => 0, () => 0);
       const found = await load("reduction", this.config.query, { threshold }, this.config.network);
       if (app.map !== this) return;
       const [full, reduced] = this.panes, { colours } = app.scaleFor("rules");

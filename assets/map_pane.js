@@ -29,8 +29,9 @@ window.valveplan = window.valveplan || {};
   function bendData(line) {
     const [[x0, y0], [x1, y1]] = [line[0], line.at(-1)];
     const dx = x1 - x0, dy = y1 - y0, length = Math.hypot(dx, dy);
-    if (line.length === 2 || length < 1e-3) return {};
-    const bends = line.slice(1, -1);
+    // It cannot draw a pipe that bends on top of its own end.
+    const bends = line.filter(([x, y]) => Math.min(Math.hypot(x - x0, y - y0), Math.hypot(x - x1, y - y1)) > 2e-3);
+    if (!bends.length || length < 1e-3) return {};
     return {
       weights: bends.map(([x, y]) => ((x - x0) * dx + (y - y0) * dy) / length ** 2),
       distances: bends.map(([x, y]) => ((y - y0) * dx - (x - x0) * dy) / length),
@@ -43,6 +44,8 @@ window.valveplan = window.valveplan || {};
       // Dash's own listeners would copy every element back into React after each change.
       cy.off("add remove dragfree resize viewport tap mouseover mouseout");
       cy.renderer().textureOnViewport = true;
+      // Its cached layers pay only when little changes, and recolouring changes much.
+      cy.renderer().data.lyrTxrCache.getLayers = () => null;
       cy.minZoom(0.05).maxZoom(5000);
       this.glow = app.make("path", { class: "glow" });
       this.symbols = app.make("g");
@@ -59,22 +62,28 @@ window.valveplan = window.valveplan || {};
         shape.points[end],
       ]);
       this.nodes = [...new Set(links.flatMap(([, start, end]) => [start, end]))];
+      this.edges = null;
+    }
+
+    // Styling is most of Cytoscape's cost, so elements come with their colours, at the first paint.
+    add(linkClass, nodeClass) {
+      const { points, wide } = this.shape;
+      const shaded = (shade) => ({ classes: `c${shade}`, scratch: { shade } });
       const nodes = this.nodes.map((node) => ({
         group: "nodes",
         data: { id: `n${node}` },
-        position: { x: shape.points[node][0], y: shape.points[node][1] },
+        position: { x: points[node][0], y: points[node][1] },
+        ...shaded(this.links.length < DOTS_BELOW ? nodeClass(node) : -1),
       }));
-      const edges = links.map(([link, start, end], k) => {
-        const data = { id: `e${k}`, source: `n${start}`, target: `n${end}`, ...bendData(this.lines[k]) };
-        return { group: "edges", data: { ...data, wide: shape.wide[link] } };
-      });
+      const edges = this.links.map(([link, start, end], k) => ({
+        group: "edges",
+        data: { id: `e${k}`, source: `n${start}`, target: `n${end}`, wide: wide[link], ...bendData(this.lines[k]) },
+        ...shaded(linkClass(k)),
+      }));
       this.cy.elements().remove();
       this.restyle();
-      this.cy.batch(() => {
-        this.dots = this.cy.add(nodes);
-        this.edges = this.cy.add(edges);
-      });
-      this.mark(this.marks);
+      const added = this.cy.add([...nodes, ...edges]);
+      [this.dots, this.edges] = [added.nodes(), added.edges()];
     }
 
     fit() {
@@ -95,16 +104,23 @@ window.valveplan = window.valveplan || {};
     restyle() {
       const count = this.links.length, zoom = (this.styledAt = this.cy.zoom());
       const thin = Math.min(3, Math.max(1, zoom * Math.sqrt(2e4 / count))) / zoom;
-      const dot = count < DOTS_BELOW ? 1.9 * thin : 1e-3;
+      const dot = count < DOTS_BELOW ? { width: 1.9 * thin, height: 1.9 * thin } : { width: 1e-3, height: 1e-3, visibility: "hidden" };
       const grey = "#8a96a3";
       this.cy.style([
         { selector: "core", style: { "active-bg-opacity": 0 } },
-        { selector: "node", style: { width: dot, height: dot, "background-color": grey, events: "no", ...(count < DOTS_BELOW ? {} : { visibility: "hidden" }) } },
+        { selector: "node", style: { ...dot, "background-color": grey, events: "no" } },
         { selector: "edge", style: { width: thin, "line-color": grey, "curve-style": "haystack", "haystack-radius": 0, events: "no" } },
         { selector: "edge[?wide]", style: { width: 1.6 * thin } },
         {
           selector: "edge[weights]",
-          style: { "curve-style": "segments", "edge-distances": "node-position", "segment-weights": "data(weights)", "segment-distances": "data(distances)" },
+          style: {
+            "curve-style": "segments",
+            "edge-distances": "node-position",
+            "segment-weights": "data(weights)",
+            "segment-distances": "data(distances)",
+            "source-endpoint": "inside-to-node",
+            "target-endpoint": "inside-to-node",
+          },
         },
         ...this.palette.map((colour, k) => ({ selector: `.c${k}`, style: { "line-color": colour, "background-color": colour } })),
       ]);
@@ -112,10 +128,10 @@ window.valveplan = window.valveplan || {};
 
     // Only what has changed its class is touched, which is what makes an hour's move quick.
     paint(palette, linkClass, nodeClass) {
-      if (String(palette) !== String(this.palette)) {
-        this.palette = palette;
-        this.restyle();
-      }
+      const recoloured = String(palette) !== String(this.palette);
+      this.palette = palette;
+      if (!this.edges) return this.add(linkClass, nodeClass);
+      if (recoloured) this.restyle();
       const recolour = (elements, classOf) =>
         elements.forEach((element, k) => {
           const wanted = classOf(k);

@@ -3,7 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, State, callback, dcc, html
+from dash import ALL, Input, Output, State, callback, dcc, html
 
 from pages.shared import charts, widgets
 from pages.shared.map import critical_mark, network_map, upload_area
@@ -24,8 +24,6 @@ def layout(context: Context, _: Query) -> Component:
     kinds = ("junction", "pipe", "reservoir", "tank", "pump", "valve")
     contents = ", ".join(counted(found[f"{k}s"], k) for k in kinds if found[f"{k}s"])
     credit = EXAMPLES[context.network.example].credit if context.network.example in EXAMPLES else ""
-    azp = units.convert(study.azp(study.today), "pressure")
-    curve = charts.run_steps("AZP", model, study.today, azp, charts.DESIGN)
     checks = [widgets.flag(text) for text in found["warnings"]] or [
         hint("Nothing was found amiss.")
     ]
@@ -49,9 +47,7 @@ def layout(context: Context, _: Query) -> Component:
             ),
         ),
         section("Model check", *checks),
-        section(
-            "AZP through the day", charts.day_graph(model, [curve], units.label("pressure"), 150)
-        ),
+        html.Div(id="azp-today"),
         _delete_button(context),
         dcc.Store(id="card-kind", data="network"),
     ]
@@ -103,6 +99,23 @@ def _delete_button(context: Context) -> Component:
         return None
     question = "Delete this model and all its scenarios from the server? This cannot be undone."
     return widgets.confirmed("Delete this model", question, "network", "delete", context.network.id)
+
+
+@callback(
+    Output("azp-today", "children"),
+    Input("map-drawn", "data"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def show_day(_: bool, query: str) -> Component:
+    """After the map, which loading Plotly would hold up."""
+    context = Context.of(query)
+    study, units = context.study, context.units
+    azp = units.convert(study.azp(study.today), "pressure")
+    curve = charts.run_steps("AZP", study.model, study.today, azp, charts.DESIGN)
+    return section(
+        "AZP through the day", charts.day_graph(study.model, [curve], units.label("pressure"), 150)
+    )
 
 
 @callback(Input("choose-network", "value"), State("context", "data"), prevent_initial_call=True)

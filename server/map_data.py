@@ -51,13 +51,21 @@ def shape(model: Model, units: Units) -> bytes:
         "links": model.link_ids,
         "linkKinds": model.link_kind.tolist(),
         "ends": model.ends.tolist(),
-        "bends": {k: flat(line[1:-1]) for k, line in enumerate(lines) if len(line) > 2},
+        "bends": {k: flat(line[1:-1]) for k, line in enumerate(lines) if _is_bent(line * scale)},
         "wide": (model.diameter > 1.3 * np.median(model.diameter)).astype(int).tolist(),
         "elevations": units.convert(model.elevation, "length").round(1).tolist(),
         "diameters": units.convert(model.diameter, "diameter").round(1).tolist(),
         "units": {kind: units.label(kind) for kind in ("length", "diameter")},
     }
     return json.dumps(content, separators=(",", ":")).encode()
+
+
+def _is_bent(line: Floats) -> bool:
+    """Files from GIS have many vertices that lie on the straight line, and those cost to draw."""
+    if len(line) == 2:
+        return False
+    along = np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
+    return bool(along > 1.001 * np.linalg.norm(line[-1] - line[0]))
 
 
 def values(context: Context, layer: str, after: bool, time: int) -> Floats:

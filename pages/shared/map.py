@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 import dash_cytoscape
-from dash import html
+from dash import dcc, html
 
 from pages.shared.widgets import Component
 from server import map_data
@@ -44,6 +44,7 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
         html.Div(className="map-tools"),
         html.Div([*panes, html.Div(id="element", className="element")], className="panes"),
         html.Div(className="map-legend"),
+        dcc.Store(id="map-drawn"),
     ]
     data = {"data-config": json.dumps(config), "data-marks": json.dumps(marks)}
     return html.Div(parts, id="map", className="map", **data)

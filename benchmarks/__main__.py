@@ -1,0 +1,43 @@
+"""Runs the benchmarks one after another, and prints each table as Markdown."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from benchmarks import browser, load, solvers
+from benchmarks.measure import Bench
+
+PARTS = {
+    "quality": solvers.quality,
+    "peers": solvers.peers,
+    "reduction": solvers.reduction,
+    "growth": solvers.growth,
+    "browser": browser.timings,
+    "load": load.timings,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--networks", type=Path, required=True, help="Has reference.tsv too.")
+    parser.add_argument(
+        "--trial-and-error", type=Path, required=True, help="With judge.py beside it."
+    )
+    arguments = parser.parse_args()
+    print(f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+        bench = Bench(
+            arguments.networks.resolve(), arguments.trial_and_error.resolve(), Path(folder)
+        )
+        for name in arguments.only:
+            print(f"\n## {name}\n")
+            for number, row in enumerate(PARTS[name](bench)):
+                if number == 0:
+                    print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
+                print("| " + " | ".join(map(str, row.values())) + " |", flush=True)
+
+
+main()

@@ -1,0 +1,92 @@
+"""Whole commands in processes of their own, with their time and peak memory."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[1]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float
+    lines: list[tuple[float, str]]  # its output, and when each line came
+
+
+def measure(*arguments: Any, limit: float = 3600) -> Measured:
+    started, command = time.monotonic(), [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(
+        command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as child:
+        timer = threading.Timer(limit, child.kill)
+        timer.start()
+        lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
+        timer.cancel()
+        peak = os.wait4(child.pid, 0)[2].ru_maxrss
+    return Measured(
+        time.monotonic() - started, peak / (1e6 if sys.platform == "darwin" else 1e3), lines
+    )
+
+
+@dataclass(frozen=True)
+class Solved:
+    run: Measured
+    summary: dict[str, Any]
+    azp: float  # the judge's
+
+    @property
+    def first_design(self) -> float:
+        return next((at for at, line in self.run.lines if "EPANET accepts" in line), float("nan"))
+
+
+@dataclass
+class Bench:
+    networks: Path
+    trial_and_error: Path
+    scratch: Path
+    _solved: dict[Any, Solved] = field(default_factory=dict)
+
+    def reference(self) -> list[dict[str, str]]:
+        with (self.networks / "reference.tsv").open(encoding="utf-8") as table:
+            return list(csv.DictReader(table, delimiter="\t"))
+
+    def limits(self, network: Path, valves: Any) -> tuple[str, ...]:
+        minimums = {row["network"]: row["min_pressure_m"] for row in self.reference()}
+        return "--valves", str(valves), "--min-pressure", minimums.get(network.stem, "15")
+
+    def judge(self, network: Path, design: Path, valves: Any) -> float:
+        judge = self.trial_and_error.with_name("judge.py")
+        verdict = json.loads(
+            measure(judge, network, design, *self.limits(network, valves)).lines[-1][1]
+        )
+        if verdict["faults"]:
+            raise RuntimeError(f"The judge refuses {network.name}'s design: {verdict['faults']}")
+        return verdict["azp_after_m"]
+
+    def solve(self, network: Path, valves: Any, *flags: str) -> Solved:
+        key, out = (network, str(valves), flags), self.scratch / f"run-{len(self._solved)}"
+        if key not in self._solved:
+            run = measure(
+                "-m",
+                "solver",
+                "solve",
+                network,
+                "--out",
+                out,
+                *self.limits(network, valves),
+                *flags,
+            )
+            summary = json.loads((out / "result.json").read_bytes())
+            self._solved[key] = Solved(
+                run, summary, self.judge(network, out / "design.inp", valves)
+            )
+        return self._solved[key]

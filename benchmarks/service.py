@@ -1,0 +1,51 @@
+"""A server or a worker in a process of its own, on loopback."""
+
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.measure import ROOT
+
+
+@dataclass(frozen=True)
+class Service:
+    process: psutil.Process
+    log: Path
+    address: str
+
+
+@contextmanager
+def running(
+    command: str, data: Path, *flags: Any, env: dict[str, str] | None = None
+) -> Iterator[Service]:
+    port = ["--port", "0"] * (command == "serve")
+    line = [sys.executable, "-m", "solver", command, *port, "--data", str(data), *map(str, flags)]
+    log = data.with_name(f"{command}-{time.monotonic_ns()}.log")
+    with (
+        log.open("w") as stream,
+        subprocess.Popen(line, cwd=ROOT, stdout=stream, stderr=stream, env=env) as child,
+    ):
+        process = psutil.Process(child.pid)
+        try:
+            while not (found := re.search(r"http://\S+|worker is starting", log.read_text())):
+                if child.poll() is not None:
+                    raise RuntimeError(log.read_text())
+                time.sleep(0.1)
+            yield Service(process, log, found[0])
+        finally:
+            kill_tree(process)
+
+
+def kill_tree(process: psutil.Process) -> None:
+    with suppress(psutil.NoSuchProcess):
+        for each in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()

@@ -1,0 +1,78 @@
+"""The methods against the best designs known, against each other, and against two peers."""
+
+import json
+from collections.abc import Iterator
+
+from benchmarks.measure import Bench, Measured, Row, measure
+from solver.town import hillside_town
+
+WITH_BONMIN = ("net25", "pescara", "modena")
+WITH_TRIAL_AND_ERROR = ("net25", "pescara", "modena", "l-town", "bwflnet")
+
+
+def _cost(run: Measured) -> Row:
+    return {"Seconds": f"{run.seconds:.0f}", "Peak MB": f"{run.megabytes:.0f}"}
+
+
+def quality(bench: Bench) -> Iterator[Row]:
+    for row in bench.reference():
+        solved = bench.solve(bench.networks / f"{row['network']}.inp", row["valves"])
+        known = float(row["best_known_m"])
+        yield {
+            "Network": row["network"],
+            "Valves": row["valves"],
+            "Today (m)": row["today_m"],
+            "Best known (m)": row["best_known_m"],
+            "`best` (m)": f"{solved.azp:.3f}",
+            "Against best known": f"{round(solved.azp / known - 1, 4) + 0.0:+.2%}",
+            "First design (s)": f"{solved.first_design:.1f}",
+        } | _cost(solved.run)
+
+
+def peers(bench: Bench) -> Iterator[Row]:
+    for name in WITH_TRIAL_AND_ERROR:
+        network = bench.networks / f"{name}.inp"
+        best, paper = bench.solve(network, 3), bench.solve(network, 3, "--method", "paper")
+        run = measure(bench.trial_and_error, network, *bench.limits(network, 3))
+        results: list[tuple[str, float | None, Measured]] = [
+            ("`best`", best.azp, best.run),
+            ("`paper`", paper.azp, paper.run),
+            ("Trial and error", json.loads(run.lines[-1][1])["azp_m"], run),
+        ]
+        if name in WITH_BONMIN:
+            design, allowed = bench.scratch / f"bonmin-{name}.inp", 10 * best.run.seconds
+            arguments = (network, design, allowed, *bench.limits(network, 3)[1::2])
+            run = measure("-m", "benchmarks.bonmin", *arguments, limit=1.2 * allowed + 30)
+            if crash := [line for _, line in run.lines if line.startswith("Traceback")]:
+                raise RuntimeError(f"Bonmin's run failed: {crash[0]} {run.lines[-1][1]}")
+            results.append(
+                ("Bonmin", bench.judge(network, design, 3) if design.exists() else None, run)
+            )
+        for method, azp, run in results:
+            shown = "no design" if azp is None else f"{azp:.3f}"
+            yield {"Network": name, "Method": method, "AZP (m)": shown} | _cost(run)
+
+
+def reduction(bench: Bench) -> Iterator[Row]:
+    for name in ("pescara", "bwflnet"):
+        for threshold in ("0", "1", "3", "10000"):
+            flags = ("--elevation-threshold", threshold) * (threshold != "1")
+            solved = bench.solve(bench.networks / f"{name}.inp", 3, "--method", "paper", *flags)
+            yield {
+                "Network": name,
+                "Threshold (m)": threshold.replace("10000", "none"),
+                "Links": "{links_before:,} → {links_after:,}".format(**solved.summary["reduction"]),
+                "AZP (m)": f"{solved.azp:.3f}",
+            } | _cost(solved.run)
+
+
+def growth(bench: Bench) -> Iterator[Row]:
+    for pipes in (1000, 10_000):
+        network = bench.scratch / f"town-{pipes}.inp"
+        network.write_bytes(hillside_town(pipes))
+        solved = bench.solve(network, 3)
+        yield {
+            "Pipes": f"{solved.summary['reduction']['links_before']:,}",
+            "Today (m)": f"{solved.summary['azp_before_m']:.2f}",
+            "`best` (m)": f"{solved.azp:.2f}",
+        } | _cost(solved.run)
