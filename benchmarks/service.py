@@ -35,7 +35,7 @@ def running(
     ):
         process = psutil.Process(child.pid)
         try:
-            while not (found := re.search(r"http://\S+|worker is starting", log.read_text())):
+            while not (found := re.search(r"http://\S+|worker is ready", log.read_text())):
                 if child.poll() is not None:
                     raise RuntimeError(log.read_text())
                 time.sleep(0.1)

@@ -1,7 +1,7 @@
 """What an address names: a network, its options, perhaps a scenario, and the units to show."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlencode
@@ -43,10 +43,12 @@ class Context:
             network = open_network(last(given, "network"))
         else:
             network = example_network(store, example or DEFAULT_EXAMPLE)
-        options = options_in(given)
-        options = replace(options, time_limit=min(options.time_limit, site().limits.seconds))
-        found = desk().find(network, options) if "scenario" in given or site().demo else None
-        return cls(network, options, found, system)
+        return cls(network, options_in(given), None, system)
+
+    def or_stored(self) -> "Context":
+        """With the scenario that already answers these options, if there is one."""
+        found = None if self.scenario else desk().find(self.network, self.options)
+        return self.showing(found) if found else self
 
     def showing(self, scenario: Scenario) -> "Context":
         return Context(open_network(scenario.network), scenario.options, scenario, self.system)

@@ -75,12 +75,14 @@ def work(arguments: Namespace) -> None:
     store, limits = Store(arguments.data.resolve()), _limits(arguments)
     cluster = Cluster(arguments.broker, store, limits)
     cluster.check()
+    from celery.signals import worker_ready  # an optional extra, which Cluster has checked for
+
     create_app(Site(store, limits, cluster))  # which registers its background callbacks as tasks
     name = f"valveplan-{os.getpid()}@%h"
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     flags = [f"--concurrency={limits.at_once}", f"--hostname={name}", "--loglevel=WARNING", *alone]
     cluster.celery.conf.worker_hijack_root_logger = False
-    log.info("A worker is starting on %s", store.root)
+    worker_ready.connect(lambda **_: log.info("A worker is ready on %s", store.root), weak=False)
     cluster.celery.worker_main(["--quiet", "worker", *flags])
 
 

@@ -38,7 +38,8 @@ def solve(
     raw, name = load(network)
     study = open_study(raw, options)
     progress.time_limit = study.options.time_limit
-    return assess(study, Planner(study, progress).run(), name)
+    plan = Planner(study, progress).run()
+    return assess(study, plan, name, plan.seconds)
 
 
 def open_study(raw: bytes, options: dict[str, Any]) -> Study:

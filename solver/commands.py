@@ -160,7 +160,7 @@ def _here(
         progress = Progress(study.options.time_limit, show, stop.is_set, spent)
         plan = Planner(study, progress).run()
         status.update(Text("Stress checks"))
-        return assess(study, plan, name)
+        return assess(study, plan, name, plan.seconds)
 
 
 def _on_workers(

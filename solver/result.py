@@ -99,8 +99,9 @@ class Result:
         return self.study.model.units.switched(system)
 
 
-def assess(study: Study, plan: Plan, name: str) -> Result:
-    summary, best, others = summarise(study, plan, name)
+def assess(study: Study, plan: Plan, name: str, spent: float) -> Result:
+    """`spent` seconds of the time limit are gone. Stress checks are skipped once it all is."""
+    summary, best, others = summarise(study, plan, name, spent)
     text = best.draft.text(best.design.settings) if best.design.sites else study.file.data
     files = {label: trial.draft.text(trial.design.settings) for label, trial in others.items()}
     return Result(study, best.after, json.loads(json.dumps(summary)), text, files)

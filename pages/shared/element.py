@@ -128,7 +128,8 @@ def _link_actions(context: Context, link: int, page: str) -> list[Component]:
     valves = result.summary["valves"] if result and page == "results" else []
     forbid = action("Forbid this pipe", page, "forbid", name, variant="default")
     if any(valve["pipe"] == name for valve in valves):
-        return [action("Remove this valve", page, "remove", name, variant="light"), forbid]
+        remove = action("Remove this valve", page, "remove", name, variant="light")
+        return [remove, forbid] if valves[1:] or context.options.retune_existing else [forbid]
     moves = [
         action(f"Move {valve['id']} here", page, f"move {k}", name, variant="light")
         for k, valve in enumerate(valves)

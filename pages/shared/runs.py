@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from solver.progress import Event
 from solver.runs.run import Run, Status, place_in_queue
 from solver.runs.run import State as RunState
 
+_CLAIM_SECONDS = 20
 _ENDINGS = {
     RunState.CANCELLED: "Cancelled",
     RunState.INTERRUPTED: "Interrupted",
@@ -68,6 +70,8 @@ def control_run(_: Any, query: str) -> None:
 def watcher(context: Context, page: str) -> list[Component]:
     """The status card, and the timer that keeps it, the chart and the map up to date."""
     status = context.run.status() if context.run else None
+    if context.run and status and time.time() - status.since > _CLAIM_SECONDS:
+        _start(context.run)  # its tab was closed before it could start the job
     return [
         html.Div(_status(context, status), id="status", role="status"),
         html.Div(_buttons(context, status), id="run-buttons", className="row"),

@@ -60,7 +60,7 @@ def layout(prefix: str, names: dict[str, str]) -> Component:
 def page(build: Callable[[Context, Query], Component]) -> Callable[..., Component]:
     def render(**query: Any) -> Component:
         try:
-            context = Context.of(query)
+            context = Context.of(query).or_stored()
             content = build(context, query)
         except InputError as error:
             return _way_on("This link does not open", str(error))

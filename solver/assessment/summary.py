@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 
 
 def summarise(
-    study: Study, plan: Plan, name: str
+    study: Study, plan: Plan, name: str, spent: float
 ) -> tuple[dict[str, Any], Trial, dict[str, Trial]]:
     """The summary, the design that it describes, and the other designs by file name."""
     started, options = time.monotonic(), study.options
@@ -48,7 +48,7 @@ def summarise(
     files |= {f"control-{kind}": trial for kind, trial in kinds.items()}
 
     def in_time() -> bool:
-        return time.monotonic() - started + plan.seconds * plan.cut_short < options.time_limit
+        return time.monotonic() - started + spent < options.time_limit
 
     valves = describe_valves(best)
     later = _later_days(best) if valves else None

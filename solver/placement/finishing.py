@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from solver.study import Study
 
 KEPT = 3  # the best design and its runners-up
 _TANK_SHARES = (0.9, 0.35, 0.05)  # of the allowance; less is tried if a tank sinks over the week
+_LARGE = 100_000  # steps times links
+_RUNS_DOWN = "keeps running down"
 _OWN_OPTIONS = Conditions(horizon=WEEK, own_options=True)
 
 
@@ -39,18 +41,21 @@ class Finisher:
         self._designs: dict[tuple[Placement, str], Replayed | None] = {}
         self._lock = threading.Lock()
         self._best = self.today
+        self._first_settings = cache(self._settings_from_screening)
+        # Today's week is needed only at the end of the first design, and the other core is idle.
+        self._week = ThreadPoolExecutor(1).submit(lambda: study.whole_run)
 
     def best_of(self, leads: list[Placement], kept: int = KEPT) -> list[Replayed]:
         """Finish leads in turn, until there are enough and the rest promise no more."""
         control, found = self.study.options.control, list[Replayed]()
         self._finish_together([(placement, control) for placement in leads[:kept]])
-        spare_tries = 2
+        spare_tries = 2 if self.study.today.flow.size < _LARGE else 1
         for rank, placement in enumerate(leads):
             if found and (placement, control) not in self._designs and self.progress.expired(0.9):
                 continue
             if rank >= kept and found and not self.progress.cut_short:
-                enough = len(found) >= kept and self._promise(placement) > found[0].azp - 0.01
-                if enough or not spare_tries:
+                enough = spare_tries and len(found) >= kept
+                if not spare_tries or (enough and self._promise(placement) > found[0].azp - 0.01):
                     continue
                 spare_tries -= 1
             if design := self.design(placement, control):
@@ -125,7 +130,7 @@ class Finisher:
 
     def _screened(self, placement: Placement) -> Outcome:
         start = Point.simulated(self.network, self._day.steps)
-        return self._screener.settle(start, np.tile(placement, (len(self._day.steps), 1)))
+        return self._screener.settle(start, np.tile(placement, (len(self._day.steps), 1)), 15)
 
     def _finish(self, placement: Placement, control: str) -> Replayed | None:
         sites, needed, importance = self._first_settings(placement)
@@ -142,11 +147,11 @@ class Finisher:
                 if not (faults := self._faults_in_service(draft, each.design)):
                     return each
             self.refusals += faults[:1]
-            if not (helpful and len(self.study.model.tanks)) or self.progress.expired():
+            if not (faults and faults[0].endswith(_RUNS_DOWN)) or self.progress.expired():
                 break
         return None
 
-    def _first_settings(self, placement: Placement) -> tuple[tuple[Site, ...], Floats, Floats]:
+    def _settings_from_screening(self, placement: Placement) -> tuple[tuple[Site, ...], Floats, Floats]:
         """Screening's answer as sites and (valve, period) settings, without idle valves."""
         network, model, periods = self.network, self.study.model, self.study.periods
         outcome, (links, backward) = self._screened(placement), np.divmod(placement, 2)
@@ -186,11 +191,11 @@ class Finisher:
 
     @cached_property
     def _service(self) -> Conditions:
-        return _OWN_OPTIONS if self.study.whole_run else Conditions(own_options=True)
+        return _OWN_OPTIONS if self._week.result() else Conditions(own_options=True)
 
     def _faults_in_service(self, draft: Draft, design: Design) -> list[str]:
         """Run the whole duration under the file's own options, as its owner will."""
-        whole = self.study.whole_run
+        whole = self._week.result()
         try:
             replay = draft.replay(design.settings, self._service)
         except SimulationError as error:
@@ -203,7 +208,7 @@ class Finisher:
         if whole is None or halted:
             return []
         sinking = whole.running_down(replay.of(draft.original_nodes, draft.original_links))
-        return [f"tank {name} keeps running down" for name in sinking]
+        return [f"tank {name} {_RUNS_DOWN}" for name in sinking]
 
 
 def _by_period(wanted: Floats, flowing: Iterable[bool], period: np.ndarray, count: int) -> Floats:

@@ -35,10 +35,16 @@ class Cluster:
             task_publish_retry=False,
             result_expires=3600,
         )
-        task = self.celery.task(name="valveplan.run", ignore_result=True, shared=False)
-        self.run = task(lambda scenario_id: self.job().run(scenario_id))
-        task = self.celery.task(name="valveplan.help", ignore_result=True, shared=False)
-        self._help = task(lambda scenario_id, count: self.job().help_with(scenario_id, count))
+
+        def run(scenario_id: str) -> None:
+            self.job().run(scenario_id)
+
+        def help_with(scenario_id: str, count: int) -> None:
+            self.job().help_with(scenario_id, count)
+
+        how = {"ignore_result": True, "shared": False}
+        self.run = self.celery.task(run, name="valveplan.run", **how)
+        self._help = self.celery.task(help_with, name="valveplan.help", **how)
 
     def job(self) -> Job:
         return Job(self.store, self.limits, os.getppid(), self._share_out)

@@ -78,12 +78,13 @@ class Job:
         return Study(load_baseline(self.store.network_folder(scenario.network)), scenario.options)
 
     def _solve(self, run: Run) -> None:
-        study = self._study(run)
+        study, spent = self._study(run), 0.0
         if (plan := run.plan()) is None:
             plan = self._search(run, study)
             run.save_plan(plan)
+            spent = plan.seconds
         network = self.store.network(self.store.scenario(run.id).network)
-        run.save_result(assess(study, plan, network.name))
+        run.save_result(assess(study, plan, network.name, spent))
 
     def _search(self, run: Run, study: Study) -> Plan:
         def keep(event: Event) -> None:

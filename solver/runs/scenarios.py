@@ -30,7 +30,7 @@ class Desk:
     def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
         for scenario in self._on(network):
-            if scenario.options == options:
+            if scenario.options == self._capped(options):
                 run = Run(self.store, scenario.id)
                 summary = run.summary()
                 if (summary and not run.flagged("stop")) or (not summary and run.status().active):
@@ -41,8 +41,8 @@ class Desk:
         self, network: StoredNetwork, options: Options, name: str = "", plan: Plan | None = None
     ) -> Scenario:
         """The scenario for these options, queued unless it is stored already."""
-        options = Study(load_baseline(self.store.network_folder(network.id)), options).options
-        options = replace(options, time_limit=min(options.time_limit, self.limits.seconds))
+        study = Study(load_baseline(self.store.network_folder(network.id)), options)
+        options = self._capped(study.options)
         with self._queue_lock():
             network = self.store.adopt(network, self.owner)
             if plan is None and (found := self.find(network, options)):
@@ -116,6 +116,9 @@ class Desk:
         for scenario in self._on(network):
             self.delete(scenario.id)
         self.store.remove(self.store.network_folder(network.id))
+
+    def _capped(self, options: Options) -> Options:
+        return replace(options, time_limit=min(options.time_limit, self.limits.seconds))
 
     def _own(self, scenario_id: str) -> Scenario:
         scenario = self.store.scenario(scenario_id)

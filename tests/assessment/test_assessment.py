@@ -77,7 +77,7 @@ def test_the_only_feed_failing_shut_cuts_its_zone_off():
     check = result.summary["stress_checks"][-1]
     behind = result.junctions.query("valve == 'PRV1'")["junction"].tolist()
     assert (check["kind"], check["failing"]) == ("fails shut", len(behind))
-    assert [(each["junction"], each["shortfall_m"]) for each in check["worst"]][0][0] in behind
+    assert [(each["junction"], each["shortfall_m"]) for each in check["worst"]] == [("J9", None)]
     nodes, _ = supply_route(
         result.study.model, result.after, 0, result.study.model.node_index[behind[0]]
     )

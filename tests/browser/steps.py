@@ -1,0 +1,42 @@
+"""What a user does."""
+
+from playwright.sync_api import expect
+
+
+def drawn(page, layer=""):
+    page.wait_for_selector(f'.map[data-drawn^="{layer}"]' if layer else ".map[data-drawn]")
+
+
+def go_to(page, name):
+    page.evaluate("document.querySelector('.page').classList.add('left')")
+    page.get_by_role("navigation").get_by_role("link", name=name).click()
+    page.wait_for_selector(".page:not(.left)")
+    expect(page).to_have_title(f"{name} · ValvePlan")
+
+
+def run(page):
+    page.get_by_role("button", name="Run", exact=True).click()
+    page.get_by_role("link", name="See the results").click()
+    page.wait_for_selector(".answer + .map[data-drawn]")
+
+
+def point_at(page, kind, name, pane=0):
+    """The pixel of a node, or of the middle of a link as that pane draws it."""
+    return page.evaluate(
+        """([kind, name, k]) => {
+            const map = valveplan.map, pane = map.panes[k], index = map.indices[kind].get(name);
+            const drawnAs = map.config.views[k] === "reduced" ? map.reduction.owner[index] : index;
+            const [x, y] = kind === "node" ? map.shape.points[index] : pane.middle(drawnAs).point;
+            const box = pane.element.getBoundingClientRect(), zoom = pane.cy.zoom();
+            return [box.left + pane.cy.pan().x + x * zoom, box.top + pane.cy.pan().y + y * zoom];
+        }""",
+        [kind, name, pane],
+    )
+
+
+def click_on(page, kind, name, pane=0):
+    page.mouse.click(*point_at(page, kind, name, pane))
+
+
+def colours(page, pane=0):
+    return page.evaluate(f"valveplan.map.panes[{pane}].cy.edges().map(e => e.style('line-color'))")
