@@ -5,7 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, State, callback, dcc, html, set_props
 
-from pages.shared import form, runs, widgets
+from pages.shared import bounds, form, runs, widgets
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, pressed
 from server.context import Context, Query
@@ -47,8 +47,8 @@ def layout(context: Context, _: Query) -> Component:
         dmc.Accordion(more, id="more-settings", className="more"),
         dcc.Store(id="card-kind", data="optimise"),
     ]
-    shown = network_map(context, {"today": ""}, runs.marks(context, runs.events_of(context)))
-    return widgets.workspace([shown, runs.bounds_chart(context)], panel)
+    shown = network_map(context, {"today": ""}, bounds.marks(context, bounds.events_of(context)))
+    return widgets.workspace([shown, bounds.bounds_chart(context)], panel)
 
 
 @callback(
@@ -69,9 +69,9 @@ def run(clicks: int | None, query: str, *_: Any) -> None:
 @callback(
     Input({"group": "optimise", "do": ALL, "about": ALL}, "n_clicks"),
     State({"group": "minimum", "page": ALL}, "value"),
-    State({"field": "force"}, "value"),
-    State({"field": "forbid"}, "value"),
-    State({"table": "junction_minimums"}, "data"),
+    State(form.part("field", "force"), "value"),
+    State(form.part("field", "forbid"), "value"),
+    State(form.part("table", "junction_minimums"), "data"),
     State("context", "data"),
     prevent_initial_call=True,
 )
@@ -82,10 +82,11 @@ def edit_from_map(
     if do == "minimum":
         pressure = checked("min_pressure", f"{typed[0]}{Context.of(query).units.label('pressure')}")
         set_props(
-            {"table": "junction_minimums"}, {"data": [*(dict(minimums) | {name: pressure}).items()]}
+            form.part("table", "junction_minimums"),
+            {"data": [*(dict(minimums) | {name: pressure}).items()]},
         )
     else:
         for option, ids in (("force", force), ("forbid", forbid)):
             kept = [each for each in ids if each != name]
-            set_props({"field": option}, {"value": kept + [name] * (option == do)})
+            set_props(form.part("field", option), {"value": kept + [name] * (option == do)})
     set_props("more-settings", {"value": "Service" if do == "minimum" else "Sites"})

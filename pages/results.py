@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, clientside_callback, dcc, html
 
 from pages.result_tabs import TABS
-from pages.shared import runs, widgets
+from pages.shared import bounds, runs, widgets
 from pages.shared.map import critical_mark, network_map, valve_marks
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context, Query, last
@@ -58,7 +58,7 @@ def _no_result(context: Context) -> Component:
         hint("The result appears here as soon as it is ready."),
         dcc.Store(id="card-kind", data="network"),
     ]
-    marks = runs.marks(context, runs.events_of(context))
+    marks = bounds.marks(context, bounds.events_of(context))
     return widgets.workspace([network_map(context, {"today": ""}, marks)], panel)
 
 

@@ -11,6 +11,7 @@ import threading
 import time
 import webbrowser
 from argparse import Namespace
+from typing import Any
 
 import waitress
 
@@ -87,7 +88,7 @@ def work(arguments: Namespace) -> None:
 
 
 def _limits(arguments: Namespace) -> Limits:
-    given = {"queue": Limits.queue, "max_time": Limits.seconds} | vars(arguments)
+    given: dict[str, Any] = {"queue": Limits.queue, "max_time": Limits.seconds} | vars(arguments)
     for name in ("queue", "max_time", "max_memory", "at_once"):
         least = 0.01 if name == "max_memory" else 1
         if not least <= given[name] < math.inf:
@@ -128,11 +129,7 @@ def _listen(host: str, port: int, any_port: bool) -> socket.socket:
     except (OSError, OverflowError) as error:
         if any_port and port:
             return _listen(host, 0, any_port)
-        cause = (
-            os.strerror(error.errno)
-            if isinstance(error, OSError) and (error.errno or 0) > 0
-            else error
-        )
+        cause = str(getattr(error, "strerror", error)).partition(" (")[0]
         raise InputError(f"Cannot listen on {host}, port {port}: {cause}.", "port") from None
 
 

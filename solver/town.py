@@ -20,7 +20,7 @@ def hillside_town(pipes: int = 450, seed: int = 1) -> bytes:
     random = np.random.default_rng(seed)
     rows = max(round((pipes / 2.9) ** 0.5), 2)
     points, ends, inlets = _streets(random, rows, round(1.5 * rows))
-    demand = random.gamma(4, 0.07, len(points))
+    demand: Floats = random.gamma(4, 0.07, len(points))
     points, ends, demand = _with_chains_and_closes(random, points, ends, demand)
     across, up = ((points - points.min(axis=0)) / np.ptp(points, axis=0)).T
     relief = 7 * np.sin(5.5 * across + random.uniform(0, 6)) * (0.4 + up) + 3 * np.cos(7 * up)

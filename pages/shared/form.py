@@ -23,7 +23,14 @@ _CHOICES = CONTROL_NAMES | {
     "connections": "Connections",
 }
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
-FIELDS = [State({kind: ALL}, name) for kind, name in _PROPERTIES.items()]
+
+
+def part(kind: str, option: Any) -> dict[str, Any]:
+    """The id of one piece of an option's field."""
+    return {"part": kind, "option": option}
+
+
+FIELDS = [State(part(kind, ALL), name) for kind, name in _PROPERTIES.items()]
 
 
 def fields(context: Context, names: Iterable[str]) -> list[Component]:
@@ -38,9 +45,9 @@ def _shown(name: str, value: float, units: Units) -> float:
 def _field(name: str, value: Any, units: Units) -> Component:
     spec = SPECS[name]
     label = f"{spec.label} ({units.label(spec.unit)})" if spec.unit else spec.label
-    common = {"id": {"field": name}, "label": label, "description": spec.help, "size": "sm"}
+    common = {"id": part("field", name), "label": label, "description": spec.help, "size": "sm"}
     if spec.kind == "flag":
-        return dmc.Switch(checked=value, **common | {"id": {"switch": name}})
+        return dmc.Switch(checked=value, **common | {"id": part("switch", name)})
     if spec.kind == "choice":
         data = [{"value": choice, "label": _CHOICES[choice]} for choice in spec.choices]
         return dmc.Select(value=value, data=data, allowDeselect=False, **common)
@@ -52,15 +59,15 @@ def _field(name: str, value: Any, units: Units) -> Component:
         )
     if spec.kind == "table":
         choose = dcc.Upload(
-            dmc.Button("Choose a CSV file", size="xs", variant="default"), id={"csv": name}
+            dmc.Button("Choose a CSV file", size="xs", variant="default"), id=part("csv", name)
         )
-        clear = dmc.Button("Clear", id={"clear": name}, size="xs", variant="subtle")
+        clear = dmc.Button("Clear", id=part("clear", name), size="xs", variant="subtle")
         parts = [
             row(choose, clear),
-            html.P(id={"listed": name}, className="hint"),
-            dcc.Store(id={"table": name}, data=value),
+            html.P(id=part("listed", name), className="hint"),
+            dcc.Store(id=part("table", name), data=value),
         ]
-        return dmc.InputWrapper(parts, **common | {"id": {"wrapper": name}})
+        return dmc.InputWrapper(parts, **common | {"id": part("wrapper", name)})
     return dmc.NumberInput(
         value=_shown(name, value, units), allowDecimal=spec.kind == "number", **common
     )
@@ -80,57 +87,56 @@ def _value(name: str, typed: Any, context: Context) -> Any:
         raise InputError(f"{spec.label} must be {what} {spec.span(units)}.", name) from None
 
 
+def _states() -> list[dict[str, Any]]:
+    return [state for group in ctx.states_list if isinstance(group, list) for state in group]
+
+
 def options_from_form(context: Context) -> Options:
     """From the callback's `FIELDS`. Options that have no field on the page stay as they are."""
-    states = [state for group in ctx.states_list if isinstance(group, list) for state in group]
-    typed = {
-        name: s.get("value")
-        for s in states
-        for kind, name in s["id"].items()
-        if kind in _PROPERTIES
+    values = {
+        s["id"]["option"]: _value(s["id"]["option"], s.get("value"), context) for s in _states()
     }
-    values = {name: _value(name, value, context) for name, value in typed.items()}
     return Options(**context.options.values() | values)
 
 
 def mark(error: InputError) -> bool:
     """Show an error at its field, if that is on the page."""
-    present = [s["id"] for group in ctx.states_list if isinstance(group, list) for s in group]
+    present = [state["id"] for state in _states()]
     for kind, target in (("field", "field"), ("table", "wrapper")):
-        if {kind: error.option} in present:
-            set_props({target: error.option}, {"error": str(error)})
+        if part(kind, error.option) in present:
+            set_props(part(target, error.option), {"error": str(error)})
             return True
     return False
 
 
 @callback(
-    Output({"field": MATCH}, "error"),
-    Input({"field": MATCH}, "value"),
+    Output(part("field", MATCH), "error"),
+    Input(part("field", MATCH), "value"),
     State("context", "data"),
     prevent_initial_call=True,
 )
 def check_field(typed: Any, query: str) -> str | None:
     try:
-        _value(ctx.outputs_list["id"]["field"], typed, Context.of(query))
+        _value(ctx.outputs_list["id"]["option"], typed, Context.of(query))
     except InputError as error:
         return str(error)
     return None
 
 
 @callback(
-    Output({"table": MATCH}, "data"),
-    Output({"wrapper": MATCH}, "error"),
-    Output({"csv": MATCH}, "contents"),
-    Input({"csv": MATCH}, "contents"),
-    Input({"clear": MATCH}, "n_clicks"),
-    State({"csv": MATCH}, "filename"),
+    Output(part("table", MATCH), "data"),
+    Output(part("wrapper", MATCH), "error"),
+    Output(part("csv", MATCH), "contents"),
+    Input(part("csv", MATCH), "contents"),
+    Input(part("clear", MATCH), "n_clicks"),
+    State(part("csv", MATCH), "filename"),
     State("context", "data"),
     prevent_initial_call=True,
 )
 def load_table(contents: str | None, _: int, file_name: str, query: str) -> tuple[Any, Any, None]:
     if not contents:
         return [], None, None
-    raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["table"]
+    raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["option"]
     try:
         return (
             list(read_table(raw, name, Context.of(query).study.model, file_name).items()),
@@ -142,11 +148,13 @@ def load_table(contents: str | None, _: int, file_name: str, query: str) -> tupl
 
 
 @callback(
-    Output({"listed": MATCH}, "children"), Input({"table": MATCH}, "data"), State("context", "data")
+    Output(part("listed", MATCH), "children"),
+    Input(part("table", MATCH), "data"),
+    State("context", "data"),
 )
 def describe_table(pairs: list[Any], query: str) -> str:
     if not pairs:
         return "None is listed."
-    name, units = ctx.outputs_list["id"]["listed"], Context.of(query).units
+    name, units = ctx.outputs_list["id"]["option"], Context.of(query).units
     shown = [f"{key} ({_shown(name, value, units):g})" for key, value in pairs]
     return f"{counted(len(pairs), 'junction')}: {listing(shown, 4)}"

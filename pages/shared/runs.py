@@ -9,15 +9,14 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, dcc, html, no_update, set_props
 
-from pages.shared import charts, widgets
-from pages.shared.map import pipe_marks, valve_marks
+from pages.shared import widgets
+from pages.shared.bounds import bounds_figure, events_of, marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
 from server.site import desk, site
 from solver.handover.sentences import headline
 from solver.options import Options
-from solver.progress import Event
 from solver.runs.run import Run, Status, place_in_queue
 from solver.runs.run import State as RunState
 
@@ -80,10 +79,6 @@ def watcher(context: Context, page: str) -> list[Component]:
     ]
 
 
-def events_of(context: Context) -> list[Event]:
-    return context.run.events() if context.run else []
-
-
 def _status(context: Context, status: Status | None) -> list[Component]:
     if not (status and context.run):
         return []
@@ -132,101 +127,6 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
     return buttons
 
 
-def marks(context: Context, events: list[Event], tried: Event | None = None) -> list[Any]:
-    """The best valves so far, and the placement that is being tried or was clicked."""
-    model = context.study.model
-    best = [event.pipes for event in events if event.kind == "accepted"][-1:] or [()]
-    found = (
-        valve_marks(context.result.all_valves)
-        if context.result
-        else pipe_marks(model, best[0], "valve")
-    )
-    return found + (pipe_marks(model, tried.pipes, "trial") if tried else [])
-
-
-def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
-    units, study = context.units, context.study
-    tried: list[Event] = []
-    accepted, shapes, labels = [], [], []
-    for event in events:
-        if event.kind == "iteration":
-            tried.append(event)
-        elif event.kind == "accepted":
-            accepted.append((max(len(tried), 1), event))
-        elif event.phase != "Settings and replay":
-            at = {"x0": len(tried) + 0.5, "x1": len(tried) + 0.5, "y0": 0, "y1": 1, "yref": "paper"}
-            shapes.append(
-                at | {"type": "line", "line": {"color": charts.TODAY, "width": 1, "dash": "dot"}}
-            )
-            place = {
-                "x": at["x0"],
-                "y": 1 - 0.1 * (len(labels) % 3),
-                "yref": "paper",
-                "xanchor": "left",
-                "yanchor": "top",
-            }
-            labels.append(place | {"text": charts.as_typed(event.phase), "showarrow": False})
-
-    def trace(name: str, points: list[tuple[int, Any, Event]], colour: str, symbol: str) -> Any:
-        points = [point for point in points if point[1] is not None]
-        return {
-            "name": name,
-            "x": [x for x, _, _ in points],
-            "y": [units.convert(y, "pressure") for _, y, _ in points],
-            "customdata": [events.index(event) for _, _, event in points],
-            "text": [
-                charts.as_typed(", ".join(event.pipes) or "no new valve") for *_, event in points
-            ],
-            "hovertemplate": "%{y:.2f}: %{text}<extra></extra>",
-            "mode": "markers",
-            "marker": {"color": colour, "symbol": symbol, "size": 9},
-        }
-
-    numbered = list(enumerate(tried, 1))
-    lowest, best = float(study.today.mean(study.azp(study.today))), []
-    for _, event in numbered:
-        best.append(lowest := min(lowest, lowest if event.azp_m is None else event.azp_m))
-    so_far = charts.line(
-        "Best so far",
-        range(1, len(best) + 1),
-        [units.convert(y, "pressure") for y in best],
-        charts.DESIGN,
-        shape="hv",
-    )
-    traces = [
-        so_far | {"hoverinfo": "skip"},
-        trace("Placement tried", [(k, e.azp_m, e) for k, e in numbered], charts.TODAY, "circle"),
-        trace(
-            "Master's estimate (not a bound)",
-            [(k, e.estimate_m, e) for k, e in numbered],
-            charts.LIMIT,
-            "diamond",
-        ),
-        trace(
-            "Accepted by EPANET", [(k, e.azp_m, e) for k, e in accepted], charts.SERIES[2], "star"
-        ),
-    ]
-    axis = {
-        "range": [0.4, max(len(tried), 5) + 0.6],
-        "dtick": 1 + len(tried) // 15,
-        "showgrid": False,
-    }
-    y = f"AZP ({units.label('pressure')})"
-    return charts.plot(traces, "Iteration", y, xaxis=axis, shapes=shapes, annotations=labels)
-
-
-def bounds_chart(context: Context) -> Component:
-    if context.run is None:
-        return html.Div(
-            hint("Press Run, and each placement that is tried is drawn here."),
-            className="under-map",
-        )
-    chart = charts.graph(bounds_figure(context, events_of(context)), 215, id="bounds")
-    return html.Div(
-        [chart, hint("Click a point to see its valves on the map.")], className="under-map"
-    )
-
-
 @callback(
     Output("seen", "data"),
     Input("poll", "n_intervals"),
@@ -251,22 +151,9 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     set_props("status", {"children": card})
     if status.state != seen["state"]:
         set_props("run-buttons", {"children": _buttons(context, status)})
-    tried = [event for event in events if event.kind == "iteration" and status.active][-1:] or [
-        None
-    ]
-    set_props("map", {"data-marks": json.dumps(marks(context, events, tried[0]))})
+    trials = (event for event in reversed(events) if event.kind == "iteration")
+    tried = next(trials, None) if status.active else None
+    set_props("map", {"data-marks": json.dumps(marks(context, events, tried))})
     if seen["page"] == "optimise":
         set_props("bounds", {"figure": bounds_figure(context, events)})
     return seen | {"state": status.state, "stamp": stamp}
-
-
-@callback(
-    Output("map", "data-marks"),
-    Input("bounds", "clickData"),
-    State("context", "data"),
-    prevent_initial_call=True,
-)
-def show_iteration(click: dict[str, Any], query: str) -> str:
-    context = Context.of(query)
-    events = events_of(context)
-    return json.dumps(marks(context, events, events[click["points"][0]["customdata"]]))

@@ -20,7 +20,7 @@ LEAST_DELIVERED = 0.997
 
 def supplied_junctions(model: Model, simulation: Simulation) -> Mask:
     """Over all nodes: the junctions that have a path to a source, and never go dry."""
-    fed = fed_nodes(model, (simulation.state >= State.OPEN).any(axis=0))
+    fed = fed_nodes(model, simulation.state.max(axis=0) >= State.OPEN)
     fed[model.junctions :] = False
     return fed & (simulation.head.min(axis=0) > DRY_HEAD)
 

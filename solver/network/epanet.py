@@ -122,7 +122,7 @@ class Project:
     def get(self, name: str, kinds: str, *arguments: Any) -> list[Any]:
         """Call with one output for each letter of `kinds`: int, long or double."""
         types = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
-        outputs = [types[kind]() for kind in kinds]
+        outputs: list[Any] = [types[kind]() for kind in kinds]
         self.call(name, *arguments, *map(ctypes.byref, outputs))
         return [output.value for output in outputs]
 

@@ -42,7 +42,7 @@ def polylines(model: Model, points: Floats, vertices: Floats) -> list[Floats]:
 def completed_coordinates(model: Model) -> Floats:
     """The file's coordinates, with the missing ones laid out from the pipes."""
     points = model.coordinates.copy()
-    known = np.isfinite(points).all(axis=1)
+    known = np.isfinite(points[:, 0])
     count = len(points)
     lengths = np.maximum(model.length, 0.1 * np.median(model.length[model.is_pipe]))
     graph = csr_array(coo_array((lengths, tuple(model.ends.T)), shape=(count, count)))

@@ -89,7 +89,7 @@ def build_network(model: Model, simulation: Simulation) -> Network:
     # EPANET reports a setting of 0 for a valve that a status or control has fixed.
     automatic = (setting != 0) | (state == State.ACTIVE)
     non_return = (kind == LinkKind.CHECK_VALVE_PIPE) | (is_regulator & automatic)
-    shut = (state <= State.CLOSED) & ~non_return
+    shut: Any = (state <= State.CLOSED) & ~non_return
     least = np.where(shut | non_return | (kind == LinkKind.PUMP), 0.0, -np.inf)
     limited = (kind == LinkKind.FCV) & automatic
     most = np.where(shut, 0.0, np.where(limited, setting * model.units.of("flow")[1], np.inf))
@@ -103,10 +103,10 @@ def build_network(model: Model, simulation: Simulation) -> Network:
     controlled = model.ends[regulators, np.where(sustains, 0, 1)]
     target = model.elevation[controlled] + setting[:, regulators] * model.pressure_size
 
-    dry = simulation.head < DRY_HEAD
+    dry: Any = simulation.head < DRY_HEAD
     head = np.where(dry, model.elevation, simulation.head)
     leak = _outflow_slope(model, simulation) * ~dry
-    simple = np.isin(kind, (LinkKind.PIPE, LinkKind.TCV)) & ~shut.any(axis=0)
+    simple: Any = np.isin(kind, (LinkKind.PIPE, LinkKind.TCV)) & ~shut.any(axis=0)
     steps, settled = len(head), simulation.seconds * simulation.converged
     return Network(
         nodes=nodes,

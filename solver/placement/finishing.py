@@ -151,7 +151,9 @@ class Finisher:
                 break
         return None
 
-    def _settings_from_screening(self, placement: Placement) -> tuple[tuple[Site, ...], Floats, Floats]:
+    def _settings_from_screening(
+        self, placement: Placement
+    ) -> tuple[tuple[Site, ...], Floats, Floats]:
         """Screening's answer as sites and (valve, period) settings, without idle valves."""
         network, model, periods = self.network, self.study.model, self.study.periods
         outcome, (links, backward) = self._screened(placement), np.divmod(placement, 2)

@@ -43,7 +43,7 @@ class Master:
         model.step = pyo.Block(pyo.Any)
         model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
         model.objective = pyo.Objective(expr=0)
-        self._highs = Highs(only_child_vars=False)
+        self._highs: Any = Highs(only_child_vars=False)
         self._highs.config.load_solution = False
         self._highs.update_config.update_vars = self._highs.update_config.update_params = False
         self._highs.update_config.update_constraints = False
@@ -108,11 +108,12 @@ class Master:
         """Pyomo has no public way to interrupt HiGHS, or to take its best point at a node limit."""
         if self._highs._solver_model is None:
             self._highs.set_instance(self._model)
-            self._highs._solver_model.silent()
+            engine: Any = self._highs._solver_model
 
             def interrupt(event: Any) -> None:
                 self._checks += 1
                 event.interrupt(self._checks > self.effort.checks or progress.stop_asked())
 
-            self._highs._solver_model.cbMipInterrupt.subscribe(interrupt)
+            engine.silent()
+            engine.cbMipInterrupt.subscribe(interrupt)
         return self._highs._solver_model

@@ -83,7 +83,7 @@ def zone_cuts(
     """Sets of up to `most` valves that fence off junctions with pressure to spare, by promise."""
     size = network.junctions
     spare = (point.head[:, :size] - network.min_head[point.steps]).clip(0, 200).mean(axis=0)
-    open_links = ~point.held.all(axis=0)
+    open_links = ~point.held.min(axis=0)
     open_links[[valve // 2 for valve in parent]] = False
     # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.
     one_way = (network.least_flow >= 0).all(axis=0)

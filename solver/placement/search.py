@@ -137,10 +137,10 @@ class Search:
         point = self._solution(parent)
         allowed = self._allowed.copy()
         allowed[[twin for valve in parent for twin in (valve, valve ^ 1)]] = False
-        singles = np.flatnonzero(allowed)
+        singles: Ints = np.flatnonzero(allowed)
         if len(singles) > _TRY_ALL_BELOW:
             singles = self._race(parent, point, allowed)
-        additions = [(valve,) for valve in singles.tolist()]
+        additions: list[Placement] = [(valve,) for valve in singles.tolist()]
         room = self.brief.free + 1 - self.size(parent)
         if room > 1:
             cuts = zone_cuts(self.network, point, parent, allowed, room)

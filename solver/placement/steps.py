@@ -37,5 +37,5 @@ def representative_steps(network: Network, count: int, required: tuple[int, ...]
     chosen = list(dict.fromkeys(wanted))
     while len(chosen) < count and (nearest := distance[chosen].min(axis=0)).max() > 1e-7:
         chosen.append(int((np.minimum(distance, nearest) @ day.shares).argmin()))
-    shares = np.bincount(distance[chosen].argmin(axis=0), day.shares, len(chosen))
+    shares = np.bincount(distance[chosen].argmin(axis=0), day.shares, len(chosen)).astype(float)
     return Sample(day.steps[chosen], shares)

@@ -52,10 +52,9 @@ class Working:
 
     def absorb(self, nodes: Ints, parents: Ints, drop: Floats) -> None:
         """Fold in nodes whose heads are their parents' less `drop`: (3) to (5), (8) and (9)."""
-        every = (slice(None), parents)
-        np.add.at(self.demand, every, self.demand[:, nodes])
-        np.maximum.at(self.min_head, every, self.min_head[:, nodes] + drop)
-        np.minimum.at(self.max_head, every, self.max_head[:, nodes] + drop)
+        np.add.at(self.demand.T, parents, self.demand[:, nodes].T)
+        np.maximum.at(self.min_head.T, parents, (self.min_head[:, nodes] + drop).T)
+        np.minimum.at(self.max_head.T, parents, (self.max_head[:, nodes] + drop).T)
         np.add.at(self.weight, parents, self.weight[nodes])
         self.offset -= drop @ self.weight[nodes]
 

@@ -113,7 +113,7 @@ class Store:
 
     def scenario(self, scenario_id: str) -> Scenario:
         stored = self._description("scenario", scenario_id)
-        return Scenario(**stored | {"options": Options.from_values(stored["options"])})
+        return Scenario(options=Options.from_values(stored.pop("options")), **stored)
 
     def _owned(self, kind: str, owner: str) -> list[Any]:
         found = []

@@ -1,0 +1,104 @@
+"""A run's iterations: the bounds plot, and their valves on the map."""
+
+import json
+from typing import Any
+
+import numpy as np
+from dash import Input, Output, State, callback, html
+
+from pages.shared import charts
+from pages.shared.map import pipe_marks, valve_marks
+from pages.shared.widgets import Component, hint
+from server.context import Context
+from solver.progress import Event
+
+
+def events_of(context: Context) -> list[Event]:
+    return context.run.events() if context.run else []
+
+
+def marks(context: Context, events: list[Event], tried: Event | None = None) -> list[Any]:
+    """The best valves so far, and the placement that is being tried or was clicked."""
+    model = context.study.model
+    best = [event.pipes for event in events if event.kind == "accepted"][-1:] or [()]
+    found = (
+        valve_marks(context.result.all_valves)
+        if context.result
+        else pipe_marks(model, best[0], "valve")
+    )
+    return found + (pipe_marks(model, tried.pipes, "trial") if tried else [])
+
+
+def bounds_chart(context: Context) -> Component:
+    parts = [hint("Press Run, and each placement that is tried is drawn here.")]
+    if context.run:
+        chart = charts.graph(bounds_figure(context, events_of(context)), 215, id="bounds")
+        parts = [chart, hint("Click a point to see its valves on the map.")]
+    return html.Div(parts, className="under-map")
+
+
+def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
+    units, study = context.units, context.study
+    number = np.cumsum([event.kind == "iteration" for event in events]).tolist()
+
+    def points(name: str, kind: str, field: str, colour: str, symbol: str) -> charts.Trace:
+        shown = [
+            k for k, e in enumerate(events) if e.kind == kind and getattr(e, field) is not None
+        ]
+        return {
+            "name": name,
+            "x": [max(number[k], 1) for k in shown],
+            "y": [units.convert(getattr(events[k], field), "pressure") for k in shown],
+            "customdata": shown,
+            "text": [charts.as_typed(", ".join(events[k].pipes) or "no new valve") for k in shown],
+            "hovertemplate": "%{y:.2f}: %{text}<extra></extra>",
+            "mode": "markers",
+            "marker": {"color": colour, "symbol": symbol, "size": 9},
+        }
+
+    tried = [np.inf if e.azp_m is None else e.azp_m for e in events if e.kind == "iteration"]
+    today = study.today.mean(study.azp(study.today))
+    best = units.convert(np.minimum.accumulate([today, *tried]), "pressure")
+    so_far = charts.line("Best so far", range(len(best)), best, charts.DESIGN, shape="hv")
+    traces = [
+        so_far | {"hoverinfo": "skip"},
+        points("Placement tried", "iteration", "azp_m", charts.TODAY, "circle"),
+        points(
+            "Master's estimate (not a bound)", "iteration", "estimate_m", charts.LIMIT, "diamond"
+        ),
+        points("Accepted by EPANET", "accepted", "azp_m", charts.SERIES[2], "star"),
+    ]
+    starts = {number[k] + 0.5: e.phase for k, e in enumerate(events) if e.kind == "phase"}
+    starts.pop(len(tried) + 0.5, None)  # a phase with no iteration yet
+    axis = {
+        "range": [0, max(len(tried), 5) + 0.6],
+        "dtick": 1 + len(tried) // 15,
+        "showgrid": False,
+    }
+    y = f"AZP ({units.label('pressure')})"
+    return charts.plot(traces, "Iteration", y, xaxis=axis, **_phase_marks(starts))
+
+
+def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
+    line = {"color": charts.TODAY, "width": 1, "dash": "dot"}
+    rule = {"type": "line", "y0": 0, "y1": 1, "yref": "paper", "line": line}
+    label = {"yref": "paper", "xanchor": "left", "yanchor": "top", "showarrow": False}
+    return {
+        "shapes": [rule | {"x0": x, "x1": x} for x in starts],
+        "annotations": [
+            label | {"x": x, "y": 1 - 0.12 * (k % 3), "text": charts.as_typed(phase)}
+            for k, (x, phase) in enumerate(starts.items())
+        ],
+    }
+
+
+@callback(
+    Output("map", "data-marks"),
+    Input("bounds", "clickData"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def show_iteration(click: dict[str, Any], query: str) -> str:
+    context = Context.of(query)
+    events = events_of(context)
+    return json.dumps(marks(context, events, events[click["points"][0]["customdata"]]))
