@@ -63,7 +63,7 @@ window.valveplan = window.valveplan || {};
       app.view.ignore(this.refresh);
       clearInterval(this.playing);
       this.sizes.disconnect();
-      if (this.size) lastViewport = { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
+      lastViewport = !this.size || this.fitted ? null : { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
     }
 
     listenTo(pane, k) {
@@ -86,11 +86,15 @@ window.valveplan = window.valveplan || {};
       };
       pane.cy.on("viewport", () => {
         if (this.following) return;
-        this.following = true;
+        [this.following, this.fitted] = [true, false];
         for (const other of this.panes) if (other !== pane) other.cy.viewport({ zoom: pane.cy.zoom(), pan: pane.cy.pan() });
         this.following = false;
       });
-      this.sizes ??= new ResizeObserver(() => this.panes.forEach((each) => each.cy.destroyed() || each.cy.resize()));
+      this.sizes ??= new ResizeObserver(() => {
+        if (pane.cy.destroyed()) return;
+        this.panes.forEach((each) => each.cy.resize());
+        if (this.fitted) this.fit(); // until the user has chosen a view
+      });
       this.sizes.observe(pane.element);
     }
 
@@ -261,7 +265,9 @@ window.valveplan = window.valveplan || {};
     }
 
     fit() {
-      if (this.panes[0].shape) this.panes[0].fit();
+      if (!this.panes[0].shape) return;
+      this.panes[0].fit();
+      this.fitted = true;
     }
   }
 

@@ -6,7 +6,7 @@ window.valveplan = window.valveplan || {};
   "use strict";
 
   const DOTS_BELOW = 1500; // links; on a larger network, junction dots would hide the pipes
-  const MOST_SYMBOLS = 500;
+  const CROWD = 50; // more of one kind of symbol in sight would hide the pipes, so they wait for a zoom
   const REACH = 9; // pixels within which the pointer finds an element
   app.SYMBOLS = {
     reservoir: "M-8-5H8L5 6H-5Z",
@@ -161,20 +161,20 @@ window.valveplan = window.valveplan || {};
         }),
         ...this.links.flatMap(([link], k) => {
           const kind = shape.linkKinds[link];
-          return kind < 2 ? [] : { ...this.middle(k), symbol: kind === 2 ? "pump" : "existing", style: "fixed" };
+          return kind < 2 ? [] : { ...this.middle(k), symbol: kind === 2 ? "pump" : "existing", style: "fixed", kind };
         }),
-      ].slice(0, MOST_SYMBOLS);
+      ];
       const stacked = new Map();
-      this.placed = [...fixed, ...marks].map(({ point, angle = 0, symbol, style, label }) => {
+      this.placed = [...fixed, ...marks].map(({ point, angle = 0, symbol, style, label, kind }) => {
         const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle})` })];
         if (label) {
           const others = stacked.get(String(point)) || new Set();
-          if (!others.has(label)) parts.push(app.make("text", { x: 0, y: -16 - 13 * others.size }, label));
+          const y = style === "critical" ? 23 : -16 - 13 * others.size;
+          if (!others.has(label)) parts.push(app.make("text", { x: 0, y }, label));
           stacked.set(String(point), others.add(label));
         }
-        return { point, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
+        return { point, kind, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
       });
-      this.symbols.replaceChildren(...this.placed.map((each) => each.element));
       this.follow();
     }
 
@@ -186,9 +186,16 @@ window.valveplan = window.valveplan || {};
       if (!this.placed) return;
       const zoom = this.cy.zoom(), { x, y } = this.cy.pan();
       this.glow.setAttribute("transform", `translate(${x} ${y}) scale(${zoom})`);
-      for (const { point, element } of this.placed) {
-        element.setAttribute("transform", `translate(${point[0] * zoom + x} ${point[1] * zoom + y})`);
-      }
+      const [width, height] = [this.cy.width(), this.cy.height()], counts = new Map();
+      const inSight = this.placed.filter(({ point, kind, element }) => {
+        const left = point[0] * zoom + x, top = point[1] * zoom + y;
+        if (kind !== undefined && (left < 0 || left > width || top < 0 || top > height)) return false;
+        element.setAttribute("transform", `translate(${left} ${top})`);
+        return counts.set(kind, (counts.get(kind) || 0) + 1);
+      });
+      const shown = inSight.filter(({ kind }) => kind === undefined || counts.get(kind) <= CROWD).map((each) => each.element);
+      const present = this.symbols.children;
+      if (shown.length !== present.length || shown.some((element, k) => element !== present[k])) this.symbols.replaceChildren(...shown);
       clearTimeout(this.restyling);
       if (Math.abs(Math.log(zoom / this.styledAt)) > 0.3) {
         this.restyling = setTimeout(() => this.cy.destroyed() || this.restyle(), 200);

@@ -90,7 +90,7 @@ def _next_steps(context: Context, retunable: int) -> Component:
         f"Retune {counted(retunable, 'existing PRV')}", "run", "retune", "optimise", size="sm"
     )
     return html.Div(
-        [row(retune, place, settings), hint("Retuning needs no digging, so try it first.")]
+        [hint("Retuning needs no digging, so try it first."), row(retune, place, settings)]
     )
 
 

@@ -44,6 +44,8 @@ def solve(
 
 def open_study(raw: bytes, options: dict[str, Any]) -> Study:
     baseline = Baseline.read(raw)
+    if options.get("connections"):
+        options = {"weights": "connections"} | options
     return Study(baseline, Options.from_values(with_files_read(options, baseline.model)))
 
 

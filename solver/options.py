@@ -94,7 +94,8 @@ class Options:
         "What a junction counts for in the average.", choices=("length", "demand", "connections"))
     connections: Table = _option(
         (), "Connections by junction", "Zone", "table",
-        "A CSV table of junctions and their numbers of connections.", high=1e7)
+        "A CSV table of junctions and their connections, for weights by connections."
+       , high=1e7)
     zone_tag: str = _option(
         "", "Zone tag", "Zone", "text", "AZP counts only at junctions with this tag.")
     zone: Ids = _option(

@@ -37,6 +37,7 @@ class Plan:
     events: list[Event]
     stop_reason: str
     cut_short: bool
+    stopped: bool  # by its user, so asking again is worth another run
     links_before: int
     links_after: int
     fit_error_m: float | None
@@ -55,6 +56,7 @@ class Plan:
             [Event.from_json(event) for event in stored["events"]],
             str(stored["stop_reason"]),
             bool(stored["cut_short"]),
+            bool(stored["stopped"]),
             int(stored["links_before"]),
             int(stored["links_after"]),
             None if stored["fit_error_m"] is None else float(stored["fit_error_m"]),

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from solver.network.network import Network
 from solver.placement.best import BestMethod
 from solver.placement.brief import Findings
-from solver.placement.calibration import without_what_only_epanet_knows
+from solver.placement.calibration import problem_for_screening
 from solver.placement.finishing import KEPT, Finisher
 from solver.placement.screening import Placement
 from solver.plan import Plan, Scheme
@@ -25,7 +25,7 @@ class Planner:
 
     @cached_property
     def network(self) -> Network:
-        return without_what_only_epanet_knows(self.study.network(self.study.day))
+        return problem_for_screening(self.study)
 
     @cached_property
     def _finisher(self) -> Finisher:
@@ -61,10 +61,16 @@ class Planner:
         if progress.cut_short:
             cause = "It was stopped" if progress.stop_asked() else "The time limit cut in"
             reason = f"{cause} before the search was done. The best design so far was kept."
-        sizes = findings.links_before, findings.links_after
-        events, cut_short = list(progress.events), progress.cut_short
         return Plan(
-            schemes, events, reason, cut_short, *sizes, findings.fit_error_m, progress.seconds
+            schemes=schemes,
+            events=list(progress.events),
+            stop_reason=reason,
+            cut_short=progress.cut_short,
+            stopped=progress.cut_short and progress.stop_asked(),
+            links_before=findings.links_before,
+            links_after=findings.links_after,
+            fit_error_m=findings.fit_error_m,
+            seconds=progress.seconds,
         )
 
     def run(self) -> Plan:

@@ -95,8 +95,10 @@ class Study:
 
     @cached_property
     def retunable(self) -> Mask:
-        """PRVs in service whose settings follow no rule, level or pressure."""
-        in_service = ((self.today.setting > 0) | (self.today.state == State.ACTIVE)).all(axis=0)
+        """PRVs that are never switched shut, and that follow no rule, level or pressure."""
+        today = self.today
+        held_open = (today.state >= State.OPEN) & (today.flow > -1e-6)
+        in_service = ((today.setting > 0) | held_open).all(axis=0)
         is_prv = (self.model.link_kind == LinkKind.PRV) & self.day.supplied[self.model.ends[:, 1]]
         return is_prv & in_service & ~self.model.conditional
 

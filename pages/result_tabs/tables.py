@@ -47,12 +47,13 @@ def _grid(kind: str, frame: pd.DataFrame) -> Component:
         {"field": name} | (number if frame[name].dtype == float else {"cellDataType": "text"})
         for name in frame.columns
     ]
+    columns[0] |= {"flex": 1.5}
     return dash_ag_grid.AgGrid(
         id=f"{kind}-table",
         rowData=frame.to_dict("records"),
         columnDefs=columns,
         getRowId=f"'{kind}:' + params.data.{frame.columns[0]}",
-        defaultColDef={"flex": 1, "minWidth": 70},
+        defaultColDef={"flex": 1, "minWidth": 60},
         dashGridOptions={
             "rowHeight": 28,
             "headerHeight": 32,

@@ -34,7 +34,7 @@ def bounds_chart(context: Context) -> Component:
     if context.run:
         chart = charts.graph(bounds_figure(context, events_of(context)), 215, id="bounds")
         parts = [chart, hint("Click a point to see its valves on the map.")]
-    return html.Div(parts, className="under-map")
+    return html.Div(parts, className="under-map plotted" if context.run else "under-map")
 
 
 def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
@@ -76,7 +76,9 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
         "showgrid": False,
     }
     y = f"AZP ({units.label('pressure')})"
-    return charts.plot(traces, "Iteration", y, xaxis=axis, **_phase_marks(starts))
+    lowest = min(value for trace in traces for value in trace["y"])
+    headroom = {"autorangeoptions": {"include": float(best[0] + 0.5 * (best[0] - lowest))}}
+    return charts.plot(traces, "Iteration", y, xaxis=axis, yaxis=headroom, **_phase_marks(starts))
 
 
 def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
     return {
         "shapes": [rule | {"x0": x, "x1": x} for x in starts],
         "annotations": [
-            label | {"x": x, "y": 1 - 0.12 * (k % 3), "text": charts.as_typed(phase)}
+            label | {"x": x, "y": 1 - 0.12 * (k % 2), "text": charts.as_typed(phase)}
             for k, (x, phase) in enumerate(starts.items())
         ],
     }

@@ -32,7 +32,11 @@ def launch(context: Context, options: Options, page: str) -> None:
     """Go to the scenario for these options, and start it unless it is stored or under way."""
     if (cluster := site().cluster) and not desk().find(context.network, options):
         cluster.check()
-    scenario = desk().submit(context.network, options)
+    same_design = options.design_values() == context.options.design_values()
+    plan = (
+        context.run.plan() if context.run and same_design and options != context.options else None
+    )
+    scenario = desk().submit(context.network, options, plan=plan)
     run = Run(site().store, scenario.id)
     _start(run)
     go(context.showing(scenario).link("results" if run.flagged("result.json") else page))

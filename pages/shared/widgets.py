@@ -38,10 +38,8 @@ def row(*children: Component) -> Component:
 
 def table(frame: pd.DataFrame) -> Component:
     def cell(value: Any) -> Component:
-        outcome = (
-            {"Fails": "fails", "Holds": "holds"}.get(value) if isinstance(value, str) else None
-        )
-        return html.Td(value, className=outcome)
+        is_figure = isinstance(value, str) and len(value) < 14 and value[:1].isdigit()
+        return html.Td(value, className="whole" if is_figure else None)
 
     head = html.Thead(html.Tr([html.Th(name, scope="col") for name in frame.columns]))
     rows = [html.Tr(list(map(cell, values))) for values in frame.itertuples(index=False)]

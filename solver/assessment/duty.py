@@ -45,7 +45,10 @@ def _describe(trial: Trial, index: int) -> dict[str, Any]:
     flow = run.flow[run.live, link].clip(0)
     velocity = flow / model.area[site.link]
     flowing = velocity > _SHUT
-    starts = trial.study.periods.starts.tolist()
+    periods = trial.study.periods
+    starts = np.append(periods.starts.clip(0), DAY - periods.lead)
+    starts = starts[starts < max(min(model.duration, DAY), 1)]
+    outlets = trial.design.settings[index, periods.at(starts)]
     return {
         "id": draft.valve_ids[index],
         "new": new,
@@ -58,7 +61,7 @@ def _describe(trial: Trial, index: int) -> dict[str, Any]:
         "boundary": bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any()),
         "settings": [
             {"time_s": start, "clock": clock((model.start_clock + start) % DAY), "outlet_m": value}
-            for start, value in zip(starts, trial.design.settings[index].tolist(), strict=True)
+            for start, value in zip(starts.tolist(), outlets.tolist(), strict=True)
         ],
         "steps": {
             "time_s": run.time[run.live].tolist(),

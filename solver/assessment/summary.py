@@ -17,6 +17,7 @@ from solver.assessment.worth import worth
 from solver.errors import SimulationError, counted, listing
 from solver.network.design import Design
 from solver.network.epanet import engine_version
+from solver.network.model import LinkKind
 from solver.network.simulation import Simulation
 from solver.plan import Plan, Scheme
 from solver.study import Study
@@ -168,6 +169,10 @@ def _notes(best: Trial, scheme: Scheme, valves: list[dict[str, Any]], cut: bool)
         for valve in valves
         if valve["boundary"] and valve["new"]
     ]
+    prvs = np.flatnonzero((study.model.link_kind == LinkKind.PRV) & ~study.retunable)
+    if options.retune_existing and len(prvs):
+        names = listing([study.model.link_ids[link] for link in prvs])
+        notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
     if study.model.duration > study.today.time[-1] and study.whole_run is None:
         notes.append("The model's later days could not be replayed, so they are not checked.")
     return notes

@@ -59,7 +59,9 @@ def pressure_maps(result: Result, units: Units) -> str:
     scale = Normalize(*np.percentile(np.ma.concatenate(colours).compressed(), [1, 99]))
     weight, dense = (1.3 if len(lines) < 1500 else 0.6), len(lines) > 4000
     for axes, title, values in zip(panels, ("Today", "With the design"), colours, strict=True):
-        pipes = LineCollection(lines, array=values, norm=scale, linewidths=weight, rasterized=dense)
+        pipes = LineCollection(
+            lines, array=values, norm=scale, cmap="viridis_r", linewidths=weight, rasterized=dense
+        )
         axes.add_collection(pipes)
         axes.scatter(*points[model.junctions :].T, marker="s", s=16, color="#1f2933", zorder=3)
         axes.set(aspect="equal")

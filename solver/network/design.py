@@ -42,19 +42,23 @@ class Periods:
 
     length: int
     count: int
+    lead: int  # how long before the model's start the first one began
 
     @classmethod
     def of(cls, model: Model) -> "Periods":
         step = max(model.pattern_step, 1)
         length = min(step * math.ceil(SHORTEST_PERIOD / step), DAY)
-        return cls(length, max(math.ceil(min(model.duration, DAY) / length), 1))
+        lead = model.pattern_start % step % length
+        if not model.duration or lead % max(model.hydraulic_step, 1):
+            lead = 0  # a control between EPANET's own steps would change the demand that it sees
+        return cls(length, max(math.ceil(min(model.duration + lead, DAY) / length), 1), lead)
 
     @property
     def starts(self) -> Ints:
-        return np.arange(self.count) * self.length
+        return np.arange(self.count) * self.length - self.lead
 
     def at(self, time: Ints) -> Ints:
-        return np.minimum(time % DAY // self.length, self.count - 1)
+        return np.minimum((time + self.lead) % DAY // self.length, self.count - 1)
 
 
 @dataclass(frozen=True, eq=False)

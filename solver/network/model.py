@@ -81,6 +81,7 @@ class Model(Record):
     duration: int
     hydraulic_step: int
     pattern_step: int
+    pattern_start: int
     start_clock: int
 
     @property
@@ -177,6 +178,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         duration=project.time(Time.DURATION),
         hydraulic_step=project.time(Time.HYDRAULIC_STEP),
         pattern_step=project.time(Time.PATTERN_STEP),
+        pattern_start=project.time(Time.PATTERN_START),
         start_clock=project.time(Time.START_CLOCK),
     )
 
@@ -218,6 +220,8 @@ def _switched_links(project: Project) -> tuple[Mask, Mask]:
         if project.get("getcontrolenabled", "i", control)[0]:
             (timed if kind in _TIMED_CONTROLS else conditional)[link - 1] = True
     for rule in range(1, project.count(Count.RULES) + 1):
+        if not project.get("getruleenabled", "i", rule)[0]:
+            continue
         _, then, otherwise, _ = project.get("getrule", "iiid", rule)
         for getter, actions in (("getthenaction", then), ("getelseaction", otherwise)):
             for action in range(1, actions + 1):

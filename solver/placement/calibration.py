@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.network.network import Network
+from solver.network.network import Network, build_network
 from solver.placement.hydraulics import Point
 from solver.placement.screening import Outcome, Screener
+from solver.study import Study
 
 _ADRIFT = 2.0  # metres from EPANET's head
 
@@ -16,9 +17,11 @@ def _today(network: Network) -> Outcome:
     return Screener(network).settle(Point.simulated(network, steps), np.zeros((len(steps), 0), int))
 
 
-def without_what_only_epanet_knows(network: Network) -> Network:
+def problem_for_screening(study: Study) -> Network:
     """Leave to the replay what has no one answer: a node between shut links, or a wild step."""
-    today, size = _today(network), network.junctions
+    network = study.network(study.day)
+    # Not `network` itself, in which the PRVs that are to be retuned stand wide open.
+    today, size = _today(build_network(study.model, study.today)), network.junctions
     adrift = ~(np.abs(today.point.head - network.head)[:, :size] < _ADRIFT)
     sound = network.seconds * (~today.restless & (adrift @ network.weight < 0.02))
     return replace(

@@ -56,7 +56,9 @@ def unpack(raw: bytes) -> Archive:
             model = _member(archive, "model.inp", MAX_FILE_BYTES)
         options = Options.from_values(stored["options"])
         plan = Plan.from_json(stored["plan"]) if stored["plan"] else None
-        return Archive(str(stored["name"]), str(stored["network_name"]), model, options, plan)
+        return Archive(
+            str(stored["name"]) or "Opened", str(stored["network_name"]), model, options, plan
+        )
     except InputError:
         raise
     except (

@@ -32,20 +32,20 @@ class Desk:
         for scenario in self._on(network):
             if scenario.options == self._capped(options):
                 run = Run(self.store, scenario.id)
-                summary = run.summary()
-                if (summary and not run.flagged("stop")) or (not summary and run.status().active):
+                status, plan = run.status(), run.plan()
+                if status.active or (status.state == State.DONE and plan and not plan.stopped):
                     return scenario
         return None
 
     def submit(
         self, network: StoredNetwork, options: Options, name: str = "", plan: Plan | None = None
     ) -> Scenario:
-        """The scenario for these options, queued unless it is stored already."""
+        """The scenario for these options, queued unless it is stored. One with a name is new."""
         study = Study(load_baseline(self.store.network_folder(network.id)), options)
         options = self._capped(study.options)
         with self._queue_lock():
             network = self.store.adopt(network, self.owner)
-            if plan is None and (found := self.find(network, options)):
+            if not name and (found := self.find(network, options)):
                 return found
             self._check_room()
             scenario = self.store.new_scenario(
@@ -91,7 +91,7 @@ class Desk:
         source, target = Run(self.store, original.id), Run(self.store, copy.id)
         try:
             if source.summary():
-                self.store.copy_files(source.folder, target.folder, "stop", *RESULT_FILES)
+                self.store.copy_files(source.folder, target.folder, *RESULT_FILES)
             else:
                 target.record(State.CANCELLED, "This copy has not been run.")
             self.store.save_scenario(copy)
@@ -136,8 +136,8 @@ class Desk:
         """Other costs or checks need no new search."""
         for scenario in self._on(network):
             if scenario.options.design_values() == options.design_values():
-                run = Run(self.store, scenario.id)
-                if not run.flagged("stop") and (plan := run.plan()):
+                plan = Run(self.store, scenario.id).plan()
+                if plan and not plan.stopped:
                     return plan
         return None
 

@@ -99,6 +99,32 @@ def test_retuning_digs_nothing():
     assert_accepted(case("existing-prv"), result, "--retune")
 
 
+def test_retuning_and_new_valves_together_beat_either_alone():
+    def azp(valves, retune):
+        return solver.solve(case("existing-prv"), valves=valves, retune_existing=retune).azp_after_m
+
+    assert azp(1, True) <= min(azp(0, True), azp(1, False)) + 0.01
+
+
+@pytest.mark.parametrize("governed", ["[STATUS]\nV1 Open", "[CONTROLS]\nLINK V1 OPEN AT TIME 7"])
+def test_a_prv_that_stands_open_can_be_retuned(tmp_path, governed):
+    path = edited("existing-prv", tmp_path, ("[END]", f"{governed}\n[END]"))
+    result = solver.solve(path, valves=0, retune_existing=True)
+    assert lowest(result) == pytest.approx(15, abs=0.02)
+    assert_accepted(path, result, "--retune")
+
+
+@pytest.mark.parametrize("hours", [24, 10])
+def test_settings_keep_step_with_a_pattern_that_starts_off_the_hour(tmp_path, hours):
+    times = f"[TIMES]\nPattern Start 0:30\nHydraulic Timestep 0:15\nDuration {hours}\n[END]"
+    path = edited("base", tmp_path, ("[END]", times))
+    result = solver.solve(path, valves=1)
+    assert result.schedule["clock"][:3].tolist() == ["00:00", "00:30", "01:30"]
+    served = result.junctions.query("minimum_m > 0")["junction"]
+    assert pressures(result.design_inp, served).min(axis=1) == pytest.approx(15, abs=0.02)
+    assert_accepted(path, result)
+
+
 def test_zones_and_weights_decide_what_azp_counts(tmp_path):
     path = edited("base", tmp_path, ("[END]", "[TAGS]\nNODE J9 hill\nNODE J10 hill\n[END]"))
     means = dict(zip(CUSTOMERS, pressures(path.read_bytes(), CUSTOMERS).mean(axis=0), strict=True))
@@ -108,7 +134,7 @@ def test_zones_and_weights_decide_what_azp_counts(tmp_path):
 
     assert azp(zone=["J3"]) == pytest.approx(means["J3"])
     assert azp(zone_tag="hill") == pytest.approx(azp(zone=["J9", "J10"]))
-    weighted = azp(weights="connections", connections={"J3": 1, "J9": 3})
+    weighted = azp(connections={"J3": 1, "J9": 3})
     assert weighted == pytest.approx((means["J3"] + 3 * means["J9"]) / 4)
     demand = study_of(path).today.delivered[0, :10]
     assert azp(weights="demand") == pytest.approx(np.average(list(means.values()), weights=demand))

@@ -50,6 +50,17 @@ def test_asking_again_returns_what_is_stored_and_other_costs_need_no_search(desk
     assert savings[1] == pytest.approx(2 * savings[0])
 
 
+def test_a_stopped_run_is_no_answer_to_asking_again_even_after_it_travels(desk, network):
+    scenario = desk.submit(network, Options(valves=2))
+    Run(desk.store, scenario.id).flag("stop")
+    Job(desk.store, desk.limits, os.getpid()).run(scenario.id)
+    saved = archive.unpack(archive.pack(desk.store, scenario))
+    opened, run = solved(desk, network, saved.name, saved.plan, valves=2)
+    assert run.summary()["cut_short"]
+    again = desk.submit(network, Options(valves=2))
+    assert again.id not in (scenario.id, opened.id) and Run(desk.store, again.id).plan() is None
+
+
 def test_the_queue_is_bounded_and_gives_places(desk, network):
     runs = [Run(desk.store, desk.submit(network, Options(valves=n)).id) for n in (1, 2)]
     assert [place_in_queue(run) for run in runs] == [1, 2]
