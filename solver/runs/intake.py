@@ -1,5 +1,6 @@
 """Taking a model into the store. EPANET reads it in a child process, where it can do no harm."""
 
+import logging
 import subprocess
 import sys
 import threading
@@ -17,6 +18,7 @@ from solver.network.text import InpFile
 from solver.runs.store import NOBODY, NotFoundError, Store, StoredNetwork, digest, new_id
 from solver.study import Baseline
 
+log = logging.getLogger("valveplan")
 READING_SECONDS = 120
 _READERS = threading.Semaphore(2)
 _REFUSED = 2
@@ -66,8 +68,10 @@ def _take_in(store: Store, network: StoredNetwork, raw: bytes) -> StoredNetwork:
         _read_in_child(folder)
         store.save_network(network)
     except InputError:
+        log.info("A model of %d bytes was refused", len(raw))  # the message may quote the model
         store.remove(folder)
         raise
+    log.info("Network %.8s was stored, %d bytes", network.id, len(raw))
     return network
 
 
