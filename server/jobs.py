@@ -51,7 +51,7 @@ def in_background(work: Callable[..., None], *arguments: Any) -> int:
 def _politely(work: Callable[..., None], *arguments: Any) -> None:
     start_logging()
     if hasattr(os, "nice"):
-        os.nice(10)  # pages come first
+        os.nice(5)  # pages come first
     with suppress(KeyboardInterrupt):
         work(*arguments)
 

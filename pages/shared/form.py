@@ -6,6 +6,7 @@ from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, MATCH, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
+from dash.exceptions import PreventUpdate
 
 from pages.shared.widgets import Component, row
 from server.context import Context
@@ -134,8 +135,10 @@ def check_field(typed: Any, query: str) -> str | None:
     prevent_initial_call=True,
 )
 def load_table(contents: str | None, _: int, file_name: str, query: str) -> tuple[Any, Any, None]:
-    if not contents:
+    if ctx.triggered_id["part"] == "clear":
         return [], None, None
+    if not contents:  # emptied by this callback, so that the same file can be chosen again
+        raise PreventUpdate
     raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["option"]
     try:
         return (

@@ -229,7 +229,9 @@ def test_bad_input_is_marked_and_the_scenario_is_kept(page, address, solved, tmp
         ("id;pressure\nJ7;20,5", "J7 (20.5)"),
     ):
         (tmp_path / "ward.csv").write_text(text)
-        page.locator("input[type=file]").first.set_input_files(tmp_path / "ward.csv")
+        with page.expect_file_chooser() as chooser:
+            page.get_by_role("button", name="Choose a CSV file").first.click()
+        chooser.value.set_files(tmp_path / "ward.csv")
         expect(page.locator(".panel")).to_contain_text(told)
     click_on(page, "node", "J6")
     page.get_by_label("Its own minimum").fill("31")

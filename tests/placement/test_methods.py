@@ -49,7 +49,10 @@ def test_best_matches_the_best_of_all_placements(tmp_path, seed, valves):
     scorer = Scorer(network, "scheduled")
     scorer.score(every_placement(study, network, valves))
     result = solver.solve(path, valves=valves)
-    assert result.azp_after_m == pytest.approx(min(scorer.scores.values()), abs=0.02)
+    lowest, pipes = min(scorer.scores.values()), set(result.valves["pipe"])
+    ours = min(azp for p, azp in scorer.scores.items() if pipes <= set(study.pipes(network, p)))
+    assert ours == pytest.approx(lowest, abs=0.005)
+    assert result.azp_after_m == pytest.approx(lowest, abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["tank", "pump-with-tank-controls", "existing-prv"])

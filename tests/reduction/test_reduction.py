@@ -18,7 +18,10 @@ def solved_from_afar(network):
     steps = np.arange(3)
     start = Point.simulated(network, steps)
     start.flow[:], start.head[:, : network.junctions] = 0.01, 50.0
-    return Screener(network).settle(start, np.zeros((3, 0), int), iterations=60)
+    for _ in range(15):  # screening stops at millimetres, and still water converges slowly
+        outcome = Screener(network).settle(start, np.zeros((3, 0), int))
+        start = outcome.point
+    return outcome
 
 
 @given(st.integers(0, 999), st.integers(0, 999), st.sampled_from([0, 5, 1e4]))
