@@ -15,6 +15,7 @@ from solver.network.simulation import Simulation
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side
+_FINEST = 0.1  # the smallest bend that is drawn
 _BINS = 7
 
 
@@ -41,17 +42,17 @@ def shape(model: Model, units: Units) -> bytes:
     corner = points.min(axis=0)
     scale = _SIZE / max(np.ptp(points, axis=0).max(), 1e-12) * np.array([1, -1])
 
-    def flat(some: Floats) -> list[Any]:
-        return ((some - corner) * scale).round(3).tolist()
+    def flat(some: Floats) -> Floats:
+        return ((some - corner) * scale).round(3)
 
     content = {
         "nodes": model.node_ids,
         "nodeKinds": model.node_kind.tolist(),
-        "points": flat(points),
+        "points": flat(points).tolist(),
         "links": model.link_ids,
         "linkKinds": model.link_kind.tolist(),
         "ends": model.ends.tolist(),
-        "bends": {k: flat(line[1:-1]) for k, line in enumerate(lines) if _is_bent(line * scale)},
+        "bends": {k: found for k, line in enumerate(lines) if (found := _bends(flat(line)))},
         "wide": (model.diameter > 1.3 * np.median(model.diameter)).astype(int).tolist(),
         "elevations": units.convert(model.elevation, "length").round(1).tolist(),
         "diameters": units.convert(model.diameter, "diameter").round(1).tolist(),
@@ -60,12 +61,17 @@ def shape(model: Model, units: Units) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode()
 
 
-def _is_bent(line: Floats) -> bool:
-    """Files from GIS have many vertices that lie on the straight line, and those cost to draw."""
-    if len(line) == 2:
-        return False
-    along = np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
-    return bool(along > 1.001 * np.linalg.norm(line[-1] - line[0]))
+def _bends(line: Floats) -> list[list[float]]:
+    """Douglas and Peucker's simplification. GIS gives far more vertices than can be seen."""
+    if len(line) <= 2:
+        return []
+    chord, offsets = line[-1] - line[0], line - line[0]
+    along = (offsets @ chord / max(chord @ chord, 1e-12)).clip(0, 1)
+    off = np.linalg.norm(offsets - along[:, None] * chord, axis=1)
+    worst = int(off.argmax())
+    if off[worst] < _FINEST:
+        return []
+    return [*_bends(line[: worst + 1]), line[worst].tolist(), *_bends(line[worst:])]
 
 
 def values(context: Context, layer: str, after: bool, time: int) -> Floats:
