@@ -184,7 +184,9 @@ class Study:
                 message = f"Pipe {name} is closed or supplies no junction, so it takes no valve."
                 raise InputError(message, "force")
         bore = model.diameter
-        allowed = (bore > options.min_diameter - 1e-6) & (bore < options.max_diameter + 1e-6)
+        allowed = bore > options.min_diameter - 1e-6
+        if "max_diameter" in options.changes():
+            allowed &= bore < options.max_diameter + 1e-6
         if options.candidates:
             allowed &= np.isin(model.link_ids, options.candidates)
         allowed[[model.link_index[name] for name in options.forbid]] = False

@@ -59,6 +59,11 @@ def test_sites_are_forced_forbidden_and_limited(result):
     )
 
 
+def test_no_pipe_is_too_wide_unless_a_limit_is_given():
+    raw = b"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 99\n[PIPES]\nP R A 99 999 99"
+    assert study_of(raw).candidates.all()
+
+
 def test_the_peak_day_holds_only_when_it_is_asked_for():
     free, held = (
         solver.solve(case("base"), valves=1, hold_peak_day=hold) for hold in (False, True)
