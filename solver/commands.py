@@ -157,10 +157,12 @@ def _here(
                 text = f"  EPANET accepts {units.show(event.azp_m, digits=2)} with {where}"
             console.print(Text(f"{event.seconds:6.1f} s  {text}"))
 
-        progress = Progress(study.options.time_limit, show, stop.is_set, spent)
+        limit = study.options.time_limit
+        for_files = min(3 + len(study.model.link_ids) / 4000, limit / 3)  # the report is slow
+        progress = Progress(limit - for_files, show, stop.is_set, spent)
         plan = Planner(study, progress).run()
         status.update(Text("Stress checks"))
-        return assess(study, plan, name, plan.seconds)
+        return assess(study, plan, name, plan.seconds + for_files)
 
 
 def _on_workers(
