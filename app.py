@@ -8,9 +8,9 @@ import dash_mantine_components as dmc
 from pages import compare, network, optimise, reduction, results
 from pages.shared import shell
 from server.access import guard
-from server.jobs import add_jobs
+from server.background import add_jobs
+from server.deployment import Site
 from server.routes import routes
-from server.site import Site
 
 PAGES = {
     "/": ("Network", network),

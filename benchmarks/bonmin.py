@@ -11,16 +11,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from solver.api import open_study
-from solver.network.export import Draft
-from solver.network.network import Network
-from solver.placement import formulation
-from solver.placement.brief import Brief
-from solver.placement.finishing import Finisher
-from solver.placement.nlp import load_into_casadi
-from solver.placement.paper import with_quadratic_law
-from solver.placement.screening import Placement
-from solver.placement.steps import Sample
+from solver.design.patch import Draft
+from solver.hydraulics.sampling import Sample
+from solver.hydraulics.screening import Placement
+from solver.minlp import formulation
+from solver.minlp.nlp import load_into_casadi
+from solver.minlp.paper import with_quadratic_law
+from solver.problem.candidates import Brief
+from solver.problem.network import Network
 from solver.progress import Progress
+from solver.settings.final import Finisher
 
 
 def place(network: Network, brief: Brief, seconds: float) -> Placement:

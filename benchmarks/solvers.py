@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from benchmarks.measure import Bench, Measured, Row, measure
-from solver.town import hillside_town
+from solver.examples.town import hillside_town
 
 WITH_BONMIN = ("net25", "pescara", "modena")
 WITH_TRIAL_AND_ERROR = ("net25", "pescara", "modena", "l-town", "bwflnet")

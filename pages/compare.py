@@ -12,13 +12,13 @@ from pages.shared.map import network_map, upload_area, valve_marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
 from server.context import Context, Query, every
-from server.site import desk, site
+from server.deployment import desk, site
 from solver.errors import InputError
 from solver.options import SPECS, Options, describe
 from solver.result import Result
-from solver.runs.archive import SUFFIX
-from solver.runs.run import Run
-from solver.runs.store import Scenario
+from solver.storage.archive import SUFFIX
+from solver.storage.run import Run
+from solver.storage.store import Scenario
 
 _MOST = len(charts.SERIES)
 Compared = list[tuple[str, Context, Result]]  # each with its letter

@@ -10,11 +10,11 @@ from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
 from server.context import Context, Query
-from server.site import desk, site
+from server.deployment import desk, site
 from solver.api import overview
 from solver.errors import counted
 from solver.examples import EXAMPLES
-from solver.handover import sentences
+from solver.reports import sentences
 
 
 def layout(context: Context, _: Query) -> Component:

@@ -24,10 +24,10 @@ from pages.shared.element import selected
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, section
 from server.context import Context, Query, last
-from server.site import site
+from server.deployment import site
 from solver.errors import counted, listing
-from solver.reduction import Rule
-from solver.runs.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
+from solver.hydraulics.reduction import Rule
+from solver.storage.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
 
 _RULES = {
     Rule.FOREST: ("Forest", "Branches, whose flow is known from their demand"),

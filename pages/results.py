@@ -11,8 +11,8 @@ from pages.shared import bounds, runs, widgets
 from pages.shared.map import critical_mark, network_map, valve_marks
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context, Query, last
-from solver.handover import sentences
 from solver.options import Options, checked
+from solver.reports import sentences
 from solver.result import Result
 
 

@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, g, redirect, render_template_string, request
 from werkzeug.wrappers import Response as AnyResponse
 
-from server.site import Site
+from server.deployment import Site
 from solver.files import write_atomically
-from solver.runs.store import digest, new_id
+from solver.storage.store import digest, new_id
 
 log = logging.getLogger("valveplan")
 BROWSER_COOKIE = "valveplan_browser"

@@ -6,15 +6,15 @@ from functools import cached_property, lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
-from server.site import desk, site
+from server.deployment import desk, site
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
 from solver.options import SPECS, Options
+from solver.problem.study import Study
 from solver.result import Result
-from solver.runs.intake import example_network, load_baseline
-from solver.runs.run import Run
-from solver.runs.store import NotFoundError, Scenario, Store, StoredNetwork
-from solver.study import Study
+from solver.storage.intake import example_network, load_baseline
+from solver.storage.run import Run
+from solver.storage.store import NotFoundError, Scenario, Store, StoredNetwork
 from solver.units import Units
 
 Query = Mapping[str, Any]  # each value is text, or a list of texts

@@ -9,9 +9,9 @@ import numpy as np
 
 from server.context import Context
 from solver.arrays import Floats
-from solver.network.geometry import drawing
-from solver.network.model import Model
-from solver.network.simulation import Simulation
+from solver.epanet.geometry import drawing
+from solver.epanet.model import Model
+from solver.epanet.simulation import Simulation
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side

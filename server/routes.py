@@ -12,16 +12,16 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from server import map_data
 from server.access import plain
 from server.context import Context
-from server.site import desk, site
+from server.deployment import desk, site
 from solver.errors import InputError
-from solver.handover import FILES
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
-from solver.runs import archive
-from solver.runs.intake import add_network
-from solver.runs.reductions import stored_reduction
-from solver.runs.run import in_line
-from solver.runs.store import NotFoundError
+from solver.reports import FILES
+from solver.storage import archive
+from solver.storage.intake import add_network
+from solver.storage.reductions import stored_reduction
+from solver.storage.run import in_line
+from solver.storage.store import NotFoundError
 
 routes = Blueprint("valveplan", __name__)
 

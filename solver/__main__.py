@@ -1,6 +1,6 @@
 import sys
 
-from solver.cli import main
+from cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from solver.assessment.alternatives import critical_junction
 from solver.assessment.model_check import check_model
-from solver.assessment.summary import critical_junction
+from solver.epanet.model import LinkKind, NodeKind
+from solver.epanet.text import read_file
 from solver.errors import InputError
-from solver.network.model import LinkKind, NodeKind
-from solver.network.text import read_file
+from solver.optimise import Planner
 from solver.options import Options
-from solver.planner import Planner
+from solver.problem.study import Baseline, Study
+from solver.problem.tables import with_files_read
 from solver.progress import Event, Progress
 from solver.result import Result, assess
-from solver.study import Baseline, Study
-from solver.tables import with_files_read
 from solver.units import Units
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from solver.network.design import Design
-from solver.network.model import Model
+from solver.design.design import Design
+from solver.epanet.model import Model
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from solver.arrays import Ints
-from solver.assessment.summary import summarise
+from solver.assessment.alternatives import summarise
 from solver.assessment.tracing import valve_zones
-from solver.network.simulation import Simulation
-from solver.plan import Plan
-from solver.study import Study
+from solver.design.solution import Plan
+from solver.epanet.simulation import Simulation
+from solver.problem.study import Study
 from solver.units import Units
 
 
@@ -91,7 +91,7 @@ class Result:
 
     def write(self, folder: str | Path, units: str | None = None) -> None:
         """design.inp, result.json and the hand-over files. `units` is `si`, `us` or the file's."""
-        from solver.handover import write_all  # which needs this module
+        from solver.reports import write_all  # which needs this module
 
         write_all(self, Path(folder), self.units(units))
 

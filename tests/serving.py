@@ -7,8 +7,8 @@ from urllib.parse import parse_qs
 import pytest
 
 from benchmarks import service
-from solver.runs.run import Run
-from solver.runs.store import Store
+from solver.storage.run import Run
+from solver.storage.store import Store
 
 
 def running(command, data, *flags):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from solver.options import Options
-from solver.study import Baseline, Study
+from solver.problem.study import Baseline, Study
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"

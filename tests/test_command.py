@@ -7,10 +7,10 @@ import pytest
 import wntr
 
 import solver
-from solver.cli import main
+from cli.main import main
 from solver.examples import EXAMPLES
+from solver.examples.town import hillside_town
 from solver.options import Options
-from solver.town import hillside_town
 from tests.support import ROOT, case, study_of
 
 BASE = str(case("base"))
@@ -98,7 +98,7 @@ def test_the_api_takes_and_returns_a_wntr_model():
 
 
 def test_the_solver_imports_no_dash():
-    code = "import sys, solver.cli, solver.placement.paper; sys.exit('dash' in sys.modules)"
+    code = "import sys, cli.main, solver.minlp.paper; sys.exit('dash' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 

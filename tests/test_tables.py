@@ -1,7 +1,7 @@
 import pytest
 
 from solver.errors import InputError
-from solver.tables import read_table
+from solver.problem.tables import read_table
 from tests.support import study_of
 
 MODEL = study_of(

@@ -9,10 +9,10 @@ from pages.shared import form, runs, widgets
 from pages.shared.widgets import Component, action, hint, pressed, section
 from server.context import Context
 from solver.errors import InputError
-from solver.handover import sentences, sheets
 from solver.options import SPECS
+from solver.reports import sentences, sheets
 from solver.result import Result
-from solver.runs.archive import SUFFIX
+from solver.storage.archive import SUFFIX
 
 _FILES = {
     "design.inp": "Your model with the valves added, for EPANET",

@@ -10,10 +10,10 @@ from pages.shared.element import selected
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from server.map_data import busiest_step
-from solver.assessment.acceptance import when
 from solver.assessment.tracing import supply_route
-from solver.handover import sentences
-from solver.network.simulation import Simulation
+from solver.epanet.simulation import Simulation
+from solver.problem.load_case import when
+from solver.reports import sentences
 from solver.result import Result
 
 

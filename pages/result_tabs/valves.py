@@ -9,7 +9,7 @@ from pages.shared import charts, widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.errors import counted
-from solver.handover import sentences, sheets
+from solver.reports import sentences, sheets
 from solver.result import Result
 from solver.units import Units
 

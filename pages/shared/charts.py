@@ -8,8 +8,8 @@ from dash import dcc
 
 from pages.shared.widgets import Component
 from solver.arrays import Floats
-from solver.network.model import Model
-from solver.network.simulation import Simulation
+from solver.epanet.model import Model
+from solver.epanet.simulation import Simulation
 from solver.units import DAY, HOUR, clock
 
 Trace = dict[str, Any]

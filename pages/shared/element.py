@@ -9,7 +9,7 @@ from dash import Input, Output, State, callback, html
 from pages.shared import charts
 from pages.shared.widgets import Component, action, hint, row
 from server.context import Context
-from solver.network.model import LinkKind, Model, NodeKind
+from solver.epanet.model import LinkKind, Model, NodeKind
 
 _LINK_NAMES = {
     LinkKind.PIPE: "Pipe",

@@ -11,9 +11,9 @@ from dash.exceptions import PreventUpdate
 from pages.shared.widgets import Component, row
 from server.context import Context
 from solver.errors import InputError, counted, listing
-from solver.handover.sentences import CONTROL_NAMES
 from solver.options import SPECS, Options, checked
-from solver.tables import read_table
+from solver.problem.tables import read_table
+from solver.reports.sentences import CONTROL_NAMES
 from solver.units import Units
 
 _CHOICES = CONTROL_NAMES | {

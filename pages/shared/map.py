@@ -9,8 +9,8 @@ from dash import dcc, html
 from pages.shared.widgets import Component
 from server import map_data
 from server.context import Context
+from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
-from solver.network.model import Model
 
 TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
 

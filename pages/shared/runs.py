@@ -14,11 +14,11 @@ from pages.shared.bounds import bounds_figure, events_of, marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
-from server.site import desk, site
-from solver.handover.sentences import headline
+from server.deployment import desk, site
 from solver.options import Options
-from solver.runs.run import Run, Status, place_in_queue
-from solver.runs.run import State as RunState
+from solver.reports.sentences import headline
+from solver.storage.run import Run, Status, place_in_queue
+from solver.storage.run import State as RunState
 
 _CLAIM_SECONDS = 20
 _ENDINGS = {

@@ -11,7 +11,7 @@ from dash import Input, clientside_callback, dcc, html, set_props
 
 from pages.shared.widgets import Component, empty_state, link_button
 from server.context import Context, Query
-from server.site import site
+from server.deployment import site
 from solver.errors import InputError
 
 log = logging.getLogger("valveplan")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from solver.arrays import Floats
-from solver.assessment.trial import Trial
+from solver.assessment.replayed import Trial
 from solver.units import DAY, GRAVITY, HOUR, clock
 
 ATMOSPHERE = 10.33  # metres of water

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.arrays import Mask
-from solver.assessment.acceptance import TANK_SHARE, Case, when
 from solver.errors import counted, listing
+from solver.problem.load_case import TANK_SHARE, Case, when
 from solver.units import DAY, HOUR, Units
 
 

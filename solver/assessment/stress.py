@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Ints
-from solver.assessment.acceptance import PRESSURE_NOISE, Case
-from solver.assessment.trial import Trial
+from solver.assessment.replayed import Trial
+from solver.epanet.simulation import Fire
 from solver.errors import InputError, SimulationError
-from solver.network.network import DRY_HEAD
-from solver.network.simulation import Fire
+from solver.problem.load_case import PRESSURE_NOISE, Case
+from solver.problem.network import DRY_HEAD
 from solver.units import HOUR
 
 Check = dict[str, Any]

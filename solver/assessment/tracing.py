@@ -5,8 +5,8 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from solver.arrays import Ints
-from solver.network.model import Model
-from solver.network.simulation import Simulation, State
+from solver.epanet.model import Model
+from solver.epanet.simulation import Simulation, State
 
 _SEEPAGE = 1e-8  # m³/s each way in an open link, so that still water belongs somewhere
 _LOWERED = 0.1  # metres

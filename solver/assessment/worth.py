@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from solver.assessment.trial import Trial
-from solver.network.simulation import Simulation
+from solver.assessment.replayed import Trial
+from solver.epanet.simulation import Simulation
 from solver.options import Options
-from solver.study import Study
+from solver.problem.study import Study
 from solver.units import DAY
 
 ASSUMED_LEAKAGE = 0.2  # of demand

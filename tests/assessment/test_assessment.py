@@ -5,11 +5,11 @@ import pytest
 
 import solver
 from solver.assessment.duty import duty, flow_curve, kv
+from solver.assessment.replayed import Trial
 from solver.assessment.tracing import supply_route
-from solver.assessment.trial import Trial
 from solver.assessment.worth import appraise, leakage_saved
-from solver.network.design import Design, Site
-from solver.network.simulation import WEEK
+from solver.design.design import Design, Site
+from solver.epanet.simulation import WEEK
 from solver.options import Options
 from tests.support import case, edited, pressures, study_of
 

@@ -6,8 +6,8 @@ import pytest
 from flask import Flask
 
 from benchmarks.client import Client, value
+from cli.main import main
 from server.routes import routes
-from solver.cli import main
 from tests.serving import finished, run_of, running, stored_files
 from tests.support import case
 
@@ -78,9 +78,7 @@ def test_other_host_names_and_other_sites_are_refused(team):
 
 def test_another_address_needs_a_token(tmp_path, capsys, monkeypatch):
     monkeypatch.delenv("VALVEPLAN_TOKEN", raising=False)
-    monkeypatch.setattr(
-        "server.start._listen", lambda *_, **__: pytest.fail("it went on to listen")
-    )
+    monkeypatch.setattr("cli.serve._listen", lambda *_, **__: pytest.fail("it went on to listen"))
     assert main(["serve", "--host", "0.0.0.0", "--data", str(tmp_path)]) == 2
     assert "--token" in capsys.readouterr().err
 

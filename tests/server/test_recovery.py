@@ -9,10 +9,10 @@ import pytest
 
 from benchmarks.client import Client
 from benchmarks.service import kill_tree
-from server import start
+from cli import serve as start
 from solver.examples import EXAMPLES
-from solver.runs.run import State
-from solver.runs.store import NOBODY
+from solver.storage.run import State
+from solver.storage.store import NOBODY
 from tests.serving import finished, run_of, running, stored_files, until
 from tests.support import ROOT, case, study_of
 

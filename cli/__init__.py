@@ -1,0 +1,1 @@
+"""The `valveplan` command. It is the only code that starts the server."""

@@ -1,0 +1,211 @@
+"""What `inspect` and `solve` do, and what they print."""
+
+import json
+import signal
+import sys
+import tempfile
+import threading
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from server.cluster import Cluster
+from server.owner import Desk, Limits
+from solver.api import open_study, overview
+from solver.epanet.text import read_file
+from solver.errors import InputError, counted
+from solver.optimise import Planner
+from solver.options import SPECS, Options
+from solver.problem.study import Study
+from solver.progress import Event, Progress
+from solver.reports import sentences, sheets
+from solver.result import Result, assess
+from solver.storage.intake import add_network
+from solver.storage.run import Run
+from solver.storage.store import Store, new_id
+
+
+def printable(text: str) -> str:
+    """An id cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    """Checked as far as they can be before a model is read."""
+    options = {name: value for name, value in vars(arguments).items() if name in SPECS}
+    for name, value in options.items():
+        if (
+            isinstance(value, list)
+            and value[0].lower().endswith((".csv", ".txt"))
+            and not value[1:]
+        ):
+            options[name] = Path(value[0])
+    tables = {name: {"": 1} for name in options if SPECS[name].kind == "table"}
+    Options.from_values({k: v for k, v in options.items() if not isinstance(v, Path)} | tables)
+    return options
+
+
+def inspect(arguments: Namespace) -> None:
+    study = open_study(read_file(arguments.network), _options(arguments))
+    units = study.model.units.switched(arguments.units)
+    found = overview(study, units)
+    if arguments.json:
+        print(json.dumps(found, indent=1))
+        return
+    kinds = ("junction", "pipe", "reservoir", "tank", "pump", "valve")
+    lines = [
+        ", ".join(counted(found[f"{kind}s"], kind) for kind in kinds if found[f"{kind}s"]) + ".",
+        f"Average zone pressure today: {units.show(found['azp_m'], digits=2)}, over "
+        f"{counted(found['time_steps'], 'time step')}.",
+        sentences.critical(found["critical_junction"], study.model, units),
+        *(f"Warning: {warning}" for warning in found["warnings"]),
+    ]
+    if found["retunable_prvs"]:
+        lines.append("To see what retuning gains: solve with --retune-existing --valves 0.")
+    print(printable("\n".join(lines)))
+
+
+def solve(arguments: Namespace) -> int:
+    options, paths, started = _options(arguments), arguments.networks, time.monotonic()
+    studies = []
+    for path in paths:  # all are checked before any is solved
+        try:
+            studies.append(open_study(read_file(path), options))
+        except InputError as error:
+            raise InputError(
+                f"{path}: {error}" if paths[1:] else str(error), error.option
+            ) from None
+    folders = _folders(arguments.out, paths)
+    with _ctrl_c() as stop:
+        if arguments.broker:
+            results = _on_workers(arguments, studies, stop)
+        else:
+            spent = (time.monotonic() - started) / len(paths)
+            pairs = zip(studies, paths, strict=True)
+            results = (
+                _here(study, path.name, arguments.units, stop, spent) for study, path in pairs
+            )
+        failures = 0
+        for path, folder, result in zip(paths, folders, results, strict=True):
+            if isinstance(result, str):
+                print(printable(f"valveplan: {path}: {result}"), file=sys.stderr)
+                failures += 1
+                continue
+            result.write(folder, arguments.units)
+            print(printable(f"{_told(result, arguments.units)}\nFiles are in {folder}"))
+    return int(failures > 0)
+
+
+def _folders(out: Path, paths: list[Path]) -> list[Path]:
+    """One for each model, made now so that a bad place is found before the work is done."""
+    seen, folders = Counter[str](), []
+    for path in paths:
+        seen[path.stem.lower()] += 1
+        twin = f"-{seen[path.stem.lower()]}" * (seen[path.stem.lower()] > 1)
+        folders.append(out / f"{path.stem}{twin}" if paths[1:] else out)
+        if path.resolve().parent == folders[-1].resolve() / "alternatives" or (
+            path.resolve() == (folders[-1] / "design.inp").resolve()
+        ):
+            raise InputError(f"The results would replace {path}. Choose another --out folder.")
+        try:
+            folders[-1].mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folders[-1]).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the folder {folders[-1]}: {error.strerror}."
+            ) from None
+    return folders
+
+
+@contextmanager
+def _ctrl_c() -> Iterator[threading.Event]:
+    """The first asks the run to stop and keep its best design. The second ends it."""
+    asked = threading.Event()
+
+    def handle(*_: Any) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    previous = signal.signal(signal.SIGINT, handle)
+    try:
+        yield asked
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _here(
+    study: Study, name: str, system: str | None, stop: threading.Event, spent: float
+) -> Result:
+    console, units = Console(stderr=True, soft_wrap=True), study.model.units.switched(system)
+    with console.status(Text(printable(name))) as status:
+
+        def show(event: Event) -> None:
+            where = printable(", ".join(event.pipes)) or "existing PRVs"
+            if event.kind == "iteration":
+                status.update(Text(f"{event.phase}: trying {where}. Ctrl-C keeps the best so far."))
+                return
+            text = event.phase
+            if event.azp_m is not None:
+                text = f"  EPANET accepts {units.show(event.azp_m, digits=2)} with {where}"
+            console.print(Text(f"{event.seconds:6.1f} s  {text}"))
+
+        limit = study.options.time_limit
+        for_files = min(3 + len(study.model.link_ids) / 4000, limit / 3)  # the report is slow
+        progress = Progress(limit - for_files, show, stop.is_set, spent)
+        plan = Planner(study, progress).run()
+        status.update(Text("Stress checks"))
+        return assess(study, plan, name, plan.seconds + for_files)
+
+
+def _on_workers(
+    arguments: Namespace, studies: list[Study], stop: threading.Event
+) -> Iterator[Result | str]:
+    store, limits = Store(arguments.data), Limits(queue=sys.maxsize, seconds=float("inf"))
+    cluster, desk = Cluster(arguments.broker, store, limits), Desk(store, new_id(), limits)
+    cluster.check()
+    try:
+        runs = []
+        for study, path in zip(studies, arguments.networks, strict=True):
+            network = add_network(store, study.file.data, path.name, desk.owner)
+            runs.append(Run(store, desk.submit(network, study.options).id))
+            cluster.run.delay(runs[-1].id)
+        print(f"Sent {counted(len(runs), 'run')} to the workers. Waiting…", file=sys.stderr)
+        for run, study in zip(runs, studies, strict=True):
+            while (status := run.status()).active:
+                for each in runs if stop.is_set() else ():
+                    desk.stop(each.id, keep=True)
+                time.sleep(0.2)
+            yield run.result(study) or f"the run was {status.state}. {status.message}"
+    finally:
+        for network in store.networks(desk.owner):
+            desk.delete_network(network.id)
+
+
+def _told(result: Result, system: str | None) -> str:
+    units, summary = result.units(system), result.summary
+    lines = [sentences.headline(result, units)]
+    if flag := sentences.later_days_flag(result, units):
+        lines.append(f"{flag} Use --all-days to prevent it.")
+    lines += [f"  {valve['id']}: {sheets.site(valve, units)}" for valve in result.all_valves]
+    tables = (sheets.duty, sheets.controls, sheets.sweep, sheets.checks, sheets.worth)
+    for frame in (make(result, units) for make in tables if result.all_valves):
+        if len(frame):
+            rows = [list(frame.columns), *frame.to_numpy().tolist()]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    lines += ["", *filter(None, [sentences.best_count(result), summary["stop_reason"]])]
+    warnings = [
+        f"{v['id']}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
+    ]
+    warnings += (
+        summary["notes"] * bool(result.all_valves) + overview(result.study, units)["warnings"]
+    )
+    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

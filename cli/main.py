@@ -1,0 +1,135 @@
+"""The command line. Exit 0 on success, 2 on bad input, 1 on anything else."""
+
+import argparse
+import os
+import sys
+import traceback
+from pathlib import Path
+from typing import Any, NoReturn
+
+from platformdirs import user_data_path
+
+from cli import commands
+from server.owner import Limits
+from solver.errors import InputError
+from solver.options import DEFAULTS, SPECS
+from solver.units import SUFFIXES
+
+_INSPECT_OPTIONS = ("min_pressure", "margin", "weights", "connections", "zone_tag", "zone")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+def main(argv: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a console may lack some id's letters
+    try:
+        arguments = _parser().parse_args(
+            (sys.argv[1:] if argv is None else argv) or ["serve", "--open"]
+        )
+        return int(arguments.run(arguments) or 0)
+    except InputError as error:
+        flag = f" (--{error.option.replace('_', '-')})" if error.option else ""
+        print(commands.printable(f"valveplan: {error}{flag}"), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("valveplan: stopped.", file=sys.stderr)
+    except Exception as error:
+        if os.environ.get("VALVEPLAN_DEBUG"):
+            traceback.print_exc()
+        hint = "Set VALVEPLAN_DEBUG=1 to see where."
+        print(f"valveplan: {type(error).__name__}: {error}. {hint}", file=sys.stderr)
+    return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="valveplan",
+        description="Where to put pressure reducing valves, and how to set them. "
+        "With no command, it opens the dashboard.",
+    )
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
+        added = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(run=run)
+        return added
+
+    inspect = command("inspect", commands.inspect, "Check a model, and give today's AZP.")
+    inspect.add_argument("network", type=Path, metavar="NET.inp")
+    inspect.add_argument("--json", action="store_true", help="Print one JSON object, in SI units.")
+    _add_options(inspect, _INSPECT_OPTIONS)
+
+    solve = command("solve", commands.solve, "Place and set valves. Ctrl-C keeps the best so far.")
+    solve.add_argument("networks", type=Path, nargs="+", metavar="NET.inp")
+    solve.add_argument("--out", type=Path, required=True, metavar="DIR", help="Where the files go.")
+    _add_options(solve, tuple(SPECS))
+    for each in (inspect, solve):
+        each.add_argument("--units", choices=("file", "si", "us"), help="The units to show.")
+
+    serve = command("serve", _serve, "Serve the dashboard.")
+    serve.add_argument("--host", default="127.0.0.1", help="Default: loopback.")
+    serve.add_argument("--port", type=int, default=8050, help="Default: 8050.")
+    serve.add_argument("--open", action="store_true", help="Open a browser; use any free port.")
+    token = os.environ.get("VALVEPLAN_TOKEN", "")
+    serve.add_argument("--token", default=token, help="The access token (or VALVEPLAN_TOKEN).")
+    serve.add_argument("--proxy-auth", action="store_true", help="A proxy does the signing in.")
+    serve.add_argument("--allow-host", action="append", default=[], help="A name it is reached by.")
+    serve.add_argument("--prefix", default="/", help="The path to serve under, such as /valveplan.")
+    serve.add_argument("--demo", action="store_true", help="Examples only, with short runs.")
+    serve.add_argument("--queue", type=int, default=Limits.queue, help="The most runs in hand.")
+    serve.add_argument("--max-time", type=float, default=Limits.seconds, help="Seconds for a run.")
+
+    worker = command("worker", _work, "Run scenarios for a server that has a broker.")
+    for each, at_once in ((serve, Limits.at_once), (worker, 1)):
+        each.add_argument("--at-once", type=int, default=at_once, help="Runs at the same time.")
+        each.add_argument(
+            "--max-memory", type=float, default=Limits.memory / 1e9, help="GB for a run."
+        )
+    data = Path(os.environ.get("VALVEPLAN_DATA") or user_data_path("valveplan", appauthor=False))
+    broker = os.environ.get("VALVEPLAN_BROKER", "")
+    for each in (solve, serve, worker):
+        each.add_argument(
+            "--data", type=Path, default=data, help="The data folder (or VALVEPLAN_DATA)."
+        )
+        each.add_argument("--broker", default=broker, help="redis://… (or VALVEPLAN_BROKER).")
+    return parser
+
+
+def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
+    groups = {
+        title: parser.add_argument_group(title)
+        for title in dict.fromkeys(SPECS[n].group for n in names)
+    }
+    for name in names:
+        spec, default = SPECS[name], DEFAULTS[name]
+        how: dict[str, Any] = {"metavar": "|".join(spec.choices) or spec.kind.upper()}
+        text = spec.help
+        if spec.kind == "flag":
+            how = {"action": "store_true"}
+        elif spec.kind in ("pipes", "junctions"):
+            how = {"action": "append", "metavar": "ID[,ID]"}
+            text += " Repeat it, or give a CSV file."
+        elif spec.kind == "table":
+            how = {"metavar": "FILE.csv"}
+        elif spec.kind != "text":
+            unit = " " + next(iter(SUFFIXES[spec.unit])) if spec.unit else ""
+            text += f" Default: {default if spec.choices else f'{default:g}'}{unit}."
+        flag = "--" + name.replace("_", "-")
+        groups[spec.group].add_argument(flag, default=argparse.SUPPRESS, help=text, **how)
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from cli.serve import serve  # the only way from here to Dash
+
+    serve(arguments)
+
+
+def _work(arguments: argparse.Namespace) -> None:
+    from cli.serve import work
+
+    work(arguments)

@@ -1,0 +1,161 @@
+"""What one owner may do with scenarios."""
+
+from dataclasses import dataclass, replace
+
+from filelock import FileLock
+
+from solver.design.solution import Plan
+from solver.errors import InputError, counted
+from solver.options import Options
+from solver.problem.study import Study
+from solver.storage.intake import load_baseline
+from solver.storage.run import RESULT_FILES, Run, State, in_line
+from solver.storage.store import NOBODY, Scenario, Store, StoredNetwork
+
+
+@dataclass(frozen=True)
+class Limits:
+    queue: int = 16  # runs under way or waiting
+    seconds: float = 3600.0  # the longest time limit that a run may ask for
+    memory: float = 4e9  # bytes, for one run
+    at_once: int = 2  # without a broker
+
+
+class Desk:
+    """Anyone who has a scenario's id may read or copy it. Only its owner may change it."""
+
+    def __init__(self, store: Store, owner: str, limits: Limits) -> None:
+        self.store, self.owner, self.limits = store, owner, limits
+
+    def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
+        """A scenario that asks for the same thing, and has or will have its full answer."""
+        for scenario in self._on(network):
+            if scenario.options == self._capped(options):
+                run = Run(self.store, scenario.id)
+                status, plan = run.status(), run.plan()
+                if status.active or (status.state == State.DONE and plan and not plan.stopped):
+                    return scenario
+        return None
+
+    def submit(
+        self, network: StoredNetwork, options: Options, name: str = "", plan: Plan | None = None
+    ) -> Scenario:
+        """The scenario for these options, queued unless it is stored. One with a name is new."""
+        study = Study(load_baseline(self.store.network_folder(network.id)), options)
+        options = self._capped(study.options)
+        with self._queue_lock():
+            network = self.store.adopt(network, self.owner)
+            if not name and (found := self.find(network, options)):
+                return found
+            self._check_room()
+            scenario = self.store.new_scenario(
+                name or _name(options), self.owner, network.id, options
+            )
+            run = Run(self.store, scenario.id)
+            try:
+                if plan := plan or self._plan_for(network, options):
+                    run.save_plan(plan)
+                run.enqueue()
+                self.store.save_scenario(scenario)
+            except InputError:
+                self.store.remove(run.folder)
+                raise
+        return scenario
+
+    def run_again(self, scenario_id: str) -> None:
+        run = Run(self.store, self._own(scenario_id).id)
+        with self._queue_lock():
+            status = run.status()
+            if not status.active and status.state != State.DONE:
+                self._check_room()
+                run.enqueue()
+
+    def stop(self, scenario_id: str, keep: bool) -> None:
+        run = Run(self.store, self._own(scenario_id).id)
+        status = run.status()
+        if status.state == State.QUEUED:
+            run.flag("cancel")
+            run.end(State.CANCELLED)
+        elif status.active:
+            run.flag("stop" if keep else "cancel")
+
+    def rename(self, scenario_id: str, name: str) -> None:
+        scenario = self._own(scenario_id)
+        self.store.save_scenario(replace(scenario, name=name.strip()[:120] or scenario.name))
+
+    def duplicate(self, scenario_id: str) -> Scenario:
+        original = self.store.scenario(scenario_id)
+        network = self.store.adopt(self.store.network(original.network), self.owner)
+        name = f"Copy of {original.name}"
+        copy = self.store.new_scenario(name, self.owner, network.id, original.options)
+        source, target = Run(self.store, original.id), Run(self.store, copy.id)
+        try:
+            if source.summary():
+                self.store.copy_files(source.folder, target.folder, *RESULT_FILES)
+            else:
+                target.record(State.CANCELLED, "This copy has not been run.")
+            self.store.save_scenario(copy)
+        except InputError:
+            self.store.remove(target.folder)
+            raise
+        return copy
+
+    def delete(self, scenario_id: str) -> None:
+        """An uploaded model goes with its last scenario. A job ends when its folder has gone."""
+        scenario = self._own(scenario_id)
+        run, network = Run(self.store, scenario.id), self.store.network(scenario.network)
+        self.store.remove(run.folder)
+        run.ticket.unlink(missing_ok=True)
+        if network.owner == self.owner != NOBODY and not self._on(network):
+            self.store.remove(self.store.network_folder(network.id))
+
+    def delete_network(self, network_id: str) -> None:
+        network = self.store.network(network_id)
+        if network.owner != self.owner or network.example:
+            raise InputError("Only the browser that uploaded a model can delete it.")
+        for scenario in self._on(network):
+            self.delete(scenario.id)
+        self.store.remove(self.store.network_folder(network.id))
+
+    def _capped(self, options: Options) -> Options:
+        return replace(options, time_limit=min(options.time_limit, self.limits.seconds))
+
+    def _own(self, scenario_id: str) -> Scenario:
+        scenario = self.store.scenario(scenario_id)
+        if scenario.owner != self.owner:
+            raise InputError(
+                "This scenario belongs to another browser. Duplicate it to work on it."
+            )
+        return scenario
+
+    def _on(self, network: StoredNetwork) -> list[Scenario]:
+        public = self.store.scenarios(NOBODY) if network.example else []
+        return [s for s in self.store.scenarios(self.owner) + public if s.network == network.id]
+
+    def _plan_for(self, network: StoredNetwork, options: Options) -> Plan | None:
+        """Other costs or checks need no new search."""
+        for scenario in self._on(network):
+            if scenario.options.design_values() == options.design_values():
+                plan = Run(self.store, scenario.id).plan()
+                if plan and not plan.stopped:
+                    return plan
+        return None
+
+    def _queue_lock(self) -> FileLock:
+        return FileLock(self.store.root / "locks" / "queue")
+
+    def _check_room(self) -> None:
+        if len(in_line(self.store)) >= self.limits.queue:
+            runs = counted(self.limits.queue, "run")
+            raise InputError(f"The queue is full, with {runs}. Try again when one has finished.")
+
+
+def _name(options: Options) -> str:
+    parts = [counted(options.valves, "valve")] if options.valves else []
+    parts += ["retuned PRVs"] * options.retune_existing + ["sweep"] * options.sweep
+    parts += [options.control] * (options.control != "scheduled")
+    parts += ["paper's method"] * (options.method == "paper")
+    parts += [f"on {', '.join(options.force)}"] * bool(options.force)
+    parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)
+    name = ", ".join(parts)
+    return name[0].upper() + name[1:]

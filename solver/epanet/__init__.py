@@ -1,0 +1,1 @@
+"""Reading a model and simulating it, by EPANET itself."""

@@ -1,0 +1,65 @@
+"""EPANET's report on a file that it refuses, as one message with the cause and the line."""
+
+import re
+
+from solver.epanet.text import InpFile, tokens
+from solver.errors import counted
+
+_ERROR = re.compile(rb"^ *(?:Input )?Error (\d+): *([^\r\n]*)\r?\n(?=([^\r\n]*))", re.MULTILINE)
+_SUMMARIES = (200, 233)  # they only say that there were other errors
+_WHOLE_FILE = {
+    223: "The model has too few nodes: it needs at least one junction, and a reservoir or tank.",
+    224: "The model has no reservoir or tank, so nothing supplies it.",
+}
+_DUPLICATE = 215
+_FEWEST_FIELDS = {"PIPES": 6, "PUMPS": 5, "VALVES": 6, "RESERVOIRS": 2, "CURVES": 3}
+_NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+_LINKS = ("PIPES", "PUMPS", "VALVES")
+
+
+def explain(file: InpFile, report: bytes) -> str:
+    errors = [(int(code), text, echo) for code, text, echo in _ERROR.findall(report)]
+    causes = [error for error in errors if error[0] not in _SUMMARIES] or errors
+    code, text, echo = causes[0]
+    if ending := _cut_short(file):
+        return ending
+    if code in _WHOLE_FILE:
+        return _WHOLE_FILE[code]
+    cause = " ".join(re.sub(r"^Error \d+:", "", file.decode(text)).split()).rstrip(":.")
+    if re.search(r"\d,\d", cause):
+        cause += " (write decimals with a point, not a comma)"
+    row = _locate(file, code, text, echo)
+    more = len({error[1:] for error in causes}) - 1
+    others = f" EPANET found {counted(more, 'more fault')} after it." if more else ""
+    if row is None:
+        return f"EPANET refuses the file: {cause}.{others}"
+    return f'Line {file.line_number(row)}: {cause}, in "{_shown(file, row)}".{others}'
+
+
+def _shown(file: InpFile, row: int) -> str:
+    return " ".join(file.decode(file.lines[row]).split())[:120]
+
+
+def _cut_short(file: InpFile) -> str | None:
+    last = file.sections[-1]
+    if file.data.endswith(b"\n") or last.last != len(file.lines) - 1 or not last.rows:
+        return None
+    if len(tokens(file.lines[-1])) >= _FEWEST_FIELDS.get(last.name, 0):
+        return None
+    return (
+        f"Line {file.line_number(last.last)}: the file stops part-way through the row "
+        f'"{_shown(file, last.last)}" in [{last.name}]. Save or copy it again.'
+    )
+
+
+def _locate(file: InpFile, code: int, text: bytes, echo: bytes) -> int | None:
+    """EPANET echoes the row that it dislikes, or else ends its message with an id."""
+    named = re.search(rb"\[([A-Z]+)\]", text)
+    rows = (file.rows(named[1].decode()) if named else []) or list(range(len(file.lines)))
+    wanted = tokens(echo)
+    matches = [row for row in rows if wanted and tokens(file.lines[row]) == wanted]
+    if matches:
+        return matches[min(code == _DUPLICATE, len(matches) - 1)]
+    name = text.split()[-1:]
+    sections = _NODES if re.search(rb"node|tank", text) else (*_LINKS, "CURVES", "PATTERNS")
+    return next((row for row in file.rows(*sections) if tokens(file.lines[row])[:1] == name), None)

@@ -1,0 +1,229 @@
+"""What does not change through the day, as EPANET reads it, in SI units."""
+
+import ctypes
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask, Record
+from solver.epanet.diagnosis import explain
+from solver.epanet.text import InpFile
+from solver.epanet.toolkit import (
+    Count,
+    LinkValue,
+    NodeValue,
+    Project,
+    RefusedError,
+    Setting,
+    Time,
+    opened,
+)
+from solver.errors import InputError
+from solver.units import FLOW_UNITS, PRESSURE_UNITS, Units
+
+
+class NodeKind(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkKind(IntEnum):
+    CHECK_VALVE_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
+    GPV = 8
+    PCV = 9
+
+
+HEADLOSS_LAWS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")
+_TIMED_CONTROLS = (2, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Record):
+    """Junctions come first among the nodes."""
+
+    node_ids: list[str]
+    node_kind: Ints
+    node_tags: list[str]
+    elevation: Floats
+    coordinates: Floats  # NaN where the file has none
+    has_emitter: Mask
+    level_range: Floats  # (node, 2): a tank's lowest and highest level
+    tank_area: Floats
+    link_ids: list[str]
+    link_kind: Ints
+    ends: Ints  # (link, 2)
+    length: Floats
+    diameter: Floats
+    roughness: Floats  # in the file's units
+    minor_loss: Floats
+    vertices: Floats
+    vertex_link: Ints
+    timed: Mask  # a control switches the link by the clock
+    conditional: Mask  # a rule, or a control on a level or pressure, switches it
+    pump_curves: dict[str, list[list[float]]]
+    headloss_law: str
+    viscosity: float
+    emitter_exponent: float
+    pressure_driven: list[float]  # minimum and required pressure, and exponent; or empty
+    flow_units: str
+    pressure_units: str
+    pressure_size: float  # metres of head in one of the file's pressure units
+    duration: int
+    hydraulic_step: int
+    pattern_step: int
+    pattern_start: int
+    start_clock: int
+
+    @property
+    def units(self) -> Units:
+        return Units(self.flow_units, self.pressure_units)
+
+    @cached_property
+    def junctions(self) -> int:
+        return int((self.node_kind == NodeKind.JUNCTION).sum())
+
+    @cached_property
+    def tanks(self) -> Ints:
+        return np.flatnonzero(self.node_kind == NodeKind.TANK)
+
+    @cached_property
+    def is_pipe(self) -> Mask:
+        return self.link_kind <= LinkKind.PIPE
+
+    @cached_property
+    def area(self) -> Floats:
+        """Pumps have no bore, so theirs is nominal."""
+        return np.pi / 4 * np.where(self.diameter > 0, self.diameter, 0.3) ** 2
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.link_ids)}
+
+
+def read_model(file: InpFile, geometry: bool = True) -> Model:
+    try:
+        with opened(file.engine_bytes) as project:
+            model = _read(project, file, geometry)
+    except RefusedError as refusal:
+        raise InputError(explain(file, refusal.args[0])) from None
+    if not model.junctions:
+        raise InputError("The model has no junctions, so it has no pressure to manage.")
+    if not model.is_pipe.any():
+        raise InputError("The model has no pipes, so there is nowhere to put a valve.")
+    return model
+
+
+def _read(project: Project, file: InpFile, geometry: bool) -> Model:
+    nodes = range(1, project.count(Count.NODES) + 1)
+    links = range(1, project.count(Count.LINKS) + 1)
+    units = Units(
+        list(FLOW_UNITS)[project.get("getflowunits", "i")[0]],
+        list(PRESSURE_UNITS)[int(project.setting(Setting.PRESSURE_UNITS))],
+    )
+    metre, flow = units.of("length")[1], units.of("flow")[1]
+    link_ids = [file.decode(project.text("getlinkid", i)) for i in links]
+    link_kind = np.array([project.get("getlinktype", "i", i)[0] for i in links], int)
+    low, high = (project.nodes(v) * metre for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
+    volume = project.nodes(NodeValue.MAX_VOLUME) - project.nodes(NodeValue.MIN_VOLUME)
+    vertices = np.array(_vertices(project, links) if geometry else [], float).reshape(-1, 3)
+    pressure_size = _pressure_size(project, units)
+    driven, minimum, required, exponent = project.get("getdemandmodel", "iddd")
+    thresholds = [minimum * pressure_size, required * pressure_size, exponent]
+    timed, conditional = _switched_links(project)
+    return Model(
+        node_ids=[file.decode(project.text("getnodeid", i)) for i in nodes],
+        node_kind=np.array([project.get("getnodetype", "i", i)[0] for i in nodes]),
+        node_tags=[file.decode(project.text("gettag", 0, i)) for i in nodes if geometry],
+        elevation=project.nodes(NodeValue.ELEVATION) * metre,
+        coordinates=np.array([_coordinates(project, i) for i in nodes if geometry]),
+        has_emitter=project.nodes(NodeValue.EMITTER) > 0,
+        level_range=np.column_stack([low, high]),
+        tank_area=volume * metre**3 / np.maximum(high - low, 1e-9),
+        link_ids=link_ids,
+        link_kind=link_kind,
+        ends=np.array([project.get("getlinknodes", "ii", i) for i in links], int) - 1,
+        length=project.links(LinkValue.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
+        diameter=project.links(LinkValue.DIAMETER) * units.of("diameter")[1],
+        roughness=project.links(LinkValue.ROUGHNESS),
+        minor_loss=project.links(LinkValue.MINOR_LOSS),
+        vertices=vertices[:, 1:],
+        vertex_link=vertices[:, 0].astype(int),
+        timed=timed,
+        conditional=conditional,
+        pump_curves={
+            link_ids[i]: [[q * flow, h * metre] for q, h in _pump_curve(project, int(i) + 1)]
+            for i in np.flatnonzero(link_kind == LinkKind.PUMP)
+        },
+        headloss_law=HEADLOSS_LAWS[int(project.setting(Setting.HEADLOSS_LAW))],
+        viscosity=project.setting(Setting.VISCOSITY) * 1.022e-6,
+        emitter_exponent=project.setting(Setting.EMITTER_EXPONENT),
+        pressure_driven=thresholds if driven else [],
+        flow_units=units.flow,
+        pressure_units=units.pressure,
+        pressure_size=pressure_size,
+        duration=project.time(Time.DURATION),
+        hydraulic_step=project.time(Time.HYDRAULIC_STEP),
+        pattern_step=project.time(Time.PATTERN_STEP),
+        pattern_start=project.time(Time.PATTERN_START),
+        start_clock=project.time(Time.START_CLOCK),
+    )
+
+
+def _pressure_size(project: Project, units: Units) -> float:
+    """Measured, since EPANET applies specific gravity to some pressure units and not others."""
+    project.call("initH", 0)
+    head = project.nodes(NodeValue.HEAD) - project.nodes(NodeValue.ELEVATION)
+    node = np.abs(head).argmax()
+    pressure = project.nodes(NodeValue.PRESSURE)[node]
+    return float(head[node] * units.of("length")[1] / pressure) if pressure else 1.0
+
+
+def _coordinates(project: Project, node: int) -> tuple[float, float]:
+    x, y = ctypes.c_double(), ctypes.c_double()
+    missing = project.attempt("getcoord", node, ctypes.byref(x), ctypes.byref(y))
+    return (np.nan, np.nan) if missing else (x.value, y.value)
+
+
+def _vertices(project: Project, links: range) -> list[list[float]]:
+    return [
+        [link - 1, *project.get("getvertex", "dd", link, k + 1)]
+        for link in links
+        for k in range(project.get("getvertexcount", "i", link)[0])
+    ]
+
+
+def _pump_curve(project: Project, link: int) -> list[list[float]]:
+    """Empty for a pump of constant power."""
+    curve = project.get("getheadcurveindex", "i", link)[0]
+    points = project.get("getcurvelen", "i", curve)[0] if curve else 0
+    return [project.get("getcurvevalue", "dd", curve, k + 1) for k in range(points)]
+
+
+def _switched_links(project: Project) -> tuple[Mask, Mask]:
+    timed, conditional = np.zeros((2, project.count(Count.LINKS)), bool)
+    for control in range(1, project.count(Count.CONTROLS) + 1):
+        kind, link, *_ = project.get("getcontrol", "iidid", control)
+        if project.get("getcontrolenabled", "i", control)[0]:
+            (timed if kind in _TIMED_CONTROLS else conditional)[link - 1] = True
+    for rule in range(1, project.count(Count.RULES) + 1):
+        if not project.get("getruleenabled", "i", rule)[0]:
+            continue
+        _, then, otherwise, _ = project.get("getrule", "iiid", rule)
+        for getter, actions in (("getthenaction", then), ("getelseaction", otherwise)):
+            for action in range(1, actions + 1):
+                conditional[project.get(getter, "iid", rule, action)[0] - 1] = True
+    return timed, conditional

@@ -1,0 +1,168 @@
+"""An EPANET run, with every hydraulic step, in SI units."""
+
+import ctypes
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask, Record
+from solver.epanet.model import LinkKind, Model
+from solver.epanet.toolkit import (
+    Count,
+    LinkValue,
+    NodeValue,
+    Project,
+    RefusedError,
+    Setting,
+    Time,
+    opened,
+)
+from solver.errors import SimulationError
+from solver.limits import MAX_STEPS, MAX_VALUES
+from solver.units import DAY, HOUR, clock
+
+WEEK = 7 * DAY
+_RELATIVE_ERROR = 1
+
+
+class State(IntEnum):
+    """EPANET's own status codes. Lower ones are closed by the hydraulics, not by a control."""
+
+    CLOSED = 2
+    OPEN = 3
+    ACTIVE = 4
+
+
+@dataclass(frozen=True)
+class Fire:
+    junction: str
+    flow: float
+    start: int  # it lasts for an hour
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a model is run."""
+
+    horizon: int = DAY
+    demand_factor: float = 1.0
+    fire: Fire | None = None
+    own_options: bool = False  # else at least 0.001 accuracy and 200 trials
+    most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Record):
+    """Arrays are (step, element). The closing step lasts no time; a snapshot's one step, 1 s."""
+
+    time: Ints
+    seconds: Floats
+    converged: Mask
+    pump_power: Floats  # watts, of all pumps together
+    head: Floats
+    delivered: Floats  # to consumers
+    outflow: Floats  # with leaks; at a tank or reservoir, its net inflow
+    flow: Floats
+    state: Ints
+    setting: Floats  # in the file's units
+
+    @property
+    def live(self) -> Mask:
+        return self.seconds > 0
+
+    def mean(self, series: Floats) -> Any:
+        return self.seconds @ series / self.seconds.sum()
+
+    def step_at(self, time: Any) -> Any:
+        """The step that is in force at each time."""
+        return np.searchsorted(self.time, time, side="right") - 1
+
+    def of(self, nodes: Ints, links: Ints) -> "Simulation":
+        """Only those elements, in that order."""
+        columns = dict.fromkeys(("head", "delivered", "outflow"), nodes)
+        columns |= dict.fromkeys(("flow", "state", "setting"), links)
+        chosen: dict[str, Any] = {k: getattr(self, k)[:, at] for k, at in columns.items()}
+        return replace(self, **chosen)
+
+
+def simulate(text: bytes, model: Model, conditions: Conditions) -> Simulation:
+    """Run `text`, which `model` describes."""
+    try:
+        with opened(text) as project:
+            return _run(project, model, conditions)
+    except RefusedError as refusal:
+        raise SimulationError(refusal.args[0].decode("latin-1").split(":")[-1].strip()) from None
+
+
+def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
+    end = min(model.duration, conditions.horizon)
+    most = min(MAX_STEPS, MAX_VALUES // project.count(Count.LINKS))
+    too_many = f"it takes more than {most:,} hydraulic steps, the limit for a model of this size"
+    if end // max(model.hydraulic_step, 1) > most:
+        raise SimulationError(f"{too_many}. Lengthen the time step")
+    accuracy = _configure(project, conditions, end)
+    metre, flow = model.units.of("length")[1], model.units.of("flow")[1]
+    pumps = (np.flatnonzero(model.link_kind == LinkKind.PUMP) + 1).tolist()
+    draw_fire = _fire_switch(project, model, conditions.fire)
+    project.call("initH", 0)
+    rows: list[tuple[Any, ...]] = []
+    time, step, unbalanced = 0, 1, 0
+    while step:
+        draw_fire(time)
+        try:
+            project.get("runH", "l")
+        except SimulationError as error:
+            raise SimulationError(f"{error} at {clock(model.start_clock + time)}") from None
+        state = (
+            project.get("getstatistic", "d", _RELATIVE_ERROR)[0] <= accuracy,
+            1e3 * sum(project.get("getlinkvalue", "d", i, LinkValue.POWER)[0] for i in pumps),
+            project.nodes(NodeValue.HEAD) * metre,
+            project.nodes(NodeValue.DELIVERED) * flow,
+            project.nodes(NodeValue.OUTFLOW) * flow,
+            project.links(LinkValue.FLOW) * flow,
+            project.links(LinkValue.STATE).astype(np.int8),
+            project.links(LinkValue.SETTING).astype(np.float32),
+        )
+        step = project.get("nextH", "l")[0]
+        rows.append((time, float(max(min(step, end - time), 0) if end else 1), *state))
+        time, unbalanced = time + step, unbalanced + (not state[0])
+        if unbalanced > conditions.most_unbalanced:
+            raise SimulationError("it does not converge")
+        if len(rows) > most + 1:
+            raise SimulationError(f"{too_many}. A tank or control may be switching every second")
+    columns = zip(fields(Simulation), zip(*rows, strict=True), strict=True)
+    simulation = Simulation(**{field.name: np.array(column) for field, column in columns})
+    if not (np.isfinite(simulation.head).all() and np.isfinite(simulation.flow).all()):
+        raise SimulationError("its heads or flows are not numbers")
+    return simulation
+
+
+def _configure(project: Project, conditions: Conditions, end: int) -> float:
+    project.call("settimeparam", Time.DURATION, ctypes.c_long(end))
+    project.call("setreport", b"MESSAGES NO")
+    demand = project.setting(Setting.DEMAND_MULTIPLIER) * conditions.demand_factor
+    project.call("setoption", Setting.DEMAND_MULTIPLIER, demand)
+    if not conditions.own_options:
+        project.call("setoption", Setting.ACCURACY, min(project.setting(Setting.ACCURACY), 1e-3))
+        project.call("setoption", Setting.TRIALS, max(project.setting(Setting.TRIALS), 200.0))
+        project.call("setoption", Setting.UNBALANCED, 10.0)
+    return project.setting(Setting.ACCURACY)
+
+
+def _fire_switch(project: Project, model: Model, fire: Fire | None) -> Any:
+    """A function of time that turns the fire's own demand category on and off."""
+    if fire is None:
+        return lambda time: None
+    node, pattern = model.node_index[fire.junction] + 1, b"valveplan-fire"
+    project.call("addpattern", pattern)  # or the model's default pattern would scale it
+    project.call("adddemand", node, 0.0, pattern, b"")
+    category = project.get("getnumdemands", "i", node)[0]
+    base = model.units.convert(fire.flow, "flow") / project.setting(Setting.DEMAND_MULTIPLIER)
+
+    def switch(time: int) -> None:
+        burning = fire.start <= time < fire.start + HOUR
+        project.call("setbasedemand", node, category, float(base * burning))
+
+    return switch

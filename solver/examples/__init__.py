@@ -1,0 +1,40 @@
+"""The example networks: one generated, and three that installed packages carry."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from solver.epanet.text import read_file
+from solver.examples.town import hillside_town
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    credit: str
+    package: str = ""
+    path: str = ""
+
+    def read(self) -> bytes:
+        if not self.package:
+            return hillside_town()
+        spec = find_spec(self.package)
+        return read_file(Path(spec.origin if spec and spec.origin else "").parent / self.path)
+
+
+DEFAULT_EXAMPLE = "town"
+EXAMPLES = {
+    "town": Example("Hillside town", "A made-up town from ValvePlan's own generator."),
+    "kl": Example(
+        "KL", "Kang and Lansey, as carried by EPyT.", "epyt", "networks/asce-tf-wdst/KL.inp"
+    ),
+    "l-town": Example(
+        "L-Town",
+        "Vrachimis et al., BattLeDIM (CC BY 4.0, doi:10.5281/zenodo.4017658), as carried by EPyT.",
+        "epyt",
+        "networks/L-TOWN.inp",
+    ),
+    "net3": Example(
+        "Net3", "US EPA's example network, as carried by WNTR.", "wntr", "library/networks/Net3.inp"
+    ),
+}

@@ -1,0 +1,1 @@
+"""Newton steps, sensitivities, screening and reduction, on arrays."""

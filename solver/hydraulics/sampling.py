@@ -1,0 +1,41 @@
+"""A few time steps that stand for the whole day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.problem.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    steps: Ints
+    shares: Floats  # of the day; they add up to 1
+
+    @classmethod
+    def everything(cls, network: Network) -> "Sample":
+        live = np.flatnonzero(network.seconds > 0)
+        return cls(live, network.seconds[live] / network.seconds.sum())
+
+
+def peak_step(network: Network) -> int:
+    return int(np.where(network.seconds > 0, network.demand.sum(axis=1), -np.inf).argmax())
+
+
+def representative_steps(network: Network, count: int, required: tuple[int, ...] = ()) -> Sample:
+    """The peak and the required steps, then those that best stand for the rest (k-medoids)."""
+    day = Sample.everything(network)
+    if len(day.steps) <= count:
+        return day
+    flows = network.flow[day.steps]
+    flows = flows - flows.mean(axis=0)
+    products = flows @ flows.T
+    squares = np.diag(products)
+    distance = np.sqrt((squares[:, None] + squares - 2 * products).clip(0))
+    wanted = np.searchsorted(day.steps, [peak_step(network), *required]).tolist()
+    chosen = list(dict.fromkeys(wanted))
+    while len(chosen) < count and (nearest := distance[chosen].min(axis=0)).max() > 1e-7:
+        chosen.append(int((np.minimum(distance, nearest) @ day.shares).argmin()))
+    shares = np.bincount(distance[chosen].argmin(axis=0), day.shares, len(chosen)).astype(float)
+    return Sample(day.steps[chosen], shares)

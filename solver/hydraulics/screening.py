@@ -1,0 +1,197 @@
+"""The best settings for given valves, at one step, in about a millisecond.
+
+This is the NLP of `formulation` with its valves fixed, solved in the space of the valves alone:
+each iteration takes a Newton step on the hydraulics and solves a linear program in the valves'
+head losses. A test holds it to Ipopt's answer.
+"""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.hydraulics.newton import Hydraulics, Point, Response
+from solver.hydraulics.simplex import minimise
+from solver.problem.network import Network
+
+# A valve is a number: twice its link, plus one if it passes water from the link's end to its start.
+Placement = tuple[int, ...]
+
+FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
+_BATCH_VALUES = 60_000  # blocks times links: more would fall out of the processor's cache
+_OVERHEAD = 5_000  # what an iteration costs however small its batch, in links
+_MOST_LOSS = 500.0
+_SETTLED = 0.003
+_POOL = ThreadPoolExecutor(2)
+
+
+@dataclass
+class Outcome:
+    """By block."""
+
+    point: Point
+    loss: Floats  # each valve's, in its own direction; negative if shut against a higher head
+    azp: Floats
+    lack: Floats
+    restless: Mask  # still moving at the last iteration, so its figures are not to be trusted
+
+
+class Screener:
+    def __init__(self, network: Network, may_shut: bool = True) -> None:
+        self.network, self.may_shut = network, may_shut
+        self.work = 0  # links times iterations: a clock that is the same on every computer
+        self._local = threading.local()
+        tanks = network.junctions + np.flatnonzero(np.isfinite(network.least_inflow).any(axis=0))
+        self._tank_links = np.flatnonzero(np.isin(network.ends, tanks).any(axis=1))
+        self._tank_inflow = -network.incidence[self._tank_links][:, tanks].toarray()
+        self._least_inflow = network.least_inflow[:, tanks - network.junctions]
+        self._tank_scale = 20 / np.maximum(np.abs(self._least_inflow).max(axis=0), 1e-3)
+        limited = np.isfinite(network.least_flow) | np.isfinite(network.most_flow)
+        self._devices = np.flatnonzero(limited.any(axis=0))
+        self._device_law = network.law.of(self._devices)
+        self._min_head = np.maximum(network.min_head, -1e7)
+
+    @property
+    def hydraulics(self) -> Hydraulics:
+        if not hasattr(self._local, "hydraulics"):
+            self._local.hydraulics = Hydraulics(self.network)
+        return self._local.hydraulics
+
+    def settle(
+        self, start: Point, valves: Ints, iterations: int = 25, outlet: Floats | None = None
+    ) -> Outcome:
+        """Optimise (block, valve) from `start`. `outlet` is the least head to leave each valve."""
+        count = len(valves)
+        point, loss = start.take(np.arange(count)), np.zeros(valves.shape)
+        outcome = Outcome(point, loss, np.zeros(count), np.zeros(count), np.zeros(count, bool))
+        batches = -(-count * len(self.network.links) // _BATCH_VALUES)
+        batches = min(batches + batches % 2 * (batches > 1), count)
+
+        def run(blocks: Ints) -> int:
+            return self._iterate(outcome, blocks, valves, iterations, outlet)
+
+        self.work += sum(_POOL.map(run, np.array_split(np.arange(count), batches)))
+        outcome.azp = self.network.azp(outcome.point.head, start.steps)
+        return outcome
+
+    def _iterate(
+        self, outcome: Outcome, blocks: Ints, valves: Ints, iterations: int, outlet: Floats | None
+    ) -> int:
+        network, work = self.network, 0
+        point = outcome.point.take(blocks)
+        outcome.loss[blocks] = self._losses(point, valves[blocks])
+        reach = np.full(outcome.loss.shape, _MOST_LOSS)
+        last_move = np.zeros_like(reach)
+        for iteration in range(iterations):
+            work += _OVERHEAD + len(blocks) * (len(network.links) + 30)
+            links, backward = np.divmod(valves[blocks], 2)
+            high = np.maximum(outcome.loss[blocks], 0) + reach[blocks]
+            if outlet is not None:
+                inlet = np.take_along_axis(point.head, network.ends[links, backward], 1)
+                high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
+            loss, lack, change = self._step(
+                point, links, 1 - 2 * backward, outcome.loss[blocks], high
+            )
+            move = loss - outcome.loss[blocks]
+            if iteration >= 3:  # an optimum between vertices would be hopped over for ever
+                turned = move * last_move[blocks] < 0
+                reach[blocks] = np.where(turned, 0.4 * np.abs(move) + 1e-4, 1.2 * reach[blocks])
+            last_move[blocks], outcome.loss[blocks] = move, loss
+            overload = (np.abs(point.flow) / network.max_flow).max(axis=1) - 1
+            outcome.lack[blocks] = np.maximum(lack, 10 * overload)
+            if iteration == iterations - 1 > 5:
+                outcome.lack[blocks] = np.maximum(outcome.lack[blocks], change - 0.5)
+                outcome.restless[blocks] = change > 0.5
+            outcome.point.put(blocks, point)
+            moving = (change > np.maximum(_SETTLED, 0.05 * lack)) | (iteration == 0)
+            if not moving.any():
+                break
+            blocks, point = blocks[moving], point.take(moving)
+        return work
+
+    def _losses(self, point: Point, valves: Ints) -> Floats:
+        """What the valves take off the head at a point."""
+        network, (links, backward) = self.network, np.divmod(valves, 2)
+        extra = point.head @ network.incidence.T - network.law.at(point.flow, point.steps)[0]
+        return np.take_along_axis(extra * ~point.held, links, 1) * (1 - 2 * backward)
+
+    def _step(
+        self, point: Point, links: Ints, sign: Ints, loss: Floats, high: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Move `point`. Returns the valves' losses, the rows' lack and how far heads moved."""
+        network, size = self.network, self.network.junctions
+        response = self.hydraulics.respond(point, links)
+        mix = self._with_regulators(response, point, sign)
+        heads = mix @ response.head_change[:, :, :size]
+        cost = heads[:, 1:] @ network.weight + 1e-7
+        heads[:, 0] += point.head[:, :size] - self._min_head[point.steps]
+
+        passed = mix @ response.flows(links) * (100 * sign / network.area[links])[:, None]
+        flowing = passed[:, 0] + (loss[:, None] @ passed[:, 1:])[:, 0]
+        stiffness = -np.diagonal(passed[:, 1:], axis1=1, axis2=2)
+        # With the others as they are, would this valve pass nothing even when wide open?
+        shut = (flowing + stiffness * loss < 1e-4 * stiffness) & (stiffness > 1e-6) & self.may_shut
+        rows = [heads, passed, -passed * shut[:, None], *self._flow_rows(response, point, mix)]
+        low, high = np.where(shut, -_MOST_LOSS, 0.0), np.where(shut, _MOST_LOSS, high)
+        loss, lack = minimise(cost, np.concatenate(rows, axis=2), low, high)
+
+        columns = mix[:, 0] + (loss[:, None] @ mix[:, 1:])[:, 0]
+        change, point.flow = response.at(columns)
+        point.head += change
+        switched = self._switch_devices(point, columns[:, 1 + links.shape[1] :])
+        return loss, lack, np.where(switched, 1.0, np.abs(change).max(axis=1))
+
+    def _with_regulators(self, response: Response, point: Point, sign: Ints) -> Floats:
+        """(block, 1 + valve, column): each unknown, with the regulators' answer to it."""
+        network, own = self.network, 1 + sign.shape[1]
+        mix = np.eye(own) * np.hstack([np.ones((len(sign), 1)), sign])[:, None]
+        if not len(network.regulators):
+            return mix
+        nodes = network.regulated_nodes
+        error = mix @ response.head_change[:, :own, nodes]
+        error[:, 0] += np.nan_to_num(point.head[:, nodes] - network.target[point.steps])
+        return np.concatenate([mix, -error @ response.to_targets(point.regulating)], axis=2)
+
+    def _flow_rows(self, response: Response, point: Point, mix: Floats) -> list[Floats]:
+        """Velocity in the pipes that are near their limit, and the inflow of each tank."""
+        network, count, rows = self.network, len(mix), []
+        fast = np.flatnonzero((np.abs(point.flow) > 0.5 * network.max_flow).any(axis=0))
+        if len(fast):
+            scale = -10 * np.sign(point.flow[:, fast]) / network.max_flow[fast]
+            rows.append(mix @ response.flows(np.tile(fast, (count, 1))) * scale[:, None])
+            rows[-1][:, 0] += 10
+        if len(self._tank_links):
+            flows = mix @ response.flows(np.tile(self._tank_links, (count, 1)))
+            rows.append(flows @ self._tank_inflow)
+            rows[-1][:, 0] -= self._least_inflow[point.steps]
+            rows[-1] *= self._tank_scale
+        return rows
+
+    def _switch_devices(self, point: Point, regulator_loss: Floats) -> Mask:
+        """Let check valves, pumps and existing valves change state, as EPANET's would."""
+        network, links, steps = self.network, self._devices, point.steps
+        if not len(links):
+            return np.zeros(len(steps), bool)
+        least, most = (
+            limit[steps[:, None], links] for limit in (network.least_flow, network.most_flow)
+        )
+        flow, was_held = point.flow[:, links], point.held[:, links]
+        at_least = np.abs(flow - least) <= np.abs(flow - most)
+        flow = np.where(was_held, np.where(at_least, least, most), flow)
+        drop = point.head[:, network.ends[links, 0]] - point.head[:, network.ends[links, 1]]
+        push = drop - self._device_law.at(flow, steps)[0]
+        excess = point.head[:, network.regulated_nodes] - network.target[steps]
+        excess = np.nan_to_num(np.where(network.sustains, -excess, excess), nan=-np.inf)
+        blocked = np.zeros_like(point.held)
+        blocked[:, network.regulators] = excess > -1e-3
+        released = np.where(at_least, (push > 1e-3) & ~blocked[:, links], push < -1e-3)
+        outside = (flow < least - 1e-6) | (flow > most + 1e-6)
+        held = np.where(was_held, ~released | (least == most), outside)
+        point.held[:, links], point.flow[:, links] = held, flow.clip(least, most)
+        regulating = np.where(point.regulating, regulator_loss > -1e-4, excess > 1e-3)
+        regulating &= ~point.held[:, network.regulators]
+        switched = (held != was_held).any(axis=1) | (regulating != point.regulating).any(axis=1)
+        point.regulating = regulating
+        return switched

@@ -1,1 +1,0 @@
-"""Where the valves go and how they are set."""

@@ -1,0 +1,38 @@
+"""A result in the forms that people read and pass on."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from solver.errors import InputError
+from solver.files import write_atomically
+from solver.reports.geojson import geojson
+from solver.reports.report import report_html
+from solver.reports.schedule import schedule_csv, schedule_xlsx
+from solver.result import Result
+from solver.units import Units
+
+FILES: dict[str, Callable[[Result, Units], bytes]] = {
+    "design.inp": lambda result, _: result.design_inp,
+    "result.json": lambda result, _: json.dumps(result.summary, indent=1).encode(),
+    "valves.csv": schedule_csv,
+    "valves.xlsx": schedule_xlsx,
+    "design.geojson": lambda result, _: geojson(result),
+    "report.html": report_html,
+}
+_ALTERNATIVES = ("runner-up-*.inp", "valves-*.inp", "control-*.inp")
+
+
+def write_all(result: Result, folder: Path, units: Units) -> None:
+    alternatives = folder / "alternatives"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, make in FILES.items():
+            write_atomically(folder / name, make(result, units))
+        for stale in (path for pattern in _ALTERNATIVES for path in alternatives.glob(pattern)):
+            stale.unlink()
+        for name, text in result.alternatives.items():
+            alternatives.mkdir(exist_ok=True)
+            write_atomically(alternatives / f"{name}.inp", text)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None

@@ -1,0 +1,40 @@
+"""Valves and junction pressures for GIS, in the model's own coordinates."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from solver.epanet.geometry import completed_coordinates
+from solver.result import Result
+
+
+def geojson(result: Result) -> bytes:
+    model, crs = result.study.model, result.study.options.crs
+    points = completed_coordinates(model)
+
+    def feature(node_id: str, properties: dict[str, Any]) -> dict[str, Any]:
+        node = model.node_index[node_id]
+        guessed = bool(np.isnan(model.coordinates[node]).any())
+        return {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": points[node].tolist()},
+            "properties": properties | {"position_guessed": guessed},
+        }
+
+    features = []
+    for valve in result.all_valves:
+        outlets = [setting["outlet_m"] for setting in valve["settings"]]
+        plain = {k: v for k, v in valve.items() if isinstance(v, str | float | bool)}
+        span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
+        features.append(feature(valve["at_node"], {"kind": "valve"} | plain | span))
+    for row in result.junctions.round(3).to_dict("records"):
+        name = row.pop("junction")
+        features.append(feature(name, {"kind": "junction", "id": name} | row))
+    collection: dict[str, Any] = {"type": "FeatureCollection"}
+    if crs:
+        code = re.fullmatch(r"(?:EPSG:+)?(\d+)", crs, re.IGNORECASE)
+        name = f"urn:ogc:def:crs:EPSG::{code[1]}" if code else crs
+        collection["crs"] = {"type": "name", "properties": {"name": name}}
+    return json.dumps(collection | {"features": features}).encode()

@@ -1,1 +1,0 @@
-"""Scenarios, their store and the job that solves them."""

@@ -1,0 +1,1 @@
+"""The `best` method: a search over placements, scored by screening."""

@@ -1,0 +1,180 @@
+"""A beam search over placements of every size: add, drop, swap and slide valves."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from solver.arrays import Ints, Mask
+from solver.hydraulics.newton import Point
+from solver.hydraulics.screening import Placement
+from solver.problem.candidates import Brief
+from solver.search.proposals import nearby_valves, single_valves, zone_cuts
+from solver.search.scoring import Scorer
+
+WORTHWHILE = 0.003  # metres of AZP: a valve that gains less is idle
+_SHORTLIST = 150
+_RACE_WINNERS = 10
+_ZONES = 8
+_TRY_ALL_BELOW = 130  # valves
+
+
+class Search:
+    """Placements include the pinned valves; their size counts only the free ones."""
+
+    def __init__(self, scorer: Scorer, brief: Brief) -> None:
+        self.scorer, self.brief, self.network = scorer, brief, scorer.network
+        self._allowed = np.isin(np.arange(2 * len(self.network.links)), brief.valves)
+        self._expanded: set[Placement] = set()
+        self._slid: set[Placement] = set()
+        self.base = self._face_pinned_valves()
+
+    def _face_pinned_valves(self) -> Placement:
+        """With today's flow, then turning any that is better the other way round."""
+        mean_flow = self.network.seconds @ self.network.flow
+        facing = [2 * link + int(mean_flow[link] < 0) for link in self.brief.pinned_links]
+        best = tuple(sorted(valve if self._allowed[valve] else valve ^ 1 for valve in facing))
+        while True:
+            turned = [_with(_without(best, v), [v ^ 1]) for v in best if self._allowed[v ^ 1]]
+            self.scorer.score([best, *turned])
+            better = min(turned, key=self.scorer.scores.__getitem__, default=best)
+            if not self.scorer.scores[better] < self.scorer.scores[best] - WORTHWHILE:
+                return best
+            best = better
+
+    def size(self, placement: Placement) -> int:
+        return len(placement) - len(self.base)
+
+    def free_valves(self, placement: Placement) -> list[int]:
+        return [valve for valve in placement if valve // 2 not in self.brief.pinned_links]
+
+    def leaders(self, sizes: Iterable[int], count: int) -> list[Placement]:
+        wanted = set(sizes)
+        return self.scorer.distinct(
+            (p for p in self.scorer.scores if self.size(p) in wanted), count
+        )
+
+    def best(self) -> Placement:
+        scores = self.scorer.scores
+        return min((p for p in scores if self.size(p) <= self.brief.free), key=scores.__getitem__)
+
+    def best_score(self) -> float:
+        return self.scorer.scores[self.best()]
+
+    def confirmed_leaders(self, most: int, count: int) -> list[Placement]:
+        """The best with up to `most` free valves, judged on all steps, without idle valves."""
+        for _ in range(10):
+            found = self.leaders(range(most + 1), count)
+            found = list(dict.fromkeys(self._without_idle(placement) for placement in found))
+            if np.isfinite([self.scorer.confirm(placement) for placement in found]).all():
+                break
+        found = [p for p in found if p and np.isfinite(self.scorer.confirm(p))]
+        return sorted(found, key=self.scorer.confirm)
+
+    def _without_idle(self, placement: Placement) -> Placement:
+        scores = self.scorer.scores
+        fewer = [_without(placement, valve) for valve in self.free_valves(placement)]
+        self.scorer.score(fewer)
+        best = min(fewer, key=scores.__getitem__, default=None)
+        if best is not None and scores[best] < scores[placement] + WORTHWHILE:
+            return self._without_idle(best)
+        return placement
+
+    def rule_out(self, placement: Placement, culprits: list[int]) -> None:
+        """EPANET refused it. Valves in series with a culprit would fare no better."""
+        flow = np.abs(self.network.flow)
+        for link in {valve // 2 for valve in culprits} - set(self.brief.pinned_links):
+            alike = np.abs(flow - flow[:, [link]]).max(axis=0) <= 0.02 * flow[:, link].max()
+            alike[list(self.brief.pinned_links)] = False
+            self._allowed[np.repeat(alike, 2)] = False
+        banned = [p for p in self.scorer.scores if not self._allowed[list(p)].all()]
+        self.scorer.reject([placement, *banned])
+        self._expanded.clear()
+
+    def grow(self) -> Iterator[Placement]:
+        """Greedily, one size after another. Yields after each piece of work."""
+        for size in range(self.brief.free):
+            for leader in self.leaders([size], 1) or [self.base]:
+                if leader not in self._expanded:
+                    self._expand(leader)
+                yield leader
+
+    def improve(self, width: int) -> Iterator[Placement]:
+        """Work around the leaders of each size, up to one too many, until they stay the same."""
+        most, busy = self.brief.free, True
+        while busy:
+            busy = False
+            for size in range(1, most + 2):
+                for rank, leader in enumerate(self.leaders([size], width)):
+                    fewer = [_without(leader, valve) for valve in self.free_valves(leader)]
+                    self.scorer.score(fewer)
+                    if size > most:
+                        continue
+                    if rank < max(width // 3, 1) and leader not in self._slid:
+                        self._slide(leader)
+                    parents = [*fewer, leader] if size < most or rank <= width // 3 else fewer
+                    for parent in parents:
+                        if parent not in self._expanded:
+                            self._expand(parent)
+                            busy = True
+                            yield leader
+
+    def shortlist(self, count: int) -> Ints:
+        """The links of the best placements so far."""
+        scores, links = self.scorer.scores, dict[int, None]()
+        for size in range(1, self.brief.free + 2):
+            ranked = sorted((p for p in scores if self.size(p) == size), key=scores.__getitem__)
+            seen = dict.fromkeys(v // 2 for p in ranked if np.isfinite(scores[p]) for v in p)
+            links |= dict.fromkeys(list(seen)[: count // self.brief.free])
+        return np.array(list(links), int)
+
+    def _solution(self, placement: Placement) -> Point:
+        return self.scorer.solve([placement], self.scorer.sample, None).point
+
+    def _expand(self, parent: Placement) -> None:
+        self._expanded.add(parent)
+        if np.isinf(self.scorer.scores[parent]) and parent != self.base:
+            return
+        point = self._solution(parent)
+        allowed = self._allowed.copy()
+        allowed[[twin for valve in parent for twin in (valve, valve ^ 1)]] = False
+        singles: Ints = np.flatnonzero(allowed)
+        if len(singles) > _TRY_ALL_BELOW:
+            singles = self._race(parent, point, allowed)
+        additions: list[Placement] = [(valve,) for valve in singles.tolist()]
+        room = self.brief.free + 1 - self.size(parent)
+        if room > 1:
+            cuts = zone_cuts(self.network, point, parent, allowed, room)
+            additions += sorted(cuts, key=cuts.__getitem__, reverse=True)[:_ZONES]
+        self.scorer.score((_with(parent, added) for added in additions), point)
+
+    def _race(self, parent: Placement, point: Point, allowed: Mask) -> Ints:
+        """Shortlist single valves, and keep those that lead after two iterations at one step."""
+        screener = self.scorer.screener
+        typical = point.take(np.array([self.scorer.sample.shares.argmax()]))
+        probe = typical.take(np.array([0]))
+        links = np.array(parent, int) // 2
+        probe.held[0, links] |= np.abs(probe.flow[0, links]) < 1e-7
+        valves = single_valves(screener.hydraulics, probe, allowed, _SHORTLIST)
+        if len(valves) <= _RACE_WINNERS:
+            return valves
+        return self.scorer.race(parent, valves, typical, _RACE_WINNERS)
+
+    def _slide(self, leader: Placement) -> None:
+        self._slid.add(leader)
+        point = self._solution(leader)
+        moves = [
+            _with(_without(leader, valve), [other])
+            for valve in self.free_valves(leader)
+            for other in nearby_valves(self.network, point.flow[0], valve).tolist()
+            if self._allowed[other] and other not in leader
+            if other ^ 1 == valve or other ^ 1 not in leader
+        ]
+        self.scorer.score(moves, point)
+
+
+def _with(placement: Placement, valves: Iterable[int]) -> Placement:
+    return tuple(sorted((*placement, *valves)))
+
+
+def _without(placement: Placement, valve: int) -> Placement:
+    return tuple(other for other in placement if other != valve)

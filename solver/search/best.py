@@ -1,0 +1,127 @@
+"""The default method: elastic outer approximation, then a search around the leaders."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.hydraulics.reduction import Reduction, reduce_network
+from solver.hydraulics.screening import Placement
+from solver.problem.candidates import Brief, Findings
+from solver.problem.network import Network
+from solver.problem.study import Study
+from solver.progress import Progress
+from solver.search.beam import Search
+from solver.search.scoring import Scorer
+from solver.settings.final import Finisher
+
+_TIME_SHARE = 0.7  # the rest is for settings and checks
+_WIDTHS = (1, 2, 4, 8, 16)
+_EFFORT = 9e3
+_LEAST_WORK = 3e6
+_MOST_FAILURES = 8  # leaders that EPANET may refuse before the search stops asking it
+_FINALISTS = 8
+_MASTER_CANDIDATES = 30
+_MASTER_WORK = 1000  # links times iterations
+_LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the whole search
+
+
+class BestMethod:
+    def __init__(
+        self, study: Study, network: Network, finisher: Finisher, progress: Progress
+    ) -> None:
+        self.study, self.network, self.finisher, self.progress = study, network, finisher, progress
+        self.brief, self.scorer = Brief.of(study, network), Scorer(network, study.options.control)
+        self.search = Search(self.scorer, self.brief)
+        self._finished: dict[Placement, float] = {}  # with its estimate
+        self._bests = [np.inf]  # after each piece of work
+        self._failures = 0
+
+    def run(self, counts: list[int]) -> Findings:
+        progress, search, size = self.progress, self.search, len(self.network.links)
+        reduction = reduce_network(self.network, self.study.options.elevation_threshold)
+        sizes = size, len(reduction.network.links)
+        if not self.brief.free:
+            reason = "Every site was given, so only settings were chosen."
+            leads = {count: [search.base] * bool(search.base) for count in counts}
+            return Findings(leads, reason if search.base else "No open pipe can take one.", *sizes)
+        progress.begin("First design")
+        self._follow(search.grow())
+        self._publish()
+        if sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
+            progress.begin("Outer approximation")
+            self.scorer.score(self._elastic_seeds(reduction))
+        progress.begin("Search")
+        reason = self._widening_search()
+        return Findings({count: self._leads(count) for count in counts}, reason, *sizes)
+
+    def _follow(self, work: Iterator[Placement], budget: float = np.inf) -> bool:
+        """Whether the work came to its own end."""
+        for tried in work:
+            best = self.search.best_score()
+            improved = best < self._bests[-1] - 1e-3
+            if improved or len(self._bests) % 4 == 0:
+                shown = self.search.best() if improved else tried
+                pipes = self.study.pipes(self.network, shown)
+                self.progress.report("iteration", pipes, self.scorer.scores[shown])
+            self._bests.append(best)
+            if self.scorer.screener.work > budget or self.progress.expired(_TIME_SHARE):
+                return False
+        return True
+
+    def _publish(self) -> None:
+        """Make a design of the leader, so that one is always at hand."""
+        search, confirm = self.search, self.scorer.confirm
+        while self._failures < _MOST_FAILURES:
+            leaders = search.confirmed_leaders(self.brief.free, 2)
+            to_beat = min(self._finished.values(), default=np.inf) - 0.05
+            if not leaders or confirm(leaders[0]) > to_beat:
+                return
+            if self.progress.expired(_TIME_SHARE if self._finished else 1):
+                return
+            if self.finisher.design(leaders[0], self.study.options.control):
+                self._finished[leaders[0]] = confirm(leaders[0])
+                return
+            self._failures += 1
+            search.rule_out(leaders[0], self.finisher.misbehaving(leaders[0]))
+            self._follow(search.grow())
+
+    def _widening_search(self) -> str:
+        """Work is counted, not timed, so that every computer finds the same design."""
+        search, screener = self.search, self.scorer.screener
+        size = max(len(self.network.links), 300) ** 0.85 * max(self.brief.free, 3) ** 2
+        budget, bests = screener.work + _EFFORT * size, [search.best_score()]
+        for width in _WIDTHS:
+            if self.progress.expired(_TIME_SHARE):
+                break
+            ended = self._follow(search.improve(width), budget)
+            self._publish()
+            if not ended:
+                return "The search stopped after the effort allowed for a network of this size."
+            bests.append(search.best_score())
+            if len(bests) > 3 and bests[-1] > bests[-4] - 0.01 and screener.work > _LEAST_WORK:
+                break
+        return "The search stopped because no move around the leaders improves on them."
+
+    def _leads(self, count: int) -> list[Placement]:
+        most = count - len(self.study.forced)
+        found = self.search.confirmed_leaders(most, 2 if self.progress.cut_short else _FINALISTS)
+        scores = {placement: self.scorer.confirm(placement) for placement in found}
+        scores |= {p: score for p, score in self._finished.items() if self.search.size(p) <= most}
+        return sorted(scores, key=lambda placement: (scores[placement], placement))
+
+    def _elastic_seeds(self, reduction: Reduction) -> list[Placement]:
+        """Algorithm 1 with elastic cuts, on the reduced network and a shortlist of its links."""
+        # Pyomo takes a second to import, which a what-if with every site given need not wait for.
+        from solver.minlp.master import Effort
+        from solver.minlp.outer_approximation import Decomposition, Rules, algorithm_1
+
+        brief = self.brief.only_on(self.search.shortlist(_MASTER_CANDIDATES))
+        reduced, small = brief.reduced(reduction), reduction.network
+        if not reduced.free:
+            return []
+        effort = Effort(gap=0.01, nodes=30, checks=200, elastic=True, time_share=_TIME_SHARE / 2)
+        iterations = int(np.clip(_MASTER_WORK // len(small.links), 1, 4))
+        rules = Rules(effort, iterations, patience=1, may_shut=True)
+        problem = Decomposition(self.study, small, reduced, rules, self.scorer.sample)
+        algorithm_1(problem, self.progress)
+        return [brief.expanded(reduction, placement) for placement in problem.feasible]

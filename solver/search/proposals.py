@@ -1,0 +1,136 @@
+"""Cheap guesses at which valves to add to a placement: single pipes, and cuts around zones."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import (
+    breadth_first_order,
+    connected_components,
+    dijkstra,
+    maximum_flow,
+)
+
+from solver.arrays import Floats, Ints, Mask
+from solver.hydraulics.newton import Hydraulics, Point
+from solver.hydraulics.screening import Placement
+from solver.problem.network import Network
+
+_PROBES = 12
+_PER_SERIES = 2
+_SPARE_QUANTILES = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85)
+_VALVE_PRICES = (0.005, 0.03, 0.1, 0.25)  # the share of the network that a cut pipe must win
+_WHOLE = 1_000_000  # maximum_flow needs whole numbers
+
+
+def single_valves(hydraulics: Hydraulics, point: Point, allowed: Mask, count: int) -> Ints:
+    """The valves that promise most at the one block of `point`, from one factorisation.
+
+    A valve's promise is how fast AZP falls with its head loss, times the loss that it can make
+    before it shuts or something downstream runs out of pressure.
+    """
+    network, flow = hydraulics.network, point.flow[0]
+    incidence, size = network.incidence, network.junctions
+    conductance = hydraulics.respond(point, np.zeros((1, 0), int)).conductance[0]
+    backward = flow < 0
+    gain = -conductance * (incidence @ hydraulics.solve(network.weight)) * np.where(backward, -1, 1)
+
+    # Random head losses drive flow round the loops. Its size in a link says how soon a valve there
+    # would shut, and links in series carry the same flow. A link on no loop carries none.
+    root, circulation = np.sqrt(conductance), []
+    for noise in np.random.default_rng(0).normal(size=(_PROBES, len(flow))):
+        heads = hydraulics.solve(incidence.T @ (root * noise))
+        circulation.append(conductance * (incidence @ heads) - root * noise)
+    give = np.mean(np.square(circulation), axis=0)
+    shuts_at = np.abs(flow) / np.maximum(give, 1e-12)
+    on_loop = give > 1e-6
+    series = np.unique(np.round(np.log(give + 1e-30), 3), return_inverse=True)[1]
+    series = np.where(on_loop, series, series.max() + 1 + np.arange(len(flow)))
+
+    spare = np.append(
+        point.head[0, :size] - network.min_head[point.steps[0]], [0.0] * len(network.nodes)
+    )
+    downstream = _least_downstream(network, flow, spare[: len(network.nodes)].clip(0, 200))
+    valves = 2 * np.arange(len(flow)) + backward
+    usable = allowed[valves] & ~point.held[0]
+    cautious = gain * np.minimum(shuts_at, downstream) * usable
+    bold = gain * np.minimum(shuts_at, 30) * usable * on_loop
+    busy = np.abs(flow) * usable * (downstream + on_loop > 0.5)
+    lists = ((cautious, count // 2), (bold, count // 3), (busy, count // 6))
+    return valves[np.unique(np.concatenate([_best(s, series, n) for s, n in lists]))]
+
+
+def _best(score: Floats, series: Ints, count: int) -> Ints:
+    """The highest positive scores, with only a couple from any run of links in series."""
+    order = np.lexsort((-score, series))
+    rank = np.arange(len(order)) - np.searchsorted(series[order], series[order])
+    kept = order[(rank < _PER_SERIES) & (score[order] > 0)]
+    return kept[np.argsort(-score[kept], kind="stable")[:count]]
+
+
+def _least_downstream(network: Network, flow: Floats, spare: Floats) -> Floats:
+    """For each link, the least spare pressure at any node that its water reaches."""
+    count = len(spare)
+    source, sink = np.where(flow[:, None] < 0, network.ends[:, ::-1], network.ends).T
+    onward = source < network.junctions
+    weights = np.append(np.full(onward.sum(), 1e-9), spare + 1e-9)
+    tails, heads = np.append(sink[onward], [count] * count), np.append(source[onward], range(count))
+    graph = csr_array((weights, (tails, heads)), shape=(count + 1, count + 1))
+    return dijkstra(graph, indices=count)[sink]
+
+
+def zone_cuts(
+    network: Network, point: Point, parent: Placement, allowed: Mask, most: int
+) -> dict[Placement, float]:
+    """Sets of up to `most` valves that fence off junctions with pressure to spare, by promise."""
+    size = network.junctions
+    spare = (point.head[:, :size] - network.min_head[point.steps]).clip(0, 200).mean(axis=0)
+    open_links = ~point.held.min(axis=0)
+    open_links[[valve // 2 for valve in parent]] = False
+    # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.
+    one_way = (network.least_flow >= 0).all(axis=0)
+    valves = np.flatnonzero(np.column_stack([open_links, open_links & ~one_way]).ravel())
+    outside, inside = (network.ends[valves // 2, (valves + k) % 2] for k in (0, 1))
+    order = np.argsort(spare)
+    spots = np.searchsorted(network.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
+    cuts = {}
+    for level in np.unique(np.maximum(spare[order[spots]], 0.5)):
+        label = np.append(
+            np.where(spare >= level, np.arange(size), size), [size] * len(network.nodes)
+        )
+        for price in _VALVE_PRICES:
+            cost = np.where(allowed[valves], price, 2.0)
+            zones = _heaviest_zones(network, label[inside], label[outside], cost)
+            fence = (zones[label[inside]] >= 0) & (zones[label[outside]] < 0)
+            fenced = zones[label[inside[fence]]]
+            for zone in np.flatnonzero(np.bincount(fenced) <= most):
+                if cut := tuple(valves[fence][fenced == zone].tolist()):
+                    members = zones[:size] == zone
+                    cuts[cut] = float(network.weight[members].sum() * spare[members].min())
+    return cuts
+
+
+def _heaviest_zones(network: Network, inside: Ints, outside: Ints, cost: Floats) -> Ints:
+    """Each junction's zone, or −1, for the most weight less the cost of the links that enter.
+
+    That is a minimum cut. Label `junctions` stands for all that must stay outside.
+    """
+    sink, source = network.junctions, network.junctions + 1
+    real = inside != sink
+    members = np.unique(inside[real])
+    tails = np.append(inside[real], [source] * len(members)).astype(np.int32)
+    heads = np.append(outside[real], members).astype(np.int32)
+    capacity = (np.append(cost[real], network.weight[members]) * _WHOLE).astype(np.int32) + 1
+    graph = csr_array((capacity, (tails, heads)), shape=(source + 1, source + 1))
+    residual = graph - maximum_flow(graph, source, sink).flow
+    reached = breadth_first_order(residual > 0, source, return_predecessors=False)[1:]
+    zones = np.full(source, -1)
+    zones[reached] = connected_components(graph[reached][:, reached], directed=False)[1]
+    return zones
+
+
+def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:
+    """Valves within two links of this one, facing the flow or else as this one does."""
+    nodes = network.ends[valve // 2]
+    nodes = network.ends[np.isin(network.ends, nodes).any(axis=1)]
+    links = np.flatnonzero(np.isin(network.ends, nodes).any(axis=1))
+    still = links[np.abs(flow[links]) < 1e-5]
+    return np.unique(np.concatenate([2 * links + (flow[links] < 0), 2 * still, 2 * still + 1]))

@@ -1,0 +1,125 @@
+"""Estimated AZP of placements, on a few steps or on all, under the kind of control asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.hydraulics.newton import Point
+from solver.hydraulics.sampling import Sample, representative_steps
+from solver.hydraulics.screening import FEASIBLE, Outcome, Placement, Screener
+from solver.problem.network import Network
+
+_LANDMARKS = 200
+_MOST_STEPS = 10
+_CONFIRMING_STEPS = 48
+_RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
+_CHUNK_VALUES = 2_000_000
+
+
+class Scorer:
+    def __init__(self, network: Network, control: str) -> None:
+        self.network, self.control = network, control
+        self.screener = Screener(network)
+        switching = len(np.unique(network.most_flow[network.seconds > 0] == 0, axis=0))
+        self.sample = representative_steps(
+            network, min(2 + switching + (len(network.links) < 1000), 6)
+        )
+        self.day = representative_steps(network, _CONFIRMING_STEPS)
+        self.scores: dict[Placement, float] = {}
+        self._confirmed: dict[Placement, float] = {}
+        self._pressures: dict[Placement, Floats] = {}
+        quantiles = np.linspace(0, 1, _LANDMARKS + 2)[1:-1]
+        self._landmarks = np.searchsorted(network.weight.cumsum(), quantiles)
+        self.today = float(network.azp(network.head)[self.sample.steps] @ self.sample.shares)
+
+    def solve(self, placements: list[Placement], sample: Sample, start: Point | None) -> Outcome:
+        """Placements of one size, at every step of the sample; blocks run steps fastest."""
+        steps, network = len(sample.steps), self.network
+        start = start or Point.simulated(network, sample.steps)
+        valves = np.repeat(np.array(placements, int).reshape(len(placements), -1), steps, axis=0)
+        free = self.screener.settle(start.take(np.tile(np.arange(steps), len(placements))), valves)
+        if self.control == "scheduled" or steps == 1:
+            return free
+        # Steps that share a setting must all use the highest that any of them needs.
+        links, backward = np.divmod(valves, 2)
+        outlet = np.take_along_axis(free.point.head, network.ends[links, backward], 1) - free.loss
+        flowing = np.abs(np.take_along_axis(free.point.flow, links, 1)) > 1e-6
+        outlet = np.where(flowing, outlet, -1e4).reshape(len(placements), steps, -1)
+        groups = self._groups(sample.steps)
+        for group in np.unique(groups):
+            outlet[:, groups == group] = outlet[:, groups == group].max(axis=1, keepdims=True)
+        return self.screener.settle(free.point, valves, outlet=outlet.reshape(valves.shape))
+
+    def _groups(self, steps: Ints) -> Ints:
+        demand = self.network.demand.sum(axis=1)
+        night = demand[steps] < 0.7 * np.average(demand, weights=self.network.seconds)
+        return night.astype(int) * (self.control == "day-night")
+
+    def score(self, placements: Iterable[Placement], start: Point | None = None) -> None:
+        """Add to `scores`. An infeasible placement scores infinity."""
+        by_size = defaultdict(list)
+        for placement in dict.fromkeys(placements):
+            if placement not in self.scores:
+                by_size[len(placement)].append(placement)
+        shares = self.sample.shares
+        most = max(_CHUNK_VALUES // (len(shares) * len(self.network.links)), 2)
+        for chunk in (
+            same[k : k + most] for same in by_size.values() for k in range(0, len(same), most)
+        ):
+            outcome = self.solve(chunk, self.sample, start)
+            shape = (len(chunk), len(shares))
+            feasible = outcome.lack.reshape(shape).max(axis=1) <= FEASIBLE
+            azp = np.where(feasible, outcome.azp.reshape(shape) @ shares, np.inf)
+            marks = shares @ outcome.point.head[:, self._landmarks].reshape(*shape, -1)
+            self.scores.update(
+                zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True)
+            )
+            self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
+
+    def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
+        """The valves, unlike each other, that add most to `parent` after two iterations."""
+        point = typical.take(np.zeros(len(valves), int))
+        for survivors in (4 * count, 4 * count):
+            trials = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
+            outcome = self.screener.settle(point, trials, iterations=1)
+            order = np.argsort(outcome.azp + outcome.lack, kind="stable")[
+                : survivors + len(valves) // 6
+            ]
+            valves, point = valves[order], outcome.point.take(order)
+        change = point.head[:, self._landmarks] - typical.head[:, self._landmarks]
+        alike = np.abs(change[:, None] - change).mean(axis=2) < 0.1 * np.abs(change).mean(axis=1)
+        twins_ahead = np.tril(alike, -1).sum(axis=1)
+        return valves[np.argsort(twins_ahead // 2, kind="stable")[:count]]
+
+    def confirm(self, placement: Placement) -> float:
+        """The estimate on many steps. A step that rules the placement out joins the sample."""
+        if placement not in self._confirmed:
+            outcome, shares = self.solve([placement], self.day, None), self.day.shares
+            known = ~outcome.restless | (shares @ outcome.restless > _RESTLESS_SHARE)
+            self._confirmed[placement] = float(
+                np.average(outcome.azp[known], weights=shares[known])
+            )
+            if not outcome.lack[known].max() <= 5 * FEASIBLE:
+                self.reject([placement])
+                step, sample = self.day.steps[outcome.lack.argmax()], self.sample
+                if step not in sample.steps and len(sample.steps) < _MOST_STEPS:
+                    self.sample = Sample(np.append(sample.steps, step), np.append(sample.shares, 0))
+        return self._confirmed[placement]
+
+    def reject(self, placements: list[Placement]) -> None:
+        for placement in placements:
+            self._confirmed[placement] = self.scores[placement] = np.inf
+
+    def distinct(self, placements: Iterable[Placement], count: int) -> list[Placement]:
+        """The best few that shape the network's pressure in different ways."""
+        chosen: list[Placement] = []
+        for placement in sorted(placements, key=lambda p: (round(self.scores[p], 4), len(p), p)):
+            if len(chosen) == count or np.isinf(self.scores[placement]):
+                break
+            apart = 0.01 * (self.today - self.scores[placement])
+            marks = self._pressures[placement]
+            if all(np.abs(marks - self._pressures[other]).mean() > apart for other in chosen):
+                chosen.append(placement)
+        return chosen

@@ -1,0 +1,1 @@
+"""Final settings: from a placement to a design that EPANET accepts."""

@@ -1,0 +1,130 @@
+"""The linear program that says how to change a design's settings, given its replays."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from solver.arrays import Floats, Ints, Mask
+from solver.epanet.simulation import Simulation
+from solver.hydraulics.sensitivity import Sensitivity
+from solver.problem.load_case import Case
+
+_PENALTY = 100.0  # for each metre that a row lacks, against a metre of AZP all day
+_NO_EFFECT = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    case: Case
+    replay: Simulation  # of the model's own elements
+    groups: Ints  # each step's
+    active: Mask
+    response: Sensitivity
+
+
+class Adjustment:
+    """Unknowns are the changes to (valve, group) settings. Every row has a slack of its own."""
+
+    def __init__(
+        self, replays: list[Linearised], low: Floats, high: Floats, tank_share: float
+    ) -> None:
+        self._replays, self._shape = replays, low.shape
+        day = replays[0]
+        shares = day.replay.seconds / day.replay.seconds.sum()
+        self.cost = self._by_group(day, day.response.head * shares[:, None])
+        self._highs = highspy.Highs()
+        self._highs.silent()
+        self._highs.setOptionValue("threads", 1)
+        self._highs.addVars(low.size, low.ravel(), high.ravel())
+        self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
+        self._keep_valves_working()
+        for each in replays:
+            self._keep_tanks(each, tank_share)
+
+    def solve(self) -> Floats:
+        """Start with no pressure rows, and add each step's worst until none is broken."""
+        added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in self._replays]
+        change = np.zeros(self._shape)
+        for _ in range(30):
+            self._highs.run()
+            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                break
+            change = np.array(self._highs.getSolution().col_value[: change.size]).reshape(
+                self._shape
+            )
+            before = self._highs.getNumRow()
+            for each, present in zip(self._replays, added, strict=True):
+                self._add_broken_rows(each, present, change)
+            if self._highs.getNumRow() == before:
+                break
+        return change
+
+    def _add_broken_rows(self, each: Linearised, present: Mask, change: Floats) -> None:
+        rows = each.response.rows
+        point = np.vstack([np.ones(len(rows)), change[:, each.groups]]).T.astype(np.float32)
+        margins = np.where(present, np.inf, (point[:, None] @ rows)[:, 0])
+        # A row that no valve can mend must not hide those that one can.
+        margins[margins - rows[:, 0] > -1e-6] = np.where(
+            np.abs(rows[:, 1:]).max(axis=1) > _NO_EFFECT, margins, np.inf
+        )[margins - rows[:, 0] > -1e-6]
+        worst = margins.argmin(axis=1)
+        trusted = each.replay.live & each.replay.converged
+        steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
+        present[steps, worst[steps]] = True
+        self._add_step_rows(each.groups[steps], rows[steps, :, worst[steps]])
+
+    def _keep_valves_working(self) -> None:
+        """The slopes hold only until a valve shuts, or is wide open, all through its group."""
+        groups = np.concatenate([each.groups for each in self._replays])
+        active = np.concatenate([each.active for each in self._replays])
+        rows = np.concatenate([each.response.valve_rows for each in self._replays])
+        for kind, scale in enumerate((10.0, 1.0)):
+            for valve in range(self._shape[0]):
+                steps = np.flatnonzero(active[:, valve])
+                steps = steps[np.argsort(-rows[steps, 0, kind, valve], kind="stable")]
+                steps = steps[np.unique(groups[steps], return_index=True)[1]]
+                chosen = scale * rows[steps, :, kind, valve]
+                chosen[:, 0] = chosen[:, 0].clip(0)
+                self._add_step_rows(groups[steps], chosen, penalty=0.1 * _PENALTY)
+
+    def _keep_tanks(self, each: Linearised, share: float) -> None:
+        """A level falls by the inflow lost before the end, or before the tank is at its lowest."""
+        model, replay = each.case.model, each.replay
+        room = share * each.case.tank_allowance() - each.case.tank_losses(replay)
+        for k, tank in enumerate(model.tanks):
+            inflow = each.response.tank_inflow[:, :, k]
+            snapshot = len(replay.time) == 1
+            rise = inflow if snapshot else inflow * replay.seconds[:, None] / model.tank_area[tank]
+            scale = 1 / max(each.case.tank_allowance()[k], 1e-9)
+            for end, left in zip((None, replay.head[:, tank].argmin()), room[:, k], strict=True):
+                until = np.arange(len(rise)) < (len(rise) if end is None else end)
+                row = scale * self._by_group(each, rise * until[:, None]).reshape(1, -1)
+                if np.abs(row).sum() > _NO_EFFECT:
+                    self._add_rows(csr_array(row), np.array([scale * left]), 0.1 * _PENALTY)
+
+    def _by_group(self, each: Linearised, by_step: Floats) -> Floats:
+        totals = np.zeros(self._shape)
+        np.add.at(totals.T, each.groups, by_step)
+        return totals
+
+    def _add_step_rows(self, groups: Ints, rows: Floats, penalty: float = _PENALTY) -> None:
+        valves, count = self._shape
+        columns = groups[:, None] + count * np.arange(valves)
+        entries = (
+            rows[:, 1:].ravel().astype(float),
+            columns.ravel(),
+            np.arange(len(rows) + 1) * valves,
+        )
+        self._add_rows(csr_array(entries, shape=(len(rows), valves * count)), rows[:, 0], penalty)
+
+    def _add_rows(self, slopes: csr_array, values: Floats, penalty: float) -> None:
+        highs, count = self._highs, len(values)
+        first, free, ones = highs.getNumRow(), np.full(count, highspy.kHighsInf), np.ones(count)
+        data = np.where(np.abs(slopes.data) < 1e-7, 0.0, slopes.data).clip(-1e8, 1e8)
+        highs.addRows(
+            count, -values.astype(float), free, slopes.nnz, slopes.indptr, slopes.indices, data
+        )
+        index = np.arange(count)
+        highs.addCols(count, penalty * ones, 0 * ones, free, count, index, first + index, ones)

@@ -1,0 +1,211 @@
+"""Final settings. EPANET replays the design, a linear program corrects it, and so on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.design.design import Design
+from solver.design.patch import Draft
+from solver.epanet.simulation import Conditions, Simulation
+from solver.errors import SimulationError
+from solver.hydraulics.sensitivity import ValveStates, sensitivity
+from solver.problem.load_case import Case
+from solver.problem.network import DRY_HEAD
+from solver.problem.study import Study
+from solver.progress import Progress
+from solver.settings.control import shared
+from solver.settings.linear_program import Adjustment, Linearised
+
+_SMALL = 50_000  # steps times links: a replay so quick that more can be spent
+_ROUNDS = 12
+_PATIENCE = 5  # rounds without a better design
+_CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
+_CLEARLY_OPEN = 0.5
+_UPSET = 5.0  # metres of new shortfall
+_UPSETS = 2
+_BACK_OFF = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    design: Design
+    azp: float
+    lack: Floats  # the worst shortfall of pressure in each group
+    faults: list[str]
+
+    @property
+    def shortfall(self) -> float:
+        return float(self.lack.max())
+
+    @property
+    def merit(self) -> float:
+        """Pressure taken from inside the tolerance is no gain."""
+        return max(self.azp, 0) + 3 * max(self.shortfall - 0.006, 0)
+
+
+class Tuner:
+    """Settings are (valve, group); `groups` says which group each period of the day is in."""
+
+    def __init__(self, study: Study, draft: Draft, groups: Ints, tank_share: float) -> None:
+        self.study, self.draft, self.groups, self.tank_share = study, draft, groups, tank_share
+        self.tried: list[Replayed] = []
+
+    def tune(self, settings: Floats, progress: Progress) -> list[Replayed]:
+        """Every acceptable design met on the way, best first."""
+        reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
+        size = sum(case.today.flow.size for case in self.study.cases)
+        rounds, upsets = (_ROUNDS, _UPSETS) if size > _SMALL else (2 * _ROUNDS, 3 * _UPSETS)
+        for round_number in range(rounds):
+            replays = self._replay(settings)
+            if (self.accepted() or round_number >= 3) and progress.expired():
+                break
+            if replays is None or self._upset():
+                # Slopes mean nothing after a collapse, so step back where it happened.
+                if not (upsets := upsets - 1):
+                    break
+                where = replays is None or self.tried[-1].lack > _UPSET
+                back = np.maximum(settings, settings - last_move) + 0.2 * 2**round_number
+                settings, reach = np.where(where, back, settings), np.where(where, 0.1, reach)
+                continue
+            latest = self.tried[-1]
+            if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
+                break
+            moved, gain = self._adjust(settings, replays, reach)
+            if not latest.faults and latest.shortfall < 0.008 and gain < 0.002:
+                break
+            move = moved - settings
+            if round_number >= 1:
+                turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
+                reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach), reach)
+            settings, last_move = moved, move
+        self._back_off(progress)
+        return self.accepted()
+
+    def _upset(self) -> bool:
+        """Whether the last move has cut junctions off, or flipped valves that it should not."""
+        before = min((each.shortfall for each in self.tried[:-1]), default=-DRY_HEAD)
+        return self.tried[-1].shortfall > min(before + _UPSET, -DRY_HEAD)
+
+    def accepted(self) -> list[Replayed]:
+        return sorted((each for each in self.tried if not each.faults), key=lambda each: each.merit)
+
+    def _back_off(self, progress: Progress) -> None:
+        """Raise the best design that failed, until it holds or is no longer the best."""
+        failed = [each for each in self.tried if each.faults and each.shortfall < -DRY_HEAD]
+        if not failed:
+            return
+        latest = min(failed, key=lambda each: each.merit)
+        for rise in _BACK_OFF:
+            best = self.accepted()[:1]
+            if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
+                return
+            settings = shared(latest.design.settings, self.groups) + 1.2 * latest.lack + rise
+            if self._replay(settings) is not None and self.tried[-1].shortfall < -DRY_HEAD:
+                latest = self.tried[-1]
+
+    def _replay(self, settings: Floats) -> list[Simulation] | None:
+        study, draft = self.study, self.draft
+        design = Design(draft.sites, np.round(settings[:, self.groups], 4))
+        try:
+            replays = [draft.replay(design.settings, _impatient(case)) for case in study.cases]
+        except SimulationError:
+            return None
+        faults, lack, azp = [], np.zeros(settings.shape[1]), []
+        for case, replay in zip(study.cases, replays, strict=True):
+            own = replay.of(draft.original_nodes, draft.original_links)
+            faults += case.faults(own)
+            groups = self.groups[study.periods.at(own.time[own.live])]
+            np.maximum.at(lack, groups, case.lack(own).max(axis=1))
+            azp.append(float(own.mean(study.azp(own))))
+            states = ValveStates.of(draft, replay)
+            suction = min(0.0, float(case.lowest_today[case.supplied].min())) - 0.05
+            if (states.outlet[states.velocity > 0.005] < suction).any():
+                faults.append("a valve's outlet is under suction")
+        self.tried.append(Replayed(design, azp[0], lack, faults))
+        return replays
+
+    def _adjust(
+        self, settings: Floats, replays: list[Simulation], reach: Floats
+    ) -> tuple[Floats, float]:
+        """New settings, and the fall in AZP that they promise."""
+        study, draft = self.study, self.draft
+        groups = [self.groups[study.periods.at(replay.time)] for replay in replays]
+        states = [ValveStates.of(draft, replay) for replay in replays]
+        live = np.concatenate([replay.live & replay.converged for replay in replays])
+        base, active, edge = _working_points(settings, states, np.concatenate(groups), live)
+        linearised = []
+        splits = np.cumsum([len(replay.time) for replay in replays])[:-1]
+        for case, replay, group, on in zip(
+            study.cases, replays, groups, np.split(active, splits), strict=True
+        ):
+            own = replay.of(draft.original_nodes, draft.original_links)
+            response = sensitivity(draft, case, replay, study.weight, on)
+            linearised.append(Linearised(case, own, group, on, response))
+        working = np.zeros(settings.shape, bool)
+        np.logical_or.at(working.T, np.concatenate(groups), active)
+        low = np.where(working, -np.minimum(reach, base.clip(0)), 0.0)
+        adjustment = Adjustment(
+            linearised, low, working * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share
+        )
+        change = adjustment.solve()
+
+        moved = base + change
+        passes, drops = (_most_after(linearised, change, kind) for kind in (0, 1))
+        moved[working & (passes < 2e-4) & (drops > 0.01) & (edge | (change < 0))] -= _CLEARLY_SHUT
+        moved[working & (drops < 0.002) & (passes >= 2e-4)] += _CLEARLY_OPEN
+        for each, state in zip(linearised, states, strict=True):
+            # Where EPANET cannot settle, push each valve further into the state it is nearest.
+            for step in np.flatnonzero(~each.replay.converged & each.replay.live):
+                slow = state.velocity[step] < 0.02
+                moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
+        return moved.clip(0), -float((adjustment.cost * change).sum())
+
+
+def _impatient(case: Case) -> Conditions:
+    if case.today.flow.size <= _SMALL:
+        return case.conditions
+    return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)
+
+
+def _working_points(
+    settings: Floats, states: list[ValveStates], groups: Ints, live: Mask
+) -> tuple[Floats, Mask, Mask]:
+    """Settings to take slopes about, the steps where they act, and which were moved to act.
+
+    A valve that is open or shut all through a group has no slope. Its setting moves, to no effect,
+    to where it would begin to act.
+    """
+    outlet, drop, active, shut = (
+        np.concatenate([getattr(state, name) for state in states])
+        for name in ("outlet", "drop", "active", "shut")
+    )
+    active = active & live[:, None]
+    base, edge = settings.copy(), np.zeros(settings.shape, bool)
+    for valve, group in np.ndindex(settings.shape):
+        steps = np.flatnonzero((groups == group) & live)
+        if active[steps, valve].any():
+            continue
+        is_open, could_open = steps[~shut[steps, valve]], steps[drop[steps, valve] > 0.01]
+        if len(is_open):
+            step = is_open[outlet[is_open, valve].argmax()]
+        elif len(could_open):
+            step = could_open[outlet[could_open, valve].argmin()]
+        else:
+            continue
+        base[valve, group], active[step, valve], edge[valve, group] = (
+            outlet[step, valve],
+            True,
+            True,
+        )
+    return base, active, edge
+
+
+def _most_after(linearised: list[Linearised], change: Floats, kind: int) -> Floats:
+    """(valve, group): the greatest velocity (kind 0) or head drop (1) expected after the change."""
+    most = np.full(change.shape, -np.inf)
+    for each in linearised:
+        point = np.vstack([np.ones(len(each.groups)), change[:, each.groups]]).T
+        after = (point[:, None] @ each.response.valve_rows[:, :, kind])[:, 0]
+        np.maximum.at(most.T, each.groups, np.where(each.active, after, -np.inf))
+    return most

@@ -1,0 +1,154 @@
+"""The analyst's own constraints, each checked in a replay of the text that is handed out."""
+
+import numpy as np
+import pytest
+
+import solver
+from solver.epanet.simulation import WEEK
+from solver.errors import InputError
+from tests.support import assert_accepted, case, edited, pressures, study_of
+
+CUSTOMERS = [f"J{k}" for k in range(1, 11)]
+
+
+def lowest(result, **conditions):
+    served = result.junctions.query("minimum_m > 0")["junction"]
+    return pressures(result.design_inp, served, **conditions).min()
+
+
+def test_each_kind_of_control_is_what_it_says_and_the_richer_is_no_worse():
+    azp = []
+    for control, most in (("fixed", 1), ("day-night", 2), ("scheduled", 24)):
+        result = solver.solve(case("base"), valves=1, control=control)
+        settings = result.schedule["outlet_m"].to_numpy()
+        assert min(most, 3) <= len(set(settings)) <= most
+        assert (settings != np.roll(settings, 1)).sum() <= most
+        assert_accepted(case("base"), result)
+        azp.append(result.azp_after_m)
+        assert result.summary["azp_by_control_m"][control] == result.azp_after_m
+    assert azp[0] > azp[1] > azp[2]
+
+
+def test_a_junctions_own_minimum_and_the_margin_hold():
+    result = solver.solve(case("base"), valves=1, junction_minimums={"J5": 35}, margin=2)
+    assert pressures(result.design_inp, ["J5"]).min() == pytest.approx(37, abs=0.02)
+    assert lowest(solver.solve(case("base"), valves=1, margin=4)) == pytest.approx(19, abs=0.02)
+
+
+def test_a_minimum_that_cannot_be_met_names_the_junction_hour_and_shortfall():
+    with pytest.raises(InputError, match=r"J5 is \d+\.\d\d m short at \d\d:00"):
+        solver.solve(case("base"), junction_minimums={"J5": 90})
+
+
+def test_sites_are_forced_forbidden_and_limited(result):
+    def sites(**options):
+        design = study_of(solver.solve(case("base"), **{"valves": 1} | options).design_inp).model
+        new = [k for k, name in enumerate(design.node_ids) if name.startswith("PRV")]
+        touching = np.flatnonzero(np.isin(design.ends, new).any(axis=1))
+        return {design.link_ids[k] for k in touching if not design.link_ids[k].startswith("PRV")}
+
+    (best,) = sites()
+    assert best not in sites(forbid=[best])
+    assert sites(force=["P10"]) == {"P10"}
+    assert sites(candidates="P9,P10") <= {"P9", "P10"}
+    assert "P10" in sites(valves=2, force="P10")
+    model = result.study.model
+    (narrow,) = sites(max_diameter="150mm")
+    assert (
+        model.diameter[model.link_index[narrow]] <= 0.1501 < model.diameter[model.link_index[best]]
+    )
+
+
+def test_no_pipe_is_too_wide_unless_a_limit_is_given():
+    raw = b"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 99\n[PIPES]\nP R A 99 999 99"
+    assert study_of(raw).candidates.all()
+
+
+def test_the_peak_day_holds_only_when_it_is_asked_for():
+    free, held = (
+        solver.solve(case("base"), valves=1, hold_peak_day=hold) for hold in (False, True)
+    )
+    assert lowest(free, demand_factor=1.3) < 14
+    assert lowest(held, demand_factor=1.3) == pytest.approx(15, abs=0.02)
+    assert [each.summary["stress_checks"][0]["failing"] > 0 for each in (free, held)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_busier_later_day_is_flagged_or_held(tmp_path):
+    factors = "1 " + " ".join(["1"] * 3 + ["1.8"] * 3)
+    raw = f"""[JUNCTIONS]\nA 0 5\nB 5 10\n[RESERVOIRS]\nR 70\n[PIPES]\nP1 R A 100 200 100
+        P2 A B 1500 150 100\n[PATTERNS]\n{factors}\n[TIMES]\nDuration 48\nPattern Timestep 8
+        [OPTIONS]\nUnits LPS"""
+    (path := tmp_path / "two-days.inp").write_text(raw)
+    free, held = (solver.solve(path, valves=1, all_days=hold) for hold in (False, True))
+    assert "On later days" in free.warnings[0] and "B at 00:00 on day 2" in free.warnings[0]
+    assert lowest(held, horizon=WEEK) == pytest.approx(15, abs=0.02)
+    assert_accepted(path, held, "--hours", "168")
+
+
+def test_no_gain_comes_from_draining_a_tank():
+    result = solver.solve(case("tank"), valves=2)
+    model = result.study.model
+    was, now = (run.head[:, model.tanks[0]] for run in (result.study.today, result.after))
+    allowed = 0.1 * np.ptp(model.level_range[model.tanks[0]])
+    assert now[-1] >= was[-1] - allowed and now.min() >= was.min() - allowed
+    assert result.azp_after_m < result.azp_before_m
+
+
+def test_retuning_digs_nothing():
+    result = solver.solve(case("existing-prv"), valves=0, retune_existing=True)
+    assert study_of(result.design_inp).model.link_ids == result.study.model.link_ids
+    assert lowest(result) == pytest.approx(15, abs=0.02)
+    assert_accepted(case("existing-prv"), result, "--retune")
+
+
+def test_retuning_and_new_valves_together_beat_either_alone():
+    def azp(valves, retune):
+        return solver.solve(case("existing-prv"), valves=valves, retune_existing=retune).azp_after_m
+
+    assert azp(1, True) <= min(azp(0, True), azp(1, False)) + 0.01
+
+
+@pytest.mark.parametrize("governed", ["[STATUS]\nV1 Open", "[CONTROLS]\nLINK V1 OPEN AT TIME 7"])
+def test_a_prv_that_stands_open_can_be_retuned(tmp_path, governed):
+    path = edited("existing-prv", tmp_path, ("[END]", f"{governed}\n[END]"))
+    result = solver.solve(path, valves=0, retune_existing=True)
+    assert lowest(result) == pytest.approx(15, abs=0.02)
+    assert_accepted(path, result, "--retune")
+
+
+@pytest.mark.parametrize("hours", [24, 10])
+def test_settings_keep_step_with_a_pattern_that_starts_off_the_hour(tmp_path, hours):
+    times = f"[TIMES]\nPattern Start 0:30\nHydraulic Timestep 0:15\nDuration {hours}\n[END]"
+    path = edited("base", tmp_path, ("[END]", times))
+    result = solver.solve(path, valves=1)
+    assert result.schedule["clock"][:3].tolist() == ["00:00", "00:30", "01:30"]
+    served = result.junctions.query("minimum_m > 0")["junction"]
+    assert pressures(result.design_inp, served).min(axis=1) == pytest.approx(15, abs=0.02)
+    assert_accepted(path, result)
+
+
+def test_zones_and_weights_decide_what_azp_counts(tmp_path):
+    path = edited("base", tmp_path, ("[END]", "[TAGS]\nNODE J9 hill\nNODE J10 hill\n[END]"))
+    means = dict(zip(CUSTOMERS, pressures(path.read_bytes(), CUSTOMERS).mean(axis=0), strict=True))
+
+    def azp(**options):
+        return solver.inspect(path, **options)["azp_m"]
+
+    assert azp(zone=["J3"]) == pytest.approx(means["J3"])
+    assert azp(zone_tag="hill") == pytest.approx(azp(zone=["J9", "J10"]))
+    weighted = azp(connections={"J3": 1, "J9": 3})
+    assert weighted == pytest.approx((means["J3"] + 3 * means["J9"]) / 4)
+    demand = study_of(path).today.delivered[0, :10]
+    assert azp(weights="demand") == pytest.approx(np.average(list(means.values()), weights=demand))
+
+
+def test_a_valve_that_never_opens_is_named_a_boundary_valve(tmp_path):
+    raw = b"""[JUNCTIONS]\nA 0 5\nB 0 5\n[RESERVOIRS]\nLow 30\nHigh 80\n[PIPES]\nP1 Low A 99 300 120
+        P2 A B 99 300 120\nP3 High B 500 100 120\n[OPTIONS]\nUnits LPS"""
+    (path := tmp_path / "boundary.inp").write_bytes(raw)
+    result = solver.solve(path, valves=1, force="P3")
+    assert result.valves["boundary"].tolist() == [True]
+    assert "close a boundary valve on P3" in result.warnings[0]
