@@ -9,7 +9,7 @@ from pages import compare, network, optimise, reduction, results
 from pages.shared import shell
 from server.access import guard
 from server.background import add_jobs
-from server.deployment import Site
+from server.deployment import Deployment
 from server.routes import routes
 
 PAGES = {
@@ -21,7 +21,7 @@ PAGES = {
 }
 
 
-def create_app(site: Site) -> dash.Dash:
+def create_app(deployment: Deployment) -> dash.Dash:
     dmc.pre_render_color_scheme()
     app = dash.Dash(
         __name__,
@@ -33,7 +33,7 @@ def create_app(site: Site) -> dash.Dash:
         include_pages_meta=False,
         routing_callback_inputs={"refresh": dash.Input("refresh", "data")},
         routes_pathname_prefix="/",
-        requests_pathname_prefix=site.prefix,
+        requests_pathname_prefix=deployment.prefix,
         suppress_callback_exceptions=True,
         on_error=shell.report_error,
     )
@@ -43,9 +43,9 @@ def create_app(site: Site) -> dash.Dash:
         layout = shell.page(module.layout)
         dash.register_page(module.__name__, path, title=f"{name} · ValvePlan", layout=layout)
     dash.register_page("pages.not_found_404", title="ValvePlan", layout=shell.not_found)
-    app.layout = shell.layout(site.prefix, {path: name for path, (name, _) in PAGES.items()})
-    app.server.config["site"] = site
+    app.layout = shell.layout(deployment.prefix, {path: name for path, (name, _) in PAGES.items()})
+    app.server.config["deployment"] = deployment
     app.server.register_blueprint(routes)
-    guard(app.server, site)
-    add_jobs(app, site)
+    guard(app.server, deployment)
+    add_jobs(app, deployment)
     return app

@@ -210,7 +210,7 @@ window.valveplan = window.valveplan || {};
       const placed = marks.map(({ node, link, from, label, style }) => {
         if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
         const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
-        const symbol = style === "trial" ? "trial" : from === undefined ? "site" : "valve";
+        const symbol = style === "tried" ? "tried" : from === undefined ? "site" : "valve";
         return { ...first.middle(k, reversed), symbol, style, label };
       });
       const ring = kind === "node" ? [{ point: shape.points[index], symbol: "ring", style: "selected" }] : [];
@@ -228,7 +228,7 @@ window.valveplan = window.valveplan || {};
         ["pump", "fixed", "Pump", shape.linkKinds.includes(2)],
         ["existing", "fixed", "Valve", shape.linkKinds.some((each) => each > 2)],
         ["valve", "valve", "Design's PRV", has("valve")],
-        ["trial", "trial", "Tried", has("trial")],
+        ["tried", "tried", "Tried", has("tried")],
       ];
       app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config), symbols.filter((each) => each[3]));
     }

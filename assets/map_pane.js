@@ -16,7 +16,7 @@ window.valveplan = window.valveplan || {};
     valve: "M-9-7V7L9-7V7ZM9 0H17L13-4V4L17 0",
     site: "M-9-7V7L9-7V7Z",
     ring: "M-8 0A8 8 0 1 0 8 0A8 8 0 1 0-8 0",
-    trial: "M-13 0A13 13 0 1 0 13 0A13 13 0 1 0-13 0",
+    tried: "M-13 0A13 13 0 1 0 13 0A13 13 0 1 0-13 0",
   };
 
   function distanceToSegment(x, y, [x0, y0], [x1, y1]) {

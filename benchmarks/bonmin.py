@@ -10,31 +10,30 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 
-from solver.api import open_study
-from solver.design.patch import Draft
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample
-from solver.hydraulics.screening import Placement
 from solver.minlp import formulation
 from solver.minlp.nlp import load_into_casadi
 from solver.minlp.paper import with_quadratic_law
-from solver.problem.candidates import Brief
-from solver.problem.network import Network
+from solver.optimise import read_problem
+from solver.problem.candidates import Placement
 from solver.progress import Progress
-from solver.settings.final import Finisher
+from solver.settings.final import FinalSettings
 
 
-def place(network: Network, brief: Brief, seconds: float) -> Placement:
-    day, model = Sample.everything(network), pyo.ConcreteModel()
-    formulation.add_choice(model, brief.valves.tolist(), brief.total, ())
+def place(arrays: ProblemArrays, seconds: float) -> Placement:
+    network, loading = arrays.network, arrays.loading
+    day, model = Sample.everything(loading), pyo.ConcreteModel()
+    formulation.add_choice(model, arrays.candidates)
     model.step = pyo.Block(day.steps.tolist())
     for step, block in model.step.items():
-        formulation.add_linear_part(block, network, step, model.z)
+        formulation.add_linear_part(block, arrays, step, model.z)
         formulation.add_energy(
             block, network, network.law.a[step].tolist(), network.law.lift[step].tolist()
         )
-        block.q.set_values(dict(enumerate(network.flow[step].tolist())), skip_validation=True)
-        block.h.set_values(dict(enumerate(network.head[step].tolist())), skip_validation=True)
-    azp = [formulation.azp(block, network) for block in model.step.values()]
+        block.q.set_values(dict(enumerate(loading.flow[step].tolist())), skip_validation=True)
+        block.h.set_values(dict(enumerate(loading.head[step].tolist())), skip_validation=True)
+    azp = [formulation.azp(block, arrays.weight) for block in model.step.values()]
     model.objective = pyo.Objective(
         expr=sum(s * a for s, a in zip(day.shares.tolist(), azp, strict=True))
     )
@@ -54,13 +53,11 @@ def place(network: Network, brief: Brief, seconds: float) -> Placement:
 
 
 def main(source: str, target: str, seconds: str, valves: str, minimum: str) -> None:
-    study = open_study(Path(source).read_bytes(), {"valves": valves, "min_pressure": minimum})
-    exact = study.network(study.day)
-    network = with_quadratic_law(exact, study.model)[0]
-    placement = place(network, Brief.of(study, network), float(seconds))
-    if placement and (found := Finisher(study, exact, Progress()).design(placement, "scheduled")):
-        draft = Draft(study.file, study.model, found.design.sites)
-        Path(target).write_bytes(draft.text(found.design.settings))
+    problem = read_problem(Path(source).read_bytes(), {"valves": valves, "min_pressure": minimum})
+    exact, progress = ProblemArrays.of(problem, problem.day), Progress()
+    placement = place(with_quadratic_law(exact, problem.model)[0], float(seconds))
+    if placement and FinalSettings(problem, exact, progress).accepts(placement):
+        Path(target).write_bytes(progress.best_inp)
 
 
 if __name__ == "__main__":

@@ -17,19 +17,22 @@ from rich.console import Console
 from rich.text import Text
 
 from server.cluster import Cluster
-from server.owner import Desk, Limits
-from solver.api import open_study, overview
+from server.owner import Owner
+from server.queue import RunLimits
+from solver.assessment.model_check import check_model
+from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
-from solver.optimise import Planner
+from solver.optimise import optimise, read_problem
 from solver.options import SPECS, Options
-from solver.problem.study import Study
+from solver.problem.problem import Problem
 from solver.progress import Event, Progress
-from solver.reports import sentences, sheets
-from solver.result import Result, assess
+from solver.reports import sentences, sheets, write_all
+from solver.result import Result
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store, new_id
+from solver.units import Units
 
 
 def printable(text: str) -> str:
@@ -53,31 +56,30 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 
 
 def inspect(arguments: Namespace) -> None:
-    study = open_study(read_file(arguments.network), _options(arguments))
-    units = study.model.units.switched(arguments.units)
-    found = overview(study, units)
+    problem = read_problem(read_file(arguments.network), _options(arguments))
+    units = problem.model.units.switched(arguments.units)
+    found = overview(problem, units)
     if arguments.json:
-        print(json.dumps(found, indent=1))
+        print(json.dumps(found.plain(), indent=1))
         return
-    kinds = ("junction", "pipe", "reservoir", "tank", "pump", "valve")
     lines = [
-        ", ".join(counted(found[f"{kind}s"], kind) for kind in kinds if found[f"{kind}s"]) + ".",
-        f"Average zone pressure today: {units.show(found['azp_m'], digits=2)}, over "
-        f"{counted(found['time_steps'], 'time step')}.",
-        sentences.critical(found["critical_junction"], study.model, units),
-        *(f"Warning: {warning}" for warning in found["warnings"]),
+        sentences.contents(found),
+        f"Average zone pressure today: {units.show(found.azp_m, digits=2)}, over "
+        f"{counted(found.time_steps, 'time step')}.",
+        sentences.critical(found.critical_junction, problem.model, units),
+        *(f"Warning: {warning}" for warning in found.warnings),
     ]
-    if found["retunable_prvs"]:
+    if found.retunable_prvs:
         lines.append("To see what retuning gains: solve with --retune-existing --valves 0.")
     print(printable("\n".join(lines)))
 
 
 def solve(arguments: Namespace) -> int:
     options, paths, started = _options(arguments), arguments.networks, time.monotonic()
-    studies = []
+    problems = []
     for path in paths:  # all are checked before any is solved
         try:
-            studies.append(open_study(read_file(path), options))
+            problems.append(read_problem(read_file(path), options))
         except InputError as error:
             raise InputError(
                 f"{path}: {error}" if paths[1:] else str(error), error.option
@@ -85,12 +87,12 @@ def solve(arguments: Namespace) -> int:
     folders = _folders(arguments.out, paths)
     with _ctrl_c() as stop:
         if arguments.broker:
-            results = _on_workers(arguments, studies, stop)
+            results = _on_workers(arguments, problems, stop)
         else:
             spent = (time.monotonic() - started) / len(paths)
-            pairs = zip(studies, paths, strict=True)
+            pairs = zip(problems, paths, strict=True)
             results = (
-                _here(study, path.name, arguments.units, stop, spent) for study, path in pairs
+                _here(problem, path.name, arguments.units, stop, spent) for problem, path in pairs
             )
         failures = 0
         for path, folder, result in zip(paths, folders, results, strict=True):
@@ -98,8 +100,9 @@ def solve(arguments: Namespace) -> int:
                 print(printable(f"valveplan: {path}: {result}"), file=sys.stderr)
                 failures += 1
                 continue
-            result.write(folder, arguments.units)
-            print(printable(f"{_told(result, arguments.units)}\nFiles are in {folder}"))
+            units = result.problem.model.units.switched(arguments.units)
+            write_all(result, folder, units)
+            print(printable(f"{_told(result, units)}\nFiles are in {folder}"))
     return int(failures > 0)
 
 
@@ -142,9 +145,9 @@ def _ctrl_c() -> Iterator[threading.Event]:
 
 
 def _here(
-    study: Study, name: str, system: str | None, stop: threading.Event, spent: float
+    problem: Problem, name: str, system: str | None, stop: threading.Event, spent: float
 ) -> Result:
-    console, units = Console(stderr=True, soft_wrap=True), study.model.units.switched(system)
+    console, units = Console(stderr=True, soft_wrap=True), problem.model.units.switched(system)
     with console.status(Text(printable(name))) as status:
 
         def show(event: Event) -> None:
@@ -153,59 +156,54 @@ def _here(
                 status.update(Text(f"{event.phase}: trying {where}. Ctrl-C keeps the best so far."))
                 return
             text = event.phase
+            status.update(Text(f"{text}. Ctrl-C keeps the best so far."))
             if event.azp_m is not None:
                 text = f"  EPANET accepts {units.show(event.azp_m, digits=2)} with {where}"
             console.print(Text(f"{event.seconds:6.1f} s  {text}"))
 
-        limit = study.options.time_limit
-        for_files = min(3 + len(study.model.link_ids) / 4000, limit / 3)  # the report is slow
-        progress = Progress(limit - for_files, show, stop.is_set, spent)
-        plan = Planner(study, progress).run()
-        status.update(Text("Stress checks"))
-        return assess(study, plan, name, plan.seconds + for_files)
+        limit = problem.options.time_limit
+        for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
+        return optimise(problem, name, Progress(limit - for_files, show, stop.is_set, spent))
 
 
 def _on_workers(
-    arguments: Namespace, studies: list[Study], stop: threading.Event
+    arguments: Namespace, problems: list[Problem], stop: threading.Event
 ) -> Iterator[Result | str]:
-    store, limits = Store(arguments.data), Limits(queue=sys.maxsize, seconds=float("inf"))
-    cluster, desk = Cluster(arguments.broker, store, limits), Desk(store, new_id(), limits)
+    store, limits = Store(arguments.data), RunLimits(queue=sys.maxsize, seconds=float("inf"))
+    cluster, owner = Cluster(arguments.broker, store, limits), Owner(store, new_id(), limits)
     cluster.check()
     try:
         runs = []
-        for study, path in zip(studies, arguments.networks, strict=True):
-            network = add_network(store, study.file.data, path.name, desk.owner)
-            runs.append(Run(store, desk.submit(network, study.options).id))
+        for problem, path in zip(problems, arguments.networks, strict=True):
+            network = add_network(store, problem.file.data, path.name, owner.id)
+            runs.append(Run(store, owner.submit(network, problem.options).id))
             cluster.run.delay(runs[-1].id)
         print(f"Sent {counted(len(runs), 'run')} to the workers. Waiting…", file=sys.stderr)
-        for run, study in zip(runs, studies, strict=True):
+        for run, problem in zip(runs, problems, strict=True):
             while (status := run.status()).active:
                 for each in runs if stop.is_set() else ():
-                    desk.stop(each.id, keep=True)
+                    owner.stop(each.id, keep=True)
                 time.sleep(0.2)
-            yield run.result(study) or f"the run was {status.state}. {status.message}"
+            yield run.result(problem) or f"the run was {status.state}. {status.message}"
     finally:
-        for network in store.networks(desk.owner):
-            desk.delete_network(network.id)
+        for network in store.networks(owner.id):
+            owner.delete_network(network.id)
 
 
-def _told(result: Result, system: str | None) -> str:
-    units, summary = result.units(system), result.summary
+def _told(result: Result, units: Units) -> str:
     lines = [sentences.headline(result, units)]
     if flag := sentences.later_days_flag(result, units):
         lines.append(f"{flag} Use --all-days to prevent it.")
-    lines += [f"  {valve['id']}: {sheets.site(valve, units)}" for valve in result.all_valves]
+    lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
     tables = (sheets.duty, sheets.controls, sheets.sweep, sheets.checks, sheets.worth)
     for frame in (make(result, units) for make in tables if result.all_valves):
         if len(frame):
             rows = [list(frame.columns), *frame.to_numpy().tolist()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    lines += ["", *filter(None, [sentences.best_count(result), summary["stop_reason"]])]
+    lines += ["", *filter(None, [sentences.best_count(result), result.stop_reason])]
     warnings = [
-        f"{v['id']}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
+        f"{v.id}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
     ]
-    warnings += (
-        summary["notes"] * bool(result.all_valves) + overview(result.study, units)["warnings"]
-    )
+    warnings += result.notes * bool(result.all_valves) + check_model(result.problem, units)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from platformdirs import user_data_path
 
 from cli import commands
-from server.owner import Limits
+from server.queue import RunLimits
 from solver.errors import InputError
 from solver.options import DEFAULTS, SPECS
 from solver.units import SUFFIXES
@@ -81,14 +81,16 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--allow-host", action="append", default=[], help="A name it is reached by.")
     serve.add_argument("--prefix", default="/", help="The path to serve under, such as /valveplan.")
     serve.add_argument("--demo", action="store_true", help="Examples only, with short runs.")
-    serve.add_argument("--queue", type=int, default=Limits.queue, help="The most runs in hand.")
-    serve.add_argument("--max-time", type=float, default=Limits.seconds, help="Seconds for a run.")
+    serve.add_argument("--queue", type=int, default=RunLimits.queue, help="The most runs in hand.")
+    serve.add_argument(
+        "--max-time", type=float, default=RunLimits.seconds, help="Seconds for a run."
+    )
 
     worker = command("worker", _work, "Run scenarios for a server that has a broker.")
-    for each, at_once in ((serve, Limits.at_once), (worker, 1)):
+    for each, at_once in ((serve, RunLimits.at_once), (worker, 1)):
         each.add_argument("--at-once", type=int, default=at_once, help="Runs at the same time.")
         each.add_argument(
-            "--max-memory", type=float, default=Limits.memory / 1e9, help="GB for a run."
+            "--max-memory", type=float, default=RunLimits.memory / 1e9, help="GB for a run."
         )
     data = Path(os.environ.get("VALVEPLAN_DATA") or user_data_path("valveplan", appauthor=False))
     broker = os.environ.get("VALVEPLAN_BROKER", "")

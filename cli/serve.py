@@ -18,9 +18,10 @@ import waitress
 from app import create_app
 from server.background import in_background, mark_orphans, start_logging, warm_up
 from server.cluster import Cluster
-from server.deployment import Site
+from server.deployment import Deployment
 from server.job import Job
-from server.owner import Desk, Limits
+from server.owner import Owner
+from server.queue import RunLimits
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
 from solver.limits import MAX_FILE_BYTES
@@ -37,30 +38,30 @@ _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 def serve(arguments: Namespace) -> None:
     start_logging()
-    site = _site(arguments)
+    deployment = _deployment(arguments)
     listener = _listen(arguments.host, arguments.port, any_port=arguments.open)
-    mark_orphans(site)
-    example_network(site.store, DEFAULT_EXAMPLE)
-    if site.demo:
-        _prepare_demo(site)
-    if not site.cluster:
+    mark_orphans(deployment)
+    example_network(deployment.store, DEFAULT_EXAMPLE)
+    if deployment.demo:
+        _prepare_demo(deployment)
+    if not deployment.cluster:
         warm_up()
-    elif not site.cluster.is_up():
+    elif not deployment.cluster.is_up():
         log.warning("The broker is not answering. Runs will be refused until it does.")
     server = waitress.create_server(
-        create_app(site).server,
+        create_app(deployment).server,
         sockets=[listener],
         threads=8,
         connection_limit=400,
-        url_prefix=site.prefix.rstrip("/"),
+        url_prefix=deployment.prefix.rstrip("/"),
         max_request_body_size=2 * MAX_FILE_BYTES,
         clear_untrusted_proxy_headers=False,  # X-Forwarded-Proto only makes cookies stricter
         ident="ValvePlan",
     )
     host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
-    address = f"http://{host}:{listener.getsockname()[1]}{site.prefix}"
+    address = f"http://{host}:{listener.getsockname()[1]}{deployment.prefix}"
     print(
-        f"ValvePlan is at {address} (data in {site.store.root}). Ctrl-C stops it.",
+        f"ValvePlan is at {address} (data in {deployment.store.root}). Ctrl-C stops it.",
         file=sys.stderr,
         flush=True,
     )
@@ -78,7 +79,9 @@ def work(arguments: Namespace) -> None:
     cluster.check()
     from celery.signals import worker_ready  # an optional extra, which Cluster has checked for
 
-    create_app(Site(store, limits, cluster))  # which registers its background callbacks as tasks
+    create_app(
+        Deployment(store, limits, cluster)
+    )  # which registers its background callbacks as tasks
     name = f"valveplan-{os.getpid()}@%h"
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     flags = [f"--concurrency={limits.at_once}", f"--hostname={name}", "--loglevel=WARNING", *alone]
@@ -87,17 +90,19 @@ def work(arguments: Namespace) -> None:
     cluster.celery.worker_main(["--quiet", "worker", *flags])
 
 
-def _limits(arguments: Namespace) -> Limits:
-    given: dict[str, Any] = {"queue": Limits.queue, "max_time": Limits.seconds} | vars(arguments)
+def _limits(arguments: Namespace) -> RunLimits:
+    given: dict[str, Any] = {"queue": RunLimits.queue, "max_time": RunLimits.seconds} | vars(
+        arguments
+    )
     for name in ("queue", "max_time", "max_memory", "at_once"):
         least = 0.01 if name == "max_memory" else 1
         if not least <= given[name] < math.inf:
             raise InputError(f"The limit must be at least {least}, not {given[name]}.", name)
     seconds = min(given["max_time"], DEMO_SECONDS) if given.get("demo") else given["max_time"]
-    return Limits(given["queue"], seconds, given["max_memory"] * 1e9, given["at_once"])
+    return RunLimits(given["queue"], seconds, given["max_memory"] * 1e9, given["at_once"])
 
 
-def _site(arguments: Namespace) -> Site:
+def _deployment(arguments: Namespace) -> Deployment:
     local = _is_loopback(arguments.host)
     if not (local or arguments.token or arguments.proxy_auth):
         raise InputError(
@@ -112,7 +117,7 @@ def _site(arguments: Namespace) -> Site:
         hosts += (*_LOOPBACK_NAMES, arguments.host.lower())
     limits, store = _limits(arguments), Store(arguments.data.resolve())
     cluster = Cluster(arguments.broker, store, limits) if arguments.broker else None
-    return Site(store, limits, cluster, prefix, arguments.token, hosts, arguments.demo)
+    return Deployment(store, limits, cluster, prefix, arguments.token, hosts, arguments.demo)
 
 
 def _is_loopback(host: str) -> bool:
@@ -133,15 +138,15 @@ def _listen(host: str, port: int, any_port: bool) -> socket.socket:
         raise InputError(f"Cannot listen on {host}, port {port}: {cause}.", "port") from None
 
 
-def _prepare_demo(site: Site) -> None:
+def _prepare_demo(deployment: Deployment) -> None:
     """Make each example's result before the first visitor comes."""
-    desk = Desk(site.store, NOBODY, site.limits)
+    owner = Owner(deployment.store, NOBODY, deployment.limits)
     for key, example in EXAMPLES.items():
         log.info("Preparing %s", example.title)
-        network = example_network(site.store, key)
-        make_reductions(site.store, network.id, list(LADDER))
-        run = Run(site.store, desk.submit(network, Options()).id)
+        network = example_network(deployment.store, key)
+        make_reductions(deployment.store, network.id, list(LADDER))
+        run = Run(deployment.store, owner.submit(network, Options()).id)
         if run.status().active:
-            in_background(Job(site.store, site.limits, os.getpid()).run, run.id)
+            in_background(Job(deployment.store, deployment.limits, os.getpid()).run, run.id)
         while run.status().active:
             time.sleep(0.2)

@@ -12,7 +12,7 @@ from pages.shared.map import network_map, upload_area, valve_marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
 from server.context import Context, Query, every
-from server.deployment import desk, site
+from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.options import SPECS, Options, describe
 from solver.result import Result
@@ -25,8 +25,8 @@ Compared = list[tuple[str, Context, Result]]  # each with its letter
 
 
 def layout(context: Context, query: Query) -> Component:
-    store = site().store
-    known = {each.id: each for each in store.scenarios(desk().owner)}
+    store = deployment().store
+    known = {each.id: each for each in store.scenarios(owner().id)}
     linked = [context.scenario] if context.scenario else []
     for scenario_id in every(query, "compare")[:_MOST]:
         try:
@@ -37,7 +37,7 @@ def layout(context: Context, query: Query) -> Component:
     listed = [
         context.showing(each)
         for each in known.values()
-        if not site().demo or store.network(each.network).example
+        if not deployment().demo or store.network(each.network).example
     ]
     finished = [each for each in listed if each.run and each.run.flagged("result.json")]
     wanted = (
@@ -54,7 +54,7 @@ def layout(context: Context, query: Query) -> Component:
         html.H1("Scenarios"),
         hint(f"Tick up to {_MOST} to compare. Only this browser sees this list."),
         *(_card(each, each.scenario, each in chosen) for each in listed if each.scenario),
-        None if site().demo else upload_area(),
+        None if deployment().demo else upload_area(),
         dcc.Store(id="card-kind", data="network"),
     ]
     if not compared:
@@ -69,10 +69,10 @@ def layout(context: Context, query: Query) -> Component:
 
 
 def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
-    run = Run(site().store, scenario.id)
+    run = Run(deployment().store, scenario.id)
     summary = run.summary()
     outcome = (
-        f"AZP {context.units.show(summary['azp_after_m'])}"
+        f"AZP {context.units.show(summary.azp_after_m)}"
         if summary
         else run.status().state.capitalize()
     )
@@ -105,29 +105,39 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
         if context.is_mine
         else None,
     ]
+    flags = context.notes + ["This stored design fails its checks."] * bool(
+        summary and summary.fails_its_checks
+    )
     shared = "" if context.is_mine else " · shared with you"
     return html.Div(
-        [row(tick, name), hint(f"{context.network.name} · {outcome}{shared}"), row(*buttons)],
+        [
+            row(tick, name),
+            hint(f"{context.network.name} · {outcome}{shared}"),
+            *map(widgets.flag, flags),
+            row(*buttons),
+        ],
         className="scenario",
     )
 
 
 def _side_by_side(context: Context, compared: Compared) -> list[Component]:
     first = compared[0][1]
-    units, model = first.units, first.study.model
+    units, model = first.units, first.problem.model
     results = [result for _, _, result in compared]
 
     def payback(result: Result) -> str:
-        years = result.summary["worth"]["payback_years"]
+        years = result.worth.payback_years
         return "never" if years is None else f"{years:.1f} years"
 
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "AZP today": [units.show(result.azp_before_m, digits=2) for result in results],
-        "AZP with the design": [units.show(result.azp_after_m, digits=2) for result in results],
-        "Valves on": [
-            ", ".join(v["pipe"] for v in result.all_valves) or "none" for result in results
+        "AZP with the design": [
+            units.show(result.azp_after_m, digits=2)
+            + " (fails its checks)" * result.fails_its_checks
+            for result in results
         ],
+        "Valves on": [", ".join(v.pipe for v in result.all_valves) or "none" for result in results],
         "Payback (estimate)": list(map(payback, results)),
     }
     for name, spec in SPECS.items():
@@ -140,16 +150,16 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
         charts.run_steps(
             "Today",
             model,
-            first.study.today,
-            units.convert(first.study.azp(first.study.today), "pressure"),
+            first.problem.today,
+            units.convert(first.problem.azp(first.problem.today), "pressure"),
             charts.TODAY,
         )
     ]
     marks = []
     for k, (letter, each, result) in enumerate(compared):
-        azp = units.convert(each.study.azp(result.after), "pressure")
+        azp = units.convert(each.problem.azp(result.after), "pressure")
         curves.append(
-            charts.run_steps(letter, each.study.model, result.after, azp, charts.SERIES[k])
+            charts.run_steps(letter, each.problem.model, result.after, azp, charts.SERIES[k])
         )
         if each.network == first.network:
             marks += valve_marks(result.all_valves, f"valve series-{k}", letter)
@@ -174,12 +184,8 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
 def _by_count(compared: Compared) -> Component:
     units, traces = compared[0][1].units, []
     for k, (letter, _, result) in enumerate(compared):
-        points = {0: result.azp_before_m} | {
-            len(row["pipes"]): row["azp_m"] for row in result.summary["sweep"]
-        }
-        points = (points if result.summary["sweep"] else {}) | {
-            len(result.summary["valves"]): result.azp_after_m
-        }
+        points = {0: result.azp_before_m} | {len(row.pipes): row.azp_m for row in result.sweep}
+        points = (points if result.sweep else {}) | {len(result.valves): result.azp_after_m}
         azp = [units.convert(value, "pressure") for value in points.values()]
         traces.append(
             charts.line(letter, list(points), azp, charts.SERIES[k])
@@ -206,8 +212,8 @@ clientside_callback(
 def rename(_: Any) -> None:
     if len(ctx.triggered) == 1 and ctx.triggered_id:
         scenario_id, name = ctx.triggered_id["rename"], str(ctx.triggered[0]["value"])
-        if name != site().store.scenario(scenario_id).name:
-            desk().rename(scenario_id, name)
+        if name != deployment().store.scenario(scenario_id).name:
+            owner().rename(scenario_id, name)
             go()
 
 
@@ -219,17 +225,17 @@ def rename(_: Any) -> None:
 def manage(_: Any, query: str) -> None:
     (do, scenario_id), context = pressed(), Context.of(query)
     if do == "duplicate":
-        context.showing(site().store.scenario(scenario_id))  # a demo refuses all but examples
-        desk().duplicate(scenario_id)
+        context.showing(deployment().store.scenario(scenario_id))  # a demo refuses all but examples
+        owner().duplicate(scenario_id)
         go()
         return
-    desk().delete(scenario_id)
-    remaining = site().store.scenarios(desk().owner)
+    owner().delete(scenario_id)
+    remaining = deployment().store.scenarios(owner().id)
     if context.scenario and context.scenario in remaining:
         go()
     else:
         go(
             context.showing(remaining[0]).link("compare")
             if remaining
-            else f"{site().prefix}compare"
+            else f"{deployment().prefix}compare"
         )

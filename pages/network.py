@@ -10,39 +10,35 @@ from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
 from server.context import Context, Query
-from server.deployment import desk, site
-from solver.api import overview
+from server.deployment import deployment, owner
+from solver.assessment.overview import overview
 from solver.errors import counted
 from solver.examples import EXAMPLES
 from solver.reports import sentences
 
 
 def layout(context: Context, _: Query) -> Component:
-    study, units, model = context.study, context.units, context.study.model
-    found = overview(study, units)
-    critical = found["critical_junction"]
-    kinds = ("junction", "pipe", "reservoir", "tank", "pump", "valve")
-    contents = ", ".join(counted(found[f"{k}s"], k) for k in kinds if found[f"{k}s"])
+    problem, units, model = context.problem, context.units, context.problem.model
+    found = overview(problem, units)
+    critical = found.critical_junction
     credit = EXAMPLES[context.network.example].credit if context.network.example in EXAMPLES else ""
-    checks = [widgets.flag(text) for text in found["warnings"]] or [
-        hint("Nothing was found amiss.")
-    ]
+    checks = [widgets.flag(text) for text in found.warnings] or [hint("Nothing was found amiss.")]
     panel = [
         _chooser(context),
-        hint(f"{contents}. {credit}"),
+        hint(f"{sentences.contents(found)} {credit}"),
         section(
             "Today",
             row(
-                widgets.figure("Average zone pressure", units.show(found["azp_m"])),
-                widgets.figure("Critical junction", units.show(critical["pressure_m"])),
+                widgets.figure("Average zone pressure", units.show(found.azp_m)),
+                widgets.figure("Critical junction", units.show(critical.pressure_m)),
             ),
-            _next_steps(context, found["retunable_prvs"]),
+            _next_steps(context, found.retunable_prvs),
             hint(sentences.AZP),
             html.P(
                 [
                     sentences.critical(critical, model, units),
                     " ",
-                    widgets.on_map("Show it", "node", critical["junction"]),
+                    widgets.on_map("Show it", "node", critical.junction),
                 ]
             ),
         ),
@@ -62,7 +58,7 @@ def _key(network: Any) -> str:
 
 def _chooser(context: Context) -> Component:
     examples = [{"value": f"example={key}", "label": each.title} for key, each in EXAMPLES.items()]
-    mine = [] if site().demo else site().store.networks(desk().owner)
+    mine = [] if deployment().demo else deployment().store.networks(owner().id)
     uploads = {_key(each): each.name for each in [*mine, context.network] if not each.example}
     groups = [
         {"group": "Examples", "items": examples},
@@ -75,7 +71,7 @@ def _chooser(context: Context) -> Component:
         value=_key(context.network),
         allowDeselect=False,
     )
-    return html.Div([select, None if site().demo else upload_area()], className="stack")
+    return html.Div([select, None if deployment().demo else upload_area()], className="stack")
 
 
 def _next_steps(context: Context, retunable: int) -> Component:
@@ -95,7 +91,7 @@ def _next_steps(context: Context, retunable: int) -> Component:
 
 
 def _delete_button(context: Context) -> Component:
-    if context.network.owner != desk().owner:
+    if context.network.owner != owner().id:
         return None
     question = "Delete this model and all its scenarios from the server? This cannot be undone."
     return widgets.confirmed("Delete this model", question, "network", "delete", context.network.id)
@@ -110,11 +106,12 @@ def _delete_button(context: Context) -> Component:
 def show_day(_: bool, query: str) -> Component:
     """After the map, which loading Plotly would hold up."""
     context = Context.of(query)
-    study, units = context.study, context.units
-    azp = units.convert(study.azp(study.today), "pressure")
-    curve = charts.run_steps("AZP", study.model, study.today, azp, charts.DESIGN)
+    problem, units = context.problem, context.units
+    azp = units.convert(problem.azp(problem.today), "pressure")
+    curve = charts.run_steps("AZP", problem.model, problem.today, azp, charts.DESIGN)
     return section(
-        "AZP through the day", charts.day_graph(study.model, [curve], units.label("pressure"), 150)
+        "AZP through the day",
+        charts.day_graph(problem.model, [curve], units.label("pressure"), 150),
     )
 
 
@@ -122,12 +119,12 @@ def show_day(_: bool, query: str) -> Component:
 def choose(key: str, query: str) -> None:
     context = Context.of(query)
     if key != _key(context.network):
-        go(f"{site().prefix}?{key}" + f"&units={context.system}" * bool(context.system))
+        go(f"{deployment().prefix}?{key}" + f"&units={context.system}" * bool(context.system))
 
 
 @callback(
     Input({"group": "network", "do": ALL, "about": ALL}, "n_clicks"), prevent_initial_call=True
 )
 def delete(_: Any) -> None:
-    desk().delete_network(pressed()[1])
-    go(site().prefix)
+    owner().delete_network(pressed()[1])
+    go(deployment().prefix)

@@ -26,7 +26,7 @@ _TITLES = {
 def layout(context: Context, _: Query) -> Component:
     def group(name: str) -> Component:
         names = [option for option, spec in SPECS.items() if spec.group == name]
-        if not context.study.retunable.any() and not context.options.retune_existing:
+        if not context.problem.retunable.any() and not context.options.retune_existing:
             names = [option for option in names if option != "retune_existing"]
         return html.Div(form.fields(context, names), className="stack")
 

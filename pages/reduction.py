@@ -24,7 +24,7 @@ from pages.shared.element import selected
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, section
 from server.context import Context, Query, last
-from server.deployment import site
+from server.deployment import deployment
 from solver.errors import counted, listing
 from solver.hydraulics.reduction import Rule
 from solver.storage.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
@@ -92,14 +92,14 @@ def layout(context: Context, query: Query) -> Component:
     State("context", "data"),
 )
 def show_reduction(position: int, finished: dict[str, Any] | None, query: str) -> Component:
-    context, store = Context.of(query), site().store
+    context, store = Context.of(query), deployment().store
     thresholds = _thresholds(context)
     found = [stored_reduction(store, context.network.id, threshold) for threshold in thresholds]
     ready = [each for each in found if each]
     if len(ready) < len(found):
         if finished and finished["network"] == context.network.id and "error" in finished:
             return widgets.flag(finished["error"])
-        if cluster := site().cluster:
+        if cluster := deployment().cluster:
             cluster.check()
         order = {"network": context.network.id, "threshold": context.options.elevation_threshold}
         set_props("reduce", {"data": order | {"nonce": secrets.token_hex(4)}})
@@ -149,9 +149,9 @@ def _findings(context: Context, every: list[ReductionMap], position: int) -> lis
 )
 def describe_link(selection: Any, _: Any, position: int, query: str) -> Component:
     context = Context.of(query)
-    model = context.study.model
+    model = context.problem.model
     kind, link = selected(model, selection)
-    found = stored_reduction(site().store, context.network.id, _thresholds(context)[position])
+    found = stored_reduction(deployment().store, context.network.id, _thresholds(context)[position])
     if kind != "link" or found is None:
         return hint("Click a pseudo-link on the reduced map to light up the pipes behind it.")
     if found.rule[link] != Rule.CONTRACTED or found.owner[link] < 0:

@@ -20,8 +20,8 @@ def layout(context: Context, query: Query) -> Component:
     result = context.result
     if result is None:
         return _no_result(context)
-    units, summary = context.units, result.summary
-    flags = [sentences.later_days_flag(result, units), *summary["notes"]]
+    units = context.units
+    flags = [sentences.later_days_flag(result, units), *result.notes, *context.notes]
     answer = html.Div(
         [
             html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),
@@ -30,12 +30,12 @@ def layout(context: Context, query: Query) -> Component:
         ],
         className="answer",
     )
-    marks = [*valve_marks(result.all_valves), critical_mark(summary["critical_junction"])]
+    marks = [*valve_marks(result.all_valves), critical_mark(result.critical_junction)]
     views = {
         "today": f"Today: AZP {units.show(result.azp_before_m)}",
         "after": f"Design: AZP {units.show(result.azp_after_m)}",
     }
-    maps = network_map(context, views, marks, zones=[valve["id"] for valve in result.all_valves])
+    maps = network_map(context, views, marks, zones=[valve.id for valve in result.all_valves])
     tab = last(query, "tab") if last(query, "tab") in TABS else next(iter(TABS))
     tabs = dmc.TabsList([dmc.TabsTab(label, value=key) for key, (label, _) in TABS.items()])
     panel = [
@@ -79,14 +79,14 @@ clientside_callback(
 
 
 def what_if(result: Result, do: str, about: str) -> Options:
-    """All but forbidding give every site, so that only the settings are left to choose."""
-    options = replace(result.study.options, sweep=False)
+    """All but forbidding give every deployment, so that only the settings are left to choose."""
+    options = replace(result.problem.options, sweep=False)
     if do == "forbid":
         force = tuple(pipe for pipe in options.force if pipe != about)
         return replace(options, force=force, forbid=(*options.forbid, about))
-    pipes = [valve["pipe"] for valve in result.summary["valves"]]
+    pipes = [valve.pipe for valve in result.valves]
     if do in ("runners_up", "sweep"):
-        pipes = result.summary[do][int(about)]["pipes"]
+        pipes = list(getattr(result, do)[int(about)].pipes)
     elif do == "remove":
         pipes.remove(about)
     elif do == "force":

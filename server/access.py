@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, g, redirect, render_template_string, request
 from werkzeug.wrappers import Response as AnyResponse
 
-from server.deployment import Site
+from server.deployment import Deployment
 from solver.files import write_atomically
 from solver.storage.store import digest, new_id
 
@@ -38,19 +38,19 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
 <p role="status">{{ message }}</p></form></html>"""
 
 
-def guard(server: Flask, site: Site) -> None:
-    server.secret_key = secret = _secret(site)
-    signed_in = hmac.new(secret, site.token.encode(), hashlib.sha256).hexdigest()
+def guard(server: Flask, deployment: Deployment) -> None:
+    server.secret_key = secret = _secret(deployment)
+    signed_in = hmac.new(secret, deployment.token.encode(), hashlib.sha256).hexdigest()
 
     def sign_in_page(destination: str, message: str) -> Response:
         page = render_template_string(
-            _SIGN_IN, prefix=site.prefix, next=destination, message=message
+            _SIGN_IN, prefix=deployment.prefix, next=destination, message=message
         )
         return Response(page, 401, {"WWW-Authenticate": "Bearer"})
 
     def set_cookie(response: AnyResponse, name: str, value: str) -> None:
         secure = request.is_secure or request.headers.get("X-Forwarded-Proto") == "https"
-        how = {"path": site.prefix, "secure": secure, "httponly": True, "samesite": "Lax"}
+        how = {"path": deployment.prefix, "secure": secure, "httponly": True, "samesite": "Lax"}
         response.set_cookie(name, value, max_age=_COOKIE_SECONDS, **how)  # type: ignore[arg-type]
 
     def sign_in() -> AnyResponse:
@@ -58,25 +58,25 @@ def guard(server: Flask, site: Site) -> None:
         destination = request.form.get("next", "")
         if not re.fullmatch(r"(\w[\w/.-]*)?(\?[ -~]*)?", destination, re.ASCII):
             destination = ""
-        if not _same(request.form.get("token", "").strip(), site.token):
+        if not _same(request.form.get("token", "").strip(), deployment.token):
             log.warning("A sign-in from %s was refused", request.remote_addr)
             return sign_in_page(destination, "That is not the token. Try again.")
-        response = redirect(site.prefix + destination, 303)
+        response = redirect(deployment.prefix + destination, 303)
         set_cookie(response, _PASS_COOKIE, signed_in)
         return response
 
     def check() -> AnyResponse | None:
-        if site.hosts and _host_name() not in site.hosts:
+        if deployment.hosts and _host_name() not in deployment.hosts:
             return plain(
                 "This server does not answer to that name. Start it with --allow-host.", 400
             )
-        if request.method == "POST" and request.headers.get("Sec-Fetch-Site") == "cross-site":
+        if request.method == "POST" and request.headers.get("Sec-Fetch-Deployment") == "cross-site":
             return plain("Requests from other sites are refused.", 403)
-        if site.token:
+        if deployment.token:
             if request.path == "/sign-in" and request.method == "POST":
                 return sign_in()
             scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-            by_header = scheme.lower() == "bearer" and _same(bearer, site.token)
+            by_header = scheme.lower() == "bearer" and _same(bearer, deployment.token)
             if not (by_header or _same(request.cookies.get(_PASS_COOKIE, ""), signed_in)):
                 return sign_in_page(request.full_path[1:], "Ask whoever runs this server for it.")
         browser = request.cookies.get(BROWSER_COOKIE, "")
@@ -111,8 +111,8 @@ def _host_name() -> str:
         return ""
 
 
-def _secret(site: Site) -> bytes:
-    path = site.store.root / "secret"
+def _secret(deployment: Deployment) -> bytes:
+    path = deployment.store.root / "secret"
     if not path.exists():
         write_atomically(path, secrets.token_bytes(32))
         path.chmod(0o600)

@@ -16,12 +16,13 @@ import diskcache
 import multiprocess
 from dash import CeleryManager, Dash, DiskcacheManager, Input, Output
 
-from server.deployment import Site
+from server.deployment import Deployment
 from server.job import Job
 from solver.errors import InputError
 from solver.options import checked
 from solver.storage.reductions import LADDER, make_reductions
-from solver.storage.run import Run, State
+from solver.storage.run import Run
+from solver.storage.schemas import RunState
 
 START_METHOD_SETTING = "VALVEPLAN_START_METHOD"
 _PRELOADED = ["server.background", "solver.minlp.paper"]
@@ -72,8 +73,13 @@ class _OnCelery(CeleryManager):
         return super().call_job_fn(key, job_fn, args, {})  # the context holds cookies
 
 
-def add_jobs(app: Dash, site: Site) -> None:
-    store, limits, cluster, server = site.store, site.limits, site.cluster, os.getpid()
+def add_jobs(app: Dash, deployment: Deployment) -> None:
+    store, limits, cluster, server = (
+        deployment.store,
+        deployment.limits,
+        deployment.cluster,
+        os.getpid(),
+    )
     if cluster:
         manager = _OnCelery(cluster.celery)
     else:
@@ -100,12 +106,12 @@ def warm_up() -> None:
     threading.Thread(target=in_background, args=(os.getpid,), daemon=True).start()
 
 
-def mark_orphans(site: Site) -> None:
+def mark_orphans(deployment: Deployment) -> None:
     """Runs that were waiting in the last server's processes have gone with it."""
-    for ticket in (site.store.root / "queue").glob("[!.]*"):
-        run = Run(site.store, ticket.name)
+    for ticket in (deployment.store.root / "queue").glob("[!.]*"):
+        run = Run(deployment.store, ticket.name)
         status = run.status()
         if not status.active:
             ticket.unlink(missing_ok=True)
-        elif not site.cluster and not run.has_job():
-            run.end(State.INTERRUPTED, "The server was restarted before it began.")
+        elif not deployment.cluster and not run.has_job():
+            run.end(RunState.INTERRUPTED, "The server was restarted before it began.")

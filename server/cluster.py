@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from server.job import Job
-from server.owner import Limits
+from server.queue import RunLimits
 from solver.errors import InputError
 from solver.storage.store import Store
 
@@ -14,7 +14,7 @@ _PATIENCE = {"socket_connect_timeout": 2, "socket_timeout": 10}
 class Cluster:
     """Tasks carry only ids. Each worker finds them in its own view of the data folder."""
 
-    def __init__(self, broker: str, store: Store, limits: Limits) -> None:
+    def __init__(self, broker: str, store: Store, limits: RunLimits) -> None:
         try:
             from celery import Celery
         except ImportError:

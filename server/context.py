@@ -6,15 +6,16 @@ from functools import cached_property, lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
-from server.deployment import desk, site
+from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
 from solver.options import SPECS, Options
-from solver.problem.study import Study
+from solver.problem.problem import Problem
 from solver.result import Result
-from solver.storage.intake import example_network, load_baseline
+from solver.storage.intake import example_network
 from solver.storage.run import Run
-from solver.storage.store import NotFoundError, Scenario, Store, StoredNetwork
+from solver.storage.schemas import StoredNetwork
+from solver.storage.store import NotFoundError, Scenario, Store
 from solver.units import Units
 
 Query = Mapping[str, Any]  # each value is text, or a list of texts
@@ -30,7 +31,7 @@ class Context:
     @classmethod
     def of(cls, query: Query | str) -> "Context":
         given = parse_qs(query) if isinstance(query, str) else query
-        store, example = site().store, last(given, "example")
+        store, example = deployment().store, last(given, "example")
         system = last(given, "units") if last(given, "units") in ("si", "us") else ""
         if "scenario" in given:
             try:
@@ -47,7 +48,7 @@ class Context:
 
     def or_stored(self) -> "Context":
         """With the scenario that already answers these options, if there is one."""
-        found = None if self.scenario else desk().find(self.network, self.options)
+        found = None if self.scenario else owner().find(self.network, self.options)
         return self.showing(found) if found else self
 
     def showing(self, scenario: Scenario) -> "Context":
@@ -65,36 +66,42 @@ class Context:
         return urlencode(pairs + [("units", self.system)] * bool(self.system))
 
     def link(self, path: str, **more: Any) -> str:
-        return f"{site().prefix}{path}?{self.query}" + f"&{urlencode(more, doseq=True)}" * bool(
-            more
+        return (
+            f"{deployment().prefix}{path}?{self.query}"
+            + f"&{urlencode(more, doseq=True)}" * bool(more)
         )
 
     @cached_property
-    def study(self) -> Study:
-        return _study(site().store, self.network.id, self.options)
+    def problem(self) -> Problem:
+        return _problem(deployment().store, self.network.id, self.options)
 
     @property
     def units(self) -> Units:
-        return self.study.model.units.switched(self.system)
+        return deployment().store.baseline(self.network.id).model.units.switched(self.system)
 
     @cached_property
     def run(self) -> Run | None:
-        return Run(site().store, self.scenario.id) if self.scenario else None
+        return Run(deployment().store, self.scenario.id) if self.scenario else None
 
     @cached_property
     def result(self) -> Result | None:
         if not (self.run and self.run.flagged("result.json")):
             return None
-        return _result(site().store, self.run.id, self.study)
+        return _result(deployment().store, self.run.id, self.problem)
+
+    @property
+    def notes(self) -> list[str]:
+        """About how the scenario was stored."""
+        return self.scenario.stored_options.notes if self.scenario else []
 
     @property
     def is_mine(self) -> bool:
-        return bool(self.scenario and self.scenario.owner == desk().owner)
+        return bool(self.scenario and self.scenario.owner == owner().id)
 
 
 def open_network(network_id: str) -> StoredNetwork:
-    network = site().store.network(network_id)
-    if site().demo and not network.example:
+    network = deployment().store.network(network_id)
+    if deployment().demo and not network.example:
         raise NotFoundError("This demo shows only the examples.")
     return network
 
@@ -135,10 +142,10 @@ def options_in(query: Query) -> Options:
 
 
 @lru_cache(maxsize=32)
-def _study(store: Store, network_id: str, options: Options) -> Study:
-    return Study(load_baseline(store.network_folder(network_id)), options)
+def _problem(store: Store, network_id: str, options: Options) -> Problem:
+    return store.baseline(network_id).problem(options)
 
 
 @lru_cache(maxsize=16)
-def _result(store: Store, scenario_id: str, study: Study) -> Result | None:
-    return Run(store, scenario_id).result(study)
+def _result(store: Store, scenario_id: str, problem: Problem) -> Result | None:
+    return Run(store, scenario_id).result(problem)

@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from flask import current_app, g
 
 from server.cluster import Cluster
-from server.owner import Desk, Limits
+from server.owner import Owner
+from server.queue import RunLimits
 from solver.storage.store import Store
 
 
 @dataclass(frozen=True)
-class Site:
+class Deployment:
     store: Store
-    limits: Limits = field(default_factory=Limits)
+    limits: RunLimits = field(default_factory=RunLimits)
     cluster: Cluster | None = None
     prefix: str = "/"
     token: str = ""
@@ -20,9 +21,9 @@ class Site:
     demo: bool = False
 
 
-def site() -> Site:
-    return current_app.config["site"]
+def deployment() -> Deployment:
+    return current_app.config["deployment"]
 
 
-def desk() -> Desk:
-    return Desk(site().store, g.owner, site().limits)
+def owner() -> Owner:
+    return Owner(deployment().store, g.owner, deployment().limits)

@@ -6,24 +6,29 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import psutil
 from filelock import FileLock, Timeout
 
-from server.owner import Limits
-from solver.design.patch import Draft
-from solver.design.solution import Plan, Scheme
+from server.queue import RunLimits, place_in_queue
+from solver.design.solution import Shortlist
 from solver.errors import InputError
 from solver.files import write_atomically
-from solver.optimise import Planner
-from solver.problem.candidates import Findings
-from solver.problem.study import Study
+from solver.hydraulics.today import normal_day_arrays
+from solver.optimise import find_designs
+from solver.problem.candidates import Placement
+from solver.problem.findings import Leads
+from solver.problem.problem import Problem
 from solver.progress import Event, Progress
 from solver.result import assess
-from solver.storage.intake import load_baseline
-from solver.storage.run import Run, State, place_in_queue
-from solver.storage.store import Store, read_json, write_json
+from solver.settings.final import FinalSettings
+from solver.storage.run import Run
+from solver.storage.schemas import RunState, StoredShortlist, SweepPart, read, write
+from solver.storage.store import Store
+from solver.threads import without_library_threads
 
 log = logging.getLogger("valveplan")
 GRACE_SECONDS = 120  # past the time limit, for the final replays
@@ -34,7 +39,7 @@ class Job:
     """It must have a process to itself, since its watchdog ends it by ending the process."""
 
     store: Store
-    limits: Limits
+    limits: RunLimits
     parent: int  # the process whose death interrupts the run
     # Given where a broker does the queueing: asks other workers to finish some sizes of a sweep.
     share_out: Callable[[str, list[int]], None] | None = None
@@ -42,69 +47,64 @@ class Job:
     def run(self, scenario_id: str) -> None:
         run = Run(self.store, scenario_id)
         with suppress(Timeout), run.lock().acquire(timeout=1):
-            if run.recorded_status().state != State.QUEUED:
+            if run.recorded_status().state != RunState.QUEUED:
                 return
             try:
                 run.flag("claimed")
                 with self._watched(run), self._turn(run):
-                    run.record(State.RUNNING)
+                    run.record(RunState.RUNNING)
                     log.info("Run %.8s started", run.id)
                     self._solve(run)
-                state = run.end(State.DONE).state
+                state = run.end(RunState.DONE).state
             except InputError as error:
-                state = run.end(State.FAILED, str(error)).state
+                state = run.end(RunState.FAILED, str(error)).state
             except Exception:
                 log.exception("Run %.8s failed", run.id)
                 state = run.end(
-                    State.FAILED, "ValvePlan met a fault. The server's log has it."
+                    RunState.FAILED, "ValvePlan met a fault. The server's log has it."
                 ).state
             log.info("Run %.8s %s", run.id, state)
 
     def help_with(self, scenario_id: str, count: int) -> None:
-        """Finish one size of another worker's sweep, unless that is in hand."""
+        """Make the design for one size of another worker's sweep, unless that is in hand."""
         run = Run(self.store, scenario_id)
         with suppress(Timeout, InputError), run.lock(f"part-{count}").acquire(timeout=0):
-            stored = read_json(run.folder / f"part-{count}.json")
-            if stored and "scheme" not in stored and run.has_job():
-                progress = Progress(stored["deadline"] - time.time(), None, lambda: _halted(run))
-                leads = [tuple(lead) for lead in stored["leads"]]
-                scheme = Planner(self._study(run), progress).finish(count, leads)
-                done = {"scheme": scheme.to_json(), "cut_short": progress.cut_short}
-                write_json(run.folder / f"part-{count}.json", done)
+            part = read(_part_file(run, count), SweepPart)
+            if part and not part.shortlist and run.has_job():
+                problem = self._problem(run)
+                progress = Progress(part.deadline - time.time(), None, lambda: _halted(run))
+                with without_library_threads():
+                    settings = FinalSettings(problem, normal_day_arrays(problem), progress)
+                    shortlist = StoredShortlist.of(settings.shortlist(count, part.leads))
+                done = {"shortlist": shortlist, "cut_short": progress.cut_short}
+                write(_part_file(run, count), part.model_copy(update=done))
                 log.info("Run %.8s: finished the design with %d valves", run.id, count)
 
-    def _study(self, run: Run) -> Study:
+    def _problem(self, run: Run) -> Problem:
         scenario = self.store.scenario(run.id)
-        return Study(load_baseline(self.store.network_folder(scenario.network)), scenario.options)
+        return self.store.baseline(scenario.network).problem(scenario.options)
 
     def _solve(self, run: Run) -> None:
-        study, spent = self._study(run), 0.0
-        if (plan := run.plan()) is None:
-            plan = self._search(run, study)
-            run.save_plan(plan)
-            spent = plan.seconds
-        network = self.store.network(self.store.scenario(run.id).network)
-        run.save_result(assess(study, plan, network.name, spent))
-
-    def _search(self, run: Run, study: Study) -> Plan:
         def keep(event: Event) -> None:
-            if event.kind == "accepted" and (best := progress.best):
-                draft = Draft(study.file, study.model, best.sites)
-                write_atomically(run.best_so_far, draft.text(best.settings))
-            write_json(run.folder / "events.json", {"events": list(map(asdict, progress.events))})
+            if event.kind == "accepted":
+                write_atomically(run.best_so_far, progress.best_inp)
+            run.save_events(progress.events)
 
-        progress = Progress(study.options.time_limit, keep, lambda: run.flagged("stop"))
-        planner = Planner(study, progress)
-        findings = planner.find()
-        if self.share_out and planner.counts[1:]:
-            deadline = time.time() + progress.remaining()
-            for count in planner.counts[1:]:
-                part = {"leads": findings.leads[count], "deadline": deadline}
-                write_json(run.folder / f"part-{count}.json", part)
-            self.share_out(run.id, planner.counts[:0:-1])
-        return planner.plan(
-            findings, {n: _finish(run, planner, findings, n) for n in planner.counts}
-        )
+        problem = self._problem(run)
+        progress = Progress(problem.options.time_limit, keep, lambda: run.flagged("stop"))
+        if (solution := run.solution()) is None:
+            solution = find_designs(problem, progress, partial(self._set_valves, run))
+            run.save_solution(solution)
+        network = self.store.network(self.store.scenario(run.id).network)
+        run.save_result(assess(problem, solution, network.name, progress))
+
+    def _set_valves(self, run: Run, settings: FinalSettings, leads: Leads) -> dict[int, Shortlist]:
+        if self.share_out and (smaller := list(leads)[1:]):
+            deadline = time.time() + settings.progress.remaining()
+            for count in smaller:
+                write(_part_file(run, count), SweepPart(leads=leads[count], deadline=deadline))
+            self.share_out(run.id, smaller[::-1])
+        return {count: _shortlist(run, settings, count, leads[count]) for count in leads}
 
     @contextmanager
     def _turn(self, run: Run) -> Iterator[None]:
@@ -134,9 +134,9 @@ class Job:
 
         def watch() -> None:
             while not done.wait(0.1):
-                if verdict := self._verdict(run, parent, allowed):
-                    run.end(*verdict)
-                    log.info("Run %.8s %s. %s", run.id, *verdict)
+                if ending := self._reason_to_end(run, parent, allowed):
+                    run.end(*ending)
+                    log.info("Run %.8s %s. %s", run.id, *ending)
                     os._exit(1)  # nothing gentler stops EPANET or a solver in mid-call
 
         threading.Thread(target=watch, daemon=True).start()
@@ -145,34 +145,37 @@ class Job:
         finally:
             done.set()
 
-    def _verdict(
+    def _reason_to_end(
         self, run: Run, parent: psutil.Process, allowed: float
-    ) -> tuple[State, str] | None:
+    ) -> tuple[RunState, str] | None:
         if run.flagged("cancel") or not run.flagged("scenario.json"):
-            return State.CANCELLED, ""
+            return RunState.CANCELLED, ""
         if not _alive(parent):
-            return State.INTERRUPTED, "The server or its worker stopped before it was done."
+            return RunState.INTERRUPTED, "The server or its worker stopped before it was done."
         if psutil.Process().memory_info().rss > self.limits.memory:
             return (
-                State.FAILED,
+                RunState.FAILED,
                 f"It needed more than its {self.limits.memory / 1e9:g} GB of memory.",
             )
         status = run.recorded_status()
-        if status.state == State.RUNNING and time.time() - status.since > allowed:
-            return State.FAILED, "It ran far past its time limit, and was ended."
+        if status.state == RunState.RUNNING and time.time() - status.since > allowed:
+            return RunState.FAILED, "It ran far past its time limit, and was ended."
         return None
 
 
-def _finish(run: Run, planner: Planner, findings: Findings, count: int) -> Scheme:
-    """Wait for a helper that is at work on this size; if there is none, do it here."""
-    path = run.folder / f"part-{count}.json"
+def _part_file(run: Run, count: int) -> Path:
+    return run.folder / f"part-{count}.json"
+
+
+def _shortlist(run: Run, settings: FinalSettings, count: int, leads: list[Placement]) -> Shortlist:
+    """Wait for a worker that has this size in hand; if there is none, do it here."""
     with run.lock(f"part-{count}"):
-        stored = read_json(path) or {}
-        path.unlink(missing_ok=True)
-    if "scheme" not in stored:
-        return planner.finish(count, findings.leads[count])
-    planner.progress.cut_short |= stored["cut_short"]
-    return Scheme.from_json(stored["scheme"])
+        part = read(_part_file(run, count), SweepPart)
+        _part_file(run, count).unlink(missing_ok=True)
+    if not (part and part.shortlist):
+        return settings.shortlist(count, leads)
+    settings.progress.cut_short |= part.cut_short
+    return part.shortlist.to_shortlist()
 
 
 def _halted(run: Run) -> bool:

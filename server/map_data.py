@@ -11,7 +11,6 @@ from server.context import Context
 from solver.arrays import Floats
 from solver.epanet.geometry import drawing
 from solver.epanet.model import Model
-from solver.epanet.simulation import Simulation
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side
@@ -76,14 +75,14 @@ def _bends(line: Floats) -> list[list[float]]:
 
 def values(context: Context, layer: str, after: bool, time: int) -> Floats:
     """For each node or link, in the units shown. NaN where there is nothing to show."""
-    study, model = context.study, context.study.model
-    run = context.result.after if after and context.result else study.today
+    problem, model = context.problem, context.problem.model
+    run = context.result.after if after and context.result else problem.today
     step = run.step_at(time)
     pressure = run.head[step] - model.elevation
     found = {
         "pressure": lambda: pressure,
-        "spare": lambda: pressure - study.day.required,
-        "change": lambda: run.head[step] - study.today.head[study.today.step_at(time)],
+        "spare": lambda: pressure - problem.day.required,
+        "change": lambda: run.head[step] - problem.today.head[problem.today.step_at(time)],
         "elevation": lambda: model.elevation,
         "flow": lambda: np.abs(run.flow[step]),
         "velocity": lambda: np.where(
@@ -91,18 +90,14 @@ def values(context: Context, layer: str, after: bool, time: int) -> Floats:
         ),
     }[layer]()
     if not LAYERS[layer].on_links:
-        found = np.where(study.day.supplied, found, np.nan)
+        found = np.where(problem.day.supplied, found, np.nan)
     return context.units.convert(found, LAYERS[layer].unit)
-
-
-def busiest_step(today: Simulation) -> int:
-    return int(today.delivered[today.live].clip(0).sum(axis=1).argmax())
 
 
 def legend(context: Context, names: list[str], with_design: bool) -> dict[str, Any]:
     """Each layer's colour scale, which is the same all day and on both maps."""
-    study = context.study
-    times = study.today.time[study.today.live]
+    problem = context.problem
+    times = problem.today.time[problem.today.live]
     sampled = times[np.linspace(0, len(times) - 1, 6).astype(int)]
     layers: dict[str, Any] = {}
     for name in names:
@@ -118,8 +113,8 @@ def legend(context: Context, names: list[str], with_design: bool) -> dict[str, A
     return {
         "layers": layers,
         "times": times.tolist(),
-        "clocks": [clock(study.model.start_clock + time) for time in times.tolist()],
-        "busiest": busiest_step(study.today),
+        "clocks": [clock(problem.model.start_clock + time) for time in times.tolist()],
+        "busiest": problem.today.busiest_step,
     }
 
 

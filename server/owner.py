@@ -1,60 +1,61 @@
 """What one owner may do with scenarios."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 from filelock import FileLock
 
-from solver.design.solution import Plan
+from server.queue import RunLimits, in_line
+from solver.design.solution import Solution
 from solver.errors import InputError, counted
 from solver.options import Options
-from solver.problem.study import Study
-from solver.storage.intake import load_baseline
-from solver.storage.run import RESULT_FILES, Run, State, in_line
-from solver.storage.store import NOBODY, Scenario, Store, StoredNetwork
+from solver.storage.run import RESULT_FILES, Run
+from solver.storage.schemas import RunState, StoredNetwork
+from solver.storage.store import NOBODY, Scenario, Store
+from solver.storage.stored_options import StoredOptions
 
 
-@dataclass(frozen=True)
-class Limits:
-    queue: int = 16  # runs under way or waiting
-    seconds: float = 3600.0  # the longest time limit that a run may ask for
-    memory: float = 4e9  # bytes, for one run
-    at_once: int = 2  # without a broker
-
-
-class Desk:
+class Owner:
     """Anyone who has a scenario's id may read or copy it. Only its owner may change it."""
 
-    def __init__(self, store: Store, owner: str, limits: Limits) -> None:
-        self.store, self.owner, self.limits = store, owner, limits
+    def __init__(self, store: Store, owner: str, limits: RunLimits) -> None:
+        self.store, self.id, self.limits = store, owner, limits
 
     def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
         for scenario in self._on(network):
-            if scenario.options == self._capped(options):
+            if scenario.stored_options == StoredOptions(self._capped(options)):
                 run = Run(self.store, scenario.id)
-                status, plan = run.status(), run.plan()
-                if status.active or (status.state == State.DONE and plan and not plan.stopped):
+                status = run.status()
+                if status.active or (status.state == RunState.DONE and run.is_reusable()):
                     return scenario
         return None
 
     def submit(
-        self, network: StoredNetwork, options: Options, name: str = "", plan: Plan | None = None
+        self,
+        network: StoredNetwork,
+        options: Options,
+        name: str = "",
+        solution: Solution | None = None,
+        set_aside: Mapping[str, Any] | None = None,
     ) -> Scenario:
-        """The scenario for these options, queued unless it is stored. One with a name is new."""
-        study = Study(load_baseline(self.store.network_folder(network.id)), options)
-        options = self._capped(study.options)
+        """The scenario for these options, queued unless it is stored. One with a name is new.
+
+        `set_aside` is the unusable options of the scenario that `solution` came from.
+        """
+        options = self._capped(self.store.baseline(network.id).problem(options).options)
+        stored = StoredOptions(options, dict(set_aside or {}))
         with self._queue_lock():
-            network = self.store.adopt(network, self.owner)
+            network = self.store.adopt(network, self.id)
             if not name and (found := self.find(network, options)):
                 return found
             self._check_room()
-            scenario = self.store.new_scenario(
-                name or _name(options), self.owner, network.id, options
-            )
+            scenario = self.store.new_scenario(name or _name(options), self.id, network.id, stored)
             run = Run(self.store, scenario.id)
             try:
-                if plan := plan or self._plan_for(network, options):
-                    run.save_plan(plan)
+                if solution := solution or self._solution_for(network, options):
+                    run.save_solution(solution)
                 run.enqueue()
                 self.store.save_scenario(scenario)
             except InputError:
@@ -66,16 +67,16 @@ class Desk:
         run = Run(self.store, self._own(scenario_id).id)
         with self._queue_lock():
             status = run.status()
-            if not status.active and status.state != State.DONE:
+            if not status.active and status.state != RunState.DONE:
                 self._check_room()
                 run.enqueue()
 
     def stop(self, scenario_id: str, keep: bool) -> None:
         run = Run(self.store, self._own(scenario_id).id)
         status = run.status()
-        if status.state == State.QUEUED:
+        if status.state == RunState.QUEUED:
             run.flag("cancel")
-            run.end(State.CANCELLED)
+            run.end(RunState.CANCELLED)
         elif status.active:
             run.flag("stop" if keep else "cancel")
 
@@ -85,15 +86,15 @@ class Desk:
 
     def duplicate(self, scenario_id: str) -> Scenario:
         original = self.store.scenario(scenario_id)
-        network = self.store.adopt(self.store.network(original.network), self.owner)
+        network = self.store.adopt(self.store.network(original.network), self.id)
         name = f"Copy of {original.name}"
-        copy = self.store.new_scenario(name, self.owner, network.id, original.options)
+        copy = self.store.new_scenario(name, self.id, network.id, original.stored_options)
         source, target = Run(self.store, original.id), Run(self.store, copy.id)
         try:
-            if source.summary():
+            if source.flagged("result.json"):
                 self.store.copy_files(source.folder, target.folder, *RESULT_FILES)
             else:
-                target.record(State.CANCELLED, "This copy has not been run.")
+                target.record(RunState.CANCELLED, "This copy has not been run.")
             self.store.save_scenario(copy)
         except InputError:
             self.store.remove(target.folder)
@@ -106,12 +107,12 @@ class Desk:
         run, network = Run(self.store, scenario.id), self.store.network(scenario.network)
         self.store.remove(run.folder)
         run.ticket.unlink(missing_ok=True)
-        if network.owner == self.owner != NOBODY and not self._on(network):
+        if network.owner == self.id != NOBODY and not self._on(network):
             self.store.remove(self.store.network_folder(network.id))
 
     def delete_network(self, network_id: str) -> None:
         network = self.store.network(network_id)
-        if network.owner != self.owner or network.example:
+        if network.owner != self.id or network.example:
             raise InputError("Only the browser that uploaded a model can delete it.")
         for scenario in self._on(network):
             self.delete(scenario.id)
@@ -122,7 +123,7 @@ class Desk:
 
     def _own(self, scenario_id: str) -> Scenario:
         scenario = self.store.scenario(scenario_id)
-        if scenario.owner != self.owner:
+        if scenario.owner != self.id:
             raise InputError(
                 "This scenario belongs to another browser. Duplicate it to work on it."
             )
@@ -130,15 +131,15 @@ class Desk:
 
     def _on(self, network: StoredNetwork) -> list[Scenario]:
         public = self.store.scenarios(NOBODY) if network.example else []
-        return [s for s in self.store.scenarios(self.owner) + public if s.network == network.id]
+        return [s for s in self.store.scenarios(self.id) + public if s.network == network.id]
 
-    def _plan_for(self, network: StoredNetwork, options: Options) -> Plan | None:
+    def _solution_for(self, network: StoredNetwork, options: Options) -> Solution | None:
         """Other costs or checks need no new search."""
         for scenario in self._on(network):
-            if scenario.options.design_values() == options.design_values():
-                plan = Run(self.store, scenario.id).plan()
-                if plan and not plan.stopped:
-                    return plan
+            alike = scenario.options.design_values() == options.design_values()
+            run = Run(self.store, scenario.id)
+            if alike and not scenario.stored_options.set_aside and run.is_reusable():
+                return run.solution()
         return None
 
     def _queue_lock(self) -> FileLock:

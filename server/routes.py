@@ -12,7 +12,8 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from server import map_data
 from server.access import plain
 from server.context import Context
-from server.deployment import desk, site
+from server.deployment import deployment, owner
+from server.queue import in_line
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
@@ -20,7 +21,6 @@ from solver.reports import FILES
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.reductions import stored_reduction
-from solver.storage.run import in_line
 from solver.storage.store import NotFoundError
 
 routes = Blueprint("valveplan", __name__)
@@ -37,9 +37,9 @@ def _context() -> Context:
 
 @routes.get("/health")
 def health() -> tuple[Response, int]:
-    cluster = site().cluster
+    cluster = deployment().cluster
     up = cluster is None or cluster.is_up()
-    found = {"status": "ok" if up else "broker down", "runs": len(in_line(site().store))}
+    found = {"status": "ok" if up else "broker down", "runs": len(in_line(deployment().store))}
     return jsonify(found), 200 if up else 503
 
 
@@ -56,22 +56,23 @@ def upload() -> Response:
 
 
 def _take_upload() -> Response:
-    if site().demo:
+    if deployment().demo:
         raise InputError("This demo takes no uploads.")
     if request.mimetype != "application/octet-stream":  # which no other site's form can send
         raise InputError("Send the file's bytes as application/octet-stream.")
     raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
     if not archive.is_archive(raw):
-        network = add_network(site().store, raw, name or "model.inp", desk().owner)
+        network = add_network(deployment().store, raw, name or "model.inp", owner().id)
         return jsonify(to=Context(network, Options()).link(""))
     saved = archive.unpack(raw)
-    if cluster := site().cluster:
+    if cluster := deployment().cluster:
         cluster.check()
-    network = add_network(site().store, saved.model, saved.network_name, desk().owner)
-    context = Context(network, saved.options)
-    if saved.plan is None:
-        return jsonify(to=context.link("optimise"))
-    scenario = desk().submit(network, saved.options, saved.name, saved.plan)
+    network = add_network(deployment().store, saved.model, saved.network_name, owner().id)
+    options, solution = saved.options, saved.solution(deployment().store.baseline(network.id).model)
+    context = Context(network, options.usable)
+    if solution is None:
+        return jsonify(to=context.link("optimise"), notes=options.notes)
+    scenario = owner().submit(network, options.usable, saved.name, solution, options.set_aside)
     return jsonify(to=context.showing(scenario).link("results"), job=scenario.id)
 
 
@@ -82,7 +83,7 @@ def download(name: str) -> Response:
         raise NotFoundError("This link names no scenario.")
     result = context.result
     if name == f"scenario{archive.SUFFIX}":
-        data = archive.pack(site().store, context.scenario)
+        data = archive.pack(deployment().store, context.scenario)
         name = re.sub(r"[^\w.,-]+", " ", context.scenario.name).strip(" .") + archive.SUFFIX
     elif name == "best.inp" and context.run.best_so_far.exists():
         data = context.run.best_so_far.read_bytes()
@@ -98,7 +99,9 @@ def download(name: str) -> Response:
 @routes.get("/map/shape")
 def map_shape() -> Response:
     context = _context()
-    return Response(map_data.shape(context.study.model, context.units), mimetype="application/json")
+    return Response(
+        map_data.shape(context.problem.model, context.units), mimetype="application/json"
+    )
 
 
 @routes.get("/map/values")
@@ -118,7 +121,7 @@ def map_values() -> Response:
 @routes.get("/map/reduction")
 def map_reduction() -> Response:
     threshold = request.args.get("threshold", 1.0, float)
-    found = stored_reduction(site().store, _context().network.id, threshold)
+    found = stored_reduction(deployment().store, _context().network.id, threshold)
     if found is None:
         abort(404)
     return jsonify({name: values.tolist() for name, values in vars(found).items()})

@@ -1,29 +1,79 @@
 """Inspect or solve a model, given as a path or a WNTR model."""
 
+import io
+import json
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from solver.assessment.alternatives import critical_junction
-from solver.assessment.model_check import check_model
-from solver.epanet.model import LinkKind, NodeKind
+import pandas as pd
+
+from solver import reports, result
+from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError
-from solver.optimise import Planner
-from solver.options import Options
-from solver.problem.study import Baseline, Study
-from solver.problem.tables import with_files_read
+from solver.optimise import optimise, read_problem
 from solver.progress import Event, Progress
-from solver.result import Result, assess
+from solver.reports import frames
 from solver.units import Units
+
+
+class Result:
+    """The public face of a run's outcome. Its figures are SI, and come from EPANET's replay."""
+
+    def __init__(self, typed: result.Result) -> None:
+        self._typed = typed
+        self.azp_before_m: float = typed.azp_before_m
+        self.azp_after_m: float = typed.azp_after_m
+        self.warnings: list[str] = typed.warnings
+        self.design_inp: bytes = typed.design_inp
+        # Runners-up, the sweep and other kinds of control, as .inp files by name.
+        self.alternatives: Mapping[str, bytes] = typed.alternatives
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What result.json holds."""
+        return json.loads(reports.result_json(self._typed))
+
+    @property
+    def valves(self) -> pd.DataFrame:
+        return frames.valves(self._typed)
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """One row for each valve and period."""
+        return frames.settings(self._typed)
+
+    @property
+    def junctions(self) -> pd.DataFrame:
+        """Each supplied junction's pressure, today and with the design."""
+        return frames.junctions(self._typed)
+
+    def to_wntr(self) -> Any:
+        """The design as a WNTR WaterNetworkModel."""
+        import wntr  # slow to import
+
+        text = self._typed.problem.file.decode(self.design_inp)
+        with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+            path = Path(folder, "design.inp")
+            path.write_text("".join(io.StringIO(text, newline=None)), encoding="utf-8")
+            return wntr.network.WaterNetworkModel(str(path))
+
+    def write(self, folder: str | Path, units: str | None = None) -> None:
+        """design.inp, result.json and the hand-over files. `units` is `si`, `us` or the file's."""
+        reports.write_all(self._typed, Path(folder), self.units(units))
+
+    def units(self, system: str | None) -> Units:
+        return self._typed.problem.model.units.switched(system)
 
 
 def inspect(network: Any, **options: Any) -> dict[str, Any]:
     """Today's AZP, what the model holds, and the model check."""
-    study = open_study(load(network)[0], options)
-    return overview(study, study.model.units)
+    problem = read_problem(_load(network)[0], options)
+    return overview(problem, problem.model.units).plain()
 
 
 def solve(
@@ -35,21 +85,13 @@ def solve(
 ) -> Result:
     """Place and set valves. The options are the fields of `Options`; tables may be CSV paths."""
     progress = Progress(listener=on_event, stop_asked=should_stop)
-    raw, name = load(network)
-    study = open_study(raw, options)
-    progress.time_limit = study.options.time_limit
-    plan = Planner(study, progress).run()
-    return assess(study, plan, name, plan.seconds)
+    raw, name = _load(network)
+    problem = read_problem(raw, options)
+    progress.time_limit = problem.options.time_limit
+    return Result(optimise(problem, name, progress))
 
 
-def open_study(raw: bytes, options: dict[str, Any]) -> Study:
-    baseline = Baseline.read(raw)
-    if options.get("connections"):
-        options = {"weights": "connections"} | options
-    return Study(baseline, Options.from_values(with_files_read(options, baseline.model)))
-
-
-def load(network: Any) -> tuple[bytes, str]:
+def _load(network: Any) -> tuple[bytes, str]:
     if isinstance(network, str | os.PathLike):
         return read_file(Path(network)), Path(network).name
     import wntr  # slow to import
@@ -61,26 +103,3 @@ def load(network: Any) -> tuple[bytes, str]:
         path = Path(folder, "model.inp")
         wntr.network.write_inpfile(network, str(path))
         return path.read_bytes(), Path(network.name or "WNTR model").name
-
-
-def overview(study: Study, units: Units) -> dict[str, Any]:
-    model, today = study.model, study.today
-    return {
-        "azp_m": float(today.mean(study.azp(today))),
-        "junctions": model.junctions,
-        "pipes": int(model.is_pipe.sum()),
-        "reservoirs": int((model.node_kind == NodeKind.RESERVOIR).sum()),
-        "tanks": len(model.tanks),
-        "pumps": int((model.link_kind == LinkKind.PUMP).sum()),
-        "valves": int((model.link_kind > LinkKind.PUMP).sum()),
-        "retunable_prvs": int(study.retunable.sum()),
-        "pipe_length_m": float(model.length.sum()),
-        "mean_demand_m3s": study.day.delivered(today),
-        "duration_s": model.duration,
-        "time_steps": int(today.live.sum()),
-        "flow_units": model.flow_units,
-        "pressure_units": model.pressure_units,
-        "headloss_law": model.headloss_law,
-        "critical_junction": critical_junction(study, today),
-        "warnings": check_model(study.day, units),
-    }

@@ -18,12 +18,14 @@ class Spec:
 
     label: str
     help: str
-    group: str
+    group: str  # its heading on the form and in --help, and nothing more
     kind: str  # count, number, flag, choice, text, pipes, junctions or table
+    # If not, stored designs are reused when it differs. A flag's name means "when that is on".
+    changes_design: bool | str
     unit: str | None = None
     low: float = 0.0
     high: float = math.inf
-    choices: tuple[str, ...] = ()
+    choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
 
     def span(self, units: Units | None = None) -> str:
         if self.unit is None:
@@ -44,104 +46,122 @@ class Options:
 
     valves: int = _option(
         3, "New valves", "Scheme", "count",
-        "The most pressure reducing valves to add.", high=20)
+        "The most pressure reducing valves to add.", high=20, changes_design=True)
     control: str = _option(
         "scheduled", "Control", "Scheme", "choice",
         "One outlet pressure, one for the day and one for the night, or a daily schedule.",
-        choices=("fixed", "day-night", "scheduled"))
+        choices={"fixed": "Fixed outlet", "day-night": "Day and night", "scheduled": "Scheduled"},
+        changes_design=True)
     retune_existing: bool = _option(
         False, "Retune existing PRVs", "Scheme", "flag",
-        "Choose new settings for the PRVs that the model already has.")
+        "Choose new settings for the PRVs that the model already has.", changes_design=True)
     min_pressure: float = _option(
         15.0, "Minimum pressure", "Scheme", "number",
-        "What every junction with demand keeps.", unit="pressure", high=200)
+        "What every junction with demand keeps.", unit="pressure", high=200, changes_design=True)
     sweep: bool = _option(
         False, "Sweep from 1 valve up", "Scheme", "flag",
-        "Also make a design for every smaller number of valves.")
+        "Also make a design for every smaller number of valves.", changes_design=True)
 
     margin: float = _option(
         0.0, "Safety margin", "Service", "number",
-        "Added to the minimum pressure of every junction with demand.", unit="pressure", high=50)
+        "Added to the minimum of every junction with demand, or with a minimum of its own.",
+        unit="pressure", high=50, changes_design=True)
     max_velocity: float = _option(
         3.0, "Maximum velocity", "Service", "number",
-        "A pipe may also reach 1.2 times its peak today.", unit="velocity", low=0.1, high=20)
+        "A pipe may also reach 1.2 times its peak today.", unit="velocity", low=0.1, high=20,
+        changes_design=True)
     junction_minimums: Table = _option(
         (), "Minimum pressure by junction", "Service", "table",
-        "A CSV table of junctions and their own minimum pressures.", unit="pressure", high=500)
+        "A CSV table of junctions and their own minimum pressures.", unit="pressure", high=500,
+        changes_design=True)
     all_days: bool = _option(
         False, "Hold on every day", "Service", "flag",
-        "The daily settings must hold through the whole model, up to a week.")
+        "The daily settings must hold through the whole model, up to a week.", changes_design=True)
     hold_peak_day: bool = _option(
         False, "Hold on the peak day", "Service", "flag",
-        "The settings must also hold with demand times the peak-day factor.")
+        "The settings must also hold with demand times the peak-day factor.", changes_design=True)
 
     force: Ids = _option(
         (), "Pipes that get a valve", "Sites", "pipes",
-        "Each counts as one of the new valves.")
+        "Each counts as one of the new valves.", changes_design=True)
     forbid: Ids = _option(
-        (), "Pipes that get none", "Sites", "pipes", "No new valve goes on these.")
+        (), "Pipes that get none", "Sites", "pipes",
+        "No new valve goes on these.", changes_design=True)
     candidates: Ids = _option(
-        (), "Only these pipes", "Sites", "pipes", "New valves go on these pipes alone.")
+        (), "Only these pipes", "Sites", "pipes",
+        "New valves go on these pipes alone.", changes_design=True)
     min_diameter: float = _option(
         0.0, "Smallest diameter", "Sites", "number",
-        "No new valve on a narrower pipe.", unit="diameter", high=10)
+        "No new valve on a narrower pipe.", unit="diameter", high=10, changes_design=True)
     max_diameter: float = _option(
         10.0, "Largest diameter", "Sites", "number",
-        "No new valve on a wider pipe.", unit="diameter", low=0.001, high=10)
+        "No new valve on a wider pipe.", unit="diameter", low=0.001, high=10, changes_design=True)
 
     weights: str = _option(
         "length", "AZP weights", "Zone", "choice",
-        "What a junction counts for in the average.", choices=("length", "demand", "connections"))
+        "What a junction counts for in the average.",
+        choices={"length": "Pipe length", "demand": "Demand", "connections": "Connections"},
+        changes_design=True)
     connections: Table = _option(
         (), "Connections by junction", "Zone", "table",
-        "A CSV table of junctions and their connections, for weights by connections."
-       , high=1e7)
+        "A CSV table of junctions and their connections, for weights by connections.",
+        high=1e7, changes_design=True)
     zone_tag: str = _option(
-        "", "Zone tag", "Zone", "text", "AZP counts only at junctions with this tag.")
+        "", "Zone tag", "Zone", "text",
+        "AZP counts only at junctions with this tag.", changes_design=True)
     zone: Ids = _option(
-        (), "Zone junctions", "Zone", "junctions", "AZP counts only at these junctions.")
+        (), "Zone junctions", "Zone", "junctions",
+        "AZP counts only at these junctions.", changes_design=True)
 
     method: str = _option(
         "best", "Method", "Search", "choice",
-        "best adds a search to the paper's outer approximation.", choices=("best", "paper"))
+        "best adds a search to the paper's outer approximation.",
+        choices={"best": "Best: approximation and search", "paper": "The paper's method"},
+        changes_design=True)
     elevation_threshold: float = _option(
         1.0, "Elevation threshold", "Search", "number",
         "Model reduction keeps any pipe whose ends differ in elevation by more than this.",
-        unit="length", high=10000)
+        unit="length", high=10000, changes_design=True)
     time_limit: float = _option(
         600.0, "Time limit", "Search", "number",
-        "The best design so far is returned when this runs out.", unit="time", low=1, high=86400)
+        "The best design so far is returned when this runs out.", unit="time", low=1, high=86400,
+        changes_design=True)
 
     peak_factor: float = _option(
         1.3, "Peak-day factor", "Checks", "number",
-        "Demand on the peak day, as a multiple of the model's.", low=1, high=5)
+        "Demand on the peak day, as a multiple of the model's.", low=1, high=5,
+        changes_design="hold_peak_day")
     fire_junctions: Ids = _option(
         (), "Fire junctions", "Checks", "junctions",
-        "Where to draw fire flow. By default, the three that the design exposes most.")
+        "Where to draw fire flow. By default, the three that the design exposes most.",
+        changes_design=False)
     fire_flow: float = _option(
         0.016, "Fire flow", "Checks", "number",
-        "Drawn at one junction at a time, for the busiest hour.", unit="flow", low=1e-4, high=2)
+        "Drawn at one junction at a time, for the busiest hour.", unit="flow", low=1e-4, high=2,
+        changes_design=False)
     fire_residual: float = _option(
         14.0, "Fire residual pressure", "Checks", "number",
-        "What customers keep during a fire.", unit="pressure", high=100)
+        "What customers keep during a fire.", unit="pressure", high=100, changes_design=False)
 
     n1: float = _option(
         1.0, "Leakage exponent N1", "Worth", "number",
-        "Leakage goes as pressure to this power.", low=0.3, high=3)
+        "Leakage goes as pressure to this power.", low=0.3, high=3, changes_design=False)
     leakage: float = _option(
         0.0, "Leakage today", "Worth", "number",
         "At 0, the model's own leaks are used, or else a fifth of its demand is assumed.",
-        unit="flow", high=100)
+        unit="flow", high=100, changes_design=False)
     water_cost: float = _option(
-        0.5, "Cost of water", "Worth", "number", "Per cubic metre, in your currency.", high=1e6)
+        0.5, "Cost of water", "Worth", "number",
+        "Per cubic metre, in your currency.", high=1e6, changes_design=False)
     valve_cost: float = _option(
-        25000.0, "Cost of a valve", "Worth", "number", "Installed, in your currency.", high=1e12)
+        25000.0, "Cost of a valve", "Worth", "number",
+        "Installed, in your currency.", high=1e12, changes_design=False)
     payback_years: float = _option(
         10.0, "Appraisal period", "Worth", "number",
-        "Years of savings to set against the valves' cost.", low=1, high=100)
+        "Years of savings to set against the valves' cost.", low=1, high=100, changes_design=False)
     crs: str = _option(
         "", "Coordinate system", "Hand-over", "text",
-        "Named in the GeoJSON file, such as EPSG:27700.")
+        "Named in the GeoJSON file, such as EPSG:27700.", changes_design=False)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -173,9 +193,13 @@ class Options:
 
     def design_values(self) -> dict[str, Any]:
         """The values that can change the design, as opposed to how it is assessed."""
-        aside = ("Checks", "Worth", "Hand-over")
-        values = {k: v for k, v in self.values().items() if SPECS[k].group not in aside}
-        return values | {"peak_factor": self.hold_peak_day and self.peak_factor}
+        values = {}
+        for name, spec in SPECS.items():
+            if isinstance(spec.changes_design, str):
+                values[name] = getattr(self, spec.changes_design) and getattr(self, name)
+            elif spec.changes_design:
+                values[name] = getattr(self, name)
+        return values
 
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}

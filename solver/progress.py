@@ -6,9 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from solver.design.design import Design
-from solver.epanet.model import Model
-
 
 @dataclass(frozen=True)
 class Event:
@@ -42,7 +39,7 @@ class Progress:
         self.stop_asked = stop_asked or (lambda: False)
         self.events: list[Event] = []
         self.cut_short = False
-        self.best: Design | None = None
+        self.best_inp = b""  # the best design accepted so far
         self._listener = listener
         self._started = time.monotonic() - spent
         self._phase = ""
@@ -64,10 +61,10 @@ class Progress:
         self._phase = phase
         self.report("phase")
 
-    def accept(self, design: Design, model: Model, azp: float) -> None:
+    def accept(self, design_inp: bytes, pipes: tuple[str, ...], azp: float) -> None:
         """EPANET has accepted a design better than any before."""
-        self.best = design
-        self.report("accepted", design.new_pipes(model), azp)
+        self.best_inp = design_inp
+        self.report("accepted", pipes, azp)
 
     def report(
         self,

@@ -1,107 +1,164 @@
 """The outcome of a run. Its figures are SI, and come from the design's EPANET replay."""
 
-import io
-import json
-import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+import time
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from importlib.metadata import PackageNotFoundError, version
+from typing import Annotated, Any
 
-import numpy as np
-import pandas as pd
+from pydantic import Field, InstanceOf
 
 from solver.arrays import Ints
-from solver.assessment.alternatives import summarise
+from solver.assessment import notes
+from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
+from solver.assessment.duty import Valve, describe_valves
+from solver.assessment.model_check import check_model
+from solver.assessment.overview import CriticalJunction, critical_junction
+from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
-from solver.design.solution import Plan
+from solver.assessment.worth import Worth, worth
+from solver.design.solution import Solution
 from solver.epanet.simulation import Simulation
-from solver.problem.study import Study
-from solver.units import Units
+from solver.epanet.toolkit import engine_version
+from solver.problem.problem import Problem
+from solver.progress import Progress
+from solver.schema import Schema
+
+FORMAT_VERSION = 1  # of result.json, which is apart from the data folder's
+_NOT_WRITTEN = Field(exclude=True, repr=False)
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`study`, `after`, `all_valves` and `zones` are internal; the rest is public."""
+class RunnerUp(Schema):
+    pipes: list[str]
+    azp_m: float
 
-    study: Study
-    after: Simulation
-    summary: dict[str, Any]  # what result.json holds
-    design_inp: bytes
-    alternatives: Mapping[str, bytes]  # runners-up, the sweep and other kinds of control, as .inp
+
+class SweepRow(Schema):
+    valves: int
+    pipes: list[str]
+    azp_m: float
+    worth: Worth
+
+
+class WrittenEvent(Schema):
+    kind: str
+    phase: str
+    seconds: float
+    pipes: list[str]
+    azp_m: float | None
+    estimate_m: float | None
+
+
+class LinkCounts(Schema):
+    links_before: int
+    links_after: int
+
+
+class Summary(Schema):
+    """What result.json holds."""
+
+    format_version: int
+    network: str
+    options: dict[str, Any]
+    azp_before_m: float
+    azp_after_m: float
+    valves: list[Valve]
+    retuned_valves: list[Valve]
+    critical_junction: CriticalJunction
+    later_days: LaterDaysCheck | None
+    azp_by_control_m: dict[str, float]
+    runners_up: list[RunnerUp]
+    sweep: list[SweepRow]
+    stress_checks: list[StressCheck]
+    worth: Worth
+    iterations: list[WrittenEvent]
+    reduction: LinkCounts
+    fit_error_m: float | None
+    stop_reason: str
+    cut_short: bool
+    notes: list[str]
+    warnings: list[str]
+    versions: dict[str, str]
+    seconds: float
+    failed_designs: list[FailedDesign] = Field(default=[])
 
     @property
-    def azp_before_m(self) -> float:
-        return self.summary["azp_before_m"]
+    def all_valves(self) -> list[Valve]:
+        return self.valves + self.retuned_valves
 
     @property
-    def azp_after_m(self) -> float:
-        return self.summary["azp_after_m"]
+    def fails_its_checks(self) -> bool:
+        return any(ANSWER in each.names for each in self.failed_designs)
 
-    @property
-    def warnings(self) -> list[str]:
-        return self.summary["warnings"]
 
-    @property
-    def all_valves(self) -> list[dict[str, Any]]:
-        return self.summary["valves"] + self.summary["retuned_valves"]
+class Result(Summary):
+    problem: Annotated[InstanceOf[Problem], _NOT_WRITTEN]
+    after: Annotated[InstanceOf[Simulation], _NOT_WRITTEN]  # of the model's own elements
+    design_inp: Annotated[bytes, _NOT_WRITTEN]
+    alternatives: Annotated[dict[str, bytes], _NOT_WRITTEN]  # each one's .inp, by name
 
     @cached_property
     def zones(self) -> Ints:
         """For each node, its valve's place in `all_valves`, or −1."""
-        model = self.study.model
-        links = [model.link_index[valve["pipe"]] for valve in self.all_valves]
-        return valve_zones(model, self.study.today, self.after, links)
-
-    @property
-    def valves(self) -> pd.DataFrame:
-        columns = ["id", "new", "pipe", "from_node", "to_node", "diameter_m", "boundary"]
-        return pd.DataFrame(self.all_valves, columns=columns)
-
-    @property
-    def schedule(self) -> pd.DataFrame:
-        """One row for each valve and period."""
-        rows = [{"valve": v["id"]} | setting for v in self.all_valves for setting in v["settings"]]
-        return pd.DataFrame(rows, columns=["valve", "time_s", "clock", "outlet_m"])
-
-    @property
-    def junctions(self) -> pd.DataFrame:
-        """Each supplied junction's pressure, today and with the design."""
-        study, model = self.study, self.study.model
-        columns: dict[str, Any] = {"junction": model.node_ids, "elevation_m": model.elevation}
-        columns["minimum_m"] = study.day.required
-        for label, run in (("before", study.today), ("after", self.after)):
-            pressure = run.head - model.elevation
-            columns[f"lowest_{label}_m"] = pressure[run.live].min(axis=0)
-            columns[f"mean_{label}_m"] = run.mean(pressure)
-            columns[f"highest_{label}_m"] = pressure[run.live].max(axis=0)
-        columns["valve"] = np.array([valve["id"] for valve in self.all_valves] + [""])[self.zones]
-        return pd.DataFrame(columns)[study.day.supplied].reset_index(drop=True)
-
-    def to_wntr(self) -> Any:
-        """The design as a WNTR WaterNetworkModel."""
-        import wntr  # slow to import
-
-        text = self.study.file.decode(self.design_inp)
-        with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
-            path = Path(folder, "design.inp")
-            path.write_text("".join(io.StringIO(text, newline=None)), encoding="utf-8")
-            return wntr.network.WaterNetworkModel(str(path))
-
-    def write(self, folder: str | Path, units: str | None = None) -> None:
-        """design.inp, result.json and the hand-over files. `units` is `si`, `us` or the file's."""
-        from solver.reports import write_all  # which needs this module
-
-        write_all(self, Path(folder), self.units(units))
-
-    def units(self, system: str | None) -> Units:
-        return self.study.model.units.switched(system)
+        model = self.problem.model
+        links = model.links_of(valve.pipe for valve in self.all_valves).tolist()
+        return valve_zones(model, self.problem.today, self.after, links)
 
 
-def assess(study: Study, plan: Plan, name: str, spent: float) -> Result:
-    """`spent` seconds of the time limit are gone. Stress checks are skipped once it all is."""
-    summary, best, others = summarise(study, plan, name, spent)
-    text = best.draft.text(best.design.settings) if best.design.sites else study.file.data
-    files = {label: trial.draft.text(trial.design.settings) for label, trial in others.items()}
-    return Result(study, best.after, json.loads(json.dumps(summary)), text, files)
+def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
+    """Replay the solution's designs. Stress checks are skipped once the time limit is spent."""
+    started, history = time.monotonic(), solution.history
+    found = Alternatives.of(problem, solution)
+    best, failed, valves = found.best, found.failed(), describe_valves(found.best)
+    remarks, stop_reason = notes.failure_notes(problem, failed), history.stop_reason
+    later, checks = None, []
+    if valves:
+        later = later_days_check(best)
+        checks = stress_checks(best, lambda: progress.seconds < progress.time_limit)
+        remarks += notes.design_notes(problem, valves, history.cut_short)
+    else:
+        remarks.insert(0, notes.no_valve_note(problem, solution))
+        stop_reason = f"{remarks[0]} {stop_reason}"
+    model_check = check_model(problem, problem.model.units)
+    return Result(
+        format_version=FORMAT_VERSION,
+        network=name,
+        options=problem.options.values(),
+        azp_before_m=problem.azp_today,
+        azp_after_m=best.azp,
+        valves=[valve for valve in valves if valve.new],
+        retuned_valves=[valve for valve in valves if not valve.new],
+        critical_junction=critical_junction(problem, best.day.run),
+        later_days=later,
+        azp_by_control_m={kind: each.azp for kind, each in found.by_control.items()},
+        runners_up=[RunnerUp(pipes=each.pipes, azp_m=each.azp) for each in found.runners_up],
+        sweep=[
+            SweepRow(valves=count, pipes=each.pipes, azp_m=each.azp, worth=worth(each))
+            for count, each in found.sweep.items()
+        ],
+        stress_checks=checks,
+        worth=worth(best),
+        iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
+        reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
+        fit_error_m=history.fit_error_m,
+        stop_reason=stop_reason,
+        cut_short=history.cut_short,
+        notes=remarks,
+        warnings=[*notes.later_days_warnings(problem, later), *remarks, *model_check],
+        failed_designs=failed,
+        problem=problem,
+        after=best.day.run,
+        design_inp=best.inp,
+        alternatives={label: each.inp for label, each in found.by_name().items()},
+        versions=_versions(),
+        seconds=round(history.seconds + time.monotonic() - started, 2),
+    )
+
+
+def _versions() -> dict[str, str]:
+    found = {"EPANET": engine_version()}
+    for name in ("valveplan", "pyomo", "highspy", "casadi", "numpy", "scipy"):
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:  # a checkout that is not installed
+            continue
+    return found

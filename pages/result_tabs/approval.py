@@ -37,12 +37,11 @@ def _assumptions(context: Context, group: str, *more: str) -> Component:
 def checks(context: Context, result: Result) -> list[Component]:
     frame, listed = sheets.checks(result, context.units), []
     for (title, outcome, detail), check in zip(
-        frame.itertuples(index=False), result.summary["stress_checks"], strict=True
+        frame.itertuples(index=False), result.stress_checks, strict=True
     ):
         colour = {"Fails": "orange", "Holds": "teal"}.get(outcome, "gray")
         worst = [
-            widgets.on_map(each["junction"], "node", each["junction"])
-            for each in check.get("worst", [])[:6]
+            widgets.on_map(each.junction, "node", each.junction) for each in (check.worst or [])[:6]
         ]
         heading = widgets.row(html.Strong(title), dmc.Badge(outcome, color=colour, variant="light"))
         listed.append(html.Div([heading, hint(detail), widgets.row(*worst)], className="check"))

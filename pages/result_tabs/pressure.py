@@ -9,21 +9,19 @@ from pages.shared import charts, widgets
 from pages.shared.element import selected
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
-from server.map_data import busiest_step
 from solver.assessment.tracing import supply_route
 from solver.epanet.simulation import Simulation
-from solver.problem.load_case import when
 from solver.reports import sentences
 from solver.result import Result
 
 
 def _runs(result: Result) -> list[tuple[str, Simulation, str]]:
-    return [("Today", result.study.today, charts.TODAY), ("Design", result.after, charts.DESIGN)]
+    return [("Today", result.problem.today, charts.TODAY), ("Design", result.after, charts.DESIGN)]
 
 
 def pressure(context: Context, result: Result) -> list[Component]:
-    model, units, critical = context.study.model, context.units, result.summary["critical_junction"]
-    node = model.node_index[critical["junction"]]
+    model, units, critical = context.problem.model, context.units, result.critical_junction
+    node = model.node_index[critical.junction]
     curves = [
         charts.run_steps(
             name,
@@ -34,9 +32,9 @@ def pressure(context: Context, result: Result) -> list[Component]:
         )
         for name, run, colour in _runs(result)
     ]
-    minimum = [units.convert(critical["minimum_m"], "pressure")]
+    minimum = [units.convert(critical.minimum_m, "pressure")]
     curves.append(charts.steps("Minimum", model, [0], minimum, charts.LIMIT, dash="dash", width=1))
-    show = widgets.on_map("Show it", "node", critical["junction"])
+    show = widgets.on_map("Show it", "node", critical.junction)
     return [
         section(
             "Critical junction",
@@ -49,9 +47,9 @@ def pressure(context: Context, result: Result) -> list[Component]:
 
 
 def _spread(context: Context, result: Result) -> Component:
-    study, units = context.study, context.units
+    problem, units = context.problem, context.units
     means = [
-        units.convert(run.mean(run.head) - study.model.elevation, "pressure")[study.in_zone]
+        units.convert(run.mean(run.head) - problem.model.elevation, "pressure")[problem.in_zone]
         for _, run, _ in _runs(result)
     ]
     edges = np.histogram_bin_edges(np.concatenate(means), 20)
@@ -60,7 +58,9 @@ def _spread(context: Context, result: Result) -> Component:
             "type": "bar",
             "name": name,
             "x": ((edges[1:] + edges[:-1]) / 2).tolist(),
-            "y": (100 * np.histogram(mean, edges, weights=study.weight[study.in_zone])[0]).tolist(),
+            "y": (
+                100 * np.histogram(mean, edges, weights=problem.weight[problem.in_zone])[0]
+            ).tolist(),
             "marker": {"color": colour},
         }
         for mean, (name, _, colour) in zip(means, _runs(result), strict=True)
@@ -78,13 +78,18 @@ def _spread(context: Context, result: Result) -> Component:
 )
 def show_profile(selection: Any, time: int | None, query: str) -> list[Component]:
     context = Context.of(query)
-    result, study, model, units = context.result, context.study, context.study.model, context.units
+    result, problem, model, units = (
+        context.result,
+        context.problem,
+        context.problem.model,
+        context.units,
+    )
     if result is None:
         return []
     kind, node = selected(model, selection)
-    if kind != "node" or not study.day.supplied[node]:
-        node = model.node_index[result.summary["critical_junction"]["junction"]]
-    time = int(study.today.time[busiest_step(study.today)]) if time is None else max(int(time), 0)
+    if kind != "node" or not problem.day.supplied[node]:
+        node = model.node_index[result.critical_junction.junction]
+    time = problem.today.busiest_time if time is None else max(int(time), 0)
     nodes, links = supply_route(model, result.after, result.after.step_at(time), node)
     along = units.convert(np.append(0, model.length[links].cumsum()), "length")
     ground = units.convert(model.elevation[nodes], "length")
@@ -97,6 +102,6 @@ def show_profile(selection: Any, time: int | None, query: str) -> list[Component
         )
         traces[-1]["text"] = [charts.as_typed(model.node_ids[each]) for each in nodes]
     length = units.label("length")
-    route = f"From {model.node_ids[nodes[0]]} to {model.node_ids[node]} at {when(model, time)}."
+    route = f"From {model.node_ids[nodes[0]]} to {model.node_ids[node]} at {model.when(time)}."
     figure = charts.plot(traces, f"Distance along the pipes ({length})", f"Head ({length})")
     return [hint(f"{route} Click any junction for its own."), charts.graph(figure, 210)]

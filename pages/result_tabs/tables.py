@@ -9,11 +9,12 @@ from dash import Input, clientside_callback
 
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
+from solver.reports import frames
 from solver.result import Result
 
 
 def tables(context: Context, result: Result) -> list[Component]:
-    model, units, found = context.study.model, context.units, result.junctions
+    model, units, found = context.problem.model, context.units, frames.junctions(result)
     junctions = pd.DataFrame({"Junction": found["junction"]})
     for title, column in (
         ("Today", "lowest_before_m"),
@@ -23,7 +24,7 @@ def tables(context: Context, result: Result) -> list[Component]:
         junctions[title] = units.convert(found[column], "pressure").round(2)
     junctions["Valve"] = found["valve"]
     pipes = pd.DataFrame({"Pipe": model.link_ids})
-    for title, run in (("Today", context.study.today), ("Design", result.after)):
+    for title, run in (("Today", context.problem.today), ("Design", result.after)):
         pipes[title] = units.convert(
             np.abs(run.flow[run.live]).max(axis=0) / model.area, "velocity"
         ).round(2)

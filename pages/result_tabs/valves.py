@@ -1,5 +1,6 @@
 """Each valve's schedule and duty, and the designs that came close."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,38 +9,41 @@ from dash import html
 from pages.shared import charts, widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
+from solver.assessment.duty import Valve
 from solver.errors import counted
 from solver.reports import sentences, sheets
-from solver.result import Result
+from solver.result import Result, RunnerUp, SweepRow
 from solver.units import Units
 
 
 def valves(context: Context, result: Result) -> list[Component]:
-    study, units = context.study, context.units
+    problem, units = context.problem, context.units
     curves = [
-        charts.run_steps(name, study.model, run, units.convert(study.azp(run), "pressure"), colour)
+        charts.run_steps(
+            name, problem.model, run, units.convert(problem.azp(run), "pressure"), colour
+        )
         for name, run, colour in (
-            ("Today", study.today, charts.TODAY),
+            ("Today", problem.today, charts.TODAY),
             ("Design", result.after, charts.DESIGN),
         )
     ]
     label = units.label("pressure")
     parts = [
-        section("Average zone pressure (AZP)", charts.day_graph(study.model, curves, label, 180))
+        section("Average zone pressure (AZP)", charts.day_graph(problem.model, curves, label, 180))
     ]
     if not result.all_valves:
         return [*parts, widgets.link_button("Change the settings", context.link("optimise"))]
     schedules = []
     for k, valve in enumerate(result.all_valves):
-        starts, outlets = ([s[key] for s in valve["settings"]] for key in ("time_s", "outlet_m"))
+        starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
         shown, colour = (
             units.convert(np.array(outlets), "pressure"),
             charts.SERIES[k % len(charts.SERIES)],
         )
-        schedules.append(charts.steps(valve["id"], study.model, starts, shown, colour))
+        schedules.append(charts.steps(valve.id, problem.model, starts, shown, colour))
     return [
         *parts,
-        section("Outlet settings", charts.day_graph(study.model, schedules, label, 190)),
+        section("Outlet settings", charts.day_graph(problem.model, schedules, label, 190)),
         section(
             "Duty",
             widgets.table(sheets.duty(result, units)),
@@ -52,9 +56,9 @@ def valves(context: Context, result: Result) -> list[Component]:
 def _valve(result: Result, index: int, units: Units) -> Component:
     valve = result.all_valves[index]
     zone = counted(int((result.zones == index).sum()), "junction")
-    show = widgets.on_map("Show it", "link", valve["pipe"])
+    show = widgets.on_map("Show it", "link", valve.pipe)
     return section(
-        valve["id"],
+        valve.id,
         html.P([f"{sheets.site(valve, units)}. It controls {zone}. ", show]),
         *map(widgets.flag, sentences.duty_warnings(valve, units)),
         _flow_chart(valve, units),
@@ -62,12 +66,12 @@ def _valve(result: Result, index: int, units: Units) -> Component:
     )
 
 
-def _flow_chart(valve: dict[str, Any], units: Units) -> Component:
-    if not (curve := valve["flow_curve"]):
+def _flow_chart(valve: Valve, units: Units) -> Component:
+    if not (curve := valve.flow_curve):
         return None
-    flow, outlet = (np.array(valve["steps"][key]) for key in ("flow_m3s", "outlet_m"))
+    flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
     flows = np.linspace(flow.min(), flow.max(), 30)
-    fitted = curve["base_m"] + curve["rise"] * flows**2
+    fitted = curve.base_m + curve.rise * flows**2
     points, fit = (
         charts.line(name, units.convert(x, "flow"), units.convert(y, "pressure"), colour)
         for name, x, y, colour in (
@@ -81,38 +85,37 @@ def _flow_chart(valve: dict[str, Any], units: Units) -> Component:
 
 
 def alternatives(context: Context, result: Result) -> list[Component]:
-    units, summary = context.units, result.summary
+    units = context.units
 
-    def with_buttons(frame: Any, key: str) -> Component:
-        rows = enumerate(summary[key])
+    def with_buttons(frame: Any, key: str, rows: Sequence[RunnerUp | SweepRow]) -> Component:
         buttons = [
             action("Open", "results", key, str(k), variant="light", size="compact-xs")
-            if row["pipes"]
+            if row.pipes
             else ""
-            for k, row in rows
+            for k, row in enumerate(rows)
         ]
         frame[" "] = np.array([[button] for button in buttons] + [None], object)[:-1]
         return widgets.table(frame)
 
     others = [hint("No other placement that really differs was accepted.")]
-    if summary["runners_up"]:
+    if result.runners_up:
         others = [
             hint("In case the best pipe cannot be dug up."),
-            with_buttons(sheets.runners_up(result, units), "runners_up"),
+            with_buttons(sheets.runners_up(result, units), "runners_up", result.runners_up),
         ]
     counts = [
         hint("A sweep makes a design for each number of valves, and finds the one that pays best.")
     ]
-    if summary["sweep"]:
+    if result.sweep:
         counts = [
-            with_buttons(sheets.sweep(result, units), "sweep"),
+            with_buttons(sheets.sweep(result, units), "sweep", result.sweep),
             html.P(sentences.best_count(result)),
         ]
     elif context.options.valves > 1:
         counts.append(action("Run a sweep", "run", "sweep", "results", variant="light"))
     controls = (
         widgets.table(sheets.controls(result, units))
-        if summary["azp_by_control_m"]
+        if result.azp_by_control_m
         else hint("There is none to compare.")
     )
     return [
@@ -121,7 +124,7 @@ def alternatives(context: Context, result: Result) -> list[Component]:
         section("Number of valves", *counts),
         section(
             "Why the run stopped",
-            html.P(summary["stop_reason"]),
+            html.P(result.stop_reason),
             hint("The design is the best that was found. It is not proved optimal."),
         ),
     ]

@@ -19,14 +19,14 @@ def events_of(context: Context) -> list[Event]:
 
 def marks(context: Context, events: list[Event], tried: Event | None = None) -> list[Any]:
     """The best valves so far, and the placement that is being tried or was clicked."""
-    model = context.study.model
+    model = context.problem.model
     best = [event.pipes for event in events if event.kind == "accepted"][-1:] or [()]
     found = (
         valve_marks(context.result.all_valves)
         if context.result
         else pipe_marks(model, best[0], "valve")
     )
-    return found + (pipe_marks(model, tried.pipes, "trial") if tried else [])
+    return found + (pipe_marks(model, tried.pipes, "tried") if tried else [])
 
 
 def bounds_chart(context: Context) -> Component:
@@ -38,7 +38,7 @@ def bounds_chart(context: Context) -> Component:
 
 
 def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
-    units, study = context.units, context.study
+    units, problem = context.units, context.problem
     number = np.cumsum([event.kind == "iteration" for event in events]).tolist()
 
     def points(name: str, kind: str, field: str, colour: str, symbol: str) -> charts.Trace:
@@ -57,8 +57,7 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
         }
 
     tried = [np.inf if e.azp_m is None else e.azp_m for e in events if e.kind == "iteration"]
-    today = study.today.mean(study.azp(study.today))
-    best = units.convert(np.minimum.accumulate([today, *tried]), "pressure")
+    best = units.convert(np.minimum.accumulate([problem.azp_today, *tried]), "pressure")
     so_far = charts.line("Best so far", range(len(best)), best, charts.DESIGN, shape="hv")
     traces = [
         so_far | {"hoverinfo": "skip"},

@@ -35,7 +35,7 @@ def show_element(selection: Any, query: str, page: str) -> Component:
     if not selection or page == "none":
         return None
     context = Context.of(query)
-    kind, index = selected(context.study.model, selection)
+    kind, index = selected(context.problem.model, selection)
     if not kind:
         return None
     title, facts, chart = (_node if kind == "node" else _link)(context, index, page == "results")
@@ -47,19 +47,19 @@ def show_element(selection: Any, query: str, page: str) -> Component:
 
 
 def _chart(context: Context, with_design: bool, series: Any, kind: str, label: str) -> Component:
-    study, units = context.study, context.units
-    runs = [("Today", study.today, charts.TODAY)]
+    problem, units = context.problem, context.units
+    runs = [("Today", problem.today, charts.TODAY)]
     if with_design and context.result:
         runs.append(("Design", context.result.after, charts.DESIGN))
     traces = [
-        charts.run_steps(name, study.model, run, units.convert(series(run), kind), colour)
+        charts.run_steps(name, problem.model, run, units.convert(series(run), kind), colour)
         for name, run, colour in runs
     ]
-    return charts.day_graph(study.model, traces, f"{label} ({units.label(kind)})", 150)
+    return charts.day_graph(problem.model, traces, f"{label} ({units.label(kind)})", 150)
 
 
 def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Component]:
-    study, model, units = context.study, context.study.model, context.units
+    problem, model, units = context.problem, context.problem.model, context.units
     kind = NodeKind(model.node_kind[node])
     title = f"{kind.name.capitalize()} {model.node_ids[node]}"
     facts = f"Elevation {units.show(model.elevation[node], 'length')}"
@@ -70,12 +70,11 @@ def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Com
             facts,
             _chart(context, with_design, lambda run: run.head[:, node] - datum, "length", label),
         )
-    if not study.day.supplied[node]:
+    if not problem.day.supplied[node]:
         return title, f"{facts}. It is cut off from every source.", None
-    facts += (
-        f" · mean demand {units.show(study.today.mean(study.today.delivered[:, node]), 'flow', 2)}"
-    )
-    facts += f" · minimum {units.show(study.day.required[node])}"
+    demand = problem.today.mean(problem.today.delivered[:, node])
+    facts += f" · mean demand {units.show(demand, 'flow', 2)}"
+    facts += f" · minimum {units.show(problem.day.required[node])}"
     ground = model.elevation[node]
     return (
         title,
@@ -87,7 +86,7 @@ def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Com
 
 
 def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Component]:
-    model, units = context.study.model, context.units
+    model, units = context.problem.model, context.units
     kind = LinkKind(model.link_kind[link])
     start, end = (model.node_ids[node] for node in model.ends[link])
     facts = f"From {start} to {end}"
@@ -100,10 +99,10 @@ def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Com
 
 
 def _node_actions(context: Context, node: int, page: str) -> list[Component]:
-    study, units = context.study, context.units
-    if not study.day.supplied[node]:
+    problem, units = context.problem, context.units
+    if not problem.day.supplied[node]:
         return []
-    name, now = study.model.node_ids[node], study.day.required[node] - study.options.margin
+    name, now = problem.model.node_ids[node], problem.day.required[node] - problem.options.margin
     field = dmc.NumberInput(
         id={"group": "minimum", "page": page},
         label=f"Its own minimum ({units.label('pressure')})",
@@ -121,17 +120,17 @@ def _node_actions(context: Context, node: int, page: str) -> list[Component]:
 
 
 def _link_actions(context: Context, link: int, page: str) -> list[Component]:
-    model, result = context.study.model, context.result
+    model, result = context.problem.model, context.result
     if not model.is_pipe[link]:
         return []
     name = model.link_ids[link]
-    valves = result.summary["valves"] if result and page == "results" else []
+    valves = result.valves if result and page == "results" else []
     forbid = action("Forbid this pipe", page, "forbid", name, variant="default")
-    if any(valve["pipe"] == name for valve in valves):
+    if any(valve.pipe == name for valve in valves):
         remove = action("Remove this valve", page, "remove", name, variant="light")
         return [remove, forbid] if valves[1:] or context.options.retune_existing else [forbid]
     moves = [
-        action(f"Move {valve['id']} here", page, f"move {k}", name, variant="light")
+        action(f"Move {valve.id} here", page, f"move {k}", name, variant="light")
         for k, valve in enumerate(valves)
     ]
     return [action("Force a valve here", page, "force", name, variant="light"), *moves, forbid]

@@ -13,16 +13,8 @@ from server.context import Context
 from solver.errors import InputError, counted, listing
 from solver.options import SPECS, Options, checked
 from solver.problem.tables import read_table
-from solver.reports.sentences import CONTROL_NAMES
 from solver.units import Units
 
-_CHOICES = CONTROL_NAMES | {
-    "best": "Best: approximation and search",
-    "paper": "The paper's method",
-    "length": "Pipe length",
-    "demand": "Demand",
-    "connections": "Connections",
-}
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
 
 
@@ -50,7 +42,7 @@ def _field(name: str, value: Any, units: Units) -> Component:
     if spec.kind == "flag":
         return dmc.Switch(checked=value, **common | {"id": part("switch", name)})
     if spec.kind == "choice":
-        data = [{"value": choice, "label": _CHOICES[choice]} for choice in spec.choices]
+        data = [{"value": choice, "label": text} for choice, text in spec.choices.items()]
         return dmc.Select(value=value, data=data, allowDeselect=False, **common)
     if spec.kind == "text":
         return dmc.TextInput(value=value, **common)
@@ -142,7 +134,7 @@ def load_table(contents: str | None, _: int, file_name: str, query: str) -> tupl
     raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["option"]
     try:
         return (
-            list(read_table(raw, name, Context.of(query).study.model, file_name).items()),
+            list(read_table(raw, name, Context.of(query).problem.model, file_name).items()),
             None,
             None,
         )

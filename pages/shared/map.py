@@ -9,6 +9,8 @@ from dash import dcc, html
 from pages.shared.widgets import Component
 from server import map_data
 from server.context import Context
+from solver.assessment.duty import Valve
+from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
 
@@ -50,9 +52,9 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
     return html.Div(parts, id="map", className="map", **data)
 
 
-def valve_marks(valves: list[dict[str, Any]], style: str = "valve", prefix: str = "") -> list[Any]:
+def valve_marks(valves: list[Valve], style: str = "valve", prefix: str = "") -> list[Any]:
     return [
-        {"link": v["pipe"], "from": v["from_node"], "label": prefix or v["id"], "style": style}
+        {"link": v.pipe, "from": v.from_node, "label": prefix or v.id, "style": style}
         for v in valves
     ]
 
@@ -63,8 +65,8 @@ def pipe_marks(model: Model, pipes: tuple[str, ...], style: str) -> list[Any]:
     ]
 
 
-def critical_mark(junction: dict[str, Any]) -> dict[str, str]:
-    return {"node": junction["junction"], "label": "Critical", "style": "critical"}
+def critical_mark(junction: CriticalJunction) -> dict[str, str]:
+    return {"node": junction.junction, "label": "Critical", "style": "critical"}
 
 
 def upload_area() -> Component:

@@ -14,11 +14,12 @@ from pages.shared.bounds import bounds_figure, events_of, marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
-from server.deployment import desk, site
+from server.deployment import deployment, owner
+from server.queue import place_in_queue
 from solver.options import Options
 from solver.reports.sentences import headline
-from solver.storage.run import Run, Status, place_in_queue
-from solver.storage.run import State as RunState
+from solver.storage.run import Run
+from solver.storage.schemas import RunState, Status
 
 _CLAIM_SECONDS = 20
 _ENDINGS = {
@@ -30,14 +31,15 @@ _ENDINGS = {
 
 def launch(context: Context, options: Options, page: str) -> None:
     """Go to the scenario for these options, and start it unless it is stored or under way."""
-    if (cluster := site().cluster) and not desk().find(context.network, options):
+    if (cluster := deployment().cluster) and not owner().find(context.network, options):
         cluster.check()
     same_design = options.design_values() == context.options.design_values()
-    plan = (
-        context.run.plan() if context.run and same_design and options != context.options else None
-    )
-    scenario = desk().submit(context.network, options, plan=plan)
-    run = Run(site().store, scenario.id)
+    if same_design and options != context.options and context.run and context.scenario:
+        solution, set_aside = context.run.solution(), context.scenario.stored_options.set_aside
+        scenario = owner().submit(context.network, options, "", solution, set_aside)
+    else:
+        scenario = owner().submit(context.network, options)
+    run = Run(deployment().store, scenario.id)
     _start(run)
     go(context.showing(scenario).link("results" if run.flagged("result.json") else page))
 
@@ -61,13 +63,13 @@ def control_run(_: Any, query: str) -> None:
     elif do == "sweep":
         launch(context, replace(context.options, sweep=True, force=()), page)
     elif context.run and do == "again":
-        if cluster := site().cluster:
+        if cluster := deployment().cluster:
             cluster.check()
-        desk().run_again(context.run.id)
+        owner().run_again(context.run.id)
         _start(context.run)
         go()
     elif context.run:
-        desk().stop(context.run.id, keep=do == "stop")
+        owner().stop(context.run.id, keep=do == "stop")
 
 
 def watcher(context: Context, page: str) -> list[Component]:
@@ -76,6 +78,7 @@ def watcher(context: Context, page: str) -> list[Component]:
     if context.run and status and time.time() - status.since > _CLAIM_SECONDS:
         _start(context.run)  # its tab was closed before it could start the job
     return [
+        *map(widgets.flag, context.notes),
         html.Div(_status(context, status), id="status", role="status"),
         html.Div(_buttons(context, status), id="run-buttons", className="row"),
         dcc.Interval(id="poll", interval=400, disabled=not (status and status.active)),
@@ -87,7 +90,7 @@ def _status(context: Context, status: Status | None) -> list[Component]:
     if not (status and context.run):
         return []
     if result := context.result:
-        told = f"{result.summary['stop_reason']} It took {result.summary['seconds']:.0f} s."
+        told = f"{result.stop_reason} It took {result.seconds:.0f} s."
         return [html.Strong(headline(result, context.units)), hint(told)]
     events = events_of(context)
     accepted = [event.azp_m for event in events if event.kind == "accepted" and event.azp_m]
@@ -100,7 +103,7 @@ def _status(context: Context, status: Status | None) -> list[Component]:
             hint(f"{status.message} {best * bool(accepted)}"),
         ]
     title = f"Running: {events[-1].phase.lower()}" if events else "Starting"
-    if context.run.flagged("plan.json"):
+    if context.run.has_solution:
         title, best = "Running: replay and stress checks", best * bool(accepted)
     elif context.run.flagged("stop"):
         title = "Stopping, and keeping the best design"
@@ -155,8 +158,8 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     set_props("status", {"children": card})
     if status.state != seen["state"]:
         set_props("run-buttons", {"children": _buttons(context, status)})
-    trials = (event for event in reversed(events) if event.kind == "iteration")
-    tried = next(trials, None) if status.active else None
+    iterations = (event for event in reversed(events) if event.kind == "iteration")
+    tried = next(iterations, None) if status.active else None
     set_props("map", {"data-marks": json.dumps(marks(context, events, tried))})
     if seen["page"] == "optimise":
         set_props("bounds", {"figure": bounds_figure(context, events)})

@@ -11,7 +11,7 @@ from dash import Input, clientside_callback, dcc, html, set_props
 
 from pages.shared.widgets import Component, empty_state, link_button
 from server.context import Context, Query
-from server.deployment import site
+from server.deployment import deployment
 from solver.errors import InputError
 
 log = logging.getLogger("valveplan")
@@ -77,8 +77,8 @@ def not_found(**_: Any) -> Component:
 
 
 def _way_on(title: str, text: str) -> Component:
-    start = link_button("Start from the example", site().prefix)
-    mine = link_button("See my scenarios", site().prefix + "compare", variant="default")
+    start = link_button("Start from the example", deployment().prefix)
+    mine = link_button("See my scenarios", deployment().prefix + "compare", variant="default")
     return html.Div(empty_state(title, text, start, mine), className="page", key="lost")
 
 

@@ -1,12 +1,13 @@
 """What each valve must do, and what a supplier would warn about."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import nnls
 
 from solver.arrays import Floats
-from solver.assessment.replayed import Trial
+from solver.assessment.replayed import ReplayedDesign
+from solver.schema import Schema
 from solver.units import DAY, GRAVITY, HOUR, clock
 
 ATMOSPHERE = 10.33  # metres of water
@@ -15,6 +16,53 @@ SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regula
 _SIZING_DROP = 1.0  # below this the valve counts as wide open, and sets no Kv
 _CREEPING = 0.05  # m/s in the bore
 _SHUT = 1e-3
+Span = list[float]  # the least and the most
+DutyWarning = Literal["cavitation", "small drop", "low flow"]
+
+
+class Duty(Schema):
+    flow_m3s: Span
+    inlet_m: Span
+    outlet_m: Span
+    drop_m: Span
+    kv: Span | None
+    cavitation_ratio: float
+    warnings: list[DutyWarning]
+
+
+class FlowCurve(Schema):
+    base_m: float
+    rise: float
+    worst_error_m: float
+
+
+class OutletSetting(Schema):
+    time_s: int
+    clock: str
+    outlet_m: float
+
+
+class ValveSteps(Schema):
+    time_s: list[int]
+    flow_m3s: list[float]
+    inlet_m: list[float]
+    outlet_m: list[float]
+
+
+class Valve(Schema):
+    id: str
+    new: bool
+    pipe: str
+    from_node: str
+    to_node: str
+    at_node: str
+    diameter_m: float
+    elevation_m: float
+    boundary: bool  # it stays shut all day
+    settings: list[OutletSetting]
+    steps: ValveSteps
+    duty: Duty | None
+    flow_curve: FlowCurve | None
 
 
 def kv(flow: Any, drop: Any) -> Any:
@@ -22,78 +70,77 @@ def kv(flow: Any, drop: Any) -> Any:
     return flow * HOUR / np.sqrt(drop * GRAVITY / 100)
 
 
-def flow_curve(flow: Floats, outlet: Floats) -> dict[str, float]:
+def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
     """outlet = base + rise · flow², the shape of the friction that the valve makes up for."""
     top = flow.max()
     basis = np.column_stack([np.ones(len(flow)), (flow / top) ** 2])
     base, rise = nnls(basis, outlet)[0] if np.ptp(flow) > 0.01 * top else (outlet.mean(), 0.0)
     error = np.abs(basis @ [base, rise] - outlet).max()
-    return {"base_m": float(base), "rise": float(rise / top**2), "worst_error_m": float(error)}
+    return FlowCurve(base_m=base, rise=rise / top**2, worst_error_m=error)
 
 
-def describe_valves(trial: Trial) -> list[dict[str, Any]]:
-    return [_describe(trial, index) for index in range(len(trial.design.sites))]
+def describe_valves(best: ReplayedDesign) -> list[Valve]:
+    return [_describe(best, index) for index in range(len(best.design.actions))]
 
 
-def _describe(trial: Trial, index: int) -> dict[str, Any]:
-    model, draft, run = trial.study.model, trial.draft, trial.whole
-    site, link = trial.design.sites[index], draft.valves[index]
-    source, sink = site.nodes(model)
-    new = site.is_new(model)
-    heads = run.head[run.live][:, draft.model.ends[link]]
-    inlet, outlet = (heads - site.elevation(model)).T
-    flow = run.flow[run.live, link].clip(0)
-    velocity = flow / model.area[site.link]
+def _describe(best: ReplayedDesign, index: int) -> Valve:
+    model, periods, run = best.problem.model, best.problem.periods, best.day.whole
+    action, valve = best.design.actions[index], best.patched.valves[index]
+    link, (source, sink) = model.link_index[action.link], action.nodes(model)
+    heads = run.head[run.live][:, best.patched.model.ends[valve]]
+    inlet, outlet = (heads - action.elevation(model)).T
+    flow = run.flow[run.live, valve].clip(0)
+    velocity = flow / model.area[link]
     flowing = velocity > _SHUT
-    periods = trial.study.periods
     starts = np.append(periods.starts.clip(0), DAY - periods.lead)
     starts = starts[starts < max(min(model.duration, DAY), 1)]
-    outlets = trial.design.settings[index, periods.at(starts)]
-    return {
-        "id": draft.valve_ids[index],
-        "new": new,
-        "pipe": model.link_ids[site.link],
-        "from_node": model.node_ids[source],
-        "to_node": model.node_ids[sink],
-        "at_node": model.node_ids[source if site.upstream and new else sink],
-        "diameter_m": float(model.diameter[site.link]),
-        "elevation_m": site.elevation(model),
-        "boundary": bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any()),
-        "settings": [
-            {"time_s": start, "clock": clock((model.start_clock + start) % DAY), "outlet_m": value}
-            for start, value in zip(starts.tolist(), outlets.tolist(), strict=True)
+    return Valve(
+        id=best.patched.valve_ids[index],
+        new=action.is_new,
+        pipe=action.link,
+        from_node=model.node_ids[source],
+        to_node=model.node_ids[sink],
+        at_node=model.node_ids[action.at_node(model)],
+        diameter_m=model.diameter[link],
+        elevation_m=action.elevation(model),
+        boundary=bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any()),
+        settings=[
+            OutletSetting(
+                time_s=start, clock=clock((model.start_clock + start) % DAY), outlet_m=value
+            )
+            for start, value in zip(starts.tolist(), action.control.at(starts), strict=True)
         ],
-        "steps": {
-            "time_s": run.time[run.live].tolist(),
-            "flow_m3s": flow.round(7).tolist(),
-            "inlet_m": inlet.round(3).tolist(),
-            "outlet_m": outlet.round(3).tolist(),
-        },
-        "duty": duty(flow, inlet, outlet, velocity) if flowing.any() else None,
-        "flow_curve": flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
-    }
+        steps=ValveSteps(
+            time_s=run.time[run.live].tolist(),
+            flow_m3s=flow.round(7).tolist(),
+            inlet_m=inlet.round(3).tolist(),
+            outlet_m=outlet.round(3).tolist(),
+        ),
+        duty=duty(flow, inlet, outlet, velocity) if flowing.any() else None,
+        flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
+    )
 
 
-def duty(flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats) -> dict[str, Any]:
+def duty(flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats) -> Duty:
     """Of a valve that passes water at some step."""
     flowing, drop = velocity > _SHUT, inlet - outlet
     throttling = flowing & (drop >= _SIZING_DROP)
     cavitation = float((drop / np.maximum(inlet + ATMOSPHERE, 1.0))[flowing].max())
-    checks = {
+    checks: dict[DutyWarning, bool] = {
         "cavitation": cavitation > CAVITATION_LIMIT,
         "small drop": drop[flowing].min() < SMALLEST_DROP,
         "low flow": velocity.min() < _CREEPING,
     }
 
-    def span(values: Floats) -> list[float] | None:
-        return [float(values.min()), float(values.max())] if len(values) else None
+    def span(values: Floats) -> Span:
+        return [float(values.min()), float(values.max())]
 
-    return {
-        "flow_m3s": span(flow),
-        "inlet_m": span(inlet),
-        "outlet_m": span(outlet[flowing]),
-        "drop_m": span(drop[flowing]),
-        "kv": span(kv(flow[throttling], drop[throttling])),
-        "cavitation_ratio": cavitation,
-        "warnings": [name for name, found in checks.items() if found],
-    }
+    return Duty(
+        flow_m3s=span(flow),
+        inlet_m=span(inlet),
+        outlet_m=span(outlet[flowing]),
+        drop_m=span(drop[flowing]),
+        kv=span(kv(flow[throttling], drop[throttling])) if throttling.any() else None,
+        cavitation_ratio=cavitation,
+        warnings=[name for name, found in checks.items() if found],
+    )

@@ -1,80 +1,109 @@
 """Bad days, replayed in EPANET: where the design fails and today's network does not."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
-from solver.assessment.replayed import Trial
-from solver.epanet.simulation import Fire
+from solver.assessment.replayed import ReplayedDesign
 from solver.errors import InputError, SimulationError
-from solver.problem.load_case import PRESSURE_NOISE, Case
-from solver.problem.network import DRY_HEAD
+from solver.problem.cases import LaterDays, PeakDay
+from solver.problem.cases.fire import Fire
+from solver.problem.load_case import LoadCase
+from solver.problem.verify import verify
+from solver.problem.violation import Kind, Violation
+from solver.schema import Schema
+from solver.threads import in_parallel
 from solver.units import HOUR
 
-Check = dict[str, Any]
 _LISTED = 25
 _FIRES = 3
 
 
-def stress_checks(trial: Trial, in_time: Callable[[], bool]) -> list[Check]:
-    study = trial.study
-    jobs = [("peak day", "", partial(pressure_failures, trial, lambda: study.peak_day))]
-    jobs += [("fire", name, partial(_fire, trial, name)) for name in _hydrants(trial)]
-    for index, site in enumerate(trial.design.sites):
-        if site.is_new(study.model):
-            shut = partial(pressure_failures, trial, lambda: study.day, index)
-            jobs.append(("fails shut", trial.draft.valve_ids[index], shut))
+class Shortfall(Schema):
+    """A violation of pressure, as result.json gives it."""
 
-    def run(job: tuple[str, str, Callable[[], Check]]) -> Check:
-        kind, subject, check = job
+    junction: str
+    time_s: int
+    shortfall_m: float | None  # none, where the supply is lost
+
+    @classmethod
+    def of(cls, violation: Violation) -> "Shortfall":
+        amount = None if violation.kind == Kind.NO_SUPPLY else violation.amount
+        return cls(junction=violation.element, time_s=violation.time, shortfall_m=amount)
+
+    def violation(self, case: str) -> Violation:
+        kind = Kind.NO_SUPPLY if self.shortfall_m is None else Kind.LOW_PRESSURE
+        return Violation(kind, case, self.junction, self.time_s, self.shortfall_m or 0.0)
+
+
+class StressCheck(Schema):
+    kind: Literal["peak day", "fire", "fails shut"]
+    subject: str  # the hydrant, or the valve
+    not_run: str | None  # why
+    failing: int | None
+    worst: list[Shortfall] | None = None
+    # Of a fire.
+    residual_today_m: float | None = None
+    residual_m: float | None = None
+    failing_today: int | None = None
+
+
+class LaterDaysCheck(Schema):
+    hours: float
+    failing: int
+    worst: list[Shortfall]
+
+
+def stress_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[StressCheck]:
+    problem, valves = best.problem, zip(best.design.actions, best.patched.valve_ids, strict=True)
+    checks: list[tuple[Any, str, LoadCase]] = [("peak day", "", problem.case(PeakDay))]
+    checks += [("fire", name, Fire(problem.day, name)) for name in _hydrants(best)]
+    checks += [("fails shut", valve, problem.day) for action, valve in valves if action.is_new]
+
+    def run(check: tuple[Any, str, LoadCase]) -> StressCheck:
+        kind, subject, case = check
+        not_run = "the time limit ran out"
         try:
-            outcome = check() if in_time() else {"not_run": "the time limit ran out"}
+            if in_time():
+                found = _figures(case, best, shut=subject if kind == "fails shut" else "")
+                return StressCheck(kind=kind, subject=subject, not_run=None, **found)
         except (SimulationError, InputError) as error:
-            outcome = {"not_run": f"EPANET cannot solve it ({str(error).rstrip('.')})"}
-        return {"kind": kind, "subject": subject, "not_run": None, "failing": None} | outcome
+            not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
+        return StressCheck(kind=kind, subject=subject, not_run=not_run, failing=None)
 
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(run, jobs))
-
-
-def pressure_failures(trial: Trial, make_case: Callable[[], Case], shut: int = -1) -> Check:
-    case = make_case()
-    replay = trial.under(case, shut)
-    return _failures(trial, case.lack(replay), replay.time[replay.live])
+    return in_parallel(run, checks)
 
 
-def _failures(trial: Trial, lack: Floats, times: Ints) -> Check:
-    """From (step, node) lack of pressure. A junction with no supply has no shortfall to give."""
-    worst = lack.max(axis=0)
-    failing = np.flatnonzero(worst > PRESSURE_NOISE)
-    junctions = [
-        {
-            "junction": trial.study.model.node_ids[node],
-            "time_s": int(times[lack[:, node].argmax()]),
-            "shortfall_m": float(worst[node]) if worst[node] < -DRY_HEAD else None,
-        }
-        for node in failing[np.argsort(-worst[failing], kind="stable")][:_LISTED]
-    ]
-    return {"failing": len(failing), "worst": junctions}
+def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
+    case = best.problem.case(LaterDays)
+    if not case.can_be_replayed:
+        return None
+    try:
+        return LaterDaysCheck(hours=float(case.today.time[-1] / HOUR), **_figures(case, best))
+    except SimulationError:
+        return None
 
 
-def _busiest_time(trial: Trial) -> int:
-    today = trial.study.today
-    return int(today.time[today.live][today.delivered[today.live].clip(0).sum(axis=1).argmax()])
+def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, Any]:
+    today, replay = case.today, best.under(case, shut)
+    low = verify(case, replay, [Kind.LOW_PRESSURE])
+    figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:_LISTED]))}
+    if not isinstance(case, Fire):
+        return figures
+    was, now = (float(case.pressure(run)[:, case.hydrant].min()) for run in (today, replay.run))
+    failing_today = int(case.failing_today.sum())
+    return figures | {"residual_today_m": was, "residual_m": now, "failing_today": failing_today}
 
 
-def _hydrants(trial: Trial) -> list[str]:
+def _hydrants(best: ReplayedDesign) -> list[str]:
     """The chosen junctions, or those that the design lowers and leaves lowest, far apart."""
-    study, model = trial.study, trial.study.model
-    if study.options.fire_junctions:
-        return list(study.options.fire_junctions)
-    time = _busiest_time(trial)
-    was, now = (run.head[run.step_at(time)] for run in (study.today, trial.after))
-    exposed = np.flatnonzero(study.day.served & (was - now > 0.5))
+    problem, model = best.problem, best.problem.model
+    if problem.options.fire_junctions:
+        return list(problem.options.fire_junctions)
+    time = problem.today.busiest_time
+    was, now = (run.head[run.step_at(time)] for run in (problem.today, best.day.run))
+    exposed = np.flatnonzero(problem.day.served & (was - now > 0.5))
     exposed = exposed[np.argsort((now - model.elevation)[exposed], kind="stable")]
     chosen: list[str] = []
     while len(exposed) and len(chosen) < _FIRES:
@@ -84,20 +113,3 @@ def _hydrants(trial: Trial) -> list[str]:
             near[model.ends[near[model.ends].any(axis=1)]] = True
         exposed = exposed[~near[exposed]]
     return chosen
-
-
-def _fire(trial: Trial, junction: str) -> Check:
-    study, model, start = trial.study, trial.study.model, _busiest_time(trial)
-    case = study.case(horizon=start + HOUR, fire=Fire(junction, study.options.fire_flow, start))
-    replay = trial.under(case)
-    burning = [run.live & (run.time >= start) for run in (case.today, replay)]
-    was = case.today.head[burning[0]].min(axis=0) - model.elevation
-    now = replay.head[burning[1]] - model.elevation
-    node, residual = model.node_index[junction], study.options.fire_residual
-    watched = study.day.served | (np.arange(len(was)) == node)
-    lack = np.where(watched & (was >= residual), residual - now, 0.0)
-    return _failures(trial, lack, replay.time[burning[1]]) | {
-        "residual_today_m": float(was[node]),
-        "residual_m": float(now[:, node].min()),
-        "failing_today": int((watched & (was < residual)).sum()),
-    }

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from solver.arrays import Ints
 from solver.epanet.model import Model
-from solver.epanet.simulation import Simulation, State
+from solver.epanet.simulation import LinkStatus, Simulation
 
 _SEEPAGE = 1e-8  # m³/s each way in an open link, so that still water belongs somewhere
 _LOWERED = 0.1  # metres
@@ -17,7 +17,7 @@ def valve_zones(model: Model, today: Simulation, after: Simulation, valves: list
     count = len(model.node_ids)
     if not valves:
         return np.full(count, -1)
-    is_open = (after.state >= State.OPEN).any(axis=0)
+    is_open = (after.status >= LinkStatus.OPEN).any(axis=0)
     mean = np.concatenate([after.mean((sign * after.flow).clip(0)) for sign in (1, -1)])
     flow = mean + _SEEPAGE * np.tile(is_open, 2)
     source, sink = np.vstack([model.ends, model.ends[:, ::-1]]).T
@@ -36,7 +36,7 @@ def valve_zones(model: Model, today: Simulation, after: Simulation, valves: list
 
 def supply_route(model: Model, run: Simulation, step: int, node: int) -> tuple[Ints, Ints]:
     """The nodes and links from a source to `node`, going back along the largest inflows."""
-    flow, usable = run.flow[step], run.state[step] >= State.OPEN
+    flow, usable = run.flow[step], run.status[step] >= LinkStatus.OPEN
     nodes, links, seen = [node], list[int](), np.zeros(len(model.node_ids), bool)
     while nodes and nodes[-1] < model.junctions:
         seen[nodes[-1]] = True

@@ -1,16 +1,32 @@
 """What a design is worth: leakage, peak pressure, pump energy and money."""
 
-from typing import Any
+from typing import Any, Literal
 
-from solver.assessment.replayed import Trial
+from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.simulation import Simulation
 from solver.options import Options
-from solver.problem.study import Study
+from solver.problem.problem import Problem
+from solver.schema import Schema
 from solver.units import DAY
 
 ASSUMED_LEAKAGE = 0.2  # of demand
 N1_RANGE = (0.5, 1.5)
 YEAR = 365 * DAY
+
+
+class Worth(Schema):
+    leakage_from_replay: bool
+    leakage_source: Literal["given", "model", "assumed"]
+    leakage_today_m3s: float
+    leakage_saved_share: float
+    leakage_saved_range: list[float]  # over N1_RANGE
+    max_pressure_m: list[float]  # today, and with the design
+    pump_kwh_a_day: list[float]
+    saved_m3_a_year: float
+    savings_a_year: float
+    cost: float
+    payback_years: float | None
+    net_benefit: float
 
 
 def leakage_saved(before: float, after: float, n1: float) -> float:
@@ -29,25 +45,26 @@ def appraise(saved_flow: float, new_valves: int, options: Options) -> dict[str, 
     }
 
 
-def worth(trial: Trial) -> dict[str, Any]:
-    study, options, runs = trial.study, trial.study.options, (trial.study.today, trial.after)
-    before, after = (float(run.mean(study.azp(run))) for run in runs)
-    leaked = [_leaked(study, run) for run in runs]
-    demand = float(study.today.mean(study.today.delivered[:, study.in_zone].clip(0).sum(axis=1)))
+def worth(design: ReplayedDesign) -> Worth:
+    problem, options, today = design.problem, design.problem.options, design.problem.today
+    runs, before, after = (today, design.day.run), problem.azp_today, design.azp
+    leaked = [_leaked(problem, run) for run in runs]
+    demand = float(today.mean(today.delivered[:, problem.in_zone].clip(0).sum(axis=1)))
     from_replay = leaked[0] > 1e-4 * demand + 1e-9
     share = 1 - leaked[1] / leaked[0] if from_replay else leakage_saved(before, after, options.n1)
     leakage = options.leakage or (leaked[0] if from_replay else ASSUMED_LEAKAGE * demand)
-    pressures = [(run.head - study.model.elevation)[run.live][:, study.in_zone] for run in runs]
-    return {
-        "leakage_from_replay": from_replay,
-        "leakage_source": "given" if options.leakage else "model" if from_replay else "assumed",
-        "leakage_today_m3s": leakage,
-        "leakage_saved_share": share,
-        "leakage_saved_range": [leakage_saved(before, after, n1) for n1 in N1_RANGE],
-        "max_pressure_m": [float(pressure.max()) for pressure in pressures],
-        "pump_kwh_a_day": [float(run.mean(run.pump_power)) * 24 / 1000 for run in runs],
-    } | appraise(share * leakage, len(trial.pipes), options)
+    pressures = [(run.head - problem.model.elevation)[run.live][:, problem.in_zone] for run in runs]
+    return Worth(
+        leakage_from_replay=from_replay,
+        leakage_source="given" if options.leakage else "model" if from_replay else "assumed",
+        leakage_today_m3s=leakage,
+        leakage_saved_share=share,
+        leakage_saved_range=[leakage_saved(before, after, n1) for n1 in N1_RANGE],
+        max_pressure_m=[float(pressure.max()) for pressure in pressures],
+        pump_kwh_a_day=[float(run.mean(run.pump_power)) * 24 / 1000 for run in runs],
+        **appraise(share * leakage, len(design.pipes), options),
+    )
 
 
-def _leaked(study: Study, run: Simulation) -> float:
-    return float(run.mean((run.outflow - run.delivered)[:, study.in_zone].clip(0).sum(axis=1)))
+def _leaked(problem: Problem, run: Simulation) -> float:
+    return float(run.mean((run.outflow - run.delivered)[:, problem.in_zone].clip(0).sum(axis=1)))

@@ -1,148 +1,65 @@
-"""A design as an .inp file: the user's own text, with rows added and a few changed."""
+"""Edits to the user's .inp text that leave every other byte alone."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import count
 
-import numpy as np
-
-from solver.arrays import Floats, Ints
-from solver.design.design import Periods, Site
-from solver.epanet.model import Model, read_model
-from solver.epanet.simulation import Conditions, Simulation, simulate
+from solver.design.control import Control
+from solver.epanet.model import Model
 from solver.epanet.text import TOKEN, InpFile, tokens
 from solver.units import DAY, HOUR
 
-STUB_LENGTH = 0.1
 Rows = list[list[str]]
 
 
-@dataclass(frozen=True)
-class _Names:
-    valve: str
-    inlet: str
-    outlet: str
-    stub: str
+class Patch:
+    """`lines` are the file's own, or those that are safe for EPANET. `shut` is a failed valve."""
 
-
-class Draft:
-    """The file with valves at some sites, ready to take their settings.
-
-    A new PRV stands between two new junctions, joined to the pipe's old node by a short stub:
-    EPANET allows no PRV next to a source or to another PRV.
-    """
-
-    def __init__(self, file: InpFile, original: Model, sites: tuple[Site, ...]) -> None:
-        self.file, self.original, self.sites = file, original, sites
-        self.periods = Periods.of(original)
-        taken = {name.upper() for name in (*original.node_ids, *original.link_ids)}
-        every = (_Names(f"PRV{k}", f"PRV{k}-in", f"PRV{k}-out", f"PRV{k}-stub") for k in count(1))
-        unused = (n for n in every if not taken & {name.upper() for name in vars(n).values()})
-        self._names = {site: next(unused) for site in sites if site.is_new(original)}
-        self.valve_ids = [
-            self._names[site].valve if site in self._names else original.link_ids[site.link]
-            for site in sites
-        ]
-        self._link_rows = file.rows("PIPES", "PUMPS", "VALVES")  # EPANET numbers links this way
-
-    @cached_property
-    def model(self) -> Model:
-        text = self.text(np.ones((len(self.sites), self.periods.count)))
-        return read_model(InpFile(text), geometry=False)
-
-    @cached_property
-    def valves(self) -> Ints:
-        """The sites' valves, among the links of the draft's model."""
-        return np.array([self.model.link_index[name] for name in self.valve_ids], int)
-
-    @cached_property
-    def original_nodes(self) -> Ints:
-        return np.array([self.model.node_index[name] for name in self.original.node_ids])
-
-    @cached_property
-    def original_links(self) -> Ints:
-        return np.array([self.model.link_index[name] for name in self.original.link_ids])
-
-    def replay(self, settings: Floats, conditions: Conditions, shut: int = -1) -> Simulation:
-        """Run the design in EPANET, perhaps with the valve at one site failed shut."""
-        lines = self._patched(self.file.engine_lines, settings, shut)
-        return simulate(lines, self.model, conditions)
-
-    def text(self, settings: Floats) -> bytes:
-        return self._patched(self.file.lines, settings, -1)
-
-    def _patched(self, lines: list[bytes], settings: Floats, shut: int) -> bytes:
-        patch = _Patch(self.file, lines)
-        added: dict[str, Rows] = defaultdict(list)
-        for index, (site, name) in enumerate(zip(self.sites, self.valve_ids, strict=True)):
-            written = [_number(value / self.original.pressure_size) for value in settings[index]]
-            if site in self._names:
-                self._add_valve(patch, added, site, written[0])
-            else:
-                self._retune(patch, site, written[0])
-            if index == shut:
-                added["STATUS"].append([name, "CLOSED"])
-                continue
-            for period, start in enumerate(self.periods.starts.tolist()):
-                if written[period] != written[period - 1]:
-                    time = _clock_time((self.original.start_clock + start) % DAY)
-                    added["CONTROLS"].append(
-                        ["LINK", name, written[period], "AT", "CLOCKTIME", time]
-                    )
-        patch.add(added)
-        return b"".join(patch.lines)
-
-    def _add_valve(self, patch: "_Patch", added: dict[str, Rows], site: Site, setting: str) -> None:
-        model, names, units = self.original, self._names[site], self.original.units
-        source, sink = site.nodes(model)
-        node = source if site.upstream else sink
-        side = int(node == model.ends[site.link, 1])
-        patch.set(
-            self._link_rows[site.link], 1 + side, names.outlet if site.upstream else names.inlet
-        )
-        elevation = _number(units.convert(site.elevation(model), "length"))
-        added["JUNCTIONS"] += [[names.inlet, elevation, "0"], [names.outlet, elevation, "0"]]
-        old = model.node_ids[node]
-        joined = [old, names.inlet] if site.upstream else [names.outlet, old]
-        length = _number(units.convert(STUB_LENGTH, "length"))
-        bore = _number(units.convert(model.diameter[site.link], "diameter"))
-        roughness = f"{model.roughness[site.link]:.6g}"
-        added["PIPES"].append([names.stub, *joined, length, bore, roughness, "0", "Open"])
-        added["VALVES"].append([names.valve, names.inlet, names.outlet, bore, "PRV", setting, "0"])
-        bends = model.vertices[model.vertex_link == site.link]
-        here = model.coordinates[node]
-        onward = bends[-side] if len(bends) else model.coordinates[model.ends[site.link, 1 - side]]
-        if np.isfinite(here).all():
-            order = (names.inlet, names.outlet) if site.upstream else (names.outlet, names.inlet)
-            for name, share in zip(order, (0.1, 0.3), strict=True):
-                point = here + share * np.nan_to_num(onward - here)
-                added["COORDINATES"].append([name, *(f"{x:.12g}" for x in point)])
-
-    def _retune(self, patch: "_Patch", site: Site, setting: str) -> None:
-        row = self._link_rows[site.link]
-        name = tokens(self.file.lines[row])[0]
-        patch.set(row, 5, setting)
-        for section, column in (("STATUS", 0), ("CONTROLS", 1)):
-            for other in self.file.rows(section):
-                if tokens(self.file.lines[other])[column:][:1] == [name]:
-                    patch.lines[other] = b";" + patch.lines[other]
-
-
-class _Patch:
-    """Edits to a file's lines that leave every other byte alone."""
-
-    def __init__(self, file: InpFile, lines: list[bytes]) -> None:
-        self.file, self.lines = file, list(lines)
+    def __init__(self, file: InpFile, model: Model, lines: list[bytes], shut: str = "") -> None:
+        self.file, self.model, self.lines, self._shut = file, model, list(lines), shut
         self.newline = b"\r\n" if lines[0].endswith(b"\r\n") else b"\n"
+        self._added: dict[str, Rows] = defaultdict(list)
+        self._taken = set(model.upper_case_ids)
 
-    def set(self, row: int, column: int, value: str) -> None:
+    def new_ids(self, *patterns: str) -> list[str]:
+        """The patterns, filled with the first number that makes them all unused."""
+        numbered = ([pattern.format(k) for pattern in patterns] for k in count(1))
+        ids = next(ids for ids in numbered if self._taken.isdisjoint(map(str.upper, ids)))
+        self._taken.update(map(str.upper, ids))
+        return ids
+
+    def add(self, section: str, *fields: str) -> None:
+        self._added[section].append(list(fields))
+
+    def set(self, link: str, column: int, value: str) -> None:
+        """One field of a link's own row."""
+        row = self._row_of(link)
         line = self.lines[row]
         start, end = list(TOKEN.finditer(line.partition(b";")[0]))[column].span()
         self.lines[row] = line[:start] + value.encode() + line[end:]
 
-    def add(self, added: dict[str, Rows]) -> None:
-        """Each kind of row must come after the rows that it refers to."""
+    def release(self, link: str) -> None:
+        """Comment out the file's own statuses and controls for a link."""
+        name = tokens(self.file.lines[self._row_of(link)])[0]
+        for section, column in (("STATUS", 0), ("CONTROLS", 1)):
+            for row in self.file.rows(section):
+                if tokens(self.file.lines[row])[column:][:1] == [name]:
+                    self.lines[row] = b";" + self.lines[row]
+
+    def operate(self, valve: str, control: Control) -> str:
+        """Add the clock controls that carry a valve's settings. Returns its first setting."""
+        settings = [number(outlet / self.model.pressure_size) for _, outlet in control.schedule]
+        if valve == self._shut:
+            self.add("STATUS", valve, "CLOSED")
+            return settings[0]
+        for k, (start, _) in enumerate(control.schedule):
+            if settings[k] != settings[k - 1]:
+                time = _clock_time((self.model.start_clock + start) % DAY)
+                self.add("CONTROLS", "LINK", valve, settings[k], "AT", "CLOCKTIME", time)
+        return settings[0]
+
+    def finish(self) -> bytes:
+        """The text, with each kind of added row after the rows that it refers to."""
+        added = self._added
         last = {section.name: section for section in self.file.sections}
         first = next(section for section in self.file.sections if section.name == "JUNCTIONS")
         self._append(first.last, added["JUNCTIONS"])
@@ -163,6 +80,10 @@ class _Patch:
         for name in usable:  # before any new section, which may follow the same line
             self._append(last[name].last, added[name])
         self._append(closing, [row for name in others if name not in usable for row in new(name)])
+        return b"".join(self.lines)
+
+    def _row_of(self, link: str) -> int:
+        return self.file.link_rows[self.model.link_index[link]]
 
     def _append(self, row: int, rows: Rows) -> None:
         if rows and not self.lines[row].endswith(b"\n"):
@@ -173,7 +94,7 @@ class _Patch:
             self.lines[row] += indent + text.encode(self.file.encoding) + self.newline
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return f"{value:.4f}".rstrip("0").rstrip(".")
 
 

@@ -1,39 +1,24 @@
-"""What a search leaves behind. It is all that is needed to make a result again."""
+"""What a run finds. With its problem, it is all that is needed to make the result again."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 from solver.design.design import Design
 from solver.progress import Event
 
 
-@dataclass(frozen=True, eq=False)
-class Scheme:
+@dataclass(frozen=True)
+class Shortlist:
     """The accepted designs for one number of valves."""
 
     designs: list[Design] = field(default_factory=list)  # best first
     by_control: dict[str, Design] = field(default_factory=dict)  # the best one's valves
-    refusals: list[str] = field(default_factory=list)
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "designs": [design.to_json() for design in self.designs],
-            "by_control": {kind: design.to_json() for kind, design in self.by_control.items()},
-            "refusals": self.refusals,
-        }
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Scheme":
-        return cls(
-            [Design.from_json(design) for design in stored["designs"]],
-            {kind: Design.from_json(design) for kind, design in stored["by_control"].items()},
-            [str(refusal) for refusal in stored["refusals"]],
-        )
+    refusals: list[str] = field(default_factory=list)  # why there are none, in words
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    schemes: dict[int, Scheme]  # by the most new valves allowed
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """How the run went."""
+
     events: list[Event]
     stop_reason: str
     cut_short: bool
@@ -43,22 +28,15 @@ class Plan:
     fit_error_m: float | None
     seconds: float
 
-    def to_json(self) -> dict[str, Any]:
-        return vars(self) | {
-            "schemes": {str(count): scheme.to_json() for count, scheme in self.schemes.items()},
-            "events": [asdict(event) for event in self.events],
-        }
 
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Plan":
-        return cls(
-            {int(count): Scheme.from_json(scheme) for count, scheme in stored["schemes"].items()},
-            [Event.from_json(event) for event in stored["events"]],
-            str(stored["stop_reason"]),
-            bool(stored["cut_short"]),
-            bool(stored["stopped"]),
-            int(stored["links_before"]),
-            int(stored["links_after"]),
-            None if stored["fit_error_m"] is None else float(stored["fit_error_m"]),
-            float(stored["seconds"]),
-        )
+@dataclass(frozen=True)
+class Solution:
+    shortlists: dict[int, Shortlist]  # by the most new valves allowed
+    history: History
+    was_stored: bool = False  # so it may be edited, or from a release with other checks
+
+    @property
+    def designs(self) -> list[Design]:
+        lists = self.shortlists.values()
+        every = (design for each in lists for design in (*each.designs, *each.by_control.values()))
+        return list(dict.fromkeys(every))

@@ -1,6 +1,7 @@
 """What does not change through the day, as EPANET reads it, in SI units."""
 
 import ctypes
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -21,7 +22,7 @@ from solver.epanet.toolkit import (
     opened,
 )
 from solver.errors import InputError
-from solver.units import FLOW_UNITS, PRESSURE_UNITS, Units
+from solver.units import DAY, FLOW_UNITS, PRESSURE_UNITS, Units, clock
 
 
 class NodeKind(IntEnum):
@@ -112,6 +113,21 @@ class Model(Record):
     @cached_property
     def link_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.link_ids)}
+
+    @cached_property
+    def upper_case_ids(self) -> frozenset[str]:
+        return frozenset(map(str.upper, (*self.node_ids, *self.link_ids)))
+
+    def nodes_of(self, ids: Iterable[str]) -> Ints:
+        return np.array([self.node_index[name] for name in ids], int)
+
+    def links_of(self, ids: Iterable[str]) -> Ints:
+        return np.array([self.link_index[name] for name in ids], int)
+
+    def when(self, time: int) -> str:
+        """Seconds from the model's start, as a reader's clock time."""
+        day = f" on day {time // DAY + 1}" if time >= DAY else ""
+        return f"{clock(self.start_clock + time)}{day}"
 
 
 def read_model(file: InpFile, geometry: bool = True) -> Model:

@@ -24,10 +24,11 @@ from solver.limits import MAX_STEPS, MAX_VALUES
 from solver.units import DAY, HOUR, clock
 
 WEEK = 7 * DAY
+DRY_HEAD = -1000.0  # EPANET gives a junction with no supply a huge negative head
 _RELATIVE_ERROR = 1
 
 
-class State(IntEnum):
+class LinkStatus(IntEnum):
     """EPANET's own status codes. Lower ones are closed by the hydraulics, not by a control."""
 
     CLOSED = 2
@@ -36,7 +37,7 @@ class State(IntEnum):
 
 
 @dataclass(frozen=True)
-class Fire:
+class FireFlow:
     junction: str
     flow: float
     start: int  # it lasts for an hour
@@ -48,7 +49,7 @@ class Conditions:
 
     horizon: int = DAY
     demand_factor: float = 1.0
-    fire: Fire | None = None
+    fire: FireFlow | None = None
     own_options: bool = False  # else at least 0.001 accuracy and 200 trials
     most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
 
@@ -65,12 +66,20 @@ class Simulation(Record):
     delivered: Floats  # to consumers
     outflow: Floats  # with leaks; at a tank or reservoir, its net inflow
     flow: Floats
-    state: Ints
+    status: Ints
     setting: Floats  # in the file's units
 
     @property
     def live(self) -> Mask:
         return self.seconds > 0
+
+    @property
+    def busiest_step(self) -> int:
+        return busiest_step(self.delivered.clip(0), self.seconds)
+
+    @property
+    def busiest_time(self) -> int:
+        return int(self.time[self.busiest_step])
 
     def mean(self, series: Floats) -> Any:
         return self.seconds @ series / self.seconds.sum()
@@ -82,9 +91,14 @@ class Simulation(Record):
     def of(self, nodes: Ints, links: Ints) -> "Simulation":
         """Only those elements, in that order."""
         columns = dict.fromkeys(("head", "delivered", "outflow"), nodes)
-        columns |= dict.fromkeys(("flow", "state", "setting"), links)
+        columns |= dict.fromkeys(("flow", "status", "setting"), links)
         chosen: dict[str, Any] = {k: getattr(self, k)[:, at] for k, at in columns.items()}
         return replace(self, **chosen)
+
+
+def busiest_step(demand: Floats, seconds: Floats) -> int:
+    """Of the steps that last, the one with most (step, junction) demand."""
+    return int(np.where(seconds > 0, demand.sum(axis=1), -np.inf).argmax())
 
 
 def simulate(text: bytes, model: Model, conditions: Conditions) -> Simulation:
@@ -115,7 +129,7 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
             project.get("runH", "l")
         except SimulationError as error:
             raise SimulationError(f"{error} at {clock(model.start_clock + time)}") from None
-        state = (
+        values = (
             project.get("getstatistic", "d", _RELATIVE_ERROR)[0] <= accuracy,
             1e3 * sum(project.get("getlinkvalue", "d", i, LinkValue.POWER)[0] for i in pumps),
             project.nodes(NodeValue.HEAD) * metre,
@@ -126,8 +140,8 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
             project.links(LinkValue.SETTING).astype(np.float32),
         )
         step = project.get("nextH", "l")[0]
-        rows.append((time, float(max(min(step, end - time), 0) if end else 1), *state))
-        time, unbalanced = time + step, unbalanced + (not state[0])
+        rows.append((time, float(max(min(step, end - time), 0) if end else 1), *values))
+        time, unbalanced = time + step, unbalanced + (not values[0])
         if unbalanced > conditions.most_unbalanced:
             raise SimulationError("it does not converge")
         if len(rows) > most + 1:
@@ -151,7 +165,7 @@ def _configure(project: Project, conditions: Conditions, end: int) -> float:
     return project.setting(Setting.ACCURACY)
 
 
-def _fire_switch(project: Project, model: Model, fire: Fire | None) -> Any:
+def _fire_switch(project: Project, model: Model, fire: FireFlow | None) -> Any:
     """A function of time that turns the fire's own demand category on and off."""
     if fire is None:
         return lambda time: None

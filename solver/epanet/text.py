@@ -50,8 +50,8 @@ class InpFile:
                 "This is not an EPANET input file: it has no section such as [JUNCTIONS]. "
                 "Export the model as an .inp file."
             )
-        links = len(self.rows("PIPES", "PUMPS", "VALVES"))
-        if links > MAX_LINKS:
+        self.link_rows = self.rows("PIPES", "PUMPS", "VALVES")  # EPANET numbers links this way
+        if (links := len(self.link_rows)) > MAX_LINKS:
             raise InputError(f"The model has {links:,} links, over the limit of {MAX_LINKS:,}.")
 
     @cached_property

@@ -1,6 +1,18 @@
 """One Newton step on a network's equations, and how heads and flows answer to a valve.
 
 Everything works on a batch of blocks. A block is one time step with one set of valves.
+
+With A the incidence of links on junctions, G = diag(1 / φ′(q)), L the junctions' leak slopes and η
+the extra head loss on each link, the equations linearised about (q, h) are
+
+    q⁺ = q + G (A(h + Δh) − φ(q) − η)            energy
+    Aᵀq⁺ + demand + L (h + Δh) = 0               mass
+
+Putting the first into the second leaves one symmetric system, factorised once for each block:
+
+    (AᵀGA + L) Δh = −Aᵀ(q + G (Ah − φ(q))) − demand − Lh + AᵀG η
+
+So Δh and q⁺ are affine in η, at the cost of one more solve for each link that may have some.
 """
 
 from dataclasses import dataclass
@@ -10,6 +22,7 @@ import qdldl
 from scipy.sparse import csc_array, csr_array
 
 from solver.arrays import Floats, Ints, Mask
+from solver.problem.loading import Loading
 from solver.problem.network import Network
 
 _SHUT = 1e-9  # the conductance left to a link whose flow is held, so that no node floats
@@ -27,8 +40,8 @@ class Point:
     regulating: Mask
 
     @classmethod
-    def simulated(cls, network: Network, steps: Ints) -> "Point":
-        state = (network.head, network.flow, network.held, network.regulating)
+    def simulated(cls, loading: Loading, steps: Ints) -> "Point":
+        state = (loading.head, loading.flow, loading.held, loading.regulating)
         return cls(steps, *(values[steps] for values in state))  # type: ignore[arg-type]
 
     def take(self, blocks: Ints | Mask) -> "Point":
@@ -81,11 +94,11 @@ class Response:
         return change, self.flow * columns[:, :1] + self.conductance * drop
 
 
-class Hydraulics:
+class Newton:
     """Keeps the pattern of one network's matrix and its factors. Use it from one thread."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, loading: Loading) -> None:
+        self.network, self.loading = network, loading
         size, count = network.junctions, len(network.links)
         self._outflow = csr_array(network.incidence[:, :size].T)
         low, high = np.sort(network.ends, axis=1).T.astype(np.int64)
@@ -115,9 +128,9 @@ class Hydraulics:
         flow = point.flow + conductance * (drop - loss)
         conductance[point.held], flow[point.held] = _SHUT, point.flow[point.held]
 
-        leak = network.leak[steps]
+        leak = self.loading.leak[steps]
         change = np.zeros((len(steps), 1 + links.shape[1], len(network.nodes)))
-        drawn = network.demand[steps] + leak * point.head[:, :size]
+        drawn = self.loading.demand[steps] + leak * point.head[:, :size]
         change[:, 0, :size] = -(self._outflow @ flow.T).T - drawn
         columns, pushed = np.arange(1, change.shape[1]), conductance[blocks, links]
         change[blocks, columns, network.ends[links, 0]] = pushed

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints
-from solver.problem.network import Network
+from solver.epanet.simulation import busiest_step
+from solver.problem.loading import Loading
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,26 +15,24 @@ class Sample:
     shares: Floats  # of the day; they add up to 1
 
     @classmethod
-    def everything(cls, network: Network) -> "Sample":
-        live = np.flatnonzero(network.seconds > 0)
-        return cls(live, network.seconds[live] / network.seconds.sum())
+    def everything(cls, loading: Loading) -> "Sample":
+        live = np.flatnonzero(loading.seconds > 0)
+        return cls(live, loading.seconds[live] / loading.seconds.sum())
 
 
-def peak_step(network: Network) -> int:
-    return int(np.where(network.seconds > 0, network.demand.sum(axis=1), -np.inf).argmax())
-
-
-def representative_steps(network: Network, count: int, required: tuple[int, ...] = ()) -> Sample:
-    """The peak and the required steps, then those that best stand for the rest (k-medoids)."""
-    day = Sample.everything(network)
+def representative_steps(loading: Loading, count: int, required: tuple[int, ...] = ()) -> Sample:
+    """The busiest and the required steps, then those that best stand for the rest (k-medoids)."""
+    day = Sample.everything(loading)
     if len(day.steps) <= count:
         return day
-    flows = network.flow[day.steps]
+    flows = loading.flow[day.steps]
     flows = flows - flows.mean(axis=0)
     products = flows @ flows.T
     squares = np.diag(products)
     distance = np.sqrt((squares[:, None] + squares - 2 * products).clip(0))
-    wanted = np.searchsorted(day.steps, [peak_step(network), *required]).tolist()
+    wanted = np.searchsorted(
+        day.steps, [busiest_step(loading.demand, loading.seconds), *required]
+    ).tolist()
     chosen = list(dict.fromkeys(wanted))
     while len(chosen) < count and (nearest := distance[chosen].min(axis=0)).max() > 1e-7:
         chosen.append(int((np.minimum(distance, nearest) @ day.shares).argmin()))

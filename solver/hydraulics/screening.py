@@ -1,34 +1,42 @@
 """The best settings for given valves, at one step, in about a millisecond.
 
-This is the NLP of `formulation` with its valves fixed, solved in the space of the valves alone:
-each iteration takes a Newton step on the hydraulics and solves a linear program in the valves'
-head losses. A test holds it to Ipopt's answer.
+It solves the NLP of `minlp.formulation`, with its valves fixed, in the space of the valves alone.
+A Newton step makes heads h(η) and flows q(η) affine in the valves' head losses η, with each active
+PRV or PSV of the network still holding its own node. Then a linear program chooses η:
+
+    minimise    wᵀh(η) + 1000 s
+    subject to  h(η) − h_min + s ≥ 0                       at each junction
+                100 q(η) / area + s ≥ 0                    through each valve, in its direction
+                10 (1 − |q(η)| / q_max) + s ≥ 0            in each pipe that is near its limit
+                20 (inflow(η) − least) / |least| + s ≥ 0   into each tank
+                0 ≤ η ≤ the reach of this iteration,  s ≥ 0
+
+This repeats until the heads rest, and s is then what the placement lacks. Unlike the formulation,
+it lets a valve that would pass nothing shut against a higher head: q = 0, with η of either sign.
 """
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.hydraulics.newton import Hydraulics, Point, Response
+from solver.hydraulics.newton import Newton, Point, Response
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.hydraulics.rows import fast_links, overload, pressure_rows, tank_feeds, velocity_rows
 from solver.hydraulics.simplex import minimise
-from solver.problem.network import Network
-
-# A valve is a number: twice its link, plus one if it passes water from the link's end to its start.
-Placement = tuple[int, ...]
+from solver.problem.candidates import inlet_nodes, is_backward, link_of
+from solver.threads import in_parallel
 
 FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
 _BATCH_VALUES = 60_000  # blocks times links: more would fall out of the processor's cache
 _OVERHEAD = 5_000  # what an iteration costs however small its batch, in links
 _MOST_LOSS = 500.0
 _SETTLED = 0.003
-_POOL = ThreadPoolExecutor(2)
 
 
 @dataclass
-class Outcome:
+class Screened:
     """By block."""
 
     point: Point
@@ -39,45 +47,45 @@ class Outcome:
 
 
 class Screener:
-    def __init__(self, network: Network, may_shut: bool = True) -> None:
-        self.network, self.may_shut = network, may_shut
+    def __init__(self, arrays: ProblemArrays, may_shut: bool = True) -> None:
+        self.arrays, self.network, self.may_shut = arrays, arrays.network, may_shut
+        network, limits = arrays.network, arrays.limits
         self.work = 0  # links times iterations: a clock that is the same on every computer
         self._local = threading.local()
-        tanks = network.junctions + np.flatnonzero(np.isfinite(network.least_inflow).any(axis=0))
-        self._tank_links = np.flatnonzero(np.isin(network.ends, tanks).any(axis=1))
-        self._tank_inflow = -network.incidence[self._tank_links][:, tanks].toarray()
-        self._least_inflow = network.least_inflow[:, tanks - network.junctions]
+        tanks = network.junctions + np.flatnonzero(np.isfinite(limits.least_inflow).any(axis=0))
+        self._tank_links, self._tank_inflow = tank_feeds(network, tanks)
+        self._least_inflow = limits.least_inflow[:, tanks - network.junctions]
         self._tank_scale = 20 / np.maximum(np.abs(self._least_inflow).max(axis=0), 1e-3)
         limited = np.isfinite(network.least_flow) | np.isfinite(network.most_flow)
         self._devices = np.flatnonzero(limited.any(axis=0))
         self._device_law = network.law.of(self._devices)
-        self._min_head = np.maximum(network.min_head, -1e7)
+        self._min_head = np.maximum(limits.min_head, -1e7)
 
     @property
-    def hydraulics(self) -> Hydraulics:
-        if not hasattr(self._local, "hydraulics"):
-            self._local.hydraulics = Hydraulics(self.network)
-        return self._local.hydraulics
+    def newton(self) -> Newton:
+        if not hasattr(self._local, "newton"):
+            self._local.newton = Newton(self.network, self.arrays.loading)
+        return self._local.newton
 
     def settle(
         self, start: Point, valves: Ints, iterations: int = 25, outlet: Floats | None = None
-    ) -> Outcome:
+    ) -> Screened:
         """Optimise (block, valve) from `start`. `outlet` is the least head to leave each valve."""
         count = len(valves)
         point, loss = start.take(np.arange(count)), np.zeros(valves.shape)
-        outcome = Outcome(point, loss, np.zeros(count), np.zeros(count), np.zeros(count, bool))
+        outcome = Screened(point, loss, np.zeros(count), np.zeros(count), np.zeros(count, bool))
         batches = -(-count * len(self.network.links) // _BATCH_VALUES)
         batches = min(batches + batches % 2 * (batches > 1), count)
 
         def run(blocks: Ints) -> int:
             return self._iterate(outcome, blocks, valves, iterations, outlet)
 
-        self.work += sum(_POOL.map(run, np.array_split(np.arange(count), batches)))
-        outcome.azp = self.network.azp(outcome.point.head, start.steps)
+        self.work += sum(in_parallel(run, np.array_split(np.arange(count), batches)))
+        outcome.azp = self.arrays.azp(outcome.point.head, start.steps)
         return outcome
 
     def _iterate(
-        self, outcome: Outcome, blocks: Ints, valves: Ints, iterations: int, outlet: Floats | None
+        self, outcome: Screened, blocks: Ints, valves: Ints, iterations: int, outlet: Floats | None
     ) -> int:
         network, work = self.network, 0
         point = outcome.point.take(blocks)
@@ -86,21 +94,19 @@ class Screener:
         last_move = np.zeros_like(reach)
         for iteration in range(iterations):
             work += _OVERHEAD + len(blocks) * (len(network.links) + 30)
-            links, backward = np.divmod(valves[blocks], 2)
             high = np.maximum(outcome.loss[blocks], 0) + reach[blocks]
             if outlet is not None:
-                inlet = np.take_along_axis(point.head, network.ends[links, backward], 1)
+                inlet = np.take_along_axis(point.head, inlet_nodes(network.ends, valves[blocks]), 1)
                 high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
-            loss, lack, change = self._step(
-                point, links, 1 - 2 * backward, outcome.loss[blocks], high
-            )
+            loss, lack, change = self._step(point, valves[blocks], outcome.loss[blocks], high)
             move = loss - outcome.loss[blocks]
             if iteration >= 3:  # an optimum between vertices would be hopped over for ever
                 turned = move * last_move[blocks] < 0
                 reach[blocks] = np.where(turned, 0.4 * np.abs(move) + 1e-4, 1.2 * reach[blocks])
             last_move[blocks], outcome.loss[blocks] = move, loss
-            overload = (np.abs(point.flow) / network.max_flow).max(axis=1) - 1
-            outcome.lack[blocks] = np.maximum(lack, 10 * overload)
+            outcome.lack[blocks] = np.maximum(
+                lack, overload(point.flow, self.arrays.limits.max_flow)
+            )
             if iteration == iterations - 1 > 5:
                 outcome.lack[blocks] = np.maximum(outcome.lack[blocks], change - 0.5)
                 outcome.restless[blocks] = change > 0.5
@@ -113,27 +119,28 @@ class Screener:
 
     def _losses(self, point: Point, valves: Ints) -> Floats:
         """What the valves take off the head at a point."""
-        network, (links, backward) = self.network, np.divmod(valves, 2)
+        network = self.network
         extra = point.head @ network.incidence.T - network.law.at(point.flow, point.steps)[0]
-        return np.take_along_axis(extra * ~point.held, links, 1) * (1 - 2 * backward)
+        return np.take_along_axis(extra * ~point.held, link_of(valves), 1) * _signs(valves)
 
     def _step(
-        self, point: Point, links: Ints, sign: Ints, loss: Floats, high: Floats
+        self, point: Point, valves: Ints, loss: Floats, high: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Move `point`. Returns the valves' losses, the rows' lack and how far heads moved."""
         network, size = self.network, self.network.junctions
-        response = self.hydraulics.respond(point, links)
+        links, sign = link_of(valves), _signs(valves)
+        response = self.newton.respond(point, links)
         mix = self._with_regulators(response, point, sign)
         heads = mix @ response.head_change[:, :, :size]
-        cost = heads[:, 1:] @ network.weight + 1e-7
-        heads[:, 0] += point.head[:, :size] - self._min_head[point.steps]
+        cost = heads[:, 1:] @ self.arrays.weight + 1e-7
+        pressures = pressure_rows(heads, point.head[:, :size] - self._min_head[point.steps])
 
         passed = mix @ response.flows(links) * (100 * sign / network.area[links])[:, None]
         flowing = passed[:, 0] + (loss[:, None] @ passed[:, 1:])[:, 0]
         stiffness = -np.diagonal(passed[:, 1:], axis1=1, axis2=2)
         # With the others as they are, would this valve pass nothing even when wide open?
         shut = (flowing + stiffness * loss < 1e-4 * stiffness) & (stiffness > 1e-6) & self.may_shut
-        rows = [heads, passed, -passed * shut[:, None], *self._flow_rows(response, point, mix)]
+        rows = [pressures, passed, -passed * shut[:, None], *self._flow_rows(response, point, mix)]
         low, high = np.where(shut, -_MOST_LOSS, 0.0), np.where(shut, _MOST_LOSS, high)
         loss, lack = minimise(cost, np.concatenate(rows, axis=2), low, high)
 
@@ -156,12 +163,10 @@ class Screener:
 
     def _flow_rows(self, response: Response, point: Point, mix: Floats) -> list[Floats]:
         """Velocity in the pipes that are near their limit, and the inflow of each tank."""
-        network, count, rows = self.network, len(mix), []
-        fast = np.flatnonzero((np.abs(point.flow) > 0.5 * network.max_flow).any(axis=0))
-        if len(fast):
-            scale = -10 * np.sign(point.flow[:, fast]) / network.max_flow[fast]
-            rows.append(mix @ response.flows(np.tile(fast, (count, 1))) * scale[:, None])
-            rows[-1][:, 0] += 10
+        max_flow, count, rows = self.arrays.limits.max_flow, len(mix), []
+        if len(fast := fast_links(point.flow, max_flow)):
+            flows = mix @ response.flows(np.tile(fast, (count, 1)))
+            rows.append(velocity_rows(flows, point.flow[:, fast], max_flow[fast]))
         if len(self._tank_links):
             flows = mix @ response.flows(np.tile(self._tank_links, (count, 1)))
             rows.append(flows @ self._tank_inflow)
@@ -195,3 +200,8 @@ class Screener:
         switched = (held != was_held).any(axis=1) | (regulating != point.regulating).any(axis=1)
         point.regulating = regulating
         return switched
+
+
+def _signs(valves: Ints) -> Ints:
+    """+1 where a valve passes water along its link, and −1 against it."""
+    return np.where(is_backward(valves), -1, 1)

@@ -5,45 +5,48 @@ from dataclasses import replace
 import numpy as np
 
 from solver.hydraulics.newton import Point
-from solver.hydraulics.screening import Outcome, Screener
-from solver.problem.network import Network, build_network
-from solver.problem.study import Study
+from solver.hydraulics.problem_arrays import Limits, ProblemArrays
+from solver.hydraulics.screening import Screened, Screener
+from solver.problem.load_case import ROUNDING
+from solver.problem.loading import Loading
+from solver.problem.problem import Problem
 
 _ADRIFT = 2.0  # metres from EPANET's head
 
 
-def _today(network: Network) -> Outcome:
-    steps = np.arange(len(network.seconds))
-    return Screener(network).settle(Point.simulated(network, steps), np.zeros((len(steps), 0), int))
+def _with_no_valves(arrays: ProblemArrays) -> Screened:
+    steps = np.arange(len(arrays.loading.seconds))
+    start = Point.simulated(arrays.loading, steps)
+    return Screener(arrays).settle(start, np.zeros((len(steps), 0), int))
 
 
-def problem_for_screening(study: Study) -> Network:
+def normal_day_arrays(problem: Problem) -> ProblemArrays:
     """Leave to the replay what has no one answer: a node between shut links, or a wild step."""
-    network = study.network(study.day)
-    # Not `network` itself, in which the PRVs that are to be retuned stand wide open.
-    today, size = _today(build_network(study.model, study.today)), network.junctions
-    adrift = ~(np.abs(today.point.head - network.head)[:, :size] < _ADRIFT)
-    sound = network.seconds * (~today.restless & (adrift @ network.weight < 0.02))
+    arrays, network = ProblemArrays.of(problem, problem.day), problem.network
+    # Not `arrays` itself, in which the PRVs that are to be retuned stand wide open.
+    loading = Loading.of(network, problem.model, problem.today)
+    today = _with_no_valves(
+        replace(arrays, network=network, loading=loading, limits=Limits.none(network))
+    )
+    adrift = ~(np.abs(today.point.head - loading.head)[:, : network.junctions] < _ADRIFT)
+    sound = loading.seconds * (~today.restless & (adrift @ arrays.weight < 0.02))
     return replace(
-        network,
-        seconds=sound if sound.any() else network.seconds,
-        min_head=np.where(adrift, -np.inf, network.min_head),
+        arrays,
+        loading=replace(arrays.loading, seconds=sound if sound.any() else loading.seconds),
+        limits=replace(arrays.limits, min_head=np.where(adrift, -np.inf, arrays.limits.min_head)),
     )
 
 
-def with_todays_heads_feasible(network: Network) -> Network:
+def with_todays_heads_feasible(arrays: ProblemArrays) -> ProblemArrays:
     """Under a fitted law today's heads shift a little, and must not fall foul of the limits."""
-    today = _today(network)
-    head = today.point.head[:, : network.junctions]
+    today, network, limits = _with_no_valves(arrays).point, arrays.network, arrays.limits
+    head, inflow = today.head[:, : network.junctions], -(today.flow @ network.incidence)
+    eased = Limits(
+        min_head=np.minimum(limits.min_head, head - ROUNDING),
+        max_head=np.maximum(limits.max_head, head),
+        max_flow=np.maximum(limits.max_flow, 1.01 * np.abs(today.flow).max(axis=0)),
+        least_inflow=np.minimum(limits.least_inflow, inflow[:, network.junctions :] - 1e-6),
+    )
     return replace(
-        network,
-        head=today.point.head,
-        flow=today.point.flow,
-        min_head=np.minimum(network.min_head, head - 0.005),
-        max_head=np.maximum(network.max_head, head),
-        max_flow=np.maximum(network.max_flow, 1.01 * np.abs(today.point.flow).max(axis=0)),
-        least_inflow=np.minimum(
-            network.least_inflow,
-            -(today.point.flow @ network.incidence)[:, network.junctions :] - 1e-6,
-        ),
+        arrays, loading=replace(arrays.loading, head=today.head, flow=today.flow), limits=eased
     )

@@ -1,14 +1,18 @@
 """Problem (1), for one time step, as families of Pyomo constraints.
 
-Valve 2j passes water along link j (the paper's z⁺), and valve 2j + 1 against it (z⁻).
+z is indexed by valve, which covers the paper's z⁺ and z⁻. `hydraulics.screening` solves the same
+NLP another way, and tests hold the two to the same answers.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from solver.arrays import Floats
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.problem.candidates import Candidates, both_ways, link_of
 from solver.problem.headloss import SMOOTHING
 from solver.problem.network import Network
 
@@ -23,9 +27,9 @@ def add_unknowns(block: Block, network: Network) -> None:
     block.eta = pyo.Var(range(len(network.links)))
 
 
-def azp(block: Block, network: Network) -> Any:
+def azp(block: Block, weight: Floats) -> Any:
     """wᵀh / W, the objective without its constant."""
-    return pyo.quicksum(w * block.h[i] for i, w in enumerate(network.weight.tolist()) if w)
+    return pyo.quicksum(w * block.h[i] for i, w in enumerate(weight.tolist()) if w)
 
 
 def head_drop(block: Block, network: Network, link: int) -> Any:
@@ -65,36 +69,37 @@ def add_mass(block: Block, network: Network, demand: Values, leak: Values) -> No
     )
 
 
-def add_tank_supply(block: Block, network: Network, least_inflow: Values) -> None:
+def add_tank_supply(block: Block, arrays: ProblemArrays, least_inflow: Values) -> None:
     """Each tank takes in nearly what it does today."""
+    network = arrays.network
     inflow, first = _inflow(block, network), network.junctions
     linked = np.isin(np.arange(first, len(network.nodes)), network.ends)
-    tanks = np.flatnonzero(np.isfinite(network.least_inflow).all(axis=0) & linked).tolist()
+    tanks = np.flatnonzero(np.isfinite(arrays.limits.least_inflow).all(axis=0) & linked).tolist()
     block.supply = pyo.Constraint(tanks, rule=lambda _, k: inflow(first + k) >= least_inflow[k])
 
 
-def head_bounds(network: Network, step: int) -> tuple[Any, Any]:
+def head_bounds(arrays: ProblemArrays, step: int) -> tuple[Any, Any]:
     """(1g) and (1h), for every node."""
-    fixed = network.head[step, network.junctions :]
-    least = np.maximum(network.min_head[step], network.head.min() - 300)  # junctions that go dry
-    return np.append(least, fixed), np.append(network.max_head[step] + 1e-3, fixed)
+    head, limits = arrays.loading.head, arrays.limits
+    fixed = head[step, arrays.network.junctions :]
+    least = np.maximum(limits.min_head[step], head.min() - 300)  # junctions that go dry
+    return np.append(least, fixed), np.append(limits.max_head[step] + 1e-3, fixed)
 
 
-def flow_bounds(network: Network, step: int) -> tuple[Any, Any]:
+def flow_bounds(arrays: ProblemArrays, step: int) -> tuple[Any, Any]:
     """The velocity limit, and what each link allows of itself."""
-    limit = np.where(
-        np.isfinite(network.max_flow), network.max_flow, 10 * np.abs(network.flow).max()
-    )
+    network, max_flow = arrays.network, arrays.limits.max_flow
+    limit = np.where(np.isfinite(max_flow), max_flow, 10 * np.abs(arrays.loading.flow).max())
     return np.maximum(-limit, network.least_flow[step]), np.minimum(limit, network.most_flow[step])
 
 
-def add_valves(block: Block, network: Network, step: int, z: Mapping[int, Any]) -> None:
+def add_valves(block: Block, arrays: ProblemArrays, step: int, z: Mapping[int, Any]) -> None:
     """(1c) to (1f): η ≤ M⁺z⁺ and −η ≤ M⁻z⁻; water passes a valve in its direction alone."""
-    (low, high), (least, most) = head_bounds(network, step), flow_bounds(network, step)
+    (low, high), (least, most) = head_bounds(arrays, step), flow_bounds(arrays, step)
     block.valves = pyo.ConstraintList()
-    for link in sorted({valve // 2 for valve in z}):
-        start, end = network.ends[link]
-        along, against = z.get(2 * link, 0), z.get(2 * link + 1, 0)
+    for link in sorted(set(map(link_of, z))):
+        start, end = arrays.network.ends[link]
+        along, against = (z.get(valve, 0) for valve in both_ways(link))
         block.eta[link].bounds = (None, None)
         block.valves.add(block.eta[link] <= max(float(high[start] - low[end]), 0) * along)
         block.valves.add(-block.eta[link] <= max(float(high[end] - low[start]), 0) * against)
@@ -102,12 +107,12 @@ def add_valves(block: Block, network: Network, step: int, z: Mapping[int, Any]) 
         block.valves.add(block.q[link] >= float(least[link]) * (1 - along))
 
 
-def add_regulators(block: Block, network: Network, step: int) -> None:
+def add_regulators(block: Block, arrays: ProblemArrays, step: int) -> None:
     """An existing PRV or PSV either holds its node at its target, or is wide open."""
-    low, high = head_bounds(network, step)
+    network, (low, high) = arrays.network, head_bounds(arrays, step)
     span = float(high.max() - low.min())
-    working = np.isfinite(network.target[step]) & ~network.held[step, network.regulators]
-    block.regulating = pyo.Var(np.flatnonzero(working).tolist(), domain=pyo.Binary)
+    automatic = np.isfinite(network.target[step]) & ~arrays.loading.held[step, network.regulators]
+    block.regulating = pyo.Var(np.flatnonzero(automatic).tolist(), domain=pyo.Binary)
     block.regulators = pyo.ConstraintList()
     for k, active in block.regulating.items():
         eta, head = block.eta[int(network.regulators[k])], block.h[int(network.regulated_nodes[k])]
@@ -118,33 +123,33 @@ def add_regulators(block: Block, network: Network, step: int) -> None:
         block.regulators.add(room <= span * (1 - active))
 
 
-def add_choice(model: Block, valves: Iterable[int], count: int, pinned: Iterable[int]) -> None:
-    """(1i) to (1k): `count` valves, at most one on a link, and one on each pinned link."""
-    model.z = pyo.Var(sorted(valves), domain=pyo.Binary)
+def add_choice(model: Block, candidates: Candidates) -> None:
+    """(1i) to (1k): so many valves, at most one on a link, and one on each pinned link."""
+    model.z = pyo.Var(candidates.valves.tolist(), domain=pyo.Binary)
     model.choice = pyo.ConstraintList()
-    pinned = set(pinned)
-    for link in sorted({valve // 2 for valve in model.z}):
-        on_link = sum(model.z[v] for v in (2 * link, 2 * link + 1) if v in model.z)
-        model.choice.add(on_link == 1 if link in pinned else on_link <= 1)
-    model.choice.add(pyo.quicksum(model.z.values()) == count)
+    for link in sorted(set(map(link_of, model.z))):
+        on_link = sum(model.z[v] for v in both_ways(link) if v in model.z)
+        model.choice.add(on_link == 1 if link in candidates.pinned_links else on_link <= 1)
+    model.choice.add(pyo.quicksum(model.z.values()) == candidates.total)
 
 
-def add_linear_part(block: Block, network: Network, step: int, z: Mapping[int, Any]) -> None:
+def add_linear_part(block: Block, arrays: ProblemArrays, step: int, z: Mapping[int, Any]) -> None:
     """The polyhedron X of (18): everything but (1a). A link held today stays held."""
+    network, loading = arrays.network, arrays.loading
     add_unknowns(block, network)
-    held, today = network.held[step], network.flow[step]
-    least, most = (np.where(held, today, limit) for limit in flow_bounds(network, step))
+    held, today = loading.held[step], loading.flow[step]
+    least, most = (np.where(held, today, limit) for limit in flow_bounds(arrays, step))
     loss = np.where(held, np.inf, 0.0)
     for variable, low, high in (
         (block.q, least, most),
-        (block.h, *head_bounds(network, step)),
+        (block.h, *head_bounds(arrays, step)),
         (block.eta, -loss, loss),
     ):
         for item, bounds in zip(
             variable.values(), np.column_stack([low, high]).tolist(), strict=True
         ):
             item.bounds = bounds
-    add_mass(block, network, network.demand[step].tolist(), network.leak[step].tolist())
-    add_tank_supply(block, network, network.least_inflow[step].tolist())
-    add_valves(block, network, step, {v: z[v] for v in z if not held[v // 2]})
-    add_regulators(block, network, step)
+    add_mass(block, network, loading.demand[step].tolist(), loading.leak[step].tolist())
+    add_tank_supply(block, arrays, arrays.limits.least_inflow[step].tolist())
+    add_valves(block, arrays, step, {v: z[v] for v in z if not held[link_of(v)]})
+    add_regulators(block, arrays, step)

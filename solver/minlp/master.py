@@ -7,12 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.solvers import Highs
 
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import representative_steps
-from solver.hydraulics.screening import Placement
 from solver.minlp import formulation
 from solver.minlp.nlp import StepSolution
-from solver.problem.candidates import Brief
-from solver.problem.network import Network
+from solver.problem.candidates import Placement
 from solver.progress import Progress
 
 _ELASTIC_PENALTY = 10.0  # times a cut's multiplier
@@ -33,13 +32,13 @@ class Effort:
 class Master:
     """It holds a few steps, not all: HiGHS cannot solve a real network with every step."""
 
-    def __init__(self, network: Network, brief: Brief, effort: Effort, steps: int) -> None:
-        self.network, self.effort = network, effort
+    def __init__(self, arrays: ProblemArrays, effort: Effort, steps: int) -> None:
+        self.arrays, self.effort = arrays, effort
         self.steps: list[int] = []
         self._checks = 0
         self._model = model = pyo.ConcreteModel()
         self._penalties: dict[int, list[Any]] = {}
-        formulation.add_choice(model, brief.valves.tolist(), brief.total, brief.pinned_links)
+        formulation.add_choice(model, arrays.candidates)
         model.step = pyo.Block(pyo.Any)
         model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
         model.objective = pyo.Objective(expr=0)
@@ -47,20 +46,21 @@ class Master:
         self._highs.config.load_solution = False
         self._highs.update_config.update_vars = self._highs.update_config.update_params = False
         self._highs.update_config.update_constraints = False
-        for step in representative_steps(network, steps).steps.tolist():
+        for step in representative_steps(arrays.loading, steps).steps.tolist():
             self.add_step(step)
 
     def add_step(self, step: int) -> None:
         self.steps.append(step)
         self._penalties[step] = []
-        formulation.add_linear_part(self._model.step[step], self.network, step, self._model.z)
+        formulation.add_linear_part(self._model.step[step], self.arrays, step, self._model.z)
 
     def add_linearisation(self, step: int, at: StepSolution) -> None:
         """(20b): each row of (1a) is kept only on the side that its multiplier presses against."""
-        network, model, block = self.network, self._model, self._model.step[step]
+        network, model, block = self.arrays.network, self._model, self._model.step[step]
         loss, slope = network.law.at(at.flow, step)
         intercept = loss - slope * at.flow
-        pressing = (np.abs(at.multipliers) > _ZERO_MULTIPLIER) & ~at.held & ~network.held[step]
+        held = at.held | self.arrays.loading.held[step]
+        pressing = (np.abs(at.multipliers) > _ZERO_MULTIPLIER) & ~held
         for j in np.flatnonzero(pressing).tolist():
             tangent = float(intercept[j]) + float(slope[j]) * block.q[j]
             excess = tangent - formulation.head_drop(block, network, j)
@@ -75,11 +75,11 @@ class Master:
 
     def solve(self, progress: Progress) -> tuple[Placement, float] | None:
         """The next placement and the master's estimate of AZP, or None if it finds none."""
-        network, model, effort = self.network, self._model, self.effort
-        sample = representative_steps(network, 0, tuple(self.steps))
+        arrays, model, effort = self.arrays, self._model, self.effort
+        sample = representative_steps(arrays.loading, 0, tuple(self.steps))
         shares = dict(zip(sample.steps.tolist(), sample.shares.tolist(), strict=True))
         estimate = sum(
-            share * (formulation.azp(model.step[t], network) + float(network.offset[t]))
+            share * (formulation.azp(model.step[t], arrays.weight) + float(arrays.offset[t]))
             for t, share in shares.items()
         )
         penalty = sum(share * pyo.quicksum(self._penalties[t]) for t, share in shares.items())

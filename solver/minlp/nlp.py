@@ -12,8 +12,9 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver.arrays import Floats, Ints, Mask
 from solver.hydraulics.newton import Point
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.minlp import formulation
-from solver.problem.network import Network
+from solver.problem.candidates import is_backward, link_of
 
 _IPOPT = {
     "print_level": 0,
@@ -51,18 +52,19 @@ def load_into_casadi(model: Any) -> tuple[Any, dict[int, int], dict[int, int]]:
 
 
 class StepProblem:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, arrays: ProblemArrays) -> None:
+        self.arrays, self.network = arrays, arrays.network
+        network, loading = arrays.network, arrays.loading
         model, law = pyo.ConcreteModel(), network.law
         self._inputs: list[tuple[Any, Floats]] = []
         formulation.add_unknowns(model, network)
         formulation.add_energy(
             model, network, self._input(model, law.a), self._input(model, law.lift)
         )
-        demand, leak = self._input(model, network.demand), self._input(model, network.leak)
+        demand, leak = self._input(model, loading.demand), self._input(model, loading.leak)
         formulation.add_mass(model, network, demand, leak)
-        formulation.add_tank_supply(model, network, self._input(model, network.least_inflow))
-        model.objective = pyo.Objective(expr=formulation.azp(model, network))
+        formulation.add_tank_supply(model, arrays, self._input(model, arrays.limits.least_inflow))
+        model.objective = pyo.Objective(expr=formulation.azp(model, arrays.weight))
 
         builder, columns, rows = load_into_casadi(model)
         spare = len(columns)  # where variables go that the model never uses
@@ -109,16 +111,16 @@ class StepProblem:
         flow, solved, eta = (x[at] for at in self._unknowns)
         head = np.append(solved[: network.junctions], head[network.junctions :])
         multipliers = found["lam_g"].full()[self._energy, 0]
-        azp = float(network.azp(head, step))
+        azp = float(self.arrays.azp(head, step))
         return StepSolution(flow, head, eta, multipliers, start.held[0], azp)
 
     def _bounds(self, start: Point, valves: Ints, shut: Mask) -> list[Floats]:
         """With z fixed, (1c) to (1h) are bounds on q, h and η."""
         network, step, held = self.network, int(start.steps[0]), start.held[0]
-        flow = np.where(held, start.flow[0], formulation.flow_bounds(network, step))
-        head = np.array(formulation.head_bounds(network, step))
+        flow = np.where(held, start.flow[0], formulation.flow_bounds(self.arrays, step))
+        head = np.array(formulation.head_bounds(self.arrays, step))
         eta = np.outer([-1, 1], np.where(held, np.inf, 0.0))
-        links, backward = np.divmod(valves, 2)
+        links, backward = link_of(valves), is_backward(valves)
         flow[backward, links] = 0
         eta[1 - backward, links] = np.where(backward, -np.inf, np.inf)
         flow[:, links[shut]], eta[:, links[shut]] = 0, [[-np.inf], [np.inf]]

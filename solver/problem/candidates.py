@@ -1,60 +1,157 @@
-"""Which valves a method may choose, and what it finds."""
+"""What may be done to which links: a new PRV either way, or a retune.
 
-from dataclasses import dataclass, field, replace
+The methods name a valve by a number, so that a placement is a tuple and a batch is an array. The
+number is twice the link, plus one for a valve that passes water from the link's end to its start
+(the paper's z⁻). Nothing outside this file knows that.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.arrays import Ints
-from solver.hydraulics.reduction import Reduction
-from solver.hydraulics.screening import Placement
+from solver.arrays import Ints, Mask
+from solver.epanet.model import LinkKind, Model
+from solver.epanet.simulation import LinkStatus
+from solver.errors import InputError
+from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
-from solver.problem.study import Study
+
+Placement = tuple[int, ...]  # valves, in rising order
+Valves = TypeVar("Valves", int, Ints)
+
+
+def valve_on(link: Any, backward: Any = False) -> Any:
+    return 2 * link + backward
+
+
+def both_ways(link: Any) -> tuple[Any, Any]:
+    return valve_on(link), valve_on(link, backward=True)
+
+
+def valves_on(forward: Mask, backward: Mask) -> Ints:
+    """From masks of the links that have one each way."""
+    return np.flatnonzero(np.column_stack([forward, backward]))
+
+
+def link_of(valve: Valves) -> Valves:
+    return valve // 2
+
+
+def links_of(valves: Iterable[int]) -> Ints:
+    return link_of(np.array(list(valves), int))
+
+
+def is_backward(valve: Valves) -> Valves:
+    """0 or 1, which is also the valve's inlet among its link's two ends."""
+    return valve % 2
+
+
+def turned(valve: Valves) -> Valves:
+    return valve ^ 1
+
+
+def inlet_nodes(ends: Ints, valves: Any) -> Ints:
+    return ends[link_of(valves), is_backward(valves)]
+
+
+def outlet_nodes(ends: Ints, valves: Any) -> Ints:
+    return inlet_nodes(ends, turned(valves))
+
+
+def pipes_of(placement: Placement, network: Network, model: Model) -> tuple[str, ...]:
+    """The ids of the pipes that a placement on that network digs up."""
+    links = network.links[links_of(placement)]
+    return tuple(model.link_ids[link] for link in links if model.is_pipe[link])
+
+
+def renumbered(valves: Ints, new_link: Ints, sign: Ints) -> Ints:
+    """The same valves on another network. `sign` is −1 where a link is drawn the other way."""
+    links = link_of(valves)
+    return valve_on(new_link[links], is_backward(valves) ^ (sign[links] < 0))
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class Candidates:
+    """Links are numbered as in the model, or as in the network that these were moved to."""
+
     valves: Ints  # every valve that may be used
-    pinned_links: tuple[int, ...]  # each must have one: retuned PRVs and forced pipes
+    forced: tuple[int, ...]  # pipes that must have one
+    retuned: tuple[int, ...]  # existing PRVs whose settings are to be chosen
     free: int  # how many more to place
 
     @classmethod
-    def of(cls, study: Study, network: Network) -> "Brief":
-        links = np.flatnonzero(network.candidate)
-        two_way = links[(network.least_flow[:, links] < 0).any(axis=0)]
-        retuned = network.local(study.retuned).astype(int)
-        valves = np.sort(np.concatenate([2 * links, 2 * two_way + 1, 2 * retuned]))
-        pinned = (*retuned.tolist(), *network.local(study.forced).tolist())
-        return cls(valves, pinned, min(study.options.valves, len(links)) - len(study.forced))
+    def of(cls, day: LoadCase) -> "Candidates":
+        model, options = day.model, day.options
+        pipes, prvs = _open_pipes(day), retunable_prvs(day) & options.retune_existing
+        if options.valves == 0 and not prvs.any():
+            message = "The model has no PRV that can be retuned, so ask for at least 1 new valve."
+            raise InputError(message, "valves")
+        return cls(
+            valves_on(pipes | prvs, pipes & (model.link_kind == LinkKind.PIPE)),
+            forced=tuple(model.links_of(options.force).tolist()),
+            retuned=tuple(np.flatnonzero(prvs).tolist()),
+            free=min(options.valves, int(pipes.sum())) - len(options.force),
+        )
+
+    @property
+    def pinned_links(self) -> tuple[int, ...]:
+        """Each has a valve in every placement."""
+        return self.retuned + self.forced
 
     @property
     def total(self) -> int:
         return self.free + len(self.pinned_links)
 
-    def only_on(self, links: Ints) -> "Brief":
-        allowed = np.isin(self.valves // 2, [*links, *self.pinned_links])
-        return replace(self, valves=self.valves[allowed])
+    def allowed(self, links: int) -> Mask:
+        """Over every valve of a network with that many links."""
+        return np.isin(np.arange(valve_on(links)), self.valves)
 
-    def reduced(self, reduction: Reduction) -> "Brief":
-        """The same on a reduced network, which may have room for fewer valves."""
-        links, backward = np.divmod(self.valves, 2)
-        valves = 2 * reduction.owner[links] + (backward ^ (reduction.sign[links] < 0))
+    def only_on(self, links: Ints) -> "Candidates":
+        kept = np.isin(link_of(self.valves), [*links, *self.pinned_links])
+        return replace(self, valves=self.valves[kept])
+
+    def moved(self, new_link: Ints, sign: Ints) -> "Candidates":
+        """Onto a smaller network, which lacks the links at −1 and may have room for fewer."""
+        valves = renumbered(self.valves, new_link, sign)
         valves = np.unique(valves[valves >= 0])
-        pinned = tuple(reduction.owner[list(self.pinned_links)].tolist())
-        return Brief(valves, pinned, min(self.free, len(np.unique(valves // 2)) - len(pinned)))
-
-    def expanded(self, reduction: Reduction, placement: Placement) -> Placement:
-        """A reduced placement on the full network, each valve on a pipe behind its link."""
-        links, backward = np.divmod(self.valves, 2)
-        image = 2 * reduction.owner[links] + (backward ^ (reduction.sign[links] < 0))
-        return tuple(sorted(int(self.valves[(image == valve).argmax()]) for valve in placement))
+        forced, retuned = (
+            tuple(new_link[list(each)].tolist()) for each in (self.forced, self.retuned)
+        )
+        room = len(np.unique(link_of(valves))) - len(self.pinned_links)
+        return Candidates(valves, forced, retuned, min(self.free, room))
 
 
-@dataclass
-class Findings:
-    """The placements worth finishing, best first, for each number of new valves asked for."""
+def retunable_prvs(day: LoadCase) -> Mask:
+    """PRVs that are never switched shut, and that follow no rule, level or pressure."""
+    model, today = day.model, day.today
+    held_open = (today.status >= LinkStatus.OPEN) & (today.flow > -1e-6)
+    never_shut = ((today.setting > 0) | held_open).all(axis=0)
+    is_prv = (model.link_kind == LinkKind.PRV) & day.supplied[model.ends[:, 1]]
+    return is_prv & never_shut & ~model.conditional
 
-    leads: dict[int, list[Placement]] = field(default_factory=dict)
-    stop_reason: str = ""
-    links_before: int = 0
-    links_after: int = 0
-    fit_error_m: float | None = None
+
+def _open_pipes(day: LoadCase) -> Mask:
+    """Those that supply a junction, and that the options allow."""
+    model, options, ends = day.model, day.options, day.model.ends
+    reached = day.supplied | (np.arange(len(model.node_ids)) >= model.junctions)
+    possible = model.is_pipe & (day.today.status >= LinkStatus.OPEN).any(axis=0)
+    possible &= reached[ends].all(axis=1) & day.supplied[ends].any(axis=1)
+    for name in options.force:
+        if name in options.forbid:
+            raise InputError(f"Pipe {name} is both forced and forbidden.", "force")
+        if not possible[model.link_index[name]]:
+            message = f"Pipe {name} is closed or supplies no junction, so it takes no valve."
+            raise InputError(message, "force")
+    allowed = model.diameter > options.min_diameter - 1e-6
+    if "max_diameter" in options.changes():
+        allowed &= model.diameter < options.max_diameter + 1e-6
+    if options.candidates:
+        allowed &= np.isin(model.link_ids, options.candidates)
+    allowed[model.links_of(options.forbid)] = False
+    allowed[model.links_of(options.force)] = True
+    if options.valves and possible.any() and not (possible & allowed).any():
+        message = "No open pipe is left to take a valve. Widen the diameters or the list."
+        raise InputError(message, "candidates")
+    return possible & allowed

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.simulation import Simulation, State
+from solver.epanet.simulation import LinkStatus, Simulation
 from solver.units import FOOT
 
 SMOOTHING = 1e-10  # δ, in (m³/s)²: it rounds the law off within 0.01 L/s of zero flow
@@ -66,7 +66,7 @@ def law_about(model: Model, simulation: Simulation) -> Law:
     r = _friction(model, peak) / peak**exponent
     law = Law(r, exponent, a, np.zeros_like(r), np.zeros_like(a))
     regulating = np.isin(kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
-    follows_law = (simulation.state >= State.OPEN) & ~regulating
+    follows_law = (simulation.status >= LinkStatus.OPEN) & ~regulating
     return replace(law, lift=np.where(follows_law, law.at(flow)[0] - drop, 0.0))
 
 

@@ -1,47 +1,83 @@
-"""What a design must keep, and whether its EPANET replay keeps it."""
+"""One way of running the model, and the limits that apply. The kinds are in `cases`."""
 
-from dataclasses import dataclass
+import threading
+from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from solver.arrays import Floats, Mask
-from solver.epanet.model import Model
-from solver.epanet.simulation import Conditions, Simulation, State
-from solver.options import Options
-from solver.problem.network import DRY_HEAD, fed_nodes
-from solver.units import DAY, clock
+from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulation, simulate
+from solver.errors import InputError, SimulationError
+from solver.problem.network import Network, build_network, fed_nodes
+from solver.problem.study import Study
+from solver.problem.violation import Kind
 
-PRESSURE_NOISE = 0.04  # metres; settings aim at the limit itself
-VELOCITY_NOISE = 1.02
 TANK_SHARE = 0.1  # of its range, that a tank may lose
-LEAST_DELIVERED = 0.997
+ROUNDING = 0.005  # metres, for junctions whose floor is exactly today's pressure
 
 
-def supplied_junctions(model: Model, simulation: Simulation) -> Mask:
-    """Over all nodes: the junctions that have a path to a source, and never go dry."""
-    fed = fed_nodes(model, simulation.state.max(axis=0) >= State.OPEN)
-    fed[model.junctions :] = False
-    return fed & (simulation.head.min(axis=0) > DRY_HEAD)
+class LoadCase(ABC):
+    """Today's network is the yardstick: only what a design makes worse counts against it."""
 
+    name: ClassVar[str]
+    checks: ClassVar[tuple[Kind, ...]] = (
+        Kind.LOW_PRESSURE,
+        Kind.LESS_DELIVERED,
+        Kind.TOO_FAST,
+        Kind.TANK_DRAWN_DOWN,
+        Kind.NOT_CONVERGED,
+        Kind.SUCTION,
+    )
 
-def when(model: Model, time: int) -> str:
-    day = f" on day {time // DAY + 1}" if time >= DAY else ""
-    return f"{clock(model.start_clock + time)}{day}"
+    def __init__(self, study: Study) -> None:
+        self.study, self.model, self.options = study, study.model, study.options
+        self._today: Simulation | None = None
+        self._running = threading.Lock()
 
+    @property
+    @abstractmethod
+    def conditions(self) -> Conditions:
+        """How EPANET is to run it."""
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One way of running the model, with today's network as the yardstick."""
+    @property
+    def is_held(self) -> bool:
+        """Whether the settings are made to hold in it."""
+        return False
 
-    model: Model
-    options: Options
-    conditions: Conditions
-    today: Simulation
+    @property
+    def today(self) -> Simulation:
+        """Its demands and boundary heads by step, and what the network does with no design."""
+        with self._running:  # cached_property would make all cases wait for each other
+            if self._today is None:
+                try:
+                    self._today = simulate(
+                        self.study.file.engine_bytes, self.model, self.conditions
+                    )
+                except SimulationError as error:
+                    raise InputError(
+                        f"EPANET cannot simulate the model as it is: {error}."
+                    ) from None
+            return self._today
+
+    @cached_property
+    def runs_today(self) -> bool:
+        try:
+            return self.today is not None
+        except InputError:
+            return False
+
+    @cached_property
+    def network(self) -> Network:
+        return build_network(self.model, self.today)
 
     @cached_property
     def supplied(self) -> Mask:
-        return supplied_junctions(self.model, self.today)
+        """Over all nodes: the junctions that have a path to a source, and never go dry."""
+        fed = fed_nodes(self.model, self.today.status.max(axis=0) >= LinkStatus.OPEN)
+        fed[self.model.junctions :] = False
+        return fed & (self.today.head.min(axis=0) > DRY_HEAD)
 
     @cached_property
     def served(self) -> Mask:
@@ -49,7 +85,7 @@ class Case:
 
     @cached_property
     def lowest_today(self) -> Floats:
-        return self.today.head[self.today.live].min(axis=0) - self.model.elevation
+        return self.pressure(self.today).min(axis=0)
 
     @cached_property
     def required(self) -> Floats:
@@ -70,13 +106,13 @@ class Case:
         limit = np.maximum(self.options.max_velocity * self.model.area, 1.2 * peak)
         return np.where(self.model.is_pipe, limit, np.inf)
 
-    def min_head(self, replay: Simulation) -> Floats:
+    def min_head(self, run: Simulation) -> Floats:
         """(step, node). Pressure-driven demand must keep the pressure that delivers it."""
-        least = np.broadcast_to(self.model.elevation + self.floor, replay.head.shape)
+        least = np.broadcast_to(self.model.elevation + self.floor, run.head.shape)
         if not self.model.pressure_driven:
             return least
         full = self.model.elevation + self.model.pressure_driven[1]
-        today = self.today.head[self.today.step_at(replay.time)]
+        today = self.today.head[self.today.step_at(run.time)]
         return np.where(self.served, np.maximum(least, np.minimum(full, today)), least)
 
     def tank_allowance(self) -> Floats:
@@ -87,57 +123,28 @@ class Case:
         tenth = 0.1 * self.delivered(self.today)
         return TANK_SHARE * np.maximum(np.abs(self.today.outflow[0, tanks]), tenth)
 
-    def tank_losses(self, replay: Simulation) -> Floats:
+    def tank_losses(self, run: Simulation) -> Floats:
         """(2, tank): the fall in final and in lowest level; in a snapshot, in net inflow."""
         tanks = self.model.tanks
         if len(self.today.time) == 1:
-            return np.tile(self.today.outflow[0, tanks] - replay.outflow[0, tanks], (2, 1))
-        was, now = self.today.head[:, tanks], replay.head[:, tanks]
+            return np.tile(self.today.outflow[0, tanks] - run.outflow[0, tanks], (2, 1))
+        was, now = self.today.head[:, tanks], run.head[:, tanks]
         return np.array([was[-1] - now[-1], was.min(axis=0) - now.min(axis=0)])
 
     def delivered(self, run: Simulation) -> float:
         return float(run.mean(run.delivered[:, self.supplied].clip(0).sum(axis=1)))
 
-    def lack(self, replay: Simulation) -> Floats:
-        """(live step, node): how far pressure is below its floor."""
-        return (self.model.elevation + self.floor - replay.head)[replay.live]
+    def is_complete(self, run: Simulation) -> bool:
+        return bool(run.time[-1] >= min(self.model.duration, self.conditions.horizon))
 
-    def shortfall(self, replay: Simulation) -> tuple[float, int, int]:
-        """The worst lack of pressure, with its node and time."""
-        lack = self.lack(replay)
-        step, node = np.unravel_index(lack.argmax(), lack.shape)
-        return float(lack[step, node]), int(node), int(replay.time[replay.live][step])
+    def steps(self, run: Simulation) -> Mask:
+        """Those at which the minimums apply."""
+        return run.live
 
-    def faults(self, replay: Simulation) -> list[str]:
-        """Why the replay, cut down to the model's own elements, is not acceptable."""
-        model, units, faults = self.model, self.model.units, []
-        lack, node, time = self.shortfall(replay)
-        if lack > PRESSURE_NOISE:
-            short = units.show(lack, digits=2)
-            faults.append(
-                f"junction {model.node_ids[node]} is {short} short at {when(model, time)}"
-            )
-        if self.delivered(replay) < LEAST_DELIVERED * self.delivered(self.today):
-            faults.append("less demand is delivered")
-        load = np.abs(replay.flow[replay.live]).max(axis=0) / self.max_flow
-        if load.max() > VELOCITY_NOISE:
-            faults.append(f"pipe {model.link_ids[load.argmax()]} runs too fast")
-        drained = (self.tank_losses(replay) > self.tank_allowance() + 1e-9).any(axis=0)
-        faults += [f"tank {model.node_ids[tank]} is drawn down" for tank in model.tanks[drained]]
-        if (~replay.converged).sum() > (~self.today.converged).sum():
-            faults.append("EPANET does not converge")
-        return faults
+    def pressure(self, run: Simulation) -> Floats:
+        """Each node's, at each of `steps`."""
+        return run.head[self.steps(run)] - self.model.elevation
 
-    def running_down(self, replay: Simulation) -> list[str]:
-        """The tanks that, over several days, keep sinking below today's or run empty."""
-        model, tanks, allowance = self.model, self.model.tanks, self.tank_allowance()
-
-        def last_day(run: Simulation) -> Floats:
-            steps = run.time >= run.time[-1] - DAY
-            return run.seconds[steps] @ run.head[steps][:, tanks] / run.seconds[steps].sum()
-
-        sunk = last_day(self.today) - last_day(replay) > allowance
-        lower = self.tank_losses(replay)[1] > allowance
-        bottom = model.elevation[tanks] + model.level_range[tanks, 0]
-        empty = replay.head[:, tanks].min(axis=0) < bottom + 1e-3
-        return [model.node_ids[tank] for tank in tanks[lower & (sunk | empty)]]
+    def lack(self, run: Simulation) -> Floats:
+        """How far each node is below its floor, at each of `steps`."""
+        return self.model.elevation + self.floor - run.head[self.steps(run)]

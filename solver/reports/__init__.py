@@ -12,9 +12,14 @@ from solver.reports.schedule import schedule_csv, schedule_xlsx
 from solver.result import Result
 from solver.units import Units
 
+
+def result_json(result: Result) -> bytes:
+    return json.dumps(result.plain(), indent=1).encode()
+
+
 FILES: dict[str, Callable[[Result, Units], bytes]] = {
     "design.inp": lambda result, _: result.design_inp,
-    "result.json": lambda result, _: json.dumps(result.summary, indent=1).encode(),
+    "result.json": lambda result, _: result_json(result),
     "valves.csv": schedule_csv,
     "valves.xlsx": schedule_xlsx,
     "design.geojson": lambda result, _: geojson(result),

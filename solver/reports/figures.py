@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from solver.arrays import Floats
+from solver.assessment.duty import Valve
 from solver.epanet.geometry import drawing
 from solver.result import Result
 from solver.units import DAY, HOUR, Units, clock
@@ -33,7 +34,7 @@ def _figure(height: float, columns: int) -> tuple[Figure, Any]:
 
 
 def _through_day(axes: Any, result: Result, time: Any, values: Floats, **style: Any) -> None:
-    model = result.study.model
+    model = result.problem.model
     end = min(model.duration, DAY) or DAY
     axes.stairs(values, np.append(time, end) / HOUR, baseline=None, linewidth=1.5, **style)
     axes.xaxis.set_major_locator(MultipleLocator(max(end / HOUR / 4, 0.25)))
@@ -47,14 +48,14 @@ def _label(axes: Any, title: str, y: str) -> None:
 
 
 def pressure_maps(result: Result, units: Units) -> str:
-    study, model = result.study, result.study.model
+    problem, model = result.problem, result.problem.model
     points, lines = drawing(model)
     width, height = np.ptp(points, axis=0) + 1e-9
     figure, panels = _figure(float(np.clip(3.3 * height / width + 0.4, 2.2, 4.2)), 2)
     colours = []
-    for run in (study.today, result.after):
+    for run in (problem.today, result.after):
         pressure = units.convert(run.mean(run.head) - model.elevation, "pressure")
-        ends = np.ma.masked_array(pressure, ~study.day.supplied)[model.ends]
+        ends = np.ma.masked_array(pressure, ~problem.day.supplied)[model.ends]
         colours.append(ends.mean(axis=1))
     scale = Normalize(*np.percentile(np.ma.concatenate(colours).compressed(), [1, 99]))
     weight, dense = (1.3 if len(lines) < 1500 else 0.6), len(lines) > 4000
@@ -69,26 +70,26 @@ def pressure_maps(result: Result, units: Units) -> str:
         axes.set_axis_off()
         _label(axes, title, "")
     for k, valve in enumerate(result.all_valves):
-        point = points[model.node_index[valve["at_node"]]]
+        point = points[model.node_index[valve.at_node]]
         panels[1].scatter(*point, marker="D", s=36, color=_VALVE, edgecolor="white", zorder=4)
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
         place = {"xytext": (6, 6 if k % 2 else -11), "textcoords": "offset points"}
-        panels[1].annotate(valve["id"], point, fontsize=8, bbox=box, parse_math=False, **place)
+        panels[1].annotate(valve.id, point, fontsize=8, bbox=box, parse_math=False, **place)
     bar = figure.colorbar(pipes, ax=panels, shrink=0.7, aspect=25)
     bar.set_label(f"Mean pressure ({units.label('pressure')})", fontsize=8)
     return _image(figure)
 
 
 def pressure_charts(result: Result, units: Units) -> str:
-    study, model, critical = result.study, result.study.model, result.summary["critical_junction"]
+    problem, model, critical = result.problem, result.problem.model, result.critical_junction
     figure, (left, right) = _figure(2.2, 2)
-    node = model.node_index[critical["junction"]]
-    for run, name, colour in ((study.today, "Today", _BEFORE), (result.after, "Design", _AFTER)):
-        curves = study.azp(run), run.head[:, node] - model.elevation[node]
+    node = model.node_index[critical.junction]
+    for run, name, colour in ((problem.today, "Today", _BEFORE), (result.after, "Design", _AFTER)):
+        curves = problem.azp(run), run.head[:, node] - model.elevation[node]
         for axes, curve in zip((left, right), curves, strict=True):
             values = units.convert(curve[run.live], "pressure")
             _through_day(axes, result, run.time[run.live], values, color=colour, label=name)
-    minimum = units.convert(critical["minimum_m"], "pressure")
+    minimum = units.convert(critical.minimum_m, "pressure")
     right.axhline(minimum, color=_VALVE, linestyle="--", linewidth=1, label="Minimum")
     figure.legend(
         *right.get_legend_handles_labels(),
@@ -98,19 +99,19 @@ def pressure_charts(result: Result, units: Units) -> str:
         frameon=False,
     )
     _label(left, "Average zone pressure", units.label("pressure"))
-    _label(right, f"Critical junction {critical['junction']}", units.label("pressure"))
+    _label(right, f"Critical junction {critical.junction}", units.label("pressure"))
     return _image(figure)
 
 
-def valve_charts(result: Result, valve: dict[str, Any], units: Units) -> str:
+def valve_charts(result: Result, valve: Valve, units: Units) -> str:
     figure, (left, right) = _figure(1.8, 2)
-    starts, outlets = ([s[key] for s in valve["settings"]] for key in ("time_s", "outlet_m"))
+    starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
     _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=_AFTER)
-    flow, outlet = (np.array(valve["steps"][key]) for key in ("flow_m3s", "outlet_m"))
+    flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
     right.scatter(units.convert(flow, "flow"), units.convert(outlet, "pressure"), s=8, color=_AFTER)
-    if curve := valve["flow_curve"]:
+    if curve := valve.flow_curve:
         flows = np.linspace(flow.min(), flow.max())
-        fitted = units.convert(curve["base_m"] + curve["rise"] * flows**2, "pressure")
+        fitted = units.convert(curve.base_m + curve.rise * flows**2, "pressure")
         right.plot(units.convert(flows, "flow"), fitted, color=_VALVE, linewidth=1)
     right.grid(alpha=0.25)
     for axes in (left, right):

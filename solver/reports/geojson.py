@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from solver.epanet.geometry import completed_coordinates
+from solver.reports.frames import junctions
 from solver.result import Result
 
 
 def geojson(result: Result) -> bytes:
-    model, crs = result.study.model, result.study.options.crs
+    model, crs = result.problem.model, result.problem.options.crs
     points = completed_coordinates(model)
 
     def feature(node_id: str, properties: dict[str, Any]) -> dict[str, Any]:
@@ -25,11 +26,11 @@ def geojson(result: Result) -> bytes:
 
     features = []
     for valve in result.all_valves:
-        outlets = [setting["outlet_m"] for setting in valve["settings"]]
-        plain = {k: v for k, v in valve.items() if isinstance(v, str | float | bool)}
+        outlets = [setting.outlet_m for setting in valve.settings]
+        plain = {k: v for k, v in valve if isinstance(v, str | float | bool)}
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
-        features.append(feature(valve["at_node"], {"kind": "valve"} | plain | span))
-    for row in result.junctions.round(3).to_dict("records"):
+        features.append(feature(valve.at_node, {"kind": "valve"} | plain | span))
+    for row in junctions(result).round(3).to_dict("records"):
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))
     collection: dict[str, Any] = {"type": "FeatureCollection"}

@@ -22,12 +22,11 @@ def report_html(result: Result, units: Units) -> bytes:
     with _DRAWING:
         page = template.render(
             result=result,
-            summary=result.summary,
             units=units,
             say=sentences,
             sheets=sheets,
             figures=figures,
             changes=schedule(result, units).to_numpy().tolist(),
-            model_check=check_model(result.study.day, units),
+            model_check=check_model(result.problem, units),
         )
     return page.encode()

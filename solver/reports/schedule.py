@@ -16,18 +16,14 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
     """A row for each change of setting."""
     rows = [
         (
-            *(valve[key] for key in ("id", "pipe", "from_node", "to_node")),
-            "boundary valve"
-            if valve["boundary"]
-            else "new PRV"
-            if valve["new"]
-            else "existing PRV",
-            setting["clock"],
-            round(units.convert(setting["outlet_m"], "pressure"), 3),
+            *(valve.id, valve.pipe, valve.from_node, valve.to_node),
+            "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV",
+            setting.clock,
+            round(units.convert(setting.outlet_m, "pressure"), 3),
         )
         for valve in result.all_valves
-        for k, setting in enumerate(valve["settings"])
-        if k == 0 or setting["outlet_m"] != valve["settings"][k - 1]["outlet_m"]
+        for k, setting in enumerate(valve.settings)
+        if k == 0 or setting.outlet_m != valve.settings[k - 1].outlet_m
     ]
     outlet = f"Outlet pressure ({units.label('pressure')})"
     columns = ["Valve", "Pipe", "From node", "To node", "Kind", "From time", outlet]

@@ -1,21 +1,20 @@
 """A result as small tables of text, in the reader's units."""
 
-from typing import Any
-
 import pandas as pd
 
+from solver.assessment.duty import Valve
 from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
 from solver.errors import counted
 from solver.options import SPECS, describe
-from solver.reports.sentences import CONTROL_NAMES, worst_failure
+from solver.problem.sentences import shortfall
 from solver.result import Result
 from solver.units import Units
 
 
-def site(valve: dict[str, Any], units: Units) -> str:
-    bore = units.show(valve["diameter_m"], "diameter", 0)
-    where = f"On pipe {valve['pipe']} ({bore})" if valve["new"] else f"Existing PRV ({bore})"
-    return f"{where}, from {valve['from_node']} to {valve['to_node']}, at {valve['at_node']}"
+def site(valve: Valve, units: Units) -> str:
+    bore = units.show(valve.diameter_m, "diameter", 0)
+    where = f"On pipe {valve.pipe} ({bore})" if valve.new else f"Existing PRV ({bore})"
+    return f"{where}, from {valve.from_node} to {valve.to_node}, at {valve.at_node}"
 
 
 def duty(result: Result, units: Units) -> pd.DataFrame:
@@ -39,8 +38,11 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
     }
     rows = [
         [
-            valve["id"],
-            *(span((valve["duty"] or {}).get(key), kind) for key, kind in columns.values()),
+            valve.id,
+            *(
+                span(getattr(valve.duty, key) if valve.duty else None, kind)
+                for key, kind in columns.values()
+            ),
         ]
         for valve in result.all_valves
     ]
@@ -48,74 +50,75 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 
 
 def controls(result: Result, units: Units) -> pd.DataFrame:
-    by_control = result.summary["azp_by_control_m"]
+    by_control = result.azp_by_control_m
     lowest = min(by_control.values(), default=0.0)
     rows = [
         (
-            name + " (chosen)" * (kind == result.study.options.control),
+            name + " (chosen)" * (kind == result.problem.options.control),
             units.show(by_control[kind], digits=2) if kind in by_control else "no design",
             "+" + units.show(by_control[kind] - lowest, digits=2) if kind in by_control else "–",
         )
-        for kind, name in CONTROL_NAMES.items()
+        for kind, name in SPECS["control"].choices.items()
         if by_control
     ]
     return pd.DataFrame(rows, columns=["Control of these valves", "AZP", "Cost in AZP"])
 
 
 def checks(result: Result, units: Units) -> pd.DataFrame:
-    options, model, rows = result.study.options, result.study.model, []
-    for check in result.summary["stress_checks"]:
+    options, model, rows = result.problem.options, result.problem.model, []
+    for check in result.stress_checks:
         title = {
             "peak day": f"Peak day, demand × {options.peak_factor:g}",
-            "fire": f"Fire of {units.show(options.fire_flow, 'flow')} at {check['subject']}",
-            "fails shut": f"{check['subject']} fails shut",
-        }[check["kind"]]
-        if check["not_run"]:
-            rows.append((title, "Not run", f"{check['not_run'][0].upper()}{check['not_run'][1:]}."))
+            "fire": f"Fire of {units.show(options.fire_flow, 'flow')} at {check.subject}",
+            "fails shut": f"{check.subject} fails shut",
+        }[check.kind]
+        if check.not_run:
+            rows.append((title, "Not run", f"{check.not_run[0].upper()}{check.not_run[1:]}."))
             continue
         detail = "No junction fails that holds today."
-        if check["failing"]:
-            count = counted(check["failing"], "junction")
-            detail = f"Worse than today at {count}: {worst_failure(check, model, units)}."
-        if check["kind"] == "fire":
-            was, now = (max(check[key], 0) for key in ("residual_today_m", "residual_m"))
+        if check.failing and check.worst:
+            worst = shortfall(check.worst[0].violation(check.kind), model, units)
+            detail = f"Worse than today at {counted(check.failing, 'junction')}: {worst}."
+        if check.kind == "fire":
+            was, now = (max(each or 0, 0) for each in (check.residual_today_m, check.residual_m))
             detail += f" The hydrant keeps {units.show(now)}; today {units.show(was)}."
-        fails_today = check.get("failing_today")
-        verdict = "Fails" if check["failing"] else "Fails today too" if fails_today else "Holds"
+        verdict = (
+            "Fails" if check.failing else "Fails today too" if check.failing_today else "Holds"
+        )
         rows.append((title, verdict, detail))
     return pd.DataFrame(rows, columns=["Check", "Outcome", "Detail"])
 
 
 def worth(result: Result, units: Units) -> pd.DataFrame:
-    value, options = result.summary["worth"], result.study.options
-    low, high = value["leakage_saved_range"]
+    value, options = result.worth, result.problem.options
+    low, high = value.leakage_saved_range
     basis = f"Estimate, N1 = {options.n1:g}; {low:.0%} to {high:.0%} for N1 from "
     basis += f"{N1_RANGE[0]} to {N1_RANGE[1]}"
     source = {
         "given": "As given",
         "model": "The model's own leaks",
         "assumed": f"Assumed: {ASSUMED_LEAKAGE:.0%} of demand",
-    }[value["leakage_source"]]
-    payback = value["payback_years"]
+    }[value.leakage_source]
+    payback = value.payback_years
     rows = [
-        ("Leakage today", units.show(value["leakage_today_m3s"], "flow"), source),
+        ("Leakage today", units.show(value.leakage_today_m3s, "flow"), source),
         (
             "Leakage saved",
-            f"{value['leakage_saved_share']:.1%}",
-            "Replay of the model's own leaks" if value["leakage_from_replay"] else basis,
+            f"{value.leakage_saved_share:.1%}",
+            "Replay of the model's own leaks" if value.leakage_from_replay else basis,
         ),
-        ("Water saved a year", f"{value['saved_m3_a_year']:,.0f} m³", "Estimate"),
+        ("Water saved a year", f"{value.saved_m3_a_year:,.0f} m³", "Estimate"),
         (
             "Savings a year",
-            f"{value['savings_a_year']:,.0f}",
+            f"{value.savings_a_year:,.0f}",
             f"Estimate, at {options.water_cost:g} a m³",
         ),
-        ("Cost of the valves", f"{value['cost']:,.0f}", f"{options.valve_cost:,.0f} each"),
+        ("Cost of the valves", f"{value.cost:,.0f}", f"{options.valve_cost:,.0f} each"),
         ("Payback", "never" if payback is None else f"{payback:,.1f} years", "Estimate"),
-        ("Highest pressure", " → ".join(map(units.show, value["max_pressure_m"])), "Replay"),
+        ("Highest pressure", " → ".join(map(units.show, value.max_pressure_m)), "Replay"),
     ]
-    if any(value["pump_kwh_a_day"]):
-        energy = " → ".join(f"{kwh:,.0f}" for kwh in value["pump_kwh_a_day"])
+    if any(value.pump_kwh_a_day):
+        energy = " → ".join(f"{kwh:,.0f}" for kwh in value.pump_kwh_a_day)
         rows.append(("Pump energy a day", f"{energy} kWh", "Replay"))
     return pd.DataFrame(rows, columns=["Figure", "Value", "Basis"])
 
@@ -123,20 +126,20 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
 def sweep(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
-            str(row["valves"]),
-            ", ".join(row["pipes"]) or "none",
-            units.show(row["azp_m"], digits=2),
-            f"{row['worth']['net_benefit']:,.0f}",
+            str(row.valves),
+            ", ".join(row.pipes) or "none",
+            units.show(row.azp_m, digits=2),
+            f"{row.worth.net_benefit:,.0f}",
         )
-        for row in result.summary["sweep"]
+        for row in result.sweep
     ]
     return pd.DataFrame(rows, columns=["Valves", "Pipes", "AZP", "Net benefit (estimate)"])
 
 
 def runners_up(result: Result, units: Units) -> pd.DataFrame:
     rows = [
-        (", ".join(row["pipes"]) or "none", units.show(row["azp_m"], digits=2))
-        for row in result.summary["runners_up"]
+        (", ".join(row.pipes) or "none", units.show(row.azp_m, digits=2))
+        for row in result.runners_up
     ]
     return pd.DataFrame(rows, columns=["Pipes", "AZP"])
 
@@ -144,7 +147,7 @@ def runners_up(result: Result, units: Units) -> pd.DataFrame:
 def assumptions(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (SPECS[name].label, describe(name, value, units))
-        for name, value in result.study.options.values().items()
+        for name, value in result.problem.options.values().items()
         if value not in ((), "") and not (name == "leakage" and value == 0)
     ]
     return pd.DataFrame(rows, columns=["Setting", "Value"])

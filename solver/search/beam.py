@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.arrays import Ints, Mask
 from solver.hydraulics.newton import Point
-from solver.hydraulics.screening import Placement
-from solver.problem.candidates import Brief
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.problem.candidates import Placement, link_of, links_of, turned, valve_on, valves_on
 from solver.search.proposals import nearby_valves, single_valves, zone_cuts
 from solver.search.scoring import Scorer
 
@@ -18,25 +18,29 @@ _ZONES = 8
 _TRY_ALL_BELOW = 130  # valves
 
 
-class Search:
+class BeamSearch:
     """Placements include the pinned valves; their size counts only the free ones."""
 
-    def __init__(self, scorer: Scorer, brief: Brief) -> None:
-        self.scorer, self.brief, self.network = scorer, brief, scorer.network
-        self._allowed = np.isin(np.arange(2 * len(self.network.links)), brief.valves)
+    def __init__(self, arrays: ProblemArrays, scorer: Scorer) -> None:
+        self.arrays, self.candidates, self.scorer = arrays, arrays.candidates, scorer
+        self._allowed = self.candidates.allowed(len(arrays.network.links))
         self._expanded: set[Placement] = set()
         self._slid: set[Placement] = set()
         self.base = self._face_pinned_valves()
 
     def _face_pinned_valves(self) -> Placement:
         """With today's flow, then turning any that is better the other way round."""
-        mean_flow = self.network.seconds @ self.network.flow
-        facing = [2 * link + int(mean_flow[link] < 0) for link in self.brief.pinned_links]
-        best = tuple(sorted(valve if self._allowed[valve] else valve ^ 1 for valve in facing))
+        mean_flow = self.arrays.loading.seconds @ self.arrays.loading.flow
+        facing = [
+            valve_on(link, bool(mean_flow[link] < 0)) for link in self.candidates.pinned_links
+        ]
+        best = tuple(sorted(valve if self._allowed[valve] else turned(valve) for valve in facing))
         while True:
-            turned = [_with(_without(best, v), [v ^ 1]) for v in best if self._allowed[v ^ 1]]
-            self.scorer.score([best, *turned])
-            better = min(turned, key=self.scorer.scores.__getitem__, default=best)
+            others = [
+                _with(_without(best, v), [turned(v)]) for v in best if self._allowed[turned(v)]
+            ]
+            self.scorer.score([best, *others])
+            better = min(others, key=self.scorer.scores.__getitem__, default=best)
             if not self.scorer.scores[better] < self.scorer.scores[best] - WORTHWHILE:
                 return best
             best = better
@@ -45,7 +49,7 @@ class Search:
         return len(placement) - len(self.base)
 
     def free_valves(self, placement: Placement) -> list[int]:
-        return [valve for valve in placement if valve // 2 not in self.brief.pinned_links]
+        return [valve for valve in placement if link_of(valve) not in self.candidates.pinned_links]
 
     def leaders(self, sizes: Iterable[int], count: int) -> list[Placement]:
         wanted = set(sizes)
@@ -55,7 +59,9 @@ class Search:
 
     def best(self) -> Placement:
         scores = self.scorer.scores
-        return min((p for p in scores if self.size(p) <= self.brief.free), key=scores.__getitem__)
+        return min(
+            (p for p in scores if self.size(p) <= self.candidates.free), key=scores.__getitem__
+        )
 
     def best_score(self) -> float:
         return self.scorer.scores[self.best()]
@@ -81,18 +87,18 @@ class Search:
 
     def rule_out(self, placement: Placement, culprits: list[int]) -> None:
         """EPANET refused it. Valves in series with a culprit would fare no better."""
-        flow = np.abs(self.network.flow)
-        for link in {valve // 2 for valve in culprits} - set(self.brief.pinned_links):
+        flow = np.abs(self.arrays.loading.flow)
+        for link in set(map(link_of, culprits)) - set(self.candidates.pinned_links):
             alike = np.abs(flow - flow[:, [link]]).max(axis=0) <= 0.02 * flow[:, link].max()
-            alike[list(self.brief.pinned_links)] = False
-            self._allowed[np.repeat(alike, 2)] = False
+            alike[list(self.candidates.pinned_links)] = False
+            self._allowed[valves_on(alike, alike)] = False
         banned = [p for p in self.scorer.scores if not self._allowed[list(p)].all()]
         self.scorer.reject([placement, *banned])
         self._expanded.clear()
 
     def grow(self) -> Iterator[Placement]:
         """Greedily, one size after another. Yields after each piece of work."""
-        for size in range(self.brief.free):
+        for size in range(self.candidates.free):
             for leader in self.leaders([size], 1) or [self.base]:
                 if leader not in self._expanded:
                     self._expand(leader)
@@ -100,7 +106,7 @@ class Search:
 
     def improve(self, width: int) -> Iterator[Placement]:
         """Work around the leaders of each size, up to one too many, until they stay the same."""
-        most, busy = self.brief.free, True
+        most, busy = self.candidates.free, True
         while busy:
             busy = False
             for size in range(1, most + 2):
@@ -121,10 +127,10 @@ class Search:
     def shortlist(self, count: int) -> Ints:
         """The links of the best placements so far."""
         scores, links = self.scorer.scores, dict[int, None]()
-        for size in range(1, self.brief.free + 2):
+        for size in range(1, self.candidates.free + 2):
             ranked = sorted((p for p in scores if self.size(p) == size), key=scores.__getitem__)
-            seen = dict.fromkeys(v // 2 for p in ranked if np.isfinite(scores[p]) for v in p)
-            links |= dict.fromkeys(list(seen)[: count // self.brief.free])
+            seen = dict.fromkeys(link_of(v) for p in ranked if np.isfinite(scores[p]) for v in p)
+            links |= dict.fromkeys(list(seen)[: count // self.candidates.free])
         return np.array(list(links), int)
 
     def _solution(self, placement: Placement) -> Point:
@@ -136,25 +142,24 @@ class Search:
             return
         point = self._solution(parent)
         allowed = self._allowed.copy()
-        allowed[[twin for valve in parent for twin in (valve, valve ^ 1)]] = False
+        allowed[[twin for valve in parent for twin in (valve, turned(valve))]] = False
         singles: Ints = np.flatnonzero(allowed)
         if len(singles) > _TRY_ALL_BELOW:
             singles = self._race(parent, point, allowed)
         additions: list[Placement] = [(valve,) for valve in singles.tolist()]
-        room = self.brief.free + 1 - self.size(parent)
+        room = self.candidates.free + 1 - self.size(parent)
         if room > 1:
-            cuts = zone_cuts(self.network, point, parent, allowed, room)
+            cuts = zone_cuts(self.arrays, point, parent, allowed, room)
             additions += sorted(cuts, key=cuts.__getitem__, reverse=True)[:_ZONES]
         self.scorer.score((_with(parent, added) for added in additions), point)
 
     def _race(self, parent: Placement, point: Point, allowed: Mask) -> Ints:
         """Shortlist single valves, and keep those that lead after two iterations at one step."""
-        screener = self.scorer.screener
         typical = point.take(np.array([self.scorer.sample.shares.argmax()]))
         probe = typical.take(np.array([0]))
-        links = np.array(parent, int) // 2
+        links = links_of(parent)
         probe.held[0, links] |= np.abs(probe.flow[0, links]) < 1e-7
-        valves = single_valves(screener.hydraulics, probe, allowed, _SHORTLIST)
+        valves = single_valves(self.scorer.screener, probe, allowed, _SHORTLIST)
         if len(valves) <= _RACE_WINNERS:
             return valves
         return self.scorer.race(parent, valves, typical, _RACE_WINNERS)
@@ -165,9 +170,9 @@ class Search:
         moves = [
             _with(_without(leader, valve), [other])
             for valve in self.free_valves(leader)
-            for other in nearby_valves(self.network, point.flow[0], valve).tolist()
+            for other in nearby_valves(self.arrays.network, point.flow[0], valve).tolist()
             if self._allowed[other] and other not in leader
-            if other ^ 1 == valve or other ^ 1 not in leader
+            if turned(other) == valve or turned(other) not in leader
         ]
         self.scorer.score(moves, point)
 

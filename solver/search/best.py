@@ -1,18 +1,19 @@
 """The default method: elastic outer approximation, then a search around the leaders."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
+from solver.design.controls import CONTROLS
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.reduction import Reduction, reduce_network
-from solver.hydraulics.screening import Placement
-from solver.problem.candidates import Brief, Findings
-from solver.problem.network import Network
-from solver.problem.study import Study
+from solver.problem.candidates import Placement, pipes_of
+from solver.problem.findings import Findings
+from solver.problem.problem import Problem
 from solver.progress import Progress
-from solver.search.beam import Search
+from solver.search.beam import BeamSearch
 from solver.search.scoring import Scorer
-from solver.settings.final import Finisher
 
 _TIME_SHARE = 0.7  # the rest is for settings and checks
 _WIDTHS = (1, 2, 4, 8, 16)
@@ -25,22 +26,33 @@ _MASTER_WORK = 1000  # links times iterations
 _LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the whole search
 
 
+class Referee(Protocol):
+    """EPANET's word on a placement. Screening only estimates."""
+
+    def accepts(self, placement: Placement) -> bool:
+        """Whether it has settings that lower AZP and that `verify` finds no fault with."""
+
+    def misbehaving(self, placement: Placement) -> list[int]:
+        """Its valves that EPANET finds in another state than screening does."""
+
+
 class BestMethod:
     def __init__(
-        self, study: Study, network: Network, finisher: Finisher, progress: Progress
+        self, problem: Problem, arrays: ProblemArrays, referee: Referee, progress: Progress
     ) -> None:
-        self.study, self.network, self.finisher, self.progress = study, network, finisher, progress
-        self.brief, self.scorer = Brief.of(study, network), Scorer(network, study.options.control)
-        self.search = Search(self.scorer, self.brief)
-        self._finished: dict[Placement, float] = {}  # with its estimate
+        self.problem, self.arrays, self.referee, self.progress = problem, arrays, referee, progress
+        self.candidates = arrays.candidates
+        self.scorer = Scorer(arrays, CONTROLS[problem.options.control])
+        self.search = BeamSearch(arrays, self.scorer)
+        self._accepted: dict[Placement, float] = {}  # with its estimate
         self._bests = [np.inf]  # after each piece of work
         self._failures = 0
 
-    def run(self, counts: list[int]) -> Findings:
-        progress, search, size = self.progress, self.search, len(self.network.links)
-        reduction = reduce_network(self.network, self.study.options.elevation_threshold)
-        sizes = size, len(reduction.network.links)
-        if not self.brief.free:
+    def run(self) -> Findings:
+        progress, search, counts = self.progress, self.search, self.problem.valve_counts
+        reduction = reduce_network(self.arrays, self.problem.options.elevation_threshold)
+        sizes = len(self.arrays.network.links), len(reduction.arrays.network.links)
+        if not self.candidates.free:
             reason = "Every site was given, so only settings were chosen."
             leads = {count: [search.base] * bool(search.base) for count in counts}
             return Findings(leads, reason if search.base else "No open pipe can take one.", *sizes)
@@ -61,7 +73,7 @@ class BestMethod:
             improved = best < self._bests[-1] - 1e-3
             if improved or len(self._bests) % 4 == 0:
                 shown = self.search.best() if improved else tried
-                pipes = self.study.pipes(self.network, shown)
+                pipes = pipes_of(shown, self.arrays.network, self.problem.model)
                 self.progress.report("iteration", pipes, self.scorer.scores[shown])
             self._bests.append(best)
             if self.scorer.screener.work > budget or self.progress.expired(_TIME_SHARE):
@@ -72,23 +84,23 @@ class BestMethod:
         """Make a design of the leader, so that one is always at hand."""
         search, confirm = self.search, self.scorer.confirm
         while self._failures < _MOST_FAILURES:
-            leaders = search.confirmed_leaders(self.brief.free, 2)
-            to_beat = min(self._finished.values(), default=np.inf) - 0.05
+            leaders = search.confirmed_leaders(self.candidates.free, 2)
+            to_beat = min(self._accepted.values(), default=np.inf) - 0.05
             if not leaders or confirm(leaders[0]) > to_beat:
                 return
-            if self.progress.expired(_TIME_SHARE if self._finished else 1):
+            if self.progress.expired(_TIME_SHARE if self._accepted else 1):
                 return
-            if self.finisher.design(leaders[0], self.study.options.control):
-                self._finished[leaders[0]] = confirm(leaders[0])
+            if self.referee.accepts(leaders[0]):
+                self._accepted[leaders[0]] = confirm(leaders[0])
                 return
             self._failures += 1
-            search.rule_out(leaders[0], self.finisher.misbehaving(leaders[0]))
+            search.rule_out(leaders[0], self.referee.misbehaving(leaders[0]))
             self._follow(search.grow())
 
     def _widening_search(self) -> str:
         """Work is counted, not timed, so that every computer finds the same design."""
         search, screener = self.search, self.scorer.screener
-        size = max(len(self.network.links), 300) ** 0.85 * max(self.brief.free, 3) ** 2
+        size = max(len(self.arrays.network.links), 300) ** 0.85 * max(self.candidates.free, 3) ** 2
         budget, bests = screener.work + _EFFORT * size, [search.best_score()]
         for width in _WIDTHS:
             if self.progress.expired(_TIME_SHARE):
@@ -103,25 +115,25 @@ class BestMethod:
         return "The search stopped because no move around the leaders improves on them."
 
     def _leads(self, count: int) -> list[Placement]:
-        most = count - len(self.study.forced)
+        most = count - len(self.candidates.forced)
         found = self.search.confirmed_leaders(most, 2 if self.progress.cut_short else _FINALISTS)
         scores = {placement: self.scorer.confirm(placement) for placement in found}
-        scores |= {p: score for p, score in self._finished.items() if self.search.size(p) <= most}
+        scores |= {p: score for p, score in self._accepted.items() if self.search.size(p) <= most}
         return sorted(scores, key=lambda placement: (scores[placement], placement))
 
     def _elastic_seeds(self, reduction: Reduction) -> list[Placement]:
         """Algorithm 1 with elastic cuts, on the reduced network and a shortlist of its links."""
         # Pyomo takes a second to import, which a what-if with every site given need not wait for.
+        from solver.minlp.decomposition import Decomposition
         from solver.minlp.master import Effort
-        from solver.minlp.outer_approximation import Decomposition, Rules, algorithm_1
+        from solver.minlp.outer_approximation import algorithm_1
 
-        brief = self.brief.only_on(self.search.shortlist(_MASTER_CANDIDATES))
-        reduced, small = brief.reduced(reduction), reduction.network
-        if not reduced.free:
+        candidates = self.candidates.only_on(self.search.shortlist(_MASTER_CANDIDATES))
+        reduced = reduction.restricted(candidates)
+        if not reduced.candidates.free:
             return []
         effort = Effort(gap=0.01, nodes=30, checks=200, elastic=True, time_share=_TIME_SHARE / 2)
-        iterations = int(np.clip(_MASTER_WORK // len(small.links), 1, 4))
-        rules = Rules(effort, iterations, patience=1, may_shut=True)
-        problem = Decomposition(self.study, small, reduced, rules, self.scorer.sample)
-        algorithm_1(problem, self.progress)
-        return [brief.expanded(reduction, placement) for placement in problem.feasible]
+        iterations = int(np.clip(_MASTER_WORK // len(reduced.network.links), 1, 4))
+        parts = Decomposition(reduced, self.scorer.sample, effort, may_shut=True)
+        algorithm_1(parts, self.problem.model, self.progress, iterations, patience=1)
+        return [reduction.expanded(placement, candidates) for placement in parts.feasible]

@@ -10,8 +10,19 @@ from scipy.sparse.csgraph import (
 )
 
 from solver.arrays import Floats, Ints, Mask
-from solver.hydraulics.newton import Hydraulics, Point
-from solver.hydraulics.screening import Placement
+from solver.hydraulics.newton import Point
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.hydraulics.screening import Screener
+from solver.problem.candidates import (
+    Placement,
+    both_ways,
+    inlet_nodes,
+    link_of,
+    links_of,
+    outlet_nodes,
+    valve_on,
+    valves_on,
+)
 from solver.problem.network import Network
 
 _PROBES = 12
@@ -21,23 +32,28 @@ _VALVE_PRICES = (0.005, 0.03, 0.1, 0.25)  # the share of the network that a cut 
 _WHOLE = 1_000_000  # maximum_flow needs whole numbers
 
 
-def single_valves(hydraulics: Hydraulics, point: Point, allowed: Mask, count: int) -> Ints:
+def single_valves(screener: Screener, point: Point, allowed: Mask, count: int) -> Ints:
     """The valves that promise most at the one block of `point`, from one factorisation.
 
     A valve's promise is how fast AZP falls with its head loss, times the loss that it can make
     before it shuts or something downstream runs out of pressure.
     """
-    network, flow = hydraulics.network, point.flow[0]
+    arrays, network, newton, flow = (
+        screener.arrays,
+        screener.network,
+        screener.newton,
+        point.flow[0],
+    )
     incidence, size = network.incidence, network.junctions
-    conductance = hydraulics.respond(point, np.zeros((1, 0), int)).conductance[0]
+    conductance = newton.respond(point, np.zeros((1, 0), int)).conductance[0]
     backward = flow < 0
-    gain = -conductance * (incidence @ hydraulics.solve(network.weight)) * np.where(backward, -1, 1)
+    gain = -conductance * (incidence @ newton.solve(arrays.weight)) * np.where(backward, -1, 1)
 
     # Random head losses drive flow round the loops. Its size in a link says how soon a valve there
     # would shut, and links in series carry the same flow. A link on no loop carries none.
     root, circulation = np.sqrt(conductance), []
     for noise in np.random.default_rng(0).normal(size=(_PROBES, len(flow))):
-        heads = hydraulics.solve(incidence.T @ (root * noise))
+        heads = newton.solve(incidence.T @ (root * noise))
         circulation.append(conductance * (incidence @ heads) - root * noise)
     give = np.mean(np.square(circulation), axis=0)
     shuts_at = np.abs(flow) / np.maximum(give, 1e-12)
@@ -46,10 +62,10 @@ def single_valves(hydraulics: Hydraulics, point: Point, allowed: Mask, count: in
     series = np.where(on_loop, series, series.max() + 1 + np.arange(len(flow)))
 
     spare = np.append(
-        point.head[0, :size] - network.min_head[point.steps[0]], [0.0] * len(network.nodes)
+        point.head[0, :size] - arrays.limits.min_head[point.steps[0]], [0.0] * len(network.nodes)
     )
     downstream = _least_downstream(network, flow, spare[: len(network.nodes)].clip(0, 200))
-    valves = 2 * np.arange(len(flow)) + backward
+    valves = valve_on(np.arange(len(flow)), backward)
     usable = allowed[valves] & ~point.held[0]
     cautious = gain * np.minimum(shuts_at, downstream) * usable
     bold = gain * np.minimum(shuts_at, 30) * usable * on_loop
@@ -78,19 +94,19 @@ def _least_downstream(network: Network, flow: Floats, spare: Floats) -> Floats:
 
 
 def zone_cuts(
-    network: Network, point: Point, parent: Placement, allowed: Mask, most: int
+    arrays: ProblemArrays, point: Point, parent: Placement, allowed: Mask, most: int
 ) -> dict[Placement, float]:
     """Sets of up to `most` valves that fence off junctions with pressure to spare, by promise."""
-    size = network.junctions
-    spare = (point.head[:, :size] - network.min_head[point.steps]).clip(0, 200).mean(axis=0)
+    network, size = arrays.network, arrays.network.junctions
+    spare = (point.head[:, :size] - arrays.limits.min_head[point.steps]).clip(0, 200).mean(axis=0)
     open_links = ~point.held.min(axis=0)
-    open_links[[valve // 2 for valve in parent]] = False
+    open_links[links_of(parent)] = False
     # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.
     one_way = (network.least_flow >= 0).all(axis=0)
-    valves = np.flatnonzero(np.column_stack([open_links, open_links & ~one_way]).ravel())
-    outside, inside = (network.ends[valves // 2, (valves + k) % 2] for k in (0, 1))
+    valves = valves_on(open_links, open_links & ~one_way)
+    outside, inside = inlet_nodes(network.ends, valves), outlet_nodes(network.ends, valves)
     order = np.argsort(spare)
-    spots = np.searchsorted(network.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
+    spots = np.searchsorted(arrays.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
     cuts = {}
     for level in np.unique(np.maximum(spare[order[spots]], 0.5)):
         label = np.append(
@@ -98,27 +114,27 @@ def zone_cuts(
         )
         for price in _VALVE_PRICES:
             cost = np.where(allowed[valves], price, 2.0)
-            zones = _heaviest_zones(network, label[inside], label[outside], cost)
+            zones = _heaviest_zones(arrays.weight, label[inside], label[outside], cost)
             fence = (zones[label[inside]] >= 0) & (zones[label[outside]] < 0)
             fenced = zones[label[inside[fence]]]
             for zone in np.flatnonzero(np.bincount(fenced) <= most):
                 if cut := tuple(valves[fence][fenced == zone].tolist()):
                     members = zones[:size] == zone
-                    cuts[cut] = float(network.weight[members].sum() * spare[members].min())
+                    cuts[cut] = float(arrays.weight[members].sum() * spare[members].min())
     return cuts
 
 
-def _heaviest_zones(network: Network, inside: Ints, outside: Ints, cost: Floats) -> Ints:
+def _heaviest_zones(weight: Floats, inside: Ints, outside: Ints, cost: Floats) -> Ints:
     """Each junction's zone, or −1, for the most weight less the cost of the links that enter.
 
-    That is a minimum cut. Label `junctions` stands for all that must stay outside.
+    That is a minimum cut. The label after the last junction stands for all that must stay outside.
     """
-    sink, source = network.junctions, network.junctions + 1
+    sink, source = len(weight), len(weight) + 1
     real = inside != sink
     members = np.unique(inside[real])
     tails = np.append(inside[real], [source] * len(members)).astype(np.int32)
     heads = np.append(outside[real], members).astype(np.int32)
-    capacity = (np.append(cost[real], network.weight[members]) * _WHOLE).astype(np.int32) + 1
+    capacity = (np.append(cost[real], weight[members]) * _WHOLE).astype(np.int32) + 1
     graph = csr_array((capacity, (tails, heads)), shape=(source + 1, source + 1))
     residual = graph - maximum_flow(graph, source, sink).flow
     reached = breadth_first_order(residual > 0, source, return_predecessors=False)[1:]
@@ -129,8 +145,8 @@ def _heaviest_zones(network: Network, inside: Ints, outside: Ints, cost: Floats)
 
 def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:
     """Valves within two links of this one, facing the flow or else as this one does."""
-    nodes = network.ends[valve // 2]
+    nodes = network.ends[link_of(valve)]
     nodes = network.ends[np.isin(network.ends, nodes).any(axis=1)]
     links = np.flatnonzero(np.isin(network.ends, nodes).any(axis=1))
     still = links[np.abs(flow[links]) < 1e-5]
-    return np.unique(np.concatenate([2 * links + (flow[links] < 0), 2 * still, 2 * still + 1]))
+    return np.unique(np.concatenate([valve_on(links, flow[links] < 0), *both_ways(still)]))

@@ -6,10 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from solver.arrays import Floats, Ints
+from solver.design.control import Control
 from solver.hydraulics.newton import Point
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
-from solver.hydraulics.screening import FEASIBLE, Outcome, Placement, Screener
-from solver.problem.network import Network
+from solver.hydraulics.screening import FEASIBLE, Screened, Screener
+from solver.problem.candidates import Placement, inlet_nodes, link_of
 
 _LANDMARKS = 200
 _MOST_STEPS = 10
@@ -19,43 +21,42 @@ _CHUNK_VALUES = 2_000_000
 
 
 class Scorer:
-    def __init__(self, network: Network, control: str) -> None:
-        self.network, self.control = network, control
-        self.screener = Screener(network)
-        switching = len(np.unique(network.most_flow[network.seconds > 0] == 0, axis=0))
+    def __init__(self, arrays: ProblemArrays, control: type[Control]) -> None:
+        self.network, self.loading, self.control = arrays.network, arrays.loading, control
+        self.screener = Screener(arrays)
+        network, loading = arrays.network, arrays.loading
+        switching = len(np.unique(network.most_flow[loading.seconds > 0] == 0, axis=0))
         self.sample = representative_steps(
-            network, min(2 + switching + (len(network.links) < 1000), 6)
+            loading, min(2 + switching + (len(network.links) < 1000), 6)
         )
-        self.day = representative_steps(network, _CONFIRMING_STEPS)
+        self.day = representative_steps(loading, _CONFIRMING_STEPS)
+        self._demand = loading.demand.sum(axis=1)
+        self._mean_demand = float(np.average(self._demand, weights=loading.seconds))
         self.scores: dict[Placement, float] = {}
         self._confirmed: dict[Placement, float] = {}
         self._pressures: dict[Placement, Floats] = {}
         quantiles = np.linspace(0, 1, _LANDMARKS + 2)[1:-1]
-        self._landmarks = np.searchsorted(network.weight.cumsum(), quantiles)
-        self.today = float(network.azp(network.head)[self.sample.steps] @ self.sample.shares)
+        self._landmarks = np.searchsorted(arrays.weight.cumsum(), quantiles)
+        self._with_none = float(arrays.azp(loading.head)[self.sample.steps] @ self.sample.shares)
 
-    def solve(self, placements: list[Placement], sample: Sample, start: Point | None) -> Outcome:
+    def solve(self, placements: list[Placement], sample: Sample, start: Point | None) -> Screened:
         """Placements of one size, at every step of the sample; blocks run steps fastest."""
         steps, network = len(sample.steps), self.network
-        start = start or Point.simulated(network, sample.steps)
+        start = start or Point.simulated(self.loading, sample.steps)
         valves = np.repeat(np.array(placements, int).reshape(len(placements), -1), steps, axis=0)
         free = self.screener.settle(start.take(np.tile(np.arange(steps), len(placements))), valves)
-        if self.control == "scheduled" or steps == 1:
+        groups = self.control.step_groups(self._demand[sample.steps], self._mean_demand)
+        if groups is None or steps == 1:
             return free
         # Steps that share a setting must all use the highest that any of them needs.
-        links, backward = np.divmod(valves, 2)
-        outlet = np.take_along_axis(free.point.head, network.ends[links, backward], 1) - free.loss
-        flowing = np.abs(np.take_along_axis(free.point.flow, links, 1)) > 1e-6
+        outlet = (
+            np.take_along_axis(free.point.head, inlet_nodes(network.ends, valves), 1) - free.loss
+        )
+        flowing = np.abs(np.take_along_axis(free.point.flow, link_of(valves), 1)) > 1e-6
         outlet = np.where(flowing, outlet, -1e4).reshape(len(placements), steps, -1)
-        groups = self._groups(sample.steps)
         for group in np.unique(groups):
             outlet[:, groups == group] = outlet[:, groups == group].max(axis=1, keepdims=True)
         return self.screener.settle(free.point, valves, outlet=outlet.reshape(valves.shape))
-
-    def _groups(self, steps: Ints) -> Ints:
-        demand = self.network.demand.sum(axis=1)
-        night = demand[steps] < 0.7 * np.average(demand, weights=self.network.seconds)
-        return night.astype(int) * (self.control == "day-night")
 
     def score(self, placements: Iterable[Placement], start: Point | None = None) -> None:
         """Add to `scores`. An infeasible placement scores infinity."""
@@ -82,8 +83,8 @@ class Scorer:
         """The valves, unlike each other, that add most to `parent` after two iterations."""
         point = typical.take(np.zeros(len(valves), int))
         for survivors in (4 * count, 4 * count):
-            trials = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
-            outcome = self.screener.settle(point, trials, iterations=1)
+            placements = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
+            outcome = self.screener.settle(point, placements, iterations=1)
             order = np.argsort(outcome.azp + outcome.lack, kind="stable")[
                 : survivors + len(valves) // 6
             ]
@@ -118,7 +119,7 @@ class Scorer:
         for placement in sorted(placements, key=lambda p: (round(self.scores[p], 4), len(p), p)):
             if len(chosen) == count or np.isinf(self.scores[placement]):
                 break
-            apart = 0.01 * (self.today - self.scores[placement])
+            apart = 0.01 * (self._with_none - self.scores[placement])
             marks = self._pressures[placement]
             if all(np.abs(marks - self._pressures[other]).mean() > apart for other in chosen):
                 chosen.append(placement)

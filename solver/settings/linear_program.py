@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from solver.arrays import Floats, Ints, Mask
 from solver.epanet.simulation import Simulation
 from solver.hydraulics.sensitivity import Sensitivity
-from solver.problem.load_case import Case
+from solver.problem.load_case import LoadCase
 
 _PENALTY = 100.0  # for each metre that a row lacks, against a metre of AZP all day
 _NO_EFFECT = 1e-3
@@ -17,14 +17,14 @@ _NO_EFFECT = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    case: Case
-    replay: Simulation  # of the model's own elements
+    case: LoadCase
+    run: Simulation  # of the model's own elements
     groups: Ints  # each step's
     active: Mask
     response: Sensitivity
 
 
-class Adjustment:
+class SettingsProgram:
     """Unknowns are the changes to (valve, group) settings. Every row has a slack of its own."""
 
     def __init__(
@@ -32,14 +32,14 @@ class Adjustment:
     ) -> None:
         self._replays, self._shape = replays, low.shape
         day = replays[0]
-        shares = day.replay.seconds / day.replay.seconds.sum()
-        self.cost = self._by_group(day, day.response.head * shares[:, None])
+        shares = day.run.seconds / day.run.seconds.sum()
+        self.cost = self._by_group(day, day.response.azp * shares[:, None])
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("threads", 1)
         self._highs.addVars(low.size, low.ravel(), high.ravel())
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
-        self._keep_valves_working()
+        self._keep_valves_regulating()
         for each in replays:
             self._keep_tanks(each, tank_share)
 
@@ -70,12 +70,12 @@ class Adjustment:
             np.abs(rows[:, 1:]).max(axis=1) > _NO_EFFECT, margins, np.inf
         )[margins - rows[:, 0] > -1e-6]
         worst = margins.argmin(axis=1)
-        trusted = each.replay.live & each.replay.converged
+        trusted = each.run.live & each.run.converged
         steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
         present[steps, worst[steps]] = True
         self._add_step_rows(each.groups[steps], rows[steps, :, worst[steps]])
 
-    def _keep_valves_working(self) -> None:
+    def _keep_valves_regulating(self) -> None:
         """The slopes hold only until a valve shuts, or is wide open, all through its group."""
         groups = np.concatenate([each.groups for each in self._replays])
         active = np.concatenate([each.active for each in self._replays])
@@ -91,14 +91,14 @@ class Adjustment:
 
     def _keep_tanks(self, each: Linearised, share: float) -> None:
         """A level falls by the inflow lost before the end, or before the tank is at its lowest."""
-        model, replay = each.case.model, each.replay
-        room = share * each.case.tank_allowance() - each.case.tank_losses(replay)
+        model, run = each.case.model, each.run
+        room = share * each.case.tank_allowance() - each.case.tank_losses(run)
         for k, tank in enumerate(model.tanks):
             inflow = each.response.tank_inflow[:, :, k]
-            snapshot = len(replay.time) == 1
-            rise = inflow if snapshot else inflow * replay.seconds[:, None] / model.tank_area[tank]
+            snapshot = len(run.time) == 1
+            rise = inflow if snapshot else inflow * run.seconds[:, None] / model.tank_area[tank]
             scale = 1 / max(each.case.tank_allowance()[k], 1e-9)
-            for end, left in zip((None, replay.head[:, tank].argmin()), room[:, k], strict=True):
+            for end, left in zip((None, run.head[:, tank].argmin()), room[:, k], strict=True):
                 until = np.arange(len(rise)) < (len(rise) if end is None else end)
                 row = scale * self._by_group(each, rise * until[:, None]).reshape(1, -1)
                 if np.abs(row).sum() > _NO_EFFECT:

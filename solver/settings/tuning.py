@@ -1,21 +1,23 @@
-"""Final settings. EPANET replays the design, a linear program corrects it, and so on."""
+"""EPANET replays a design, a linear program corrects it, and so on."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.design.control import Control
 from solver.design.design import Design
-from solver.design.patch import Draft
-from solver.epanet.simulation import Conditions, Simulation
+from solver.design.replay import Replay, ValveStates
+from solver.epanet.simulation import DRY_HEAD, Conditions
 from solver.errors import SimulationError
-from solver.hydraulics.sensitivity import ValveStates, sensitivity
-from solver.problem.load_case import Case
-from solver.problem.network import DRY_HEAD
-from solver.problem.study import Study
+from solver.hydraulics.sensitivity import sensitivity
+from solver.problem.load_case import LoadCase
+from solver.problem.problem import Problem
+from solver.problem.verify import verify
+from solver.problem.violation import Violation
 from solver.progress import Progress
-from solver.settings.control import shared
-from solver.settings.linear_program import Adjustment, Linearised
+from solver.settings.first import FirstSettings
+from solver.settings.linear_program import Linearised, SettingsProgram
 
 _SMALL = 50_000  # steps times links: a replay so quick that more can be spent
 _ROUNDS = 12
@@ -28,11 +30,14 @@ _BACK_OFF = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Replayed:
+class Iterate:
+    """A design on the way, and what its replays say."""
+
     design: Design
+    settings: Floats  # (valve, group)
     azp: float
     lack: Floats  # the worst shortfall of pressure in each group
-    faults: list[str]
+    violations: list[Violation]
 
     @property
     def shortfall(self) -> float:
@@ -45,16 +50,28 @@ class Replayed:
 
 
 class Tuner:
-    """Settings are (valve, group); `groups` says which group each period of the day is in."""
+    """Settings are (valve, group). The control says which group each period of the day is in."""
 
-    def __init__(self, study: Study, draft: Draft, groups: Ints, tank_share: float) -> None:
-        self.study, self.draft, self.groups, self.tank_share = study, draft, groups, tank_share
-        self.tried: list[Replayed] = []
+    def __init__(
+        self, problem: Problem, first: FirstSettings, control: type[Control], tank_share: float
+    ) -> None:
+        self.problem, self.first, self.control, self.tank_share = (
+            problem,
+            first,
+            control,
+            tank_share,
+        )
+        self.groups = control.period_groups(first.needed, first.importance)
+        self.tried: list[Iterate] = []
 
-    def tune(self, settings: Floats, progress: Progress) -> list[Replayed]:
+    def tune(self, progress: Progress) -> list[Iterate]:
         """Every acceptable design met on the way, best first."""
+        needed, groups = self.first.needed, range(self.groups.max() + 1)
+        settings = np.column_stack(
+            [needed[:, self.groups == group].max(axis=1) for group in groups]
+        )
         reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
-        size = sum(case.today.flow.size for case in self.study.cases)
+        size = sum(case.today.flow.size for case in self.problem.cases)
         rounds, upsets = (_ROUNDS, _UPSETS) if size > _SMALL else (2 * _ROUNDS, 3 * _UPSETS)
         for round_number in range(rounds):
             replays = self._replay(settings)
@@ -72,7 +89,7 @@ class Tuner:
             if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
                 break
             moved, gain = self._adjust(settings, replays, reach)
-            if not latest.faults and latest.shortfall < 0.008 and gain < 0.002:
+            if not latest.violations and latest.shortfall < 0.008 and gain < 0.002:
                 break
             move = moved - settings
             if round_number >= 1:
@@ -87,12 +104,14 @@ class Tuner:
         before = min((each.shortfall for each in self.tried[:-1]), default=-DRY_HEAD)
         return self.tried[-1].shortfall > min(before + _UPSET, -DRY_HEAD)
 
-    def accepted(self) -> list[Replayed]:
-        return sorted((each for each in self.tried if not each.faults), key=lambda each: each.merit)
+    def accepted(self) -> list[Iterate]:
+        return sorted(
+            (each for each in self.tried if not each.violations), key=lambda each: each.merit
+        )
 
     def _back_off(self, progress: Progress) -> None:
         """Raise the best design that failed, until it holds or is no longer the best."""
-        failed = [each for each in self.tried if each.faults and each.shortfall < -DRY_HEAD]
+        failed = [each for each in self.tried if each.violations and each.shortfall < -DRY_HEAD]
         if not failed:
             return
         latest = min(failed, key=lambda each: each.merit)
@@ -100,75 +119,70 @@ class Tuner:
             best = self.accepted()[:1]
             if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
                 return
-            settings = shared(latest.design.settings, self.groups) + 1.2 * latest.lack + rise
+            settings = latest.settings + 1.2 * latest.lack + rise
             if self._replay(settings) is not None and self.tried[-1].shortfall < -DRY_HEAD:
                 latest = self.tried[-1]
 
-    def _replay(self, settings: Floats) -> list[Simulation] | None:
-        study, draft = self.study, self.draft
-        design = Design(draft.sites, np.round(settings[:, self.groups], 4))
+    def _replay(self, settings: Floats) -> list[Replay] | None:
+        """In every load case that must hold."""
+        problem, settings = self.problem, np.round(settings, 4)
+        controls = (self.control.by_period(problem.periods, row[self.groups]) for row in settings)
+        design, patched = self.first.design.with_controls(controls), self.first.patched
         try:
-            replays = [draft.replay(design.settings, _impatient(case)) for case in study.cases]
+            replays = [patched.replay(design, _impatient(case)) for case in problem.cases]
         except SimulationError:
             return None
-        faults, lack, azp = [], np.zeros(settings.shape[1]), []
-        for case, replay in zip(study.cases, replays, strict=True):
-            own = replay.of(draft.original_nodes, draft.original_links)
-            faults += case.faults(own)
-            groups = self.groups[study.periods.at(own.time[own.live])]
-            np.maximum.at(lack, groups, case.lack(own).max(axis=1))
-            azp.append(float(own.mean(study.azp(own))))
-            states = ValveStates.of(draft, replay)
-            suction = min(0.0, float(case.lowest_today[case.supplied].min())) - 0.05
-            if (states.outlet[states.velocity > 0.005] < suction).any():
-                faults.append("a valve's outlet is under suction")
-        self.tried.append(Replayed(design, azp[0], lack, faults))
+        violations, lack = [], np.zeros(settings.shape[1])
+        for case, replay in zip(problem.cases, replays, strict=True):
+            violations += verify(case, replay)
+            groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
+            np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
+        self.tried.append(
+            Iterate(design, settings, problem.mean_azp(replays[0].run), lack, violations)
+        )
         return replays
 
     def _adjust(
-        self, settings: Floats, replays: list[Simulation], reach: Floats
+        self, settings: Floats, replays: list[Replay], reach: Floats
     ) -> tuple[Floats, float]:
         """New settings, and the fall in AZP that they promise."""
-        study, draft = self.study, self.draft
-        groups = [self.groups[study.periods.at(replay.time)] for replay in replays]
-        states = [ValveStates.of(draft, replay) for replay in replays]
-        live = np.concatenate([replay.live & replay.converged for replay in replays])
-        base, active, edge = _working_points(settings, states, np.concatenate(groups), live)
+        problem, runs = self.problem, [replay.run for replay in replays]
+        groups = [self.groups[problem.periods.at(run.time)] for run in runs]
+        states = [replay.valves for replay in replays]
+        live = np.concatenate([run.live & run.converged for run in runs])
+        base, active, edge = _operating_points(settings, states, np.concatenate(groups), live)
         linearised = []
-        splits = np.cumsum([len(replay.time) for replay in replays])[:-1]
-        for case, replay, group, on in zip(
-            study.cases, replays, groups, np.split(active, splits), strict=True
-        ):
-            own = replay.of(draft.original_nodes, draft.original_links)
-            response = sensitivity(draft, case, replay, study.weight, on)
-            linearised.append(Linearised(case, own, group, on, response))
-        working = np.zeros(settings.shape, bool)
-        np.logical_or.at(working.T, np.concatenate(groups), active)
-        low = np.where(working, -np.minimum(reach, base.clip(0)), 0.0)
-        adjustment = Adjustment(
-            linearised, low, working * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share
+        by_case = np.split(active, np.cumsum([len(run.time) for run in runs])[:-1])
+        for case, replay, group, on in zip(problem.cases, replays, groups, by_case, strict=True):
+            response = sensitivity(self.first.patched, case, replay, problem.weight, on)
+            linearised.append(Linearised(case, replay.run, group, on, response))
+        acting = np.zeros(settings.shape, bool)
+        np.logical_or.at(acting.T, np.concatenate(groups), active)
+        low = np.where(acting, -np.minimum(reach, base.clip(0)), 0.0)
+        program = SettingsProgram(
+            linearised, low, acting * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share
         )
-        change = adjustment.solve()
+        change = program.solve()
 
         moved = base + change
         passes, drops = (_most_after(linearised, change, kind) for kind in (0, 1))
-        moved[working & (passes < 2e-4) & (drops > 0.01) & (edge | (change < 0))] -= _CLEARLY_SHUT
-        moved[working & (drops < 0.002) & (passes >= 2e-4)] += _CLEARLY_OPEN
+        moved[acting & (passes < 2e-4) & (drops > 0.01) & (edge | (change < 0))] -= _CLEARLY_SHUT
+        moved[acting & (drops < 0.002) & (passes >= 2e-4)] += _CLEARLY_OPEN
         for each, state in zip(linearised, states, strict=True):
             # Where EPANET cannot settle, push each valve further into the state it is nearest.
-            for step in np.flatnonzero(~each.replay.converged & each.replay.live):
+            for step in np.flatnonzero(~each.run.converged & each.run.live):
                 slow = state.velocity[step] < 0.02
                 moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
-        return moved.clip(0), -float((adjustment.cost * change).sum())
+        return moved.clip(0), -float((program.cost * change).sum())
 
 
-def _impatient(case: Case) -> Conditions:
+def _impatient(case: LoadCase) -> Conditions:
     if case.today.flow.size <= _SMALL:
         return case.conditions
     return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)
 
 
-def _working_points(
+def _operating_points(
     settings: Floats, states: list[ValveStates], groups: Ints, live: Mask
 ) -> tuple[Floats, Mask, Mask]:
     """Settings to take slopes about, the steps where they act, and which were moved to act.

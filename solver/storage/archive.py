@@ -1,20 +1,36 @@
 """A scenario as one file: a zip of model.inp and scenario.json, read without unpacking it."""
 
 import io
-import json
 import zipfile
 import zlib
 from dataclasses import dataclass
+from typing import Any
 
-from solver.design.solution import Plan
+from pydantic import Field
+
+from solver.design.solution import Solution
+from solver.epanet.model import Model
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
-from solver.options import Options
+from solver.schema import Schema
+from solver.storage.format_1 import Format1Solution
 from solver.storage.run import Run
-from solver.storage.store import FORMAT_VERSION, Scenario, Store, versioned
+from solver.storage.schemas import StoredSolution, decode, encode
+from solver.storage.store import Scenario, Store
+from solver.storage.stored_options import StoredOptions
 
 SUFFIX = ".valveplan"
 _MAX_DESCRIPTION_BYTES = 20_000_000
+
+
+class Description(Schema):
+    """Its scenario.json. It holds designs and no figures: those are replayed where it is opened."""
+
+    name: str
+    network_name: str
+    options: dict[str, Any]
+    designs: StoredSolution | None = None
+    plan: Format1Solution | None = Field(default=None, exclude=True)  # format 1's designs
 
 
 @dataclass(frozen=True)
@@ -22,23 +38,26 @@ class Archive:
     name: str
     network_name: str
     model: bytes
-    options: Options
-    plan: Plan | None
+    options: StoredOptions
+    designs: StoredSolution | Format1Solution | None
+
+    def solution(self, model: Model) -> Solution | None:
+        if isinstance(self.designs, Format1Solution):
+            return self.designs.to_solution(model)
+        return self.designs.to_solution() if self.designs else None
 
 
 def pack(store: Store, scenario: Scenario) -> bytes:
-    """It holds designs and no figures: those are replayed wherever it is opened."""
-    plan = Run(store, scenario.id).plan()
-    description = {
-        "format_version": FORMAT_VERSION,
-        "name": scenario.name,
-        "network_name": store.network(scenario.network).name,
-        "options": scenario.options.values(),
-        "plan": plan.to_json() if plan else None,
-    }
+    solution = Run(store, scenario.id).solution()
+    description = Description(
+        name=scenario.name,
+        network_name=store.network(scenario.network).name,
+        options=scenario.stored_options.values(),
+        designs=StoredSolution.of(solution) if solution else None,
+    )
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("scenario.json", json.dumps(description))
+        archive.writestr("scenario.json", encode(description))
         archive.write(store.network_folder(scenario.network) / "model.inp", "model.inp")
     return buffer.getvalue()
 
@@ -50,15 +69,9 @@ def is_archive(raw: bytes) -> bool:
 def unpack(raw: bytes) -> Archive:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            stored = versioned(
-                json.loads(_member(archive, "scenario.json", _MAX_DESCRIPTION_BYTES))
-            )
+            text = _member(archive, "scenario.json", _MAX_DESCRIPTION_BYTES)
+            stored = decode(text, Description, "The scenario file")
             model = _member(archive, "model.inp", MAX_FILE_BYTES)
-        options = Options.from_values(stored["options"])
-        plan = Plan.from_json(stored["plan"]) if stored["plan"] else None
-        return Archive(
-            str(stored["name"]) or "Opened", str(stored["network_name"]), model, options, plan
-        )
     except InputError:
         raise
     except (
@@ -67,12 +80,12 @@ def unpack(raw: bytes) -> Archive:
         EOFError,
         LookupError,
         ValueError,
-        TypeError,
-        AttributeError,
         RuntimeError,
         OverflowError,
     ):
         raise InputError("This is not a ValvePlan scenario file, or it is damaged.") from None
+    options, designs = StoredOptions.read(stored.options), stored.designs or stored.plan
+    return Archive(stored.name or "Opened", stored.network_name, model, options, designs)
 
 
 def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:

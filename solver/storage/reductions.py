@@ -1,17 +1,15 @@
 """A stored network's reductions, one file for each threshold, for the Reduction page."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
 
 from solver.arrays import Ints, Record
-from solver.files import write_atomically
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.reduction import Rule, reduce_network
 from solver.options import Options
-from solver.problem.study import Study
-from solver.storage.intake import load_baseline
+from solver.storage import cache
 from solver.storage.store import Store
 
 NO_THRESHOLD = 10_000.0
@@ -27,24 +25,28 @@ class ReductionMap(Record):
     ends: Ints  # and its ends, among the model's nodes
 
 
-def _path(store: Store, network_id: str, threshold: float) -> Path:
-    return store.network_folder(network_id) / f"reduction-{threshold:.4f}.npz"
-
-
 def stored_reduction(store: Store, network_id: str, threshold: float) -> ReductionMap | None:
-    path = _path(store, network_id, threshold)
-    return ReductionMap.load(path) if path.exists() else None
+    found = cache.load(store.network_folder(network_id), _name(threshold), ReductionMap)
+    return found[0] if found else None
 
 
 def make_reductions(store: Store, network_id: str, thresholds: list[float]) -> None:
     store.network(network_id)
     with FileLock(store.root / "locks" / "reduction"):
-        study = Study(load_baseline(store.network_folder(network_id)), Options())
-        network, count = study.network(study.day), len(study.model.link_ids)
+        problem = store.baseline(network_id).problem(Options())
+        full, count = ProblemArrays.of(problem, problem.day), len(problem.model.link_ids)
         for threshold in thresholds:
-            if not (path := _path(store, network_id, threshold)).exists():
-                reduction = reduce_network(network, threshold)
-                rule, owner, small = np.full(count, CLOSED), np.full(count, -1), reduction.network
-                rule[network.links], owner[network.links] = reduction.rule, reduction.owner
+            if not stored_reduction(store, network_id, threshold):
+                reduction, links = reduce_network(full, threshold), full.network.links
+                rule, owner, small = (
+                    np.full(count, CLOSED),
+                    np.full(count, -1),
+                    reduction.arrays.network,
+                )
+                rule[links], owner[links] = reduction.rule, reduction.owner
                 found = ReductionMap(rule, owner, small.links, small.nodes[small.ends])
-                write_atomically(path, found.to_bytes())
+                cache.save(store.network_folder(network_id), _name(threshold), cache.encode(found))
+
+
+def _name(threshold: float) -> str:
+    return f"reduction-{threshold:.4f}"

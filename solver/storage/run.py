@@ -1,44 +1,34 @@
 """A scenario's run as the store sees it. Pages read this; they never ask the job."""
 
+import json
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from solver.design.solution import Plan
-from solver.epanet.simulation import Simulation
+from solver.design.solution import Solution
 from solver.errors import StorageError
 from solver.files import write_atomically
-from solver.problem.study import Study
+from solver.problem.problem import Problem
 from solver.progress import Event
-from solver.result import Result
-from solver.storage.store import Store, read_json, write_json
+from solver.result import Result, Summary
+from solver.storage import cache, format_1
+from solver.storage.rebuild import load_after
+from solver.storage.schemas import (
+    RunState,
+    Status,
+    StoredEvents,
+    StoredHistory,
+    StoredSolution,
+    read,
+    write,
+)
+from solver.storage.store import Store
 
-RESULT_FILES = ("plan.json", "after.npz", "design.inp", "alternatives/*.inp", "result.json")
-
-
-class State(StrEnum):
-    QUEUED = "queued"
-    RUNNING = "running"
-    DONE = "done"
-    CANCELLED = "cancelled"
-    INTERRUPTED = "interrupted"
-    FAILED = "failed"
-
-
-@dataclass(frozen=True)
-class Status:
-    state: State
-    message: str = ""
-    since: float = 0.0
-
-    @property
-    def active(self) -> bool:
-        return self.state in (State.QUEUED, State.RUNNING)
+_DESIGNS_FILE = "designs.json"
+_SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)
+RESULT_FILES = (*_SOLUTION_FILES, cache.FILES, "design.inp", "alternatives/*.inp", "result.json")
 
 
 class Run:
@@ -62,30 +52,29 @@ class Run:
 
     def recorded_status(self) -> Status:
         if (self.folder / "result.json").exists():
-            return Status(State.DONE)
-        stored = read_json(self.folder / "status.json")
-        if stored is None:
-            return Status(State.CANCELLED)
-        return Status(State(stored["state"]), stored["message"], stored["since"])
+            return Status(state=RunState.DONE)
+        return read(self.folder / "status.json", Status) or Status(state=RunState.CANCELLED)
 
     def status(self) -> Status:
         status = self.recorded_status()
-        claimed = status.state == State.RUNNING or (status.active and self.flagged("claimed"))
+        claimed = status.state == RunState.RUNNING or (status.active and self.flagged("claimed"))
         if claimed and not self.has_job() and self.recorded_status() == status:
-            return self.end(State.INTERRUPTED, "Its worker stopped before it was done.")
+            return self.end(RunState.INTERRUPTED, "Its worker stopped before it was done.")
         return status
 
-    def record(self, state: State, message: str = "") -> Status:
-        status = Status(state, message, time.time())
-        write_json(self.folder / "status.json", vars(status))
+    def record(self, state: RunState, message: str = "") -> Status:
+        status = Status(state=state, message=message, since=time.time())
+        write(self.folder / "status.json", status)
         return status
 
-    def end(self, state: State, message: str = "") -> Status:
+    def end(self, state: RunState, message: str = "") -> Status:
         self.ticket.unlink(missing_ok=True)
         try:
             return self.record(state, message)
         except StorageError as error:
-            return Status(state, f"{message} {error}" if self.folder.exists() else message)
+            return Status(
+                state=state, message=f"{message} {error}" if self.folder.exists() else message
+            )
 
     def flag(self, name: str) -> None:
         """`stop` and `cancel` are requests to the job; `claimed` says that one has begun."""
@@ -97,56 +86,65 @@ class Run:
     def enqueue(self) -> None:
         for name in ("stop", "cancel", "claimed"):
             (self.folder / name).unlink(missing_ok=True)
-        self.record(State.QUEUED)
+        self.record(RunState.QUEUED)
         write_atomically(self.ticket, b"")
 
     def events(self) -> list[Event]:
-        stored = read_json(self.folder / "plan.json") or read_json(self.folder / "events.json")
-        return [Event.from_json(event) for event in (stored or {}).get("events", [])]
+        stored = self._history() or read(self.folder / "events.json", StoredEvents)
+        return stored.to_events() if stored else []
 
-    def plan(self) -> Plan | None:
-        stored = read_json(self.folder / "plan.json")
-        return Plan.from_json(stored) if stored else None
+    def save_events(self, events: list[Event]) -> None:
+        write(
+            self.folder / "events.json", StoredEvents.model_validate({"events": map(vars, events)})
+        )
 
-    def save_plan(self, plan: Plan) -> None:
-        write_json(self.folder / "plan.json", plan.to_json())
+    @property
+    def has_solution(self) -> bool:
+        return any(map(self.flagged, _SOLUTION_FILES))
 
-    def summary(self) -> dict[str, Any] | None:
-        return read_json(self.folder / "result.json")
+    def is_reusable(self) -> bool:
+        """Whether its designs can stand in for a new search."""
+        history, summary = self._history(), self.summary()
+        return bool(history and not history.stopped and not (summary and summary.failed_designs))
+
+    def _history(self) -> StoredHistory | None:
+        found = (read(self.folder / name, StoredHistory) for name in _SOLUTION_FILES)
+        return next(filter(None, found), None)
+
+    def solution(self) -> Solution | None:
+        if stored := read(self.folder / _DESIGNS_FILE, StoredSolution):
+            return stored.to_solution()
+        if old := read(self.folder / format_1.DESIGNS_FILE, format_1.Format1Solution):
+            return old.to_solution(self.store.baseline(self.store.scenario(self.id).network).model)
+        return None
+
+    def save_solution(self, solution: Solution) -> None:
+        write(self.folder / _DESIGNS_FILE, StoredSolution.of(solution))
+
+    def summary(self) -> Summary | None:
+        return read(self.folder / "result.json", Summary)
 
     def save_result(self, result: Result) -> None:
-        write_atomically(self.folder / "after.npz", result.after.to_bytes())
+        cache.save(self.folder, "after", cache.encode(result.after))
         write_atomically(self.folder / "design.inp", result.design_inp)
         with suppress(OSError):
             (self.folder / "alternatives").mkdir(exist_ok=True)
         for name, text in result.alternatives.items():
             write_atomically(self.folder / "alternatives" / f"{name}.inp", text)
-        write_json(self.folder / "result.json", result.summary)
+        write_atomically(self.folder / "result.json", json.dumps(result.plain()).encode())
 
-    def result(self, study: Study) -> Result | None:
+    def result(self, problem: Problem) -> Result | None:
         if (summary := self.summary()) is None:
             return None
-        others = {path.stem: path.read_bytes() for path in self.folder.glob("alternatives/*.inp")}
-        design = (self.folder / "design.inp").read_bytes()
-        return Result(study, Simulation.load(self.folder / "after.npz"), summary, design, others)
+        network = self.store.network_folder(self.store.scenario(self.id).network)
+        return Result(
+            **dict(summary),
+            problem=problem,
+            after=load_after(network, self.folder),
+            design_inp=(self.folder / "design.inp").read_bytes(),
+            alternatives={p.stem: p.read_bytes() for p in self.folder.glob("alternatives/*.inp")},
+        )
 
     @property
     def best_so_far(self) -> Path:
         return self.folder / "best.inp"
-
-
-def in_line(store: Store) -> list[tuple[Run, Status]]:
-    """The runs that are under way or waiting, the oldest first."""
-    runs = [Run(store, ticket.name) for ticket in (store.root / "queue").glob("[!.]*")]
-    statuses = [(run, run.status()) for run in runs]
-    return sorted((pair for pair in statuses if pair[1].active), key=lambda pair: pair[1].since)
-
-
-def place_in_queue(run: Run, claimed_only: bool = False) -> int:
-    """1 for the next to start. A run that no job has claimed need hold nobody up."""
-    waiting = [
-        each.id
-        for each, status in in_line(run.store)
-        if status.state == State.QUEUED and (not claimed_only or each.flagged("claimed"))
-    ]
-    return waiting.index(run.id) + 1 if run.id in waiting else 0

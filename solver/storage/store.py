@@ -4,21 +4,25 @@ Whatever has its description file (network.json, scenario.json) is whole: that i
 """
 
 import hashlib
-import json
 import re
 import secrets
 import shutil
 import time
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from solver.errors import InputError
 from solver.files import storage_error, write_atomically
 from solver.options import Options
+from solver.storage import cache
+from solver.storage.rebuild import Baseline, load_baseline
+from solver.storage.schemas import StoredNetwork, StoredScenario, read, write
+from solver.storage.stored_options import StoredOptions
 
-FORMAT_VERSION = 1
 NOBODY = ""  # owns the examples, and the results made for a demo
+Description = TypeVar("Description", StoredNetwork, StoredScenario)
 _ID = re.compile(r"[a-z0-9][a-z0-9-]{0,63}")
 
 
@@ -27,22 +31,22 @@ class NotFoundError(InputError):
 
 
 @dataclass(frozen=True)
-class StoredNetwork:
-    id: str
-    name: str
-    owner: str
-    digest: str
-    example: str = ""
-
-
-@dataclass(frozen=True)
 class Scenario:
     id: str
     name: str
     owner: str
     network: str
-    options: Options
+    stored_options: StoredOptions
     created: float
+
+    @classmethod
+    def of(cls, stored: StoredScenario) -> "Scenario":
+        options = StoredOptions.read(stored.options)
+        return cls(stored.id, stored.name, stored.owner, stored.network, options, stored.created)
+
+    @property
+    def options(self) -> Options:
+        return self.stored_options.usable
 
 
 def new_id() -> str:
@@ -51,27 +55,6 @@ def new_id() -> str:
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_atomically(path, json.dumps({"format_version": FORMAT_VERSION} | content).encode())
-
-
-def read_json(path: Path) -> dict[str, Any] | None:
-    try:
-        return versioned(json.loads(path.read_bytes()))
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except json.JSONDecodeError:
-        raise InputError(
-            f"The stored file {path.name} is damaged. Restore it from a backup."
-        ) from None
-
-
-def versioned(content: dict[str, Any]) -> dict[str, Any]:
-    if content["format_version"] > FORMAT_VERSION:
-        raise InputError("This was saved by a later ValvePlan. Upgrade to open it.")
-    return content
 
 
 class Store:
@@ -99,48 +82,51 @@ class Store:
             raise NotFoundError(f"This link names no {kind}. It may have been cut short.")
         return self.root / f"{kind}s" / name
 
-    def _description(self, kind: str, name: str) -> dict[str, Any]:
-        stored = read_json(self._folder(kind, name) / f"{kind}.json")
+    def _description(self, kind: str, name: str, schema: type[Description]) -> Description:
+        stored = read(self._folder(kind, name) / f"{kind}.json", schema)
         if stored is None:
             raise NotFoundError(
                 f"That {kind} is not here. It was deleted, or is on another server."
             )
-        del stored["format_version"]
         return stored
 
     def network(self, network_id: str) -> StoredNetwork:
-        return StoredNetwork(**self._description("network", network_id))
+        return self._description("network", network_id, StoredNetwork)
+
+    def baseline(self, network_id: str) -> Baseline:
+        return load_baseline(self.network_folder(network_id))
 
     def scenario(self, scenario_id: str) -> Scenario:
-        stored = self._description("scenario", scenario_id)
-        return Scenario(options=Options.from_values(stored.pop("options")), **stored)
+        return Scenario.of(self._description("scenario", scenario_id, StoredScenario))
 
-    def _owned(self, kind: str, owner: str) -> list[Any]:
+    def _owned(self, kind: str, owner: str, schema: type[Description]) -> list[Description]:
         found = []
         for folder in (self.root / f"{kind}s").iterdir():
-            try:
-                if self._description(kind, folder.name)["owner"] == owner:
-                    found.append(getattr(self, kind)(folder.name))
-            except InputError:  # half made, just deleted, or not ours to read
-                continue
-        return found
+            with suppress(InputError):  # half made, just deleted, or not ours to read
+                found.append(self._description(kind, folder.name, schema))
+        return [each for each in found if each.owner == owner]
 
     def networks(self, owner: str) -> list[StoredNetwork]:
-        return sorted(self._owned("network", owner), key=lambda network: (network.name, network.id))
+        return sorted(
+            self._owned("network", owner, StoredNetwork),
+            key=lambda network: (network.name, network.id),
+        )
 
     def scenarios(self, owner: str) -> list[Scenario]:
         """The newest first."""
-        return sorted(self._owned("scenario", owner), key=lambda scenario: -scenario.created)
+        return sorted(
+            map(Scenario.of, self._owned("scenario", owner, StoredScenario)),
+            key=lambda scenario: -scenario.created,
+        )
 
     def save_network(self, network: StoredNetwork) -> None:
-        write_json(self.network_folder(network.id) / "network.json", asdict(network))
+        write(self.network_folder(network.id) / "network.json", network)
 
     def save_scenario(self, scenario: Scenario) -> None:
-        # Every option is stored, so that a later change of default leaves the scenario alone.
-        content = vars(scenario) | {"options": scenario.options.values()}
-        write_json(self.scenario_folder(scenario.id) / "scenario.json", content)
+        stored = StoredScenario(**vars(scenario), options=scenario.stored_options.values())
+        write(self.scenario_folder(scenario.id) / "scenario.json", stored)
 
-    def new_scenario(self, name: str, owner: str, network: str, options: Options) -> Scenario:
+    def new_scenario(self, name: str, owner: str, network: str, options: StoredOptions) -> Scenario:
         """It has a folder, and comes to exist when it is saved."""
         scenario = Scenario(new_id(), name[:120], owner, network, options, time.time())
         self.make_folder(self.scenario_folder(scenario.id))
@@ -152,9 +138,9 @@ class Store:
             return network
         if twins := [each for each in self.networks(owner) if each.digest == network.digest]:
             return twins[0]
-        copy = replace(network, id=new_id(), owner=owner)
+        copy = network.model_copy(update={"id": new_id(), "owner": owner})
         self.copy_files(
-            self.network_folder(network.id), self.network_folder(copy.id), "*.inp", "*.npz"
+            self.network_folder(network.id), self.network_folder(copy.id), "*.inp", cache.FILES
         )
         self.save_network(copy)
         return copy

@@ -8,7 +8,7 @@ from solver.assessment.duty import duty, flow_curve, kv
 from solver.assessment.replayed import Trial
 from solver.assessment.tracing import supply_route
 from solver.assessment.worth import appraise, leakage_saved
-from solver.design.design import Design, Site
+from solver.design.design import Design, Deployment
 from solver.epanet.simulation import WEEK
 from solver.options import Options
 from tests.support import case, edited, pressures, study_of
@@ -87,9 +87,9 @@ def test_the_only_feed_failing_shut_cuts_its_zone_off():
 @pytest.mark.parametrize(("setting", "holds"), [(45.0, True), (1.0, False), (np.nan, False)])
 def test_a_stored_design_is_checked_again(setting, holds):
     study = study_of(case("base"))
-    design = Design((Site(study.model.link_index["P2"]),), np.full((1, 24), setting))
+    design = Design((Deployment(study.model.link_index["P2"]),), np.full((1, 24), setting))
     assert Trial(study, design).holds() == holds
-    assert not Trial(study, replace(design, sites=(Site(999),))).holds()
+    assert not Trial(study, replace(design, sites=(Deployment(999),))).holds()
 
 
 def test_a_tank_that_sinks_a_little_each_day_is_running_down(tmp_path):

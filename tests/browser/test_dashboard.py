@@ -120,7 +120,7 @@ def test_a_run_outlives_its_tab_shows_live_and_can_be_stopped(page, visit, addre
     expect(page.locator("#bounds")).to_contain_text("First design")
     box = page.locator("#bounds .scatterlayer .point").first.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    expect(page.locator(".overlay .symbol.trial").first).to_be_visible()
+    expect(page.locator(".overlay .symbol.tried").first).to_be_visible()
 
     page.get_by_label("New valves").fill("9")
     page.get_by_role("button", name="Run", exact=True).click()

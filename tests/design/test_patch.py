@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solver.design.design import Design, Site
+from solver.design.design import Design, Deployment
 from solver.design.patch import Draft
 from solver.epanet.simulation import Conditions
 from tests.support import CASES, case, study_of
@@ -18,7 +18,7 @@ NAMES += ["units-gpm", "pressure-units-kpa", "ids-31-characters", "start-clockti
 def drafted(name):
     study = study_of(case(name))
     link = int(np.flatnonzero(study.model.is_pipe)[0])
-    design = Design((Site(link),), np.linspace(10, 14, study.periods.count)[None].round(3))
+    design = Design((Deployment(link),), np.linspace(10, 14, study.periods.count)[None].round(3))
     return study, design, Draft(study.file, study.model, design.sites)
 
 

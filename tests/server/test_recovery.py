@@ -11,7 +11,7 @@ from benchmarks.client import Client
 from benchmarks.service import kill_tree
 from cli import serve as start
 from solver.examples import EXAMPLES
-from solver.storage.run import State
+from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
 from tests.serving import finished, run_of, running, stored_files, until
 from tests.support import ROOT, case, study_of
@@ -90,7 +90,7 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
         server.process.kill()
         until(lambda: not any(run.has_job() for run in runs))
     with running("serve", data) as server:
-        assert [run.status().state for run in runs] == [State.INTERRUPTED] * 2
+        assert [run.status().state for run in runs] == [RunState.INTERRUPTED] * 2
         assert any(run.best_so_far.exists() for run in runs)
         assert "lower" in Client(server.address).page(f"/results?scenario={kept.id}")
     assert stored_files(kept.folder) == before

@@ -1,0 +1,64 @@
+"""Which replays a design must pass. `verify` says whether it does."""
+
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
+from solver.epanet.model import LinkKind
+from solver.errors import InputError, SimulationError
+from solver.problem.candidates import link_of
+from solver.problem.cases import LaterDays
+from solver.problem.problem import Problem
+from solver.problem.verify import verify
+from solver.problem.violation import Kind, Violation
+
+
+def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) -> list[Violation]:
+    """Run the whole duration under the file's own options, as its owner will."""
+    case, later = problem.own_options, problem.case(LaterDays)
+    try:
+        replay = patched.replay(design, case.conditions)
+    except SimulationError as error:
+        return [Violation(Kind.UNSOLVED, case.name, cause=str(error))] * case.runs_today
+    violations = verify(case, replay)
+    if not violations and later.can_be_replayed and case.is_complete(replay.run):
+        return verify(later, replay, [Kind.TANK_RUNNING_DOWN])
+    return violations
+
+
+def verify_stored(
+    problem: Problem, design: Design
+) -> tuple[ReplayedDesign | None, list[Violation]]:
+    """All that a new design must pass. One that fails is still replayed, if it can be."""
+    if violations := _unbuildable(problem, design):
+        return None, violations
+    replayed, case, violations = None, problem.cases[0], _against_options(problem, design)
+    try:
+        replayed = ReplayedDesign(problem, design)
+        for case in problem.cases:
+            violations += verify(case, replayed.under(case))
+    except (SimulationError, InputError) as error:
+        return replayed, [
+            *violations,
+            Violation(Kind.UNSOLVED, case.name, cause=str(error).rstrip(".")),
+        ]
+    return replayed, violations or verify_whole_run(problem, replayed.patched, design)
+
+
+def _unbuildable(problem: Problem, design: Design) -> list[Violation]:
+    model, links = problem.model, [action.link for action in design.actions]
+    return [
+        Violation(Kind.UNBUILDABLE, problem.day.name, action.link)
+        for action in design.actions
+        if action.link not in model.link_index
+        or links.count(action.link) > 1
+        or not action.suits(LinkKind(model.link_kind[model.link_index[action.link]]))
+        or not action.control.is_sound
+    ]
+
+
+def _against_options(problem: Problem, design: Design) -> list[Violation]:
+    allowed, case = link_of(problem.candidates.valves), problem.day.name
+    barred = [a.link for a in design.actions if problem.model.link_index[a.link] not in allowed]
+    extra = len(design.new_pipes) - problem.options.valves
+    too_many = [Violation(Kind.TOO_MANY_VALVES, case, amount=extra)] * (extra > 0)
+    return [Violation(Kind.NOT_ALLOWED, case, link) for link in barred] + too_many

@@ -1,0 +1,86 @@
+"""What the reader must know about the design itself."""
+
+import numpy as np
+
+from solver.assessment.alternatives import ANSWER, FailedDesign
+from solver.assessment.duty import Valve
+from solver.assessment.stress import LaterDaysCheck
+from solver.design.solution import Shortlist, Solution
+from solver.epanet.model import LinkKind
+from solver.errors import counted, listing
+from solver.problem.cases import LaterDays
+from solver.problem.problem import Problem
+from solver.problem.sentences import clause
+from solver.units import DAY
+
+
+def no_valve_note(problem: Problem, solution: Solution) -> str:
+    options = problem.options
+    refusals = solution.shortlists.get(options.valves, Shortlist()).refusals
+    if solution.was_stored and solution.designs:
+        return "No stored design can be used. The network is returned as it is."
+    if refusals:
+        reason = f"EPANET refused every design tried: {listing(refusals, 3)}"
+    elif solution.history.cut_short:
+        reason = "none was found before the run was cut short"
+    elif options.force:
+        reason = f"on {listing(options.force)} a valve would lower no pressure, or break a limit"
+    else:
+        reason = (
+            "no placement was found that lowers AZP while every junction keeps its minimum and "
+            "every tank its supply"
+        )
+    return f"No valve helps: {reason}. The network is returned as it is."
+
+
+def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list[str]:
+    model, options, notes = problem.model, problem.options, []
+    pipes = [valve.pipe for valve in valves if valve.new]
+    if idle := [pipe for pipe in options.force if pipe not in pipes]:
+        notes.append(f"A valve on {listing(idle)} would stay wide open, so it is left out.")
+    elif len(pipes) < options.valves:
+        why = (
+            "the run was cut short" if cut_short else "no site was found where one more lowers AZP"
+        )
+        notes.append(f"The design adds {len(pipes)} of the {options.valves} valves allowed: {why}.")
+    notes += [
+        f"{valve.id} stays shut all day: close a boundary valve on {valve.pipe} instead."
+        for valve in valves
+        if valve.boundary and valve.new
+    ]
+    prvs = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~problem.retunable)
+    if options.retune_existing and len(prvs):
+        names = listing([model.link_ids[link] for link in prvs])
+        notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
+    if model.duration > DAY and not problem.case(LaterDays).can_be_replayed:
+        notes.append("The model's later days could not be replayed, so they are not checked.")
+    return notes
+
+
+def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
+    """The answer's own comes first."""
+    model, notes = problem.model, []
+    for each in sorted(failed, key=lambda each: ANSWER not in each.names):
+        worst = each.violations[0]
+        why = clause(worst, model, model.units)
+        why += f" ({worst.case})" * (worst.case != problem.day.name and worst.case not in why)
+        if ANSWER in each.names:
+            notes.append(
+                f"This stored design fails the checks now made, so do not build it: {why}. "
+                "Run it again from the Optimise page for a new search."
+            )
+        elif each.names:
+            notes.append(f"The stored {listing(each.names)} fails the checks now made: {why}.")
+        else:
+            notes.append(f"A stored design is left out: {why}.")
+    return list(dict.fromkeys(notes))
+
+
+def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[str]:
+    if not (later and later.worst):
+        return []
+    worst = later.worst[0]
+    return [
+        f"On later days {counted(later.failing, 'junction')} would be below the minimum, worst "
+        f"{worst.junction} at {problem.model.when(worst.time_s)}. Use --all-days to prevent it."
+    ]

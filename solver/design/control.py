@@ -1,0 +1,79 @@
+"""How a valve's outlet setting changes through the day. The kinds are in `controls`."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.epanet.model import Model
+from solver.units import DAY
+
+SHORTEST_PERIOD = 900
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The parts of the day in which a setting stays the same, counted from the model's start."""
+
+    length: int
+    count: int
+    lead: int  # how long before the model's start the first one began
+
+    @classmethod
+    def of(cls, model: Model) -> "Periods":
+        step = max(model.pattern_step, 1)
+        length = min(step * math.ceil(SHORTEST_PERIOD / step), DAY)
+        lead = model.pattern_start % step % length
+        if not model.duration or lead % max(model.hydraulic_step, 1):
+            lead = 0  # a control between EPANET's own steps would change the demand that it sees
+        return cls(length, max(math.ceil(min(model.duration + lead, DAY) / length), 1), lead)
+
+    @property
+    def starts(self) -> Ints:
+        return np.arange(self.count) * self.length - self.lead
+
+    def at(self, time: Ints) -> Ints:
+        return np.minimum((time + self.lead) % DAY // self.length, self.count - 1)
+
+
+@dataclass(frozen=True)
+class Control(ABC):
+    """One valve's settings. A kind of control says which times of day must share one."""
+
+    kind: ClassVar[str]
+    # Each change, in seconds from the model's start, with the outlet pressure in metres from then.
+    schedule: tuple[tuple[int, float], ...]
+
+    @classmethod
+    def by_period(cls, periods: Periods, settings: Floats) -> Self:
+        changes = np.append(True, settings[1:] != settings[:-1])
+        starts, outlets = periods.starts[changes].tolist(), settings[changes].tolist()
+        return cls(tuple(zip(starts, outlets, strict=True)))
+
+    @property
+    def is_sound(self) -> bool:
+        """The changes are in order within one day, and no setting is negative."""
+        starts, outlets = np.array(self.schedule).T
+        in_order = (np.diff(starts, append=starts[0] + DAY) > 0).all()
+        return bool(in_order and (np.isfinite(outlets) & (outlets >= 0)).all())
+
+    def at(self, time: Ints) -> Floats:
+        """The setting in force at each time. The schedule repeats daily."""
+        starts, outlets = np.array(self.schedule).T
+        return outlets[np.searchsorted(starts, (time - starts[0]) % DAY + starts[0], "right") - 1]
+
+    @staticmethod
+    @abstractmethod
+    def period_groups(needed: Floats, importance: Floats) -> Ints:
+        """For final settings: each period's group, numbered from 0. A group shares a setting.
+
+        `needed` is (valve, period), the lowest setting that would do; `importance` is by valve.
+        """
+
+    @staticmethod
+    @abstractmethod
+    def step_groups(demand: Floats, mean_demand: float) -> Ints | None:
+        """For the search: each sampled step's group, from its demand, or None if none share."""

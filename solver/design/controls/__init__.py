@@ -1,0 +1,8 @@
+"""The kinds of control, the simplest first. A design under one may stand in for any later one."""
+
+from solver.design.control import Control
+from solver.design.controls.day_night import DayNight
+from solver.design.controls.fixed import Fixed
+from solver.design.controls.scheduled import Scheduled
+
+CONTROLS: dict[str, type[Control]] = {each.kind: each for each in (Fixed, DayNight, Scheduled)}

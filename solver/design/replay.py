@@ -1,0 +1,73 @@
+"""A design's run in EPANET, from which every reported figure comes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.design.controls import Fixed
+from solver.design.design import Design
+from solver.design.patch import Patch
+from solver.epanet.model import Model, read_model
+from solver.epanet.simulation import Conditions, LinkStatus, Simulation, simulate
+from solver.epanet.text import InpFile
+
+_ANY = Fixed(((0, 1.0),))  # settings do not change what a model holds
+
+
+@dataclass(frozen=True, eq=False)
+class ValveStates:
+    """(step, valve), in one replay."""
+
+    ids: list[str]
+    outlet: Floats  # pressure
+    drop: Floats
+    velocity: Floats
+    active: Mask
+    shut: Mask
+
+    @classmethod
+    def of(cls, model: Model, valves: Ints, run: Simulation) -> "ValveStates":
+        inlet, outlet = (run.head[:, nodes] for nodes in model.ends[valves].T)
+        status = run.status[:, valves]
+        return cls(
+            [model.link_ids[valve] for valve in valves],
+            outlet - model.elevation[model.ends[valves, 1]],
+            inlet - outlet,
+            run.flow[:, valves] / model.area[valves],
+            status == LinkStatus.ACTIVE,
+            status <= LinkStatus.CLOSED,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    whole: Simulation  # with the design's own links and nodes
+    run: Simulation  # of the original model's elements alone, so it compares with today's
+    valves: ValveStates
+
+    @classmethod
+    def unchanged(cls, model: Model, today: Simulation) -> "Replay":
+        return cls(today, today, ValveStates.of(model, np.zeros(0, int), today))
+
+
+class PatchedModel:
+    """The model with a design's valves in it. It replays them under any settings."""
+
+    def __init__(self, file: InpFile, original: Model, design: Design) -> None:
+        self.file, self.original = file, original
+        patch = Patch(file, original, file.lines)
+        self.valve_ids = design.with_controls(_ANY for _ in design.actions).apply(patch)
+        self.model = read_model(InpFile(patch.finish()), geometry=False)
+        # Where the design's valves and the original's elements are in this model.
+        self.valves = self.model.links_of(self.valve_ids)
+        self.original_nodes = self.model.nodes_of(original.node_ids)
+        self.original_links = self.model.links_of(original.link_ids)
+
+    def replay(self, design: Design, conditions: Conditions, shut: str = "") -> Replay:
+        """`shut` is the id of a valve that has failed shut."""
+        patch = Patch(self.file, self.original, self.file.engine_lines, shut)
+        design.apply(patch)
+        whole = simulate(patch.finish(), self.model, conditions)
+        run = whole.of(self.original_nodes, self.original_links)
+        return Replay(whole, run, ValveStates.of(self.model, self.valves, whole))

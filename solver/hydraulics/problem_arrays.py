@@ -1,0 +1,96 @@
+"""The problem in one load case, as the arrays that both methods work on."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Floats, Record
+from solver.epanet.model import LinkKind
+from solver.problem.candidates import Candidates
+from solver.problem.load_case import ROUNDING, LoadCase
+from solver.problem.loading import Loading
+from solver.problem.network import Network
+from solver.problem.problem import Problem
+
+TANK_ROOM = 0.9  # of a tank's allowance, that the methods and final settings aim to use
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(Record):
+    min_head: Floats  # (step, junction)
+    max_head: Floats
+    max_flow: Floats  # by link
+    least_inflow: Floats  # (step, fixed head); finite for tanks
+
+    @classmethod
+    def none(cls, network: Network) -> "Limits":
+        steps, fixed = len(network.most_flow), len(network.nodes) - network.junctions
+        head = np.full((steps, network.junctions), np.inf)
+        return cls(
+            -head, head, np.full(len(network.links), np.inf), np.full((steps, fixed), -np.inf)
+        )
+
+    @classmethod
+    def of(cls, case: LoadCase, loading: Loading) -> "Limits":
+        model, today, network = case.model, case.today, case.network
+        junctions, fixed = np.split(network.nodes, [network.junctions])
+        spare_inflow = np.full(len(model.node_ids), np.inf)
+        spare_inflow[model.tanks] = TANK_ROOM * case.tank_allowance()
+        if len(today.time) > 1:
+            spare_inflow[model.tanks] *= model.tank_area[model.tanks] / today.seconds.sum()
+        top = loading.head.max(axis=1, keepdims=True)
+        if (model.link_kind == LinkKind.PUMP).any() or (loading.demand < 0).any():
+            top = top + network.law.lift.max(initial=0.0) + 10  # a throttled pump lifts higher
+        return cls(
+            min_head=np.minimum(case.min_head(today), today.head - ROUNDING)[:, junctions],
+            max_head=np.broadcast_to(top, loading.demand.shape),
+            max_flow=case.max_flow[network.links],
+            least_inflow=(today.outflow - spare_inflow)[:, fixed],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemArrays(Record):
+    """Everything is numbered as in its network. The objective is AZP = weight @ head + offset."""
+
+    network: Network
+    loading: Loading
+    limits: Limits
+    weight: Floats  # by junction
+    offset: Floats  # by step
+    candidates: Candidates
+
+    @classmethod
+    def of(cls, problem: Problem, case: LoadCase) -> "ProblemArrays":
+        model, network = problem.model, case.network
+        loading, place = Loading.of(network, model, case.today), np.full(len(model.link_ids), -1)
+        place[network.links] = np.arange(len(network.links))
+        return cls(
+            network,
+            loading,
+            Limits.of(case, loading),
+            weight=problem.weight[network.nodes[: network.junctions]],
+            offset=np.full(len(loading.seconds), -problem.weight @ model.elevation),
+            candidates=problem.candidates.moved(place, np.ones(len(place), int)),
+        )._with_retuned_prvs_open()
+
+    def _with_retuned_prvs_open(self) -> "ProblemArrays":
+        """They become plain openings, on which the methods put a valve of their own."""
+        network, loading = self.network, self.loading
+        retuned = np.isin(np.arange(len(network.links)), self.candidates.retuned)
+        kept = ~retuned[network.regulators]
+        network = replace(
+            network,
+            regulators=network.regulators[kept],
+            sustains=network.sustains[kept],
+            target=network.target[:, kept],
+            least_flow=np.where(retuned, -np.inf, network.least_flow),
+        )
+        loading = replace(
+            loading, held=loading.held & ~retuned, regulating=loading.regulating[:, kept]
+        )
+        return replace(self, network=network, loading=loading)
+
+    def azp(self, head: Floats, steps: Any = slice(None)) -> Floats:
+        return head[..., : self.network.junctions] @ self.weight + self.offset[steps]

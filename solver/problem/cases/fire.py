@@ -1,0 +1,36 @@
+"""A fire at one hydrant, for an hour from the normal day's busiest step."""
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.epanet.simulation import Conditions, FireFlow, Simulation
+from solver.problem.load_case import LoadCase
+from solver.problem.violation import Kind
+from solver.units import HOUR
+
+
+class Fire(LoadCase):
+    name = "fire"
+    checks = (Kind.LOW_PRESSURE,)
+
+    def __init__(self, day: LoadCase, hydrant: str) -> None:
+        super().__init__(day.study)
+        self.fire = FireFlow(hydrant, self.options.fire_flow, day.today.busiest_time)
+        self.hydrant = self.model.node_index[hydrant]
+        self._watched = day.served | (np.arange(len(day.served)) == self.hydrant)
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(horizon=self.fire.start + HOUR, fire=self.fire)
+
+    @property
+    def failing_today(self) -> Mask:
+        return self._watched & (self.lowest_today < self.options.fire_residual)
+
+    def steps(self, run: Simulation) -> Mask:
+        return run.live & (run.time >= self.fire.start)
+
+    def lack(self, run: Simulation) -> Floats:
+        """The hydrant and every customer keep the residual, if they do today."""
+        lack = self.options.fire_residual - self.pressure(run)
+        return np.where(self._watched & ~self.failing_today, lack, 0.0)

@@ -1,0 +1,22 @@
+"""The whole model, up to a week, with the daily settings repeated."""
+
+from solver.epanet.simulation import WEEK, Conditions
+from solver.problem.load_case import LoadCase
+from solver.units import DAY
+
+
+class LaterDays(LoadCase):
+    name = "later days"
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(horizon=WEEK)
+
+    @property
+    def is_held(self) -> bool:
+        return self.options.all_days and self.model.duration > DAY
+
+    @property
+    def can_be_replayed(self) -> bool:
+        """A short model has no later days, and a large one may have too many steps."""
+        return self.model.duration > DAY and self.runs_today

@@ -1,0 +1,116 @@
+"""A study made definite: the load cases that must hold, what AZP counts, where valves may go."""
+
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from solver.arrays import Floats, Mask
+from solver.design.control import Periods
+from solver.design.replay import Replay
+from solver.epanet.simulation import Simulation
+from solver.errors import InputError, listing
+from solver.problem import cases
+from solver.problem.candidates import Candidates, retunable_prvs
+from solver.problem.cases.normal_day import NormalDay
+from solver.problem.cases.own_options import OwnOptions
+from solver.problem.load_case import LoadCase
+from solver.problem.network import Network
+from solver.problem.sentences import shortfall
+from solver.problem.study import Study
+from solver.problem.verify import verify
+from solver.problem.violation import Kind
+
+Case = TypeVar("Case", bound=LoadCase)
+
+
+class Problem:
+    """Building one checks the options against the model. Given `today`, it runs no simulation."""
+
+    def __init__(self, study: Study, today: Simulation | None = None) -> None:
+        self.study = study
+        self.file, self.model, self.options = study.file, study.model, study.options
+        self.day = NormalDay(study, today)
+        self.today = self.day.today
+        self._further = {kind: kind(study) for kind in cases.FURTHER_CASES}
+        # Everything that a design must hold in, the normal day first.
+        self.cases = [case for case in (self.day, *self._further.values()) if case.is_held]
+        self.own_options = OwnOptions(self.case(cases.LaterDays))
+        self.periods = Periods.of(self.model)
+        self.in_zone = self._zone()
+        self.weight = self._weights()
+        self.retunable = retunable_prvs(self.day)
+        self.candidates = Candidates.of(self.day)
+        self._check_junction_minimums()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result can be sent between processes, and a load case's lock cannot."""
+        return Problem, (self.study, self.today)
+
+    def case(self, kind: type[Case]) -> Case:
+        """One of the further load cases, whether or not it must hold."""
+        return cast(Case, self._further[kind])
+
+    @property
+    def network(self) -> Network:
+        return self.day.network
+
+    @property
+    def valve_counts(self) -> list[int]:
+        """How many new valves to design for. The number asked for is first: time may run out."""
+        options, candidates = self.options, self.candidates
+        fewest = max(len(candidates.forced), 0 if candidates.retuned else 1)
+        return [options.valves, *(range(fewest, options.valves) if options.sweep else ())]
+
+    @cached_property
+    def unchanged(self) -> Replay:
+        """Today's network, as the replay of no design."""
+        return Replay.unchanged(self.model, self.today)
+
+    @cached_property
+    def azp_today(self) -> float:
+        return self.mean_azp(self.today)
+
+    def azp(self, run: Simulation) -> Floats:
+        """At each step of a run of the model's own elements."""
+        return (run.head - self.model.elevation) @ self.weight
+
+    def mean_azp(self, run: Simulation) -> float:
+        return float(run.mean(self.azp(run)))
+
+    def _zone(self) -> Mask:
+        model, options = self.model, self.options
+        if options.zone_tag and options.zone_tag not in model.node_tags:
+            tags = listing(sorted(set(model.node_tags) - {""})) or "none"
+            message = f"No junction has the tag {options.zone_tag}. The model's tags: {tags}."
+            raise InputError(message, "zone_tag")
+        if not (options.zone or options.zone_tag):
+            return self.day.supplied
+        inside = np.array(model.node_tags) == (options.zone_tag or None)
+        inside[[model.node_index[name] for name in options.zone]] = True
+        return inside & self.day.supplied
+
+    def _weights(self) -> Floats:
+        model, options = self.model, self.options
+        weight = np.zeros(len(model.node_ids))
+        if options.weights == "length":
+            np.add.at(weight, model.ends, model.length[:, None] / 2)
+        elif options.weights == "demand":
+            weight += self.today.mean(self.today.delivered.clip(0))
+        else:
+            for name, connections in options.connections:
+                weight[model.node_index[name]] = connections
+        weight *= self.in_zone
+        if weight.sum() <= 0:
+            message = f"No supplied junction in the zone has any weight by {options.weights}."
+            raise InputError(message, "weights")
+        return weight / weight.sum()
+
+    def _check_junction_minimums(self) -> None:
+        """Reducing pressure cannot give a junction more than it has today."""
+        model, named = self.model, dict(self.options.junction_minimums)
+        below = verify(self.day, self.unchanged, [Kind.BELOW_MINIMUM]) if named else []
+        below.sort(key=lambda each: each.element)
+        if unmet := [shortfall(v, model, model.units, 2) for v in below if v.element in named]:
+            message = f"Some minimum pressures are not met even today: junction {listing(unmet)}."
+            raise InputError(message, "junction_minimums")

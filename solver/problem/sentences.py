@@ -1,0 +1,66 @@
+"""Violations in words. Nothing else words them, and nothing reads these words back."""
+
+from itertools import groupby
+
+from solver.epanet.model import Model
+from solver.errors import counted, listing
+from solver.problem.violation import Kind, Violation
+from solver.units import Units
+
+_CLAUSES = {
+    Kind.LOW_PRESSURE: "junction {shortfall}",
+    Kind.NO_SUPPLY: "junction {shortfall}",
+    Kind.LESS_DELIVERED: "less demand is delivered",
+    Kind.TOO_FAST: "pipe {element} runs too fast",
+    Kind.TANK_DRAWN_DOWN: "tank {element} is drawn down",
+    Kind.TANK_RUNNING_DOWN: "tank {element} keeps running down",
+    Kind.NOT_CONVERGED: "EPANET does not converge",
+    Kind.SUCTION: "a valve's outlet is under suction",
+    Kind.HALTED: "EPANET does not converge under {case}",
+    Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
+    Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
+    Kind.NOT_ALLOWED: "link {element} may not have a valve",
+    Kind.TOO_MANY_VALVES: "it has more new valves than were asked for",
+}
+
+
+def clause(violation: Violation, model: Model, units: Units) -> str:
+    """Why a design is refused."""
+    short = shortfall(violation, model, units, digits=2)
+    return _CLAUSES[violation.kind].format(shortfall=short, **vars(violation))
+
+
+def shortfall(violation: Violation, model: Model, units: Units, digits: int = 1) -> str:
+    lack = f"is {units.show(violation.amount, digits=digits)} short"
+    how = "has no supply" if violation.kind == Kind.NO_SUPPLY else lack
+    return f"{violation.element} {how} at {model.when(violation.time)}"
+
+
+def model_warnings(
+    violations: list[Violation], model: Model, units: Units, minimum: float
+) -> list[str]:
+    """A sentence for each kind of violation by today's network."""
+    kinds = groupby(violations, key=lambda violation: violation.kind)
+    return [_model_warning(list(alike), model, units, minimum) for _, alike in kinds]
+
+
+def _model_warning(alike: list[Violation], model: Model, units: Units, minimum: float) -> str:
+    kind, count, names = alike[0].kind, len(alike), [each.element for each in alike]
+    junctions = counted(count, "junction")
+    are, have = ("is", "has") if count == 1 else ("are", "have")
+    if kind == Kind.UNBALANCED:
+        names = [model.when(each.time) for each in alike]
+    elif kind == Kind.TANK_FALLING:
+        names = [f"{each.element} by {units.show(each.amount, 'length')}" for each in alike]
+    what = {
+        Kind.CUT_OFF: f"{junctions} {are} cut off from every source for all or part of the day, "
+        "and left out of the AZP",
+        Kind.BELOW_MINIMUM: f"{junctions} {are} already below the minimum of "
+        f"{units.show(minimum)}, and may fall as low as today but no lower",
+        Kind.NEGATIVE_PRESSURE: f"{junctions} {have} a negative pressure today",
+        Kind.UNBALANCED: f"EPANET does not converge at {counted(count, 'step')}, so its figures "
+        "there are unreliable",
+        Kind.TANK_FALLING: f"{counted(count, 'tank')} may be running down, ending the day well "
+        "below the starting level",
+    }[kind]
+    return f"{what}: {listing(names)}."

@@ -1,0 +1,40 @@
+"""One way in which a replay breaks a rule. `sentences` puts it into words."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    """Stored results hold these values. The comments give the amount, in SI."""
+
+    # A design, against today's network in the same load case.
+    LOW_PRESSURE = "low pressure"  # below the floor
+    NO_SUPPLY = "no supply"
+    LESS_DELIVERED = "less delivered"  # the mean demand lost
+    TOO_FAST = "too fast"  # flow over the limit
+    TANK_DRAWN_DOWN = "tank drawn down"  # level lost, or in a snapshot net inflow
+    TANK_RUNNING_DOWN = "tank running down"  # the fall in its lowest level
+    NOT_CONVERGED = "not converged"  # more steps than today
+    SUCTION = "suction"  # below zero, at a valve's outlet
+    HALTED = "halted"  # under the file's own options
+    # A design that has no replay, or that the options do not allow.
+    UNSOLVED = "unsolved"
+    UNBUILDABLE = "unbuildable"
+    NOT_ALLOWED = "not allowed"
+    TOO_MANY_VALVES = "too many valves"  # how many too many
+    # Today's network, by itself.
+    CUT_OFF = "cut off"
+    BELOW_MINIMUM = "below minimum"  # by how much
+    NEGATIVE_PRESSURE = "negative pressure"  # below zero
+    UNBALANCED = "unbalanced"
+    TANK_FALLING = "tank falling"  # from the start of the day to its end
+
+
+@dataclass(frozen=True)
+class Violation:
+    kind: Kind
+    case: str
+    element: str = ""  # the id of a node or link
+    time: int = 0  # seconds from the model's start, where it is at its worst
+    amount: float = 0.0
+    cause: str = ""  # EPANET's own words, where it gives up

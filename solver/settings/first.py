@@ -1,0 +1,74 @@
+"""Screening's answer for a placement as a design, from which tuning starts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.design.actions import NewPrv, Retune
+from solver.design.controls import Scheduled
+from solver.design.design import Action, Design
+from solver.design.replay import PatchedModel
+from solver.hydraulics.screening import Screened
+from solver.problem.candidates import Placement, inlet_nodes, is_backward, link_of, outlet_nodes
+from solver.problem.network import Network
+from solver.problem.problem import Problem
+
+_NEAR_SUCTION = 5.0  # metres at a valve's outlet
+
+
+@dataclass(frozen=True, eq=False)
+class FirstSettings:
+    design: Design  # without the valves that would be idle
+    patched: PatchedModel
+    needed: Floats  # (valve, period): the lowest setting that would do
+    importance: Floats  # each valve's mean flow
+
+
+def first_settings(
+    problem: Problem, network: Network, placement: Placement, screened: Screened
+) -> FirstSettings | None:
+    """None if every valve would be idle."""
+    model, periods, point = problem.model, problem.periods, screened.point
+    period, unset = periods.at(problem.today.time[point.steps]), Scheduled(())
+    actions, needed, importance = [], [], []
+    for valve, loss in zip(placement, screened.loss.T, strict=True):
+        link, flow = network.links[link_of(valve)], np.abs(point.flow[:, link_of(valve)])
+        if model.is_pipe[link] and np.abs(loss).max() < 0.01:
+            continue
+        flowing = flow > 1e-4 * model.area[link]
+        steps = flowing if flowing.any() else slice(None)
+        action: Action = Retune(model.link_ids[link], unset)
+        if model.is_pipe[link]:
+            action = NewPrv(action.link, unset, forward=not is_backward(valve), upstream=False)
+        outlet = point.head[:, outlet_nodes(network.ends, valve)] - action.elevation(model)
+        if isinstance(action, NewPrv):
+            # The upstream end also relieves the pipe itself, but may leave the outlet in suction.
+            upstream = replace(action, upstream=True)
+            ahead = (
+                point.head[:, inlet_nodes(network.ends, valve)] - loss - upstream.elevation(model)
+            )
+            if not ahead[steps].min() < min(_NEAR_SUCTION, outlet[steps].min()):
+                action, outlet = upstream, ahead
+        wanted = np.where(flowing, outlet + 0.5 * (loss < 0.002), outlet - 2).clip(0)
+        wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))
+        if not flowing.any() and (loss > 0).all():  # a dead end keeps the pressure it is given
+            wanted = outlet.clip(0)
+        needed.append(_by_period(wanted, flowing, period, periods.count))
+        actions.append(replace(action, control=Scheduled.by_period(periods, needed[-1])))
+        importance.append(flow.mean() + 1e-6)
+    if not actions:
+        return None
+    design = Design(tuple(actions))
+    patched = PatchedModel(problem.file, model, design)
+    return FirstSettings(design, patched, np.array(needed), np.array(importance))
+
+
+def _by_period(wanted: Floats, flowing: Mask, period: Ints, count: int) -> Floats:
+    """The highest setting that a flowing step needs; where none flows, one that stays shut."""
+    highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
+    np.maximum.at(highest, period, np.where(flowing, wanted, -np.inf))
+    np.minimum.at(lowest, period, wanted)
+    settings = np.where(np.isfinite(highest), highest, lowest)
+    known = np.maximum.accumulate(np.where(np.isfinite(settings), np.arange(count), 0))
+    return settings[known]  # a period in which no step begins is part of the one before

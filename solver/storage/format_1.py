@@ -1,0 +1,72 @@
+"""The migration from format 1. It happens on reading, and leaves the old files as they are.
+
+Format 1 kept designs in plan.json, with each link as its place in the model and a setting for each
+period. Its .npz files are ignored, since the arrays are rebuilt. Its other files have not changed.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from solver.design.actions import NewPrv, Retune
+from solver.design.control import Periods
+from solver.design.controls import DayNight, Fixed, Scheduled
+from solver.design.design import Action, Design
+from solver.design.solution import Shortlist, Solution
+from solver.epanet.model import Model
+from solver.errors import InputError
+from solver.schema import Schema
+from solver.storage.schemas import StoredHistory
+
+DESIGNS_FILE = "plan.json"
+
+
+class _Site(Schema):
+    link: int
+    forward: bool
+    upstream: bool
+
+    def to_action(self, model: Model, settings: list[float]) -> Action:
+        """The kind of control was not stored, so it is the simplest that gives the settings."""
+        changes = (np.roll(settings, 1) != settings).sum()
+        kind = Fixed if not changes else DayNight if changes == 2 else Scheduled
+        control, name = (
+            kind.by_period(Periods.of(model), np.array(settings)),
+            model.link_ids[self.link],
+        )
+        if model.is_pipe[self.link]:
+            return NewPrv(name, control, self.forward, self.upstream)
+        return Retune(name, control)
+
+
+class _Design(Schema):
+    sites: list[_Site] = Field(min_length=1)
+    settings: list[list[float]]  # (site, period)
+
+    def to_design(self, model: Model) -> Design:
+        links, periods = range(len(model.link_ids)), Periods.of(model).count
+        known = all(site.link in links for site in self.sites)
+        if not known or list(map(len, self.settings)) != [periods] * len(self.sites):
+            raise InputError("The stored designs are damaged: they do not fit their model.")
+        pairs = zip(self.sites, self.settings, strict=True)
+        return Design(tuple(site.to_action(model, settings) for site, settings in pairs))
+
+
+class _Scheme(Schema):
+    designs: list[_Design]
+    by_control: dict[str, _Design]
+    refusals: list[str]
+
+
+class Format1Solution(StoredHistory):
+    schemes: dict[int, _Scheme]
+
+    def to_solution(self, model: Model) -> Solution:
+        shortlists = {
+            count: Shortlist(
+                [design.to_design(model) for design in scheme.designs],
+                {kind: design.to_design(model) for kind, design in scheme.by_control.items()},
+                scheme.refusals,
+            )
+            for count, scheme in self.schemes.items()
+        }
+        return Solution(shortlists, self.to_history(), was_stored=True)

@@ -1,0 +1,100 @@
+"""Arrays from a stored .inp. EPANET reads it in a child process, where it can do no harm."""
+
+import io
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from solver.arrays import Record
+from solver.epanet.model import Model, read_model
+from solver.epanet.simulation import Conditions, Simulation, simulate
+from solver.epanet.text import InpFile, read_file
+from solver.errors import InputError, StorageError
+from solver.options import Options
+from solver.problem.cases.normal_day import NormalDay
+from solver.problem.problem import Problem
+from solver.problem.study import Study
+from solver.storage import cache
+
+READING_SECONDS = 120
+_READERS = threading.Semaphore(2)
+_REFUSED = 2
+_CHILD = (
+    "import sys; sys.path.insert(0, sys.argv[1]); from solver.storage.rebuild import _main; _main()"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A stored file, what it holds, and its first day as it runs today."""
+
+    file: InpFile
+    model: Model
+    today: Simulation
+
+    def problem(self, options: Options) -> Problem:
+        return Problem(Study(self.file, self.model, options), self.today)
+
+
+@lru_cache(maxsize=8)
+def load_baseline(network: Path) -> Baseline:
+    source = network / "model.inp"
+    return Baseline(
+        InpFile(source.read_bytes()), *_arrays(network, "today", [source], Model, Simulation)
+    )
+
+
+def load_after(network: Path, scenario: Path) -> Simulation:
+    """The first day of a scenario's design.inp, on the elements of its network."""
+    return _arrays(scenario, "after", [network / "model.inp", scenario / "design.inp"], Simulation)[
+        0
+    ]
+
+
+def _arrays(folder: Path, name: str, sources: list[Path], *kinds: type[Record]) -> list[Any]:
+    if found := cache.load(folder, name, *kinds):
+        return found
+    with _READERS:
+        if found := cache.load(folder, name, *kinds):  # another request has made it meanwhile
+            return found
+        data = _in_child(sources)
+        with suppress(StorageError):  # a full disk must not stop stored work from opening
+            cache.save(folder, name, data)
+    return cache.decode(io.BytesIO(data), *kinds)
+
+
+def _in_child(sources: list[Path]) -> bytes:
+    command = [sys.executable, "-c", _CHILD, str(Path(__file__).parents[2]), *map(str, sources)]
+    try:
+        child = subprocess.run(command, capture_output=True, timeout=READING_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        message = f"EPANET did not finish the model's first day within {READING_SECONDS} seconds."
+        raise InputError(message) from None
+    if child.returncode == _REFUSED:
+        raise InputError(child.stdout.decode(errors="replace"))
+    if child.returncode:
+        raise InputError("EPANET crashed on this file. Check that it opens and runs in EPANET.")
+    return child.stdout
+
+
+def _main() -> None:
+    try:
+        sys.stdout.buffer.write(_simulated(*map(Path, sys.argv[2:])))
+    except (InputError, RuntimeError) as error:  # the second is from EPANET, or its absence
+        sys.stdout.buffer.write(str(error).encode())
+        sys.exit(_REFUSED)
+
+
+def _simulated(original: Path, design: Path | None = None) -> bytes:
+    study = Study.read(read_file(original), {})
+    if design is None:
+        return cache.encode(study.model, NormalDay(study).today)
+    file = InpFile(read_file(design))
+    model = read_model(file, geometry=False)
+    nodes, links = model.nodes_of(study.model.node_ids), model.links_of(study.model.link_ids)
+    return cache.encode(simulate(file.engine_bytes, model, Conditions()).of(nodes, links))

@@ -1,0 +1,206 @@
+"""Every stored JSON file but result.json, whose schema is `result.Summary`.
+
+These are apart from the solver's own types, so that those can change without changing a file.
+"""
+
+import json
+from dataclasses import fields, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import Field, ValidationError, model_validator
+
+from solver.design.actions import ACTIONS
+from solver.design.controls import CONTROLS
+from solver.design.design import Action, Design
+from solver.design.solution import History, Shortlist, Solution
+from solver.errors import InputError
+from solver.files import write_atomically
+from solver.progress import Event
+from solver.result import WrittenEvent
+from solver.schema import Schema
+from solver.units import DAY
+
+FORMAT_VERSION = 2
+File = TypeVar("File", bound=Schema)
+
+
+class StoredNetwork(Schema):
+    """network.json"""
+
+    id: str
+    name: str
+    owner: str
+    digest: str
+    example: str
+
+
+class StoredScenario(Schema):
+    """scenario.json. Every option is stored, so that a later change of default leaves it alone."""
+
+    id: str
+    name: str
+    owner: str
+    network: str
+    options: dict[str, Any]
+    created: float
+
+
+class RunState(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    DONE = "done"
+    CANCELLED = "cancelled"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+class Status(Schema):
+    """status.json"""
+
+    state: RunState
+    message: str = ""
+    since: float = 0.0
+
+    @property
+    def active(self) -> bool:
+        return self.state in (RunState.QUEUED, RunState.RUNNING)
+
+
+class StoredEvents(Schema):
+    """events.json, while a run goes on."""
+
+    events: list[WrittenEvent]
+
+    def to_events(self) -> list[Event]:
+        return [Event.from_json(dict(event)) for event in self.events]
+
+
+class StoredHistory(StoredEvents):
+    """The part of designs.json that format 1's plan.json has too."""
+
+    stop_reason: str
+    cut_short: bool
+    stopped: bool
+    links_before: int
+    links_after: int
+    fit_error_m: float | None
+    seconds: float
+
+    def to_history(self) -> History:
+        values = {field.name: getattr(self, field.name) for field in fields(History)}
+        return replace(History(**values), events=self.to_events())
+
+
+class StoredAction(Schema):
+    kind: str
+    link: str
+    control: str
+    schedule: list[tuple[Annotated[int, Field(gt=-DAY, lt=DAY)], float]] = Field(min_length=1)
+    details: dict[str, bool]  # those of its kind
+
+    @classmethod
+    def of(cls, action: Action) -> Self:
+        details = dict(vars(action))
+        link, control = details.pop("link"), details.pop("control")
+        return cls(
+            kind=action.kind,
+            link=link,
+            control=control.kind,
+            schedule=control.schedule,
+            details=details,
+        )
+
+    def to_action(self) -> Action:
+        return ACTIONS[self.kind](
+            self.link, CONTROLS[self.control](tuple(self.schedule)), **self.details
+        )
+
+    @model_validator(mode="after")
+    def _is_known(self) -> Self:
+        try:
+            self.to_action()
+        except (KeyError, TypeError):
+            raise ValueError("an unknown kind of action or control") from None
+        return self
+
+
+StoredDesign = Annotated[list[StoredAction], Field(min_length=1)]
+
+
+class StoredShortlist(Schema):
+    designs: list[StoredDesign]
+    by_control: dict[str, StoredDesign]
+    refusals: list[str]
+
+    @classmethod
+    def of(cls, shortlist: Shortlist) -> Self:
+        def stored(design: Design) -> StoredDesign:
+            return list(map(StoredAction.of, design.actions))
+
+        by_control = {kind: stored(design) for kind, design in shortlist.by_control.items()}
+        designs = list(map(stored, shortlist.designs))
+        return cls(designs=designs, by_control=by_control, refusals=shortlist.refusals)
+
+    def to_shortlist(self) -> Shortlist:
+        def design(stored: StoredDesign) -> Design:
+            return Design(tuple(action.to_action() for action in stored))
+
+        by_control = {kind: design(stored) for kind, stored in self.by_control.items()}
+        return Shortlist(list(map(design, self.designs)), by_control, self.refusals)
+
+
+class StoredSolution(StoredHistory):
+    """designs.json"""
+
+    shortlists: dict[int, StoredShortlist]
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        shortlists = {n: StoredShortlist.of(each) for n, each in solution.shortlists.items()}
+        history = vars(solution.history) | {"events": list(map(vars, solution.history.events))}
+        return cls.model_validate(history | {"shortlists": shortlists})
+
+    def to_solution(self) -> Solution:
+        shortlists = {count: each.to_shortlist() for count, each in self.shortlists.items()}
+        return Solution(shortlists, self.to_history(), was_stored=True)
+
+
+class SweepPart(Schema):
+    """part-N.json: one size of a sweep, which lasts only while workers share it."""
+
+    leads: list[tuple[int, ...]]
+    deadline: float
+    shortlist: StoredShortlist | None = None  # once it is done
+    cut_short: bool = False
+
+
+def encode(content: Schema) -> bytes:
+    return json.dumps({"format_version": FORMAT_VERSION} | content.model_dump()).encode()
+
+
+def decode(data: bytes, schema: type[File], name: str) -> File:
+    """Any format up to today's. `name` is what to call the file if it is damaged."""
+    try:
+        content = json.loads(data)
+        is_later = content["format_version"] > FORMAT_VERSION
+        if not is_later:
+            return schema.model_validate(content)
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{name} is damaged, at {place:.80}.") from None
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(f"{name} is damaged.") from None
+    raise InputError("This was saved by a later ValvePlan. Upgrade to open it.")
+
+
+def write(path: Path, content: Schema) -> None:
+    write_atomically(path, encode(content))
+
+
+def read(path: Path, schema: type[File]) -> File | None:
+    try:
+        return decode(path.read_bytes(), schema, f"The stored file {path.name}")
+    except (FileNotFoundError, NotADirectoryError):
+        return None
