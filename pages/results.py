@@ -79,7 +79,7 @@ clientside_callback(
 
 
 def what_if(result: Result, do: str, about: str) -> Options:
-    """All but forbidding give every deployment, so that only the settings are left to choose."""
+    """All but forbidding give every site, so that only the settings are left to choose."""
     options = replace(result.problem.options, sweep=False)
     if do == "forbid":
         force = tuple(pipe for pipe in options.force if pipe != about)

@@ -70,7 +70,7 @@ def guard(server: Flask, deployment: Deployment) -> None:
             return plain(
                 "This server does not answer to that name. Start it with --allow-host.", 400
             )
-        if request.method == "POST" and request.headers.get("Sec-Fetch-Deployment") == "cross-site":
+        if request.method == "POST" and request.headers.get("Sec-Fetch-Site") == "cross-site":
             return plain("Requests from other sites are refused.", 403)
         if deployment.token:
             if request.path == "/sign-in" and request.method == "POST":

@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from solver.errors import StorageError
@@ -18,7 +19,8 @@ def write_atomically(path: Path, data: bytes) -> None:
             os.fsync(stream.fileno())
         _replace(draft, path)
     except OSError as error:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # as on a read-only disk
+            draft.unlink()
         raise storage_error(error, path) from None
 
 

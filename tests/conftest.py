@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import solver
-from tests.support import case
+from tests.support import case, unjudged
 
 settings.register_profile(
     "seeded",
@@ -13,6 +13,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Every other assertion is made first, so that a missing judge hides no failure."""
+    unjudged.clear()
+    outcome = yield
+    if unjudged:
+        pytest.skip(f"its own checks passed, but the judge was not asked: {unjudged[0]}")
+    return outcome
 
 
 @pytest.fixture(scope="session")

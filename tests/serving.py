@@ -32,7 +32,7 @@ def run_of(data, query):
 
 def finished(data, query):
     run = run_of(data, query)
-    until(lambda: not run.status().active)
+    until(lambda: not run.status().active and not run.has_job())
     assert run.summary(), run.status()
     return run
 

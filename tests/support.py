@@ -11,13 +11,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solver.options import Options
-from solver.problem.study import Baseline, Study
+from solver.epanet.simulation import Conditions, simulate
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.optimise import read_problem
+from solver.problem.candidates import valve_on
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"
 SHARED = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"))
 JUDGE = SHARED / "tools" / "judge.py"
+unjudged = []  # why the judge had no say in the test that is running
 
 
 def case(name):
@@ -31,9 +34,27 @@ def public(name):
     return path
 
 
-def study_of(source, **options):
+def problem_of(source, **options):
     raw = source if isinstance(source, bytes) else source.read_bytes()
-    return Study(Baseline.read(raw), Options(**options))
+    return read_problem(raw, options)
+
+
+def arrays_of(problem):
+    return ProblemArrays.of(problem, problem.day)
+
+
+def valves_along(problem, *pipes):
+    return valve_on(problem.network.local(problem.model.links_of(pipes)))
+
+
+def typed(result):
+    """What is behind the API's result."""
+    return result._typed
+
+
+def saved(folder, text):
+    (folder / "net.inp").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder / "net.inp"
 
 
 def edited(name, folder, *changes):
@@ -48,17 +69,23 @@ def edited(name, folder, *changes):
 
 def pressures(design, junctions, **conditions):
     """(step, junction), from the design's own text and nothing else."""
-    study = study_of(design)
-    run, model = study.case(**conditions).today, study.model
+    problem = problem_of(design)
+    model = problem.model
+    run = simulate(problem.file.engine_bytes, model, Conditions(**conditions))
     return (run.head - model.elevation)[run.live][:, [model.node_index[j] for j in junctions]]
 
 
 def assert_accepted(original, result, *flags, design=None):
-    """Replay the text that is handed out. The outside judge has its say too, where it is there."""
-    design, options, table = design or result.design_inp, result.study.options, result.junctions
+    """Replay the text that is handed out. Without the outside judge, the test ends as skipped."""
+    design, options, table = (
+        design or result.design_inp,
+        typed(result).problem.options,
+        result.junctions,
+    )
     lowest = pressures(design, table["junction"]).min(axis=0)
     assert (lowest >= np.minimum(table["minimum_m"], table["lowest_before_m"]) - 0.05).all()
     if not (JUDGE.exists() and find_spec("epanet")):
+        unjudged.append("its EPANET is not installed" if JUDGE.exists() else "it is not there")
         return
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "design.inp")

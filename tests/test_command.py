@@ -1,4 +1,5 @@
 import json
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,8 +11,7 @@ import solver
 from cli.main import main
 from solver.examples import EXAMPLES
 from solver.examples.town import hillside_town
-from solver.options import Options
-from tests.support import ROOT, case, study_of
+from tests.support import ROOT, case, problem_of
 
 BASE = str(case("base"))
 
@@ -97,27 +97,37 @@ def test_the_api_takes_and_returns_a_wntr_model():
         solver.solve(BASE, valve=1)
 
 
-def test_the_solver_imports_no_dash():
+def test_the_public_surface_is_as_released(result):
+    assert solver.__all__ == ["Event", "InputError", "Options", "Result", "inspect", "solve"]
+    released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
+    assert list(result.summary) == list(released) and result.summary["format_version"] == 1
+    assert json.loads(json.dumps(result.summary)) == result.summary
+    for part in ("valves", "sweep", "stress_checks", "iterations"):
+        assert list(result.summary[part][0]) == list(released[part][0])
+    assert solver.Event.from_json(released["iterations"][0]).kind == "iteration"
+    assert isinstance(result, solver.Result) and result.units("us").pressure == "psi"
+
+
+def test_a_result_can_be_sent_to_another_process(result):
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.summary == result.summary and copy.junctions.equals(result.junctions)
+
+
+def test_the_command_imports_no_dash():
     code = "import sys, cli.main, solver.minlp.paper; sys.exit('dash' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 
-def test_other_costs_are_the_same_design():
-    assert Options(water_cost=2, peak_factor=2).design_values() == Options().design_values()
-    held = [Options(hold_peak_day=True, peak_factor=factor).design_values() for factor in (1.3, 2)]
-    assert held[0] != held[1]
-
-
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_each_example_opens(key):
-    assert study_of(EXAMPLES[key].read()).model.is_pipe.sum() > 100
+    assert problem_of(EXAMPLES[key].read()).model.is_pipe.sum() > 100
 
 
 @pytest.mark.parametrize(("pipes", "seed"), [(100, 2), (450, 1), (2000, 3)])
 def test_a_generated_town_is_sound(pipes, seed):
-    study = study_of(hillside_town(pipes, seed))
-    model = study.model
+    problem = problem_of(hillside_town(pipes, seed))
+    model = problem.model
     assert model.is_pipe.sum() == pytest.approx(pipes, rel=0.25)
     assert len(model.link_ids) > len(model.node_ids) == model.junctions + 2
-    assert (study.day.lowest_today[: model.junctions] > 15).all()
-    assert not study.day.served[: model.junctions].all()
+    assert (problem.day.lowest_today[: model.junctions] > 15).all()
+    assert not problem.day.served[: model.junctions].all()

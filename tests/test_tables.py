@@ -2,9 +2,9 @@ import pytest
 
 from solver.errors import InputError
 from solver.problem.tables import read_table
-from tests.support import study_of
+from tests.support import problem_of
 
-MODEL = study_of(
+MODEL = problem_of(
     b"[JUNCTIONS]\n007 0 1\n7 0 1\n20 0 1\n=1+1 0 1\n[RESERVOIRS]\nR 90\n[PIPES]\n"
     b"1 R 007 9 9 99\n2 007 7 9 9 99\n3 7 20 9 9 99\n4 20 =1+1 9 9 99"
 ).model

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 
 from solver.assessment.acceptance import verify_stored
 from solver.assessment.replayed import ReplayedDesign
@@ -34,13 +33,13 @@ class Alternatives:
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution) -> "Alternatives":
+        def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
+            if solution.is_verified:
+                return ReplayedDesign(problem, design), []
+            return verify_stored(problem, design)
+
         designs = solution.designs
-        if solution.was_stored:
-            checked = in_parallel(partial(verify_stored, problem), designs)
-        else:  # final settings has only just verified them
-            checked = [
-                (each, []) for each in in_parallel(partial(ReplayedDesign, problem), designs)
-            ]
+        checked = in_parallel(check, designs)
         replayed = {each.design: each for each, _ in checked if each}
 
         def of(some: Iterable[Design]) -> list[ReplayedDesign]:

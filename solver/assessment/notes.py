@@ -17,7 +17,7 @@ from solver.units import DAY
 def no_valve_note(problem: Problem, solution: Solution) -> str:
     options = problem.options
     refusals = solution.shortlists.get(options.valves, Shortlist()).refusals
-    if solution.was_stored and solution.designs:
+    if solution.designs:
         return "No stored design can be used. The network is returned as it is."
     if refusals:
         reason = f"EPANET refused every design tried: {listing(refusals, 3)}"

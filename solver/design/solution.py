@@ -33,7 +33,7 @@ class History:
 class Solution:
     shortlists: dict[int, Shortlist]  # by the most new valves allowed
     history: History
-    was_stored: bool = False  # so it may be edited, or from a release with other checks
+    is_verified: bool = False  # by this very code: not from a scenario file, or another version
 
     @property
     def designs(self) -> list[Design]:

@@ -23,7 +23,7 @@ FILES = f"{FOLDER}/*.npz"
 
 
 @cache
-def _source_digest() -> str:
+def source_digest() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
@@ -33,7 +33,7 @@ def encode(*records: Record) -> bytes:
         f"{type(r).__name__}.{f.name}": getattr(r, f.name) for r in records for f in fields(r)
     }
     arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
-    plain = {k: v for k, v in values.items() if k not in arrays} | {"source": _source_digest()}
+    plain = {k: v for k, v in values.items() if k not in arrays} | {"source": source_digest()}
     buffer = io.BytesIO()
     np.savez(buffer, plain=np.frombuffer(json.dumps(plain).encode(), np.uint8), **arrays)
     return buffer.getvalue()
@@ -43,7 +43,7 @@ def decode(stream: IO[bytes], *kinds: type[Record]) -> list[Any]:
     """Raises ValueError if other code wrote it."""
     with np.load(stream, allow_pickle=False) as stored:
         values = json.loads(stored["plain"].tobytes())
-        if values["source"] != _source_digest():
+        if values["source"] != source_digest():
             raise ValueError("stale")
         values |= stored
     return [k(**{f.name: values[f"{k.__name__}.{f.name}"] for f in fields(k)}) for k in kinds]

@@ -69,4 +69,4 @@ class Format1Solution(StoredHistory):
             )
             for count, scheme in self.schemes.items()
         }
-        return Solution(shortlists, self.to_history(), was_stored=True)
+        return Solution(shortlists, self.to_history())

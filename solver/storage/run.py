@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -16,11 +17,11 @@ from solver.result import Result, Summary
 from solver.storage import cache, format_1
 from solver.storage.rebuild import load_after
 from solver.storage.schemas import (
+    DesignsFile,
     RunState,
     Status,
     StoredEvents,
     StoredHistory,
-    StoredSolution,
     read,
     write,
 )
@@ -112,14 +113,17 @@ class Run:
         return next(filter(None, found), None)
 
     def solution(self) -> Solution | None:
-        if stored := read(self.folder / _DESIGNS_FILE, StoredSolution):
-            return stored.to_solution()
+        if stored := read(self.folder / _DESIGNS_FILE, DesignsFile):
+            return replace(
+                stored.to_solution(), is_verified=stored.verified_by == cache.source_digest()
+            )
         if old := read(self.folder / format_1.DESIGNS_FILE, format_1.Format1Solution):
             return old.to_solution(self.store.baseline(self.store.scenario(self.id).network).model)
         return None
 
     def save_solution(self, solution: Solution) -> None:
-        write(self.folder / _DESIGNS_FILE, StoredSolution.of(solution))
+        verified = {"verified_by": cache.source_digest() if solution.is_verified else ""}
+        write(self.folder / _DESIGNS_FILE, DesignsFile.of(solution).model_copy(update=verified))
 
     def summary(self) -> Summary | None:
         return read(self.folder / "result.json", Summary)

@@ -152,8 +152,6 @@ class StoredShortlist(Schema):
 
 
 class StoredSolution(StoredHistory):
-    """designs.json"""
-
     shortlists: dict[int, StoredShortlist]
 
     @classmethod
@@ -164,7 +162,13 @@ class StoredSolution(StoredHistory):
 
     def to_solution(self) -> Solution:
         shortlists = {count: each.to_shortlist() for count, each in self.shortlists.items()}
-        return Solution(shortlists, self.to_history(), was_stored=True)
+        return Solution(shortlists, self.to_history())
+
+
+class DesignsFile(StoredSolution):
+    """designs.json"""
+
+    verified_by: str = ""  # the digest of the source that found them, if that was in this store
 
 
 class SweepPart(Schema):

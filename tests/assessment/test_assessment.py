@@ -1,17 +1,12 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import solver
 from solver.assessment.duty import duty, flow_curve, kv
-from solver.assessment.replayed import Trial
 from solver.assessment.tracing import supply_route
 from solver.assessment.worth import appraise, leakage_saved
-from solver.design.design import Design, Deployment
-from solver.epanet.simulation import WEEK
 from solver.options import Options
-from tests.support import case, edited, pressures, study_of
+from tests.support import case, edited, pressures, problem_of, typed
 
 
 def test_kv_of_a_worked_example():
@@ -40,20 +35,19 @@ def test_payback_of_a_worked_example():
 def test_duty_warnings(outlet, slowest, warnings):
     velocity = np.array([slowest, 1.0])
     assert (
-        duty(velocity * 0.03, np.full(2, 60.0), np.full(2, outlet), velocity)["warnings"]
-        == warnings
+        duty(velocity * 0.03, np.full(2, 60.0), np.full(2, outlet), velocity).warnings == warnings
     )
 
 
 def test_the_flow_curve_recovers_a_parabola():
     flow = np.linspace(0.01, 0.05, 9)
     expected = {"base_m": 20, "rise": 4000, "worst_error_m": 0}
-    assert flow_curve(flow, 20 + 4000 * flow**2) == pytest.approx(expected, abs=1e-6)
+    assert flow_curve(flow, 20 + 4000 * flow**2).plain() == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_models_own_leaks_are_measured_in_the_replay():
     result = solver.solve(case("emitters"), valves=1)
-    runs = [study_of(text).today for text in (case("emitters"), result.design_inp)]
+    runs = [problem_of(text).today for text in (case("emitters"), result.design_inp)]
     before, after = (run.mean((run.outflow - run.delivered)[:, :10].sum(axis=1)) for run in runs)
     worth = result.summary["worth"]
     assert worth["leakage_today_m3s"] == pytest.approx(before)
@@ -63,8 +57,8 @@ def test_a_models_own_leaks_are_measured_in_the_replay():
 def test_a_fire_check_matches_a_model_with_that_demand_written_in(tmp_path):
     result = solver.solve(case("duration-zero"), valves=1, fire_junctions="J5", fire_flow="12lps")
     (fire,) = (check for check in result.summary["stress_checks"] if check["kind"] == "fire")
-    model = result.study.model
-    usual = 1000 * result.study.today.delivered[0, model.node_index["J5"]]
+    model = typed(result).problem.model
+    usual = 1000 * typed(result).problem.today.delivered[0, model.node_index["J5"]]
     extra = f"[PATTERNS]\nflat 1\n[DEMANDS]\nJ5 {usual + 12} flat\n[END]"
     burning = result.design_inp.replace(b"[END]", extra.encode())
     assert fire["residual_m"] == pytest.approx(pressures(burning, ["J5"]).min(), abs=0.01)
@@ -79,25 +73,9 @@ def test_the_only_feed_failing_shut_cuts_its_zone_off():
     assert (check["kind"], check["failing"]) == ("fails shut", len(behind))
     assert [(each["junction"], each["shortfall_m"]) for each in check["worst"]] == [("J9", None)]
     nodes, _ = supply_route(
-        result.study.model, result.after, 0, result.study.model.node_index[behind[0]]
+        typed(result).problem.model,
+        typed(result).after,
+        0,
+        typed(result).problem.model.node_index[behind[0]],
     )
-    assert result.study.model.node_ids[nodes[0]] == "R1"
-
-
-@pytest.mark.parametrize(("setting", "holds"), [(45.0, True), (1.0, False), (np.nan, False)])
-def test_a_stored_design_is_checked_again(setting, holds):
-    study = study_of(case("base"))
-    design = Design((Deployment(study.model.link_index["P2"]),), np.full((1, 24), setting))
-    assert Trial(study, design).holds() == holds
-    assert not Trial(study, replace(design, sites=(Deployment(999),))).holds()
-
-
-def test_a_tank_that_sinks_a_little_each_day_is_running_down(tmp_path):
-    study = study_of(edited("tank", tmp_path, ("[END]", "[TIMES]\nDuration 168\n[END]")))
-    week, model = study.case(horizon=WEEK), study.model
-    span, is_tank = np.ptp(model.level_range[model.tanks]), model.node_kind == 2
-    sinking = replace(
-        week.today, head=week.today.head - np.outer(week.today.time / 86400, 0.05 * span * is_tank)
-    )
-    assert week.running_down(week.today) == []
-    assert week.running_down(sinking) == [model.node_ids[model.tanks[0]]]
+    assert typed(result).problem.model.node_ids[nodes[0]] == "R1"

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import upload
 from tests.browser.steps import click_on, colours, drawn, go_to, point_at, run
-from tests.support import case, study_of
+from tests.support import case, problem_of
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def test_a_link_opens_the_result_in_another_browser(page, solved):
     page.get_by_role("tab", name="Files").click()
     with page.expect_download() as download:
         page.get_by_role("link", name="design.inp").click()
-    assert "PRV2" in study_of(download.value.path()).model.link_ids
+    assert "PRV2" in problem_of(download.value.path()).model.link_ids
 
 
 def test_the_look_holds_in_the_dark_and_on_a_tablet(visit, solved):

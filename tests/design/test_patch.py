@@ -6,39 +6,45 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solver.design.design import Design, Deployment
-from solver.design.patch import Draft
+from solver.design.actions import NewPrv
+from solver.design.controls import Scheduled
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
 from solver.epanet.simulation import Conditions
-from tests.support import CASES, case, study_of
+from tests.support import CASES, case, problem_of
 
 NAMES = ["base", "cp1252-title-and-comments", "crlf", "tabs", "no-end", "sections-out-of-order"]
 NAMES += ["units-gpm", "pressure-units-kpa", "ids-31-characters", "start-clocktime-6-am"]
 
 
-def drafted(name):
-    study = study_of(case(name))
-    link = int(np.flatnonzero(study.model.is_pipe)[0])
-    design = Design((Deployment(link),), np.linspace(10, 14, study.periods.count)[None].round(3))
-    return study, design, Draft(study.file, study.model, design.sites)
+def rising(problem):
+    return np.linspace(10, 14, problem.periods.count).round(3)
+
+
+def with_a_valve(name):
+    problem = problem_of(case(name))
+    pipe = problem.model.link_ids[problem.model.is_pipe.argmax()]
+    design = Design((NewPrv(pipe, Scheduled.by_period(problem.periods, rising(problem))),))
+    return problem, design, design.inp(problem.file, problem.model)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_only_the_valves_pipe_is_rewritten(name):
-    study, design, draft = drafted(name)
-    before, after = (text.splitlines() for text in (study.file.data, draft.text(design.settings)))
+    problem, _, text = with_a_valve(name)
+    before, after = problem.file.data.splitlines(), text.splitlines()
     edits = difflib.SequenceMatcher(None, before, after, autojunk=False).get_opcodes()
     assert sum(end - start for kind, start, end, *_ in edits if kind != "equal") == 1
-    text = draft.text(design.settings)
     assert text.count(b"\r\n") == (text.count(b"\n") if name == "crlf" else 0)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_epanet_holds_each_setting_in_its_own_period(name):
-    study, design, draft = drafted(name)
-    run = draft.replay(design.settings, Conditions())
-    settings = run.setting[run.live, draft.valves[0]] * study.model.pressure_size
+    problem, design, _ = with_a_valve(name)
+    patched = PatchedModel(problem.file, problem.model, design)
+    run = patched.replay(design, Conditions()).whole
+    settings = run.setting[run.live, patched.valves[0]] * problem.model.pressure_size
     assert settings == pytest.approx(
-        design.settings[0, study.periods.at(run.time[run.live])], abs=0.001
+        rising(problem)[problem.periods.at(run.time[run.live])], abs=0.001
     )
 
 
@@ -56,8 +62,7 @@ def test_a_design_opens_in_epanet_2_2_whenever_the_original_does(tmp_path):
 
     listed = (line.split("\t") for line in (CASES / "cases.tsv").read_text().splitlines())
     names = [row[0][:-4] for row in listed if row[1] == "reads"]
-    names = [name for name in names if opens(study_of(case(name)).file.data)]
+    names = [name for name in names if opens(problem_of(case(name)).file.data)]
     assert len(names) > 45
     for name in names:
-        _, design, draft = drafted(name)
-        assert opens(draft.text(design.settings)), name
+        assert opens(with_a_valve(name)[2]), name

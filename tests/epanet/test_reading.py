@@ -9,14 +9,13 @@ from solver.epanet.geometry import drawing, is_geographic
 from solver.errors import InputError
 from solver.problem.headloss import fit_quadratic, pipe_loss
 from solver.units import FLOW_UNITS, US_FLOW_UNITS
-from tests.support import case, edited, random_network, study_of
+from tests.support import case, edited, problem_of, random_network, saved
 
 HOURS = {"clock": "{}:00", "decimal": "{}.0", "word": "{} HOURS"}
 
 
 def azp(raw):
-    study = study_of(raw)
-    return study.today.mean(study.azp(study.today))
+    return problem_of(raw).azp_today
 
 
 def rewritten(raw, units, spelling, random):
@@ -69,9 +68,9 @@ def test_head_loss_is_epanets_and_its_fit_reports_its_error(law):
     raw = random_network(3).replace(b"Units LPS", f"Units LPS\nHeadloss {name}".encode())
     for old in (b" 110\n", b" 120\n"):
         raw = raw.replace(old, f" {roughness} 4\n".encode())
-    study = study_of(raw)
-    model, flow = study.model, np.abs(study.today.flow[1]) + 1e-9
-    drop = np.abs(np.diff(study.today.head[1][model.ends])[:, 0])
+    problem = problem_of(raw)
+    model, flow = problem.model, np.abs(problem.today.flow[1]) + 1e-9
+    drop = np.abs(np.diff(problem.today.head[1][model.ends])[:, 0])
     assert pipe_loss(model, flow) == pytest.approx(drop, abs=0.005)
     fit = fit_quadratic(model, 2 * flow + 1e-3)
     assert (np.abs(flow * (fit.a * flow + fit.b) - drop) <= fit.error + 0.005).all()
@@ -82,7 +81,7 @@ def test_head_loss_is_epanets_and_its_fit_reports_its_error(law):
     "name", ["no-coordinates", "some-coordinates-missing", "lat-long-coordinates"]
 )
 def test_every_node_gets_a_place_of_its_own(name):
-    model = study_of(case(name)).model
+    model = problem_of(case(name)).model
     points, _ = drawing(model)
     apart = np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(len(points), 1)]
     assert apart.min() > 0.005 * apart.max()
@@ -103,11 +102,10 @@ def test_the_model_check_names_what_is_amiss(name, words):
     assert solver.inspect(case("base"))["warnings"] == []
 
 
-def test_the_model_check_finds_suction_and_a_tank_running_down():
+def test_the_model_check_finds_suction_and_a_tank_running_down(tmp_path):
     raw = b"""[JUNCTIONS]\nA 0 5\nHigh 60 0\n[TANKS]\nT 40 9 0 10 10 0\n[PIPES]
         P1 T A 100 200 120\nP2 A High 100 200 120\n[TIMES]\nDuration 24\n[OPTIONS]\nUnits LPS"""
-    study = study_of(raw)
-    warnings = " ".join(solver.api.overview(study, study.model.units)["warnings"])
+    warnings = " ".join(solver.inspect(saved(tmp_path, raw))["warnings"])
     assert "negative pressure today: High" in warnings
     assert "running down" in warnings and "T by 5.5 m" in warnings
 
@@ -121,7 +119,7 @@ def test_a_model_past_a_limit_is_refused(monkeypatch, limit, words):
 
 def test_too_many_steps_are_refused():
     with pytest.raises(InputError, match="10,000 hydraulic steps"):
-        study_of(random_network(1).replace(b"Hydraulic Timestep 8", b"Hydraulic Timestep 1 SEC"))
+        problem_of(random_network(1).replace(b"Hydraulic Timestep 8", b"Hydraulic Timestep 1 SEC"))
 
 
 def test_a_model_cannot_name_files_to_read_or_write(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import solver
 from solver.reports import FILES
-from tests.support import case
+from tests.support import case, typed
 
 
 @pytest.fixture(scope="module")
@@ -44,9 +44,9 @@ def test_geojson_has_the_valves_the_pressures_and_the_named_system(odd, result):
     assert json.loads((odd / "design.geojson").read_text())["crs"]["properties"]["name"].endswith(
         "EPSG::27700"
     )
-    features = json.loads(FILES["design.geojson"](result, result.units(None)))["features"]
+    features = json.loads(FILES["design.geojson"](typed(result), result.units(None)))["features"]
     found = {feature["properties"]["id"]: feature for feature in features}
-    model, table = result.study.model, result.junctions.set_index("junction")
+    model, table = typed(result).problem.model, result.junctions.set_index("junction")
     assert (
         found["J5"]["geometry"]["coordinates"] == model.coordinates[model.node_index["J5"]].tolist()
     )
@@ -59,7 +59,8 @@ def test_geojson_has_the_valves_the_pressures_and_the_named_system(odd, result):
 def test_the_schedule_is_in_the_files_units_unless_switched():
     result = solver.solve(case("units-gpm"), valves=1)
     own, metric = (
-        pd.read_csv(io.BytesIO(FILES["valves.csv"](result, result.units(u)))) for u in (None, "si")
+        pd.read_csv(io.BytesIO(FILES["valves.csv"](typed(result), result.units(u))))
+        for u in (None, "si")
     )
     first = result.schedule["outlet_m"][0]
     assert metric["Outlet pressure (m)"][0] == pytest.approx(first, abs=1e-3)

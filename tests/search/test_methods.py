@@ -4,53 +4,67 @@ import numpy as np
 import pytest
 
 import solver
+from solver.design.controls import Scheduled
 from solver.hydraulics.newton import Point
 from solver.minlp.nlp import StepProblem
-from solver.problem.candidates import Brief
+from solver.problem.candidates import links_of, pipes_of
 from solver.search.scoring import Scorer
-from tests.support import assert_accepted, case, public, random_network, study_of
+from tests.support import (
+    arrays_of,
+    assert_accepted,
+    case,
+    pressures,
+    problem_of,
+    public,
+    random_network,
+    saved,
+    typed,
+)
 
 
-def saved(tmp_path, raw):
-    (tmp_path / "net.inp").write_bytes(raw)
-    return tmp_path / "net.inp"
-
-
-def every_placement(study, network, size):
-    valves = Brief.of(study, network).valves.tolist()
-    return [p for p in combinations(valves, size) if len({valve // 2 for valve in p}) == size]
+def every_placement(arrays, size):
+    return [
+        p
+        for p in combinations(arrays.candidates.valves.tolist(), size)
+        if len(set(links_of(p))) == size
+    ]
 
 
 def test_the_nlp_over_every_placement_confirms_the_papers_method(tmp_path):
     path = saved(tmp_path, random_network(2, junctions=5, loops=1, bare=True))
-    study = study_of(path, valves=2)
-    network = study.network(study.day)
-    nlp, azp = StepProblem(network), {}
-    for placement in every_placement(study, network, 2):
-        starts = (Point.simulated(network, np.array([step])) for step in range(3))
+    problem = problem_of(path, valves=2)
+    arrays = arrays_of(problem)
+    nlp, azp = StepProblem(arrays), {}
+    for placement in every_placement(arrays, 2):
+        starts = (Point.simulated(arrays.loading, np.array([step])) for step in range(3))
         steps = [nlp.solve(start, np.array(placement), np.zeros(2, bool)) for start in starts]
         if all(steps):
             azp[placement] = np.mean([step.azp for step in steps])
     result = solver.solve(path, valves=2, method="paper")
     lowest = min(azp, key=azp.get)
-    assert tuple(result.valves["pipe"]) == study.pipes(network, lowest)
+    assert tuple(result.valves["pipe"]) == pipes_of(lowest, arrays.network, problem.model)
     assert result.azp_after_m == pytest.approx(azp[lowest], abs=0.02)
     phases = {iteration["phase"] for iteration in result.summary["iterations"]}
     assert phases == {"Stage 1: reduced network", "Stage 2: full network"}
-    assert result.summary["fit_error_m"] > 0
+    assert 0.001 < result.summary["fit_error_m"] < 0.5
 
 
 @pytest.mark.parametrize("valves", [1, 2])
 @pytest.mark.parametrize("seed", range(5))
 def test_best_matches_the_best_of_all_placements(tmp_path, seed, valves):
     path = saved(tmp_path, random_network(seed, junctions=14 + 14 * (seed % 2) * seed, loops=4))
-    study = study_of(path, valves=valves)
-    network = study.network(study.day)
-    scorer = Scorer(network, "scheduled")
-    scorer.score(every_placement(study, network, valves))
+    problem = problem_of(path, valves=valves)
+    arrays = arrays_of(problem)
+    scorer = Scorer(arrays, Scheduled)
+    scorer.score(every_placement(arrays, valves))
     result = solver.solve(path, valves=valves)
     lowest, pipes = min(scorer.scores.values()), set(result.valves["pipe"])
-    ours = min(azp for p, azp in scorer.scores.items() if pipes <= set(study.pipes(network, p)))
+    scorer.score(every_placement(arrays, len(pipes)))  # an idle valve is left out
+    ours = min(
+        azp
+        for p, azp in scorer.scores.items()
+        if pipes == set(pipes_of(p, arrays.network, problem.model))
+    )
     assert ours == pytest.approx(lowest, abs=0.005)
     assert result.azp_after_m == pytest.approx(lowest, abs=0.05)
 
@@ -80,22 +94,33 @@ def test_public_networks_reach_their_targets(name, options, at_most):
     assert_accepted(public(name), result, *["--retune"] * ("retune_existing" in options))
 
 
-def test_a_valve_may_shut_against_a_higher_head():
-    result = solver.solve(case("two-reservoirs"), valves=2, force=["P1", "P12"])
+def test_a_valve_may_shut_against_a_higher_head(tmp_path):
+    # S is needed in the first hour. In the second it sinks below the minimum at A.
+    raw = """[JUNCTIONS]\nA 0 40 Day\n[RESERVOIRS]\nR 70\nS 80 Sinks\n[PIPES]\nMain R A 900 125 120
+        Other S A 900 125 120\n[PATTERNS]\nSinks 1 0.25\nDay 1 0.05\n[TIMES]\nDuration 2
+        [OPTIONS]\nUnits LPS"""
+    path = saved(tmp_path, raw)
+    result = solver.solve(path, valves=2, force=["Main", "Other"], min_pressure=30)
+    assert result.azp_after_m == pytest.approx(30, abs=0.02)
     steps = result.summary["valves"][1]["steps"]
-    assert (
-        min(np.subtract(steps["inlet_m"], steps["outlet_m"])) < -0.5 or min(steps["flow_m3s"]) == 0
-    )
-    assert_accepted(case("two-reservoirs"), result)
+    assert steps["outlet_m"][1] - steps["inlet_m"][1] == pytest.approx(10, abs=0.02)
+    assert steps["flow_m3s"][1] == 0
+    assert_accepted(path, result)
 
 
 def test_the_same_input_gives_the_same_design(result):
     assert solver.solve(case("base"), valves=2, sweep=True).design_inp == result.design_inp
 
 
-def test_a_sweep_never_gets_worse_and_every_design_holds(result):
+def test_a_sweep_gives_each_number_its_own_best_design(result):
     one, two = (row["azp_m"] for row in result.summary["sweep"])
-    assert result.azp_before_m > one >= two == result.azp_after_m
+    assert one == pytest.approx(solver.solve(case("base"), valves=1).azp_after_m, abs=0.005)
+    weight = typed(result).problem.weight[:10]
+    for azp, text in ((one, result.alternatives["valves-1"]), (two, result.design_inp)):
+        assert pressures(text, result.junctions["junction"]).mean(axis=0) @ weight == pytest.approx(
+            azp
+        )
+    assert two < one - 0.1
     placements = [tuple(row["pipes"]) for row in result.summary["runners_up"]]
     assert placements and len({*placements, tuple(result.valves["pipe"])}) == len(placements) + 1
     for name in ("valves-1", "runner-up-1", "control-fixed"):
@@ -111,7 +136,7 @@ def test_stopping_keeps_the_first_accepted_design():
     result = solver.solve(
         case("base"), valves=3, on_event=events.append, should_stop=lambda: bool(accepted())
     )
-    assert result.azp_after_m <= accepted()[0] + 1e-9
+    assert len(accepted()) == 1 and result.azp_after_m == pytest.approx(accepted()[0])
     assert "Search" not in {event.phase for event in events if event.kind == "iteration"}
     assert "stopped before" in result.summary["stop_reason"]
 

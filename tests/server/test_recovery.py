@@ -14,7 +14,7 @@ from solver.examples import EXAMPLES
 from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
 from tests.serving import finished, run_of, running, stored_files, until
-from tests.support import ROOT, case, study_of
+from tests.support import ROOT, case, problem_of
 
 SWEEP = "example=town&valves=3&sweep=true"
 
@@ -74,7 +74,7 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
             kill_tree(worker.process)
         until(lambda: "Interrupted" in client.page(f"/optimise?{query}"))
         assert "Run again" in client.page(f"/optimise?{query}")
-        assert "PRV1" in study_of(client.get(f"download/best.inp?{query}")).model.link_ids
+        assert "PRV1" in problem_of(client.get(f"download/best.inp?{query}")).model.link_ids
 
         redis.kill()
         redis.wait()

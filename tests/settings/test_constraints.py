@@ -6,7 +6,8 @@ import pytest
 import solver
 from solver.epanet.simulation import WEEK
 from solver.errors import InputError
-from tests.support import assert_accepted, case, edited, pressures, study_of
+from tests.models import HILLSIDE, SUSTAINED, TWO_FEEDS
+from tests.support import assert_accepted, case, edited, pressures, problem_of, saved, typed
 
 CUSTOMERS = [f"J{k}" for k in range(1, 11)]
 
@@ -18,21 +19,59 @@ def lowest(result, **conditions):
 
 def test_each_kind_of_control_is_what_it_says_and_the_richer_is_no_worse():
     azp = []
-    for control, most in (("fixed", 1), ("day-night", 2), ("scheduled", 24)):
+    for control, changes in (("fixed", {0}), ("day-night", {2}), ("scheduled", range(20, 25))):
         result = solver.solve(case("base"), valves=1, control=control)
-        settings = result.schedule["outlet_m"].to_numpy()
-        assert min(most, 3) <= len(set(settings)) <= most
-        assert (settings != np.roll(settings, 1)).sum() <= most
+        design = problem_of(result.design_inp)
+        settings = design.today.setting[design.today.live, design.model.link_index["PRV1"]]
+        assert (settings != np.roll(settings, 1)).sum() in changes
+        assert settings == pytest.approx(result.schedule["outlet_m"].to_numpy(), abs=1e-3)
+        assert lowest(result) == pytest.approx(15, abs=0.02)
         assert_accepted(case("base"), result)
         azp.append(result.azp_after_m)
-        assert result.summary["azp_by_control_m"][control] == result.azp_after_m
-    assert azp[0] > azp[1] > azp[2]
+    assert azp[0] > azp[1] + 0.1 > azp[2] + 0.2
+    assert list(result.summary["azp_by_control_m"].values()) == pytest.approx(azp, abs=0.005)
 
 
 def test_a_junctions_own_minimum_and_the_margin_hold():
     result = solver.solve(case("base"), valves=1, junction_minimums={"J5": 35}, margin=2)
     assert pressures(result.design_inp, ["J5"]).min() == pytest.approx(37, abs=0.02)
     assert lowest(solver.solve(case("base"), valves=1, margin=4)) == pytest.approx(19, abs=0.02)
+
+
+def test_the_margin_leaves_a_junction_with_no_demand_at_zero():
+    problem = problem_of(HILLSIDE, margin=4, junction_minimums={"End": 30})
+    assert problem.day.required[:3].tolist() == [0, 19, 34]
+
+
+@pytest.mark.parametrize("method", ["best", "paper"])
+@pytest.mark.parametrize("limit", [1.0, 1.5])
+def test_the_velocity_limit_holds_a_valve_back(tmp_path, method, limit):
+    path = saved(tmp_path, TWO_FEEDS)
+    result = solver.solve(path, valves=1, force="Main", max_velocity=limit, method=method)
+    design = problem_of(result.design_inp)
+    velocity = (np.abs(design.today.flow[0]) / design.model.area)[design.model.link_index["Spare"]]
+    assert velocity == pytest.approx(limit, rel=0.005)
+    assert_accepted(path, result, "--max-velocity", str(limit))
+
+
+@pytest.mark.parametrize("method", ["best", "paper"])
+def test_a_psv_goes_on_sustaining_its_inlet(tmp_path, method):
+    path = saved(tmp_path, SUSTAINED)
+    result = solver.solve(path, valves=1, method=method, candidates=["Other"])
+    assert pressures(result.design_inp, ["A", "B"])[0] == pytest.approx([55, 15], abs=0.02)
+    estimates = [each["azp_m"] for each in result.summary["iterations"] if each["pipes"]]
+    assert estimates[0] == pytest.approx(result.azp_after_m, abs=0.1)
+    assert_accepted(path, result)
+
+
+@pytest.mark.parametrize(("pipe", "end"), [("Drop", "to_node"), ("Street", "from_node")])
+def test_a_valve_moves_to_its_pipes_far_end_only_to_keep_out_of_suction(tmp_path, pipe, end):
+    path = saved(tmp_path, HILLSIDE)
+    result = solver.solve(path, valves=1, force=pipe)
+    (valve,) = result.summary["valves"]
+    assert valve["at_node"] == valve[end]
+    assert pressures(result.design_inp, ["End", "PRV1-out"])[0] == pytest.approx(15, abs=0.2)
+    assert_accepted(path, result)
 
 
 def test_a_minimum_that_cannot_be_met_names_the_junction_hour_and_shortfall():
@@ -42,17 +81,18 @@ def test_a_minimum_that_cannot_be_met_names_the_junction_hour_and_shortfall():
 
 def test_sites_are_forced_forbidden_and_limited(result):
     def sites(**options):
-        design = study_of(solver.solve(case("base"), **{"valves": 1} | options).design_inp).model
+        design = problem_of(solver.solve(case("base"), **{"valves": 1} | options).design_inp).model
         new = [k for k, name in enumerate(design.node_ids) if name.startswith("PRV")]
         touching = np.flatnonzero(np.isin(design.ends, new).any(axis=1))
         return {design.link_ids[k] for k in touching if not design.link_ids[k].startswith("PRV")}
 
     (best,) = sites()
-    assert best not in sites(forbid=[best])
+    (other,) = sites(forbid=[best])
+    assert other != best
     assert sites(force=["P10"]) == {"P10"}
-    assert sites(candidates="P9,P10") <= {"P9", "P10"}
-    assert "P10" in sites(valves=2, force="P10")
-    model = result.study.model
+    assert sites(candidates="P9,P10") == {"P9"} != {best}
+    assert sites(valves=2, force="P11") == {"P11", best}
+    model = typed(result).problem.model
     (narrow,) = sites(max_diameter="150mm")
     assert (
         model.diameter[model.link_index[narrow]] <= 0.1501 < model.diameter[model.link_index[best]]
@@ -61,7 +101,7 @@ def test_sites_are_forced_forbidden_and_limited(result):
 
 def test_no_pipe_is_too_wide_unless_a_limit_is_given():
     raw = b"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 99\n[PIPES]\nP R A 99 999 99"
-    assert study_of(raw).candidates.all()
+    assert problem_of(raw).candidates.free == 1
 
 
 def test_the_peak_day_holds_only_when_it_is_asked_for():
@@ -90,25 +130,30 @@ def test_a_busier_later_day_is_flagged_or_held(tmp_path):
 
 def test_no_gain_comes_from_draining_a_tank():
     result = solver.solve(case("tank"), valves=2)
-    model = result.study.model
-    was, now = (run.head[:, model.tanks[0]] for run in (result.study.today, result.after))
+    model = typed(result).problem.model
+    was, now = (
+        run.head[:, model.tanks[0]] for run in (typed(result).problem.today, typed(result).after)
+    )
     allowed = 0.1 * np.ptp(model.level_range[model.tanks[0]])
-    assert now[-1] >= was[-1] - allowed and now.min() >= was.min() - allowed
-    assert result.azp_after_m < result.azp_before_m
+    # The allowance is what holds this design back, so most of it is used and no more.
+    assert 0.5 * allowed < max(was[-1] - now[-1], was.min() - now.min()) <= allowed
+    assert_accepted(case("tank"), result)
 
 
 def test_retuning_digs_nothing():
     result = solver.solve(case("existing-prv"), valves=0, retune_existing=True)
-    assert study_of(result.design_inp).model.link_ids == result.study.model.link_ids
+    assert problem_of(result.design_inp).model.link_ids == typed(result).problem.model.link_ids
     assert lowest(result) == pytest.approx(15, abs=0.02)
     assert_accepted(case("existing-prv"), result, "--retune")
 
 
 def test_retuning_and_new_valves_together_beat_either_alone():
     def azp(valves, retune):
-        return solver.solve(case("existing-prv"), valves=valves, retune_existing=retune).azp_after_m
+        # A new valve ahead of the PRV would do that one's work too.
+        options = {"valves": valves, "retune_existing": retune, "candidates": ["P9", "P10"]}
+        return solver.solve(case("existing-prv"), **options).azp_after_m
 
-    assert azp(1, True) <= min(azp(0, True), azp(1, False)) + 0.01
+    assert azp(1, True) < min(azp(0, True), azp(1, False)) - 0.1
 
 
 @pytest.mark.parametrize("governed", ["[STATUS]\nV1 Open", "[CONTROLS]\nLINK V1 OPEN AT TIME 7"])
@@ -141,7 +186,7 @@ def test_zones_and_weights_decide_what_azp_counts(tmp_path):
     assert azp(zone_tag="hill") == pytest.approx(azp(zone=["J9", "J10"]))
     weighted = azp(connections={"J3": 1, "J9": 3})
     assert weighted == pytest.approx((means["J3"] + 3 * means["J9"]) / 4)
-    demand = study_of(path).today.delivered[0, :10]
+    demand = problem_of(path).today.delivered[0, :10]
     assert azp(weights="demand") == pytest.approx(np.average(list(means.values()), weights=demand))
 
 

@@ -1,55 +1,30 @@
 import errno
-import io
-import json
 import os
-import shutil
-import zipfile
-from pathlib import Path
 
 import pytest
 
 from server.job import Job
 from server.owner import Owner
-from server.queue import RunLimits
+from server.queue import place_in_queue
 from solver.errors import InputError
 from solver.options import Options
-from solver.problem.study import Study
-from solver.reports import FILES
-from solver.storage import archive, intake
-from solver.storage.intake import add_network, load_baseline
+from solver.storage import archive, rebuild
+from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.schemas import RunState
-from server.queue import place_in_queue
-from solver.storage.store import NotFoundError, Store
+from solver.storage.store import NotFoundError
 from tests.serving import stored_files
+from tests.storage.steps import STORED, solved, uploaded, zipped
 from tests.support import case
-
-STORED = Path(__file__).parents[1] / "stored"
-
-
-@pytest.fixture
-def owner(tmp_path):
-    return Owner(Store(tmp_path / "data"), "first", RunLimits(queue=2))
-
-
-@pytest.fixture
-def network(owner):
-    return add_network(owner.store, case("base").read_bytes(), "base.inp", owner.id)
-
-
-def solved(owner, network, *more, **options):
-    scenario = owner.submit(network, Options(**{"valves": 1} | options), *more)
-    Job(owner.store, owner.limits, os.getpid()).run(scenario.id)
-    return scenario, Run(owner.store, scenario.id)
 
 
 def test_asking_again_returns_what_is_stored_and_other_costs_need_no_search(owner, network):
     scenario, run = solved(owner, network)
     assert owner.submit(network, Options(valves=1)) == scenario
     dearer = Run(owner.store, owner.submit(network, Options(valves=1, water_cost=1)).id)
-    assert dearer.plan().to_json() == run.plan().to_json()
+    assert dearer.solution() == run.solution() and dearer.solution().is_verified
     Job(owner.store, owner.limits, os.getpid()).run(dearer.id)
-    savings = [each.summary()["worth"]["savings_a_year"] for each in (run, dearer)]
+    savings = [each.summary().worth.savings_a_year for each in (run, dearer)]
     assert savings[1] == pytest.approx(2 * savings[0])
 
 
@@ -57,11 +32,12 @@ def test_a_stopped_run_is_no_answer_to_asking_again_even_after_it_travels(owner,
     scenario = owner.submit(network, Options(valves=2))
     Run(owner.store, scenario.id).flag("stop")
     Job(owner.store, owner.limits, os.getpid()).run(scenario.id)
-    saved = archive.unpack(archive.pack(owner.store, scenario))
-    opened, run = solved(owner, network, saved.name, saved.plan, valves=2)
-    assert run.summary()["cut_short"]
+    opened, run = uploaded(owner, archive.pack(owner.store, scenario))
+    assert run.summary().cut_short
     again = owner.submit(network, Options(valves=2))
-    assert again.id not in (scenario.id, opened.id) and Run(owner.store, again.id).plan() is None
+    assert (
+        again.id not in (scenario.id, opened.id) and Run(owner.store, again.id).solution() is None
+    )
 
 
 def test_the_queue_is_bounded_and_gives_places(owner, network):
@@ -110,8 +86,8 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_store_whole(owner, netwo
     [("import os; os.abort()", "crashed"), ("while True: pass", "did not finish")],
 )
 def test_a_crash_or_hang_while_reading_is_only_a_message(owner, monkeypatch, child, words):
-    monkeypatch.setattr(intake, "_CHILD", child)
-    monkeypatch.setattr(intake, "READING_SECONDS", 30 if words == "crashed" else 0.3)
+    monkeypatch.setattr(rebuild, "_CHILD", child)
+    monkeypatch.setattr(rebuild, "READING_SECONDS", 30 if words == "crashed" else 0.3)
     with pytest.raises(InputError, match=words):
         add_network(owner.store, case("base").read_bytes(), "base.inp", owner.id)
     assert not stored_files(owner.store.root)
@@ -121,14 +97,6 @@ def test_a_crash_or_hang_while_reading_is_only_a_message(owner, monkeypatch, chi
 def test_an_id_is_never_a_path(owner, name):
     with pytest.raises(NotFoundError):
         owner.store.scenario(name)
-
-
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as made:
-        for name, data in members.items():
-            made.writestr(name.replace("_", "."), data)
-    return buffer.getvalue()
 
 
 def test_bad_scenario_files_are_refused(monkeypatch):
@@ -144,31 +112,3 @@ def test_bad_scenario_files_are_refused(monkeypatch):
     monkeypatch.setattr(archive, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):
         archive.unpack(good)
-
-
-def test_an_edited_scenario_file_cannot_pass_off_a_bad_design(owner):
-    with zipfile.ZipFile(STORED / "format-1.valveplan") as opened:
-        description, model = json.loads(opened.read("scenario.json")), opened.read("model.inp")
-    for scheme in description["plan"]["schemes"].values():
-        for design in (*scheme["designs"], *scheme["by_control"].values()):
-            design["settings"] = [[0] * len(row) for row in design["settings"]]
-    saved = archive.unpack(zipped(scenario_json=json.dumps(description), model_inp=model))
-    network = add_network(owner.store, saved.model, saved.network_name, owner.id)
-    _, run = solved(owner, network, saved.name, saved.plan, **saved.options.values())
-    assert run.summary()["valves"] == []
-
-
-def test_what_format_1_stored_opens_whole(tmp_path):
-    store = Store(Path(shutil.copytree(STORED / "format-1", tmp_path / "data")))
-    (scenario,) = store.scenarios("fixture")
-    study = Study(load_baseline(store.network_folder(scenario.network)), scenario.options)
-    result = Run(store, scenario.id).result(study)
-    assert (scenario.name, scenario.options.margin) == ("Mill Lane", 2)
-    assert all(make(result, result.units(None)) for make in FILES.values())
-    assert result.after.mean(study.azp(result.after)) == pytest.approx(result.azp_after_m)
-
-    saved = archive.unpack((STORED / "format-1.valveplan").read_bytes())
-    owner = Owner(store, "first", RunLimits())
-    network = add_network(store, saved.model, saved.network_name, owner.id)
-    _, run = solved(owner, network, saved.name, saved.plan, **saved.options.values())
-    assert run.result(study).design_inp == result.design_inp

@@ -1,0 +1,116 @@
+"""A new load case, control or action needs only its own class and a line where it is listed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import solver
+from solver.assessment.acceptance import verify_stored
+from solver.design.actions import ACTIONS, NewPrv
+from solver.design.control import Control, Periods
+from solver.design.controls import Fixed, Scheduled
+from solver.design.design import Design
+from solver.design.solution import Shortlist
+from solver.epanet.simulation import Conditions
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.options import SPECS
+from solver.problem import cases
+from solver.problem.load_case import LoadCase
+from solver.search import best
+from solver.settings import final
+from solver.storage.schemas import StoredShortlist, decode, encode
+from tests.support import assert_accepted, case, edited, pressures, problem_of
+
+
+def test_a_problem_lists_the_cases_that_must_hold():
+    def names(model, **options):
+        return [each.name for each in problem_of(case(model), **options).cases]
+
+    both = {"all_days": True, "hold_peak_day": True}
+    assert names("duration-seven-days") == ["normal day"]
+    assert names("duration-seven-days", **both) == ["normal day", "later days", "peak day"]
+    assert names("base", **both) == ["normal day", "peak day"]
+
+
+def test_any_load_case_can_be_put_on_arrays():
+    problem = problem_of(case("base"), hold_peak_day=True)
+    day, peak = (ProblemArrays.of(problem, each).loading for each in problem.cases)
+    assert peak.demand == pytest.approx(1.3 * day.demand)
+
+
+def test_a_new_load_case(monkeypatch):
+    class Heatwave(LoadCase):
+        name, conditions, is_held = "heatwave", Conditions(demand_factor=1.2), True
+
+    monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Heatwave))
+    result = solver.solve(case("base"), valves=1)
+    lowest = pressures(
+        result.design_inp, result.junctions.query("minimum_m > 0")["junction"], demand_factor=1.2
+    )
+    assert lowest.min() == pytest.approx(15, abs=0.02)
+
+
+def test_a_new_control(monkeypatch):
+    class Shifts(Control):
+        kind = "shifts"
+
+        @staticmethod
+        def period_groups(needed, importance):
+            return np.arange(needed.shape[1]) // 8
+
+        @staticmethod
+        def step_groups(demand, mean_demand):
+            return None
+
+    listed = {"fixed": Fixed, "shifts": Shifts, "scheduled": Scheduled}  # the simplest first
+    for module in (best, final):
+        monkeypatch.setattr(module, "CONTROLS", listed)
+    monkeypatch.setitem(SPECS["control"].choices, "shifts", "Three shifts")
+    result = solver.solve(case("base"), valves=1, control="shifts")
+    changes = result.schedule.drop_duplicates("outlet_m")["clock"]
+    assert changes.tolist() == ["00:00", "08:00", "16:00"]
+    assert_accepted(case("base"), result)
+
+
+def test_a_new_action_is_written_replayed_verified_and_stored(monkeypatch):
+    @dataclass(frozen=True)
+    class PrvAndClosure(NewPrv):
+        kind = "prv-and-closure"
+        closes: bool = False
+
+        def apply(self, patch):
+            patch.add("STATUS", "P7", "CLOSED" if self.closes else "OPEN")
+            return super().apply(patch)
+
+    monkeypatch.setitem(ACTIONS, PrvAndClosure.kind, PrvAndClosure)
+    shortlist = Shortlist([Design((PrvAndClosure("P1", Fixed(((0, 45.0),)), closes=True),))])
+    back = decode(encode(StoredShortlist.of(shortlist)), StoredShortlist, "it").to_shortlist()
+    assert back == shortlist
+    problem = problem_of(case("base"))
+    replayed, violations = verify_stored(problem, back.designs[0])
+    assert violations == [] and not replayed.day.run.flow[:, problem.model.link_index["P7"]].any()
+
+
+@given(st.sampled_from([900, 3600, 7200, 25200]), st.integers(0, 3), st.randoms())
+def test_a_control_gives_back_each_periods_setting_on_every_day(length, quarters, random):
+    lead = quarters * length // 4
+    periods = Periods(length, -(-86400 // length), lead)
+    settings = np.array([random.choice([10.0, 20.0, 30.0]) for _ in range(periods.count)])
+    control, times = Scheduled.by_period(periods, settings), np.arange(0, 3 * 86400, 225)
+    assert control.is_sound and (control.at(times) == settings[periods.at(times)]).all()
+
+
+def test_a_design_means_the_same_when_the_files_links_are_in_another_order(tmp_path):
+    rows = case("base").read_text().splitlines(keepends=True)
+    first = next(row for row in rows if row.split()[:1] == ["P1"])
+    last = next(row for row in rows if row.split()[:1] == ["P11"])
+    problems = [
+        problem_of(path)
+        for path in (case("base"), edited("base", tmp_path, (first, ""), (last, last + first)))
+    ]
+    design = Design((NewPrv("P1", Fixed(((0, 30.0),))),))
+    same, moved = (verify_stored(problem, design)[0].azp for problem in problems)
+    assert problems[1].model.link_ids[-1] == "P1" and same == pytest.approx(moved, abs=1e-3)

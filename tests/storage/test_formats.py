@@ -1,0 +1,203 @@
+"""What any release stored opens whole."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from server.owner import Owner
+from server.queue import RunLimits
+from solver.errors import InputError
+from solver.options import Options
+from solver.reports import FILES
+from solver.reports.sentences import headline
+from solver.storage import archive, cache, rebuild
+from solver.storage.run import Run
+from solver.storage.store import Store
+from tests.serving import stored_files
+from tests.storage.steps import STORED, edited_archive, ran, result_of, solved, uploaded
+
+(RELEASED,) = STORED.glob("format-1/scenarios/*")
+
+
+@pytest.fixture
+def old(tmp_path):
+    return Owner(
+        Store(shutil.copytree(STORED / "format-1", tmp_path / "old")), "fixture", RunLimits()
+    )
+
+
+def assert_as_released(result):
+    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
+    assert result.alternatives == {p.stem: p.read_bytes() for p in RELEASED.glob("alternatives/*")}
+    released = json.loads((RELEASED / "result.json").read_bytes())
+    assert result.azp_after_m == pytest.approx(released["azp_after_m"], abs=1e-6)
+    assert (result.warnings, result.failed_designs) == (released["warnings"], [])
+
+
+def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
+    before = stored_files(old.store.root)
+    (scenario,) = old.store.scenarios(old.id)
+    result = result_of(old.store, scenario)
+    assert (scenario.name, scenario.options.margin) == ("Mill Lane", 2)
+    assert_as_released(result)
+    files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
+    released = json.loads((RELEASED / "result.json").read_bytes())
+    assert files["result.json"] == json.dumps(released, indent=1).encode()
+    with np.load(RELEASED / "after.npz") as after:
+        assert result.after.head == pytest.approx(after["head"], abs=1e-6)
+    assert len(Run(old.store, scenario.id).events()) > 5
+    assert old.submit(old.store.network(scenario.network), scenario.options) == scenario
+    assert before.items() <= stored_files(old.store.root).items()
+
+
+def test_format_1_designs_can_be_copied_saved_and_reused(old, owner):
+    (scenario,) = old.store.scenarios(old.id)
+    assert_as_released(
+        result_of(old.store, Owner(old.store, "b", old.limits).duplicate(scenario.id))
+    )
+    assert_as_released(
+        result_of(owner.store, uploaded(owner, archive.pack(old.store, scenario))[0])
+    )
+    dearer = Options(**scenario.options.values() | {"water_cost": 2})
+    reused = old.submit(old.store.network(scenario.network), dearer)
+    assert Run(old.store, reused.id).has_solution
+    assert_as_released(result_of(old.store, ran(old, reused)[0]))
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2"])
+def test_a_scenario_file_gives_the_design_that_was_saved(owner, name):
+    scenario, _ = uploaded(owner, (STORED / f"{name}.valveplan").read_bytes())
+    assert_as_released(result_of(owner.store, scenario))
+
+
+def test_format_1_with_a_retuned_prv_and_settings_off_the_hour(owner):
+    scenario, run = uploaded(owner, (STORED / "format-1-retuned.valveplan").read_bytes())
+    assert (
+        result_of(owner.store, scenario).design_inp
+        == (STORED / "format-1-retuned.inp").read_bytes()
+    )
+    actions = run.solution().shortlists[1].designs[0].actions
+    assert {(a.kind, a.control.kind) for a in actions} >= {("retune", "day-night")}
+
+
+@pytest.mark.parametrize("harm", ["deleted", "cut short", "from other code", "unwritable"])
+def test_the_arrays_are_only_a_cache(owner, network, monkeypatch, harm):
+    scenario, _ = solved(owner, network)
+    before, paths = result_of(owner.store, scenario), list(owner.store.root.rglob("*.npz"))
+    assert len(paths) == 2
+    for path in paths:
+        if harm == "from other code":
+            with np.load(path) as stored:
+                arrays = dict(stored)
+            plain = arrays["plain"].tobytes().replace(cache.source_digest().encode(), b"other")
+            np.savez(
+                path, **arrays | {"plain": np.frombuffer(plain, np.uint8), "Simulation.head": 0}
+            )
+        elif harm == "cut short":
+            path.write_bytes(path.read_bytes()[:999])
+        else:
+            shutil.rmtree(path.parent)
+            if harm == "unwritable":
+                path.parent.touch()
+    rebuild.load_baseline.cache_clear()
+    after = result_of(owner.store, scenario)
+    assert after.problem.azp_today == before.azp_before_m
+    assert (after.after.head == before.after.head).all()
+    if harm != "unwritable":  # and they are rebuilt only once
+        rebuild.load_baseline.cache_clear()
+        monkeypatch.setattr(rebuild, "_CHILD", "raise SystemExit(1)")
+        assert result_of(owner.store, scenario).after.head.shape == before.after.head.shape
+
+
+def lower_by_3_m(description):
+    best = description["plan"]["schemes"]["2"]["designs"][0]
+    best["settings"][0] = [outlet - 3 for outlet in best["settings"][0]]
+
+
+def raise_the_minimum(description):
+    description["options"]["min_pressure"] = 20
+
+
+def forbid_its_pipe(description):
+    description["options"]["forbid"] = ["P1"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "why"),
+    [
+        (lower_by_3_m, "m short at"),
+        (raise_the_minimum, "m short at"),
+        (forbid_its_pipe, "link P1 may not have a valve"),
+    ],
+)
+def test_a_stored_design_that_fails_opens_and_says_so(owner, edit, why):
+    scenario, _ = uploaded(owner, edited_archive("format-1", edit))
+    result = result_of(owner.store, scenario)
+    assert [valve.pipe for valve in result.valves] == ["P1", "P12"]
+    assert "do not build it" in result.notes[0] and why in result.notes[0]
+    assert result.notes[0] in result.warnings
+    assert headline(result, result.problem.model.units).endswith("fails its checks.")
+    assert b"do not build it" in FILES["report.html"](result, result.problem.model.units)
+    again = owner.submit(owner.store.network(scenario.network), scenario.options)
+    assert again.id != scenario.id and not Run(owner.store, again.id).has_solution
+
+
+def test_a_failing_runner_up_is_named_and_leaves_the_answer_alone(owner):
+    def edit(description):
+        for action in description["designs"]["shortlists"]["2"]["designs"][2]:
+            action["schedule"] = [[time, outlet - 2] for time, outlet in action["schedule"]]
+
+    result = result_of(owner.store, uploaded(owner, edited_archive("format-2", edit))[0])
+    assert [each.names for each in result.failed_designs] == [["runner-up-2"]]
+    assert (
+        result.notes[0].startswith("The stored runner-up-2 fails") and not result.fails_its_checks
+    )
+
+
+@pytest.mark.parametrize(
+    "change", [{"link": "gone"}, {"schedule": [[0, -1]]}, {"kind": "retune", "details": {}}]
+)
+def test_a_stored_design_that_cannot_be_built_is_left_out_with_a_note(owner, change):
+    def edit(description):
+        description["designs"]["verified_by"] = cache.source_digest()  # which a file cannot claim
+        for shortlist in description["designs"]["shortlists"].values():
+            for design in (*shortlist["designs"], *shortlist["by_control"].values()):
+                design[0] |= change
+
+    result = result_of(owner.store, uploaded(owner, edited_archive("format-2", edit))[0])
+    assert result.valves == [] and "cannot take its valve" in result.notes[1]
+    assert headline(result, result.problem.model.units).startswith("No stored design can be used")
+
+
+@pytest.mark.parametrize("change", [{"kind": "pump"}, {"schedule": []}, {"details": {"x": True}}])
+def test_a_damaged_scenario_file_names_the_place(change):
+    def edit(description):
+        description["designs"]["shortlists"]["2"]["designs"][1][0] |= change
+
+    with pytest.raises(InputError, match=r"damaged, at designs\.shortlists\.2\.designs\.1\.0"):
+        archive.unpack(edited_archive("format-2", edit))
+
+
+@pytest.mark.parametrize(
+    ("extra", "words"),
+    [({"colour": "red"}, "colour = red"), ({"control": "by-moon"}, "Control = by-moon")],
+)
+def test_an_unusable_option_is_set_aside_with_a_note_and_never_lost(old, owner, extra, words):
+    (path,) = old.store.root.glob("scenarios/*/scenario.json")
+    stored = json.loads(path.read_bytes())
+    options = Options(**stored["options"])
+    path.write_text(json.dumps(stored | {"options": stored["options"] | extra}))
+    (scenario,) = old.store.scenarios(old.id)
+    assert scenario.options == options and words in scenario.stored_options.notes[0]
+    assert_as_released(result_of(old.store, scenario))
+
+    old.rename(scenario.id, "Renamed")
+    travelled = uploaded(owner, archive.pack(old.store, scenario))[0]
+    copies = [old.store.scenario(each.id) for each in (scenario, old.duplicate(scenario.id))]
+    for each in (*copies, owner.store.scenario(travelled.id)):
+        assert each.stored_options.set_aside == extra
+    # Its design may owe something to that option, so it answers no other question.
+    fresh = old.submit(old.store.network(scenario.network), options)
+    assert fresh.id != scenario.id and not Run(old.store, fresh.id).has_solution

@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import pytest
+
+import solver
+from solver import options
+from solver.design.controls import CONTROLS
+from solver.options import SPECS, Options
+from solver.storage.stored_options import StoredOptions
+from tests.support import case
+
+ASSESSING = {
+    "fire_junctions": ["J5"],
+    "fire_flow": 0.03,
+    "fire_residual": 5,
+    "n1": 1.5,
+    "leakage": 0.01,
+    "water_cost": 2,
+    "valve_cost": 1,
+    "payback_years": 3,
+    "crs": "EPSG:27700",
+    "peak_factor": 2,
+}
+
+
+def test_the_options_that_say_they_leave_the_design_alone_do(result):
+    assert set(ASSESSING) == {k for k, spec in SPECS.items() if spec.changes_design is not True}
+    assert Options(**ASSESSING).design_values() == Options().design_values()
+    other = solver.solve(case("base"), valves=2, sweep=True, **ASSESSING)
+    assert (other.design_inp, other.alternatives) == (result.design_inp, result.alternatives)
+
+
+def test_the_peak_factor_changes_the_design_only_where_the_peak_day_is_held():
+    held = [Options(hold_peak_day=True, peak_factor=factor).design_values() for factor in (1.3, 2)]
+    assert held[0] != held[1]
+
+
+@pytest.mark.parametrize(("name", "group"), [("margin", "Worth"), ("water_cost", "Scheme")])
+def test_an_options_heading_has_no_say(monkeypatch, name, group):
+    before = Options(**{name: 3}).design_values()
+    monkeypatch.setitem(options.SPECS, name, replace(SPECS[name], group=group))
+    assert Options(**{name: 3}).design_values() == before
+
+
+def test_every_control_can_be_chosen():
+    assert list(SPECS["control"].choices) == list(CONTROLS)
+
+
+def test_stored_options_that_need_each_other_survive_an_unknown_one():
+    values = {"valves": 0, "weights": "connections", "new": 1}
+    values |= {"retune_existing": True, "connections": [["J1", 2]]}
+    stored = StoredOptions.read(values)
+    assert stored.set_aside == {"new": 1}
+    assert (stored.usable.valves, stored.usable.weights) == (0, "connections")
