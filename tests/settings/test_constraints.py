@@ -64,6 +64,20 @@ def test_a_psv_goes_on_sustaining_its_inlet(tmp_path, method):
     assert_accepted(path, result)
 
 
+@pytest.mark.parametrize("method", ["best", "paper"])
+def test_a_psv_with_pressure_to_spare_stays_open(tmp_path, method):
+    path = saved(
+        tmp_path,
+        SUSTAINED.replace(b"PSV 55", b"PSV 5")
+        .replace(b"500 200 120", b"500 200 120 0 Closed")
+        .replace(b"2000", b"900"),
+    )
+    result = solver.solve(path, valves=1, method=method, min_pressure=10, candidates=["Street"])
+    inlet, outlet, served = pressures(result.design_inp, ["A", "Out", "B"])[0]
+    assert (outlet, served) == pytest.approx((inlet, 10), abs=0.02) and inlet > 11
+    assert_accepted(path, result)
+
+
 @pytest.mark.parametrize(("pipe", "end"), [("Drop", "to_node"), ("Street", "from_node")])
 def test_a_valve_moves_to_its_pipes_far_end_only_to_keep_out_of_suction(tmp_path, pipe, end):
     path = saved(tmp_path, HILLSIDE)
@@ -128,16 +142,18 @@ def test_a_busier_later_day_is_flagged_or_held(tmp_path):
     assert_accepted(path, held, "--hours", "168")
 
 
-def test_no_gain_comes_from_draining_a_tank():
-    result = solver.solve(case("tank"), valves=2)
+def test_no_gain_comes_from_draining_a_tank(tmp_path):
+    raw = """[JUNCTIONS]\nA 0 20\n[RESERVOIRS]\nR 60\n[TANKS]\nT 50 5 0 10 15 0\n[PIPES]
+        Main R A 900 200 120\nRiser A T 900 100 120\n[TIMES]\nDuration 24\n[OPTIONS]\nUnits LPS"""
+    result = solver.solve(saved(tmp_path, raw), valves=1, force="Main")
     model = typed(result).problem.model
     was, now = (
         run.head[:, model.tanks[0]] for run in (typed(result).problem.today, typed(result).after)
     )
     allowed = 0.1 * np.ptp(model.level_range[model.tanks[0]])
     # The allowance is what holds this design back, so most of it is used and no more.
-    assert 0.5 * allowed < max(was[-1] - now[-1], was.min() - now.min()) <= allowed
-    assert_accepted(case("tank"), result)
+    assert 0.8 * allowed < max(was[-1] - now[-1], was.min() - now.min()) <= allowed
+    assert_accepted(tmp_path / "net.inp", result)
 
 
 def test_retuning_digs_nothing():
