@@ -11,16 +11,16 @@ from solver.errors import StorageError
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
-        with draft.open("xb") as stream:
+        with temporary.open("xb") as stream:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        _replace(draft, path)
+        _replace(temporary, path)
     except OSError as error:
         with suppress(OSError):  # as on a read-only disk
-            draft.unlink()
+            temporary.unlink()
         raise storage_error(error, path) from None
 
 
@@ -30,12 +30,12 @@ def storage_error(error: OSError, path: Path) -> StorageError:
     return StorageError(f"Cannot save {path.name}: {cause}. What was stored before is whole.")
 
 
-def _replace(draft: Path, path: Path) -> None:
+def _replace(temporary: Path, path: Path) -> None:
     for _ in range(20):
         try:
-            draft.replace(path)
+            temporary.replace(path)
         except PermissionError:  # Windows refuses while a reader has the file open
             time.sleep(0.05)
         else:
             return
-    draft.replace(path)
+    temporary.replace(path)

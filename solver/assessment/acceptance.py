@@ -18,7 +18,7 @@ def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) ->
     try:
         replay = patched.replay(design, case.conditions)
     except SimulationError as error:
-        return [Violation(Kind.UNSOLVED, case.name, cause=str(error))] * case.runs_today
+        return [Violation(Kind.UNSOLVED, case.name, cause=str(error))] if case.runs_today else []
     violations = verify(case, replay)
     if not violations and later.can_be_replayed and case.is_complete(replay.run):
         return verify(later, replay, [Kind.TANK_RUNNING_DOWN])
@@ -60,5 +60,5 @@ def _against_options(problem: Problem, design: Design) -> list[Violation]:
     allowed, case = link_of(problem.candidates.valves), problem.day.name
     barred = [a.link for a in design.actions if problem.model.link_index[a.link] not in allowed]
     extra = len(design.new_pipes) - problem.options.valves
-    too_many = [Violation(Kind.TOO_MANY_VALVES, case, amount=extra)] * (extra > 0)
+    too_many = [Violation(Kind.TOO_MANY_VALVES, case, amount=extra)] if extra > 0 else []
     return [Violation(Kind.NOT_ALLOWED, case, link) for link in barred] + too_many

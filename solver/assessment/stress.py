@@ -11,7 +11,7 @@ from solver.problem.cases import LaterDays, PeakDay
 from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
-from solver.problem.violation import Kind, Violation
+from solver.problem.violation import PRESSURE, Kind, Violation
 from solver.schema import Schema
 from solver.threads import in_parallel
 from solver.units import HOUR
@@ -87,7 +87,7 @@ def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
 
 def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, Any]:
     today, replay = case.today, best.under(case, shut)
-    low = verify(case, replay, [Kind.LOW_PRESSURE])
+    low = verify(case, replay, PRESSURE)
     figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:_LISTED]))}
     if not isinstance(case, Fire):
         return figures

@@ -12,7 +12,7 @@ from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulatio
 from solver.errors import InputError, SimulationError
 from solver.problem.network import Network, build_network, fed_nodes
 from solver.problem.study import Study
-from solver.problem.violation import Kind
+from solver.problem.violation import PRESSURE, Kind
 
 TANK_SHARE = 0.1  # of its range, that a tank may lose
 ROUNDING = 0.005  # metres, for junctions whose floor is exactly today's pressure
@@ -23,7 +23,7 @@ class LoadCase(ABC):
 
     name: ClassVar[str]
     checks: ClassVar[tuple[Kind, ...]] = (
-        Kind.LOW_PRESSURE,
+        *PRESSURE,
         Kind.LESS_DELIVERED,
         Kind.TOO_FAST,
         Kind.TANK_DRAWN_DOWN,

@@ -1,6 +1,6 @@
 """The one definition of acceptable: a rule for each kind of violation, and `verify`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -16,12 +16,16 @@ VELOCITY_NOISE = 1.02
 LEAST_DELIVERED = 0.997
 _FLOWING = 0.005  # m/s
 _SUCTION_NOISE = 0.05  # metres
-Violations = list[Violation]
+Found = Iterator[tuple[str, int, float]]  # what a rule yields: the element, time and amount
 
 
-def verify(case: LoadCase, replay: Replay, checks: Iterable[Kind] | None = None) -> Violations:
+def verify(case: LoadCase, replay: Replay, checks: Iterable[Kind] | None = None) -> list[Violation]:
     """What a replay breaks, of the case's own checks or those given: by check, the worst first."""
-    return [each for kind in checks or case.checks for each in _RULES[kind](case, replay)]
+    return [
+        Violation(kind, case.name, element, int(time), float(amount))
+        for kind in checks or case.checks
+        for element, time, amount in _RULES[kind](case, replay)
+    ]
 
 
 def _worst_first(amount: Floats, broken: Mask) -> list[int]:
@@ -29,56 +33,47 @@ def _worst_first(amount: Floats, broken: Mask) -> list[int]:
     return found[np.argsort(-amount[found], kind="stable")].tolist()
 
 
-def _low_pressure(case: LoadCase, replay: Replay) -> Violations:
-    """A junction that has lost its supply has no shortfall to give."""
-    lack, times = case.lack(replay.run), replay.run.time[case.steps(replay.run)]
-    worst, when, ids = lack.max(axis=0), times[lack.argmax(axis=0)].tolist(), case.model.node_ids
-    return [
-        Violation(Kind.LOW_PRESSURE, case.name, ids[node], when[node], float(worst[node]))
-        if worst[node] < -DRY_HEAD
-        else Violation(Kind.NO_SUPPLY, case.name, ids[node], when[node])
-        for node in _worst_first(worst, worst > PRESSURE_NOISE)
-    ]
+def _short(case: LoadCase, run: Simulation, least: float, most: float) -> Found:
+    """The junctions whose worst lack of pressure is in that range."""
+    lack, times = case.lack(run), run.time[case.steps(run)]
+    worst = lack.max(axis=0)
+    for node in _worst_first(worst, (worst > least) & (worst <= most)):
+        yield case.model.node_ids[node], times[lack[:, node].argmax()], worst[node]
 
 
-def _less_delivered(case: LoadCase, replay: Replay) -> Violations:
+def _no_supply(case: LoadCase, replay: Replay) -> Found:
+    return ((name, time, 0) for name, time, _ in _short(case, replay.run, -DRY_HEAD, np.inf))
+
+
+def _low_pressure(case: LoadCase, replay: Replay) -> Found:
+    return _short(case, replay.run, PRESSURE_NOISE, -DRY_HEAD)
+
+
+def _less_delivered(case: LoadCase, replay: Replay) -> Found:
     was, now = case.delivered(case.today), case.delivered(replay.run)
-    return [Violation(Kind.LESS_DELIVERED, case.name, amount=was - now)] * (
-        now < LEAST_DELIVERED * was
-    )
+    if now < LEAST_DELIVERED * was:
+        yield "", 0, was - now
 
 
-def _too_fast(case: LoadCase, replay: Replay) -> Violations:
+def _too_fast(case: LoadCase, replay: Replay) -> Found:
     flow = np.abs(replay.run.flow[replay.run.live])
-    peak, ids = flow.max(axis=0), case.model.link_ids
-    load, over = peak / case.max_flow, peak - case.max_flow
-    return [
-        Violation(
-            Kind.TOO_FAST,
-            case.name,
-            ids[link],
-            int(replay.run.time[flow[:, link].argmax()]),
-            float(over[link]),
-        )
-        for link in _worst_first(load, load > VELOCITY_NOISE)
-    ]
+    load = flow.max(axis=0) / case.max_flow
+    for link in _worst_first(load, load > VELOCITY_NOISE):
+        step, name = flow[:, link].argmax(), case.model.link_ids[link]
+        yield name, replay.run.time[step], flow[step, link] - case.max_flow[link]
 
 
-def _tanks(kind: Kind, case: LoadCase, run: Simulation, fall: Floats, broken: Mask) -> Violations:
-    ids, tanks = case.model.node_ids, case.model.tanks
-    lowest = run.time[run.head[:, tanks].argmin(axis=0)]
-    return [
-        Violation(kind, case.name, ids[tanks[k]], int(lowest[k]), float(fall[k]))
-        for k in np.flatnonzero(broken)
-    ]
+def _tanks(case: LoadCase, run: Simulation, fall: Floats, broken: Mask) -> Found:
+    for tank, amount in zip(case.model.tanks[broken], fall[broken], strict=True):
+        yield case.model.node_ids[tank], run.time[run.head[:, tank].argmin()], amount
 
 
-def _tank_drawn_down(case: LoadCase, replay: Replay) -> Violations:
+def _tank_drawn_down(case: LoadCase, replay: Replay) -> Found:
     fall = case.tank_losses(replay.run).max(axis=0)
-    return _tanks(Kind.TANK_DRAWN_DOWN, case, replay.run, fall, fall > case.tank_allowance() + 1e-9)
+    return _tanks(case, replay.run, fall, fall > case.tank_allowance() + 1e-9)
 
 
-def _tank_running_down(case: LoadCase, replay: Replay) -> Violations:
+def _tank_running_down(case: LoadCase, replay: Replay) -> Found:
     """Over several days, a tank keeps sinking below today's, or runs empty."""
     model, tanks, run, allowance = case.model, case.model.tanks, replay.run, case.tank_allowance()
 
@@ -89,86 +84,71 @@ def _tank_running_down(case: LoadCase, replay: Replay) -> Violations:
     sunk = last_day(case.today) - last_day(run) > allowance
     bottom = model.elevation[tanks] + model.level_range[tanks, 0]
     empty, fall = run.head[:, tanks].min(axis=0) < bottom + 1e-3, case.tank_losses(run)[1]
-    return _tanks(Kind.TANK_RUNNING_DOWN, case, run, fall, (fall > allowance) & (sunk | empty))
+    return _tanks(case, run, fall, (fall > allowance) & (sunk | empty))
 
 
-def _not_converged(case: LoadCase, replay: Replay) -> Violations:
+def _not_converged(case: LoadCase, replay: Replay) -> Found:
     run = replay.run
-    more = int((~run.converged).sum() - (~case.today.converged).sum())
-    return [
-        Violation(Kind.NOT_CONVERGED, case.name, "", int(run.time[run.converged.argmin()]), more)
-    ] * (more > 0)
+    if (more := (~run.converged).sum() - (~case.today.converged).sum()) > 0:
+        yield "", run.time[run.converged.argmin()], more
 
 
-def _suction(case: LoadCase, replay: Replay) -> Violations:
+def _suction(case: LoadCase, replay: Replay) -> Found:
     """At a flowing valve's outlet, beyond any that the network has today."""
     valves = replay.valves
     least = min(0.0, float(case.lowest_today[case.supplied].min())) - _SUCTION_NOISE
     suction = np.where(valves.velocity > _FLOWING, -valves.outlet, -np.inf)
-    worst, when = suction.max(axis=0), replay.run.time[suction.argmax(axis=0)]
-    return [
-        Violation(Kind.SUCTION, case.name, valves.ids[k], int(when[k]), float(worst[k]))
-        for k in _worst_first(worst, worst > -least)
-    ]
+    worst = suction.max(axis=0)
+    for k in _worst_first(worst, worst > -least):
+        yield valves.ids[k], replay.run.time[suction[:, k].argmax()], worst[k]
 
 
-def _halted(case: LoadCase, replay: Replay) -> Violations:
+def _halted(case: LoadCase, replay: Replay) -> Found:
     """EPANET stops sooner than today, or fails to converge where today's network never does."""
     run = replay.run
     if (case.is_complete(run) and run.converged.all()) or not case.runs_today:
-        return []
-    worse = bool(run.time[-1] < case.today.time[-1] or case.today.converged.all())
-    return [Violation(Kind.HALTED, case.name, time=int(run.time[run.converged.argmin()]))] * worse
+        return
+    if run.time[-1] < case.today.time[-1] or case.today.converged.all():
+        yield "", run.time[run.converged.argmin()], 0
 
 
-def _junctions(
-    kind: Kind, case: LoadCase, run: Simulation, watched: Mask, least: Floats
-) -> Violations:
-    """The watched junctions that fall below `least`, the lowest first."""
-    head, ids = run.head[run.live], case.model.node_ids
-    lowest = head.min(axis=0) - case.model.elevation
-    return [
-        Violation(
-            kind,
-            case.name,
-            ids[node],
-            int(run.time[head[:, node].argmin()]),
-            float(least[node] - lowest[node]),
-        )
-        for node in _worst_first(-lowest, watched & (lowest < least - ROUNDING))
-    ]
+def _below(least: Floats, watched: Mask, case: LoadCase, run: Simulation) -> Found:
+    """The lowest first."""
+    pressure = case.pressure(run)
+    lowest = pressure.min(axis=0)
+    for node in _worst_first(-lowest, watched & (lowest < least - ROUNDING)):
+        time = run.time[case.steps(run)][pressure[:, node].argmin()]
+        yield case.model.node_ids[node], time, least[node] - lowest[node]
 
 
-def _below_minimum(case: LoadCase, replay: Replay) -> Violations:
-    named = case.model.nodes_of(name for name, _ in case.options.junction_minimums)
-    watched = case.served | np.isin(np.arange(len(case.served)), named)
-    return _junctions(Kind.BELOW_MINIMUM, case, replay.run, watched, case.required)
+def _below_minimum(case: LoadCase, replay: Replay) -> Found:
+    watched = case.served.copy()
+    watched[case.model.nodes_of(name for name, _ in case.options.junction_minimums)] = True
+    return _below(case.required, watched, case, replay.run)
 
 
-def _negative_pressure(case: LoadCase, replay: Replay) -> Violations:
-    zero = np.zeros(len(case.supplied))
-    return _junctions(Kind.NEGATIVE_PRESSURE, case, replay.run, case.supplied, zero)
+def _negative_pressure(case: LoadCase, replay: Replay) -> Found:
+    return _below(np.zeros(len(case.supplied)), case.supplied, case, replay.run)
 
 
-def _cut_off(case: LoadCase, _: Replay) -> Violations:
-    model = case.model
-    nodes = _worst_first(-case.lowest_today, ~case.supplied[: model.junctions])
-    return [Violation(Kind.CUT_OFF, case.name, model.node_ids[node]) for node in nodes]
+def _cut_off(case: LoadCase, _: Replay) -> Found:
+    for node in _worst_first(-case.lowest_today, ~case.supplied[: case.model.junctions]):
+        yield case.model.node_ids[node], 0, 0
 
 
-def _unbalanced(case: LoadCase, replay: Replay) -> Violations:
-    times = replay.run.time[~replay.run.converged].tolist()
-    return [Violation(Kind.UNBALANCED, case.name, time=time) for time in times]
+def _unbalanced(_: LoadCase, replay: Replay) -> Found:
+    return (("", time, 0) for time in replay.run.time[~replay.run.converged])
 
 
-def _tank_falling(case: LoadCase, replay: Replay) -> Violations:
+def _tank_falling(case: LoadCase, replay: Replay) -> Found:
     model, run = case.model, replay.run
     fall = run.head[0, model.tanks] - run.head[-1, model.tanks]
     span = np.diff(model.level_range[model.tanks])[:, 0]
-    return _tanks(Kind.TANK_FALLING, case, run, fall, fall > 2 * TANK_SHARE * span)
+    return _tanks(case, run, fall, fall > 2 * TANK_SHARE * span)
 
 
-_RULES: dict[Kind, Callable[[LoadCase, Replay], Violations]] = {
+_RULES: dict[Kind, Callable[[LoadCase, Replay], Found]] = {
+    Kind.NO_SUPPLY: _no_supply,
     Kind.LOW_PRESSURE: _low_pressure,
     Kind.LESS_DELIVERED: _less_delivered,
     Kind.TOO_FAST: _too_fast,

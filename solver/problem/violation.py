@@ -30,6 +30,9 @@ class Kind(StrEnum):
     TANK_FALLING = "tank falling"  # from the start of the day to its end
 
 
+PRESSURE = (Kind.NO_SUPPLY, Kind.LOW_PRESSURE)  # the two ways to lose the minimum
+
+
 @dataclass(frozen=True)
 class Violation:
     kind: Kind

@@ -104,18 +104,12 @@ class StoredAction(Schema):
     def of(cls, action: Action) -> Self:
         details = dict(vars(action))
         link, control = details.pop("link"), details.pop("control")
-        return cls(
-            kind=action.kind,
-            link=link,
-            control=control.kind,
-            schedule=control.schedule,
-            details=details,
-        )
+        kind, schedule = control.kind, control.schedule
+        return cls(kind=action.kind, link=link, control=kind, schedule=schedule, details=details)
 
     def to_action(self) -> Action:
-        return ACTIONS[self.kind](
-            self.link, CONTROLS[self.control](tuple(self.schedule)), **self.details
-        )
+        control = CONTROLS[self.control](tuple(self.schedule))
+        return ACTIONS[self.kind](self.link, control, **self.details)
 
     @model_validator(mode="after")
     def _is_known(self) -> Self:

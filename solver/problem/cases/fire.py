@@ -5,13 +5,13 @@ import numpy as np
 from solver.arrays import Floats, Mask
 from solver.epanet.simulation import Conditions, FireFlow, Simulation
 from solver.problem.load_case import LoadCase
-from solver.problem.violation import Kind
+from solver.problem.violation import PRESSURE
 from solver.units import HOUR
 
 
 class Fire(LoadCase):
     name = "fire"
-    checks = (Kind.LOW_PRESSURE,)
+    checks = PRESSURE
 
     def __init__(self, day: LoadCase, hydrant: str) -> None:
         super().__init__(day.study)
