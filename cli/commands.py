@@ -156,7 +156,7 @@ def _here(
                 status.update(Text(f"{event.phase}: trying {where}. Ctrl-C keeps the best so far."))
                 return
             text = event.phase
-            status.update(Text(f"{text}. Ctrl-C keeps the best so far."))
+            status.update(Text(f"{printable(name)}. Ctrl-C keeps the best so far."))
             if event.azp_m is not None:
                 text = f"  EPANET accepts {units.show(event.azp_m, digits=2)} with {where}"
             console.print(Text(f"{event.seconds:6.1f} s  {text}"))

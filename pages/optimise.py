@@ -30,11 +30,13 @@ def layout(context: Context, _: Query) -> Component:
             names = [option for option in names if option != "retune_existing"]
         return html.Div(form.fields(context, names), className="stack")
 
+    groups = dict.fromkeys(spec.group for spec in SPECS.values() if spec.group != "Scheme")
     more = [
         dmc.AccordionItem(
-            [dmc.AccordionControl(title), dmc.AccordionPanel(group(name))], value=name
+            [dmc.AccordionControl(_TITLES.get(name, name)), dmc.AccordionPanel(group(name))],
+            value=name,
         )
-        for name, title in _TITLES.items()
+        for name in groups
     ]
     panel = [
         html.Div(runs.watcher(context, "optimise"), className="run-card"),

@@ -86,7 +86,7 @@ def what_if(result: Result, do: str, about: str) -> Options:
         return replace(options, force=force, forbid=(*options.forbid, about))
     pipes = [valve.pipe for valve in result.valves]
     if do in ("runners_up", "sweep"):
-        pipes = list(getattr(result, do)[int(about)].pipes)
+        pipes = list((result.sweep if do == "sweep" else result.runners_up)[int(about)].pipes)
     elif do == "remove":
         pipes.remove(about)
     elif do == "force":

@@ -74,12 +74,8 @@ class _OnCelery(CeleryManager):
 
 
 def add_jobs(app: Dash, deployment: Deployment) -> None:
-    store, limits, cluster, server = (
-        deployment.store,
-        deployment.limits,
-        deployment.cluster,
-        os.getpid(),
-    )
+    store, limits = deployment.store, deployment.limits
+    cluster, server = deployment.cluster, os.getpid()
     if cluster:
         manager = _OnCelery(cluster.celery)
     else:

@@ -135,12 +135,16 @@ class Owner:
 
     def _solution_for(self, network: StoredNetwork, options: Options) -> Solution | None:
         """Other costs or checks need no new search."""
-        for scenario in self._on(network):
-            alike = scenario.options.design_values() == options.design_values()
-            run = Run(self.store, scenario.id)
-            if alike and not scenario.stored_options.set_aside and run.is_reusable():
-                return run.solution()
-        return None
+        runs = [
+            Run(self.store, scenario.id)
+            for scenario in self._on(network)
+            if scenario.options.design_values() == options.design_values()
+            and not scenario.stored_options.set_aside
+        ]
+        # Where one has failed its checks, the older scenario that it came from would again.
+        doubtful = any(run.has_failed_designs for run in runs)
+        solutions = filter(None, (run.solution() for run in runs if run.is_reusable()))
+        return next((each for each in solutions if each.is_verified or not doubtful), None)
 
     def _queue_lock(self) -> FileLock:
         return FileLock(self.store.root / "locks" / "queue")

@@ -24,8 +24,9 @@ def read_problem(inp: bytes, options: Mapping[str, Any]) -> Problem:
 
 
 def optimise(problem: Problem, name: str, progress: Progress) -> Result:
-    solution = find_designs(problem, progress)
-    return assess(problem, solution, name, progress)
+    """The command and the API call `read_problem`, and then this."""
+    solution = find_designs(problem, progress)  # placements, then designs
+    return assess(problem, solution, name, progress)  # their replays, then the result
 
 
 def find_designs(

@@ -1,10 +1,9 @@
-"""The one thread pool. EPANET and the factorisations release the interpreter, so threads pay."""
+"""Work on both cores. EPANET and the factorisations release the interpreter, so threads pay."""
 
 import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -15,10 +14,16 @@ Answer = TypeVar("Answer")
 _this_thread = threading.local()
 
 
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork inherits a pool without its threads."""
-    return ThreadPoolExecutor(THREADS, initializer=lambda: setattr(_this_thread, "pooled", True))
+def _pool() -> ThreadPoolExecutor:
+    """The calling thread's own, so that runs in one process do not queue behind each other."""
+    if getattr(_this_thread, "process", None) != os.getpid():  # a fork has no threads in its copy
+        _this_thread.process = os.getpid()
+        _this_thread.pool = ThreadPoolExecutor(THREADS, initializer=_join_pool)
+    return _this_thread.pool
+
+
+def _join_pool() -> None:
+    _this_thread.pooled = True
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
@@ -26,11 +31,11 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
     items = list(items)
     if len(items) < 2 or hasattr(_this_thread, "pooled"):
         return [work(item) for item in items]
-    return list(_pool(os.getpid()).map(work, items))
+    return list(_pool().map(work, items))
 
 
 def meanwhile(work: Callable[[], Answer]) -> Future[Answer]:
-    return _pool(os.getpid()).submit(work)
+    return _pool().submit(work)
 
 
 def without_library_threads() -> Any:

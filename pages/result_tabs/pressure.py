@@ -78,12 +78,8 @@ def _spread(context: Context, result: Result) -> Component:
 )
 def show_profile(selection: Any, time: int | None, query: str) -> list[Component]:
     context = Context.of(query)
-    result, problem, model, units = (
-        context.result,
-        context.problem,
-        context.problem.model,
-        context.units,
-    )
+    result, problem = context.result, context.problem
+    model, units = context.problem.model, context.units
     if result is None:
         return []
     kind, node = selected(model, selection)

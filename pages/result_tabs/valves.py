@@ -36,10 +36,8 @@ def valves(context: Context, result: Result) -> list[Component]:
     schedules = []
     for k, valve in enumerate(result.all_valves):
         starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
-        shown, colour = (
-            units.convert(np.array(outlets), "pressure"),
-            charts.SERIES[k % len(charts.SERIES)],
-        )
+        shown = units.convert(np.array(outlets), "pressure")
+        colour = charts.SERIES[k % len(charts.SERIES)]
         schedules.append(charts.steps(valve.id, problem.model, starts, shown, colour))
     return [
         *parts,

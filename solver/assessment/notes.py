@@ -11,7 +11,6 @@ from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause
-from solver.units import DAY
 
 
 def no_valve_note(problem: Problem, solution: Solution) -> str:
@@ -52,7 +51,7 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
     if options.retune_existing and len(prvs):
         names = listing([model.link_ids[link] for link in prvs])
         notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
-    if model.duration > DAY and not problem.case(LaterDays).can_be_replayed:
+    if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
         notes.append("The model's later days could not be replayed, so they are not checked.")
     return notes
 

@@ -44,6 +44,7 @@ class Control(ABC):
     """One valve's settings. A kind of control says which times of day must share one."""
 
     kind: ClassVar[str]
+    stand_ins: ClassVar[tuple[str, ...]] = ("fixed",)  # kinds whose settings it can always give
     # Each change, in seconds from the model's start, with the outlet pressure in metres from then.
     schedule: tuple[tuple[int, float], ...]
 

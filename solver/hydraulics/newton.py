@@ -103,10 +103,8 @@ class Newton:
         self._outflow = csr_array(network.incidence[:, :size].T)
         low, high = np.sort(network.ends, axis=1).T.astype(np.int64)
         nodes = np.arange(size, dtype=np.int64)
-        rows, columns = (
-            np.concatenate([low, high, low, nodes]),
-            np.concatenate([low, high, high, nodes]),
-        )
+        rows = np.concatenate([low, high, low, nodes])
+        columns = np.concatenate([low, high, high, nodes])
         sources = np.concatenate([np.tile(np.arange(count), 3), count + nodes])
         signs = np.repeat([1.0, 1.0, -1.0, 1.0], [count, count, count, size])
         inside = columns < size

@@ -51,7 +51,9 @@ def sensitivity(
     columns, count = np.searchsorted(network.regulators, links[known]), len(links)
 
     place = np.searchsorted(network.nodes, patched.original_nodes)
-    junctions = np.flatnonzero(case.supplied & np.isin(patched.original_nodes, network.nodes))
+    junctions = np.flatnonzero(
+        np.isfinite(case.floor) & np.isin(patched.original_nodes, network.nodes)
+    )
     slack = np.where(case.floor < case.required, ROUNDING, -_MARGIN)
     spare = (run.head - case.min_head(run) + slack)[:, junctions]
     fast = fast_links(run.flow, case.max_flow)

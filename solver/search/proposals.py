@@ -38,12 +38,8 @@ def single_valves(screener: Screener, point: Point, allowed: Mask, count: int) -
     A valve's promise is how fast AZP falls with its head loss, times the loss that it can make
     before it shuts or something downstream runs out of pressure.
     """
-    arrays, network, newton, flow = (
-        screener.arrays,
-        screener.network,
-        screener.newton,
-        point.flow[0],
-    )
+    arrays, network = screener.arrays, screener.network
+    newton, flow = screener.newton, point.flow[0]
     incidence, size = network.incidence, network.junctions
     conductance = newton.respond(point, np.zeros((1, 0), int)).conductance[0]
     backward = flow < 0

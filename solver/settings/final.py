@@ -115,9 +115,8 @@ class FinalSettings:
         kinds: dict[str, Iterate] = {}
         for control in CONTROLS:
             if (placement, control) in self._designs:
-                choices = filter(
-                    None, [self._designs[placement, control], *reversed(kinds.values())]
-                )
+                simpler = [kinds[k] for k in reversed(kinds) if k in CONTROLS[control].stand_ins]
+                choices = filter(None, [self._designs[placement, control], *simpler])
                 if lowest := min(choices, key=lambda each: each.azp, default=None):
                     kinds[control] = lowest
         return kinds

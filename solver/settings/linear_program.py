@@ -70,7 +70,7 @@ class SettingsProgram:
             np.abs(rows[:, 1:]).max(axis=1) > _NO_EFFECT, margins, np.inf
         )[margins - rows[:, 0] > -1e-6]
         worst = margins.argmin(axis=1)
-        trusted = each.run.live & each.run.converged
+        trusted = each.case.steps(each.run) & each.run.converged
         steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
         present[steps, worst[steps]] = True
         self._add_step_rows(each.groups[steps], rows[steps, :, worst[steps]])

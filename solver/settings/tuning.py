@@ -55,12 +55,8 @@ class Tuner:
     def __init__(
         self, problem: Problem, first: FirstSettings, control: type[Control], tank_share: float
     ) -> None:
-        self.problem, self.first, self.control, self.tank_share = (
-            problem,
-            first,
-            control,
-            tank_share,
-        )
+        self.problem, self.first = problem, first
+        self.control, self.tank_share = control, tank_share
         self.groups = control.period_groups(first.needed, first.importance)
         self.tried: list[Iterate] = []
 
@@ -207,11 +203,8 @@ def _operating_points(
             step = could_open[outlet[could_open, valve].argmin()]
         else:
             continue
-        base[valve, group], active[step, valve], edge[valve, group] = (
-            outlet[step, valve],
-            True,
-            True,
-        )
+        base[valve, group], active[step, valve] = outlet[step, valve], True
+        edge[valve, group] = True
     return base, active, edge
 
 

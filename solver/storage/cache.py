@@ -6,7 +6,6 @@ Each file is stamped with a digest of the solver's source, so any change to the 
 import hashlib
 import io
 import json
-import zipfile
 from contextlib import suppress
 from dataclasses import fields
 from functools import cache
@@ -39,11 +38,11 @@ def encode(*records: Record) -> bytes:
     return buffer.getvalue()
 
 
-def decode(stream: IO[bytes], *kinds: type[Record]) -> list[Any]:
-    """Raises ValueError if other code wrote it."""
+def decode(stream: IO[bytes], *kinds: type[Record], source: str = "") -> list[Any]:
+    """Raises ValueError if `source` is given, and other code wrote it."""
     with np.load(stream, allow_pickle=False) as stored:
         values = json.loads(stored["plain"].tobytes())
-        if values["source"] != source_digest():
+        if source and values["source"] != source:
             raise ValueError("stale")
         values |= stored
     return [k(**{f.name: values[f"{k.__name__}.{f.name}"] for f in fields(k)}) for k in kinds]
@@ -53,8 +52,8 @@ def load(folder: Path, name: str, *kinds: type[Record]) -> list[Any] | None:
     """None if it is missing, stale or damaged."""
     try:
         with (folder / FOLDER / f"{name}.npz").open("rb") as stream:
-            return decode(stream, *kinds)
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return decode(stream, *kinds, source=source_digest())
+    except Exception:  # a damaged zip raises almost anything
         return None
 
 

@@ -13,7 +13,6 @@ from solver.design.controls import DayNight, Fixed, Scheduled
 from solver.design.design import Action, Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.model import Model
-from solver.errors import InputError
 from solver.schema import Schema
 from solver.storage.schemas import StoredHistory
 
@@ -29,10 +28,8 @@ class _Site(Schema):
         """The kind of control was not stored, so it is the simplest that gives the settings."""
         changes = (np.roll(settings, 1) != settings).sum()
         kind = Fixed if not changes else DayNight if changes == 2 else Scheduled
-        control, name = (
-            kind.by_period(Periods.of(model), np.array(settings)),
-            model.link_ids[self.link],
-        )
+        control = kind.by_period(Periods.of(model), np.array(settings))
+        name = model.link_ids[self.link]
         if model.is_pipe[self.link]:
             return NewPrv(name, control, self.forward, self.upstream)
         return Retune(name, control)
@@ -46,7 +43,8 @@ class _Design(Schema):
         links, periods = range(len(model.link_ids)), Periods.of(model).count
         known = all(site.link in links for site in self.sites)
         if not known or list(map(len, self.settings)) != [periods] * len(self.sites):
-            raise InputError("The stored designs are damaged: they do not fit their model.")
+            # No link has such an id, so the design is left out with a note.
+            return Design(tuple(Retune(f"number {s.link}", Fixed(((0, 0),))) for s in self.sites))
         pairs = zip(self.sites, self.settings, strict=True)
         return Design(tuple(site.to_action(model, settings) for site, settings in pairs))
 

@@ -62,10 +62,10 @@ def _arrays(folder: Path, name: str, sources: list[Path], *kinds: type[Record]) 
     with _READERS:
         if found := cache.load(folder, name, *kinds):  # another request has made it meanwhile
             return found
-        data = _in_child(sources)
+        found = cache.decode(io.BytesIO(_in_child(sources)), *kinds)
         with suppress(StorageError):  # a full disk must not stop stored work from opening
-            cache.save(folder, name, data)
-    return cache.decode(io.BytesIO(data), *kinds)
+            cache.save(folder, name, cache.encode(*found))
+    return found
 
 
 def _in_child(sources: list[Path]) -> bytes:

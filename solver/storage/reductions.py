@@ -38,11 +38,8 @@ def make_reductions(store: Store, network_id: str, thresholds: list[float]) -> N
         for threshold in thresholds:
             if not stored_reduction(store, network_id, threshold):
                 reduction, links = reduce_network(full, threshold), full.network.links
-                rule, owner, small = (
-                    np.full(count, CLOSED),
-                    np.full(count, -1),
-                    reduction.arrays.network,
-                )
+                rule, owner = np.full(count, CLOSED), np.full(count, -1)
+                small = reduction.arrays.network
                 rule[links], owner[links] = reduction.rule, reduction.owner
                 found = ReductionMap(rule, owner, small.links, small.nodes[small.ends])
                 cache.save(store.network_folder(network_id), _name(threshold), cache.encode(found))

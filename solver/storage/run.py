@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from solver.design.solution import Solution
-from solver.errors import StorageError
+from solver.errors import InputError, StorageError
 from solver.files import write_atomically
 from solver.problem.problem import Problem
 from solver.progress import Event
@@ -103,10 +103,18 @@ class Run:
     def has_solution(self) -> bool:
         return any(map(self.flagged, _SOLUTION_FILES))
 
+    @property
+    def has_failed_designs(self) -> bool:
+        """A damaged result counts too, so that it cannot stop another run."""
+        try:
+            return bool((summary := self.summary()) and summary.failed_designs)
+        except InputError:
+            return True
+
     def is_reusable(self) -> bool:
         """Whether its designs can stand in for a new search."""
-        history, summary = self._history(), self.summary()
-        return bool(history and not history.stopped and not (summary and summary.failed_designs))
+        history = self._history()
+        return bool(history and not history.stopped and not self.has_failed_designs)
 
     def _history(self) -> StoredHistory | None:
         found = (read(self.folder / name, StoredHistory) for name in _SOLUTION_FILES)

@@ -178,7 +178,7 @@ def encode(content: Schema) -> bytes:
     return json.dumps({"format_version": FORMAT_VERSION} | content.model_dump()).encode()
 
 
-def decode(data: bytes, schema: type[File], name: str) -> File:
+def decode(data: bytes, schema: type[File], name: str, advice: str = "") -> File:
     """Any format up to today's. `name` is what to call the file if it is damaged."""
     try:
         content = json.loads(data)
@@ -187,9 +187,9 @@ def decode(data: bytes, schema: type[File], name: str) -> File:
             return schema.model_validate(content)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{name} is damaged, at {place:.80}.") from None
+        raise InputError(f"{name} is damaged, at {place:.80}.{advice}") from None
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError(f"{name} is damaged.") from None
+        raise InputError(f"{name} is damaged.{advice}") from None
     raise InputError("This was saved by a later ValvePlan. Upgrade to open it.")
 
 
@@ -199,6 +199,8 @@ def write(path: Path, content: Schema) -> None:
 
 def read(path: Path, schema: type[File]) -> File | None:
     try:
-        return decode(path.read_bytes(), schema, f"The stored file {path.name}")
+        return decode(
+            path.read_bytes(), schema, f"The stored file {path.name}", " Restore it from a backup."
+        )
     except (FileNotFoundError, NotADirectoryError):
         return None

@@ -11,16 +11,17 @@ import solver
 from solver.assessment.acceptance import verify_stored
 from solver.design.actions import ACTIONS, NewPrv
 from solver.design.control import Control, Periods
-from solver.design.controls import Fixed, Scheduled
+from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.epanet.simulation import Conditions
 from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.optimise import optimise
 from solver.options import SPECS
 from solver.problem import cases
+from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
-from solver.search import best
-from solver.settings import final
+from solver.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
 from tests.support import assert_accepted, case, edited, pressures, problem_of
 
@@ -53,25 +54,35 @@ def test_a_new_load_case(monkeypatch):
     assert lowest.min() == pytest.approx(15, abs=0.02)
 
 
-def test_a_new_control(monkeypatch):
+def test_a_fire_can_be_held():
+    problem = problem_of(case("base"), valves=1, fire_flow="5lps")
+    problem.cases.append(fire := Fire(problem.day, "J7"))
+    design = optimise(problem, "", Progress()).design_inp
+    burning = pressures(design, ["J7", "J8", "J9"], horizon=fire.conditions.horizon, fire=fire.fire)
+    assert burning[-1].min() == pytest.approx(14, abs=0.02)
+
+
+@pytest.mark.parametrize(("hours", "asked", "changes"), [(8, "shifts", 3), (4, "day-night", 2)])
+def test_a_new_control_is_no_stand_in_for_another_nor_another_for_it(
+    monkeypatch, hours, asked, changes
+):
     class Shifts(Control):
         kind = "shifts"
 
         @staticmethod
         def period_groups(needed, importance):
-            return np.arange(needed.shape[1]) // 8
+            return np.arange(needed.shape[1]) // hours
 
         @staticmethod
         def step_groups(demand, mean_demand):
             return None
 
-    listed = {"fixed": Fixed, "shifts": Shifts, "scheduled": Scheduled}  # the simplest first
-    for module in (best, final):
-        monkeypatch.setattr(module, "CONTROLS", listed)
-    monkeypatch.setitem(SPECS["control"].choices, "shifts", "Three shifts")
-    result = solver.solve(case("base"), valves=1, control="shifts")
-    changes = result.schedule.drop_duplicates("outlet_m")["clock"]
-    assert changes.tolist() == ["00:00", "08:00", "16:00"]
+    monkeypatch.setitem(CONTROLS, "shifts", Shifts)
+    monkeypatch.setitem(SPECS["control"].choices, "shifts", "By shift")
+    result = solver.solve(case("base"), valves=1, control=asked)
+    settings = result.schedule["outlet_m"].to_numpy()
+    assert (settings != np.roll(settings, 1)).sum() == changes
+    assert "control-shifts" in result.alternatives
     assert_accepted(case("base"), result)
 
 

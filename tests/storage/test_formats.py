@@ -144,6 +144,43 @@ def test_a_stored_design_that_fails_opens_and_says_so(owner, edit, why):
     assert again.id != scenario.id and not Run(owner.store, again.id).has_solution
 
 
+def test_a_design_that_fails_after_an_upgrade_can_be_searched_for_again(old):
+    (path,) = old.store.root.glob("scenarios/*/plan.json")
+    lower_by_3_m(stored := {"plan": json.loads(path.read_bytes())})
+    path.write_text(json.dumps(stored["plan"]))
+    (scenario,) = old.store.scenarios(old.id)
+
+    def costing(cost):
+        options = Options(**scenario.options.values() | {"water_cost": cost})
+        return old.submit(old.store.network(scenario.network), options)
+
+    assert ran(old, costing(2))[1].summary().fails_its_checks
+    assert not ran(old, costing(2))[1].summary().failed_designs
+    assert Run(old.store, costing(3).id).solution().is_verified
+
+
+def test_a_damaged_result_stops_no_other_run(owner, network):
+    _, run = solved(owner, network)
+    (run.folder / "result.json").write_text('{"format_version": 1}')
+    with pytest.raises(InputError, match=r"result\.json is damaged.*backup"):
+        run.summary()
+    assert solved(owner, network)[1].summary().valves
+
+
+def test_a_format_1_runner_up_that_does_not_fit_its_model_is_left_out(owner):
+    def edit(description):
+        description["plan"]["schemes"]["2"]["designs"][2]["settings"] = [[1.0]]
+
+    result = result_of(owner.store, uploaded(owner, edited_archive("format-1", edit))[0])
+    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
+    assert len(result.runners_up) == 1 and result.notes[0].startswith("A stored design is left out")
+
+
+def test_a_model_is_read_though_the_code_on_disk_has_changed(owner, monkeypatch):
+    monkeypatch.setattr(cache, "source_digest", lambda: "what this process started with")
+    assert uploaded(owner, (STORED / "format-2.valveplan").read_bytes())[1].summary().valves
+
+
 def test_a_failing_runner_up_is_named_and_leaves_the_answer_alone(owner):
     def edit(description):
         for action in description["designs"]["shortlists"]["2"]["designs"][2]:

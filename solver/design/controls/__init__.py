@@ -1,4 +1,4 @@
-"""The kinds of control, the simplest first. A design under one may stand in for any later one."""
+"""The kinds of control. Each comes after its stand-ins."""
 
 from solver.design.control import Control
 from solver.design.controls.day_night import DayNight

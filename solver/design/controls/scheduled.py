@@ -8,6 +8,7 @@ from solver.design.control import Control
 
 class Scheduled(Control):
     kind = "scheduled"
+    stand_ins = ("fixed", "day-night")
 
     @staticmethod
     def period_groups(needed: Floats, importance: Floats) -> Ints:

@@ -1,5 +1,7 @@
 """A fire at one hydrant, for an hour from the normal day's busiest step."""
 
+from functools import cached_property
+
 import numpy as np
 
 from solver.arrays import Floats, Mask
@@ -27,10 +29,14 @@ class Fire(LoadCase):
     def failing_today(self) -> Mask:
         return self._watched & (self.lowest_today < self.options.fire_residual)
 
+    @cached_property
+    def required(self) -> Floats:
+        """The hydrant and every customer keep the residual, if they do today."""
+        return np.where(self._watched & ~self.failing_today, self.options.fire_residual, -np.inf)
+
     def steps(self, run: Simulation) -> Mask:
         return run.live & (run.time >= self.fire.start)
 
     def lack(self, run: Simulation) -> Floats:
-        """The hydrant and every customer keep the residual, if they do today."""
-        lack = self.options.fire_residual - self.pressure(run)
-        return np.where(self._watched & ~self.failing_today, lack, 0.0)
+        """From pressures, so that a shortfall is exactly the residual less the pressure given."""
+        return self.floor - self.pressure(run)
