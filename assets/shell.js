@@ -75,7 +75,6 @@ window.valveplan = window.valveplan || {};
       if (answer.error) return app.notify(`${file.name} was not opened. ${answer.error}`);
       if (answer.job) window.dash_clientside.set_props("solve", { data: { scenario: answer.job } });
       app.go(answer.to);
-      if (answer.notes?.length) app.notify(answer.notes.join(" "));
     } catch {
       app.notify(`${file.name} did not reach the server. Reload the page, and try again.`);
     } finally {

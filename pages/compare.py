@@ -15,6 +15,7 @@ from server.context import Context, Query, every
 from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.options import SPECS, Options, describe
+from solver.reports.sentences import mark
 from solver.result import Result
 from solver.storage.archive import SUFFIX
 from solver.storage.run import Run
@@ -72,7 +73,7 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
     run = Run(deployment().store, scenario.id)
     summary = run.summary()
     outcome = (
-        f"AZP {context.units.show(summary.azp_after_m)}"
+        f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}"
         if summary
         else run.status().state.capitalize()
     )
@@ -105,15 +106,12 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
         if context.is_mine
         else None,
     ]
-    flags = context.notes + ["This stored design fails its checks."] * bool(
-        summary and summary.fails_its_checks
-    )
     shared = "" if context.is_mine else " · shared with you"
     return html.Div(
         [
             row(tick, name),
             hint(f"{context.network.name} · {outcome}{shared}"),
-            *map(widgets.flag, flags),
+            *map(widgets.flag, context.notes),
             row(*buttons),
         ],
         className="scenario",
@@ -133,9 +131,7 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
         "Network": [each.network.name for _, each, _ in compared],
         "AZP today": [units.show(result.azp_before_m, digits=2) for result in results],
         "AZP with the design": [
-            units.show(result.azp_after_m, digits=2)
-            + " (fails its checks)" * result.fails_its_checks
-            for result in results
+            units.show(result.azp_after_m, digits=2) + mark(result) for result in results
         ],
         "Valves on": [", ".join(v.pipe for v in result.all_valves) or "none" for result in results],
         "Payback (estimate)": list(map(payback, results)),
@@ -159,7 +155,9 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
     for k, (letter, each, result) in enumerate(compared):
         azp = units.convert(each.problem.azp(result.after), "pressure")
         curves.append(
-            charts.run_steps(letter, each.problem.model, result.after, azp, charts.SERIES[k])
+            charts.run_steps(
+                letter + mark(result), each.problem.model, result.after, azp, charts.SERIES[k]
+            )
         )
         if each.network == first.network:
             marks += valve_marks(result.all_valves, f"valve series-{k}", letter)
@@ -188,7 +186,7 @@ def _by_count(compared: Compared) -> Component:
         points = (points if result.sweep else {}) | {len(result.valves): result.azp_after_m}
         azp = [units.convert(value, "pressure") for value in points.values()]
         traces.append(
-            charts.line(letter, list(points), azp, charts.SERIES[k])
+            charts.line(letter + mark(result), list(points), azp, charts.SERIES[k])
             | {"mode": "lines+markers", "marker": {"size": 9}}
         )
     today = charts.line(

@@ -21,7 +21,7 @@ def layout(context: Context, query: Query) -> Component:
     if result is None:
         return _no_result(context)
     units = context.units
-    flags = [sentences.later_days_flag(result, units), *result.notes, *context.notes]
+    flags = [sentences.later_days_flag(result, units), *result.notes]
     answer = html.Div(
         [
             html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),

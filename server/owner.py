@@ -63,6 +63,13 @@ class Owner:
                 raise
         return scenario
 
+    def keep(self, network: StoredNetwork, options: StoredOptions, name: str) -> Scenario:
+        """A scenario that is stored and not run."""
+        scenario = self.store.new_scenario(name, self.id, network.id, options)
+        Run(self.store, scenario.id).record(RunState.CANCELLED, "It has not been run.")
+        self.store.save_scenario(scenario)
+        return scenario
+
     def run_again(self, scenario_id: str) -> None:
         run = Run(self.store, self._own(scenario_id).id)
         with self._queue_lock():

@@ -71,7 +71,9 @@ def _take_upload() -> Response:
     options, solution = saved.options, saved.solution(deployment().store.baseline(network.id).model)
     context = Context(network, options.usable)
     if solution is None:
-        return jsonify(to=context.link("optimise"), notes=options.notes)
+        if options.set_aside:  # which no link can carry
+            context = context.showing(owner().keep(network, options, saved.name))
+        return jsonify(to=context.link("optimise"))
     scenario = owner().submit(network, options.usable, saved.name, solution, options.set_aside)
     return jsonify(to=context.showing(scenario).link("results"), job=scenario.id)
 

@@ -85,9 +85,9 @@ class Summary(Schema):
     def all_valves(self) -> list[Valve]:
         return self.valves + self.retuned_valves
 
-    @property
-    def fails_its_checks(self) -> bool:
-        return any(ANSWER in each.names for each in self.failed_designs)
+    def breaks_limits(self, name: str = ANSWER) -> bool:
+        """Of the answer, or of the alternative with that name."""
+        return any(name in each.names for each in self.failed_designs)
 
 
 class Result(Summary):
@@ -147,8 +147,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         failed_designs=failed,
         problem=problem,
         after=best.day.run,
-        design_inp=best.inp,
-        alternatives={label: each.inp for label, each in found.by_name().items()},
+        design_inp=found.inp(best),
+        alternatives={label: found.inp(each) for label, each in found.by_name().items()},
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )

@@ -34,8 +34,9 @@ def launch(context: Context, options: Options, page: str) -> None:
     if (cluster := deployment().cluster) and not owner().find(context.network, options):
         cluster.check()
     same_design = options.design_values() == context.options.design_values()
-    if same_design and options != context.options and context.run and context.scenario:
-        solution, set_aside = context.run.solution(), context.scenario.stored_options.set_aside
+    shown = context.run if same_design and options != context.options else None
+    if shown and context.scenario and not shown.has_failed_designs:
+        solution, set_aside = shown.solution(), context.scenario.stored_options.set_aside
         scenario = owner().submit(context.network, options, "", solution, set_aside)
     else:
         scenario = owner().submit(context.network, options)
@@ -91,7 +92,8 @@ def _status(context: Context, status: Status | None) -> list[Component]:
         return []
     if result := context.result:
         told = f"{result.stop_reason} It took {result.seconds:.0f} s."
-        return [html.Strong(headline(result, context.units)), hint(told)]
+        flags = map(widgets.flag, result.notes[:1] * result.breaks_limits())
+        return [html.Strong(headline(result, context.units)), *flags, hint(told)]
     events = events_of(context)
     accepted = [event.azp_m for event in events if event.kind == "accepted" and event.azp_m]
     best = "No design has been accepted yet."

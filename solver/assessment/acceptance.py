@@ -1,6 +1,7 @@
 """Which replays a design must pass. `verify` says whether it does."""
 
 from solver.assessment.replayed import ReplayedDesign
+from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.model import LinkKind
@@ -26,12 +27,15 @@ def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) ->
 
 
 def verify_stored(
-    problem: Problem, design: Design
+    problem: Problem, design: Design, control: str = ""
 ) -> tuple[ReplayedDesign | None, list[Violation]]:
-    """All that a new design must pass. One that fails is still replayed, if it can be."""
+    """All that a new design must pass. One that fails is still replayed, if it can be.
+
+    `control` is the kind that it must have, unless it is there to show another.
+    """
     if violations := _unbuildable(problem, design):
         return None, violations
-    replayed, case, violations = None, problem.cases[0], _against_options(problem, design)
+    replayed, case, violations = None, problem.cases[0], _against_options(problem, design, control)
     try:
         replayed = ReplayedDesign(problem, design)
         for case in problem.cases:
@@ -56,9 +60,15 @@ def _unbuildable(problem: Problem, design: Design) -> list[Violation]:
     ]
 
 
-def _against_options(problem: Problem, design: Design) -> list[Violation]:
+def _against_options(problem: Problem, design: Design, control: str) -> list[Violation]:
     allowed, case = link_of(problem.candidates.valves), problem.day.name
-    barred = [a.link for a in design.actions if problem.model.link_index[a.link] not in allowed]
-    extra = len(design.new_pipes) - problem.options.valves
-    too_many = [Violation(Kind.TOO_MANY_VALVES, case, amount=extra)] if extra > 0 else []
-    return [Violation(Kind.NOT_ALLOWED, case, link) for link in barred] + too_many
+    kinds = (control, *CONTROLS[control].stand_ins) if control else CONTROLS
+    violations = []
+    for action in design.actions:
+        if problem.model.link_index[action.link] not in allowed:
+            violations.append(Violation(Kind.NOT_ALLOWED, case, action.link))
+        if action.control.kind not in kinds:
+            violations.append(Violation(Kind.OTHER_CONTROL, case, action.link))
+    if (extra := len(design.new_pipes) - problem.options.valves) > 0:
+        violations.append(Violation(Kind.TOO_MANY_VALVES, case, amount=extra))
+    return violations

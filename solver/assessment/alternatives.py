@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from solver.assessment.acceptance import verify_stored
 from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.stress import LISTED
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.problem.problem import Problem
@@ -13,7 +14,7 @@ from solver.schema import Schema
 from solver.threads import in_parallel
 
 ANSWER = "design"  # its name among the alternatives'
-_LISTED = 25
+_WARNING = b"; Do not build: this stored design breaks its limits. See its report."
 
 
 class FailedDesign(Schema):
@@ -36,7 +37,8 @@ class Alternatives:
         def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
             if solution.is_verified:
                 return ReplayedDesign(problem, design), []
-            return verify_stored(problem, design)
+            offered = any(design in each.designs for each in solution.shortlists.values())
+            return verify_stored(problem, design, problem.options.control if offered else "")
 
         designs = solution.designs
         checked = in_parallel(check, designs)
@@ -65,12 +67,18 @@ class Alternatives:
         named |= {f"valves-{n}": each for n, each in self.sweep.items() if each.design.actions}
         return named | {f"control-{kind}": each for kind, each in self.by_control.items()}
 
+    def inp(self, replayed: ReplayedDesign) -> bytes:
+        text = replayed.design.inp(replayed.problem.file, replayed.problem.model)
+        if replayed.design not in self.violations:
+            return text
+        return _WARNING + (b"\r\n" if b"\r\n" in text else b"\n") + text
+
     def failed(self) -> list[FailedDesign]:
         named = {ANSWER: self.best} | self.by_name()
         return [
             FailedDesign(
                 names=[name for name, each in named.items() if each.design == design],
-                violations=violations[:_LISTED],
+                violations=violations[:LISTED],
             )
             for design, violations in self.violations.items()
         ]

@@ -65,11 +65,11 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
         why += f" ({worst.case})" * (worst.case != problem.day.name and worst.case not in why)
         if ANSWER in each.names:
             notes.append(
-                f"This stored design fails the checks now made, so do not build it: {why}. "
-                "Run it again from the Optimise page for a new search."
+                f"This stored design breaks its limits, so do not build it: {why}. "
+                "Press Run on the Optimise page for a new search."
             )
         elif each.names:
-            notes.append(f"The stored {listing(each.names)} fails the checks now made: {why}.")
+            notes.append(f"The stored {listing(each.names)} breaks its limits: {why}.")
         else:
             notes.append(f"A stored design is left out: {why}.")
     return list(dict.fromkeys(notes))

@@ -17,10 +17,6 @@ class ReplayedDesign:
             self.day = self.patched.replay(design, problem.day.conditions)
         self.azp = problem.mean_azp(self.day.run)
 
-    @property
-    def inp(self) -> bytes:
-        return self.design.inp(self.problem.file, self.problem.model)
-
     def under(self, case: LoadCase, shut: str = "") -> Replay:
         if case is self.problem.day and not shut:
             return self.day

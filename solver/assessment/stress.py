@@ -16,7 +16,7 @@ from solver.schema import Schema
 from solver.threads import in_parallel
 from solver.units import HOUR
 
-_LISTED = 25
+LISTED = 25  # violations, of any one check or design
 _FIRES = 3
 
 
@@ -88,7 +88,7 @@ def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
 def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, Any]:
     today, replay = case.today, best.under(case, shut)
     low = verify(case, replay, PRESSURE)
-    figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:_LISTED]))}
+    figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:LISTED]))}
     if not isinstance(case, Fire):
         return figures
     was, now = (float(case.pressure(run)[:, case.hydrant].min()) for run in (today, replay.run))

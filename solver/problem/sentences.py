@@ -20,6 +20,7 @@ _CLAUSES = {
     Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
     Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
     Kind.NOT_ALLOWED: "link {element} may not have a valve",
+    Kind.OTHER_CONTROL: "the valve on {element} has another kind of control than was asked for",
     Kind.TOO_MANY_VALVES: "it has more new valves than were asked for",
 }
 

@@ -21,6 +21,7 @@ class Kind(StrEnum):
     UNSOLVED = "unsolved"
     UNBUILDABLE = "unbuildable"
     NOT_ALLOWED = "not allowed"
+    OTHER_CONTROL = "other control"
     TOO_MANY_VALVES = "too many valves"  # how many too many
     # Today's network, by itself.
     CUT_OFF = "cut off"

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.epanet.geometry import completed_coordinates
 from solver.reports.frames import junctions
+from solver.reports.sentences import mark
 from solver.result import Result
 
 
@@ -29,7 +30,7 @@ def geojson(result: Result) -> bytes:
         outlets = [setting.outlet_m for setting in valve.settings]
         plain = {k: v for k, v in valve if isinstance(v, str | float | bool)}
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
-        features.append(feature(valve.at_node, {"kind": "valve"} | plain | span))
+        features.append(feature(valve.at_node, {"kind": "valve" + mark(result)} | plain | span))
     for row in junctions(result).round(3).to_dict("records"):
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))

@@ -6,6 +6,7 @@ import io
 import pandas as pd
 
 from solver.reports import sheets
+from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units
 
@@ -17,7 +18,8 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
             *(valve.id, valve.pipe, valve.from_node, valve.to_node),
-            "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV",
+            ("boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV")
+            + mark(result),
             setting.clock,
             round(units.convert(setting.outlet_m, "pressure"), 3),
         )

@@ -1,12 +1,13 @@
 """A result in words, for the command, the pages and the report alike."""
 
+from solver.assessment.alternatives import ANSWER
 from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve
 from solver.assessment.overview import CriticalJunction, Overview
 from solver.epanet.model import Model
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.sentences import shortfall
-from solver.result import Result
+from solver.result import Result, Summary
 from solver.units import Units
 
 AZP = (
@@ -26,10 +27,15 @@ def headline(result: Result, units: Units) -> str:
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, verb = " and ".join(parts), "lower" if len(new) > 1 or parts[1:] else "lowers"
     share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""
-    return (
+    return "Do not build: this stored design breaks its limits. " * result.breaks_limits() + (
         f"{subject[0].upper()}{subject[1:]} {verb} average zone pressure from {units.show(before)} "
         f"to {units.show(after)}{share}."
-    ) + " But this stored design fails its checks." * result.fails_its_checks
+    )
+
+
+def mark(result: Summary, name: str = ANSWER) -> str:
+    """For beside any figure of the answer, or of the alternative with that name."""
+    return " (breaks its limits)" * result.breaks_limits(name)
 
 
 def later_days_flag(result: Result, units: Units) -> str | None:
@@ -89,7 +95,8 @@ def flow_curve(valve: Valve, units: Units) -> str:
 
 
 def best_count(result: Result) -> str | None:
-    sweep, years = result.sweep, result.problem.options.payback_years
+    sweep = [row for row in result.sweep if not result.breaks_limits(f"valves-{row.valves}")]
+    years = result.problem.options.payback_years
     if not sweep:
         return None
     best = max(sweep, key=lambda row: (row.worth.net_benefit, -row.valves))

@@ -7,6 +7,7 @@ from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
 from solver.errors import counted
 from solver.options import SPECS, describe
 from solver.problem.sentences import shortfall
+from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units
 
@@ -50,17 +51,15 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 
 
 def controls(result: Result, units: Units) -> pd.DataFrame:
-    by_control = result.azp_by_control_m
-    lowest = min(by_control.values(), default=0.0)
-    rows = [
-        (
-            name + " (chosen)" * (kind == result.problem.options.control),
-            units.show(by_control[kind], digits=2) if kind in by_control else "no design",
-            "+" + units.show(by_control[kind] - lowest, digits=2) if kind in by_control else "–",
+    by_control, rows = result.azp_by_control_m, []
+    sound = {k: azp for k, azp in by_control.items() if not result.breaks_limits(f"control-{k}")}
+    for kind, name in SPECS["control"].choices.items() if by_control else ():
+        azp = units.show(by_control[kind], digits=2) if kind in by_control else "no design"
+        cost = (
+            "+" + units.show(sound[kind] - min(sound.values()), digits=2) if kind in sound else "–"
         )
-        for kind, name in SPECS["control"].choices.items()
-        if by_control
-    ]
+        chosen = " (chosen)" * (kind == result.problem.options.control)
+        rows.append((name + chosen, azp + mark(result, f"control-{kind}"), cost))
     return pd.DataFrame(rows, columns=["Control of these valves", "AZP", "Cost in AZP"])
 
 
@@ -128,7 +127,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
         (
             str(row.valves),
             ", ".join(row.pipes) or "none",
-            units.show(row.azp_m, digits=2),
+            units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
             f"{row.worth.net_benefit:,.0f}",
         )
         for row in result.sweep
@@ -138,8 +137,11 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
 
 def runners_up(result: Result, units: Units) -> pd.DataFrame:
     rows = [
-        (", ".join(row.pipes) or "none", units.show(row.azp_m, digits=2))
-        for row in result.runners_up
+        (
+            ", ".join(row.pipes) or "none",
+            units.show(row.azp_m, digits=2) + mark(result, f"runner-up-{rank}"),
+        )
+        for rank, row in enumerate(result.runners_up, 1)
     ]
     return pd.DataFrame(rows, columns=["Pipes", "AZP"])
 

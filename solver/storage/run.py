@@ -148,9 +148,11 @@ class Run:
     def result(self, problem: Problem) -> Result | None:
         if (summary := self.summary()) is None:
             return None
-        network = self.store.network_folder(self.store.scenario(self.id).network)
+        scenario = self.store.scenario(self.id)
+        network, notes = self.store.network_folder(scenario.network), scenario.stored_options.notes
+        noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
         return Result(
-            **dict(summary),
+            **dict(summary.model_copy(update=noted)),
             problem=problem,
             after=load_after(network, self.folder),
             design_inp=(self.folder / "design.inp").read_bytes(),

@@ -1,22 +1,26 @@
 """What any release stored opens whole."""
 
+import io
 import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from server.owner import Owner
 from server.queue import RunLimits
 from solver.errors import InputError
 from solver.options import Options
-from solver.reports import FILES
-from solver.reports.sentences import headline
+from solver.reports import FILES, sheets
+from solver.reports.sentences import best_count, headline
 from solver.storage import archive, cache, rebuild
 from solver.storage.run import Run
 from solver.storage.store import Store
+from solver.units import Units
 from tests.serving import stored_files
 from tests.storage.steps import STORED, edited_archive, ran, result_of, solved, uploaded
+from tests.support import problem_of
 
 (RELEASED,) = STORED.glob("format-1/scenarios/*")
 
@@ -120,6 +124,10 @@ def raise_the_minimum(description):
     description["options"]["min_pressure"] = 20
 
 
+def ask_for_fixed_outlets(description):
+    description["options"]["control"] = "fixed"
+
+
 def forbid_its_pipe(description):
     description["options"]["forbid"] = ["P1"]
 
@@ -129,6 +137,7 @@ def forbid_its_pipe(description):
     [
         (lower_by_3_m, "m short at"),
         (raise_the_minimum, "m short at"),
+        (ask_for_fixed_outlets, "another kind of control"),
         (forbid_its_pipe, "link P1 may not have a valve"),
     ],
 )
@@ -138,8 +147,12 @@ def test_a_stored_design_that_fails_opens_and_says_so(owner, edit, why):
     assert [valve.pipe for valve in result.valves] == ["P1", "P12"]
     assert "do not build it" in result.notes[0] and why in result.notes[0]
     assert result.notes[0] in result.warnings
-    assert headline(result, result.problem.model.units).endswith("fails its checks.")
-    assert b"do not build it" in FILES["report.html"](result, result.problem.model.units)
+    assert headline(result, result.problem.model.units).startswith("Do not build")
+    files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
+    files["valves.xlsx"] = pd.read_excel(io.BytesIO(files["valves.xlsx"])).to_csv().encode()
+    assert [name for name, data in files.items() if b"breaks its limits" not in data] == []
+    assert "PRV2" in problem_of(result.design_inp).model.link_ids
+    assert "2 new valves" not in (best_count(result) or "")
     again = owner.submit(owner.store.network(scenario.network), scenario.options)
     assert again.id != scenario.id and not Run(owner.store, again.id).has_solution
 
@@ -154,7 +167,7 @@ def test_a_design_that_fails_after_an_upgrade_can_be_searched_for_again(old):
         options = Options(**scenario.options.values() | {"water_cost": cost})
         return old.submit(old.store.network(scenario.network), options)
 
-    assert ran(old, costing(2))[1].summary().fails_its_checks
+    assert ran(old, costing(2))[1].summary().breaks_limits()
     assert not ran(old, costing(2))[1].summary().failed_designs
     assert Run(old.store, costing(3).id).solution().is_verified
 
@@ -188,8 +201,10 @@ def test_a_failing_runner_up_is_named_and_leaves_the_answer_alone(owner):
 
     result = result_of(owner.store, uploaded(owner, edited_archive("format-2", edit))[0])
     assert [each.names for each in result.failed_designs] == [["runner-up-2"]]
+    shown = sheets.runners_up(result, result.problem.model.units)["AZP"]
+    assert shown.str.contains("breaks its limits").tolist() == [False, True]
     assert (
-        result.notes[0].startswith("The stored runner-up-2 fails") and not result.fails_its_checks
+        result.notes[0].startswith("The stored runner-up-2 breaks") and not result.breaks_limits()
     )
 
 
@@ -228,7 +243,9 @@ def test_an_unusable_option_is_set_aside_with_a_note_and_never_lost(old, owner, 
     path.write_text(json.dumps(stored | {"options": stored["options"] | extra}))
     (scenario,) = old.store.scenarios(old.id)
     assert scenario.options == options and words in scenario.stored_options.notes[0]
-    assert_as_released(result_of(old.store, scenario))
+    result = result_of(old.store, scenario)
+    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
+    assert words in result.warnings[-1] and words.encode() in FILES["report.html"](result, Units())
 
     old.rename(scenario.id, "Renamed")
     travelled = uploaded(owner, archive.pack(old.store, scenario))[0]
