@@ -13,7 +13,7 @@ from cli import commands
 from server.queue import RunLimits
 from solver.errors import InputError
 from solver.options import DEFAULTS, SPECS
-from solver.units import SUFFIXES
+from solver.quantities import SUFFIXES
 
 _INSPECT_OPTIONS = ("min_pressure", "margin", "weights", "connections", "zone_tag", "zone")
 

@@ -6,7 +6,8 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from solver.errors import InputError
-from solver.units import SUFFIXES, Units, parse_quantity
+from solver.quantities import SUFFIXES, parse_quantity
+from solver.units import Units
 
 Ids = tuple[str, ...]
 Table = tuple[tuple[str, float], ...]

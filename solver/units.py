@@ -1,6 +1,5 @@
-"""Conversion at the edges: what users type, and what they are shown."""
+"""Units, and figures as users are shown them."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,29 +27,8 @@ FLOW_UNITS = {
     "CMS": ("m³/s", 1.0),
 }
 US_FLOW_UNITS = tuple(FLOW_UNITS)[:5]
+# Likewise, with the metres of plain water in each. A model has sizes of its own.
 PRESSURE_UNITS = {"psi": PSI, "kPa": KPA, "m": 1.0, "bar": 100 * KPA, "ft": FOOT}
-
-_LENGTHS = {"m": 1.0, "ft": FOOT, "mm": 1e-3, "in": INCH}
-_FLOWS = {name.lower(): size for name, (_, size) in FLOW_UNITS.items()}
-# The first suffix of each kind is its SI unit, which a bare number is in.
-SUFFIXES: dict[str, dict[str, float]] = {
-    "pressure": {"m": 1.0} | {name.lower(): size for name, size in PRESSURE_UNITS.items()},
-    "length": _LENGTHS,
-    "diameter": _LENGTHS,
-    "velocity": {"m/s": 1.0, "ft/s": FOOT, "fps": FOOT},
-    "flow": {"m3/s": 1.0, "l/s": 1e-3, "m3/h": 1 / HOUR, "m3/d": 1 / DAY} | _FLOWS,
-    "time": {"s": 1.0, "min": 60.0, "h": float(HOUR)},
-}
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
-
-
-def parse_quantity(text: str, kind: str | None) -> float:
-    """`20psi` or `14` as an SI number. Raises ValueError for anything else."""
-    found = _QUANTITY.fullmatch(text.lower().replace("³", "3"))
-    sizes = {"": 1.0} | SUFFIXES.get(kind or "", {})
-    if not found or found[2] not in sizes:
-        raise ValueError(text)
-    return float(found[1]) * sizes[found[2]]
 
 
 def clock(seconds: float) -> str:
@@ -64,16 +42,23 @@ class Units:
 
     flow: str = "LPS"
     pressure: str = "m"
+    # Metres of head in each of PRESSURE_UNITS. They depend on the model's specific gravity.
+    pressure_sizes: tuple[float, ...] = tuple(PRESSURE_UNITS.values())
 
     def switched(self, system: str | None) -> "Units":
         """`si`, `us`, or these units for anything else."""
-        return {"si": Units(), "us": Units("GPM", "psi")}.get(system or "", self)
+        systems = {"si": ("LPS", "m"), "us": ("GPM", "psi")}
+        return Units(*systems[system], self.pressure_sizes) if system in systems else self
+
+    def head_of(self, pressure_unit: str) -> float:
+        """Metres of head in one of PRESSURE_UNITS."""
+        return self.pressure_sizes[list(PRESSURE_UNITS).index(pressure_unit)]
 
     def of(self, kind: str) -> tuple[str, float]:
         """The label for a kind of quantity, and the SI size of one such unit."""
         us = self.flow in US_FLOW_UNITS
         return {
-            "pressure": (self.pressure, PRESSURE_UNITS[self.pressure]),
+            "pressure": (self.pressure, self.head_of(self.pressure)),
             "flow": FLOW_UNITS[self.flow],
             "length": ("ft", FOOT) if us else ("m", 1.0),
             "diameter": ("in", INCH) if us else ("mm", 1e-3),
@@ -86,6 +71,10 @@ class Units:
 
     def convert(self, value: Any, kind: str) -> Any:
         return value / self.of(kind)[1]
+
+    def setting(self, outlet: float) -> float:
+        """A valve's setting, to the digits that design.inp has. Every copy starts from this."""
+        return round(float(self.convert(outlet, "pressure")), 4)
 
     def show(self, value: float, kind: str = "pressure", digits: int = 1) -> str:
         label, size = self.of(kind)

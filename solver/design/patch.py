@@ -47,7 +47,7 @@ class Patch:
 
     def operate(self, valve: str, control: Control) -> str:
         """Add the clock controls that carry a valve's settings. Returns its first setting."""
-        settings = [number(outlet / self.model.pressure_size) for _, outlet in control.schedule]
+        settings = [number(self.model.units.setting(outlet)) for _, outlet in control.schedule]
         if valve == self._shut:
             self.add("STATUS", valve, "CLOSED")
             return settings[0]

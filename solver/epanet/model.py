@@ -78,7 +78,7 @@ class Model(Record):
     pressure_driven: list[float]  # minimum and required pressure, and exponent; or empty
     flow_units: str
     pressure_units: str
-    pressure_size: float  # metres of head in one of the file's pressure units
+    pressure_sizes: list[float]  # see Units
     duration: int
     hydraulic_step: int
     pattern_step: int
@@ -87,7 +87,7 @@ class Model(Record):
 
     @property
     def units(self) -> Units:
-        return Units(self.flow_units, self.pressure_units)
+        return Units(self.flow_units, self.pressure_units, tuple(self.pressure_sizes))
 
     @cached_property
     def junctions(self) -> int:
@@ -146,9 +146,11 @@ def read_model(file: InpFile, geometry: bool = True) -> Model:
 def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     nodes = range(1, project.count(Count.NODES) + 1)
     links = range(1, project.count(Count.LINKS) + 1)
+    driven, minimum, required, exponent = project.get("getdemandmodel", "iddd")
     units = Units(
         list(FLOW_UNITS)[project.get("getflowunits", "i")[0]],
         list(PRESSURE_UNITS)[int(project.setting(Setting.PRESSURE_UNITS))],
+        _pressure_sizes(project),
     )
     metre, flow = units.of("length")[1], units.of("flow")[1]
     link_ids = [file.decode(project.text("getlinkid", i)) for i in links]
@@ -156,8 +158,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     low, high = (project.nodes(v) * metre for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
     volume = project.nodes(NodeValue.MAX_VOLUME) - project.nodes(NodeValue.MIN_VOLUME)
     vertices = np.array(_vertices(project, links) if geometry else [], float).reshape(-1, 3)
-    pressure_size = _pressure_size(project, units)
-    driven, minimum, required, exponent = project.get("getdemandmodel", "iddd")
+    pressure_size = units.of("pressure")[1]
     thresholds = [minimum * pressure_size, required * pressure_size, exponent]
     timed, conditional = _switched_links(project)
     return Model(
@@ -190,7 +191,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         pressure_driven=thresholds if driven else [],
         flow_units=units.flow,
         pressure_units=units.pressure,
-        pressure_size=pressure_size,
+        pressure_sizes=list(units.pressure_sizes),
         duration=project.time(Time.DURATION),
         hydraulic_step=project.time(Time.HYDRAULIC_STEP),
         pattern_step=project.time(Time.PATTERN_STEP),
@@ -199,13 +200,19 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     )
 
 
-def _pressure_size(project: Project, units: Units) -> float:
-    """Measured, since EPANET applies specific gravity to some pressure units and not others."""
-    project.call("initH", 0)
-    head = project.nodes(NodeValue.HEAD) - project.nodes(NodeValue.ELEVATION)
-    node = np.abs(head).argmax()
-    pressure = project.nodes(NodeValue.PRESSURE)[node]
-    return float(head[node] * units.of("length")[1] / pressure) if pressure else 1.0
+def _pressure_sizes(project: Project) -> tuple[float, ...]:
+    """Asked of EPANET, which applies specific gravity to some pressure units and not to others.
+
+    One pressure is given to it in metres, and read back in each unit. That overwrites the open
+    project's pressure units and demand model.
+    """
+    project.call("setoption", Setting.PRESSURE_UNITS, float(list(PRESSURE_UNITS).index("m")))
+    project.call("setdemandmodel", 0, 0.0, 1.0, 0.5)
+    sizes = []
+    for unit in range(len(PRESSURE_UNITS)):
+        project.call("setoption", Setting.PRESSURE_UNITS, float(unit))
+        sizes.append(round(1 / project.get("getdemandmodel", "iddd")[2], 12))
+    return tuple(sizes)
 
 
 def _coordinates(project: Project, node: int) -> tuple[float, float]:

@@ -78,7 +78,7 @@ def build_network(model: Model, simulation: Simulation) -> Network:
     regulators = links[is_regulator[links]]
     sustains = kind[regulators] == LinkKind.PSV
     controlled = model.ends[regulators, np.where(sustains, 0, 1)]
-    target = model.elevation[controlled] + setting[:, regulators] * model.pressure_size
+    target = model.elevation[controlled] + setting[:, regulators] * model.units.of("pressure")[1]
 
     simple: Any = np.isin(kind, (LinkKind.PIPE, LinkKind.TCV)) & ~shut.any(axis=0)
     return Network(

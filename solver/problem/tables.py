@@ -14,7 +14,7 @@ from solver.epanet.model import Model
 from solver.epanet.text import read_file, without_wide_encoding
 from solver.errors import InputError, listing
 from solver.options import SPECS, Spec
-from solver.units import SUFFIXES, parse_quantity
+from solver.quantities import SUFFIXES, parse_quantity
 
 Rows = list[tuple[int, list[str]]]  # each with its number in the file
 _ID_HEADING = re.compile(r"(junction|node|pipe|link)s?([ _-]?(id|name))?|id|name", re.IGNORECASE)

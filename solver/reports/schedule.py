@@ -21,7 +21,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
             ("boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV")
             + mark(result),
             setting.clock,
-            round(units.convert(setting.outlet_m, "pressure"), 3),
+            units.setting(setting.outlet_m),
         )
         for valve in result.all_valves
         for k, setting in enumerate(valve.settings)

@@ -42,7 +42,7 @@ def test_epanet_holds_each_setting_in_its_own_period(name):
     problem, design, _ = with_a_valve(name)
     patched = PatchedModel(problem.file, problem.model, design)
     run = patched.replay(design, Conditions()).whole
-    settings = run.setting[run.live, patched.valves[0]] * problem.model.pressure_size
+    settings = run.setting[run.live, patched.valves[0]] * problem.model.units.of("pressure")[1]
     assert settings == pytest.approx(
         rising(problem)[problem.periods.at(run.time[run.live])], abs=0.001
     )
