@@ -18,7 +18,7 @@ from solver.minlp.paper import with_quadratic_law
 from solver.optimise import read_problem
 from solver.problem.candidates import Placement
 from solver.progress import Progress
-from solver.settings.final import FinalSettings
+from solver.settings.tuned import TunedDesigns
 
 
 def place(arrays: ProblemArrays, seconds: float) -> Placement:
@@ -56,7 +56,7 @@ def main(source: str, target: str, seconds: str, valves: str, minimum: str) -> N
     problem = read_problem(Path(source).read_bytes(), {"valves": valves, "min_pressure": minimum})
     exact, progress = ProblemArrays.of(problem, problem.day), Progress()
     placement = place(with_quadratic_law(exact, problem.model)[0], float(seconds))
-    if placement and FinalSettings(problem, exact, progress).accepts(placement):
+    if placement and TunedDesigns(problem, exact, progress).replayed_azp(placement):
         Path(target).write_bytes(progress.best_inp)
 
 

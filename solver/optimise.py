@@ -10,7 +10,7 @@ from solver.problem.problem import Problem
 from solver.problem.study import Study
 from solver.progress import Progress
 from solver.result import Result, assess
-from solver.search.best import BestMethod
+from solver.search.best import best_method
 from solver.settings.final import FinalSettings
 from solver.threads import without_library_threads
 
@@ -41,6 +41,6 @@ def find_designs(
 
             findings = two_stages(problem, arrays, progress)
         else:
-            findings = BestMethod(problem, arrays, settings, progress).run()
+            findings = best_method(problem, settings.views_to_search, settings.tuned, progress)
         shortlists = set_valves(settings, findings.leads)
     return Solution(shortlists, findings.history(progress), is_verified=True)

@@ -9,7 +9,7 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 from solver.units import DAY, HOUR, Units
 
-_SUPPLY = (Kind.CUT_OFF, Kind.BELOW_MINIMUM, Kind.NEGATIVE_PRESSURE, Kind.UNBALANCED)
+_SUPPLY = (Kind.CUT_OFF, Kind.RATIONED, Kind.BELOW_MINIMUM, Kind.NEGATIVE_PRESSURE, Kind.UNBALANCED)
 
 
 def check_model(problem: Problem, units: Units) -> list[str]:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
+from solver.epanet.controls import Thresholds, pressure_thresholds, switched_links
 from solver.epanet.diagnosis import explain
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import (
@@ -45,7 +46,6 @@ class LinkKind(IntEnum):
 
 
 HEADLOSS_LAWS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")
-_TIMED_CONTROLS = (2, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,7 @@ class Model(Record):
     vertex_link: Ints
     timed: Mask  # a control switches the link by the clock
     conditional: Mask  # a rule, or a control on a level or pressure, switches it
+    thresholds: Thresholds
     pump_curves: dict[str, list[list[float]]]
     headloss_law: str
     viscosity: float
@@ -96,6 +97,10 @@ class Model(Record):
     @cached_property
     def tanks(self) -> Ints:
         return np.flatnonzero(self.node_kind == NodeKind.TANK)
+
+    @cached_property
+    def pumps(self) -> Ints:
+        return np.flatnonzero(self.link_kind == LinkKind.PUMP)
 
     @cached_property
     def is_pipe(self) -> Mask:
@@ -153,17 +158,18 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         _pressure_sizes(project),
     )
     metre, flow = units.of("length")[1], units.of("flow")[1]
+    node_kind = np.array([project.get("getnodetype", "i", i)[0] for i in nodes])
     link_ids = [file.decode(project.text("getlinkid", i)) for i in links]
     link_kind = np.array([project.get("getlinktype", "i", i)[0] for i in links], int)
     low, high = (project.nodes(v) * metre for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
     volume = project.nodes(NodeValue.MAX_VOLUME) - project.nodes(NodeValue.MIN_VOLUME)
     vertices = np.array(_vertices(project, links) if geometry else [], float).reshape(-1, 3)
     pressure_size = units.of("pressure")[1]
-    thresholds = [minimum * pressure_size, required * pressure_size, exponent]
-    timed, conditional = _switched_links(project)
+    demand_model = [minimum * pressure_size, required * pressure_size, exponent]
+    timed, conditional = switched_links(project)
     return Model(
         node_ids=[file.decode(project.text("getnodeid", i)) for i in nodes],
-        node_kind=np.array([project.get("getnodetype", "i", i)[0] for i in nodes]),
+        node_kind=node_kind,
         node_tags=[file.decode(project.text("gettag", 0, i)) for i in nodes if geometry],
         elevation=project.nodes(NodeValue.ELEVATION) * metre,
         coordinates=np.array([_coordinates(project, i) for i in nodes if geometry]),
@@ -181,6 +187,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         vertex_link=vertices[:, 0].astype(int),
         timed=timed,
         conditional=conditional,
+        thresholds=pressure_thresholds(project, units, (node_kind == NodeKind.JUNCTION).sum()),
         pump_curves={
             link_ids[i]: [[q * flow, h * metre] for q, h in _pump_curve(project, int(i) + 1)]
             for i in np.flatnonzero(link_kind == LinkKind.PUMP)
@@ -188,7 +195,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         headloss_law=HEADLOSS_LAWS[int(project.setting(Setting.HEADLOSS_LAW))],
         viscosity=project.setting(Setting.VISCOSITY) * 1.022e-6,
         emitter_exponent=project.setting(Setting.EMITTER_EXPONENT),
-        pressure_driven=thresholds if driven else [],
+        pressure_driven=demand_model if driven else [],
         flow_units=units.flow,
         pressure_units=units.pressure,
         pressure_sizes=list(units.pressure_sizes),
@@ -204,14 +211,16 @@ def _pressure_sizes(project: Project) -> tuple[float, ...]:
     """Asked of EPANET, which applies specific gravity to some pressure units and not to others.
 
     One pressure is given to it in metres, and read back in each unit. That overwrites the open
-    project's pressure units and demand model.
+    project's demand model.
     """
+    own = project.setting(Setting.PRESSURE_UNITS)
     project.call("setoption", Setting.PRESSURE_UNITS, float(list(PRESSURE_UNITS).index("m")))
     project.call("setdemandmodel", 0, 0.0, 1.0, 0.5)
     sizes = []
     for unit in range(len(PRESSURE_UNITS)):
         project.call("setoption", Setting.PRESSURE_UNITS, float(unit))
         sizes.append(round(1 / project.get("getdemandmodel", "iddd")[2], 12))
+    project.call("setoption", Setting.PRESSURE_UNITS, own)
     return tuple(sizes)
 
 
@@ -234,19 +243,3 @@ def _pump_curve(project: Project, link: int) -> list[list[float]]:
     curve = project.get("getheadcurveindex", "i", link)[0]
     points = project.get("getcurvelen", "i", curve)[0] if curve else 0
     return [project.get("getcurvevalue", "dd", curve, k + 1) for k in range(points)]
-
-
-def _switched_links(project: Project) -> tuple[Mask, Mask]:
-    timed, conditional = np.zeros((2, project.count(Count.LINKS)), bool)
-    for control in range(1, project.count(Count.CONTROLS) + 1):
-        kind, link, *_ = project.get("getcontrol", "iidid", control)
-        if project.get("getcontrolenabled", "i", control)[0]:
-            (timed if kind in _TIMED_CONTROLS else conditional)[link - 1] = True
-    for rule in range(1, project.count(Count.RULES) + 1):
-        if not project.get("getruleenabled", "i", rule)[0]:
-            continue
-        _, then, otherwise, _ = project.get("getrule", "iiid", rule)
-        for getter, actions in (("getthenaction", then), ("getelseaction", otherwise)):
-            for action in range(1, actions + 1):
-                conditional[project.get(getter, "iid", rule, action)[0] - 1] = True
-    return timed, conditional

@@ -1,6 +1,7 @@
 """An EPANET run, with every hydraulic step, in SI units."""
 
 import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
-from solver.epanet.model import LinkKind, Model
+from solver.epanet.model import Model
 from solver.epanet.toolkit import (
     Count,
     LinkValue,
@@ -25,7 +26,7 @@ from solver.units import DAY, HOUR, clock
 
 WEEK = 7 * DAY
 DRY_HEAD = -1000.0  # EPANET gives a junction with no supply a huge negative head
-_RELATIVE_ERROR = 1
+_ITERATIONS, _RELATIVE_ERROR = 0, 1
 
 
 class LinkStatus(IntEnum):
@@ -64,6 +65,7 @@ class Simulation(Record):
     pump_power: Floats  # watts, of all pumps together
     head: Floats
     delivered: Floats  # to consumers
+    wants_water: Mask  # whether or not it is delivered
     outflow: Floats  # with leaks; at a tank or reservoir, its net inflow
     flow: Floats
     status: Ints
@@ -81,7 +83,7 @@ class Simulation(Record):
     def busiest_time(self) -> int:
         return int(self.time[self.busiest_step])
 
-    def mean(self, series: Floats) -> Any:
+    def mean(self, series: Floats | Mask) -> Any:
         return self.seconds @ series / self.seconds.sum()
 
     def step_at(self, time: Any) -> Any:
@@ -90,7 +92,7 @@ class Simulation(Record):
 
     def of(self, nodes: Ints, links: Ints) -> "Simulation":
         """Only those elements, in that order."""
-        columns = dict.fromkeys(("head", "delivered", "outflow"), nodes)
+        columns = dict.fromkeys(("head", "delivered", "wants_water", "outflow"), nodes)
         columns |= dict.fromkeys(("flow", "status", "setting"), links)
         chosen: dict[str, Any] = {k: getattr(self, k)[:, at] for k, at in columns.items()}
         return replace(self, **chosen)
@@ -116,9 +118,10 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
     too_many = f"it takes more than {most:,} hydraulic steps, the limit for a model of this size"
     if end // max(model.hydraulic_step, 1) > most:
         raise SimulationError(f"{too_many}. Lengthen the time step")
-    accuracy = _configure(project, conditions, end)
+    _configure(project, conditions, end)
+    has_converged = _convergence_test(project, conditions)
     metre, flow = model.units.of("length")[1], model.units.of("flow")[1]
-    pumps = (np.flatnonzero(model.link_kind == LinkKind.PUMP) + 1).tolist()
+    pumps = (model.pumps + 1).tolist()
     draw_fire = _fire_switch(project, model, conditions.fire)
     project.call("initH", 0)
     rows: list[tuple[Any, ...]] = []
@@ -129,11 +132,13 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
             project.get("runH", "l")
         except SimulationError as error:
             raise SimulationError(f"{error} at {clock(model.start_clock + time)}") from None
+        delivered = project.nodes(NodeValue.DELIVERED) * flow
         values = (
-            project.get("getstatistic", "d", _RELATIVE_ERROR)[0] <= accuracy,
+            has_converged(),
             1e3 * sum(project.get("getlinkvalue", "d", i, LinkValue.POWER)[0] for i in pumps),
             project.nodes(NodeValue.HEAD) * metre,
-            project.nodes(NodeValue.DELIVERED) * flow,
+            delivered,
+            (project.nodes(NodeValue.REQUESTED) if model.pressure_driven else delivered) > 0,
             project.nodes(NodeValue.OUTFLOW) * flow,
             project.links(LinkValue.FLOW) * flow,
             project.links(LinkValue.STATE).astype(np.int8),
@@ -153,7 +158,7 @@ def _run(project: Project, model: Model, conditions: Conditions) -> Simulation:
     return simulation
 
 
-def _configure(project: Project, conditions: Conditions, end: int) -> float:
+def _configure(project: Project, conditions: Conditions, end: int) -> None:
     project.call("settimeparam", Time.DURATION, ctypes.c_long(end))
     project.call("setreport", b"MESSAGES NO")
     demand = project.setting(Setting.DEMAND_MULTIPLIER) * conditions.demand_factor
@@ -162,7 +167,19 @@ def _configure(project: Project, conditions: Conditions, end: int) -> float:
         project.call("setoption", Setting.ACCURACY, min(project.setting(Setting.ACCURACY), 1e-3))
         project.call("setoption", Setting.TRIALS, max(project.setting(Setting.TRIALS), 200.0))
         project.call("setoption", Setting.UNBALANCED, 10.0)
-    return project.setting(Setting.ACCURACY)
+
+
+def _convergence_test(project: Project, conditions: Conditions) -> Callable[[], bool]:
+    """Links that flip back and forth use up the trials. EPANET then freezes them, and balances.
+
+    A file's own trials may be too few for a step that is only slow, so they are not counted.
+    """
+    accuracy = project.setting(Setting.ACCURACY)
+    trials = np.inf if conditions.own_options else project.setting(Setting.TRIALS)
+    return lambda: (
+        project.get("getstatistic", "d", _RELATIVE_ERROR)[0] <= accuracy
+        and project.get("getstatistic", "d", _ITERATIONS)[0] <= trials
+    )
 
 
 def _fire_switch(project: Project, model: Model, fire: FireFlow | None) -> Any:

@@ -3,7 +3,6 @@
 import ctypes
 import os
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats
+from solver.epanet.scratch import c_name, scratch_folder
 from solver.errors import SimulationError
 
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
@@ -40,6 +40,7 @@ class NodeValue(IntEnum):
     MAX_LEVEL = 21
     MAX_VOLUME = 25
     DELIVERED = 31
+    REQUESTED = 32
 
 
 class LinkValue(IntEnum):
@@ -47,6 +48,7 @@ class LinkValue(IntEnum):
     LENGTH = 1
     ROUGHNESS = 2
     MINOR_LOSS = 3
+    INITIAL_STATUS = 4
     FLOW = 8
     SETTING = 12
     POWER = 13
@@ -109,6 +111,7 @@ class Project:
     def __init__(self, handle: ctypes.c_void_p) -> None:
         self._handle = handle
         self._library = library()
+        self._counts: dict[Count, int] = {}
 
     def attempt(self, name: str, *arguments: Any) -> int:
         typed = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
@@ -132,7 +135,9 @@ class Project:
         return buffer.value
 
     def count(self, what: Count) -> int:
-        return self.get("getcount", "i", what)[0]
+        if what not in self._counts:
+            self._counts[what] = self.get("getcount", "i", what)[0]
+        return self._counts[what]
 
     def time(self, what: Time) -> int:
         return self.get("gettimeparam", "l", what)[0]
@@ -148,32 +153,41 @@ class Project:
 
     def _all(self, name: str, what: int, count: Count) -> Floats:
         values = np.zeros(self.count(count))
-        self.call(name, what, values.ctypes.data_as(ctypes.c_void_p))
+        self.call(name, what, ctypes.c_void_p(values.ctypes.data))
         return values
 
 
 @contextmanager
 def opened(text: bytes) -> Iterator[Project]:
     """Open text that `InpFile.engine_bytes` has made safe."""
-    engine, handle = library(), ctypes.c_void_p()
-    with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+    with scratch_folder() as folder:
         source, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
         source.write_bytes(text)
-        with _OPEN_LOCK:
-            engine.EN_createproject(ctypes.byref(handle))
-            code = engine.EN_open(handle, os.fsencode(source), os.fsencode(report), b"")
-        try:
-            project = Project(handle)
-            if code <= 100:
-                project.call("setstatusreport", 0)
-                code = project.attempt("openH")  # connectivity is checked only here
+        # Writing a report takes longer than simulating a small model, so only a refusal gets one.
+        with _project(source, os.devnull) as (project, code):
             if code <= 100:
                 yield project
-        finally:
-            engine.EN_closeH(handle)
-            if code > 100:
-                engine.EN_close(handle)  # writes the report out
-            engine.EN_deleteproject(handle)
+                return
+        with _project(source, report) as (_, code):
+            pass
+        written = report.read_bytes() if report.exists() else b""
+        raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())
+
+
+@contextmanager
+def _project(source: Path, report: Path | str) -> Iterator[tuple[Project, int]]:
+    engine, handle = library(), ctypes.c_void_p()
+    with _OPEN_LOCK:
+        engine.EN_createproject(ctypes.byref(handle))
+        code = engine.EN_open(handle, c_name(source), c_name(report), b"")
+    try:
+        project = Project(handle)
+        if code <= 100:
+            project.call("setstatusreport", 0)
+            code = project.attempt("openH")  # connectivity is checked only here
+        yield project, code
+    finally:
+        engine.EN_closeH(handle)
         if code > 100:
-            written = report.read_bytes() if report.exists() else b""
-            raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())
+            engine.EN_close(handle)  # writes the report out
+        engine.EN_deleteproject(handle)

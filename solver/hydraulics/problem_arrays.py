@@ -8,12 +8,14 @@ import numpy as np
 from solver.arrays import Floats, Record
 from solver.epanet.model import LinkKind
 from solver.problem.candidates import Candidates
-from solver.problem.load_case import ROUNDING, LoadCase
+from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, LoadCase
 from solver.problem.loading import Loading
 from solver.problem.network import Network
 from solver.problem.problem import Problem
+from solver.problem.supply import spill
 
 TANK_ROOM = 0.9  # of a tank's allowance, that the methods and final settings aim to use
+RECEIVED_AIM = RECEIVED_SHARE + 0.005  # likewise, of what a reservoir receives today
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Limits(Record):
     min_head: Floats  # (step, junction)
     max_head: Floats
     max_flow: Floats  # by link
-    least_inflow: Floats  # (step, fixed head); finite for tanks
+    least_inflow: Floats  # (step, fixed head); finite for tanks and receiving reservoirs
 
     @classmethod
     def none(cls, network: Network) -> "Limits":
@@ -32,21 +34,26 @@ class Limits(Record):
         )
 
     @classmethod
-    def of(cls, case: LoadCase, loading: Loading) -> "Limits":
+    def of(cls, case: LoadCase, loading: Loading, keep_thresholds: bool = True) -> "Limits":
         model, today, network = case.model, case.today, case.network
         junctions, fixed = np.split(network.nodes, [network.junctions])
         spare_inflow = np.full(len(model.node_ids), np.inf)
         spare_inflow[model.tanks] = TANK_ROOM * case.tank_allowance()
         if len(today.time) > 1:
             spare_inflow[model.tanks] *= model.tank_area[model.tanks] / today.seconds.sum()
+        spare_inflow[case.receiving] = 0
+        needed = today.outflow - spare_inflow
+        needed[:, model.tanks] -= spill(model, today)
+        needed[:, case.receiving] *= RECEIVED_AIM
+        least = np.minimum(case.min_head(today, keep_thresholds), today.head - ROUNDING)
         top = loading.head.max(axis=1, keepdims=True)
         if (model.link_kind == LinkKind.PUMP).any() or (loading.demand < 0).any():
             top = top + network.law.lift.max(initial=0.0) + 10  # a throttled pump lifts higher
         return cls(
-            min_head=np.minimum(case.min_head(today), today.head - ROUNDING)[:, junctions],
+            min_head=least[:, junctions],
             max_head=np.broadcast_to(top, loading.demand.shape),
             max_flow=case.max_flow[network.links],
-            least_inflow=(today.outflow - spare_inflow)[:, fixed],
+            least_inflow=needed[:, fixed],
         )
 
 

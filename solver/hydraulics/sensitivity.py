@@ -26,6 +26,7 @@ from solver.problem.loading import Loading
 from solver.problem.network import build_network
 
 _CHUNK_VALUES = 3_000_000
+_NO_LIMIT = 1e6  # metres to spare
 _MARGIN = 0.001  # metres above a minimum, for EPANET's rounding
 
 
@@ -36,11 +37,16 @@ class Sensitivity:
     azp: Floats  # (step, valve): the change alone
     rows: Floats  # (step, 1 + valve, row): pressures, then velocities
     valve_rows: Floats  # (step, 1 + valve, 2, valve): each valve's velocity, and its head drop
-    tank_inflow: Floats  # (step, valve, tank): the change alone
+    inflow: Floats  # (step, valve, tank then receiving reservoir): the change alone
 
 
 def sensitivity(
-    patched: PatchedModel, case: LoadCase, replay: Replay, weight: Floats, active: Mask
+    patched: PatchedModel,
+    case: LoadCase,
+    replay: Replay,
+    weight: Floats,
+    active: Mask,
+    keep_thresholds: bool = True,
 ) -> Sensitivity:
     """About `replay`, with the valves that `active` (step, valve) marks holding their outlets."""
     network, run, states = build_network(patched.model, replay.whole), replay.run, replay.valves
@@ -51,13 +57,15 @@ def sensitivity(
     columns, count = np.searchsorted(network.regulators, links[known]), len(links)
 
     place = np.searchsorted(network.nodes, patched.original_nodes)
-    junctions = np.flatnonzero(
-        np.isfinite(case.floor) & np.isin(patched.original_nodes, network.nodes)
+    least, present = (
+        case.min_head(run, keep_thresholds),
+        np.isin(patched.original_nodes, network.nodes),
     )
+    junctions = np.flatnonzero((np.isfinite(least).any(axis=0) | case.supplied) & present)
     slack = np.where(case.floor < case.required, ROUNDING, -_MARGIN)
-    spare = (run.head - case.min_head(run) + slack)[:, junctions]
+    spare = np.minimum(run.head - least + slack, _NO_LIMIT)[:, junctions]
     fast = fast_links(run.flow, case.max_flow)
-    feeds, into_tanks = tank_feeds(network, place[case.model.tanks])
+    feeds, into_stores = tank_feeds(network, place[np.append(case.model.tanks, case.receiving)])
     watched = np.concatenate([links, network.local(patched.original_links[fast]), feeds])
 
     def chunk(steps: Ints) -> tuple[Floats, ...]:
@@ -81,7 +89,7 @@ def sensitivity(
             rises @ weight[junctions],
             np.concatenate(rows, axis=2, dtype=np.float32),
             _columns(now, np.stack([passed / network.area[links], drops], axis=2)),
-            fed @ into_tanks,
+            fed @ into_stores,
         )
 
     size = len(run.time) * len(network.nodes) * (1 + len(network.regulators))

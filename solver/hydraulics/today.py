@@ -37,6 +37,16 @@ def normal_day_arrays(problem: Problem) -> ProblemArrays:
     )
 
 
+def without_thresholds(problem: Problem, arrays: ProblemArrays) -> ProblemArrays | None:
+    """The same, but free to cross the thresholds of controls and rules. None if it has none."""
+    if not len(problem.model.thresholds):
+        return None
+    kept = arrays.limits.min_head
+    least = np.minimum(kept, Limits.of(problem.day, arrays.loading, keep_thresholds=False).min_head)
+    limits = replace(arrays.limits, min_head=least)
+    return replace(arrays, limits=limits) if (least < kept).any() else None
+
+
 def with_todays_heads_feasible(arrays: ProblemArrays) -> ProblemArrays:
     """Under a fitted law today's heads shift a little, and must not fall foul of the limits."""
     today, network, limits = _with_no_valves(arrays).point, arrays.network, arrays.limits

@@ -7,14 +7,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Floats, Mask
+from solver.arrays import Floats, Ints, Mask
 from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulation, simulate
 from solver.errors import InputError, SimulationError
-from solver.problem.network import Network, build_network, fed_nodes
+from solver.problem.network import Network, build_network
 from solver.problem.study import Study
-from solver.problem.violation import PRESSURE, Kind
+from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share
+from solver.problem.thresholds import threshold_heads
+from solver.problem.violation import PRESSURE, SUPPLY, Kind
 
 TANK_SHARE = 0.1  # of its range, that a tank may lose
+RECEIVED_SHARE = 0.9  # of its inflow, that a receiving reservoir keeps
 ROUNDING = 0.005  # metres, for junctions whose floor is exactly today's pressure
 
 
@@ -25,6 +28,7 @@ class LoadCase(ABC):
     checks: ClassVar[tuple[Kind, ...]] = (
         *PRESSURE,
         Kind.LESS_DELIVERED,
+        *SUPPLY,
         Kind.TOO_FAST,
         Kind.TANK_DRAWN_DOWN,
         Kind.NOT_CONVERGED,
@@ -84,21 +88,58 @@ class LoadCase(ABC):
         return self.supplied & (self.today.delivered > 0).any(axis=0)
 
     @cached_property
+    def cut_off_today(self) -> Mask:
+        """(step, node)."""
+        return cut_off(self.model, self.today)
+
+    @cached_property
+    def rationed(self) -> Mask:
+        """The customers who are cut off for part of today, and have water for the rest."""
+        with_water = (self.today.wants_water & ~self.cut_off_today)[self.today.live]
+        return np.logical_and(self.cut_off_today.any(axis=0), with_water.any(axis=0))
+
+    @cached_property
+    def receiving(self) -> Ints:
+        return receiving_reservoirs(self.model, self.today)
+
+    @cached_property
+    def standby_pumps(self) -> Ints:
+        return self.model.pumps[running_share(self.today, self.model.pumps) == 0]
+
+    @cached_property
     def lowest_today(self) -> Floats:
         return self.pressure(self.today).min(axis=0)
 
     @cached_property
+    def lowest_supplied_today(self) -> Floats:
+        return self.supplied_pressure(self.today).min(axis=0)
+
+    @cached_property
     def required(self) -> Floats:
-        """The pressure that is asked for at each node."""
-        required = self.served * (self.options.min_pressure + self.options.margin)
+        """The pressure that is asked for at each node, while it has a supply."""
+        customers = self.served | self.rationed
+        required = customers * (self.options.min_pressure + self.options.margin)
         for name, pressure in self.options.junction_minimums:
             required[self.model.node_index[name]] = pressure + self.options.margin
-        return np.where(self.supplied, required, -np.inf)
+        return np.where(self.supplied | self.rationed, required, -np.inf)
 
     @cached_property
     def floor(self) -> Floats:
         """A junction that is already too low may fall as low as it did, and no lower."""
-        return np.minimum(self.required, self.lowest_today)
+        return np.minimum(self.required, self.lowest_supplied_today)
+
+    def is_waiting(self, run: Simulation) -> Mask:
+        """(step, node): a rationed customer is cut off, or draws no water."""
+        if not self.rationed.any():
+            return np.broadcast_to(False, run.head.shape)
+        return self.rationed & (cut_off(self.model, run) | ~run.wants_water)
+
+    def floors(self, run: Simulation) -> Floats:
+        """(step, node). Between its supplies, a rationed customer keeps only what it has today."""
+        if not self.rationed.any():
+            return np.broadcast_to(self.floor, run.head.shape)
+        meanwhile = np.where(self.supplied, np.minimum(self.floor, self.lowest_today), -np.inf)
+        return np.where(self.is_waiting(run), meanwhile, self.floor)
 
     @cached_property
     def max_flow(self) -> Floats:
@@ -106,14 +147,21 @@ class LoadCase(ABC):
         limit = np.maximum(self.options.max_velocity * self.model.area, 1.2 * peak)
         return np.where(self.model.is_pipe, limit, np.inf)
 
-    def min_head(self, run: Simulation) -> Floats:
-        """(step, node). Pressure-driven demand must keep the pressure that delivers it."""
-        least = np.broadcast_to(self.model.elevation + self.floor, run.head.shape)
-        if not self.model.pressure_driven:
-            return least
-        full = self.model.elevation + self.model.pressure_driven[1]
-        today = self.today.head[self.today.step_at(run.time)]
-        return np.where(self.served, np.maximum(least, np.minimum(full, today)), least)
+    def min_head(self, run: Simulation, keep_thresholds: bool = True) -> Floats:
+        """(step, node): what settings aim at, which is more than the floors in two ways.
+
+        Pressure-driven demand keeps the pressure that delivers it, and a junction that a control
+        or a rule watches stays on today's side of the threshold.
+        """
+        model, steps = self.model, self.today.step_at(run.time)
+        least = model.elevation + self.floors(run)
+        if model.pressure_driven:
+            full = np.minimum(model.elevation + model.pressure_driven[1], self.today.head[steps])
+            drawing = self.served & run.wants_water & ~self.is_waiting(run)
+            least = np.where(drawing, np.maximum(least, full), least)
+        if keep_thresholds and len(model.thresholds):
+            least = np.maximum(least, threshold_heads(model, self.today)[steps])
+        return least
 
     def tank_allowance(self) -> Floats:
         """How far each tank's level may fall short, or in a snapshot its net inflow."""
@@ -145,6 +193,10 @@ class LoadCase(ABC):
         """Each node's, at each of `steps`."""
         return run.head[self.steps(run)] - self.model.elevation
 
+    def supplied_pressure(self, run: Simulation) -> Floats:
+        """The same, but infinite while a rationed customer waits."""
+        return np.where(self.is_waiting(run)[self.steps(run)], np.inf, self.pressure(run))
+
     def lack(self, run: Simulation) -> Floats:
         """How far each node is below its floor, at each of `steps`."""
-        return self.model.elevation + self.floor - run.head[self.steps(run)]
+        return (self.model.elevation + self.floors(run) - run.head)[self.steps(run)]

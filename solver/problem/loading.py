@@ -9,6 +9,9 @@ from solver.arrays import Floats, Mask, Record
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
 from solver.problem.network import Network, wetted_heads
+from solver.problem.supply import fed_by_step
+
+_PINNED = 1e-3  # m³/s a metre: a draw so steep that the head stays where EPANET has it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +33,14 @@ class Loading(Record):
         head = wetted_heads(model, run)
         dry: Any = run.head < DRY_HEAD
         leak, settled = _outflow_slope(model, run) * ~dry, run.seconds * run.converged
+        # Where outflow depends on pressure, a junction that is cut off drains and does not go dry.
+        drained = ~fed_by_step(model, run) & ~dry & (run.wants_water | leak.any(axis=0))
+        leak[drained] = _PINNED
         active = run.status == LinkStatus.ACTIVE
         held = (run.status <= LinkStatus.CLOSED) | (active & (model.link_kind == LinkKind.FCV))
         return cls(
             seconds=settled if settled.any() else run.seconds,
-            demand=(run.outflow * ~dry - leak * head)[:, junctions],
+            demand=(run.outflow * ~(dry | drained) - leak * head)[:, junctions],
             leak=leak[:, junctions],
             head=head[:, nodes],
             flow=run.flow[:, links],

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
 from solver.problem.headloss import Law, law_about
+from solver.problem.supply import fed_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,6 @@ class Network(Record):
     def local(self, model_links: Any) -> Ints:
         """Where the model's links are in this network. They must all be in it."""
         return np.searchsorted(self.links, model_links)
-
-
-def fed_nodes(model: Model, usable: Mask) -> Mask:
-    """The nodes with a path to a reservoir or tank along the usable links."""
-    count = len(model.node_ids)
-    graph = coo_array((np.ones(usable.sum()), tuple(model.ends[usable].T)), shape=(count, count))
-    part = connected_components(graph, directed=False)[1]
-    return np.isin(part, part[model.junctions :])
 
 
 def build_network(model: Model, simulation: Simulation) -> Network:

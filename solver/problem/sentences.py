@@ -5,12 +5,15 @@ from itertools import groupby
 from solver.epanet.model import Model
 from solver.errors import counted, listing
 from solver.problem.violation import Kind, Violation
-from solver.units import Units
+from solver.units import HOUR, Units
 
 _CLAUSES = {
     Kind.LOW_PRESSURE: "junction {shortfall}",
     Kind.NO_SUPPLY: "junction {shortfall}",
     Kind.LESS_DELIVERED: "less demand is delivered",
+    Kind.DRY_FOR_LONGER: "junction {element} is without water for longer",
+    Kind.RECEIVES_LESS: "reservoir {element} loses over a tenth of what it receives",
+    Kind.STANDBY_STARTED: "standby pump {element} runs for over a quarter of the day",
     Kind.TOO_FAST: "pipe {element} runs too fast",
     Kind.TANK_DRAWN_DOWN: "tank {element} is drawn down",
     Kind.TANK_RUNNING_DOWN: "tank {element} keeps running down",
@@ -53,14 +56,18 @@ def _model_warning(alike: list[Violation], model: Model, units: Units, minimum: 
         names = [model.when(each.time) for each in alike]
     elif kind == Kind.TANK_FALLING:
         names = [f"{each.element} by {units.show(each.amount, 'length')}" for each in alike]
+    elif kind == Kind.RATIONED:
+        names = [f"{each.element} for {each.amount / HOUR:.2g} h" for each in alike]
     what = {
         Kind.CUT_OFF: f"{junctions} {are} cut off from every source for all or part of the day, "
         "and left out of the AZP",
+        Kind.RATIONED: f"{counted(count, 'customer')} {have} no water for part of today, and will "
+        "keep the minimum while supplied and be dry for at most 15 minutes longer",
         Kind.BELOW_MINIMUM: f"{junctions} {are} already below the minimum of "
         f"{units.show(minimum)}, and may fall as low as today but no lower",
         Kind.NEGATIVE_PRESSURE: f"{junctions} {have} a negative pressure today",
-        Kind.UNBALANCED: f"EPANET does not converge at {counted(count, 'step')}, so its figures "
-        "there are unreliable",
+        Kind.UNBALANCED: f"EPANET does not converge at {counted(count, 'step')} today, as when "
+        "controls or valves flip a link back and forth, so its figures there are unreliable",
         Kind.TANK_FALLING: f"{counted(count, 'tank')} may be running down, ending the day well "
         "below the starting level",
     }[kind]

@@ -6,14 +6,17 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.design.replay import Replay
-from solver.epanet.simulation import DRY_HEAD, Simulation
-from solver.problem.load_case import ROUNDING, TANK_SHARE, LoadCase
+from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
+from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, TANK_SHARE, LoadCase
+from solver.problem.supply import cut_off, running_share
 from solver.problem.violation import Kind, Violation
 from solver.units import DAY
 
 PRESSURE_NOISE = 0.04  # metres; settings aim at the limit itself
 VELOCITY_NOISE = 1.02
 LEAST_DELIVERED = 0.997
+MOST_LONGER_DRY = 900  # seconds
+MOST_STANDBY_SHARE = 0.25  # of the day
 _FLOWING = 0.005  # m/s
 _SUCTION_NOISE = 0.05  # metres
 Found = Iterator[tuple[str, int, float]]  # what a rule yields: the element, time and amount
@@ -53,6 +56,32 @@ def _less_delivered(case: LoadCase, replay: Replay) -> Found:
     was, now = case.delivered(case.today), case.delivered(replay.run)
     if now < LEAST_DELIVERED * was:
         yield "", 0, was - now
+
+
+def _dry_for_longer(case: LoadCase, replay: Replay) -> Found:
+    if not case.rationed.any():
+        return
+    run, today, dry = replay.run, case.today, cut_off(case.model, replay.run)
+    longer = run.seconds @ dry - today.seconds @ case.cut_off_today
+    newly = dry & ~case.cut_off_today[today.step_at(run.time)]
+    for node in _worst_first(longer, case.rationed & (longer > MOST_LONGER_DRY)):
+        yield case.model.node_ids[node], run.time[newly[:, node].argmax()], longer[node]
+
+
+def _receives_less(case: LoadCase, replay: Replay) -> Found:
+    for node in case.receiving:
+        was, now = (run.mean(run.outflow[:, node]) for run in (case.today, replay.run))
+        if now < RECEIVED_SHARE * was:
+            time = replay.run.time[replay.run.outflow[:, node].argmin()]
+            yield case.model.node_ids[node], time, was - now
+
+
+def _standby_started(case: LoadCase, replay: Replay) -> Found:
+    run, pumps = replay.run, case.standby_pumps
+    share = running_share(run, pumps)
+    for k in _worst_first(share, share > MOST_STANDBY_SHARE):
+        start = (run.status[:, pumps[k]] >= LinkStatus.OPEN).argmax()
+        yield case.model.link_ids[pumps[k]], run.time[start], share[k]
 
 
 def _too_fast(case: LoadCase, replay: Replay) -> Found:
@@ -114,7 +143,7 @@ def _halted(case: LoadCase, replay: Replay) -> Found:
 
 def _below(least: Floats, watched: Mask, case: LoadCase, run: Simulation) -> Found:
     """The lowest first."""
-    pressure = case.pressure(run)
+    pressure = case.supplied_pressure(run)
     lowest = pressure.min(axis=0)
     for node in _worst_first(-lowest, watched & (lowest < least - ROUNDING)):
         time = run.time[case.steps(run)][pressure[:, node].argmin()]
@@ -122,7 +151,7 @@ def _below(least: Floats, watched: Mask, case: LoadCase, run: Simulation) -> Fou
 
 
 def _below_minimum(case: LoadCase, replay: Replay) -> Found:
-    watched = case.served.copy()
+    watched = case.served | case.rationed
     watched[case.model.nodes_of(name for name, _ in case.options.junction_minimums)] = True
     return _below(case.required, watched, case, replay.run)
 
@@ -134,6 +163,13 @@ def _negative_pressure(case: LoadCase, replay: Replay) -> Found:
 def _cut_off(case: LoadCase, _: Replay) -> Found:
     for node in _worst_first(-case.lowest_today, ~case.supplied[: case.model.junctions]):
         yield case.model.node_ids[node], 0, 0
+
+
+def _rationed(case: LoadCase, _: Replay) -> Found:
+    today, dry = case.today, case.cut_off_today
+    seconds = today.seconds @ dry
+    for node in _worst_first(seconds, case.rationed & (seconds > 0)):
+        yield case.model.node_ids[node], today.time[dry[:, node].argmax()], seconds[node]
 
 
 def _unbalanced(_: LoadCase, replay: Replay) -> Found:
@@ -151,6 +187,9 @@ _RULES: dict[Kind, Callable[[LoadCase, Replay], Found]] = {
     Kind.NO_SUPPLY: _no_supply,
     Kind.LOW_PRESSURE: _low_pressure,
     Kind.LESS_DELIVERED: _less_delivered,
+    Kind.DRY_FOR_LONGER: _dry_for_longer,
+    Kind.RECEIVES_LESS: _receives_less,
+    Kind.STANDBY_STARTED: _standby_started,
     Kind.TOO_FAST: _too_fast,
     Kind.TANK_DRAWN_DOWN: _tank_drawn_down,
     Kind.TANK_RUNNING_DOWN: _tank_running_down,
@@ -158,6 +197,7 @@ _RULES: dict[Kind, Callable[[LoadCase, Replay], Found]] = {
     Kind.SUCTION: _suction,
     Kind.HALTED: _halted,
     Kind.CUT_OFF: _cut_off,
+    Kind.RATIONED: _rationed,
     Kind.BELOW_MINIMUM: _below_minimum,
     Kind.NEGATIVE_PRESSURE: _negative_pressure,
     Kind.UNBALANCED: _unbalanced,

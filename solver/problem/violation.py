@@ -11,6 +11,9 @@ class Kind(StrEnum):
     LOW_PRESSURE = "low pressure"  # below the floor
     NO_SUPPLY = "no supply"
     LESS_DELIVERED = "less delivered"  # the mean demand lost
+    DRY_FOR_LONGER = "dry for longer"  # the seconds added
+    RECEIVES_LESS = "receives less"  # the mean inflow that a reservoir loses
+    STANDBY_STARTED = "standby started"  # the share of the day that an idle pump runs
     TOO_FAST = "too fast"  # flow over the limit
     TANK_DRAWN_DOWN = "tank drawn down"  # level lost, or in a snapshot net inflow
     TANK_RUNNING_DOWN = "tank running down"  # the fall in its lowest level
@@ -25,6 +28,7 @@ class Kind(StrEnum):
     TOO_MANY_VALVES = "too many valves"  # how many too many
     # Today's network, by itself.
     CUT_OFF = "cut off"
+    RATIONED = "rationed"  # the seconds without water
     BELOW_MINIMUM = "below minimum"  # by how much
     NEGATIVE_PRESSURE = "negative pressure"  # below zero
     UNBALANCED = "unbalanced"
@@ -32,6 +36,7 @@ class Kind(StrEnum):
 
 
 PRESSURE = (Kind.NO_SUPPLY, Kind.LOW_PRESSURE)  # the two ways to lose the minimum
+SUPPLY = (Kind.DRY_FOR_LONGER, Kind.RECEIVES_LESS, Kind.STANDBY_STARTED)  # at another's cost
 
 
 @dataclass(frozen=True)

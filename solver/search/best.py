@@ -1,6 +1,8 @@
 """The default method: elastic outer approximation, then a search around the leaders."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import Protocol
 
 import numpy as np
@@ -29,11 +31,24 @@ _LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the wh
 class Referee(Protocol):
     """EPANET's word on a placement. Screening only estimates."""
 
-    def accepts(self, placement: Placement) -> bool:
-        """Whether it has settings that lower AZP and that `verify` finds no fault with."""
+    def replayed_azp(self, placement: Placement) -> float | None:
+        """Under its best settings. None if no settings both lower AZP and pass `verify`."""
 
     def misbehaving(self, placement: Placement) -> list[int]:
         """Its valves that EPANET finds in another state than screening does."""
+
+
+def best_method(
+    problem: Problem, views: list[ProblemArrays], referee: Referee, progress: Progress
+) -> Findings:
+    """A search on each view of the problem. Their leads take turns."""
+    first = BestMethod(problem, views[0], referee, progress).run()
+    others = [BestMethod(problem, view, referee, progress).run(seeded=False) for view in views[1:]]
+    leads = {}
+    for count in first.leads:
+        turns = zip_longest(*(each.leads[count] for each in (first, *others)))
+        leads[count] = list(dict.fromkeys(filter(None, chain.from_iterable(turns))))
+    return replace(first, leads=leads)
 
 
 class BestMethod:
@@ -48,7 +63,8 @@ class BestMethod:
         self._bests = [np.inf]  # after each piece of work
         self._failures = 0
 
-    def run(self) -> Findings:
+    def run(self, seeded: bool = True) -> Findings:
+        """`seeded` says whether the outer approximation is part of it."""
         progress, search, counts = self.progress, self.search, self.problem.valve_counts
         reduction = reduce_network(self.arrays, self.problem.options.elevation_threshold)
         sizes = len(self.arrays.network.links), len(reduction.arrays.network.links)
@@ -59,7 +75,7 @@ class BestMethod:
         progress.begin("First design")
         self._follow(search.grow())
         self._publish()
-        if sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
+        if seeded and sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
             progress.begin("Outer approximation")
             self.scorer.score(self._elastic_seeds(reduction))
         progress.begin("Search")
@@ -90,7 +106,7 @@ class BestMethod:
                 return
             if self.progress.expired(_TIME_SHARE if self._accepted else 1):
                 return
-            if self.referee.accepts(leaders[0]):
+            if self.referee.replayed_azp(leaders[0]) is not None:
                 self._accepted[leaders[0]] = confirm(leaders[0])
                 return
             self._failures += 1

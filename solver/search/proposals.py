@@ -29,6 +29,7 @@ _PROBES = 12
 _PER_SERIES = 2
 _SPARE_QUANTILES = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85)
 _VALVE_PRICES = (0.005, 0.03, 0.1, 0.25)  # the share of the network that a cut pipe must win
+_BATCH_NODES = 200  # a network with more has its minimum cuts found in several batches
 _WHOLE = 1_000_000  # maximum_flow needs whole numbers
 
 
@@ -103,14 +104,17 @@ def zone_cuts(
     outside, inside = inlet_nodes(network.ends, valves), outlet_nodes(network.ends, valves)
     order = np.argsort(spare)
     spots = np.searchsorted(arrays.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
+    costs = np.where(allowed[valves], np.array(_VALVE_PRICES)[:, None], 2.0)
+    levels = np.unique(np.maximum(spare[order[spots]], 0.5))
+    labels = np.full((len(levels), len(network.nodes)), size)
+    labels[:, :size] = np.where(spare >= levels[:, None], np.arange(size), size)
+    labels, costs = np.repeat(labels, len(costs), axis=0), np.tile(costs, (len(levels), 1))
     cuts = {}
-    for level in np.unique(np.maximum(spare[order[spots]], 0.5)):
-        label = np.append(
-            np.where(spare >= level, np.arange(size), size), [size] * len(network.nodes)
+    for batch in np.array_split(range(len(labels)), min(size // _BATCH_NODES + 1, len(labels))):
+        found = _heaviest_zones(
+            arrays.weight, labels[batch][:, inside], labels[batch][:, outside], costs[batch]
         )
-        for price in _VALVE_PRICES:
-            cost = np.where(allowed[valves], price, 2.0)
-            zones = _heaviest_zones(arrays.weight, label[inside], label[outside], cost)
+        for label, zones in zip(labels[batch], found, strict=True):
             fence = (zones[label[inside]] >= 0) & (zones[label[outside]] < 0)
             fenced = zones[label[inside[fence]]]
             for zone in np.flatnonzero(np.bincount(fenced) <= most):
@@ -124,19 +128,22 @@ def _heaviest_zones(weight: Floats, inside: Ints, outside: Ints, cost: Floats) -
     """Each junction's zone, or −1, for the most weight less the cost of the links that enter.
 
     That is a minimum cut. The label after the last junction stands for all that must stay outside.
+    Each row is a problem of its own. They share one graph, since a small one is all overhead.
     """
-    sink, source = len(weight), len(weight) + 1
-    real = inside != sink
-    members = np.unique(inside[real])
-    tails = np.append(inside[real], [source] * len(members)).astype(np.int32)
-    heads = np.append(outside[real], members).astype(np.int32)
-    capacity = (np.append(cost[real], weight[members]) * _WHOLE).astype(np.int32) + 1
+    size, count = len(weight), len(cost)
+    sink, source = size * count, size * count + 1
+    first, real = size * np.arange(count)[:, None], inside != size
+    inside, outside = (first + inside)[real], np.where(outside == size, sink, first + outside)[real]
+    members = np.unique(inside)
+    tails = np.append(inside, np.full(len(members), source)).astype(np.int32)
+    heads = np.append(outside, members).astype(np.int32)
+    capacity = (np.append(cost[real], weight[members % size]) * _WHOLE).astype(np.int32) + 1
     graph = csr_array((capacity, (tails, heads)), shape=(source + 1, source + 1))
     residual = graph - maximum_flow(graph, source, sink).flow
     reached = breadth_first_order(residual > 0, source, return_predecessors=False)[1:]
-    zones = np.full(source, -1)
+    zones = np.full(sink, -1)
     zones[reached] = connected_components(graph[reached][:, reached], directed=False)[1]
-    return zones
+    return np.column_stack([zones.reshape(count, size), np.full(count, -1)])
 
 
 def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:

@@ -14,7 +14,7 @@ from solver.problem.candidates import Placement, inlet_nodes, is_backward, link_
 from solver.problem.network import Network
 from solver.problem.problem import Problem
 
-_NEAR_SUCTION = 5.0  # metres at a valve's outlet
+NEAR_SUCTION = 5.0  # metres at a valve's outlet
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +23,19 @@ class FirstSettings:
     patched: PatchedModel
     needed: Floats  # (valve, period): the lowest setting that would do
     importance: Floats  # each valve's mean flow
+    keep_thresholds: bool  # whether tuning takes the thresholds of controls and rules as limits
+
+    def is_like(self, other: "FirstSettings") -> bool:
+        same = self.design.new_pipes == other.design.new_pipes
+        return same and np.allclose(self.needed, other.needed, atol=0.01)
 
 
 def first_settings(
-    problem: Problem, network: Network, placement: Placement, screened: Screened
+    problem: Problem,
+    network: Network,
+    placement: Placement,
+    screened: Screened,
+    keep_thresholds: bool,
 ) -> FirstSettings | None:
     """None if every valve would be idle."""
     model, periods, point = problem.model, problem.periods, screened.point
@@ -48,7 +57,7 @@ def first_settings(
             ahead = (
                 point.head[:, inlet_nodes(network.ends, valve)] - loss - upstream.elevation(model)
             )
-            if not ahead[steps].min() < min(_NEAR_SUCTION, outlet[steps].min()):
+            if not ahead[steps].min() < min(NEAR_SUCTION, outlet[steps].min()):
                 action, outlet = upstream, ahead
         wanted = np.where(flowing, outlet + 0.5 * (loss < 0.002), outlet - 2).clip(0)
         wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))
@@ -61,7 +70,7 @@ def first_settings(
         return None
     design = Design(tuple(actions))
     patched = PatchedModel(problem.file, model, design)
-    return FirstSettings(design, patched, np.array(needed), np.array(importance))
+    return FirstSettings(design, patched, np.array(needed), np.array(importance), keep_thresholds)
 
 
 def _by_period(wanted: Floats, flowing: Mask, period: Ints, count: int) -> Floats:

@@ -8,8 +8,10 @@ from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Ints, Mask
 from solver.epanet.simulation import Simulation
+from solver.hydraulics.problem_arrays import RECEIVED_AIM
 from solver.hydraulics.sensitivity import Sensitivity
 from solver.problem.load_case import LoadCase
+from solver.problem.supply import spill
 
 _PENALTY = 100.0  # for each metre that a row lacks, against a metre of AZP all day
 _NO_EFFECT = 1e-3
@@ -42,6 +44,7 @@ class SettingsProgram:
         self._keep_valves_regulating()
         for each in replays:
             self._keep_tanks(each, tank_share)
+            self._keep_reservoirs_receiving(each)
 
     def solve(self) -> Floats:
         """Start with no pressure rows, and add each step's worst until none is broken."""
@@ -93,8 +96,10 @@ class SettingsProgram:
         """A level falls by the inflow lost before the end, or before the tank is at its lowest."""
         model, run = each.case.model, each.run
         room = share * each.case.tank_allowance() - each.case.tank_losses(run)
+        per_inflow = 1.0 if len(run.time) == 1 else 1 / model.tank_area[model.tanks]
+        room += run.seconds @ spill(model, run) * per_inflow  # what overflows is not missed
         for k, tank in enumerate(model.tanks):
-            inflow = each.response.tank_inflow[:, :, k]
+            inflow = each.response.inflow[:, :, k]
             snapshot = len(run.time) == 1
             rise = inflow if snapshot else inflow * run.seconds[:, None] / model.tank_area[tank]
             scale = 1 / max(each.case.tank_allowance()[k], 1e-9)
@@ -103,6 +108,17 @@ class SettingsProgram:
                 row = scale * self._by_group(each, rise * until[:, None]).reshape(1, -1)
                 if np.abs(row).sum() > _NO_EFFECT:
                     self._add_rows(csr_array(row), np.array([scale * left]), 0.1 * _PENALTY)
+
+    def _keep_reservoirs_receiving(self, each: Linearised) -> None:
+        case, run = each.case, each.run
+        shares = run.seconds / run.seconds.sum()
+        for k, node in enumerate(case.receiving, len(case.model.tanks)):
+            today = case.today.mean(case.today.outflow[:, node])
+            scale = 1 / ((1 - RECEIVED_AIM) * today)
+            row = scale * self._by_group(each, each.response.inflow[:, :, k] * shares[:, None])
+            left = scale * (run.mean(run.outflow[:, node]) - RECEIVED_AIM * today)
+            if np.abs(row).sum() > _NO_EFFECT:
+                self._add_rows(csr_array(row.reshape(1, -1)), np.array([left]), 0.1 * _PENALTY)
 
     def _by_group(self, each: Linearised, by_step: Floats) -> Floats:
         totals = np.zeros(self._shape)

@@ -1,64 +1,36 @@
 """EPANET replays a design, a linear program corrects it, and so on."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.design.control import Control
-from solver.design.design import Design
 from solver.design.replay import Replay, ValveStates
-from solver.epanet.simulation import DRY_HEAD, Conditions
-from solver.errors import SimulationError
+from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.sensitivity import sensitivity
-from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
-from solver.problem.verify import verify
-from solver.problem.violation import Violation
 from solver.progress import Progress
+from solver.settings.bisection import bisect
 from solver.settings.first import FirstSettings
 from solver.settings.linear_program import Linearised, SettingsProgram
+from solver.settings.replayer import QUICK, Iterate, Replayer
 
-_SMALL = 50_000  # steps times links: a replay so quick that more can be spent
 _ROUNDS = 12
 _PATIENCE = 5  # rounds without a better design
 _CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
 _CLEARLY_OPEN = 0.5
 _UPSET = 5.0  # metres of new shortfall
 _UPSETS = 2
+_GAP = 0.05  # of the gain in AZP
 _BACK_OFF = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """A design on the way, and what its replays say."""
-
-    design: Design
-    settings: Floats  # (valve, group)
-    azp: float
-    lack: Floats  # the worst shortfall of pressure in each group
-    violations: list[Violation]
-
-    @property
-    def shortfall(self) -> float:
-        return float(self.lack.max())
-
-    @property
-    def merit(self) -> float:
-        """Pressure taken from inside the tolerance is no gain."""
-        return max(self.azp, 0) + 3 * max(self.shortfall - 0.006, 0)
-
-
-class Tuner:
-    """Settings are (valve, group). The control says which group each period of the day is in."""
-
+class Tuner(Replayer):
     def __init__(
         self, problem: Problem, first: FirstSettings, control: type[Control], tank_share: float
     ) -> None:
-        self.problem, self.first = problem, first
-        self.control, self.tank_share = control, tank_share
-        self.groups = control.period_groups(first.needed, first.importance)
-        self.tried: list[Iterate] = []
+        groups = control.period_groups(first.needed, first.importance)
+        super().__init__(problem, first.design, first.patched, control, groups)
+        self.first, self.tank_share = first, tank_share
 
     def tune(self, progress: Progress) -> list[Iterate]:
         """Every acceptable design met on the way, best first."""
@@ -68,9 +40,9 @@ class Tuner:
         )
         reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
         size = sum(case.today.flow.size for case in self.problem.cases)
-        rounds, upsets = (_ROUNDS, _UPSETS) if size > _SMALL else (2 * _ROUNDS, 3 * _UPSETS)
+        rounds, upsets = (_ROUNDS, _UPSETS) if size > QUICK else (2 * _ROUNDS, 3 * _UPSETS)
         for round_number in range(rounds):
-            replays = self._replay(settings)
+            replays = self.replay(settings)
             if (self.accepted() or round_number >= 3) and progress.expired():
                 break
             if replays is None or self._upset():
@@ -93,6 +65,10 @@ class Tuner:
                 reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach), reach)
             settings, last_move = moved, move
         self._back_off(progress)
+        if (
+            self.first.keep_thresholds
+        ):  # else what fails is, most likely, a control that has tripped
+            self._close_gap(progress)
         return self.accepted()
 
     def _upset(self) -> bool:
@@ -100,14 +76,9 @@ class Tuner:
         before = min((each.shortfall for each in self.tried[:-1]), default=-DRY_HEAD)
         return self.tried[-1].shortfall > min(before + _UPSET, -DRY_HEAD)
 
-    def accepted(self) -> list[Iterate]:
-        return sorted(
-            (each for each in self.tried if not each.violations), key=lambda each: each.merit
-        )
-
     def _back_off(self, progress: Progress) -> None:
         """Raise the best design that failed, until it holds or is no longer the best."""
-        failed = [each for each in self.tried if each.violations and each.shortfall < -DRY_HEAD]
+        failed = [each for each in self.tried if each.violations and not each.has_collapsed]
         if not failed:
             return
         latest = min(failed, key=lambda each: each.merit)
@@ -116,27 +87,28 @@ class Tuner:
             if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
                 return
             settings = latest.settings + 1.2 * latest.lack + rise
-            if self._replay(settings) is not None and self.tried[-1].shortfall < -DRY_HEAD:
+            if self.replay(settings) is not None and not self.tried[-1].has_collapsed:
                 latest = self.tried[-1]
 
-    def _replay(self, settings: Floats) -> list[Replay] | None:
-        """In every load case that must hold."""
-        problem, settings = self.problem, np.round(settings, 4)
-        controls = (self.control.by_period(problem.periods, row[self.groups]) for row in settings)
-        design, patched = self.first.design.with_controls(controls), self.first.patched
-        try:
-            replays = [patched.replay(design, _impatient(case)) for case in problem.cases]
-        except SimulationError:
-            return None
-        violations, lack = [], np.zeros(settings.shape[1])
-        for case, replay in zip(problem.cases, replays, strict=True):
-            violations += verify(case, replay)
-            groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
-            np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
-        self.tried.append(
-            Iterate(design, settings, problem.mean_azp(replays[0].run), lack, violations)
-        )
-        return replays
+    def _close_gap(self, progress: Progress) -> None:
+        """Bisect where a much lower design failed, for a cause that slopes do not see."""
+        failed = [each for each in self.tried if each.violations]
+        if not failed or progress.expired():
+            return
+        failing = min(failed, key=lambda each: each.merit)
+        holding = next((each for each in self.accepted()), None)
+        if holding is None:
+            model, today = self.problem.model, self.problem.today
+            above_all = today.head.max() - min(a.elevation(model) for a in self.design.actions)
+            holding = self.at(np.maximum(failing.settings, above_all))
+        if not holding or holding.violations:
+            return
+        gain = self.problem.azp_today - holding.azp
+        lower = (holding.settings - failing.settings).mean()
+        if (lower if failing.has_collapsed else holding.azp - failing.merit) > max(
+            _GAP * gain, 0.05
+        ):
+            bisect(self, failing.settings, holding)
 
     def _adjust(
         self, settings: Floats, replays: list[Replay], reach: Floats
@@ -150,7 +122,9 @@ class Tuner:
         linearised = []
         by_case = np.split(active, np.cumsum([len(run.time) for run in runs])[:-1])
         for case, replay, group, on in zip(problem.cases, replays, groups, by_case, strict=True):
-            response = sensitivity(self.first.patched, case, replay, problem.weight, on)
+            response = sensitivity(
+                self.patched, case, replay, problem.weight, on, self.first.keep_thresholds
+            )
             linearised.append(Linearised(case, replay.run, group, on, response))
         acting = np.zeros(settings.shape, bool)
         np.logical_or.at(acting.T, np.concatenate(groups), active)
@@ -170,12 +144,6 @@ class Tuner:
                 slow = state.velocity[step] < 0.02
                 moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
         return moved.clip(0), -float((program.cost * change).sum())
-
-
-def _impatient(case: LoadCase) -> Conditions:
-    if case.today.flow.size <= _SMALL:
-        return case.conditions
-    return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)
 
 
 def _operating_points(

@@ -48,7 +48,7 @@ def test_every_slope_agrees_with_epanets_finite_difference(source, outlets, opti
             (slopes.rows[:, 1 + valve], above.rows[:, 0], below.rows[:, 0]),
             (slopes.valve_rows[:, 1 + valve], above.valve_rows[:, 0], below.valve_rows[:, 0]),
             (
-                1e3 * slopes.tank_inflow[:, valve],
+                1e3 * slopes.inflow[:, valve],
                 *(1e3 * run.outflow[:, problem.model.tanks] for run in (up, down)),
             ),
         ):

@@ -1,0 +1,61 @@
+"""Who has water in a run, which reservoirs take it in, and how long pumps run."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from solver.arrays import Floats, Ints, Mask
+from solver.epanet.model import Model, NodeKind
+from solver.epanet.simulation import LinkStatus, Simulation
+
+_TRICKLE = 1e-4  # m³/s: a reservoir that gives no more than this is not a source
+_LEAST_RECEIVED = 9e-4  # of all demand
+_MOST_LAYOUTS = 64
+_FED: WeakKeyDictionary[Model, dict[bytes, Mask]] = WeakKeyDictionary()  # by which links are open
+
+
+def fed_nodes(model: Model, usable: Mask) -> Mask:
+    """The nodes with a path to a reservoir or tank along the usable links."""
+    count = len(model.node_ids)
+    graph = coo_array((np.ones(usable.sum()), tuple(model.ends[usable].T)), shape=(count, count))
+    part = connected_components(graph, directed=False)[1]
+    return np.isin(part, part[model.junctions :])
+
+
+def fed_by_step(model: Model, run: Simulation) -> Mask:
+    """(step, node)."""
+    known, rows = _FED.setdefault(model, {}), []
+    if len(known) > _MOST_LAYOUTS:
+        known.clear()
+    for usable in run.status >= LinkStatus.OPEN:
+        if (fed := known.get(key := usable.tobytes())) is None:
+            fed = known[key] = fed_nodes(model, usable)
+        rows.append(fed)
+    return np.array(rows)
+
+
+def cut_off(model: Model, run: Simulation) -> Mask:
+    """(step, node): a customer wants water, and has no open path to a source."""
+    return run.wants_water & ~fed_by_step(model, run)
+
+
+def receiving_reservoirs(model: Model, run: Simulation) -> Ints:
+    """Those that take water in all day, as an export to another zone does."""
+    reservoirs = np.flatnonzero(model.node_kind == NodeKind.RESERVOIR)
+    inflow, demand = run.outflow[:, reservoirs], run.mean(run.delivered.clip(0).sum(axis=1))
+    takes = run.mean(inflow) > max(_LEAST_RECEIVED * demand, 1e-7)
+    return reservoirs[takes & (inflow > -_TRICKLE).all(axis=0)]
+
+
+def running_share(run: Simulation, pumps: Ints) -> Floats:
+    """Of the day, for each pump."""
+    return run.mean(run.status[:, pumps] >= LinkStatus.OPEN)
+
+
+def spill(model: Model, run: Simulation) -> Floats:
+    """(step, tank): the inflow that a full tank loses over its overflow."""
+    tanks = model.tanks
+    full = run.head[:, tanks] > model.elevation[tanks] + model.level_range[tanks, 1] - 1e-4
+    return run.outflow[:, tanks].clip(0) * full

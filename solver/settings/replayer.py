@@ -1,0 +1,136 @@
+"""One set of valves, replayed under one setting after another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.assessment.acceptance import verify_whole_run
+from solver.design.control import Control
+from solver.design.design import Design
+from solver.design.replay import PatchedModel, Replay
+from solver.epanet.simulation import DRY_HEAD, Conditions
+from solver.errors import SimulationError
+from solver.problem.load_case import LoadCase
+from solver.problem.problem import Problem
+from solver.problem.supply import running_share
+from solver.problem.verify import verify
+from solver.problem.violation import Violation
+
+QUICK = 50_000  # steps times links: a replay so quick that more can be spent
+_ON_THE_LIMIT = 0.006  # metres below a minimum that are rounding, and no gain
+_LEAST_DELIVERED = 0.9999
+_MOST_LOAD = 1.002  # of a pipe's limit
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A design on the way, and what its replays say."""
+
+    design: Design
+    patched: PatchedModel
+    groups: Ints  # each period's
+    settings: Floats  # (valve, group)
+    azp: float
+    lack: Floats  # the worst shortfall of pressure in each group
+    violations: list[Violation]
+    strained: bool  # demand or velocity is past its limit, if only by what `verify` lets pass
+    standby: float  # the share of the day that pumps run which are idle today
+    acting: Mask  # by valve: it is not wide open throughout
+
+    @property
+    def shortfall(self) -> float:
+        return float(self.lack.max())
+
+    @property
+    def has_collapsed(self) -> bool:
+        """Some junction has lost its supply, so its pressures and AZP mean nothing."""
+        return self.shortfall >= -DRY_HEAD
+
+    @property
+    def merit(self) -> float:
+        """Pressure taken from inside the tolerance is no gain."""
+        return max(self.azp, 0) + 3 * max(self.shortfall - _ON_THE_LIMIT, 0)
+
+    @property
+    def holds(self) -> bool:
+        """It keeps the limits themselves, and not just their tolerances."""
+        return not (self.violations or self.strained) and self.shortfall <= _ON_THE_LIMIT
+
+
+class Replayer:
+    """Settings are (valve, group), and `groups` says which group each period of the day is in.
+
+    With `whole_run`, a design that passes its load cases must pass that check too.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        design: Design,
+        patched: PatchedModel,
+        control: type[Control],
+        groups: Ints,
+        whole_run: bool = False,
+    ) -> None:
+        self.problem, self.design, self.patched = problem, design, patched
+        self.control, self.groups, self.whole_run = control, groups, whole_run
+        self.tried: list[Iterate] = []
+        self.replays = 0
+
+    def accepted(self) -> list[Iterate]:
+        """Best first."""
+        return sorted((e for e in self.tried if not e.violations), key=lambda each: each.merit)
+
+    def at(self, settings: Floats) -> Iterate | None:
+        """None if EPANET cannot solve it."""
+        return self.tried[-1] if self.replay(settings) else None
+
+    def replay(self, settings: Floats) -> list[Replay] | None:
+        """In every load case that must hold. Adds to `tried`, unless EPANET cannot solve it."""
+        problem, settings = self.problem, np.round(settings, 4)
+        controls = (self.control.by_period(problem.periods, row[self.groups]) for row in settings)
+        design = self.design.with_controls(controls)
+        self.replays += 1
+        try:
+            replays = [self.patched.replay(design, _impatient(case)) for case in problem.cases]
+        except SimulationError:
+            return None
+        violations, lack, strained = [], np.zeros(settings.shape[1]), False
+        for case, replay in zip(problem.cases, replays, strict=True):
+            violations += verify(case, replay)
+            groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
+            np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
+            strained |= _is_strained(case, replay)
+        if self.whole_run and not violations:
+            violations = verify_whole_run(problem, self.patched, design)
+        day, valves = replays[0].run, [replay.valves for replay in replays]
+        self.tried.append(
+            Iterate(
+                design,
+                self.patched,
+                self.groups,
+                settings,
+                azp=problem.mean_azp(day),
+                lack=lack,
+                violations=violations,
+                strained=strained,
+                standby=float(running_share(day, problem.day.standby_pumps).sum()),
+                acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
+            )
+        )
+        return replays
+
+
+def _is_strained(case: LoadCase, replay: Replay) -> bool:
+    run = replay.run
+    if (np.abs(run.flow[run.live]) > _MOST_LOAD * case.max_flow).any():
+        return True
+    driven = bool(case.model.pressure_driven)
+    return driven and case.delivered(run) < _LEAST_DELIVERED * case.delivered(case.today)
+
+
+def _impatient(case: LoadCase) -> Conditions:
+    if case.today.flow.size <= QUICK:
+        return case.conditions
+    return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)

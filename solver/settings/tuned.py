@@ -1,0 +1,181 @@
+"""A placement's or a design's best settings. Each is tuned once, and always to the same end."""
+
+import threading
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from solver.assessment.acceptance import verify_whole_run
+from solver.design.controls import CONTROLS, Scheduled
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
+from solver.errors import SimulationError
+from solver.hydraulics.newton import Point
+from solver.hydraulics.problem_arrays import TANK_ROOM, ProblemArrays
+from solver.hydraulics.sampling import Sample, representative_steps
+from solver.hydraulics.screening import Screened, Screener
+from solver.hydraulics.today import without_thresholds
+from solver.problem.candidates import Placement, link_of
+from solver.problem.problem import Problem
+from solver.problem.thresholds import has_crossed
+from solver.problem.violation import Kind, Violation
+from solver.progress import Progress
+from solver.search.beam import WORTHWHILE
+from solver.settings.bisection import descend
+from solver.settings.first import FirstSettings, first_settings
+from solver.settings.replayer import Iterate, Replayer
+from solver.settings.tuning import Tuner
+
+_TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
+
+
+def rank(iterate: Iterate) -> float:
+    """Among accepted designs. One more valve must gain something."""
+    return iterate.azp + WORTHWHILE * len(iterate.design.new_pipes)
+
+
+def best_unlike(designs: list[Iterate], count: int) -> list[Iterate]:
+    """The best few, no two on the same pipes."""
+    unlike: dict[frozenset[str], Iterate] = {}
+    for each in sorted(designs, key=rank):
+        unlike.setdefault(frozenset(each.design.new_pipes), each)
+    return list(unlike.values())[:count]
+
+
+class TunedDesigns:
+    def __init__(self, problem: Problem, arrays: ProblemArrays, progress: Progress) -> None:
+        self.problem, self.progress = problem, progress
+        # A control's threshold is a limit to keep. Crossing it may do no harm, so try that too.
+        self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
+        self.refusals: list[Violation] = []
+        self.designs: dict[tuple[Placement, str], Iterate | None] = {}
+        self._screeners = [Screener(view) for view in self.views]
+        self._day = Sample.everything(arrays.loading)
+        self._lock, self._best = threading.Lock(), problem.azp_today
+        self._firsts, self.under = cache(self._first_settings), cache(self._under)
+        self.lowered = cache(self._lowered)
+
+    def of(self, placement: Placement, control: str) -> Iterate | None:
+        if (placement, control) not in self.designs:
+            tuned = filter(None, (self._tune(first, control) for first in self._firsts(placement)))
+            self.designs[placement, control] = min(tuned, key=rank, default=None)
+        return self.designs[placement, control]
+
+    def announce(self, found: Iterate | None) -> Iterate | None:
+        """Tell the run's listener, if it is the best so far. It must be a possible answer."""
+        with self._lock:
+            if found and rank(found) < self._best:
+                self._best, design = rank(found), found.design
+                text = design.inp(self.problem.file, self.problem.model)
+                self.progress.accept(text, design.new_pipes, found.azp)
+        return found
+
+    def replayed_azp(self, placement: Placement) -> float | None:
+        found = self.announce(self.of(placement, self.problem.options.control))
+        return found.azp if found else None
+
+    def misbehaving(self, placement: Placement) -> list[int]:
+        """The valves through which EPANET sends nothing like the flow that screening expects.
+
+        It can settle on another state than ours, as when a PRV starves a constant-power pump.
+        """
+        first, network = next(iter(self._firsts(placement)), None), self.views[0].network
+        if first is None:
+            return []
+        try:
+            whole = first.patched.replay(first.design, self.problem.day.conditions).whole
+        except SimulationError:
+            return []
+        links = network.local(self.problem.model.links_of(a.link for a in first.design.actions))
+        screened = _screened(self._screeners[0], placement, self._day)
+        expected = self._day.shares @ np.abs(screened.point.flow[:, links])
+        error = np.abs(whole.mean(whole.flow[:, first.patched.valves]) - expected)
+        wrong = links[error > 0.8 * expected + 0.01 * network.area[links]]
+        return [valve for valve in placement if link_of(valve) in wrong]
+
+    def promise(self, placement: Placement) -> float:
+        """Screening's estimate of the most that any settings can do."""
+        sample = representative_steps(self.views[0].loading, 24)
+        return float(_screened(self._screeners[-1], placement, sample, 25).azp @ sample.shares)
+
+    def _first_settings(self, placement: Placement) -> list[FirstSettings]:
+        """One for each view in which the valves would be set differently."""
+        firsts: list[FirstSettings] = []
+        for screener in self._screeners:
+            screened, keep = (
+                _screened(screener, placement, self._day),
+                screener is self._screeners[0],
+            )
+            first = first_settings(self.problem, screener.network, placement, screened, keep)
+            if first and not any(first.is_like(other) for other in firsts):
+                firsts.append(first)
+        return firsts
+
+    def _under(self, start: Iterate, control: str) -> Iterate | None:
+        """A design's valves, tuned from its own settings under any kind of control."""
+        if control != Scheduled.kind and start.groups.max() == 0 and len(start.groups) > 1:
+            # One setting all day does not say when a lower one would do.
+            start = self.under(start, Scheduled.kind) or start
+        problem = self.problem
+        replay = start.patched.replay(start.design, problem.day.conditions)
+        first = FirstSettings(
+            start.design,
+            start.patched,
+            needed=start.settings[:, start.groups],
+            importance=replay.whole.flow[:, start.patched.valves].mean(axis=0).clip(0) + 1e-6,
+            keep_thresholds=not has_crossed(problem.model, problem.today, replay.run),
+        )
+        return self._tune(first, control)
+
+    def _lowered(self, start: Iterate, control: str) -> Iterate:
+        """As far as replays alone can take it, under a control for which its own may stand in."""
+        kind, groups, settings = CONTROLS[control], start.groups, start.settings
+        if start.design.actions[0].control.kind != control:
+            groups = (self.under(start, control) or start).groups
+            periods = np.unique(groups, return_index=True)[1]
+            settings = start.settings[:, start.groups][:, periods]
+        replayer = Replayer(self.problem, start.design, start.patched, kind, groups, whole_run=True)
+        same = replayer.at(settings)
+        if not same or same.violations:
+            return start
+        lower = descend(replayer, same, lambda: not self.progress.expired(0.9))
+        return min(start, self._without_open_valves(lower), key=rank)
+
+    def _tune(self, first: FirstSettings, control: str) -> Iterate | None:
+        problem = self.problem
+        for share in _TANK_SHARES:
+            tuner = Tuner(problem, first, CONTROLS[control], share)
+            accepted = tuner.tune(self.progress)
+            violations = tuner.tried[0].violations if tuner.tried and not accepted else []
+            gaining = [each for each in accepted if each.azp < problem.azp_today - WORTHWHILE]
+            for each in gaining[:2]:
+                if not (violations := verify_whole_run(problem, first.patched, each.design)):
+                    return self._without_open_valves(each)
+            self.refusals += violations[:1]
+            sinking = violations and violations[0].kind == Kind.TANK_RUNNING_DOWN
+            if not sinking or self.progress.expired():
+                break
+        return None
+
+    def _without_open_valves(self, found: Iterate) -> Iterate:
+        """A new valve that ends up wide open all day is not worth buying."""
+        actions = found.design.actions
+        kept = [k for k, action in enumerate(actions) if found.acting[k] or not action.is_new]
+        if len(kept) in (0, len(actions)):
+            return found
+        design = replace(found.design, actions=tuple(actions[k] for k in kept))
+        fewer = _resumed(self.problem, design, found).at(found.settings[kept])
+        return min(found, fewer, key=rank) if fewer and not fewer.violations else found
+
+
+def _resumed(problem: Problem, design: Design, like: Iterate) -> Replayer:
+    patched, control = PatchedModel(problem.file, problem.model, design), design.actions[0].control
+    return Replayer(problem, design, patched, type(control), like.groups, whole_run=True)
+
+
+def _screened(
+    screener: Screener, placement: Placement, sample: Sample, iterations: int = 15
+) -> Screened:
+    start = Point.simulated(screener.arrays.loading, sample.steps)
+    return screener.settle(start, np.tile(placement, (len(sample.steps), 1)), iterations)
