@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import re
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,13 +15,16 @@ from cli import commands
 from server.queue import RunLimits
 from solver.errors import InputError
 from solver.options import DEFAULTS, SPECS
-from solver.quantities import SUFFIXES
+from solver.quantities import Expected, Notation, parse_quantity
+from solver.unit_names import USUAL_UNITS
 
 _INSPECT_OPTIONS = ("min_pressure", "margin", "weights", "connections", "zone_tag", "zone")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if re.match(r"unrecognized arguments: [^-]", message):
+            message += '. Quote a value that has a space, as in "20 psi"'
         raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
 
 
@@ -83,14 +88,14 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--demo", action="store_true", help="Examples only, with short runs.")
     serve.add_argument("--queue", type=int, default=RunLimits.queue, help="The most runs in hand.")
     serve.add_argument(
-        "--max-time", type=float, default=RunLimits.seconds, help="Seconds for a run."
+        "--max-time", type=_number("time"), default=RunLimits.seconds, help="Seconds for a run."
     )
 
     worker = command("worker", _work, "Run scenarios for a server that has a broker.")
     for each, at_once in ((serve, RunLimits.at_once), (worker, 1)):
         each.add_argument("--at-once", type=int, default=at_once, help="Runs at the same time.")
         each.add_argument(
-            "--max-memory", type=float, default=RunLimits.memory / 1e9, help="GB for a run."
+            "--max-memory", type=_number(None), default=RunLimits.memory / 1e9, help="GB for a run."
         )
     data = Path(os.environ.get("VALVEPLAN_DATA") or user_data_path("valveplan", appauthor=False))
     broker = os.environ.get("VALVEPLAN_BROKER", "")
@@ -100,6 +105,16 @@ def _parser() -> argparse.ArgumentParser:
         )
         each.add_argument("--broker", default=broker, help="redis://… (or VALVEPLAN_BROKER).")
     return parser
+
+
+def _number(kind: str | None) -> Callable[[str], float]:
+    def number(text: str) -> float:  # argparse puts this name in its message
+        try:
+            return float(text)
+        except ValueError:
+            return parse_quantity(text, Expected(kind), Notation())
+
+    return number
 
 
 def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
@@ -119,7 +134,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
         elif spec.kind == "table":
             how = {"metavar": "FILE.csv"}
         elif spec.kind != "text":
-            unit = " " + next(iter(SUFFIXES[spec.unit])) if spec.unit else ""
+            unit = " " + USUAL_UNITS[spec.unit][0] if spec.unit else ""
             text += f" Default: {default if spec.choices else f'{default:g}'}{unit}."
         flag = "--" + name.replace("_", "-")
         groups[spec.group].add_argument(flag, default=argparse.SUPPRESS, help=text, **how)

@@ -6,11 +6,12 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, State, callback, dcc, html, set_props
 
 from pages.shared import bounds, form, runs, widgets
+from pages.shared.element import own_minimum
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, pressed
 from server.context import Context, Query
 from solver.errors import InputError
-from solver.options import SPECS, checked
+from solver.options import SPECS
 
 _TITLES = {
     "Service": "Service to customers",
@@ -82,7 +83,7 @@ def edit_from_map(
 ) -> None:
     do, name = pressed()
     if do == "minimum":
-        pressure = checked("min_pressure", f"{typed[0]}{Context.of(query).units.label('pressure')}")
+        pressure = own_minimum(typed[0], Context.of(query).units)
         set_props(
             form.part("table", "junction_minimums"),
             {"data": [*(dict(minimums) | {name: pressure}).items()]},

@@ -27,6 +27,7 @@ from server.context import Context, Query, last
 from server.deployment import deployment
 from solver.errors import counted, listing
 from solver.hydraulics.reduction import Rule
+from solver.options import checked
 from solver.storage.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
 
 _RULES = {
@@ -50,7 +51,8 @@ def _label(context: Context, threshold: float) -> str:
 def layout(context: Context, query: Query) -> Component:
     thresholds, chosen = _thresholds(context), context.options.elevation_threshold
     with suppress(ValueError):
-        chosen = thresholds[thresholds.index(float(last(query, "threshold")))]
+        asked = checked("elevation_threshold", last(query, "threshold"))
+        chosen = thresholds[thresholds.index(asked)]
     slider = dmc.Slider(
         id="threshold",
         value=thresholds.index(chosen),

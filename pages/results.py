@@ -8,10 +8,11 @@ from dash import ALL, Input, Output, State, callback, clientside_callback, dcc, 
 
 from pages.result_tabs import TABS
 from pages.shared import bounds, runs, widgets
+from pages.shared.element import own_minimum
 from pages.shared.map import critical_mark, network_map, valve_marks
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context, Query, last
-from solver.options import Options, checked
+from solver.options import Options
 from solver.reports import sentences
 from solver.result import Result
 
@@ -106,7 +107,7 @@ def what_if(result: Result, do: str, about: str) -> Options:
 def try_what_if(_: Any, typed: list[Any], query: str) -> None:
     (do, about), context = pressed(), Context.of(query)
     if do == "minimum":
-        pressure = checked("min_pressure", f"{typed[0]}{context.units.label('pressure')}")
+        pressure = own_minimum(typed[0], context.units)
         minimums = dict(context.options.junction_minimums) | {about: pressure}
         runs.launch(
             context, replace(context.options, junction_minimums=tuple(minimums.items())), "results"

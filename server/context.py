@@ -44,7 +44,8 @@ class Context:
             network = open_network(last(given, "network"))
         else:
             network = example_network(store, example or DEFAULT_EXAMPLE)
-        return cls(network, options_in(given), None, system)
+        units = store.baseline(network.id).model.units
+        return cls(network, options_in(given, units), None, system)
 
     def or_stored(self) -> "Context":
         """With the scenario that already answers these options, if there is one."""
@@ -127,7 +128,7 @@ def option_pairs(options: Options) -> list[tuple[str, str]]:
     return pairs
 
 
-def options_in(query: Query) -> Options:
+def options_in(query: Query, units: Units) -> Options:
     values: dict[str, Any] = {}
     for name in SPECS.keys() & query.keys():
         if SPECS[name].kind == "table":
@@ -136,7 +137,7 @@ def options_in(query: Query) -> Options:
             is_list = SPECS[name].kind in ("pipes", "junctions")
             values[name] = every(query, name) if is_list else last(query, name)
     try:
-        return Options(**values)
+        return Options.from_values(values, units)
     except InputError as error:
         raise InputError(f"A setting in this link is wrong. {error}") from None
 

@@ -1,12 +1,14 @@
 """Every option, declared once. The command, the form and the link are made from these."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from solver.errors import InputError
-from solver.quantities import SUFFIXES, parse_quantity
+from solver.quantities import AmbiguousError, Expected, Notation, UnitError, parse_quantity
+from solver.unit_names import USUAL_UNITS
 from solver.units import Units
 
 Ids = tuple[str, ...]
@@ -24,16 +26,23 @@ class Spec:
     # If not, stored designs are reused when it differs. A flag's name means "when that is on".
     changes_design: bool | str
     unit: str | None = None
+    measure: str | None = None  # of a number with no unit: money, price, years, factor or count
     low: float = 0.0
     high: float = math.inf
     choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
 
+    @property
+    def expected(self) -> Expected:
+        return Expected(self.unit or self.measure, self.low, self.high, self.kind == "count")
+
     def span(self, units: Units | None = None) -> str:
         if self.unit is None:
-            return f"from {self.low:,.10g} to {self.high:,.10g}"
-        label, size = units.of(self.unit) if units else (next(iter(SUFFIXES[self.unit])), 1.0)
+            return f"from {self.low:,.15g} to {self.high:,.15g}"
+        return self.span_in(*units.of(self.unit) if units else (USUAL_UNITS[self.unit][0], 1.0))
+
+    def span_in(self, unit: str, size: float) -> str:
         low, high = (float(f"{limit / size:.4g}") for limit in (self.low, self.high))
-        return f"from {low:,.10g} to {high:,.10g} {label}"
+        return f"from {low:,.10g} to {high:,.10g} {unit}"
 
 
 def _option(default: Any, label: str, group: str, kind: str, help: str, **more: Any) -> Any:
@@ -47,7 +56,8 @@ class Options:
 
     valves: int = _option(
         3, "New valves", "Scheme", "count",
-        "The most pressure reducing valves to add.", high=20, changes_design=True)
+        "The most pressure reducing valves to add.", measure="count", high=20,
+        changes_design=True)
     control: str = _option(
         "scheduled", "Control", "Scheme", "choice",
         "One outlet pressure, one for the day and one for the night, or a daily schedule.",
@@ -106,7 +116,7 @@ class Options:
     connections: Table = _option(
         (), "Connections by junction", "Zone", "table",
         "A CSV table of junctions and their connections, for weights by connections.",
-        high=1e7, changes_design=True)
+        measure="count", high=1e7, changes_design=True)
     zone_tag: str = _option(
         "", "Zone tag", "Zone", "text",
         "AZP counts only at junctions with this tag.", changes_design=True)
@@ -130,7 +140,7 @@ class Options:
 
     peak_factor: float = _option(
         1.3, "Peak-day factor", "Checks", "number",
-        "Demand on the peak day, as a multiple of the model's.", low=1, high=5,
+        "Demand on the peak day, as a multiple of the model's.", measure="factor", low=1, high=5,
         changes_design="hold_peak_day")
     fire_junctions: Ids = _option(
         (), "Fire junctions", "Checks", "junctions",
@@ -153,13 +163,14 @@ class Options:
         unit="flow", high=100, changes_design=False)
     water_cost: float = _option(
         0.5, "Cost of water", "Worth", "number",
-        "Per cubic metre, in your currency.", high=1e6, changes_design=False)
+        "Per cubic metre, in your currency.", measure="price", high=1e6, changes_design=False)
     valve_cost: float = _option(
         25000.0, "Cost of a valve", "Worth", "number",
-        "Installed, in your currency.", high=1e12, changes_design=False)
+        "Installed, in your currency.", measure="money", high=1e12, changes_design=False)
     payback_years: float = _option(
         10.0, "Appraisal period", "Worth", "number",
-        "Years of savings to set against the valves' cost.", low=1, high=100, changes_design=False)
+        "Years of savings to set against the valves' cost.", measure="years", low=1, high=100,
+        changes_design=False)
     crs: str = _option(
         "", "Coordinate system", "Hand-over", "text",
         "Named in the GeoJSON file, such as EPSG:27700.", changes_design=False)
@@ -180,10 +191,11 @@ class Options:
             raise InputError("Weights by connections need a table of connections.", "connections")
 
     @classmethod
-    def from_values(cls, values: Mapping[str, Any]) -> "Options":
+    def from_values(cls, values: Mapping[str, Any], units: Units | None = None) -> "Options":
+        """A model's `units` give psi, kPa and bar their size. Without them, it is plain water."""
         if unknown := sorted(set(values) - set(SPECS)):
             raise InputError(f"There is no option called {unknown[0]}.")
-        return cls(**values)
+        return cls(**{name: checked(name, value, units) for name, value in values.items()})
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SPECS}
@@ -206,14 +218,15 @@ class Options:
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Options) if f.default is not MISSING}
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
+_PLAIN_DECIMAL = re.compile(r"\s*\+?\d+\.\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
-def checked(name: str, value: Any) -> Any:
+def checked(name: str, value: Any, units: Units | None = None) -> Any:
     """The value in its standard form, or an InputError that says what is allowed."""
     spec = SPECS[name]
     try:
-        return _standard(spec, value)
-    except (TypeError, ValueError, KeyError, OverflowError):
+        return _standard(spec, value, units or Units())
+    except (TypeError, ValueError, KeyError, OverflowError) as error:
         allowed = {
             "count": f"a whole number {spec.span()}",
             "number": f"a number {spec.span()}",
@@ -222,18 +235,36 @@ def checked(name: str, value: Any) -> Any:
             "table": f"pairs of a junction and a number {spec.span()}",
             "text": "text",
         }.get(spec.kind, "a list of ids")
-        raise InputError(f"{spec.label} must be {allowed}, not {value!r:.80}.", name) from None
+        raise _refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
 
 
-def _standard(spec: Spec, value: Any) -> Any:
+def number_in_field(name: str, text: str, units: Units, label: str = "") -> float:
+    """In SI, from a field whose label has the unit that `units` shows."""
+    spec = SPECS[name]
+    notation = Notation(units, units.of(spec.unit)[1] if spec.unit else 1.0)
+    try:
+        return parse_quantity(text, spec.expected, notation)
+    except ValueError as error:
+        what = "a whole number" if spec.kind == "count" else "a number"
+        raise _refusal(name, label or spec.label, f"{what} {spec.span(units)}", error) from None
+
+
+def _refusal(name: str, label: str, allowed: str, error: Exception) -> InputError:
+    if isinstance(error, AmbiguousError):
+        return InputError(f"{label}: {error}.", name)
+    cause = f" {error}." if isinstance(error, UnitError) else ""
+    return InputError(f"{label} must be {allowed}.{cause}", name)
+
+
+def _standard(spec: Spec, value: Any, units: Units) -> Any:
     if spec.kind == "number":
-        return _number(spec, value)
-    if spec.kind == "count" and _number(spec, value).is_integer():
-        return int(_number(spec, value))
+        return _number(spec, value, units)
+    if spec.kind == "count":
+        return int(_number(spec, value, units))
     if spec.kind == "flag":
         return _FLAGS[str(value).lower()]
     if spec.kind == "table":
-        return tuple(sorted((str(key), _number(spec, x)) for key, x in dict(value).items()))
+        return tuple(sorted((str(key), _number(spec, x, units)) for key, x in dict(value).items()))
     if spec.kind in ("pipes", "junctions"):
         return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
     if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
@@ -241,11 +272,15 @@ def _standard(spec: Spec, value: Any) -> Any:
     raise ValueError(value)
 
 
-def _number(spec: Spec, value: Any) -> float:
-    number = parse_quantity(value, spec.unit) if isinstance(value, str) else float(value)
-    if not spec.low <= number <= spec.high:
+def _number(spec: Spec, value: Any, units: Units) -> float:
+    if isinstance(value, str):
+        # Scripts and links write plain decimals, so 1.500 and 1.500mm have no thousands.
+        is_plain = _PLAIN_DECIMAL.match(value) if spec.unit else _PLAIN_DECIMAL.fullmatch(value)
+        mark = "." if is_plain else ""
+        return parse_quantity(value, spec.expected, Notation(units, decimal_mark=mark))
+    if not spec.expected.allows(float(value)):
         raise ValueError(value)
-    return number
+    return float(value)
 
 
 def describe(name: str, value: Any, units: Units) -> str:

@@ -4,13 +4,17 @@ from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
-from dash import Input, Output, State, callback, html
+from dash import MATCH, Input, Output, State, callback, html
 
-from pages.shared import charts
-from pages.shared.widgets import Component, action, hint, row
+from pages.shared import charts, form
+from pages.shared.widgets import Component, action, hint, read_back, row
 from server.context import Context
 from solver.epanet.model import LinkKind, Model, NodeKind
+from solver.errors import InputError
+from solver.options import number_in_field
+from solver.units import Units
 
+_OWN_MINIMUM = "Its own minimum"
 _LINK_NAMES = {
     LinkKind.PIPE: "Pipe",
     LinkKind.CHECK_VALVE_PIPE: "Check-valve pipe",
@@ -103,20 +107,41 @@ def _node_actions(context: Context, node: int, page: str) -> list[Component]:
     if not problem.day.supplied[node]:
         return []
     name, now = problem.model.node_ids[node], problem.day.required[node] - problem.options.margin
-    field = dmc.NumberInput(
+    field = dmc.TextInput(
         id={"group": "minimum", "page": page},
-        label=f"Its own minimum ({units.label('pressure')})",
-        value=float(np.round(units.convert(now, "pressure"), 2)),
-        min=0,
+        label=f"{_OWN_MINIMUM} ({units.label('pressure')})",
+        value=f"{np.round(units.convert(now, 'pressure'), 2):g}",
+        autoComplete="off",
         size="xs",
         w=150,
     )
-    return [
-        field,
-        action(
-            "Set and run" if page == "results" else "Set", page, "minimum", name, variant="light"
-        ),
-    ]
+    button = action(
+        "Set and run" if page == "results" else "Set", page, "minimum", name, variant="light"
+    )
+    told = read_back({"group": "minimum-read", "page": page})
+    return [html.Div([row(field, button), told], className="own-minimum")]
+
+
+def own_minimum(typed: Any, units: Units) -> float:
+    """In SI, from the text in a junction's card."""
+    return number_in_field("junction_minimums", str(typed), units, _OWN_MINIMUM)
+
+
+@callback(
+    Output({"group": "minimum", "page": MATCH}, "error"),
+    Output({"group": "minimum-read", "page": MATCH}, "children"),
+    Input({"group": "minimum", "page": MATCH}, "value"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def check_own_minimum(typed: str, query: str) -> tuple[bool, Component]:
+    """The field is too narrow for a message, so that goes under the row."""
+    units = Context.of(query).units
+    try:
+        value = own_minimum(typed, units)
+    except InputError as error:
+        return True, html.Span(str(error), className="refused")
+    return False, form.what_was_read("junction_minimums", typed, value, units)
 
 
 def _link_actions(context: Context, link: int, page: str) -> list[Component]:

@@ -8,11 +8,11 @@ import dash_mantine_components as dmc
 from dash import ALL, MATCH, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
-from pages.shared.widgets import Component, row
+from pages.shared.widgets import Component, read_back, row
 from server.context import Context
 from solver.errors import InputError, counted, listing
-from solver.options import SPECS, Options, checked
-from solver.problem.tables import read_table
+from solver.options import DEFAULTS, SPECS, Options, checked, number_in_field
+from solver.problem.tables import Values, read_values
 from solver.units import Units
 
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
@@ -27,12 +27,23 @@ FIELDS = [State(part(kind, ALL), name) for kind, name in _PROPERTIES.items()]
 
 
 def fields(context: Context, names: Iterable[str]) -> list[Component]:
-    return [_field(name, getattr(context.options, name), context.units) for name in names]
+    made = {name: _field(name, getattr(context.options, name), context.units) for name in names}
+    return [html.Div([field, read_back(part("read", name))]) for name, field in made.items()]
 
 
-def _shown(name: str, value: float, units: Units) -> float:
+def _shown(name: str, value: float, units: Units) -> str:
+    """With no thousands separator, so that it has one reading."""
     unit = SPECS[name].unit
-    return float(f"{units.convert(value, unit):.5g}") if unit else value
+    return f"{float(f'{units.convert(value, unit):.5g}') if unit else value:.15g}"
+
+
+def what_was_read(name: str, typed: str, value: float, units: Units) -> str:
+    """For under a field, unless the number is just what was typed."""
+    unit = SPECS[name].unit
+    exact = f"{units.convert(value, unit) if unit else value:.12g}"
+    if typed.strip() in (exact, _shown(name, value, units)):
+        return ""
+    return f"Read as {_shown(name, value, units)} {units.label(unit) if unit else ''}".strip()
 
 
 def _field(name: str, value: Any, units: Units) -> Component:
@@ -57,13 +68,13 @@ def _field(name: str, value: Any, units: Units) -> Component:
         clear = dmc.Button("Clear", id=part("clear", name), size="xs", variant="subtle")
         parts = [
             row(choose, clear),
+            read_back(part("source", name)),
             html.P(id=part("listed", name), className="hint"),
             dcc.Store(id=part("table", name), data=value),
         ]
         return dmc.InputWrapper(parts, **common | {"id": part("wrapper", name)})
-    return dmc.NumberInput(
-        value=_shown(name, value, units), allowDecimal=spec.kind == "number", **common
-    )
+    # NumberInput drops what it does not expect, so that 30,000 becomes 30 and 1.5 becomes 15.
+    return dmc.TextInput(value=_shown(name, value, units), autoComplete="off", **common)
 
 
 def _value(name: str, typed: Any, context: Context) -> Any:
@@ -71,13 +82,8 @@ def _value(name: str, typed: Any, context: Context) -> Any:
     spec, units, before = SPECS[name], context.units, getattr(context.options, name)
     if spec.kind not in ("count", "number"):
         return checked(name, typed)
-    try:
-        if float(typed) == _shown(name, before, units):
-            return before
-        return checked(name, float(typed) * (units.of(spec.unit)[1] if spec.unit else 1))
-    except (ValueError, TypeError):
-        what = "a whole number" if spec.kind == "count" else "a number"
-        raise InputError(f"{spec.label} must be {what} {spec.span(units)}.", name) from None
+    text = "" if typed is None else str(typed).strip()
+    return before if text == _shown(name, before, units) else number_in_field(name, text, units)
 
 
 def _states() -> list[dict[str, Any]]:
@@ -104,42 +110,60 @@ def mark(error: InputError) -> bool:
 
 @callback(
     Output(part("field", MATCH), "error"),
+    Output(part("read", MATCH), "children"),
     Input(part("field", MATCH), "value"),
     State("context", "data"),
     prevent_initial_call=True,
 )
-def check_field(typed: Any, query: str) -> str | None:
+def check_field(typed: Any, query: str) -> tuple[str | None, str]:
+    name, context = ctx.outputs_list[0]["id"]["option"], Context.of(query)
     try:
-        _value(ctx.outputs_list["id"]["option"], typed, Context.of(query))
+        value = _value(name, typed, context)
     except InputError as error:
-        return str(error)
-    return None
+        return str(error), ""
+    is_number = SPECS[name].kind in ("count", "number")
+    return None, what_was_read(name, str(typed), value, context.units) if is_number else ""
 
 
 @callback(
     Output(part("table", MATCH), "data"),
+    Output(part("source", MATCH), "children"),
     Output(part("wrapper", MATCH), "error"),
     Output(part("csv", MATCH), "contents"),
     Input(part("csv", MATCH), "contents"),
     Input(part("clear", MATCH), "n_clicks"),
     State(part("csv", MATCH), "filename"),
+    State(part("field", "weights"), "value"),
     State("context", "data"),
     prevent_initial_call=True,
 )
-def load_table(contents: str | None, _: int, file_name: str, query: str) -> tuple[Any, Any, None]:
+def load_table(
+    contents: str | None, _: int, file_name: str, weights: str, query: str
+) -> tuple[Any, Any, str | None, None]:
+    name = ctx.outputs_list[0]["id"]["option"]
     if ctx.triggered_id["part"] == "clear":
-        return [], None, None
+        if name == weights == "connections":
+            set_props(part("field", "weights"), {"value": DEFAULTS["weights"]})
+        return [], "", None, None
     if not contents:  # emptied by this callback, so that the same file can be chosen again
         raise PreventUpdate
-    raw, name = base64.b64decode(contents.partition(",")[2]), ctx.outputs_list[0]["id"]["option"]
+    raw, context = base64.b64decode(contents.partition(",")[2]), Context.of(query)
     try:
-        return (
-            list(read_table(raw, name, Context.of(query).problem.model, file_name).items()),
-            None,
-            None,
-        )
+        values = read_values(raw, name, context.problem.model, file_name, context.units.pressure)
     except InputError as error:
-        return no_update, str(error), None
+        return no_update, no_update, str(error), None
+    if name == "connections":
+        set_props(part("field", "weights"), {"value": "connections"})
+    return list(values.by_junction.items()), _source(file_name, values), None, None
+
+
+def _source(file_name: str, values: Values) -> str:
+    told = f"Read {values.column} of {file_name}"
+    if values.unit and values.unit_source:
+        return f"{told} in {values.unit}, the unit in {values.unit_source}."
+    if values.unit:
+        return f"{told}. Numbers with no unit were taken as {values.unit}."
+    return f"{told}, with the units in {values.unit_source}." if values.unit_source else f"{told}."
 
 
 @callback(
@@ -151,5 +175,6 @@ def describe_table(pairs: list[Any], query: str) -> str:
     if not pairs:
         return "None is listed."
     name, units = ctx.outputs_list["id"]["option"], Context.of(query).units
-    shown = [f"{key} ({_shown(name, value, units):g})" for key, value in pairs]
-    return f"{counted(len(pairs), 'junction')}: {listing(shown, 4)}"
+    shown = [f"{key} ({_shown(name, value, units)})" for key, value in pairs]
+    unit = f", in {units.label(kind)}" if (kind := SPECS[name].unit) else ""
+    return f"{counted(len(pairs), 'junction')}{unit}: {listing(shown, 4)}"

@@ -24,6 +24,11 @@ def hint(text: Any) -> Component:
     return html.P(text, className="hint")
 
 
+def read_back(id: Any) -> Component:
+    """Where a field says what was made of its text."""
+    return html.P(id=id, className="read-back", **{"aria-live": "polite"})
+
+
 def flag(text: str) -> Component:
     return html.P(text, className="flag")
 

@@ -30,7 +30,8 @@ class Study:
         file = InpFile(raw)
         model = read_model(file)
         implied = {"weights": "connections"} if options.get("connections") else {}
-        return cls(file, model, Options.from_values(with_files_read({**implied, **options}, model)))
+        values = with_files_read({**implied, **options}, model)
+        return cls(file, model, Options.from_values(values, model.units))
 
 
 def _with_known_ids(options: Options, model: Model) -> Options:

@@ -1,0 +1,67 @@
+"""Lists and tables of ids, from CSV files as spreadsheets save them."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from solver.epanet.model import Model
+from solver.epanet.text import read_file
+from solver.errors import InputError, listing
+from solver.options import SPECS
+from solver.problem.tables.cells import TableError, read_cells
+from solver.problem.tables.sheet import Sheet, find_sheet
+from solver.problem.tables.values import Values, values_in
+
+
+def with_files_read(options: dict[str, Any], model: Model) -> dict[str, Any]:
+    """The options, with each path that stands for a table or a list replaced by what it holds."""
+    read = {}
+    for name, value in options.items():
+        kind = SPECS[name].kind if name in SPECS else ""
+        is_list = kind in ("pipes", "junctions") and isinstance(value, os.PathLike)
+        if is_list or (kind == "table" and isinstance(value, str | os.PathLike)):
+            read[name] = read_table(read_file(Path(value)), name, model, Path(value).name)
+    return options | read
+
+
+def read_table(raw: bytes, option: str, model: Model, file_name: str) -> Any:
+    """{junction: number} or a list of ids, whichever the option takes. With no unit, it is SI."""
+    if SPECS[option].kind == "table":
+        return read_values(raw, option, model, file_name).by_junction
+    with _blaming(file_name, option):
+        return _sheet(raw, option, model).ids
+
+
+def read_values(
+    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = "m"
+) -> Values:
+    """A table, and how it was read. `default_unit` is for pressures that the file gives none."""
+    with _blaming(file_name, option):
+        return values_in(_sheet(raw, option, model), option, model.units, default_unit)
+
+
+@contextmanager
+def _blaming(file_name: str, option: str) -> Iterator[None]:
+    try:
+        yield
+    except TableError as error:
+        raise InputError(f"{file_name}: {error}.", option) from None
+
+
+def _sheet(raw: bytes, option: str, model: Model) -> Sheet:
+    what = "pipe" if SPECS[option].kind == "pipes" else "junction"
+    pipes = [model.link_ids[link] for link in np.flatnonzero(model.is_pipe)]
+    known = set(pipes if what == "pipe" else model.node_ids[: model.junctions])
+    sheet = find_sheet(*read_cells(raw, known), known, what, SPECS[option].kind == "table")
+    if not sheet.rows:
+        is_spaced = any(not known.isdisjoint(row.at(0).split()) for row in sheet.titles)
+        advice = ". Part the cells with commas, semicolons or tabs" * is_spaced
+        raise TableError(f"no row names a {what} of this model{advice}")
+    named = zip(sheet.ids, sheet.rows, strict=True)
+    if unknown := [f"{n or '(blank)'} (row {row.number})" for n, row in named if n not in known]:
+        raise TableError(f"the model has no {what} {listing(unknown, 20)}")
+    return sheet
