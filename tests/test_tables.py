@@ -257,6 +257,9 @@ def test_the_range_the_column_and_the_delimiter_settle_a_separator(option, text,
         ("junction,min (100 kPa)\nJ1,2", "not a known unit"),
         ("junction,min (mAOD)\nJ1,2", "above a datum"),
         ("Units: cubits\njunction,min\nJ1,2", "title, “cubits”"),
+        ("junction,current pressure\nJ1,60", "no column has the minimum"),
+        ("junction,min\n#N/A,20\nJ1,20", r"#N/A \(row 2\)"),
+        ("junction,min\nJ1,20\n#REF!,20", r"#REF! \(row 3\)"),
         ("J1 20\nJ2 30", "Part the cells with commas"),
         ("junction,min_mmHg\nJ1,2", "not a known unit"),
         ("junction,pressure in cubits\nJ1,2", "“cubits” is not a known unit"),
@@ -303,6 +306,11 @@ def test_every_way_of_listing_gives_the_same_ids(text):
 def test_a_wrong_id_in_a_list_is_not_passed_over(text):
     with pytest.raises(InputError, match="no pipe P99"):
         in_town(text, "candidates")
+
+
+def test_a_lost_id_under_a_lists_heading_is_named():
+    with pytest.raises(InputError, match="no pipe n/a"):
+        in_town("pipe\nn/a\nP1", "candidates")
 
 
 def test_the_reading_says_what_it_took():

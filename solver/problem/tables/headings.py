@@ -101,6 +101,12 @@ def minimum_fit(heading: str) -> Fit | None:
     return bool(wanted or quantity), not observed, wanted, quantity
 
 
+def denies_minimum(heading: str) -> bool:
+    """Whether it names another thing so plainly that even a table's only column will not do."""
+    words = words_of(heading)
+    return minimum_fit(heading) is None and not (_LEAST.search(words) or _ASKED.search(words))
+
+
 def connections_fit(heading: str) -> Fit | None:
     """Likewise, for the connections that a junction has today."""
     words = words_of(heading)

@@ -12,8 +12,9 @@ from solver.units import Units
 
 _MOST_TITLES = 50
 _SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|average|mean|count)\b.*", re.IGNORECASE)
-_NOTE = re.compile(r"[#*]|(notes?|source|units?)\b ?[: ]", re.IGNORECASE)
-_NO_ID = re.compile(r"[-–—]*|[(\[].*[)\]]|text|string|n/a", re.IGNORECASE)
+# A spreadsheet's #N/A or #REF! is a lost id, and no comment.
+_NOTE = re.compile(r"#(?!n/a$|\S+[!?]$)|\*|(notes?|source|units?)\b ?[: ]", re.IGNORECASE)
+_NO_ID = re.compile(r"[-–—]*|[(\[].*[)\]]|text|string", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,10 @@ def _other_columns(sheet: Sheet) -> list[int]:
 def _best_columns(sheet: Sheet, option: str) -> list[int]:
     fit_of, wanted = _MEANINGS[option]
     columns = _other_columns(sheet)
-    if len(columns) < 2:
+    is_denied = SPECS[option].unit and any(
+        headings.denies_minimum(sheet.heading(k)) for k in columns
+    )
+    if len(columns) < 2 and not is_denied:
         return columns or [sheet.id_column + 1]
     ranks = {}
     for k in columns:
