@@ -5,13 +5,14 @@ from typing import Any
 
 from solver.design.solution import Shortlist, Solution
 from solver.hydraulics.today import normal_day_arrays
-from solver.problem.findings import Leads
+from solver.problem.findings import Findings, Leads
 from solver.problem.problem import Problem
 from solver.problem.study import Study
 from solver.progress import Progress
 from solver.result import Result, assess
 from solver.search.best import best_method
 from solver.settings.final import FinalSettings
+from solver.settings.forced import better_of, idle_forced_pipe, without_forced
 from solver.threads import without_library_threads
 
 # Makes designs of the leads. A server's own version shares the sizes of a sweep among workers.
@@ -34,13 +35,26 @@ def find_designs(
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
     with without_library_threads():
-        arrays = normal_day_arrays(problem)
-        settings = FinalSettings(problem, arrays, progress)
-        if problem.options.method == "paper":
-            from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
-
-            findings = two_stages(problem, arrays, progress)
-        else:
-            findings = best_method(problem, settings.views_to_search, settings.tuned, progress)
-        shortlists = set_valves(settings, findings.leads)
+        findings, shortlists = _designs(problem, progress, set_valves)
     return Solution(shortlists, findings.history(progress), is_verified=True)
+
+
+def _designs(
+    problem: Problem, progress: Progress, set_valves: SetValves = FinalSettings.shortlists
+) -> tuple[Findings, dict[int, Shortlist]]:
+    arrays = normal_day_arrays(problem)
+    settings = FinalSettings(problem, arrays, progress)
+    if problem.options.method == "paper":
+        from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
+
+        findings = two_stages(problem, arrays, progress)
+    else:
+        findings = best_method(problem, settings.views_to_search, settings.tuned, progress)
+    settings.promised_azp = findings.promised_azp
+    shortlists = set_valves(settings, findings.leads)
+    idle = idle_forced_pipe(problem, arrays, shortlists[problem.options.valves])
+    if idle and not progress.expired(0.7):
+        for fewer, unforced in _designs(without_forced(problem, idle), progress)[1].items():
+            forced = shortlists.get(fewer + 1, Shortlist())
+            shortlists[fewer + 1] = better_of(settings, fewer + 1, idle, forced, unforced)
+    return findings, shortlists

@@ -40,6 +40,7 @@ class Progress:
         self.events: list[Event] = []
         self.cut_short = False
         self.best_inp = b""  # the best design accepted so far
+        self._best_azp = math.inf
         self._listener = listener
         self._started = time.monotonic() - spent
         self._phase = ""
@@ -62,9 +63,10 @@ class Progress:
         self.report("phase")
 
     def accept(self, design_inp: bytes, pipes: tuple[str, ...], azp: float) -> None:
-        """EPANET has accepted a design better than any before."""
-        self.best_inp = design_inp
-        self.report("accepted", pipes, azp)
+        """EPANET has accepted a design. Only one that is better than any before is kept."""
+        if azp < self._best_azp:
+            self.best_inp, self._best_azp = design_inp, azp
+            self.report("accepted", pipes, azp)
 
     def report(
         self,

@@ -36,7 +36,10 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
     model, options, notes = problem.model, problem.options, []
     pipes = [valve.pipe for valve in valves if valve.new]
     if idle := [pipe for pipe in options.force if pipe not in pipes]:
-        notes.append(f"A valve on {listing(idle)} would stay wide open, so it is left out.")
+        notes.append(
+            f"A valve on {listing(idle)} would stay wide open, or do more harm than good, so it "
+            "is left out."
+        )
     elif len(pipes) < options.valves:
         why = (
             "the run was cut short" if cut_short else "no site was found where one more lowers AZP"

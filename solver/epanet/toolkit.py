@@ -160,34 +160,25 @@ class Project:
 @contextmanager
 def opened(text: bytes) -> Iterator[Project]:
     """Open text that `InpFile.engine_bytes` has made safe."""
+    engine, handle = library(), ctypes.c_void_p()
     with scratch_folder() as folder:
         source, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
         source.write_bytes(text)
-        # Writing a report takes longer than simulating a small model, so only a refusal gets one.
-        with _project(source, os.devnull) as (project, code):
+        with _OPEN_LOCK:
+            engine.EN_createproject(ctypes.byref(handle))
+            code = engine.EN_open(handle, c_name(source), c_name(report), b"")
+        try:
+            project = Project(handle)
+            if code <= 100:
+                project.call("setstatusreport", 0)
+                code = project.attempt("openH")  # connectivity is checked only here
             if code <= 100:
                 yield project
-                return
-        with _project(source, report) as (_, code):
-            pass
-        written = report.read_bytes() if report.exists() else b""
-        raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())
-
-
-@contextmanager
-def _project(source: Path, report: Path | str) -> Iterator[tuple[Project, int]]:
-    engine, handle = library(), ctypes.c_void_p()
-    with _OPEN_LOCK:
-        engine.EN_createproject(ctypes.byref(handle))
-        code = engine.EN_open(handle, c_name(source), c_name(report), b"")
-    try:
-        project = Project(handle)
-        if code <= 100:
-            project.call("setstatusreport", 0)
-            code = project.attempt("openH")  # connectivity is checked only here
-        yield project, code
-    finally:
-        engine.EN_closeH(handle)
+        finally:
+            engine.EN_closeH(handle)
+            if code > 100:
+                engine.EN_close(handle)  # writes the report out
+            engine.EN_deleteproject(handle)
         if code > 100:
-            engine.EN_close(handle)  # writes the report out
-        engine.EN_deleteproject(handle)
+            written = report.read_bytes() if report.exists() else b""
+            raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())

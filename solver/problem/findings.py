@@ -1,5 +1,6 @@
 """What either method hands on to final settings."""
 
+import math
 from dataclasses import dataclass
 
 from solver.design.solution import History
@@ -16,6 +17,7 @@ class Findings:
     links_before: int  # and after reduction
     links_after: int
     fit_error_m: float | None = None
+    promised_azp: float = math.inf  # the lowest estimate, even of a placement that EPANET refused
 
     def history(self, progress: Progress) -> History:
         """Of the whole run, once it has ended."""

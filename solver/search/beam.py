@@ -1,6 +1,7 @@
 """A beam search over placements of every size: add, drop, swap and slide valves."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from solver.arrays import Ints, Mask
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import Placement, link_of, links_of, turned, valve_on, valves_on
-from solver.search.proposals import nearby_valves, single_valves, zone_cuts
+from solver.search.proposals import nearby_valves, single_valves, spare_head, zone_cuts
 from solver.search.scoring import Scorer
+from solver.search.small_cuts import SmallCuts
 
 WORTHWHILE = 0.003  # metres of AZP: a valve that gains less is idle
 _SHORTLIST = 150
 _RACE_WINNERS = 10
 _ZONES = 8
+_SMALL_CUTS = 6
 _TRY_ALL_BELOW = 130  # valves
 
 
@@ -27,6 +30,10 @@ class BeamSearch:
         self._expanded: set[Placement] = set()
         self._slid: set[Placement] = set()
         self.base = self._face_pinned_valves()
+
+    @cached_property
+    def _cuts(self) -> SmallCuts:
+        return SmallCuts(self.arrays)
 
     def _face_pinned_valves(self) -> Placement:
         """With today's flow, then turning any that is better the other way round."""
@@ -151,6 +158,10 @@ class BeamSearch:
         if room > 1:
             cuts = zone_cuts(self.arrays, point, parent, allowed, room)
             additions += sorted(cuts, key=cuts.__getitem__, reverse=True)[:_ZONES]
+            count = _SMALL_CUTS * (4 if parent == self.base else 1)
+            additions += self._cuts.best(
+                spare_head(self.arrays, point), parent, allowed, room, count
+            )
         self.scorer.score((_with(parent, added) for added in additions), point)
 
     def _race(self, parent: Placement, point: Point, allowed: Mask) -> Ints:

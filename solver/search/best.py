@@ -22,6 +22,7 @@ _WIDTHS = (1, 2, 4, 8, 16)
 _EFFORT = 9e3
 _LEAST_WORK = 3e6
 _MOST_FAILURES = 8  # leaders that EPANET may refuse before the search stops asking it
+_LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
 _FINALISTS = 8
 _MASTER_CANDIDATES = 30
 _MASTER_WORK = 1000  # links times iterations
@@ -59,12 +60,12 @@ class BestMethod:
         self.candidates = arrays.candidates
         self.scorer = Scorer(arrays, CONTROLS[problem.options.control])
         self.search = BeamSearch(arrays, self.scorer)
-        self._accepted: dict[Placement, float] = {}  # with its estimate
+        self._accepted: dict[Placement, float] = {}  # with the AZP to expect of it
         self._bests = [np.inf]  # after each piece of work
-        self._failures = 0
+        self._failures, self._promised = 0, np.inf
 
     def run(self, seeded: bool = True) -> Findings:
-        """`seeded` says whether the outer approximation is part of it."""
+        """Only a run's first search is `seeded` by the outer approximation."""
         progress, search, counts = self.progress, self.search, self.problem.valve_counts
         reduction = reduce_network(self.arrays, self.problem.options.elevation_threshold)
         sizes = len(self.arrays.network.links), len(reduction.arrays.network.links)
@@ -72,15 +73,17 @@ class BestMethod:
             reason = "Every site was given, so only settings were chosen."
             leads = {count: [search.base] * bool(search.base) for count in counts}
             return Findings(leads, reason if search.base else "No open pipe can take one.", *sizes)
-        progress.begin("First design")
+        if seeded:
+            progress.begin("First design")
         self._follow(search.grow())
         self._publish()
         if seeded and sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
             progress.begin("Outer approximation")
             self.scorer.score(self._elastic_seeds(reduction))
-        progress.begin("Search")
+        progress.begin("Search" if seeded else "Search past thresholds")
         reason = self._widening_search()
-        return Findings({count: self._leads(count) for count in counts}, reason, *sizes)
+        leads = {count: self._leads(count) for count in counts}
+        return Findings(leads, reason, *sizes, promised_azp=self._promised)
 
     def _follow(self, work: Iterator[Placement], budget: float = np.inf) -> bool:
         """Whether the work came to its own end."""
@@ -106,9 +109,14 @@ class BestMethod:
                 return
             if self.progress.expired(_TIME_SHARE if self._accepted else 1):
                 return
-            if self.referee.replayed_azp(leaders[0]) is not None:
-                self._accepted[leaders[0]] = confirm(leaders[0])
-                return
+            estimate, azp = confirm(leaders[0]), self.referee.replayed_azp(leaders[0])
+            self._promised = min(self._promised, estimate)
+            if azp is not None:
+                gain = self.problem.azp_today - estimate
+                borne_out = azp - estimate < max(_LET_DOWN * gain, 0.1)
+                self._accepted[leaders[0]] = estimate if borne_out else azp
+                if borne_out:
+                    return
             self._failures += 1
             search.rule_out(leaders[0], self.referee.misbehaving(leaders[0]))
             self._follow(search.grow())

@@ -90,12 +90,18 @@ def _least_downstream(network: Network, flow: Floats, spare: Floats) -> Floats:
     return dijkstra(graph, indices=count)[sink]
 
 
+def spare_head(arrays: ProblemArrays, point: Point) -> Floats:
+    """Each junction's, as a mean over the blocks."""
+    heads = point.head[:, : arrays.network.junctions]
+    return (heads - arrays.limits.min_head[point.steps]).clip(0, 200).mean(axis=0)
+
+
 def zone_cuts(
     arrays: ProblemArrays, point: Point, parent: Placement, allowed: Mask, most: int
 ) -> dict[Placement, float]:
     """Sets of up to `most` valves that fence off junctions with pressure to spare, by promise."""
     network, size = arrays.network, arrays.network.junctions
-    spare = (point.head[:, :size] - arrays.limits.min_head[point.steps]).clip(0, 200).mean(axis=0)
+    spare = spare_head(arrays, point)
     open_links = ~point.held.min(axis=0)
     open_links[links_of(parent)] = False
     # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.

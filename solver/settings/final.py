@@ -9,6 +9,7 @@ from solver.problem.findings import Leads
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause
 from solver.progress import Progress
+from solver.search.beam import WORTHWHILE
 from solver.settings.ladder import Ladder, is_worth_a_ladder
 from solver.settings.replayer import Iterate
 from solver.settings.site_scan import SiteScan
@@ -27,6 +28,7 @@ class FinalSettings:
         self._ladder = Ladder(self.tuned) if thorough else None
         # The ladder has searches of its own, on every view.
         self.views_to_search = self.tuned.views[: 1 if thorough else None]
+        self.promised_azp = problem.azp_today  # the search's, for the valves asked for
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -43,7 +45,7 @@ class FinalSettings:
             return Shortlist()
         kept = _KEPT if asked_for else 1
         found = self._best_of(leads, kept)
-        if self._ladder or not found:
+        if self._ladder or not found or (asked_for and self._falls_short(found[0])):
             if asked_for:
                 self.progress.begin("Search over replays")
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
@@ -53,6 +55,10 @@ class FinalSettings:
         kinds = self._by_control(found[0]) if asked_for else {}
         found[0] = self.tuned.announce(kinds.get(self._control)) or found[0]
         return Shortlist([each.design for each in found], {k: v.design for k, v in kinds.items()})
+
+    def _falls_short(self, best: Iterate) -> bool:
+        """EPANET has not borne out even half of the gain that screening saw."""
+        return best.azp - self.promised_azp > max(self.problem.azp_today - best.azp, 0.1)
 
     def _best_of(self, leads: list[Placement], kept: int) -> list[Iterate]:
         """Tune leads in turn, until there are enough and the rest promise no more."""
@@ -83,7 +89,7 @@ class FinalSettings:
         while len(scanned) <= free and (len(scanned) < 2 or scanned[-1] is not scanned[-2]):
             scanned.append(next(iter(scan.one_more(scanned[-1])), scanned[-1]))
         best = scanned[: free + 1][-1]
-        if not best or best.azp > self.problem.azp_today - 0.003:
+        if not best or best.azp > self.problem.azp_today - WORTHWHILE:
             return []
         return [each for each in (best, self.tuned.under(best, self._control)) if each]
 

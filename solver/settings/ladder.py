@@ -10,7 +10,7 @@ from solver.design.controls import CONTROLS
 from solver.epanet.model import LinkKind
 from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
-from solver.search.beam import BeamSearch
+from solver.search.beam import WORTHWHILE, BeamSearch
 from solver.search.scoring import Scorer
 from solver.settings.replayer import Iterate
 from solver.settings.site_scan import SiteScan
@@ -69,7 +69,7 @@ class Ladder:
             base = below[0] if below else None
             scanned = self._scan.one_more(base) if free else [self._scan.pinned()]
             starts = [
-                each for each in scanned if each and each.azp < self.problem.azp_today - 0.003
+                each for each in scanned if each and each.azp < self.problem.azp_today - WORTHWHILE
             ]
             found += [*starts, *(tuned.under(e, control) for e in starts[:1] if len(e.acting) > 1)]
         else:

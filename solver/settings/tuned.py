@@ -45,7 +45,7 @@ def best_unlike(designs: list[Iterate], count: int) -> list[Iterate]:
 
 class TunedDesigns:
     def __init__(self, problem: Problem, arrays: ProblemArrays, progress: Progress) -> None:
-        self.problem, self.progress = problem, progress
+        self.problem, self.progress, self._arrays = problem, progress, arrays
         # A control's threshold is a limit to keep. Crossing it may do no harm, so try that too.
         self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
         self.refusals: list[Violation] = []
@@ -80,7 +80,7 @@ class TunedDesigns:
 
         It can settle on another state than ours, as when a PRV starves a constant-power pump.
         """
-        first, network = next(iter(self._firsts(placement)), None), self.views[0].network
+        first, network = next(iter(self._firsts(placement)), None), self._arrays.network
         if first is None:
             return []
         try:
@@ -96,8 +96,9 @@ class TunedDesigns:
 
     def promise(self, placement: Placement) -> float:
         """Screening's estimate of the most that any settings can do."""
-        sample = representative_steps(self.views[0].loading, 24)
-        return float(_screened(self._screeners[-1], placement, sample, 25).azp @ sample.shares)
+        sample = representative_steps(self._arrays.loading, 24)
+        estimates = (_screened(each, placement, sample, 25).azp for each in self._screeners)
+        return min(float(azp @ sample.shares) for azp in estimates)
 
     def _first_settings(self, placement: Placement) -> list[FirstSettings]:
         """One for each view in which the valves would be set differently."""
@@ -105,7 +106,7 @@ class TunedDesigns:
         for screener in self._screeners:
             screened, keep = (
                 _screened(screener, placement, self._day),
-                screener is self._screeners[0],
+                screener.arrays is self._arrays,
             )
             first = first_settings(self.problem, screener.network, placement, screened, keep)
             if first and not any(first.is_like(other) for other in firsts):

@@ -1,0 +1,99 @@
+"""A forced valve that does nothing must not cost the others anything.
+
+Even wide open it lets water pass one way only, and that can rule out their best sites.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.controls import CONTROLS
+from solver.design.design import Design
+from solver.design.solution import Shortlist
+from solver.errors import SimulationError
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.problem.candidates import Placement, both_ways, link_of, renumbered, valve_on
+from solver.problem.problem import Problem
+from solver.search.beam import WORTHWHILE, BeamSearch
+from solver.search.scoring import Scorer
+from solver.settings.final import FinalSettings
+
+_SLIGHT = 0.1  # of the whole design's gain
+
+
+def idle_forced_pipe(problem: Problem, arrays: ProblemArrays, found: Shortlist) -> str | None:
+    """The one whose valve does least, if it does next to nothing or rules out every design."""
+    options = problem.options
+    if not options.force or (options.valves == 1 and not problem.candidates.retuned):
+        return None
+    if not found.designs:
+        return _most_in_the_way(problem, arrays)
+    design = found.designs[0]
+    azp = ReplayedDesign(problem, design).azp
+    gains = {pipe: _azp_without(problem, design, pipe) - azp for pipe in options.force}
+    pipe = min(gains, key=gains.__getitem__)
+    return pipe if gains[pipe] < _SLIGHT * (problem.azp_today - azp) else None
+
+
+def _azp_without(problem: Problem, design: Design, pipe: str) -> float:
+    others = Design(tuple(action for action in design.actions if action.link != pipe))
+    try:
+        return ReplayedDesign(problem, others).azp
+    except SimulationError:
+        return np.inf
+
+
+def _most_in_the_way(problem: Problem, arrays: ProblemArrays) -> str:
+    """By screening: the forced pipe without which the others do best."""
+    scorer = Scorer(arrays, CONTROLS[problem.options.control])
+    base = BeamSearch(arrays, scorer).base
+    others = {
+        pipe: tuple(valve for valve in base if link_of(valve) != link)
+        for pipe, link in zip(problem.options.force, arrays.candidates.forced, strict=True)
+    }
+    scorer.score(others.values())
+    return min(others, key=lambda pipe: scorer.scores[others[pipe]])
+
+
+def without_forced(problem: Problem, pipe: str) -> Problem:
+    """With one valve fewer, and all else the same."""
+    options = problem.options
+    force = tuple(each for each in options.force if each != pipe)
+    options = replace(options, force=force, valves=options.valves - 1)
+    if not problem.candidates.free:  # only the forced pipes may have been allowed
+        options = replace(options, candidates=force)
+    fewer = Problem(replace(problem.study, options=options), problem.today)
+    fewer.cases = problem.cases
+    return fewer
+
+
+def better_of(
+    settings: FinalSettings, count: int, pipe: str, forced: Shortlist, unforced: Shortlist
+) -> Shortlist:
+    """The forced valve stays, unless it makes the design worse even beside the others' own best."""
+    problem = settings.problem
+
+    def azp(shortlist: Shortlist) -> float:
+        return ReplayedDesign(problem, shortlist.designs[0]).azp if shortlist.designs else np.inf
+
+    if not azp(unforced) < azp(forced) - WORTHWHILE:
+        return forced
+    if problem.candidates.free:
+        forced = settings.shortlist(count, _with_pipe(problem, unforced.designs[0], pipe))
+    return unforced if azp(unforced) < azp(forced) - WORTHWHILE else forced
+
+
+def _with_pipe(problem: Problem, design: Design, pipe: str) -> list[Placement]:
+    """A design's valves and one more, either way round."""
+    model, network = problem.model, problem.network
+    valves = [
+        valve_on(link, action.nodes(model)[0] != model.ends[link, 0])
+        for action in design.actions
+        if (link := model.link_index[action.link]) != model.link_index[pipe]
+    ]
+    added = np.intersect1d(both_ways(model.link_index[pipe]), problem.candidates.valves)
+    place, along = network.local(np.arange(len(model.link_ids))), np.ones(len(model.link_ids), int)
+    return [
+        tuple(np.sort(renumbered(np.array([*valves, v]), place, along)).tolist()) for v in added
+    ]
