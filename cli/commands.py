@@ -19,7 +19,8 @@ from rich.text import Text
 from server.cluster import Cluster
 from server.owner import Owner
 from server.queue import RunLimits
-from solver.assessment.model_check import check_model
+from solver.assessment.model_check import check_model, unmet_minimum
+from solver.assessment.notes import map_warnings
 from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
@@ -175,7 +176,7 @@ def _on_workers(
     try:
         runs = []
         for problem, path in zip(problems, arguments.networks, strict=True):
-            network = add_network(store, problem.file.data, path.name, owner.id)
+            network = add_network(store, problem.file.raw, path.name, owner.id)
             runs.append(Run(store, owner.submit(network, problem.options).id))
             cluster.run.delay(runs[-1].id)
         print(f"Sent {counted(len(runs), 'run')} to the workers. Waiting…", file=sys.stderr)
@@ -191,11 +192,20 @@ def _on_workers(
 
 
 def _told(result: Result, units: Units) -> str:
-    lines = [sentences.headline(result, units)]
+    problem = result.problem
+    unmet = unmet_minimum(problem, units)
+    lines = [sentences.headline(result, units), *(f"Warning: {warning}" for warning in unmet)]
     if flag := sentences.later_days_flag(result, units):
         lines.append(f"{flag} Use --all-days to prevent it.")
     lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
-    tables = (sheets.duty, sheets.controls, sheets.sweep, sheets.checks, sheets.worth)
+    tables = (
+        sheets.duty,
+        sheets.controls,
+        sheets.sweep,
+        sheets.supply,
+        sheets.checks,
+        sheets.worth,
+    )
     for frame in (make(result, units) for make in tables if result.all_valves):
         if len(frame):
             rows = [list(frame.columns), *frame.to_numpy().tolist()]
@@ -205,5 +215,6 @@ def _told(result: Result, units: Units) -> str:
     warnings = [
         f"{v.id}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
     ]
-    warnings += result.notes * bool(result.all_valves) + check_model(result.problem, units)
+    warnings += result.notes * bool(result.all_valves) + check_model(problem, units)[len(unmet) :]
+    warnings += map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

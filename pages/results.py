@@ -22,11 +22,10 @@ def layout(context: Context, query: Query) -> Component:
     if result is None:
         return _no_result(context)
     units = context.units
-    flags = [sentences.later_days_flag(result, units), *result.notes]
     answer = html.Div(
         [
             html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),
-            *(widgets.flag(text) for text in flags if text),
+            *map(widgets.flag, sentences.flags(result, units)),
             hint("Replayed in EPANET. Click a pipe to force, move or forbid a valve there."),
         ],
         className="answer",

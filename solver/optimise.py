@@ -1,6 +1,7 @@
 """The whole job: file → Study → Problem → placements → designs → replay → Result."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from solver.design.solution import Shortlist, Solution
@@ -57,4 +58,7 @@ def _designs(
         for fewer, unforced in _designs(without_forced(problem, idle), progress)[1].items():
             forced = shortlists.get(fewer + 1, Shortlist())
             shortlists[fewer + 1] = better_of(settings, fewer + 1, idle, forced, unforced)
+    if settings.searched_replays:
+        reason = f"{findings.stop_reason} A search over replays in EPANET followed."
+        findings = replace(findings, stop_reason=reason)
     return findings, shortlists

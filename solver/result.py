@@ -11,8 +11,9 @@ from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
 from solver.assessment.duty import Valve, describe_valves
-from solver.assessment.model_check import check_model
+from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.overview import CriticalJunction, critical_junction
+from solver.assessment.sources import Supply, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
 from solver.assessment.worth import Worth, worth
@@ -80,6 +81,7 @@ class Summary(Schema):
     versions: dict[str, str]
     seconds: float
     failed_designs: list[FailedDesign] = Field(default=[])
+    supply: Supply | None = None  # none in a result that the first release stored
 
     @property
     def all_valves(self) -> list[Valve]:
@@ -110,15 +112,21 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     found = Alternatives.of(problem, solution)
     best, failed, valves = found.best, found.failed(), describe_valves(found.best)
     remarks, stop_reason = notes.failure_notes(problem, failed), history.stop_reason
-    later, checks = None, []
+    later, checks, supply = None, [], supply_of(problem, best.day.run)
     if valves:
         later = later_days_check(best)
         checks = stress_checks(best, lambda: progress.seconds < progress.time_limit)
-        remarks += notes.design_notes(problem, valves, history.cut_short)
+        remarks += notes.design_notes(problem, valves, history.cut_short) + supply_notes(supply)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"
-    model_check = check_model(problem, problem.model.units)
+    warnings = [
+        *unmet_minimum(problem, problem.model.units),
+        *notes.later_days_warnings(problem, later),
+        *remarks,
+        *check_model(problem, problem.model.units),
+        *notes.map_warnings(problem),
+    ]
     return Result(
         format_version=FORMAT_VERSION,
         network=name,
@@ -143,7 +151,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         stop_reason=stop_reason,
         cut_short=history.cut_short,
         notes=remarks,
-        warnings=[*notes.later_days_warnings(problem, later), *remarks, *model_check],
+        warnings=list(dict.fromkeys(warnings)),
+        supply=supply,
         failed_designs=failed,
         problem=problem,
         after=best.day.run,

@@ -76,6 +76,11 @@ class Units:
         """A valve's setting, to the digits that design.inp has. Every copy starts from this."""
         return round(float(self.convert(outlet, "pressure")), 4)
 
+    @property
+    def setting_digits(self) -> int:
+        """The decimals that a setting is printed with."""
+        return 3 if self.pressure == "bar" else 2
+
     def show(self, value: float, kind: str = "pressure", digits: int = 1) -> str:
         label, size = self.of(kind)
         extra = 2 if label in ("bar", "m³/s", "MGD", "IMGD", "ML/d", "cfs") else 0

@@ -8,6 +8,7 @@ from dash import ALL, Input, State, callback, html
 from pages.shared import form, runs, widgets
 from pages.shared.widgets import Component, action, hint, pressed, section
 from server.context import Context
+from solver.assessment.notes import map_warnings
 from solver.errors import InputError
 from solver.options import SPECS
 from solver.reports import sentences, sheets
@@ -17,7 +18,7 @@ from solver.storage.archive import SUFFIX
 _FILES = {
     "design.inp": "Your model with the valves added, for EPANET",
     "report.html": "The whole scheme, ready to print",
-    "valves.xlsx": "The schedule, duty and checks",
+    "valves.xlsx": "The schedule, duty, checks and supply",
     "valves.csv": "The schedule alone",
     "design.geojson": "Valves and junction pressures, for GIS",
     "result.json": "Every figure, in SI units",
@@ -54,6 +55,7 @@ def checks(context: Context, result: Result) -> list[Component]:
             ),
             *(listed or [hint("There are no valves to check.")]),
         ),
+        section("Sources and pumps", widgets.table(sheets.supply(result, context.units))),
         _assumptions(context, "Checks", "hold_peak_day"),
     ]
 
@@ -78,7 +80,8 @@ def files(context: Context, _: Result) -> list[Component]:
         )
         for name, text in _FILES.items()
     ]
-    return [section("To hand over", *links), _assumptions(context, "Hand-over")]
+    warnings = map(widgets.flag, map_warnings(context.problem))
+    return [section("To hand over", *links, *warnings), _assumptions(context, "Hand-over")]
 
 
 @callback(

@@ -11,6 +11,8 @@ from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.assessment.tracing import supply_route
 from solver.epanet.simulation import Simulation
+from solver.problem.network import wetted_heads
+from solver.problem.supply import gauge
 from solver.reports import sentences
 from solver.result import Result
 
@@ -27,7 +29,7 @@ def pressure(context: Context, result: Result) -> list[Component]:
             name,
             model,
             run,
-            units.convert(run.head[:, node] - model.elevation[node], "pressure"),
+            units.convert(gauge(model, run, node), "pressure"),
             colour,
         )
         for name, run, colour in _runs(result)
@@ -93,7 +95,10 @@ def show_profile(selection: Any, time: int | None, query: str) -> list[Component
     for name, run, colour in _runs(result):
         traces.append(
             charts.line(
-                name, along, units.convert(run.head[run.step_at(time), nodes], "length"), colour
+                name,
+                along,
+                units.convert(wetted_heads(model, run)[run.step_at(time), nodes], "length"),
+                colour,
             )
         )
         traces[-1]["text"] = [charts.as_typed(model.node_ids[each]) for each in nodes]

@@ -36,9 +36,10 @@ def valves(context: Context, result: Result) -> list[Component]:
     schedules = []
     for k, valve in enumerate(result.all_valves):
         starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
-        shown = units.convert(np.array(outlets), "pressure")
+        shown = [units.setting(outlet) for outlet in outlets]
         colour = charts.SERIES[k % len(charts.SERIES)]
-        schedules.append(charts.steps(valve.id, problem.model, starts, shown, colour))
+        trace = charts.steps(valve.id, problem.model, starts, shown, colour)
+        schedules.append(trace | {"hovertemplate": f"%{{text}}: %{{y:.{units.setting_digits}f}}"})
     return [
         *parts,
         section("Outlet settings", charts.day_graph(problem.model, schedules, label, 190)),

@@ -24,6 +24,10 @@ class FailedDesign(Schema):
     violations: list[Violation]  # the first few
 
 
+def marked_as_failing(inp: bytes) -> bytes:
+    return _WARNING + (b"\r\n" if b"\r\n" in inp else b"\n") + inp
+
+
 @dataclass(frozen=True)
 class Alternatives:
     best: ReplayedDesign
@@ -69,9 +73,7 @@ class Alternatives:
 
     def inp(self, replayed: ReplayedDesign) -> bytes:
         text = replayed.design.inp(replayed.problem.file, replayed.problem.model)
-        if replayed.design not in self.violations:
-            return text
-        return _WARNING + (b"\r\n" if b"\r\n" in text else b"\n") + text
+        return marked_as_failing(text) if replayed.design in self.violations else text
 
     def failed(self) -> list[FailedDesign]:
         named = {ANSWER: self.best} | self.by_name()

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
 from solver.schema import Schema
-from solver.units import DAY, GRAVITY, HOUR, clock
+from solver.units import DAY, GRAVITY, HOUR, PSI, clock
 
 ATMOSPHERE = 10.33  # metres of water
 CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
@@ -116,16 +116,20 @@ def _describe(best: ReplayedDesign, index: int) -> Valve:
             inlet_m=inlet.round(3).tolist(),
             outlet_m=outlet.round(3).tolist(),
         ),
-        duty=duty(flow, inlet, outlet, velocity) if flowing.any() else None,
+        duty=duty(flow, inlet, outlet, velocity, model.units.head_of("psi") / PSI)
+        if flowing.any()
+        else None,
         flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
     )
 
 
-def duty(flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats) -> Duty:
-    """Of a valve that passes water at some step."""
+def duty(
+    flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats, lightness: float = 1.0
+) -> Duty:
+    """Of a valve that passes water at some step. `lightness` is one over the specific gravity."""
     flowing, drop = velocity > _SHUT, inlet - outlet
     throttling = flowing & (drop >= _SIZING_DROP)
-    cavitation = float((drop / np.maximum(inlet + ATMOSPHERE, 1.0))[flowing].max())
+    cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
     checks: dict[DutyWarning, bool] = {
         "cavitation": cavitation > CAVITATION_LIMIT,
         "small drop": drop[flowing].min() < SMALLEST_DROP,

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from solver.epanet.dropped import dropped_input
+from solver.epanet.other_programs import misread_pressures
 from solver.errors import counted
+from solver.problem.load_case import ROUNDING
 from solver.problem.problem import Problem
 from solver.problem.sentences import model_warnings
 from solver.problem.verify import verify
@@ -10,6 +13,32 @@ from solver.problem.violation import Kind
 from solver.units import DAY, HOUR, Units
 
 _SUPPLY = (Kind.CUT_OFF, Kind.RATIONED, Kind.BELOW_MINIMUM, Kind.NEGATIVE_PRESSURE, Kind.UNBALANCED)
+_FEW = 0.25  # of customers
+
+
+def unmet_minimum(problem: Problem, units: Units) -> list[str]:
+    """A slip of the unit, most likely. It leaves almost nothing to lower, so it goes at the top."""
+    day, options = problem.day, problem.options
+    customers = day.served | day.rationed
+    meeting = int((customers & (day.lowest_supplied_today >= day.required - ROUNDING)).sum())
+    if meeting >= _FEW * customers.sum():
+        return []
+    share = f"Only {meeting:,} of the" if meeting else "None of the"
+    return [
+        f"{share} {counted(int(customers.sum()), 'junction')} with demand can keep the minimum "
+        f"pressure of {units.show(options.min_pressure + options.margin)} even today. Those below "
+        "it are held only to today's lowest, which leaves little to gain. Check it and its unit."
+    ]
+
+
+def _file_warnings(problem: Problem) -> list[str]:
+    file = problem.file
+    saved = [
+        f"{file.where([row])}: {file.shown(row)} names saved hydraulics, which would not fit a "
+        "network with other valves. They are not used, and the design comments that option out."
+        for row in file.saved_hydraulics
+    ]
+    return [*file.mends, *dropped_input(file), *saved, *misread_pressures(problem.model)]
 
 
 def check_model(problem: Problem, units: Units) -> list[str]:
@@ -18,7 +47,7 @@ def check_model(problem: Problem, units: Units) -> list[str]:
     def today(*checks: Kind) -> list[str]:
         return model_warnings(verify(problem.day, problem.unchanged, checks), model, units, minimum)
 
-    warnings = today(*_SUPPLY)
+    warnings = [*unmet_minimum(problem, units), *_file_warnings(problem), *today(*_SUPPLY)]
     if model.duration == 0:
         warnings.append(
             "The model is one snapshot, not a day. Settings will suit that demand alone; give it "

@@ -6,6 +6,7 @@ from solver.assessment.alternatives import ANSWER, FailedDesign
 from solver.assessment.duty import Valve
 from solver.assessment.stress import LaterDaysCheck
 from solver.design.solution import Shortlist, Solution
+from solver.epanet.geometry import is_geographic
 from solver.epanet.model import LinkKind
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
@@ -18,10 +19,10 @@ def no_valve_note(problem: Problem, solution: Solution) -> str:
     refusals = solution.shortlists.get(options.valves, Shortlist()).refusals
     if solution.designs:
         return "No stored design can be used. The network is returned as it is."
+    if solution.history.cut_short:
+        return "No design was found before the run was cut short. The network is returned as it is."
     if refusals:
         reason = f"EPANET refused every design tried: {listing(refusals, 3)}"
-    elif solution.history.cut_short:
-        reason = "none was found before the run was cut short"
     elif options.force:
         reason = f"on {listing(options.force)} a valve would lower no pressure, or break a limit"
     else:
@@ -54,6 +55,11 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
     if options.retune_existing and len(prvs):
         names = listing([model.link_ids[link] for link in prvs])
         notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
+    if fixed := [valve.id for valve in valves if " " in valve.id and options.control != "fixed"]:
+        notes.append(
+            f"EPANET refuses a control on an id that has a space, so one fixed setting is given to "
+            f"{listing(fixed)}. Rename it to have a schedule."
+        )
     if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
         notes.append("The model's later days could not be replayed, so they are not checked.")
     return notes
@@ -85,4 +91,13 @@ def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[
     return [
         f"On later days {counted(later.failing, 'junction')} would be below the minimum, worst "
         f"{worst.junction} at {problem.model.when(worst.time_s)}. Use --all-days to prevent it."
+    ]
+
+
+def map_warnings(problem: Problem) -> list[str]:
+    if problem.options.crs or is_geographic(problem.model):
+        return []
+    return [
+        "design.geojson is not in longitude and latitude, and names no coordinate system, so a GIS "
+        "will put it in the wrong place. Give the model's system as Coordinate system (--crs)."
     ]

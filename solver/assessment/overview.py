@@ -62,10 +62,11 @@ def overview(problem: Problem, units: Units) -> Overview:
 
 def critical_junction(problem: Problem, run: Simulation) -> CriticalJunction:
     """The customer with least to spare. One that is too low today counts only if all are."""
-    day, pressure = problem.day, problem.day.pressure(run)
-    choices = (day.served & (day.lowest_today >= day.required), day.served, day.supplied)
+    day, pressure = problem.day, problem.day.supplied_pressure(run)
+    customers = (day.served | day.rationed) & np.isfinite(pressure).any(axis=0)
+    choices = (customers & (day.lowest_supplied_today >= day.required), customers, day.supplied)
     watched = next(mask for mask in choices if mask.any())
-    node = int(np.where(watched, pressure.min(axis=0) - day.required, np.inf).argmin())
+    node = np.flatnonzero(watched)[(pressure.min(axis=0)[watched] - day.required[watched]).argmin()]
     return CriticalJunction(
         junction=problem.model.node_ids[node],
         pressure_m=float(pressure[:, node].min()),

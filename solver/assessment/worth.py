@@ -2,10 +2,12 @@
 
 from typing import Any, Literal
 
+import numpy as np
+
+from solver.arrays import Mask
 from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.simulation import Simulation
 from solver.options import Options
-from solver.problem.problem import Problem
 from solver.schema import Schema
 from solver.units import DAY
 
@@ -48,7 +50,7 @@ def appraise(saved_flow: float, new_valves: int, options: Options) -> dict[str, 
 def worth(design: ReplayedDesign) -> Worth:
     problem, options, today = design.problem, design.problem.options, design.problem.today
     runs, before, after = (today, design.day.run), problem.azp_today, design.azp
-    leaked = [_leaked(problem, run) for run in runs]
+    leaked = [_leaked(today, problem.in_zone), _leaked(design.day.whole, _zone_with_valves(design))]
     demand = float(today.mean(today.delivered[:, problem.in_zone].clip(0).sum(axis=1)))
     from_replay = leaked[0] > 1e-4 * demand + 1e-9
     share = 1 - leaked[1] / leaked[0] if from_replay else leakage_saved(before, after, options.n1)
@@ -66,5 +68,18 @@ def worth(design: ReplayedDesign) -> Worth:
     )
 
 
-def _leaked(problem: Problem, run: Simulation) -> float:
-    return float(run.mean((run.outflow - run.delivered)[:, problem.in_zone].clip(0).sum(axis=1)))
+def _leaked(run: Simulation, zone: Mask) -> float:
+    return float(run.mean((run.outflow - run.delivered)[:, zone].clip(0).sum(axis=1)))
+
+
+def _zone_with_valves(design: ReplayedDesign) -> Mask:
+    """Over the design's own nodes. Part of a pipe's leakage moves to its valve's new junction."""
+    model, in_zone = design.problem.model, design.problem.in_zone
+    if not design.design.actions:
+        return in_zone
+    patched = design.patched
+    zone = np.zeros(len(patched.model.node_ids), bool)
+    for action, valve in zip(design.design.actions, patched.valves, strict=True):
+        zone[patched.model.ends[valve]] = in_zone[action.at_junction(model)]
+    zone[patched.original_nodes] = in_zone
+    return zone

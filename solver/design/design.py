@@ -26,6 +26,11 @@ class Action(ABC):
     def apply(self, patch: Patch) -> str:
         """Write it into the model's text. Returns the id of its valve there."""
 
+    @property
+    def takes_controls(self) -> bool:
+        """EPANET refuses a control on an id that has a space, so such a valve has one setting."""
+        return self.is_new or " " not in self.link
+
     def nodes(self, model: Model) -> tuple[int, int]:
         """Where the water comes from, and where it goes."""
         start, end = model.ends[model.link_index[self.link]].tolist()
@@ -35,10 +40,14 @@ class Action(ABC):
         """The end of the link at which the valve stands."""
         return self.nodes(model)[1]
 
-    def elevation(self, model: Model) -> float:
-        """Of the outlet. A source's elevation is a water level, so the other end's stands in."""
+    def at_junction(self, model: Model) -> int:
+        """The same, but for a source the link's other end stands in."""
         node = self.at_node(model)
-        return float(model.elevation[node if node < model.junctions else min(self.nodes(model))])
+        return node if node < model.junctions else min(self.nodes(model))
+
+    def elevation(self, model: Model) -> float:
+        """Of the outlet. A source's own elevation would be a water level."""
+        return float(model.elevation[self.at_junction(model)])
 
 
 @dataclass(frozen=True)

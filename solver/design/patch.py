@@ -5,7 +5,7 @@ from itertools import count
 
 from solver.design.control import Control
 from solver.epanet.model import Model
-from solver.epanet.text import TOKEN, InpFile, tokens
+from solver.epanet.text import InpFile, tokens, with_field
 from solver.units import DAY, HOUR
 
 Rows = list[list[str]]
@@ -16,7 +16,9 @@ class Patch:
 
     def __init__(self, file: InpFile, model: Model, lines: list[bytes], shut: str = "") -> None:
         self.file, self.model, self.lines, self._shut = file, model, list(lines), shut
-        self.newline = b"\r\n" if lines[0].endswith(b"\r\n") else b"\n"
+        self.newline = file.newline
+        for row in file.saved_hydraulics:  # they are for the network as it was
+            self.lines[row] = b";" + self.lines[row]
         self._added: dict[str, Rows] = defaultdict(list)
         self._taken = set(model.upper_case_ids)
 
@@ -33,9 +35,7 @@ class Patch:
     def set(self, link: str, column: int, value: str) -> None:
         """One field of a link's own row."""
         row = self._row_of(link)
-        line = self.lines[row]
-        start, end = list(TOKEN.finditer(line.partition(b";")[0]))[column].span()
-        self.lines[row] = line[:start] + value.encode() + line[end:]
+        self.lines[row] = with_field(self.lines[row], column, value.encode())
 
     def release(self, link: str) -> None:
         """Comment out the file's own statuses and controls for a link."""
@@ -99,8 +99,15 @@ def number(value: float) -> str:
 
 
 def _clock_time(seconds: int) -> str:
-    """EPANET truncates 13:20 to the second before, so such times go as decimal hours."""
-    hours, minutes = divmod(seconds // 60, 60)
-    if int(HOUR * (hours + minutes / 60)) == seconds:
-        return f"{hours}:{minutes:02d}"
-    return f"{(seconds + 0.1) / HOUR:.5f}"
+    """EPANET truncates 13:20 to the second before, and WNTR reads no decimal hours.
+
+    So such a time goes as 13:19:60, or in the next such spelling that comes out right.
+    """
+    whole_hours, rest = divmod(seconds, HOUR)
+    for hours in range(whole_hours, -1, -1):
+        left = rest + (whole_hours - hours) * HOUR
+        for minutes in range(left // 60, -1, -1):
+            over = left - 60 * minutes
+            if int(HOUR * (hours + minutes / 60 + over / HOUR)) == seconds:
+                return f"{hours}:{minutes:02d}" + f":{over:02d}" * bool(over)
+    return f"{(seconds + 0.1) / HOUR:.5f}"  # a few odd seconds have none

@@ -2,19 +2,19 @@
 
 import re
 
-from solver.epanet.text import InpFile, tokens
+from solver.epanet.text import LINK_SECTIONS, LONGEST_LINE, NODE_SECTIONS, InpFile, tokens
 from solver.errors import counted
 
 _ERROR = re.compile(rb"^ *(?:Input )?Error (\d+): *([^\r\n]*)\r?\n(?=([^\r\n]*))", re.MULTILINE)
-_SUMMARIES = (200, 233)  # they only say that there were other errors
+_SUMMARIES = (110, 200, 233)  # they only say that there were other errors
 _WHOLE_FILE = {
     223: "The model has too few nodes: it needs at least one junction, and a reservoir or tank.",
     224: "The model has no reservoir or tank, so nothing supplies it.",
 }
 _DUPLICATE = 215
 _FEWEST_FIELDS = {"PIPES": 6, "PUMPS": 5, "VALVES": 6, "RESERVOIRS": 2, "CURVES": 3}
-_NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
-_LINKS = ("PIPES", "PUMPS", "VALVES")
+_UNKNOWN_SECTION = 299
+_UNDEFINED = {203: NODE_SECTIONS, 204: LINK_SECTIONS}
 
 
 def explain(file: InpFile, report: bytes) -> str:
@@ -33,11 +33,41 @@ def explain(file: InpFile, report: bytes) -> str:
     others = f" EPANET found {counted(more, 'more fault')} after it." if more else ""
     if row is None:
         return f"EPANET refuses the file: {cause}.{others}"
-    return f'Line {file.line_number(row)}: {cause}, in "{_shown(file, row)}".{others}'
+    if real := _real_cause(file, code, text, row):
+        return real
+    return f"Line {file.line_number(row)}: {cause}, in {file.shown(row)}.{others}"
 
 
-def _shown(file: InpFile, row: int) -> str:
-    return " ".join(file.decode(file.lines[row]).split())[:120]
+def _real_cause(file: InpFile, code: int, text: bytes, row: int) -> str | None:
+    """Where EPANET's own words would send the reader the wrong way."""
+    line = f"Line {file.line_number(row)}"
+    if file.is_overflow(row):
+        return (
+            f"{line} is longer than {LONGEST_LINE:,} characters, comment included, and EPANET "
+            "takes the rest as another row. Shorten it."
+        )
+    if code == _UNKNOWN_SECTION:
+        return (
+            f"{line}: EPANET does not know the section {file.shown(row)}. Correct its name, or "
+            "remove the section and its rows."
+        )
+    if file.has_spaced_id(row):
+        return (
+            f"{line}: EPANET misreads a quoted id that has a space, in {file.shown(row)}. Rename "
+            "it throughout, with no space."
+        )
+    if code not in _UNDEFINED:
+        return None
+    name = re.sub(rb"^.*?undefined (?:node|link) (.*?) in .*$", rb"\1", text)
+    for other in file.rows(*_UNDEFINED[code]):
+        first = tokens(file.lines[other])[0]
+        if first.upper() == name.upper() and (first != name or other > row):
+            why = "ids depend on letter case" if first != name else "it must come before its use"
+            return (
+                f"{line}: {file.decode(name)} is undefined, in {file.shown(row)}. Line "
+                f"{file.line_number(other)} defines {file.decode(first)}, but {why}."
+            )
+    return None
 
 
 def _cut_short(file: InpFile) -> str | None:
@@ -48,7 +78,7 @@ def _cut_short(file: InpFile) -> str | None:
         return None
     return (
         f"Line {file.line_number(last.last)}: the file stops part-way through the row "
-        f'"{_shown(file, last.last)}" in [{last.name}]. Save or copy it again.'
+        f"{file.shown(last.last)} in [{last.name}]. Save or copy it again."
     )
 
 
@@ -61,5 +91,7 @@ def _locate(file: InpFile, code: int, text: bytes, echo: bytes) -> int | None:
     if matches:
         return matches[min(code == _DUPLICATE, len(matches) - 1)]
     name = text.split()[-1:]
-    sections = _NODES if re.search(rb"node|tank", text) else (*_LINKS, "CURVES", "PATTERNS")
+    sections = (
+        NODE_SECTIONS if re.search(rb"node|tank", text) else (*LINK_SECTIONS, "CURVES", "PATTERNS")
+    )
     return next((row for row in file.rows(*sections) if tokens(file.lines[row])[:1] == name), None)

@@ -27,6 +27,7 @@ from solver.units import DAY, HOUR, clock
 WEEK = 7 * DAY
 DRY_HEAD = -1000.0  # EPANET gives a junction with no supply a huge negative head
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
+_DEMAND_DRIVEN = 0
 
 
 class LinkStatus(IntEnum):
@@ -41,7 +42,7 @@ class LinkStatus(IntEnum):
 class FireFlow:
     junction: str
     flow: float
-    start: int  # it lasts for an hour
+    start: int  # it lasts for an hour, and is drawn in full
 
 
 @dataclass(frozen=True)
@@ -186,6 +187,8 @@ def _fire_switch(project: Project, model: Model, fire: FireFlow | None) -> Any:
     """A function of time that turns the fire's own demand category on and off."""
     if fire is None:
         return lambda time: None
+    # Pressure-driven demand would give the fire less than it needs, and hide the shortfall.
+    project.call("setdemandmodel", _DEMAND_DRIVEN, 0.0, 1.0, 0.5)
     node, pattern = model.node_index[fire.junction] + 1, b"valveplan-fire"
     project.call("addpattern", pattern)  # or the model's default pattern would scale it
     project.call("adddemand", node, 0.0, pattern, b"")

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from solver.errors import InputError
+from solver.errors import InputError, listing
 from solver.limits import MAX_FILE_BYTES, MAX_LINKS
 
-# EPANET reads at most 1023 bytes at a time, and takes what is left of a line as a new one.
+LONGEST_LINE = 1023  # EPANET reads no more bytes at a time, and takes the rest as a new line
 _LINE = re.compile(rb"[^\n]{0,1022}\n|[^\n]{1,1023}")
 TOKEN = re.compile(rb'"[^"\r\n]*"?|[^ \t\r\n]+')
 _NAMES_A_FILE = {"OPTIONS": (b"HYDR", b"MAP", b"VERI"), "REPORT": (b"FILE",)}
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 SECTIONS = (
     *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS"),
     *("RULES", "DEMANDS", "SOURCES", "EMITTERS", "LEAKAGE", "PATTERNS", "CURVES", "QUALITY"),
@@ -36,6 +38,22 @@ def tokens(line: bytes) -> list[bytes]:
     return [token.strip(b'"') for token in TOKEN.findall(line.partition(b";")[0])]
 
 
+def as_number(field: bytes) -> float | None:
+    try:
+        return float(field)
+    except ValueError:
+        return None
+
+
+def with_field(line: bytes, column: int, value: bytes, rest: bool = True) -> bytes:
+    """With one field replaced, or added as the last. `rest` keeps the fields after it."""
+    spans = [token.span() for token in TOKEN.finditer(line.partition(b";")[0])]
+    end = spans[-1][1]
+    if column == len(spans):
+        return line[:end] + b"  " + value + line[end:]
+    return line[: spans[column][0]] + value + line[spans[column][1] if rest else end :]
+
+
 class InpFile:
     """The file's own bytes, changed only where EPANET could not read them."""
 
@@ -43,6 +61,8 @@ class InpFile:
         if len(raw) > MAX_FILE_BYTES:
             raise InputError(f"The file is over the limit of {MAX_FILE_BYTES / 1e6:.0f} MB.")
         self.data = _eight_bit(raw)
+        # `read_inp` sets these: the file as it was given, and a warning for each kind of mend.
+        self.raw, self.mends = raw, list[str]()
         self.lines: list[bytes] = _LINE.findall(self.data)
         self.sections = self._find_sections()
         if not self.sections:
@@ -50,7 +70,7 @@ class InpFile:
                 "This is not an EPANET input file: it has no section such as [JUNCTIONS]. "
                 "Export the model as an .inp file."
             )
-        self.link_rows = self.rows("PIPES", "PUMPS", "VALVES")  # EPANET numbers links this way
+        self.link_rows = self.rows(*LINK_SECTIONS)  # EPANET numbers links this way
         if (links := len(self.link_rows)) > MAX_LINKS:
             raise InputError(f"The model has {links:,} links, over the limit of {MAX_LINKS:,}.")
 
@@ -70,8 +90,37 @@ class InpFile:
     def rows(self, *names: str) -> list[int]:
         return [row for section in self.sections if section.name in names for row in section.rows]
 
+    def ids(self, *names: str) -> set[bytes]:
+        """The first field of each row of those sections."""
+        return {field for row in self.rows(*names) for field in tokens(self.lines[row])[:1]}
+
+    @property
+    def newline(self) -> bytes:
+        return b"\r\n" if self.lines[0].endswith(b"\r\n") else b"\n"
+
+    def is_overflow(self, row: int) -> bool:
+        """Whether it is really the rest of a line that is too long."""
+        return row > 0 and not self.lines[row - 1].endswith(b"\n")
+
+    def has_spaced_id(self, row: int) -> bool:
+        """EPANET loses its place in such a row, and reads on into what an earlier row left."""
+        return b'"' in self.lines[row] and any(b" " in each for each in tokens(self.lines[row]))
+
     def line_number(self, row: int) -> int:
         return 1 + sum(line.endswith(b"\n") for line in self.lines[:row])
+
+    def where(self, rows: list[int]) -> str:
+        first = [str(self.line_number(row)) for row in rows[:3]]
+        return f"Line{'s' * (len(rows) > 1)} {listing(first + [''] * len(rows[3:]), 3)}"
+
+    def shown(self, row: int) -> str:
+        return '"' + " ".join(self.decode(self.lines[row]).split())[:120] + '"'
+
+    @cached_property
+    def saved_hydraulics(self) -> list[int]:
+        """The options that make EPANET take its flows from a file, and not work them out."""
+        options = ((row, b" ".join(tokens(self.lines[row]))) for row in self.rows("OPTIONS"))
+        return [row for row, text in options if re.match(rb"(?i)HYDR\S* USE", text)]
 
     @cached_property
     def engine_lines(self) -> list[bytes]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.epanet.model import Model
+from solver.errors import listing
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.reduction import reduce_network
 from solver.hydraulics.sampling import Sample
@@ -38,6 +39,7 @@ def two_stages(problem: Problem, exact: ProblemArrays, progress: Progress) -> Fi
     full, fit_error = with_quadratic_law(exact, model)
     reduction = reduce_network(full, problem.options.elevation_threshold)
     day, by_count = Sample.everything(full.loading), Leads()
+    reason = {}
     for count in problem.valve_counts:
         candidates = replace(every, free=min(count - len(every.forced), every.free))
         reduced, leads, reasons = reduction.restricted(candidates), [], []
@@ -55,6 +57,9 @@ def two_stages(problem: Problem, exact: ProblemArrays, progress: Progress) -> Fi
             leads = second.ranked() + leads
         if not leads:
             reasons.append("The paper's method found no feasible placement.")
-        by_count[count] = list(dict.fromkeys(leads))
+        by_count[count], reason[count] = list(dict.fromkeys(leads)), " ".join(reasons)
     sizes = len(full.network.links), len(reduction.arrays.network.links)
-    return Findings(by_count, " ".join(reasons), *sizes, fit_error)
+    asked = problem.options.valves
+    none = [str(count) for count, leads in by_count.items() if not leads and count != asked]
+    others = f" In the sweep it found no feasible placement of size {listing(none)}." * bool(none)
+    return Findings(by_count, reason[asked] + others, *sizes, fit_error)

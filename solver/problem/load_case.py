@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.epanet.model import Model
 from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulation, simulate
-from solver.errors import InputError, SimulationError
+from solver.errors import InputError, SimulationError, listing
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
 from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share
@@ -60,9 +61,7 @@ class LoadCase(ABC):
                         self.study.file.engine_bytes, self.model, self.conditions
                     )
                 except SimulationError as error:
-                    raise InputError(
-                        f"EPANET cannot simulate the model as it is: {error}."
-                    ) from None
+                    raise InputError(_why_it_fails(self.model, error)) from None
             return self._today
 
     @cached_property
@@ -155,7 +154,7 @@ class LoadCase(ABC):
         """
         model, steps = self.model, self.today.step_at(run.time)
         least = model.elevation + self.floors(run)
-        if model.pressure_driven:
+        if model.pressure_driven and not self.conditions.fire:
             full = np.minimum(model.elevation + model.pressure_driven[1], self.today.head[steps])
             drawing = self.served & run.wants_water & ~self.is_waiting(run)
             least = np.where(drawing, np.maximum(least, full), least)
@@ -200,3 +199,13 @@ class LoadCase(ABC):
     def lack(self, run: Simulation) -> Floats:
         """How far each node is below its floor, at each of `steps`."""
         return (self.model.elevation + self.floors(run) - run.head)[self.steps(run)]
+
+
+def _why_it_fails(model: Model, error: SimulationError) -> str:
+    island = np.flatnonzero(~fed_nodes(model, np.ones(len(model.link_ids), bool)))
+    if not len(island):
+        return f"EPANET cannot simulate the model as it is: {error}."
+    return (
+        "EPANET cannot solve the model, because some junctions have no path to a reservoir or "
+        f"tank: {listing([model.node_ids[node] for node in island])}. Connect or remove them."
+    )

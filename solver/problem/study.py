@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
 from solver.errors import InputError, listing
@@ -27,7 +28,7 @@ class Study:
     @classmethod
     def read(cls, raw: bytes, options: Mapping[str, Any]) -> "Study":
         """From an .inp file's bytes, and options whose tables may be paths."""
-        file = InpFile(raw)
+        file = read_inp(raw)
         model = read_model(file)
         implied = {"weights": "connections"} if options.get("connections") else {}
         values = with_files_read({**implied, **options}, model)

@@ -41,6 +41,13 @@ def cut_off(model: Model, run: Simulation) -> Mask:
     return run.wants_water & ~fed_by_step(model, run)
 
 
+def gauge(model: Model, run: Simulation, node: int) -> Floats:
+    """A junction's pressure at each step. With no supply it has none, whatever EPANET gives."""
+    return np.where(
+        fed_by_step(model, run)[:, node], run.head[:, node] - model.elevation[node], 0.0
+    )
+
+
 def receiving_reservoirs(model: Model, run: Simulation) -> Ints:
     """Those that take water in all day, as an export to another zone does."""
     reservoirs = np.flatnonzero(model.node_kind == NodeKind.RESERVOIR)

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from solver.arrays import Floats
 from solver.assessment.duty import Valve
 from solver.epanet.geometry import drawing
+from solver.problem.supply import gauge
 from solver.result import Result
 from solver.units import DAY, HOUR, Units, clock
 
@@ -85,7 +86,7 @@ def pressure_charts(result: Result, units: Units) -> str:
     figure, (left, right) = _figure(2.2, 2)
     node = model.node_index[critical.junction]
     for run, name, colour in ((problem.today, "Today", _BEFORE), (result.after, "Design", _AFTER)):
-        curves = problem.azp(run), run.head[:, node] - model.elevation[node]
+        curves = problem.azp(run), gauge(model, run, node)
         for axes, curve in zip((left, right), curves, strict=True):
             values = units.convert(curve[run.live], "pressure")
             _through_day(axes, result, run.time[run.live], values, color=colour, label=name)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.assessment.notes import map_warnings
 from solver.epanet.geometry import completed_coordinates
 from solver.reports.frames import junctions
 from solver.reports.sentences import mark
@@ -35,6 +36,8 @@ def geojson(result: Result) -> bytes:
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))
     collection: dict[str, Any] = {"type": "FeatureCollection"}
+    if warnings := map_warnings(result.problem):
+        collection["warning"] = warnings[0]
     if crs:
         code = re.fullmatch(r"(?:EPSG:+)?(\d+)", crs, re.IGNORECASE)
         name = f"urn:ogc:def:crs:EPSG::{code[1]}" if code else crs

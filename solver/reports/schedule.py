@@ -48,6 +48,7 @@ def schedule_xlsx(result: Result, units: Units) -> bytes:
     book = Workbook()
     book.remove(book.active)
     tables = {"Schedule": schedule, "Duty": sheets.duty, "Checks": sheets.checks}
+    tables["Supply"] = sheets.supply
     for title, make in tables.items():
         frame, sheet = make(result, units), book.create_sheet(title)
         for row, values in enumerate([frame.columns, *frame.itertuples(index=False)], 1):

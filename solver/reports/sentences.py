@@ -2,6 +2,7 @@
 
 from solver.assessment.alternatives import ANSWER
 from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve
+from solver.assessment.model_check import unmet_minimum
 from solver.assessment.overview import CriticalJunction, Overview
 from solver.epanet.model import Model
 from solver.errors import counted, listing
@@ -22,6 +23,7 @@ def headline(result: Result, units: Units) -> str:
     new, retuned = result.valves, result.retuned_valves
     if not result.all_valves:
         why = "No stored design can be used" if result.failed_designs else "No valve helps"
+        why = "No design was found in time" if result.cut_short else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
     parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
@@ -36,6 +38,12 @@ def headline(result: Result, units: Units) -> str:
 def mark(result: Summary, name: str = ANSWER) -> str:
     """For beside any figure of the answer, or of the alternative with that name."""
     return " (breaks its limits)" * result.breaks_limits(name)
+
+
+def flags(result: Result, units: Units) -> list[str]:
+    """What goes right under the headline."""
+    first = [*unmet_minimum(result.problem, units), later_days_flag(result, units)]
+    return [*filter(None, first), *result.notes]
 
 
 def later_days_flag(result: Result, units: Units) -> str | None:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from solver.assessment.duty import Valve
+from solver.assessment.sources import supply_of
 from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
 from solver.errors import counted
 from solver.options import SPECS, describe
@@ -86,6 +87,17 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
         )
         rows.append((title, verdict, detail))
     return pd.DataFrame(rows, columns=["Check", "Outcome", "Detail"])
+
+
+def supply(result: Result, units: Units) -> pd.DataFrame:
+    def given(flow: float) -> str:
+        shown = units.show(abs(flow), "flow")
+        return f"takes in {shown}" if flow < 0 and shown != units.show(0, "flow") else shown
+
+    found = result.supply or supply_of(result.problem, result.after)
+    rows = [(f"{s.kind.title()} {s.id}", *map(given, s.supply_m3s)) for s in found.sources]
+    rows += [(f"Pump {p.id}", *(f"{h:.1f} h a day" for h in p.hours_a_day)) for p in found.pumps]
+    return pd.DataFrame(rows, columns=["Mean supply, or running time", "Today", "With the design"])
 
 
 def worth(result: Result, units: Units) -> pd.DataFrame:

@@ -29,6 +29,7 @@ class FinalSettings:
         # The ladder has searches of its own, on every view.
         self.views_to_search = self.tuned.views[: 1 if thorough else None]
         self.promised_azp = problem.azp_today  # the search's, for the valves asked for
+        self.searched_replays = False
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -48,6 +49,7 @@ class FinalSettings:
         if self._ladder or not found or (asked_for and self._falls_short(found[0])):
             if asked_for:
                 self.progress.begin("Search over replays")
+                self.searched_replays = True
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
         if not (found := best_unlike(found, kept)):
             refusals = {clause(each, model, model.units) for each in self.tuned.refusals}

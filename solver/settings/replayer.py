@@ -89,6 +89,8 @@ class Replayer:
     def replay(self, settings: Floats) -> list[Replay] | None:
         """In every load case that must hold. Adds to `tried`, unless EPANET cannot solve it."""
         problem, settings = self.problem, np.round(settings, 4)
+        fixed = [not action.takes_controls for action in self.design.actions]
+        settings[fixed] = settings[fixed].max(axis=1, keepdims=True)
         controls = (self.control.by_period(problem.periods, row[self.groups]) for row in settings)
         design = self.design.with_controls(controls)
         self.replays += 1

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from solver.arrays import Record
+from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.simulation import Conditions, Simulation, simulate
 from solver.epanet.text import InpFile, read_file
@@ -45,7 +46,7 @@ class Baseline:
 def load_baseline(network: Path) -> Baseline:
     source = network / "model.inp"
     return Baseline(
-        InpFile(source.read_bytes()), *_arrays(network, "today", [source], Model, Simulation)
+        read_inp(source.read_bytes()), *_arrays(network, "today", [source], Model, Simulation)
     )
 
 

@@ -15,6 +15,7 @@ from solver.problem.problem import Problem
 from solver.progress import Event
 from solver.result import Result, Summary
 from solver.storage import cache, format_1
+from solver.storage.first_release import rechecked
 from solver.storage.rebuild import load_after
 from solver.storage.schemas import (
     DesignsFile,
@@ -114,7 +115,15 @@ class Run:
     def is_reusable(self) -> bool:
         """Whether its designs can stand in for a new search."""
         history = self._history()
-        return bool(history and not history.stopped and not self.has_failed_designs)
+        if not history or history.stopped or self.has_failed_designs:
+            return False
+        if (summary := self.summary()) is None or summary.supply:
+            return True
+        scenario = self.store.scenario(self.id)
+        stored = self._stored(
+            summary, self.store.baseline(scenario.network).problem(scenario.options)
+        )
+        return rechecked(stored) is stored
 
     def _history(self) -> StoredHistory | None:
         found = (read(self.folder / name, StoredHistory) for name in _SOLUTION_FILES)
@@ -148,6 +157,10 @@ class Run:
     def result(self, problem: Problem) -> Result | None:
         if (summary := self.summary()) is None:
             return None
+        stored = self._stored(summary, problem)
+        return stored if summary.supply else rechecked(stored)
+
+    def _stored(self, summary: Summary, problem: Problem) -> Result:
         scenario = self.store.scenario(self.id)
         network, notes = self.store.network_folder(scenario.network), scenario.stored_options.notes
         noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
