@@ -26,7 +26,7 @@ def holding_azp(problem, patched, valve, setting):
     except SimulationError:
         return None
     run = replay.run
-    kept = day.lack(run).max() < 0.005 and day.delivered(run) > 0.9999 * day.delivered(day.today)
+    kept = day.lack(run).max() < 0.005 and day.share_delivered(run) > 0.9999
     kept &= (np.abs(run.flow[run.live]) <= day.max_flow).all()
     return problem.mean_azp(run) if kept and not verify(day, replay) else None
 

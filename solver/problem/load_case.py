@@ -13,7 +13,12 @@ from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulatio
 from solver.errors import InputError, SimulationError, listing
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
-from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share
+from solver.problem.supply import (
+    cut_off,
+    fed_nodes,
+    receiving_reservoirs,
+    running_share,
+)
 from solver.problem.thresholds import threshold_heads
 from solver.problem.violation import PRESSURE, SUPPLY, Kind
 
@@ -180,6 +185,14 @@ class LoadCase(ABC):
 
     def delivered(self, run: Simulation) -> float:
         return float(run.mean(run.delivered[:, self.supplied].clip(0).sum(axis=1)))
+
+    def share_delivered(self, run: Simulation) -> float:
+        """Of today's, to the customers who are never cut off."""
+        steady = self.supplied & ~self.rationed
+        was, now = (
+            each.mean(each.delivered[:, steady].clip(0)).sum() for each in (self.today, run)
+        )
+        return float(now / was) if was else 1.0
 
     def is_complete(self, run: Simulation) -> bool:
         return bool(run.time[-1] >= min(self.model.duration, self.conditions.horizon))

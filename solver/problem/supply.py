@@ -1,5 +1,6 @@
 """Who has water in a run, which reservoirs take it in, and how long pumps run."""
 
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +13,7 @@ from solver.epanet.simulation import LinkStatus, Simulation
 
 _TRICKLE = 1e-4  # m³/s: a reservoir that gives no more than this is not a source
 _LEAST_RECEIVED = 9e-4  # of all demand
+_EMPTY = 1e-3  # metres above a tank's lowest level
 _MOST_LAYOUTS = 64
 _FED: WeakKeyDictionary[Model, dict[bytes, Mask]] = WeakKeyDictionary()  # by which links are open
 
@@ -26,19 +28,42 @@ def fed_nodes(model: Model, usable: Mask) -> Mask:
 
 def fed_by_step(model: Model, run: Simulation) -> Mask:
     """(step, node)."""
-    known, rows = _FED.setdefault(model, {}), []
+    return np.array([_fed(model, usable) for usable in run.status >= LinkStatus.OPEN])
+
+
+def _fed(model: Model, usable: Mask) -> Mask:
+    known = _FED.setdefault(model, {})
     if len(known) > _MOST_LAYOUTS:
         known.clear()
-    for usable in run.status >= LinkStatus.OPEN:
-        if (fed := known.get(key := usable.tobytes())) is None:
-            fed = known[key] = fed_nodes(model, usable)
-        rows.append(fed)
-    return np.array(rows)
+    if (fed := known.get(key := usable.tobytes())) is None:
+        fed = known[key] = fed_nodes(model, usable)
+    return fed
 
 
 def cut_off(model: Model, run: Simulation) -> Mask:
     """(step, node): a customer wants water, and has no open path to a source."""
     return run.wants_water & ~fed_by_step(model, run)
+
+
+def emptied_tanks(model: Model, run: Simulation) -> Iterator[tuple[int, Mask]]:
+    """Each tank that runs out, with the customers who then have no other source."""
+    tanks = model.tanks
+    empty = run.head[:, tanks] < model.elevation[tanks] + model.level_range[tanks, 0] + _EMPTY
+    for k in np.flatnonzero(empty[run.live].any(axis=0)):
+        at_tank, relying = (model.ends == tanks[k]).any(axis=1), np.zeros(run.head.shape[1], bool)
+        for step in np.flatnonzero(empty[:, k] & run.live):
+            usable = run.status[step] >= LinkStatus.OPEN
+            only_by_it = _fed(model, usable | at_tank) & ~_fed(model, usable & ~at_tank)
+            relying |= only_by_it & run.wants_water[step]
+        if relying.any():
+            yield int(tanks[k]), relying
+
+
+def through_tank(model: Model, run: Simulation, tank: int) -> tuple[Floats, Floats]:
+    """What flows in, and what flows out, at each step."""
+    links, side = np.nonzero(model.ends == tank)
+    inward = run.flow[:, links] * (2 * side - 1)
+    return inward.clip(0).sum(axis=1), (-inward).clip(0).sum(axis=1)
 
 
 def gauge(model: Model, run: Simulation, node: int) -> Floats:

@@ -8,7 +8,7 @@ from solver.arrays import Floats, Mask
 from solver.design.replay import Replay
 from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
 from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, TANK_SHARE, LoadCase
-from solver.problem.supply import cut_off, running_share
+from solver.problem.supply import cut_off, emptied_tanks, running_share, through_tank
 from solver.problem.violation import Kind, Violation
 from solver.units import DAY
 
@@ -59,13 +59,33 @@ def _less_delivered(case: LoadCase, replay: Replay) -> Found:
 
 
 def _dry_for_longer(case: LoadCase, replay: Replay) -> Found:
-    if not case.rationed.any():
-        return
-    run, today, dry = replay.run, case.today, cut_off(case.model, replay.run)
-    longer = run.seconds @ dry - today.seconds @ case.cut_off_today
-    newly = dry & ~case.cut_off_today[today.step_at(run.time)]
-    for node in _worst_first(longer, case.rationed & (longer > MOST_LONGER_DRY)):
-        yield case.model.node_ids[node], run.time[newly[:, node].argmax()], longer[node]
+    model, run, today = case.model, replay.run, case.today
+    longer, newly = _longer_by_water_balance(case, run), np.zeros(run.head.shape, bool)
+    if case.rationed.any():
+        dry = cut_off(model, run)
+        shown = (run.seconds @ dry - today.seconds @ case.cut_off_today) * case.rationed
+        longer, newly = (
+            np.maximum(longer, shown),
+            dry & ~case.cut_off_today[today.step_at(run.time)],
+        )
+    for node in _worst_first(longer, longer > MOST_LONGER_DRY):
+        yield model.node_ids[node], run.time[newly[:, node].argmax()], longer[node]
+
+
+def _longer_by_water_balance(case: LoadCase, run: Simulation) -> Floats:
+    """By node: how long the water would have lasted that a tank which runs out no longer gets.
+
+    EPANET can miss by a fraction of a second that a tank is empty, and draw on it for a whole step.
+    So the time without water that it shows is partly luck.
+    """
+    model, today, longer = case.model, case.today, np.zeros(run.head.shape[1])
+    for tank, relying in emptied_tanks(model, run):
+        (was, drawn), (now, _) = (through_tank(model, each, tank) for each in (today, run))
+        unused = today.head[:, tank].min() - model.elevation[tank] - model.level_range[tank, 0]
+        lost = today.seconds @ was - run.seconds @ now - max(unused, 0) * model.tank_area[tank]
+        if drawing := today.seconds @ (drawn > 1e-6):
+            longer[relying] = lost / (today.seconds @ drawn / drawing)
+    return longer
 
 
 def _receives_less(case: LoadCase, replay: Replay) -> Found:

@@ -128,8 +128,7 @@ def _is_strained(case: LoadCase, replay: Replay) -> bool:
     run = replay.run
     if (np.abs(run.flow[run.live]) > _MOST_LOAD * case.max_flow).any():
         return True
-    driven = bool(case.model.pressure_driven)
-    return driven and case.delivered(run) < _LEAST_DELIVERED * case.delivered(case.today)
+    return bool(case.model.pressure_driven) and case.share_delivered(run) < _LEAST_DELIVERED
 
 
 def _impatient(case: LoadCase) -> Conditions:

@@ -6,7 +6,7 @@ from solver.hydraulics.today import normal_day_arrays
 from solver.problem.candidates import link_of, pipes_of
 from solver.progress import Progress
 from solver.search.best import BestMethod
-from solver.settings.final import FinalSettings
+from solver.settings.tuned import TunedDesigns
 from tests.support import problem_of, valves_along
 
 # The trunk main is twelve pipes in series, which is more than the search would try one by one.
@@ -27,9 +27,9 @@ def test_a_valve_that_epanet_refuses_is_ruled_out_with_those_in_series():
     arrays = normal_day_arrays(problem)
 
     class RefusesTheTrunk:
-        def accepts(self, placement):
+        def replayed_azp(self, placement):
             asked.append(pipes_of(placement, arrays.network, problem.model))
-            return not self.misbehaving(placement)
+            return None if self.misbehaving(placement) else 0.0
 
         def misbehaving(self, placement):
             return [v for v in placement if problem.model.link_ids[link_of(v)] in TRUNK]
@@ -45,7 +45,7 @@ def test_the_valve_whose_flow_epanet_does_not_confirm_is_the_culprit():
         Main R A 100 300 120\nOn A B 100 300 120\nBack S B 100 300 120 0 CV\nOther R C 100 300 120
         [CONTROLS]\nLINK On CLOSED IF NODE C BELOW 40\n[OPTIONS]\nUnits LPS"""
     problem = problem_of(raw, valves=2, min_pressure=35)
-    settings = FinalSettings(problem, normal_day_arrays(problem), Progress())
+    settings = TunedDesigns(problem, normal_day_arrays(problem), Progress())
     main, other = np.sort(valves_along(problem, "Main", "Other")).tolist()
     assert settings.misbehaving((main,)) == []
     assert settings.misbehaving((main, other)) == [main]

@@ -6,8 +6,8 @@ from solver.design.controls import Scheduled
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.violation import Kind, Violation
 from solver.progress import Progress
-from solver.settings import final
-from solver.settings.final import FinalSettings
+from solver.settings import tuned
+from solver.settings.tuned import TunedDesigns
 from solver.settings.tuning import Tuner
 from tests.support import case, pressures, problem_of, valves_along
 
@@ -15,13 +15,13 @@ from tests.support import case, pressures, problem_of, valves_along
 def final_settings(name):
     problem = problem_of(case(name), valves=1)
     placement = tuple(valves_along(problem, "P1").tolist())
-    return problem, FinalSettings(problem, normal_day_arrays(problem), Progress()), placement
+    return problem, TunedDesigns(problem, normal_day_arrays(problem), Progress()), placement
 
 
 def tuned_from(error):
     """The first iterate, and the lowest pressure under the one that is kept."""
     problem, settings, placement = final_settings("base")
-    first = settings._first(placement)
+    (first,) = settings._firsts(placement)
     tuner = Tuner(problem, replace(first, needed=first.needed + error), Scheduled, 0.9)
     text = tuner.tune(Progress())[0].design.inp(problem.file, problem.model)
     customers = [
@@ -57,10 +57,10 @@ def test_only_a_tank_that_runs_down_earns_another_try_with_less_of_its_allowance
             shares.append(self.tank_share)
             return super().tune(progress)
 
-    monkeypatch.setattr(final, "Tuner", Recording)
+    monkeypatch.setattr(tuned, "Tuner", Recording)
     monkeypatch.setattr(
-        final, "verify_whole_run", lambda *_: [Violation(kind, "")] * (len(shares) == 1)
+        tuned, "verify_whole_run", lambda *_: [Violation(kind, "")] * (len(shares) == 1)
     )
     _, settings, placement = final_settings("tank")
-    assert settings.accepts(placement) == accepted
+    assert (settings.replayed_azp(placement) is not None) == accepted
     assert shares == [0.9, 0.35][: 1 + accepted]
