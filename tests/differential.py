@@ -10,6 +10,7 @@ from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.errors import SimulationError
+from solver.problem.supply import emptied_tanks
 from solver.problem.verify import verify
 from tests.mixed_models import MixedModel
 from tests.support import problem_of, saved
@@ -72,6 +73,8 @@ def faults(seed, folder, check_design):
     control = list(CONTROLS)[seed % len(CONTROLS)]
     if (two := azp(own, 2, control)) > one[control] + 0.01:
         found.append(f"two {control} valves give {two:.3f}, and one {one[control]:.3f}")
+    if any(emptied_tanks(problem.model, problem.today)):
+        return found  # how long EPANET shows its customers to be dry is luck, in any units
     # EPANET's own answer can depend on the units, as when a junction is cut off.
     unit_noise = abs(problem_of(model.text(*other)).azp_today - problem.azp_today)
     if abs((again := azp(other, 1, control)) - one[control]) > SAME + unit_noise:

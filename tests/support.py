@@ -18,6 +18,7 @@ from solver.problem.candidates import valve_on
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"
+HARD_CASES = ROOT / "tests" / "hard-cases"
 SHARED = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"))
 JUDGE = SHARED / "tools" / "judge.py"
 unjudged = []  # why the judge had no say in the test that is running
@@ -25,6 +26,10 @@ unjudged = []  # why the judge had no say in the test that is running
 
 def case(name):
     return CASES / f"{name}.inp"
+
+
+def hard(name):
+    return HARD_CASES / f"{name}.inp"
 
 
 def public(name):
@@ -47,6 +52,11 @@ def valves_along(problem, *pipes):
     return valve_on(problem.network.local(problem.model.links_of(pipes)))
 
 
+def warnings_of(result):
+    """Without the one about coordinates, which nearly every test model gets."""
+    return [warning for warning in result.warnings if not warning.startswith("design.geojson")]
+
+
 def typed(result):
     """What is behind the API's result."""
     return result._typed
@@ -58,12 +68,12 @@ def saved(folder, text):
 
 
 def edited(name, folder, *changes):
-    text = case(name).read_text()
+    text = (case(name) if case(name).exists() else hard(name)).read_text()
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)
     path = folder / "edited.inp"
-    path.write_text(text)
+    path.write_text(text, encoding="utf-8")
     return path
 
 
@@ -113,7 +123,7 @@ def random_network(seed, junctions=10, loops=3, flips=0, bare=False):
         demand, elevation = np.append(demand, [0, 0]), np.append(elevation, [elevation[hub]] * 2)
     turned = np.random.default_rng(flips).random(len(pairs)) < 0.5
     rows = ["[JUNCTIONS]", *(f"J{k} {z:.2f} {demand[k]:.3f}" for k, z in enumerate(elevation))]
-    rows += ["[RESERVOIRS]", "R 75", "S 72", "[PIPES]", "PR R J0 400 250 120"]
+    rows += ["[RESERVOIRS]", "R 75", "S 75", "[PIPES]", "PR R J0 400 250 120"]
     rows.append(f"PS S J{junctions // 2} 900 150 120")
     for k, pair in enumerate(pairs):
         start, end = pair[::-1] if turned[k] else pair

@@ -100,7 +100,8 @@ def test_the_api_takes_and_returns_a_wntr_model():
 def test_the_public_surface_is_as_released(result):
     assert solver.__all__ == ["Event", "InputError", "Options", "Result", "inspect", "solve"]
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
-    assert list(result.summary) == list(released) and result.summary["format_version"] == 1
+    assert list(result.summary) == [*released, "supply"]
+    assert result.summary["format_version"] == 1
     assert json.loads(json.dumps(result.summary)) == result.summary
     for part in ("valves", "sweep", "stress_checks", "iterations"):
         assert list(result.summary[part][0]) == list(released[part][0])

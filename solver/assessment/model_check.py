@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.epanet.dropped import dropped_input
-from solver.epanet.other_programs import misread_pressures
+from solver.epanet.other_programs import disagreements
 from solver.errors import counted
 from solver.problem.load_case import ROUNDING
 from solver.problem.problem import Problem
@@ -38,7 +38,7 @@ def _file_warnings(problem: Problem) -> list[str]:
         "network with other valves. They are not used, and the design comments that option out."
         for row in file.saved_hydraulics
     ]
-    return [*file.mends, *dropped_input(file), *saved, *misread_pressures(problem.model)]
+    return [*file.mends, *dropped_input(file), *saved, *disagreements(problem.model)]
 
 
 def check_model(problem: Problem, units: Units) -> list[str]:

@@ -1,10 +1,27 @@
-"""Where EPANET 2.2 or WNTR would take the file's pressures, and so its settings, otherwise."""
+"""Where EPANET 2.2 or WNTR would take the file otherwise than the EPANET that is used here."""
 
 from solver.epanet.model import Model
+from solver.epanet.toolkit import engine_version
+from solver.errors import listing
 from solver.units import PSI, US_FLOW_UNITS
 
 
-def misread_pressures(model: Model) -> list[str]:
+def disagreements(model: Model) -> list[str]:
+    return _pressures(model) + _pump_power(model)
+
+
+def _pump_power(model: Model) -> list[str]:
+    """That version turns kilowatts into horsepower twice."""
+    pumps = [name for name, curve in model.pump_curves.items() if not curve]
+    if not pumps or model.flow_units in US_FLOW_UNITS or engine_version() != "2.3.5":
+        return []
+    return [
+        "EPANET 2.3.5, which gives these results, runs a pump of constant power at 1.34 times the "
+        f"kilowatts in the file, and EPANET 2.2 does not. Give a head curve to {listing(pumps)}."
+    ]
+
+
+def _pressures(model: Model) -> list[str]:
     us, unit, units = model.flow_units in US_FLOW_UNITS, model.pressure_units, model.units
     gravity, usual = PSI / units.head_of("psi"), "psi" if us else "metres"
     if unit in ("bar", "ft"):

@@ -70,7 +70,7 @@ def add_mass(block: Block, network: Network, demand: Values, leak: Values) -> No
 
 
 def add_tank_supply(block: Block, arrays: ProblemArrays, least_inflow: Values) -> None:
-    """Each tank takes in nearly what it does today."""
+    """Each tank, and each reservoir that receives, takes in nearly what it does today."""
     network = arrays.network
     inflow, first = _inflow(block, network), network.junctions
     linked = np.isin(np.arange(first, len(network.nodes)), network.ends)

@@ -5,12 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from solver.design.actions import NewPrv
 from solver.design.controls import Scheduled
 from solver.design.design import Design
+from solver.design.patch import _clock_time
 from solver.design.replay import PatchedModel
-from solver.epanet.simulation import Conditions
+from solver.epanet.simulation import Conditions, LinkStatus
 from tests.support import CASES, case, problem_of
 
 NAMES = ["base", "cp1252-title-and-comments", "crlf", "tabs", "no-end", "sections-out-of-order"]
@@ -66,3 +69,13 @@ def test_a_design_opens_in_epanet_2_2_whenever_the_original_does(tmp_path):
     assert len(names) > 45
     for name in names:
         assert opens(with_a_valve(name)[2]), name
+
+
+@given(st.integers(0, 24 * 60 - 1))
+def test_epanet_and_wntr_both_read_a_clock_time_to_the_second(minute):
+    hours, minutes, seconds = [*map(int, _clock_time(60 * minute).split(":")), 0][:3]
+    assert 3600 * hours + 60 * minutes + seconds == 60 * minute
+    control = f"[CONTROLS]\nLINK P8 CLOSED AT CLOCKTIME {_clock_time(60 * minute)}\n[END]"
+    problem = problem_of(case("base").read_bytes().replace(b"[END]", control.encode()))
+    shut = problem.today.status[:, problem.model.link_index["P8"]] == LinkStatus.CLOSED
+    assert problem.today.time[shut.argmax()] == 60 * minute

@@ -129,4 +129,4 @@ def test_a_model_cannot_name_files_to_read_or_write(tmp_path):
     )
     result = solver.solve(path, valves=1)
     assert list(tmp_path.iterdir()) == [path]
-    assert named.encode() in result.design_inp
+    assert named.replace("Hydraulics USE", ";Hydraulics USE").encode() in result.design_inp

@@ -160,7 +160,7 @@ def test_when_no_valve_helps_the_network_comes_back_with_the_reason(tmp_path, me
 
 def test_one_junction_between_many_sources(tmp_path):
     pipes = "".join(f"P{k} R{k} A 500 100 100\n" for k in range(3))
-    raw = f"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR0 60\nR1 59\nR2 58\n[PIPES]\n{pipes}"
+    raw = f"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR0 60\nR1 59.9\nR2 59.8\n[PIPES]\n{pipes}"
     raw += "[OPTIONS]\nUnits LPS"
     assert solver.solve(saved(tmp_path, raw.encode()), valves=3).azp_after_m == pytest.approx(
         15, abs=0.02

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.hydraulics.today import normal_day_arrays
+from solver.hydraulics.today import normal_day_arrays, without_thresholds
 from solver.problem.candidates import link_of, pipes_of
 from solver.progress import Progress
 from solver.search.best import BestMethod
@@ -40,12 +40,13 @@ def test_a_valve_that_epanet_refuses_is_ruled_out_with_those_in_series():
 
 
 def test_the_valve_whose_flow_epanet_does_not_confirm_is_the_culprit():
-    """A control shuts one of two mains when pressure falls, which screening does not know."""
+    """A control shuts one of two mains when pressure falls, which screening is here not told."""
     raw = b"""[JUNCTIONS]\nA 0 0\nB 0 10\nC 0 10\n[RESERVOIRS]\nR 80\nS 30\n[PIPES]
         Main R A 100 300 120\nOn A B 100 300 120\nBack S B 100 300 120 0 CV\nOther R C 100 300 120
         [CONTROLS]\nLINK On CLOSED IF NODE C BELOW 40\n[OPTIONS]\nUnits LPS"""
     problem = problem_of(raw, valves=2, min_pressure=35)
-    settings = TunedDesigns(problem, normal_day_arrays(problem), Progress())
+    unaware = without_thresholds(problem, normal_day_arrays(problem))
+    settings = TunedDesigns(problem, unaware, Progress())
     main, other = np.sort(valves_along(problem, "Main", "Other")).tolist()
     assert settings.misbehaving((main,)) == []
     assert settings.misbehaving((main, other)) == [main]

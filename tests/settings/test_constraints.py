@@ -207,8 +207,8 @@ def test_zones_and_weights_decide_what_azp_counts(tmp_path):
 
 
 def test_a_valve_that_never_opens_is_named_a_boundary_valve(tmp_path):
-    raw = b"""[JUNCTIONS]\nA 0 5\nB 0 5\n[RESERVOIRS]\nLow 30\nHigh 80\n[PIPES]\nP1 Low A 99 300 120
-        P2 A B 99 300 120\nP3 High B 500 100 120\n[OPTIONS]\nUnits LPS"""
+    raw = b"""[JUNCTIONS]\nA 0 5\nB 0 5\n[RESERVOIRS]\nLow 30\nHigh 80\n[PIPES]
+        P1 Low A 99 300 120 CV\nP2 A B 99 300 120\nP3 High B 500 100 120\n[OPTIONS]\nUnits LPS"""
     (path := tmp_path / "boundary.inp").write_bytes(raw)
     result = solver.solve(path, valves=1, force="P3")
     assert result.valves["boundary"].tolist() == [True]

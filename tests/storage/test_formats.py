@@ -10,17 +10,24 @@ import pytest
 
 from server.owner import Owner
 from server.queue import RunLimits
+from solver.design.actions import NewPrv
+from solver.design.controls import Fixed
+from solver.design.design import Design
+from solver.design.solution import Shortlist, Solution
 from solver.errors import InputError
 from solver.options import Options
+from solver.problem.findings import Findings
+from solver.progress import Progress
 from solver.reports import FILES, sheets
 from solver.reports.sentences import best_count, headline
 from solver.storage import archive, cache, rebuild
+from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store
 from solver.units import Units
 from tests.serving import stored_files
 from tests.storage.steps import STORED, edited_archive, ran, result_of, solved, uploaded
-from tests.support import problem_of
+from tests.support import hard, problem_of, warnings_of
 
 (RELEASED,) = STORED.glob("format-1/scenarios/*")
 
@@ -37,7 +44,7 @@ def assert_as_released(result):
     assert result.alternatives == {p.stem: p.read_bytes() for p in RELEASED.glob("alternatives/*")}
     released = json.loads((RELEASED / "result.json").read_bytes())
     assert result.azp_after_m == pytest.approx(released["azp_after_m"], abs=1e-6)
-    assert (result.warnings, result.failed_designs) == (released["warnings"], [])
+    assert (warnings_of(result), result.failed_designs) == (released["warnings"], [])
 
 
 def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
@@ -255,3 +262,26 @@ def test_an_unusable_option_is_set_aside_with_a_note_and_never_lost(old, owner, 
     # Its design may owe something to that option, so it answers no other question.
     fresh = old.submit(old.store.network(scenario.network), options)
     assert fresh.id != scenario.id and not Run(old.store, fresh.id).has_solution
+
+
+def as_the_first_release_stored(owner, name, design):
+    """It has no `supply`, and was verified without the supply rules."""
+    network = add_network(owner.store, hard(name).read_bytes(), name, owner.id)
+    history = Findings({}, "", 0, 0).history(Progress())
+    shortlists = {1: Shortlist([design] if design.actions else [])}
+    scenario = owner.submit(network, Options(valves=1), "Old", Solution(shortlists, history, True))
+    path = ran(owner, scenario)[1].folder / "result.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"supply": None}))
+    return network, scenario, result_of(owner.store, scenario)
+
+
+@pytest.mark.parametrize(
+    ("outlet", "words"), [(20.0, "junction H1 is"), (None, "could miss a valve"), (43.0, "")]
+)
+def test_a_first_release_result_that_may_be_wrong_says_so_and_is_not_reused(owner, outlet, words):
+    design = Design((NewPrv("P1", Fixed(((0, outlet),))),) if outlet else ())
+    network, scenario, result = as_the_first_release_stored(owner, "rationed-hill", design)
+    assert words in "".join(result.notes[:1]) and result.breaks_limits() == (outlet == 20)
+    assert result.design_inp.startswith(b"; Do not build") == (outlet == 20)
+    assert (owner.find(network, scenario.options) is None) == bool(words)
+    assert sheets.supply(result, Units()).iloc[0, 0] == "Reservoir R1"
