@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from solver.epanet.dropped import dropped_input
 from solver.epanet.other_programs import disagreements
 from solver.errors import counted
 from solver.problem.load_case import ROUNDING
@@ -38,7 +37,7 @@ def _file_warnings(problem: Problem) -> list[str]:
         "network with other valves. They are not used, and the design comments that option out."
         for row in file.saved_hydraulics
     ]
-    return [*file.mends, *dropped_input(file), *saved, *disagreements(problem.model)]
+    return [*file.mends, *problem.model.dropped, *saved, *disagreements(problem.model)]
 
 
 def check_model(problem: Problem, units: Units) -> list[str]:

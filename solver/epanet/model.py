@@ -11,6 +11,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.controls import Thresholds, pressure_thresholds, switched_links
 from solver.epanet.diagnosis import explain
+from solver.epanet.dropped import dropped_input
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import (
     Count,
@@ -85,6 +86,7 @@ class Model(Record):
     pattern_step: int
     pattern_start: int
     start_clock: int
+    dropped: list[str]  # warnings of input that EPANET has passed over
 
     @property
     def units(self) -> Units:
@@ -204,6 +206,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         pattern_step=project.time(Time.PATTERN_STEP),
         pattern_start=project.time(Time.PATTERN_START),
         start_clock=project.time(Time.START_CLOCK),
+        dropped=dropped_input(file) if geometry else [],
     )
 
 

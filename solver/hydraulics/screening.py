@@ -21,6 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.newton import Newton, Point, Response
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.rows import fast_links, overload, pressure_rows, tank_feeds, velocity_rows
@@ -33,6 +34,7 @@ _BATCH_VALUES = 60_000  # blocks times links: more would fall out of the process
 _OVERHEAD = 5_000  # what an iteration costs however small its batch, in links
 _MOST_LOSS = 500.0
 _SETTLED = 0.003
+_SWITCHED = 1.0  # stands for how far heads moved, where a device has changed state
 
 
 @dataclass
@@ -112,6 +114,8 @@ class Screener:
                 outcome.restless[blocks] = change > 0.5
             outcome.point.put(blocks, point)
             moving = (change > np.maximum(_SETTLED, 0.05 * lack)) | (iteration == 0)
+            # Devices that switch out of step can leave a zone with no feed for one iteration.
+            moving |= (lack > -DRY_HEAD) & (change == _SWITCHED)
             if not moving.any():
                 break
             blocks, point = blocks[moving], point.take(moving)
@@ -146,9 +150,10 @@ class Screener:
 
         columns = mix[:, 0] + (loss[:, None] @ mix[:, 1:])[:, 0]
         change, point.flow = response.at(columns)
-        point.head += change
+        # A zone that is briefly shut in gets wild heads, which would drive flow through shut links.
+        point.head += change.clip(-_MOST_LOSS, _MOST_LOSS)
         switched = self._switch_devices(point, columns[:, 1 + links.shape[1] :])
-        return loss, lack, np.where(switched, 1.0, np.abs(change).max(axis=1))
+        return loss, lack, np.where(switched, _SWITCHED, np.abs(change).max(axis=1))
 
     def _with_regulators(self, response: Response, point: Point, sign: Ints) -> Floats:
         """(block, 1 + valve, column): each unknown, with the regulators' answer to it."""

@@ -26,12 +26,12 @@ def bisect(
     may_start_pumps: bool = False,
 ) -> Iterate:
     """The best design that holds, on the way from one that does to settings that do not."""
-    best = holding
-    while np.abs(holding.settings - failing).max() > _RESOLUTION:
-        middle = (holding.settings + failing) / 2
+    best, high = holding, holding.settings
+    while np.abs(high - failing).max() > _RESOLUTION:
+        middle = (high + failing) / 2
         found = replayer.at(middle)
         if found and found.holds and (may_start_pumps or found.standby <= best.standby):
-            holding, best = found, min(best, found, key=lambda each: each.azp)
+            high, best = middle, min(best, found, key=lambda each: each.azp)
         elif _is_beaten(found, min(to_beat, best.azp - 0.001)):
             break
         else:

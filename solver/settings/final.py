@@ -51,10 +51,13 @@ class FinalSettings:
                 self.progress.begin("Search over replays")
                 self.searched_replays = True
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
-        if not (found := best_unlike(found, kept)):
+        if not found:
             refusals = {clause(each, model, model.units) for each in self.tuned.refusals}
             return Shortlist(refusals=sorted(refusals))
-        kinds = self._by_control(found[0]) if asked_for else {}
+        best = min(found, key=rank)
+        kinds = self._by_control(best, found) if asked_for else {}
+        forced = set(self.problem.options.force) & set(best.design.new_pipes)
+        found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
         found[0] = self.tuned.announce(kinds.get(self._control)) or found[0]
         return Shortlist([each.design for each in found], {k: v.design for k, v in kinds.items()})
 
@@ -95,20 +98,20 @@ class FinalSettings:
             return []
         return [each for each in (best, self.tuned.under(best, self._control)) if each]
 
-    def _by_control(self, best: Iterate) -> dict[str, Iterate]:
+    def _by_control(self, best: Iterate, found: list[Iterate]) -> dict[str, Iterate]:
         """The same valves under each kind of control. A simpler kind may stand in for a richer."""
         if self.problem.periods.count == 1:
             return dict.fromkeys(CONTROLS, best)
-        tuned, own = self.tuned, best.design.actions[0].control.kind
+        tuned, alike = self.tuned, [e for e in found if e.design.new_pipes == best.design.new_pipes]
         placement = next((key[0] for key, each in tuned.designs.items() if each is best), None)
         if placement:
             self._tune_together([(placement, control) for control in CONTROLS])
         kinds: dict[str, Iterate] = {}
         for control in CONTROLS:
-            choices = [best if control == own else None]
+            choices: list[Iterate | None] = [each for each in alike if each.control == control]
             if placement:
                 choices.append(tuned.designs.get((placement, control)))
-            elif control != own and not self.progress.expired(0.9):
+            elif control != best.control and not self.progress.expired(0.9):
                 choices.append(tuned.under(best, control))
             choices += [kinds[k] for k in reversed(kinds) if k in CONTROLS[control].stand_ins]
             if lowest := min(filter(None, choices), key=lambda each: each.azp, default=None):

@@ -25,7 +25,7 @@ _SLIGHT = 0.1  # of the whole design's gain
 def idle_forced_pipe(problem: Problem, arrays: ProblemArrays, found: Shortlist) -> str | None:
     """The one whose valve does least, if it does next to nothing or rules out every design."""
     options = problem.options
-    if not options.force or (options.valves == 1 and not problem.candidates.retuned):
+    if not options.force or problem.candidates.total == 1:
         return None
     if not found.designs:
         return _most_in_the_way(problem, arrays)
@@ -61,8 +61,8 @@ def without_forced(problem: Problem, pipe: str) -> Problem:
     options = problem.options
     force = tuple(each for each in options.force if each != pipe)
     options = replace(options, force=force, valves=options.valves - 1)
-    if not problem.candidates.free:  # only the forced pipes may have been allowed
-        options = replace(options, candidates=force)
+    if not problem.candidates.free:  # so no other pipe may take its place
+        options = replace(options, candidates=force, valves=options.valves if force else 0)
     fewer = Problem(replace(problem.study, options=options), problem.today)
     fewer.cases = problem.cases
     return fewer

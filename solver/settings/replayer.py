@@ -14,12 +14,13 @@ from solver.errors import SimulationError
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.supply import running_share
-from solver.problem.verify import verify
-from solver.problem.violation import Violation
+from solver.problem.verify import is_dry_by_luck, verify
+from solver.problem.violation import Kind, Violation
 
 QUICK = 50_000  # steps times links: a replay so quick that more can be spent
 _ON_THE_LIMIT = 0.006  # metres below a minimum that are rounding, and no gain
 _LEAST_DELIVERED = 0.9999
+_HAIRS = 0.001 * np.arange(30) ** 1.5  # metres
 _MOST_LOAD = 1.002  # of a pipe's limit
 
 
@@ -37,6 +38,10 @@ class Iterate:
     strained: bool  # demand or velocity is past its limit, if only by what `verify` lets pass
     standby: float  # the share of the day that pumps run which are idle today
     acting: Mask  # by valve: it is not wide open throughout
+
+    @property
+    def control(self) -> str:
+        return self.design.actions[0].control.kind
 
     @property
     def shortfall(self) -> float:
@@ -83,8 +88,16 @@ class Replayer:
         return sorted((e for e in self.tried if not e.violations), key=lambda each: each.merit)
 
     def at(self, settings: Floats) -> Iterate | None:
-        """None if EPANET cannot solve it."""
-        return self.tried[-1] if self.replay(settings) else None
+        """None if EPANET cannot solve it. Settings that fail by luck alone are raised a hair."""
+        problem = self.problem
+        for rise in _HAIRS if problem.today.flow.size <= QUICK else [0.0]:
+            if not (replays := self.replay(settings + rise)):
+                return None
+            kinds = {violation.kind for violation in self.tried[-1].violations}
+            runs = zip(problem.cases, (replay.run for replay in replays), strict=True)
+            if kinds != {Kind.DRY_FOR_LONGER} or not any(is_dry_by_luck(*each) for each in runs):
+                break
+        return self.tried[-1]
 
     def replay(self, settings: Floats) -> list[Replay] | None:
         """In every load case that must hold. Adds to `tried`, unless EPANET cannot solve it."""

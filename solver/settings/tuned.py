@@ -132,7 +132,7 @@ class TunedDesigns:
     def _lowered(self, start: Iterate, control: str) -> Iterate:
         """As far as replays alone can take it, under a control for which its own may stand in."""
         kind, groups, settings = CONTROLS[control], start.groups, start.settings
-        if start.design.actions[0].control.kind != control:
+        if start.control != control:
             groups = (self.under(start, control) or start).groups
             periods = np.unique(groups, return_index=True)[1]
             settings = start.settings[:, start.groups][:, periods]

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import solver
+from solver.design.controls import Fixed
 from solver.problem.candidates import link_of, outlet_nodes
 from solver.problem.supply import fed_nodes
+from solver.search.scoring import Scorer
 from solver.search.small_cuts import SmallCuts
 from solver.settings import final, ladder
 from tests.differential import bisected
@@ -19,6 +21,7 @@ from tests.support import (
     problem_of,
     random_network,
     saved,
+    valves_along,
     warnings_of,
 )
 
@@ -71,6 +74,13 @@ def test_a_psv_that_starves_its_zone_leaves_a_fixed_valve_its_gain(tmp_path):
     result = solver.solve(path, valves=1, control="fixed")
     assert result.azp_after_m < bisected(problem_of(raw))[0] + 0.05 < result.azp_before_m - 1
     assert_accepted(path, result)
+
+
+def test_screening_settles_where_a_psv_shuts_the_check_valve_of_its_zones_other_feed():
+    problem = problem_of(MixedModel(50).text("LPS", "m"))
+    scorer, placement = Scorer(arrays_of(problem), Fixed), tuple(valves_along(problem, "P2"))
+    settled = scorer.solve([placement], scorer.day, None)
+    assert not settled.restless.any() and settled.lack.max() < 0.01
 
 
 def test_the_answer_is_the_best_design_that_was_accepted_on_the_way(tmp_path):
