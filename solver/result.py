@@ -116,7 +116,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     if valves:
         later = later_days_check(best)
         checks = stress_checks(best, lambda: progress.seconds < progress.time_limit)
-        remarks += notes.design_notes(problem, valves, history.cut_short) + supply_notes(supply)
+        remarks += notes.design_notes(problem, valves, history.cut_short)
+        remarks += notes.low_pressure_notes(problem, best.day.run) + supply_notes(supply)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"

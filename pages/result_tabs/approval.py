@@ -44,6 +44,8 @@ def checks(context: Context, result: Result) -> list[Component]:
         worst = [
             widgets.on_map(each.junction, "node", each.junction) for each in (check.worst or [])[:6]
         ]
+        if (more := (check.failing or 0) - len(worst)) > 0:
+            worst.append(hint(f"and {more:,} more"))
         heading = widgets.row(html.Strong(title), dmc.Badge(outcome, color=colour, variant="light"))
         listed.append(html.Div([heading, hint(detail), widgets.row(*worst)], className="check"))
     return [

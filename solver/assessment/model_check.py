@@ -26,7 +26,7 @@ def unmet_minimum(problem: Problem, units: Units) -> list[str]:
     return [
         f"{share} {counted(int(customers.sum()), 'junction')} with demand can keep the minimum "
         f"pressure of {units.show(options.min_pressure + options.margin)} even today. Those below "
-        "it are held only to today's lowest, which leaves little to gain. Check it and its unit."
+        "it may be held at today's lowest all day. Check the minimum and its unit."
     ]
 
 
@@ -47,6 +47,8 @@ def check_model(problem: Problem, units: Units) -> list[str]:
         return model_warnings(verify(problem.day, problem.unchanged, checks), model, units, minimum)
 
     warnings = [*unmet_minimum(problem, units), *_file_warnings(problem), *today(*_SUPPLY)]
+    if not problem.today.wants_water.any():
+        warnings.append("No junction has any demand, so no customer's minimum applies.")
     if model.duration == 0:
         warnings.append(
             "The model is one snapshot, not a day. Settings will suit that demand alone; give it "

@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.assessment.alternatives import ANSWER, FailedDesign
 from solver.assessment.duty import Valve
 from solver.assessment.stress import LaterDaysCheck
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.geometry import is_geographic
 from solver.epanet.model import LinkKind
+from solver.epanet.simulation import Simulation
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause
+from solver.problem.verify import PRESSURE_NOISE
+from solver.units import HOUR
 
 
 def no_valve_note(problem: Problem, solution: Solution) -> str:
@@ -26,10 +30,7 @@ def no_valve_note(problem: Problem, solution: Solution) -> str:
     elif options.force:
         reason = f"on {listing(options.force)} a valve would lower no pressure, or break a limit"
     else:
-        reason = (
-            "no placement was found that lowers AZP while every junction keeps its minimum and "
-            "every tank its supply"
-        )
+        reason = "no placement was found that lowers AZP and keeps every minimum and every supply"
     return f"No valve helps: {reason}. The network is returned as it is."
 
 
@@ -63,6 +64,25 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
     if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
         notes.append("The model's later days could not be replayed, so they are not checked.")
     return notes
+
+
+def low_pressure_notes(problem: Problem, after: Simulation) -> list[str]:
+    """A customer who dips below the minimum today may be held that low for much longer."""
+    day = problem.day
+
+    def hours_below(run: Simulation) -> Floats:
+        below = day.supplied_pressure(run) < day.required - PRESSURE_NOISE
+        return run.seconds[run.live] @ below / HOUR * (day.served | day.rationed)
+
+    was, now = hours_below(problem.today), hours_below(after)
+    if not (longer := int((now - was >= 1).sum())):
+        return []
+    worst = (now - was).argmax()
+    return [
+        f"Below the minimum for longer than today, though no lower: {counted(longer, 'customer')}, "
+        f"most of all {problem.model.node_ids[worst]}, from {was[worst]:.3g} to {now[worst]:.3g} "
+        "hours a day."
+    ]
 
 
 def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:

@@ -103,7 +103,8 @@ def _hydrants(best: ReplayedDesign) -> list[str]:
         return list(problem.options.fire_junctions)
     time = problem.today.busiest_time
     was, now = (run.head[run.step_at(time)] for run in (problem.today, best.day.run))
-    exposed = np.flatnonzero(problem.day.served & (was - now > 0.5))
+    lowered = problem.day.served & (was - now > 0.5)
+    exposed = np.flatnonzero(lowered if lowered.any() else problem.day.served)
     exposed = exposed[np.argsort((now - model.elevation)[exposed], kind="stable")]
     chosen: list[str] = []
     while len(exposed) and len(chosen) < _FIRES:

@@ -56,6 +56,8 @@ def _real_cause(file: InpFile, code: int, text: bytes, row: int) -> str | None:
             f"{line}: EPANET misreads a quoted id that has a space, in {file.shown(row)}. Rename "
             "it throughout, with no space."
         )
+    if b"[CONTROLS]" in text and {b"AND", b"OR"} & set(tokens(file.lines[row].upper())):
+        return f"{line}: a control takes only one condition, in {file.shown(row)}. Use a rule."
     if code not in _UNDEFINED:
         return None
     name = re.sub(rb"^.*?undefined (?:node|link) (.*?) in .*$", rb"\1", text)

@@ -13,12 +13,7 @@ from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulatio
 from solver.errors import InputError, SimulationError, listing
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
-from solver.problem.supply import (
-    cut_off,
-    fed_nodes,
-    receiving_reservoirs,
-    running_share,
-)
+from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share, starved
 from solver.problem.thresholds import threshold_heads
 from solver.problem.violation import PRESSURE, SUPPLY, Kind
 
@@ -97,10 +92,20 @@ class LoadCase(ABC):
         return cut_off(self.model, self.today)
 
     @cached_property
+    def starved_today(self) -> Mask:
+        """By node: at some step."""
+        return np.any(starved(self.model, self.today), axis=0)
+
+    def without_water(self, run: Simulation) -> Mask:
+        """(step, node). Starving a customer who is never starved today is a loss of pressure."""
+        return cut_off(self.model, run) | (starved(self.model, run) & self.starved_today)
+
+    @cached_property
     def rationed(self) -> Mask:
-        """The customers who are cut off for part of today, and have water for the rest."""
-        with_water = (self.today.wants_water & ~self.cut_off_today)[self.today.live]
-        return np.logical_and(self.cut_off_today.any(axis=0), with_water.any(axis=0))
+        """The customers who have no water for part of today, and have it for the rest."""
+        dry = self.without_water(self.today)
+        with_water = (self.today.wants_water & ~dry)[self.today.live]
+        return np.logical_and(dry.any(axis=0), with_water.any(axis=0))
 
     @cached_property
     def receiving(self) -> Ints:
@@ -133,10 +138,10 @@ class LoadCase(ABC):
         return np.minimum(self.required, self.lowest_supplied_today)
 
     def is_waiting(self, run: Simulation) -> Mask:
-        """(step, node): a rationed customer is cut off, or draws no water."""
+        """(step, node): a rationed customer has no water, or draws none."""
         if not self.rationed.any():
             return np.broadcast_to(False, run.head.shape)
-        return self.rationed & (cut_off(self.model, run) | ~run.wants_water)
+        return self.rationed & (self.without_water(run) | ~run.wants_water)
 
     def floors(self, run: Simulation) -> Floats:
         """(step, node). Between its supplies, a rationed customer keeps only what it has today."""

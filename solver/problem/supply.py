@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from solver.arrays import Floats, Ints, Mask
 from solver.epanet.model import Model, NodeKind
-from solver.epanet.simulation import LinkStatus, Simulation
+from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
 
 _TRICKLE = 1e-4  # m³/s: a reservoir that gives no more than this is not a source
 _LEAST_RECEIVED = 9e-4  # of all demand
@@ -45,6 +45,11 @@ def cut_off(model: Model, run: Simulation) -> Mask:
     return run.wants_water & ~fed_by_step(model, run)
 
 
+def starved(model: Model, run: Simulation) -> Mask:
+    """(step, node): a customer has an open path, but an FCV or a PSV on it passes too little."""
+    return run.wants_water & (run.head < DRY_HEAD) & fed_by_step(model, run)
+
+
 def emptied_tanks(model: Model, run: Simulation) -> Iterator[tuple[int, Mask]]:
     """Each tank that runs out, with the customers who then have no other source."""
     tanks = model.tanks
@@ -68,9 +73,8 @@ def through_tank(model: Model, run: Simulation, tank: int) -> tuple[Floats, Floa
 
 def gauge(model: Model, run: Simulation, node: int) -> Floats:
     """A junction's pressure at each step. With no supply it has none, whatever EPANET gives."""
-    return np.where(
-        fed_by_step(model, run)[:, node], run.head[:, node] - model.elevation[node], 0.0
-    )
+    wet = fed_by_step(model, run)[:, node] & (run.head[:, node] > DRY_HEAD)
+    return np.where(wet, run.head[:, node] - model.elevation[node], 0.0)
 
 
 def receiving_reservoirs(model: Model, run: Simulation) -> Ints:

@@ -62,12 +62,12 @@ def _dry_for_longer(case: LoadCase, replay: Replay) -> Found:
     model, run, today = case.model, replay.run, case.today
     longer, newly = _longer_by_water_balance(case, run), np.zeros(run.head.shape, bool)
     if case.rationed.any():
-        dry = cut_off(model, run)
-        shown = (run.seconds @ dry - today.seconds @ case.cut_off_today) * case.rationed
-        longer, newly = (
-            np.maximum(longer, shown),
-            dry & ~case.cut_off_today[today.step_at(run.time)],
-        )
+        was, now = case.without_water(today), case.without_water(run)
+        newly = now & ~was[today.step_at(run.time)]
+        # To be shut off is worse than to be starved, so that time may not grow either.
+        for before, after in ((was, now), (case.cut_off_today, cut_off(model, run))):
+            shown = run.seconds @ after - today.seconds @ before
+            longer = np.maximum(longer, shown * case.rationed)
     for node in _worst_first(longer, longer > MOST_LONGER_DRY):
         yield model.node_ids[node], run.time[newly[:, node].argmax()], longer[node]
 
@@ -192,7 +192,7 @@ def _cut_off(case: LoadCase, _: Replay) -> Found:
 
 
 def _rationed(case: LoadCase, _: Replay) -> Found:
-    today, dry = case.today, case.cut_off_today
+    today, dry = case.today, case.without_water(case.today)
     seconds = today.seconds @ dry
     for node in _worst_first(seconds, case.rationed & (seconds > 0)):
         yield case.model.node_ids[node], today.time[dry[:, node].argmax()], seconds[node]

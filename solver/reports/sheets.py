@@ -80,8 +80,9 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
             worst = shortfall(check.worst[0].violation(check.kind), model, units)
             detail = f"Worse than today at {counted(check.failing, 'junction')}: {worst}."
         if check.kind == "fire":
-            was, now = (max(each or 0, 0) for each in (check.residual_today_m, check.residual_m))
-            detail += f" The hydrant keeps {units.show(now)}; today {units.show(was)}."
+            residuals = (check.residual_today_m or 0, check.residual_m or 0)
+            was, now = (units.show(each) if each >= 0 else "no pressure" for each in residuals)
+            detail += f" The hydrant keeps {now}; today {was}."
         verdict = (
             "Fails" if check.failing else "Fails today too" if check.failing_today else "Holds"
         )
@@ -108,7 +109,7 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
     source = {
         "given": "As given",
         "model": "The model's own leaks",
-        "assumed": f"Assumed: {ASSUMED_LEAKAGE:.0%} of demand",
+        "assumed": f"Assumed: {ASSUMED_LEAKAGE:.0%} of demand where AZP counts",
     }[value.leakage_source]
     payback = value.payback_years
     rows = [

@@ -121,9 +121,10 @@ def test_what_epanet_drops_is_named_with_its_line(text, words, tmp_path):
     [
         ("[PIPES]\nX j3 J5 100 100 100", "defines J3, but ids depend on letter case"),
         ("[PIPES]\nX J3 N 100 100 100\n[JUNCTIONS]\nN 1", "must come before its use"),
+        ("[CONTROLS]\nLINK P8 CLOSED AT TIME 3 AND NODE J1 BELOW 9", "only one condition"),
     ],
 )
-def test_a_node_that_is_plainly_there_is_not_just_called_undefined(text, words, tmp_path):
+def test_a_refusal_gives_the_real_cause(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
         solver.inspect(adding(text, tmp_path))
 

@@ -16,7 +16,7 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 from solver.reports import FILES, sheets
 from tests.mixed_models import MixedModel
-from tests.support import case, edited, hard, problem_of, saved, typed
+from tests.support import case, edited, hard, pressures, problem_of, saved, typed
 
 HOURS = {"Same": [10, 11], "Longer": [10, 14], "Started": [0, 0.5]}
 
@@ -51,6 +51,26 @@ def test_a_tank_cannot_be_starved_by_luck_in_how_epanet_sees_it_run_out():
         dry = [run.seconds @ cut_off(problem.model, run)[:, hill] for run in (today, replay.run)]
         lucky += dry[1] <= dry[0] + 900
     assert lucky
+
+
+@pytest.mark.parametrize("valve", ["FCV 12", "PSV 52"])
+def test_a_customer_whom_a_valve_starves_at_the_peak_keeps_the_rest_of_the_day(valve, tmp_path):
+    raw = f"""[JUNCTIONS]\nA 10 2\nOut 10 0\nHill 35 10\n[RESERVOIRS]\nR 70\n[PIPES]
+        Main R A 1500 150 120\nUp Out Hill 300 200 120\n[VALVES]\nV A Out 150 {valve} 0
+        [PATTERNS]\n1 0.5 1.6 0.8\n[TIMES]\nDuration 24\nPattern Timestep 8
+        [OPTIONS]\nUnits LPS"""
+    result = solver.solve(saved(tmp_path, raw), valves=1, control="fixed", force="Main")
+    hill = pressures(result.design_inp, ["Hill"])[:, 0]
+    assert (hill > 14.99).sum() == 16 and "Hill for 8 h" in " ".join(result.warnings)
+
+
+def test_more_hours_below_the_minimum_are_told():
+    result = solver.solve(case("junction-below-minimum"), valves=1, force="P1")
+    was, now = (
+        (pressures(inp, ["J10"]) < 14.96).sum()
+        for inp in (case("junction-below-minimum"), result.design_inp)
+    )
+    assert now > was and f"J10, from {was} to {now} hours a day" in result.summary["notes"][0]
 
 
 def test_a_rationed_customer_can_be_the_critical_one():

@@ -21,13 +21,16 @@ HEAD = _any_of(r"heads?")
 _LEAST = _any_of(r"p?min|minp\w*|minim\w+|mindest\w*|lowest|least|lower")
 _ASKED = _any_of(
     r"requi\w+|reqd?|target|needed|desired|allow\w+|permi\w+|accept\w+|guaranteed|standard"
-    r"|threshold|soll\w*"
+    r"|threshold|service level|level of service|soll\w*"
 )
 _OBSERVED = _any_of(
     r"current\w*|measured|observed|actual|existing|present|today|now|model+ed|simulated|logged"
     r"|recorded|calculated|computed|available|static|initial|old|previous|before|average|avg|mean"
     r"|ist|aktuell\w*|actuelle|mesuree"
 )
+# Even their least is no minimum to keep: a reading, and a level above the datum.
+_READING = _any_of(r"measured|observed|logged|recorded|model+ed|simulated|calculated|computed")
+_GRADE = _any_of(r"hgl|hydraulic grade|piezometric|total head")
 _MOST = _any_of(r"p?max|maxim\w+|highest|upper")
 OTHER_QUANTITY = _any_of(
     r"elev\w*|ground|altitude|heights?|depths?|datum|aod|lengths?|distances?|diam\w*|demands?"
@@ -94,6 +97,8 @@ def minimum_fit(heading: str) -> Fit | None:
     other = any(each.search(words) for each in (OTHER_QUANTITY, _CONNECTIONS))
     if _ABOUT.search(_subject(heading)) or (other and not quantity):
         return None
+    if _is_never_a_minimum(words):
+        return None
     wanted = bool(_LEAST.search(words)) + bool(_ASKED.search(words))
     observed = bool(_OBSERVED.search(words))
     if (observed and not wanted) or (_MOST.search(words) and not _LEAST.search(words)):
@@ -104,7 +109,12 @@ def minimum_fit(heading: str) -> Fit | None:
 def denies_minimum(heading: str) -> bool:
     """Whether it names another thing so plainly that even a table's only column will not do."""
     words = words_of(heading)
-    return minimum_fit(heading) is None and not (_LEAST.search(words) or _ASKED.search(words))
+    is_asked = _LEAST.search(words) or _ASKED.search(words)
+    return _is_never_a_minimum(words) or (minimum_fit(heading) is None and not is_asked)
+
+
+def _is_never_a_minimum(words: str) -> bool:
+    return bool(_GRADE.search(words) or (_READING.search(words) and not _ASKED.search(words)))
 
 
 def connections_fit(heading: str) -> Fit | None:
