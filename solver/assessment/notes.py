@@ -79,9 +79,9 @@ def low_pressure_notes(problem: Problem, after: Simulation) -> list[str]:
         return []
     worst = (now - was).argmax()
     return [
-        f"Below the minimum for longer than today, though no lower: {counted(longer, 'customer')}, "
-        f"most of all {problem.model.node_ids[worst]}, from {was[worst]:.3g} to {now[worst]:.3g} "
-        "hours a day."
+        f"The design keeps {counted(longer, 'customer')} below the minimum for longer than today, "
+        f"though no lower: {'at worst ' * (longer > 1)}{problem.model.node_ids[worst]}, from "
+        f"{was[worst]:.3g} to {now[worst]:.3g} hours a day."
     ]
 
 

@@ -11,13 +11,14 @@ from solver.problem.cases import LaterDays, PeakDay
 from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
-from solver.problem.violation import PRESSURE, Kind, Violation
+from solver.problem.violation import Kind, Violation
 from solver.schema import Schema
 from solver.threads import in_parallel
 from solver.units import HOUR
 
 LISTED = 25  # violations, of any one check or design
 _FIRES = 3
+_FAILURES = (Kind.NO_SUPPLY, Kind.DRY_FOR_LONGER, Kind.LOW_PRESSURE)  # the gravest first
 
 
 class Shortfall(Schema):
@@ -29,7 +30,7 @@ class Shortfall(Schema):
 
     @classmethod
     def of(cls, violation: Violation) -> "Shortfall":
-        amount = None if violation.kind == Kind.NO_SUPPLY else violation.amount
+        amount = violation.amount if violation.kind == Kind.LOW_PRESSURE else None
         return cls(junction=violation.element, time_s=violation.time, shortfall_m=amount)
 
     def violation(self, case: str) -> Violation:
@@ -87,7 +88,10 @@ def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
 
 def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, Any]:
     today, replay = case.today, best.under(case, shut)
-    low = verify(case, replay, PRESSURE)
+    worst: dict[str, Violation] = {}
+    for violation in verify(case, replay, [kind for kind in _FAILURES if kind in case.checks]):
+        worst.setdefault(violation.element, violation)
+    low = list(worst.values())
     figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:LISTED]))}
     if not isinstance(case, Fire):
         return figures

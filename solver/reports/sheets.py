@@ -81,7 +81,7 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
             detail = f"Worse than today at {counted(check.failing, 'junction')}: {worst}."
         if check.kind == "fire":
             residuals = (check.residual_today_m or 0, check.residual_m or 0)
-            was, now = (units.show(each) if each >= 0 else "no pressure" for each in residuals)
+            was, now = (units.show(each) if each >= 0 else "nothing" for each in residuals)
             detail += f" The hydrant keeps {now}; today {was}."
         verdict = (
             "Fails" if check.failing else "Fails today too" if check.failing_today else "Holds"
@@ -98,7 +98,7 @@ def supply(result: Result, units: Units) -> pd.DataFrame:
     found = result.supply or supply_of(result.problem, result.after)
     rows = [(f"{s.kind.title()} {s.id}", *map(given, s.supply_m3s)) for s in found.sources]
     rows += [(f"Pump {p.id}", *(f"{h:.1f} h a day" for h in p.hours_a_day)) for p in found.pumps]
-    return pd.DataFrame(rows, columns=["Mean supply, or running time", "Today", "With the design"])
+    return pd.DataFrame(rows, columns=["Mean supply, or hours run", "Today", "Design"])
 
 
 def worth(result: Result, units: Units) -> pd.DataFrame:

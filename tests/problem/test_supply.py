@@ -73,6 +73,13 @@ def test_more_hours_below_the_minimum_are_told():
     assert now > was and f"J10, from {was} to {now} hours a day" in result.summary["notes"][0]
 
 
+def test_a_rationed_customer_counts_among_those_whom_a_failed_valve_cuts_off():
+    result = solver.solve(hard("rationed-hill"), valves=1, force="P1", control="fixed")
+    shut = result.summary["stress_checks"][-1]
+    assert {"junction": "H1", "time_s": 0, "shortfall_m": None} in shut["worst"]
+    assert (shut["kind"], shut["failing"]) == ("fails shut", 11)
+
+
 def test_a_rationed_customer_can_be_the_critical_one():
     critical = solver.inspect(hard("rationed-hill"))["critical_junction"]
     assert critical["junction"] == "H1" and 15 < critical["pressure_m"] < 20
