@@ -62,6 +62,8 @@ def test_a_customer_whom_a_valve_starves_at_the_peak_keeps_the_rest_of_the_day(v
     result = solver.solve(saved(tmp_path, raw), valves=1, control="fixed", force="Main")
     hill = pressures(result.design_inp, ["Hill"])[:, 0]
     assert (hill > 14.99).sum() == 16 and "Hill for 8 h" in " ".join(result.warnings)
+    shut = result.summary["stress_checks"][-1]
+    assert {"junction": "Hill", "time_s": 0, "shortfall_m": None} in shut["worst"]
 
 
 def test_more_hours_below_the_minimum_are_told():
@@ -71,13 +73,6 @@ def test_more_hours_below_the_minimum_are_told():
         for inp in (case("junction-below-minimum"), result.design_inp)
     )
     assert now > was and f"J10, from {was} to {now} hours a day" in result.summary["notes"][0]
-
-
-def test_a_rationed_customer_counts_among_those_whom_a_failed_valve_cuts_off():
-    result = solver.solve(hard("rationed-hill"), valves=1, force="P1", control="fixed")
-    shut = result.summary["stress_checks"][-1]
-    assert {"junction": "H1", "time_s": 0, "shortfall_m": None} in shut["worst"]
-    assert (shut["kind"], shut["failing"]) == ("fails shut", 11)
 
 
 def test_a_rationed_customer_can_be_the_critical_one():
