@@ -198,5 +198,8 @@ def _fire_switch(project: Project, model: Model, fire: FireFlow | None) -> Any:
     def switch(time: int) -> None:
         burning = fire.start <= time < fire.start + HOUR
         project.call("setbasedemand", node, category, float(base * burning))
+        # Or a long step could pass over the whole fire.
+        step = min(model.hydraulic_step, fire.start - time if time < fire.start else DAY)
+        project.call("settimeparam", Time.HYDRAULIC_STEP, ctypes.c_long(step))
 
     return switch

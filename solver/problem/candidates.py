@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solver.arrays import Ints, Mask
+from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import LinkStatus
 from solver.errors import InputError
@@ -64,6 +65,13 @@ def pipes_of(placement: Placement, network: Network, model: Model) -> tuple[str,
     """The ids of the pipes that a placement on that network digs up."""
     links = network.links[links_of(placement)]
     return tuple(model.link_ids[link] for link in links if model.is_pipe[link])
+
+
+def placement_of(design: Design, network: Network, model: Model) -> Placement:
+    """A design's valves, on that network."""
+    links = model.links_of(action.link for action in design.actions)
+    backward = [action.nodes(model)[0] for action in design.actions] != model.ends[links, 0]
+    return tuple(np.sort(valve_on(network.local(links), backward)).tolist())
 
 
 def renumbered(valves: Ints, new_link: Ints, sign: Ints) -> Ints:

@@ -13,7 +13,7 @@ from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.errors import SimulationError
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import Placement, both_ways, link_of, renumbered, valve_on
+from solver.problem.candidates import Placement, both_ways, link_of, placement_of
 from solver.problem.problem import Problem
 from solver.search.beam import WORTHWHILE, BeamSearch
 from solver.search.scoring import Scorer
@@ -86,14 +86,8 @@ def better_of(
 
 def _with_pipe(problem: Problem, design: Design, pipe: str) -> list[Placement]:
     """A design's valves and one more, either way round."""
-    model, network = problem.model, problem.network
-    valves = [
-        valve_on(link, action.nodes(model)[0] != model.ends[link, 0])
-        for action in design.actions
-        if (link := model.link_index[action.link]) != model.link_index[pipe]
-    ]
-    added = np.intersect1d(both_ways(model.link_index[pipe]), problem.candidates.valves)
-    place, along = network.local(np.arange(len(model.link_ids))), np.ones(len(model.link_ids), int)
-    return [
-        tuple(np.sort(renumbered(np.array([*valves, v]), place, along)).tolist()) for v in added
-    ]
+    network, link = problem.network, problem.model.link_index[pipe]
+    local = int(network.local(link))
+    others = [v for v in placement_of(design, network, problem.model) if link_of(v) != local]
+    ways = zip(both_ways(link), both_ways(local), strict=True)
+    return [tuple(sorted([*others, v])) for way, v in ways if way in problem.candidates.valves]

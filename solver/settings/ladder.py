@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from solver.design.controls import CONTROLS
 from solver.epanet.model import LinkKind
-from solver.problem.candidates import Placement
+from solver.problem.candidates import Placement, placement_of
 from solver.problem.problem import Problem
 from solver.search.beam import WORTHWHILE, BeamSearch
 from solver.search.scoring import Scorer
@@ -76,6 +76,9 @@ class Ladder:
             simpler = [self._rungs.get((free, kind), []) for kind in CONTROLS[control].stand_ins]
             starts = best_unlike([each for rung in simpler for each in rung], _LEADS)
             found += [*starts, *(tuned.under(each, control) for each in starts)]
+        # Screening's own settings for the same valves may lie in a better hollow.
+        network, model = self.problem.network, self.problem.model
+        found += [tuned.of(placement_of(e.design, network, model), control) for e in starts[:1]]
         designs = best_unlike([each for each in found if each], 3)
         designs[:_LEADS] = [tuned.lowered(each, control) for each in designs[:_LEADS]]
         tuned.announce(min(designs, key=rank, default=None))

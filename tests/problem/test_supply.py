@@ -9,6 +9,7 @@ from solver.assessment.sources import PumpHours, SourceSupply, Supply, supply_no
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
+from solver.epanet.simulation import Conditions, FireFlow, simulate
 from solver.problem.cases.fire import Fire
 from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads
@@ -16,7 +17,7 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 from solver.reports import FILES, sheets
 from tests.mixed_models import MixedModel
-from tests.support import case, edited, hard, pressures, problem_of, saved, typed
+from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed
 
 HOURS = {"Same": [10, 11], "Longer": [10, 14], "Started": [0, 0.5]}
 
@@ -121,6 +122,14 @@ def test_a_pump_that_runs_much_longer_is_flagged_and_leakage_saved_is_no_shift()
     assert supply_notes(Supply(sources=[source], pumps=pumps)) == [
         "Pumps' hours a day change: Longer from 10.0 to 14.0, Started from 0.0 to 0.5."
     ]
+
+
+def test_a_fire_burns_even_if_it_starts_within_a_long_step():
+    problem = problem_of(random_network(0))  # its steps last eight hours
+    fire = FireFlow("J3", 0.016, start=9 * 3600 + 17)
+    run = simulate(problem.file.engine_bytes, problem.model, Conditions(fire=fire))
+    extra = run.delivered[:, 3] - problem.today.delivered[problem.today.step_at(run.time), 3]
+    assert extra[run.time == fire.start] == pytest.approx([0.016], abs=1e-6)
 
 
 def test_a_fire_is_drawn_in_full_under_pressure_driven_demand():
