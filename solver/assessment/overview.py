@@ -45,7 +45,7 @@ def overview(problem: Problem, units: Units) -> Overview:
         pipes=int(model.is_pipe.sum()),
         reservoirs=int((model.node_kind == NodeKind.RESERVOIR).sum()),
         tanks=len(model.tanks),
-        pumps=int((model.link_kind == LinkKind.PUMP).sum()),
+        pumps=len(model.pumps),
         valves=int((model.link_kind > LinkKind.PUMP).sum()),
         retunable_prvs=int(problem.retunable.sum()),
         pipe_length_m=float(model.length.sum()),

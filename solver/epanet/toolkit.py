@@ -34,7 +34,6 @@ class NodeValue(IntEnum):
     EMITTER = 3
     OUTFLOW = 9
     HEAD = 10
-    PRESSURE = 11
     MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Record
-from solver.epanet.model import LinkKind
 from solver.problem.candidates import Candidates
 from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, LoadCase
 from solver.problem.loading import Loading
@@ -47,7 +46,7 @@ class Limits(Record):
         needed[:, case.receiving] *= RECEIVED_AIM
         least = np.minimum(case.min_head(today, keep_thresholds), today.head - ROUNDING)
         top = loading.head.max(axis=1, keepdims=True)
-        if (model.link_kind == LinkKind.PUMP).any() or (loading.demand < 0).any():
+        if len(model.pumps) or (loading.demand < 0).any():
             top = top + network.law.lift.max(initial=0.0) + 10  # a throttled pump lifts higher
         return cls(
             min_head=least[:, junctions],

@@ -81,8 +81,8 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
             detail = f"Worse than today at {counted(check.failing, 'junction')}: {worst}."
         if check.kind == "fire":
             residuals = (check.residual_today_m or 0, check.residual_m or 0)
-            was, now = (units.show(each) if each >= 0 else "nothing" for each in residuals)
-            detail += f" The hydrant keeps {now}; today {was}."
+            was, now = (units.show(each) if each >= 0 else "below zero" for each in residuals)
+            detail += f" The hydrant's pressure is {now}; today it is {was}."
         verdict = (
             "Fails" if check.failing else "Fails today too" if check.failing_today else "Holds"
         )

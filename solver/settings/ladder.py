@@ -1,7 +1,7 @@
 """The thorough search, for a small model on which screening is only a rough guide.
 
 A rung is a number of valves and a kind of control. Each builds on those below it, and is the same
-whichever rung was asked for. So more valves, or a freer control, can only do better.
+whichever rung was asked for. So on the ladder, more valves or a freer control is never worse.
 """
 
 from dataclasses import replace
