@@ -6,6 +6,7 @@ whichever rung was asked for. So on the ladder, more valves or a freer control i
 
 from dataclasses import replace
 
+from solver.design.actions import NewPrv
 from solver.design.controls import CONTROLS
 from solver.epanet.model import LinkKind
 from solver.problem.candidates import Placement, placement_of
@@ -21,6 +22,8 @@ _MOST_VALUES = 6_000  # steps times links
 _MOST_RUNGS = 4  # of free valves
 _LEADS = 2
 _WIDTHS = (1, 3)
+_CONTENDS = 0.8  # of the leader's gain
+_TIE = 0.005  # metres of AZP
 
 
 def is_worth_a_ladder(problem: Problem) -> bool:
@@ -74,15 +77,34 @@ class Ladder:
             found += [*starts, *(tuned.under(e, control) for e in starts[:1] if len(e.acting) > 1)]
         else:
             simpler = [self._rungs.get((free, kind), []) for kind in CONTROLS[control].stand_ins]
-            starts = best_unlike([each for rung in simpler for each in rung], _LEADS)
-            found += [*starts, *(tuned.under(each, control) for each in starts)]
+            starts = best_unlike([each for rung in simpler for each in rung], _LEADS, self._rank)
+            found += [
+                *self._traded(starts, control),
+                *(tuned.under(each, control) for each in starts),
+            ]
         # Screening's own settings for the same valves may lie in a better hollow.
         network, model = self.problem.network, self.problem.model
         found += [tuned.of(placement_of(e.design, network, model), control) for e in starts[:1]]
-        designs = best_unlike([each for each in found if each], 3)
-        designs[:_LEADS] = [tuned.lowered(each, control) for each in designs[:_LEADS]]
+        designs = best_unlike([each for each in found if each], 3, self._rank)
+        lowered = [tuned.lowered(each, control) for each in designs[:_LEADS]]
+        designs[:_LEADS] = self._traded(lowered, control)
         tuned.announce(min(designs, key=rank, default=None))
         return designs
+
+    def _traded(self, designs: list[Iterate], control: str) -> list[Iterate]:
+        """Trades are slow, so only a design that could come to lead gets them."""
+        gains = [self.problem.azp_today - each.azp for each in designs]
+        return [
+            self.tuned.traded(each, control) if gain >= _CONTENDS * max(gains) else each
+            for each, gain in zip(designs, gains, strict=True)
+        ]
+
+    def _rank(self, found: Iterate) -> float:
+        """A shut valve may face either way. Only one that faces the flow can be opened later."""
+        model, today = self.problem.model, self.problem.today
+        valves = [action for action in found.design.actions if isinstance(action, NewPrv)]
+        forward = today.mean(today.flow[:, model.links_of(each.link for each in valves)]) >= 0
+        return rank(found) + _TIE * float((forward != [each.forward for each in valves]).sum())
 
     def _leads(self, free: int, control: str) -> list[Placement]:
         leads = []

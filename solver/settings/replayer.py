@@ -99,7 +99,7 @@ class Replayer:
                 break
         return self.tried[-1]
 
-    def replay(self, settings: Floats) -> list[Replay] | None:
+    def replay(self, settings: Floats, whole_run: bool = True) -> list[Replay] | None:
         """In every load case that must hold. Adds to `tried`, unless EPANET cannot solve it."""
         problem, settings = self.problem, np.round(settings, 4)
         fixed = [not action.takes_controls for action in self.design.actions]
@@ -117,7 +117,7 @@ class Replayer:
             groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
             np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
             strained |= _is_strained(case, replay)
-        if self.whole_run and not violations:
+        if whole_run and self.whole_run and not violations:
             violations = verify_whole_run(problem, self.patched, design)
         day, valves = replays[0].run, [replay.valves for replay in replays]
         self.tried.append(

@@ -1,6 +1,7 @@
 """A placement's or a design's best settings. Each is tuned once, and always to the same end."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -25,6 +26,7 @@ from solver.search.beam import WORTHWHILE
 from solver.settings.bisection import descend
 from solver.settings.first import FirstSettings, first_settings
 from solver.settings.replayer import Iterate, Replayer
+from solver.settings.trades import traded
 from solver.settings.tuning import Tuner
 
 _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
@@ -35,10 +37,12 @@ def rank(iterate: Iterate) -> float:
     return iterate.azp + WORTHWHILE * len(iterate.design.new_pipes)
 
 
-def best_unlike(designs: list[Iterate], count: int) -> list[Iterate]:
+def best_unlike(
+    designs: list[Iterate], count: int, key: Callable[[Iterate], float] = rank
+) -> list[Iterate]:
     """The best few, no two on the same pipes."""
     unlike: dict[frozenset[str], Iterate] = {}
-    for each in sorted(designs, key=rank):
+    for each in sorted(designs, key=key):
         unlike.setdefault(frozenset(each.design.new_pipes), each)
     return list(unlike.values())[:count]
 
@@ -54,7 +58,7 @@ class TunedDesigns:
         self._day = Sample.everything(arrays.loading)
         self._lock, self._best = threading.Lock(), problem.azp_today
         self._firsts, self.under = cache(self._first_settings), cache(self._under)
-        self.lowered = cache(self._lowered)
+        self.lowered, self.traded = cache(self._lowered), cache(self._traded)
 
     def of(self, placement: Placement, control: str) -> Iterate | None:
         if (placement, control) not in self.designs:
@@ -140,8 +144,17 @@ class TunedDesigns:
         same = replayer.at(settings)
         if not same or same.violations:
             return start
-        lower = descend(replayer, same, lambda: not self.progress.expired(0.9))
-        return min(start, self._without_open_valves(lower), key=rank)
+        return min(
+            start, self._without_open_valves(descend(replayer, same, self._has_time)), key=rank
+        )
+
+    def _traded(self, start: Iterate, control: str) -> Iterate:
+        """Likewise, with one setting raised where that lets another fall by more."""
+        best = traded(self.problem, start, CONTROLS[control], self._has_time)
+        return start if best is start else self.lowered(best, control)
+
+    def _has_time(self) -> bool:
+        return not self.progress.expired(0.9)
 
     def _tune(self, first: FirstSettings, control: str) -> Iterate | None:
         problem = self.problem
