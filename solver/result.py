@@ -13,7 +13,7 @@ from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
 from solver.assessment.duty import Valve, describe_valves
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.overview import CriticalJunction, critical_junction
-from solver.assessment.sources import Supply, supply_notes, supply_of
+from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
 from solver.assessment.worth import Worth, worth
@@ -118,12 +118,13 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         checks = stress_checks(best, lambda: progress.seconds < progress.time_limit)
         remarks += notes.design_notes(problem, valves, history.cut_short)
         remarks += notes.low_pressure_notes(problem, best.day.run) + supply_notes(supply)
+        remarks += storage_notes(problem, best.day.run)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"
     warnings = [
         *unmet_minimum(problem, problem.model.units),
-        *notes.later_days_warnings(problem, later),
+        *(notes.later_days_warnings(problem, later) if valves else []),
         *remarks,
         *check_model(problem, problem.model.units),
         *notes.map_warnings(problem),

@@ -105,13 +105,21 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
 
 
 def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[str]:
-    if not (later and later.worst):
-        return []
-    worst = later.worst[0]
-    return [
-        f"On later days {counted(later.failing, 'junction')} would be below the minimum, worst "
-        f"{worst.junction} at {problem.model.when(worst.time_s)}. Use --all-days to prevent it."
-    ]
+    warnings, when = [], problem.model.when
+    if later and later.worst:
+        worst = later.worst[0]
+        warnings.append(
+            f"On later days {counted(later.failing, 'junction')} would be below the minimum, worst "
+            f"{worst.junction} at {when(worst.time_s)}. Use --all-days to prevent it."
+        )
+    if later and later.unconverged_s is not None:
+        warnings.append(
+            f"EPANET does not converge at {when(later.unconverged_s)}, so not every step of the "
+            "later days is checked."
+        )
+    if later is None and problem.case(LaterDays).can_be_replayed:
+        warnings.append("EPANET cannot solve the later days with this design in place.")
+    return warnings
 
 
 def map_warnings(problem: Problem) -> list[str]:

@@ -8,12 +8,14 @@ from solver.epanet.model import NodeKind
 from solver.epanet.simulation import Simulation
 from solver.errors import listing
 from solver.problem.problem import Problem
-from solver.problem.supply import running_share
+from solver.problem.supply import running_share, through_tank
 from solver.schema import Schema
 
 _LARGE_SHIFT = 0.2  # of a reservoir's own share of the water
 _LEAST_SHIFT = 0.02  # of all the water
 _LARGE_HOURS = 2.0
+_LARGE_STORAGE = 0.5  # of what a tank gives out today
+_LEAST_STORAGE = 0.005  # of all demand
 
 
 class SourceSupply(Schema):
@@ -74,6 +76,22 @@ def supply_notes(supply: Supply) -> list[str]:
         if abs(now - was) >= _LARGE_HOURS or now > was == 0
     ]
     return notes + [f"Pumps' hours a day change: {listing(changes, 4)}."] * bool(changes)
+
+
+def storage_notes(problem: Problem, after: Simulation) -> list[str]:
+    """A tank that only fills keeps every limit on its level, and is no use to anyone."""
+    model, today, falls = problem.model, problem.today, []
+    least = _LEAST_STORAGE * problem.day.delivered(today)
+    for tank in model.tanks:
+        was, now = (run.mean(through_tank(model, run, tank)[1]) for run in (today, after))
+        if was - now > max(_LARGE_STORAGE * was, least):
+            share = f"{now / was:.0%} of today's" if now >= 0.005 * was else "nothing"
+            falls.append(f"{model.node_ids[tank]} gives {share}")
+    return [
+        f"Much less water is drawn from storage: {listing(falls, 4)}. Water that stands goes "
+        "stale, and a tank behind a new valve may be no help at a peak or in a fire. If that is "
+        "so, forbid the tank's pipe (--forbid)."
+    ] * bool(falls)
 
 
 def _share(share: float) -> str:

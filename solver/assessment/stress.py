@@ -1,11 +1,13 @@
 """Bad days, replayed in EPANET: where the design fails and today's network does not."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.trust import trusted, with_cut_off_dry
 from solver.errors import InputError, SimulationError
 from solver.problem.cases import LaterDays, PeakDay
 from solver.problem.cases.fire import Fire
@@ -44,6 +46,7 @@ class StressCheck(Schema):
     not_run: str | None  # why
     failing: int | None
     worst: list[Shortfall] | None = None
+    unconverged_s: int | None = None  # the first such step, with or without the design
     # Of a fire.
     residual_today_m: float | None = None
     residual_m: float | None = None
@@ -54,6 +57,7 @@ class LaterDaysCheck(Schema):
     hours: float
     failing: int
     worst: list[Shortfall]
+    unconverged_s: int | None = None
 
 
 def stress_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[StressCheck]:
@@ -88,14 +92,21 @@ def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
 
 def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, Any]:
     today, replay = case.today, best.under(case, shut)
+    doubtful = [int(t) for run in (today, replay.run) for t in run.time[run.live & ~run.converged]]
+    replay = replace(replay, run=trusted(case, with_cut_off_dry(case, best.patched, replay)))
     worst: dict[str, Violation] = {}
     for violation in verify(case, replay, [kind for kind in _FAILURES if kind in case.checks]):
         worst.setdefault(violation.element, violation)
     low = list(worst.values())
-    figures = {"failing": len(low), "worst": list(map(Shortfall.of, low[:LISTED]))}
+    figures = {
+        "failing": len(low),
+        "worst": list(map(Shortfall.of, low[:LISTED])),
+        "unconverged_s": min(doubtful, default=None),
+    }
     if not isinstance(case, Fire):
         return figures
-    was, now = (float(case.pressure(run)[:, case.hydrant].min()) for run in (today, replay.run))
+    runs = (trusted(case, today), replay.run)
+    was, now = (float(case.pressure(run)[:, case.hydrant].min()) for run in runs)
     failing_today = int(case.failing_today.sum())
     return figures | {"residual_today_m": was, "residual_m": now, "failing_today": failing_today}
 

@@ -66,6 +66,15 @@ def critical(junction: CriticalJunction, model: Model, units: Units) -> str:
         f"The critical junction is {junction.junction}: it falls to "
         f"{units.show(junction.pressure_m)} at {model.when(junction.time_s)}, against a "
         f"minimum of {units.show(junction.minimum_m)}."
+    ) + _full_demand(junction, model, units)
+
+
+def _full_demand(junction: CriticalJunction, model: Model, units: Units) -> str:
+    if not (model.pressure_driven and model.pressure_driven[1] > junction.minimum_m):
+        return ""
+    return (
+        " Demand is pressure-driven, so it is also a limit that customers get their water: they "
+        f"need {units.show(model.pressure_driven[1])} for all of it."
     )
 
 

@@ -83,10 +83,14 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
             residuals = (check.residual_today_m or 0, check.residual_m or 0)
             was, now = (units.show(each) if each >= 0 else "below zero" for each in residuals)
             detail += f" The hydrant's pressure is {now}; today it is {was}."
-        verdict = (
-            "Fails" if check.failing else "Fails today too" if check.failing_today else "Holds"
-        )
-        rows.append((title, verdict, detail))
+        verdict = "Fails today too" if check.failing_today else "Holds"
+        if check.unconverged_s is not None:
+            verdict = "Unsure"
+            detail += (
+                f" EPANET does not converge at {model.when(check.unconverged_s)}, so not every "
+                "step is checked."
+            )
+        rows.append((title, "Fails" if check.failing else verdict, detail))
     return pd.DataFrame(rows, columns=["Check", "Outcome", "Detail"])
 
 
