@@ -118,6 +118,10 @@ def _number(kind: str | None) -> Callable[[str], float]:
 
 
 def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
+    parser.epilog = (
+        "A bare number is in its default's unit, whatever the model's units are. For another, "
+        "type it: 35psi, 6in."
+    )
     groups = {
         title: parser.add_argument_group(title)
         for title in dict.fromkeys(SPECS[n].group for n in names)
