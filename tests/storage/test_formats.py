@@ -39,12 +39,14 @@ def old(tmp_path):
     )
 
 
-def assert_as_released(result):
+def assert_as_released(result, replayed=True):
+    """Its design shuts the tank off, which only a new replay warns of."""
     assert result.design_inp == (RELEASED / "design.inp").read_bytes()
     assert result.alternatives == {p.stem: p.read_bytes() for p in RELEASED.glob("alternatives/*")}
     released = json.loads((RELEASED / "result.json").read_bytes())
     assert result.azp_after_m == pytest.approx(released["azp_after_m"], abs=1e-6)
-    assert (warnings_of(result), result.failed_designs) == (released["warnings"], [])
+    assert released["warnings"] == result.failed_designs == []
+    assert ["T1 gives nothing" in each for each in warnings_of(result)] == [True] * replayed
 
 
 def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
@@ -52,7 +54,7 @@ def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
     (scenario,) = old.store.scenarios(old.id)
     result = result_of(old.store, scenario)
     assert (scenario.name, scenario.options.margin) == ("Mill Lane", 2)
-    assert_as_released(result)
+    assert_as_released(result, replayed=False)
     files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
     released = json.loads((RELEASED / "result.json").read_bytes())
     assert files["result.json"] == json.dumps(released, indent=1).encode()
@@ -65,9 +67,8 @@ def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
 
 def test_format_1_designs_can_be_copied_saved_and_reused(old, owner):
     (scenario,) = old.store.scenarios(old.id)
-    assert_as_released(
-        result_of(old.store, Owner(old.store, "b", old.limits).duplicate(scenario.id))
-    )
+    copy = Owner(old.store, "b", old.limits).duplicate(scenario.id)
+    assert_as_released(result_of(old.store, copy), replayed=False)
     assert_as_released(
         result_of(owner.store, uploaded(owner, archive.pack(old.store, scenario))[0])
     )
