@@ -73,8 +73,8 @@ def _full_demand(junction: CriticalJunction, model: Model, units: Units) -> str:
     if not (model.pressure_driven and model.pressure_driven[1] > junction.minimum_m):
         return ""
     return (
-        " Demand is pressure-driven, so it is also a limit that customers get their water: they "
-        f"need {units.show(model.pressure_driven[1])} for all of it."
+        " Demand is pressure-driven: customers get less water below "
+        f"{units.show(model.pressure_driven[1])}, which also limits the settings."
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from solver.assessment import notes
+from solver.assessment.overview import critical_junction
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sources import storage_notes
 from solver.assessment.stress import LaterDaysCheck, stress_checks
@@ -12,7 +13,7 @@ from solver.assessment.trust import sound_steps
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.reports import sheets
+from solver.reports import sentences, sheets
 from solver.units import HOUR
 from tests.support import problem_of
 
@@ -85,3 +86,11 @@ def test_later_days_that_are_not_fully_checked_are_flagged():
     assert "does not converge" in notes.later_days_warnings(problem, doubtful)[0]
     assert "cannot solve the later days" in notes.later_days_warnings(problem, None)[0]
     assert notes.later_days_warnings(problem, LaterDaysCheck(hours=48, failing=0, worst=[])) == []
+
+
+@pytest.mark.parametrize(("minimum", "is_named"), [(15, True), (25, False)])
+def test_the_pressure_for_full_demand_is_named_where_it_is_above_the_minimum(minimum, is_named):
+    problem = problem_of(FLOATING, min_pressure=minimum)
+    junction, model = critical_junction(problem, problem.today), problem.model
+    said = sentences.critical(junction, model, model.units)
+    assert ("less water below 20.0 m" in said) == is_named
