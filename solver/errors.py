@@ -19,6 +19,10 @@ class SimulationError(RuntimeError):
     """EPANET opened a model and then could not simulate it."""
 
 
+class UnsettledError(SimulationError):
+    """Flow-modulated valves chase each other, and never come to rest."""
+
+
 def listing(names: Sequence[str], limit: int = 8) -> str:
     """The first few names, and how many more there are."""
     shown = ", ".join(names[:limit])

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from solver.design.controls import CONTROLS, Fixed
 from solver.design.solution import Shortlist, Solution
+from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.findings import Findings, Leads
 from solver.problem.problem import Problem
@@ -45,13 +47,10 @@ def _designs(
 ) -> tuple[Findings, dict[int, Shortlist]]:
     arrays = normal_day_arrays(problem)
     settings = FinalSettings(problem, arrays, progress)
-    if problem.options.method == "paper":
-        from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
-
-        findings = two_stages(problem, arrays, progress)
+    if problem.options.in_service and _is_richer_than_fixed(problem):
+        findings = _after_fixed_outlets(problem, arrays, settings)
     else:
-        findings = best_method(problem, settings.views_to_search, settings.tuned, progress)
-    settings.promised_azp = findings.promised_azp
+        findings = _sites(problem, arrays, settings)
     shortlists = set_valves(settings, findings.leads)
     idle = idle_forced_pipe(problem, arrays, shortlists[problem.options.valves])
     if idle and not progress.expired(0.7):
@@ -62,3 +61,34 @@ def _designs(
         reason = f"{findings.stop_reason} A search over replays in EPANET followed."
         findings = replace(findings, stop_reason=reason)
     return findings, shortlists
+
+
+def _sites(
+    problem: Problem, arrays: ProblemArrays, settings: FinalSettings, seeded: bool = True
+) -> Findings:
+    if problem.options.method == "paper":
+        from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
+
+        return two_stages(problem, arrays, settings.progress)
+    views, progress = settings.views_to_search, settings.progress
+    findings = best_method(problem, views, settings.tuned, progress, seeded)
+    settings.promised_azp = findings.promised_azp
+    return findings
+
+
+def _is_richer_than_fixed(problem: Problem) -> bool:
+    control = CONTROLS[problem.options.control]
+    return control.follows_flow or (control is not Fixed and problem.periods.count > 1)
+
+
+def _after_fixed_outlets(
+    problem: Problem, arrays: ProblemArrays, settings: FinalSettings
+) -> Findings:
+    """First the very designs that fixed outlets would get, so that these are never worse."""
+    plainer = problem.varied(control=Fixed.kind)
+    fixed = FinalSettings(plainer, arrays, settings.progress)
+    findings = _sites(plainer, arrays, fixed)
+    settings.simpler = {n: fixed.designs(n, leads, 1) for n, leads in findings.leads.items()}
+    if problem.options.method == "paper":
+        return findings
+    return _sites(problem, arrays, settings, seeded=False)

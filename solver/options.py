@@ -13,6 +13,8 @@ from solver.units import Units
 
 Ids = tuple[str, ...]
 Table = tuple[tuple[str, float], ...]
+_IN_SERVICE = ("in_service",)
+_ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,10 @@ class Spec:
     help: str
     group: str  # its heading on the form and in --help, and nothing more
     kind: str  # count, number, flag, choice, text, pipes, junctions or table
-    # If not, stored designs are reused when it differs. A flag's name means "when that is on".
-    changes_design: bool | str
+    # If not, stored designs are reused when it differs. Names of flags mean "when one is on".
+    changes_design: bool | tuple[str, ...]
     unit: str | None = None
-    measure: str | None = None  # of a number with no unit: money, price, years, factor or count
+    measure: str | None = None  # with no unit: money, price, hours, years, factor, share or count
     low: float = 0.0
     high: float = math.inf
     choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
@@ -60,9 +62,15 @@ class Options:
         changes_design=True)
     control: str = _option(
         "scheduled", "Control", "Scheme", "choice",
-        "One outlet pressure, one for the day and one for the night, or a daily schedule.",
-        choices={"fixed": "Fixed outlet", "day-night": "Day and night", "scheduled": "Scheduled"},
+        "One outlet pressure, one for day and one for night, a daily schedule, or a curve that "
+        "sets it from the valve's own flow.",
+        choices={"fixed": "Fixed outlet", "day-night": "Day and night", "scheduled": "Scheduled",
+                 "flow-modulated": "Flow-modulated"},
         changes_design=True)
+    in_service: bool = _option(
+        False, "Hold in service", "Scheme", "flag",
+        "The design must also hold on a peak day, with demand early or late, with its settings "
+        "low, and in a fire at any hydrant.", changes_design=True)
     retune_existing: bool = _option(
         False, "Retune existing PRVs", "Scheme", "flag",
         "Choose new settings for the PRVs that the model already has.", changes_design=True)
@@ -75,7 +83,7 @@ class Options:
 
     margin: float = _option(
         0.0, "Safety margin", "Service", "number",
-        "Added to the minimum of every junction with demand, or with a minimum of its own.",
+        "Added to every customer's minimum in the design. The checks still pass at the minimum.",
         unit="pressure", high=50, changes_design=True)
     max_velocity: float = _option(
         3.0, "Maximum velocity", "Service", "number",
@@ -141,18 +149,51 @@ class Options:
     peak_factor: float = _option(
         1.3, "Peak-day factor", "Checks", "number",
         "Demand on the peak day, as a multiple of the model's.", measure="factor", low=1, high=5,
-        changes_design="hold_peak_day")
-    fire_junctions: Ids = _option(
-        (), "Fire junctions", "Checks", "junctions",
-        "Where to draw fire flow. By default, the three that the design exposes most.",
-        changes_design=False)
+        changes_design=_ON_THE_PEAK_DAY)
+    timing_error: float = _option(
+        1.0, "Timing error (hours)", "Checks", "number",
+        "How early or late demand may come, against the valves' clocks.", measure="hours", high=12,
+        changes_design=_IN_SERVICE)
+    setting_error: float = _option(
+        1.0, "Setting error", "Checks", "number",
+        "How far below its setting every valve may hold.", unit="pressure", high=20,
+        changes_design=_IN_SERVICE)
+    waive: Ids = _option(
+        (), "Waived junctions", "Checks", "junctions",
+        "Set aside in service, as hydrants and as customers. They still keep their minimum on the "
+        "normal day.", changes_design=_ON_THE_PEAK_DAY)
+
+    no_fires: bool = _option(
+        False, "No fires", "Fire", "flag",
+        "Set the fire case aside. The verdict says so.", changes_design=_IN_SERVICE)
     fire_flow: float = _option(
-        0.016, "Fire flow", "Checks", "number",
-        "Drawn at one junction at a time, for the busiest hour.", unit="flow", low=1e-4, high=2,
-        changes_design=False)
+        0.016, "Fire flow", "Fire", "number",
+        "Drawn in full at each hydrant in turn, on every hour.", unit="flow", low=1e-4, high=2,
+        changes_design=_IN_SERVICE)
     fire_residual: float = _option(
-        14.0, "Fire residual pressure", "Checks", "number",
-        "What customers keep during a fire.", unit="pressure", high=100, changes_design=False)
+        14.0, "Fire residual pressure", "Fire", "number",
+        "What the hydrant and every customer keep during a fire.", unit="pressure", high=100,
+        changes_design=_IN_SERVICE)
+    fire_reserve: float = _option(
+        0.25, "Fire reserve", "Fire", "number",
+        "A hydrant is held if today it gives this share more than the fire flow. The others are "
+        "listed as weak. Those that you name need no reserve.", measure="share", high=2,
+        changes_design=_IN_SERVICE)
+    fires_on_peak_day: bool = _option(
+        False, "Fires on the peak day", "Fire", "flag",
+        "Try them on the peak day, as US practice asks, and not on the normal day.",
+        changes_design=_IN_SERVICE)
+    fire_junctions: Ids = _option(
+        (), "Fire junctions", "Fire", "junctions",
+        "The hydrants. By default, every junction with demand on a pipe of 100 mm (4 in) or more.",
+        changes_design=_IN_SERVICE)
+    fire_tag: str = _option(
+        "", "Hydrant tag", "Fire", "text",
+        "The junctions with this tag are the hydrants.", changes_design=_IN_SERVICE)
+    fire_flows: Table = _option(
+        (), "Fire flow by hydrant", "Fire", "table",
+        "A CSV table of hydrants and their own fire flows.", unit="flow", low=1e-4, high=2,
+        changes_design=_IN_SERVICE)
 
     n1: float = _option(
         1.0, "Leakage exponent N1", "Worth", "number",
@@ -208,8 +249,9 @@ class Options:
         """The values that can change the design, as opposed to how it is assessed."""
         values = {}
         for name, spec in SPECS.items():
-            if isinstance(spec.changes_design, str):
-                values[name] = getattr(self, spec.changes_design) and getattr(self, name)
+            if isinstance(spec.changes_design, tuple):
+                is_on = any(getattr(self, flag) for flag in spec.changes_design)
+                values[name] = is_on and getattr(self, name)
             elif spec.changes_design:
                 values[name] = getattr(self, name)
         return values

@@ -49,7 +49,7 @@ class UnitError(ValueError):
 class Expected:
     """What a number must be, in SI."""
 
-    kind: str | None = None  # of USUAL_UNITS, or money, price, years, factor or count
+    kind: str | None = None  # of USUAL_UNITS, or one of the measures in `Spec`
     low: float = 0.0
     high: float = math.inf
     whole: bool = False

@@ -16,6 +16,7 @@ from solver.assessment.overview import CriticalJunction, critical_junction
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
+from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
 from solver.design.solution import Solution
 from solver.epanet.simulation import Simulation
@@ -62,6 +63,8 @@ class Summary(Schema):
     options: dict[str, Any]
     azp_before_m: float
     azp_after_m: float
+    verdict: Verdict | None = None  # none, like `fire`, in a result that the first release stored
+    fire: FireOutcome | None = None
     valves: list[Valve]
     retuned_valves: list[Valve]
     critical_junction: CriticalJunction
@@ -107,15 +110,20 @@ class Result(Summary):
 
 
 def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
-    """Replay the solution's designs. Stress checks are skipped once the time limit is spent."""
+    """Replay the solution's designs. Checks are skipped once the time limit is spent."""
     started, history = time.monotonic(), solution.history
     found = Alternatives.of(problem, solution)
     best, failed, valves = found.best, found.failed(), describe_valves(found.best)
     remarks, stop_reason = notes.failure_notes(problem, failed), history.stop_reason
     later, checks, supply = None, [], supply_of(problem, best.day.run)
+
+    def in_time() -> bool:
+        return progress.seconds < progress.time_limit
+
+    verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
     if valves:
         later = later_days_check(best)
-        checks = stress_checks(best, lambda: progress.seconds < progress.time_limit)
+        checks = stress_checks(best, in_time)
         remarks += notes.design_notes(problem, valves, history.cut_short)
         remarks += notes.low_pressure_notes(problem, best.day.run) + supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
@@ -135,6 +143,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         options=problem.options.values(),
         azp_before_m=problem.azp_today,
         azp_after_m=best.azp,
+        verdict=verdict,
+        fire=fire,
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
         critical_junction=critical_junction(problem, best.day.run),

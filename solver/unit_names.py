@@ -72,6 +72,8 @@ _SIZES = {
     "time": _TIMES,
     "money": _MULTIPLES | _spelled({"each /valve pervalve": 1.0}),
     "price": _spelled({"/m3 perm3 am3 /kl percubicmetre percubicmeter": 1.0}),
+    "hours": {name: seconds / HOUR for name, seconds in _TIMES.items()},
+    "share": _spelled({"% percent": 0.01}),
     "years": _spelled({"y yr yrs year years": 1.0}),
     "factor": _spelled({"x × times": 1.0}),
     "count": _spelled({"valve valves prv prvs connection connections property properties": 1.0}),

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from solver.epanet.simulation import Conditions, simulate
+from solver.epanet.conditions import Conditions
+from solver.epanet.simulation import simulate
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on

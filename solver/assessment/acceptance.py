@@ -3,7 +3,8 @@
 from solver.assessment.replayed import ReplayedDesign
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
-from solver.design.replay import PatchedModel
+from solver.design.replay import PatchedModel, Replay
+from solver.epanet.conditions import Conditions
 from solver.epanet.model import LinkKind
 from solver.errors import InputError, SimulationError
 from solver.problem.candidates import link_of
@@ -11,6 +12,8 @@ from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.verify import verify
 from solver.problem.violation import Kind, Violation
+
+_MOST_OFF_CURVE = 0.17  # metres of mean pressure
 
 
 def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) -> list[Violation]:
@@ -24,6 +27,14 @@ def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) ->
     if not violations and later.can_be_replayed and case.is_complete(replay.run):
         return verify(later, replay, [Kind.TANK_RUNNING_DOWN])
     return violations
+
+
+def verify_schedule(problem: Problem, scheduled: Replay, looped: Replay) -> list[Violation]:
+    """Of valves with curves: the schedule must hold by itself, and be what the curves give."""
+    day = problem.day
+    was, now = (r.run.mean(r.run.head[:, day.supplied].mean(axis=1)) for r in (looped, scheduled))
+    off = [Violation(Kind.OFF_CURVE, day.name, amount=abs(now - was))]
+    return verify(day, scheduled) + off * bool(abs(now - was) > _MOST_OFF_CURVE)
 
 
 def verify_stored(
@@ -40,6 +51,11 @@ def verify_stored(
         replayed = ReplayedDesign(problem, design)
         for case in problem.cases:
             violations += verify(case, replayed.under(case))
+        if design.has_curves:
+            looped = replayed.patched.replay(design, Conditions(closed_loop=True))
+            violations += verify(problem.day, looped) or verify_schedule(
+                problem, replayed.day, looped
+            )
     except (SimulationError, InputError) as error:
         return replayed, [
             *violations,

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy.optimize import nnls
 
 from solver.arrays import Floats
@@ -36,6 +37,11 @@ class FlowCurve(Schema):
     worst_error_m: float
 
 
+class Controller(Schema):
+    kind: str
+    points: list[list[float]] = Field(default=[])  # of a curve: each a flow and an outlet
+
+
 class OutletSetting(Schema):
     time_s: int
     clock: str
@@ -63,6 +69,7 @@ class Valve(Schema):
     steps: ValveSteps
     duty: Duty | None
     flow_curve: FlowCurve | None
+    controller: Controller | None = None  # none in a result that the first release stored
 
 
 def kv(flow: Any, drop: Any) -> Any:
@@ -120,6 +127,9 @@ def _describe(best: ReplayedDesign, index: int) -> Valve:
         if flowing.any()
         else None,
         flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
+        controller=Controller(
+            kind=action.control.kind, points=list(map(list, action.control.curve))
+        ),
     )
 
 

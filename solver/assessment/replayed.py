@@ -1,5 +1,8 @@
 """A design with its EPANET replay, from which every reported figure comes."""
 
+from functools import cached_property
+
+from solver.assessment.fires import FireCheck
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
 from solver.problem.load_case import LoadCase
@@ -13,11 +16,18 @@ class ReplayedDesign:
         self.problem, self.design, self.pipes = problem, design, list(design.new_pipes)
         self.day = problem.unchanged
         if design.actions:
-            self.patched = PatchedModel(problem.file, problem.model, design)
             self.day = self.patched.replay(design, problem.day.conditions)
         self.azp = problem.mean_azp(self.day.run)
+        self.fire_check: FireCheck | None = None  # once its fires have been tried
+        self._replays: dict[LoadCase, Replay] = {problem.day: self.day}
+
+    @cached_property
+    def patched(self) -> PatchedModel:
+        return PatchedModel(self.problem.file, self.problem.model, self.design)
 
     def under(self, case: LoadCase, shut: str = "") -> Replay:
-        if case is self.problem.day and not shut:
-            return self.day
-        return self.patched.replay(self.design, case.conditions, shut)
+        if shut:
+            return self.patched.replay(self.design, case.conditions, shut)
+        if case not in self._replays:
+            self._replays[case] = self.patched.replay(self.design, case.conditions)
+        return self._replays[case]

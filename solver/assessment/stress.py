@@ -1,4 +1,4 @@
-"""Bad days, replayed in EPANET: where the design fails and today's network does not."""
+"""The checks beside the verdict: later days, a valve that fails shut, and `stress_checks`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,10 +10,11 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.trust import trusted, with_cut_off_dry
 from solver.errors import InputError, SimulationError
 from solver.problem.cases import LaterDays, PeakDay
+from solver.problem.cases.fails_shut import FailsShut
 from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
-from solver.problem.violation import Kind, Violation
+from solver.problem.violation import PRESSURE, Kind, Violation
 from solver.schema import Schema
 from solver.threads import in_parallel
 from solver.units import HOUR
@@ -47,6 +48,7 @@ class StressCheck(Schema):
     failing: int | None
     worst: list[Shortfall] | None = None
     unconverged_s: int | None = None  # the first such step, with or without the design
+    without_supply: int | None = None  # of a valve that fails shut: how many of those failing
     # Of a fire.
     residual_today_m: float | None = None
     residual_m: float | None = None
@@ -63,8 +65,10 @@ class LaterDaysCheck(Schema):
 def stress_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[StressCheck]:
     problem, valves = best.problem, zip(best.design.actions, best.patched.valve_ids, strict=True)
     checks: list[tuple[Any, str, LoadCase]] = [("peak day", "", problem.case(PeakDay))]
+    shut = FailsShut(problem.study)
+    shut.share_today(problem.day)
     checks += [("fire", name, Fire(problem.day, name)) for name in _hydrants(best)]
-    checks += [("fails shut", valve, problem.day) for action, valve in valves if action.is_new]
+    checks += [("fails shut", valve, shut) for action, valve in valves if action.is_new]
 
     def run(check: tuple[Any, str, LoadCase]) -> StressCheck:
         kind, subject, case = check
@@ -95,7 +99,7 @@ def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, 
     doubtful = [int(t) for run in (today, replay.run) for t in run.time[run.live & ~run.converged]]
     replay = replace(replay, run=trusted(case, with_cut_off_dry(case, best.patched, replay)))
     worst: dict[str, Violation] = {}
-    for violation in verify(case, replay, [kind for kind in _FAILURES if kind in case.checks]):
+    for violation in verify(case, replay, PRESSURE if isinstance(case, Fire) else _FAILURES):
         worst.setdefault(violation.element, violation)
     low = list(worst.values())
     figures = {
@@ -103,6 +107,8 @@ def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, 
         "worst": list(map(Shortfall.of, low[:LISTED])),
         "unconverged_s": min(doubtful, default=None),
     }
+    if shut:
+        return figures | {"without_supply": sum(each.kind != Kind.LOW_PRESSURE for each in low)}
     if not isinstance(case, Fire):
         return figures
     runs = (trusted(case, today), replay.run)

@@ -6,7 +6,8 @@ from scipy.sparse.linalg import splu
 
 from solver.arrays import Ints
 from solver.epanet.model import Model
-from solver.epanet.simulation import LinkStatus, Simulation
+from solver.epanet.simulation import Simulation
+from solver.epanet.toolkit import LinkStatus
 
 _SEEPAGE = 1e-8  # m³/s each way in an open link, so that still water belongs somewhere
 _LOWERED = 0.1  # metres

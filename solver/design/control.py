@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from solver.epanet.model import Model
 from solver.units import DAY
 
 SHORTEST_PERIOD = 900
+Curve = tuple[tuple[float, float], ...]  # flows and outlets: linear between them, flat beyond
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Control(ABC):
 
     kind: ClassVar[str]
     stand_ins: ClassVar[tuple[str, ...]] = ("fixed",)  # kinds whose settings it can always give
+    follows_flow: ClassVar[bool] = False  # it has a curve, and its schedule is only a record
     # Each change, in seconds from the model's start, with the outlet pressure in metres from then.
     schedule: tuple[tuple[int, float], ...]
 
@@ -53,6 +55,15 @@ class Control(ABC):
         changes = np.append(True, settings[1:] != settings[:-1])
         starts, outlets = periods.starts[changes].tolist(), settings[changes].tolist()
         return cls(tuple(zip(starts, outlets, strict=True)))
+
+    @property
+    def curve(self) -> Curve:
+        """That of a valve which follows its own flow. Others have none."""
+        return ()
+
+    def lowered(self, metres: float) -> Self:
+        """Its schedule, that much lower."""
+        return replace(self, schedule=tuple((t, max(s - metres, 0.0)) for t, s in self.schedule))
 
     @property
     def is_sound(self) -> bool:

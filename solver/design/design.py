@@ -58,6 +58,10 @@ class Design:
     def new_pipes(self) -> tuple[str, ...]:
         return tuple(action.link for action in self.actions if action.is_new)
 
+    @property
+    def has_curves(self) -> bool:
+        return any(action.control.curve for action in self.actions)
+
     def apply(self, patch: Patch) -> list[str]:
         """Returns the ids of the valves."""
         return [action.apply(patch) for action in self.actions]

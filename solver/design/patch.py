@@ -51,6 +51,8 @@ class Patch:
         if valve == self._shut:
             self.add("STATUS", valve, "CLOSED")
             return settings[0]
+        if control.curve:
+            self.add("CONTROLS", self._curve_comment(valve, control))
         for k, (start, _) in enumerate(control.schedule):
             if settings[k] != settings[k - 1]:
                 time = _clock_time((self.model.start_clock + start) % DAY)
@@ -82,6 +84,14 @@ class Patch:
         self._append(closing, [row for name in others if name not in usable for row in new(name)])
         return b"".join(self.lines)
 
+    def _curve_comment(self, valve: str, control: Control) -> str:
+        units = self.model.units
+        points = (
+            f"{units.convert(flow, 'flow'):.6g} {number(units.setting(outlet))}"
+            for flow, outlet in control.curve
+        )
+        return f"; {valve} follows this curve ({units.flow} {units.pressure}): {', '.join(points)}"
+
     def _row_of(self, link: str) -> int:
         return self.file.link_rows[self.model.link_index[link]]
 
@@ -89,7 +99,8 @@ class Patch:
         if rows and not self.lines[row].endswith(b"\n"):
             self.lines[row] += self.newline
         for fields in rows:
-            text = "  ".join(f'"{field}"' if " " in field else field for field in fields)
+            quoted = (f'"{field}"' if " " in field else field for field in fields)
+            text = "  ".join(quoted if len(fields) > 1 else fields)  # a heading, or a comment
             indent = b" " if len(fields) > 1 else b""
             self.lines[row] += indent + text.encode(self.file.encoding) + self.newline
 

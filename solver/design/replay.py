@@ -1,16 +1,23 @@
 """A design's run in EPANET, from which every reported figure comes."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.design.control import Control
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.patch import Patch
+from solver.epanet.conditions import Conditions, Fittings
+from solver.epanet.engine import Engine, running
 from solver.epanet.model import Model, read_model
-from solver.epanet.simulation import Conditions, LinkStatus, Simulation, simulate
+from solver.epanet.simulation import Simulation, simulate
 from solver.epanet.text import InpFile
+from solver.epanet.toolkit import LinkStatus
 
 _ANY = Fixed(((0, 1.0),))  # settings do not change what a model holds
 
@@ -39,6 +46,10 @@ class ValveStates:
             status <= LinkStatus.CLOSED,
         )
 
+    def at(self, steps: Ints) -> "ValveStates":
+        states: list[Any] = [self.outlet, self.drop, self.velocity, self.active, self.shut]
+        return ValveStates(self.ids, *(each[steps] for each in states))
+
 
 @dataclass(frozen=True, eq=False)
 class Replay:
@@ -49,6 +60,10 @@ class Replay:
     @classmethod
     def unchanged(cls, model: Model, today: Simulation) -> "Replay":
         return cls(today, today, ValveStates.of(model, np.zeros(0, int), today))
+
+    def at(self, steps: Ints) -> "Replay":
+        """Only those steps."""
+        return Replay(self.whole.at(steps), self.run.at(steps), self.valves.at(steps))
 
 
 class PatchedModel:
@@ -64,10 +79,29 @@ class PatchedModel:
         self.original_nodes = self.model.nodes_of(original.node_ids)
         self.original_links = self.model.links_of(original.link_ids)
 
-    def replay(self, design: Design, conditions: Conditions, shut: str = "") -> Replay:
-        """`shut` is the id of a valve that has failed shut."""
-        patch = Patch(self.file, self.original, self.file.engine_lines, shut)
-        design.apply(patch)
-        whole = simulate(patch.finish(), self.model, conditions)
+    def replay(
+        self, design: Design, conditions: Conditions, shut: str = "", losses: Sequence[float] = ()
+    ) -> Replay:
+        """`shut` is the id of a valve that has failed shut. `losses` are each one's when open."""
+        text, fittings = self._inputs(design, conditions, shut, losses)
+        whole = simulate(text, self.model, conditions, fittings)
         run = whole.of(self.original_nodes, self.original_links)
         return Replay(whole, run, ValveStates.of(self.model, self.valves, whole))
+
+    def running(self, design: Design, conditions: Conditions) -> AbstractContextManager[Engine]:
+        """For more fires than there is room to keep."""
+        text, fittings = self._inputs(design, conditions, "", ())
+        return running(text, self.model, conditions, fittings)
+
+    def _inputs(
+        self, design: Design, conditions: Conditions, shut: str, losses: Sequence[float]
+    ) -> tuple[bytes, Fittings]:
+        controls, curves, valves = list[Control](), {}, self.valves.tolist()
+        for action, valve, name in zip(design.actions, valves, self.valve_ids, strict=True):
+            control = action.control.lowered(conditions.setting_error)
+            if conditions.closed_loop and control.curve and name != shut:
+                curves[valve], control = np.array(control.curve).T, Fixed(control.schedule[:1])
+            controls.append(control)
+        patch = Patch(self.file, self.original, self.file.engine_lines, shut)
+        design.with_controls(controls).apply(patch)
+        return patch.finish(), Fittings(curves, dict(zip(valves, losses, strict=False)))

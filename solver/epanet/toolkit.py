@@ -25,6 +25,7 @@ _OPEN_LOCK = threading.Lock()  # EN_open is not thread-safe
 class Count(IntEnum):
     NODES = 0
     LINKS = 2
+    PATTERNS = 3
     CONTROLS = 5
     RULES = 6
 
@@ -49,9 +50,18 @@ class LinkValue(IntEnum):
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
     FLOW = 8
+    STATUS = 11
     SETTING = 12
     POWER = 13
     STATE = 16
+
+
+class LinkStatus(IntEnum):
+    """Of `LinkValue.STATE`. Lower ones are closed by the hydraulics, not by a control."""
+
+    CLOSED = 2
+    OPEN = 3
+    ACTIVE = 4
 
 
 class Time(IntEnum):

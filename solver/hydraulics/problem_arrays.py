@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats, Record
+from solver.hydraulics.service_limits import ServiceLimits
 from solver.problem.candidates import Candidates
 from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, LoadCase
 from solver.problem.loading import Loading
@@ -66,6 +67,7 @@ class ProblemArrays(Record):
     weight: Floats  # by junction
     offset: Floats  # by step
     candidates: Candidates
+    service: ServiceLimits | None = None  # only screening knows of these, and only on this network
 
     @classmethod
     def of(cls, problem: Problem, case: LoadCase) -> "ProblemArrays":

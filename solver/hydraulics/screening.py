@@ -100,7 +100,11 @@ class Screener:
             if outlet is not None:
                 inlet = np.take_along_axis(point.head, inlet_nodes(network.ends, valves[blocks]), 1)
                 high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
-            loss, lack, change = self._step(point, valves[blocks], outcome.loss[blocks], high)
+            # At first no valve has a loss to give up, and hoping that it will saves iterations.
+            in_hand = outcome.loss[blocks].clip(0) + _MOST_LOSS * (iteration == 0)
+            loss, lack, change = self._step(
+                point, valves[blocks], outcome.loss[blocks], high, in_hand
+            )
             move = loss - outcome.loss[blocks]
             if iteration >= 3:  # an optimum between vertices would be hopped over for ever
                 turned = move * last_move[blocks] < 0
@@ -128,7 +132,7 @@ class Screener:
         return np.take_along_axis(extra * ~point.held, link_of(valves), 1) * _signs(valves)
 
     def _step(
-        self, point: Point, valves: Ints, loss: Floats, high: Floats
+        self, point: Point, valves: Ints, loss: Floats, high: Floats, in_hand: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Move `point`. Returns the valves' losses, the rows' lack and how far heads moved."""
         network, size = self.network, self.network.junctions
@@ -137,7 +141,13 @@ class Screener:
         mix = self._with_regulators(response, point, sign)
         heads = mix @ response.head_change[:, :, :size]
         cost = heads[:, 1:] @ self.arrays.weight + 1e-7
-        pressures = pressure_rows(heads, point.head[:, :size] - self._min_head[point.steps])
+        least = self._min_head[point.steps]
+        if (service := self.arrays.service) and valves.size:
+            inlets = inlet_nodes(network.ends, valves)
+            rises = _by_outlet(mix[:, 1:], response, inlets, heads[:, 1:])
+            flow = np.abs(np.take_along_axis(point.flow, links, 1))
+            least = np.maximum(least, service.least_head(point.steps, inlets, rises, in_hand, flow))
+        pressures = pressure_rows(heads, point.head[:, :size] - least)
 
         passed = mix @ response.flows(links) * (100 * sign / network.area[links])[:, None]
         flowing = passed[:, 0] + (loss[:, None] @ passed[:, 1:])[:, 0]
@@ -205,6 +215,13 @@ class Screener:
         switched = (held != was_held).any(axis=1) | (regulating != point.regulating).any(axis=1)
         point.regulating = regulating
         return switched
+
+
+def _by_outlet(mix: Floats, response: Response, inlets: Ints, by_loss: Floats) -> Floats:
+    """(block, valve, junction): the rise in head for a metre more at each valve's outlet."""
+    at_inlets = mix @ np.take_along_axis(response.head_change, inlets[:, None], 2)
+    outlets = at_inlets - 1.001 * np.eye(inlets.shape[1])  # a hair more, so that it has an inverse
+    return (np.linalg.inv(outlets) @ by_loss).clip(-1, 1)
 
 
 def _signs(valves: Ints) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import Limits, ProblemArrays
 from solver.hydraulics.screening import Screened, Screener
+from solver.hydraulics.service_limits import ServiceLimits
 from solver.problem.load_case import ROUNDING
 from solver.problem.loading import Loading
 from solver.problem.problem import Problem
@@ -34,6 +35,13 @@ def normal_day_arrays(problem: Problem) -> ProblemArrays:
         arrays,
         loading=replace(arrays.loading, seconds=sound if sound.any() else loading.seconds),
         limits=replace(arrays.limits, min_head=np.where(adrift, -np.inf, arrays.limits.min_head)),
+    )
+
+
+def with_service(problem: Problem, arrays: ProblemArrays) -> ProblemArrays:
+    """The same, with the limits of service if the design is to hold in it."""
+    return (
+        replace(arrays, service=ServiceLimits.of(problem)) if problem.options.in_service else arrays
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from solver.arrays import Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.simulation import LinkStatus
+from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network

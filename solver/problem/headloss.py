@@ -8,7 +8,8 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.simulation import LinkStatus, Simulation
+from solver.epanet.simulation import Simulation
+from solver.epanet.toolkit import LinkStatus
 from solver.units import FOOT
 
 SMOOTHING = 1e-10  # δ, in (m³/s)²: it rounds the law off within 0.01 L/s of zero flow

@@ -2,20 +2,23 @@
 
 import threading
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.epanet.conditions import Conditions
 from solver.epanet.model import Model
-from solver.epanet.simulation import DRY_HEAD, Conditions, LinkStatus, Simulation, simulate
+from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
+from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError, SimulationError, listing
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
 from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share, starved
 from solver.problem.thresholds import threshold_heads
-from solver.problem.violation import PRESSURE, SUPPLY, Kind
+from solver.problem.violation import EVERY_LIMIT, PRESSURE, Kind
 
 TANK_SHARE = 0.1  # of its range, that a tank may lose
 RECEIVED_SHARE = 0.9  # of its inflow, that a receiving reservoir keeps
@@ -26,15 +29,6 @@ class LoadCase(ABC):
     """Today's network is the yardstick: only what a design makes worse counts against it."""
 
     name: ClassVar[str]
-    checks: ClassVar[tuple[Kind, ...]] = (
-        *PRESSURE,
-        Kind.LESS_DELIVERED,
-        *SUPPLY,
-        Kind.TOO_FAST,
-        Kind.TANK_DRAWN_DOWN,
-        Kind.NOT_CONVERGED,
-        Kind.SUCTION,
-    )
 
     def __init__(self, study: Study) -> None:
         self.study, self.model, self.options = study, study.model, study.options
@@ -50,6 +44,27 @@ class LoadCase(ABC):
     def is_held(self) -> bool:
         """Whether the settings are made to hold in it."""
         return False
+
+    @property
+    def checks(self) -> tuple[Kind, ...]:
+        return EVERY_LIMIT
+
+    @property
+    def is_about_pressure_alone(self) -> bool:
+        return self.checks == PRESSURE
+
+    @property
+    def margin(self) -> float:
+        """A safety margin is for the design. It does not raise the pass mark of a check."""
+        return self.options.margin * self.is_held
+
+    def share_today(self, other: "LoadCase") -> None:
+        """Spares a simulation, where only a design's own valves would tell the two cases apart."""
+        mine, theirs = (
+            replace(case.conditions, setting_error=0.0, closed_loop=False) for case in (self, other)
+        )
+        if mine == theirs and self._today is None:
+            self._today = other._today
 
     @property
     def today(self) -> Simulation:
@@ -127,9 +142,9 @@ class LoadCase(ABC):
     def required(self) -> Floats:
         """The pressure that is asked for at each node, while it has a supply."""
         customers = self.served | self.rationed
-        required = customers * (self.options.min_pressure + self.options.margin)
+        required = customers * (self.options.min_pressure + self.margin)
         for name, pressure in self.options.junction_minimums:
-            required[self.model.node_index[name]] = pressure + self.options.margin
+            required[self.model.node_index[name]] = pressure + self.margin
         return np.where(self.supplied | self.rationed, required, -np.inf)
 
     @cached_property
@@ -154,7 +169,7 @@ class LoadCase(ABC):
     def max_flow(self) -> Floats:
         peak = np.abs(self.today.flow).max(axis=0)
         limit = np.maximum(self.options.max_velocity * self.model.area, 1.2 * peak)
-        return np.where(self.model.is_pipe, limit, np.inf)
+        return np.where(self.model.is_pipe & (Kind.TOO_FAST in self.checks), limit, np.inf)
 
     def min_head(self, run: Simulation, keep_thresholds: bool = True) -> Floats:
         """(step, node): what settings aim at, which is more than the floors in two ways.
@@ -164,7 +179,9 @@ class LoadCase(ABC):
         """
         model, steps = self.model, self.today.step_at(run.time)
         least = model.elevation + self.floors(run)
-        if model.pressure_driven and not self.conditions.fire:
+        if self.is_about_pressure_alone:
+            return least
+        if model.pressure_driven:
             full = np.minimum(model.elevation + model.pressure_driven[1], self.today.head[steps])
             drawing = self.served & run.wants_water & ~self.is_waiting(run)
             least = np.where(drawing, np.maximum(least, full), least)

@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.arrays import Floats, Mask, Record
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.toolkit import LinkStatus
 from solver.problem.network import Network, wetted_heads
 from solver.problem.supply import fed_by_step
 

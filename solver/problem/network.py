@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.toolkit import LinkStatus
 from solver.problem.headloss import Law, law_about
 from solver.problem.supply import fed_nodes
 

@@ -1,5 +1,6 @@
 """A study made definite: the load cases that must hold, what AZP counts, where valves may go."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -14,6 +15,9 @@ from solver.problem import cases
 from solver.problem.candidates import Candidates, retunable_prvs
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
+from solver.problem.cases.service import ServiceCase
+from solver.problem.fire_falls import FireFalls
+from solver.problem.hydrants import Hydrants
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
 from solver.problem.sentences import shortfall
@@ -33,9 +37,13 @@ class Problem:
         self.day = NormalDay(study, today)
         self.today = self.day.today
         self._further = {kind: kind(study) for kind in cases.FURTHER_CASES}
-        # Everything that a design must hold in, the normal day first.
+        for case in self._further.values():
+            case.share_today(self.day)
+        # Everything that a design must hold in but fires, the normal day first.
         self.cases = [case for case in (self.day, *self._further.values()) if case.is_held]
         self.own_options = OwnOptions(self.case(cases.LaterDays))
+        on_peak_day = self.options.fires_on_peak_day
+        self.hydrants = Hydrants(self.day, self.case(cases.PeakDay) if on_peak_day else self.day)
         self.periods = Periods.of(self.model)
         self.in_zone = self._zone()
         self.weight = self._weights()
@@ -50,6 +58,29 @@ class Problem:
     def case(self, kind: type[Case]) -> Case:
         """One of the further load cases, whether or not it must hold."""
         return cast(Case, self._further[kind])
+
+    def varied(self, **changes: Any) -> "Problem":
+        """With some other options. What is known of today's network is kept."""
+        other = Problem(replace(self.study, options=replace(self.options, **changes)), self.today)
+        for kind, case in other._further.items():
+            case.share_today(self._further[kind])
+        other.hydrants.share_todays_fires(self.hydrants)
+        return other
+
+    @property
+    def service_cases(self) -> list[ServiceCase]:
+        """The days that the verdict covers, whether or not they must hold."""
+        further = self._further.values()
+        return [case for case in further if isinstance(case, ServiceCase) and case.applies]
+
+    @property
+    def holds_fires(self) -> bool:
+        options = self.options
+        return options.in_service and not options.no_fires and bool(len(self.hydrants.nodes))
+
+    @cached_property
+    def fire_falls(self) -> FireFalls:
+        return FireFalls.of(self.hydrants)
 
     @property
     def network(self) -> Network:

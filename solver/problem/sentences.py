@@ -20,6 +20,7 @@ _CLAUSES = {
     Kind.NOT_CONVERGED: "EPANET does not converge",
     Kind.SUCTION: "a valve's outlet is under suction",
     Kind.HALTED: "EPANET does not converge under {case}",
+    Kind.OFF_CURVE: "its schedule is not what its curves give",
     Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
     Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
     Kind.NOT_ALLOWED: "link {element} may not have a valve",

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from solver.arrays import Floats, Ints, Mask
 from solver.epanet.model import Model, NodeKind
-from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.toolkit import LinkStatus
 
 _TRICKLE = 1e-4  # m³/s: a reservoir that gives no more than this is not a source
 _LEAST_RECEIVED = 9e-4  # of all demand

@@ -5,7 +5,8 @@ import numpy as np
 from solver.arrays import Floats
 from solver.epanet.controls import NO_LINK
 from solver.epanet.model import Model
-from solver.epanet.simulation import LinkStatus, Simulation
+from solver.epanet.simulation import Simulation
+from solver.epanet.toolkit import LinkStatus
 
 _CLEAR_OF = 0.03  # metres above a threshold
 

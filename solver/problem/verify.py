@@ -6,13 +6,15 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.design.replay import Replay
-from solver.epanet.simulation import DRY_HEAD, LinkStatus, Simulation
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.toolkit import LinkStatus
 from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, TANK_SHARE, LoadCase
 from solver.problem.supply import cut_off, emptied_tanks, running_share, through_tank
 from solver.problem.violation import Kind, Violation
 from solver.units import DAY
 
 PRESSURE_NOISE = 0.04  # metres; settings aim at the limit itself
+SERVICE_TOLERANCE = 0.1  # metres of shortfall, above which a verdict fails a case
 VELOCITY_NOISE = 1.02
 LEAST_DELIVERED = 0.997
 MOST_LONGER_DRY = 900  # seconds

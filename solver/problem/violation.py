@@ -20,6 +20,7 @@ class Kind(StrEnum):
     NOT_CONVERGED = "not converged"  # more steps than today
     SUCTION = "suction"  # below zero, at a valve's outlet
     HALTED = "halted"  # under the file's own options
+    OFF_CURVE = "off curve"  # the mean pressure between its schedule and its curves
     # A design that has no replay, or that the options do not allow.
     UNSOLVED = "unsolved"
     UNBUILDABLE = "unbuildable"
@@ -37,6 +38,15 @@ class Kind(StrEnum):
 
 PRESSURE = (Kind.NO_SUPPLY, Kind.LOW_PRESSURE)  # the two ways to lose the minimum
 SUPPLY = (Kind.DRY_FOR_LONGER, Kind.RECEIVES_LESS, Kind.STANDBY_STARTED)  # at another's cost
+EVERY_LIMIT = (
+    *PRESSURE,
+    Kind.LESS_DELIVERED,
+    *SUPPLY,
+    Kind.TOO_FAST,
+    Kind.TANK_DRAWN_DOWN,
+    Kind.NOT_CONVERGED,
+    Kind.SUCTION,
+)
 
 
 @dataclass(frozen=True)

@@ -40,10 +40,14 @@ class Referee(Protocol):
 
 
 def best_method(
-    problem: Problem, views: list[ProblemArrays], referee: Referee, progress: Progress
+    problem: Problem,
+    views: list[ProblemArrays],
+    referee: Referee,
+    progress: Progress,
+    seeded: bool = True,
 ) -> Findings:
     """A search on each view of the problem. Their leads take turns."""
-    first = BestMethod(problem, views[0], referee, progress).run()
+    first = BestMethod(problem, views[0], referee, progress).run(seeded)
     others = [BestMethod(problem, view, referee, progress).run(seeded=False) for view in views[1:]]
     leads = {}
     for count in first.leads:
@@ -67,7 +71,9 @@ class BestMethod:
     def run(self, seeded: bool = True) -> Findings:
         """Only a run's first search is `seeded` by the outer approximation."""
         progress, search, counts = self.progress, self.search, self.problem.valve_counts
-        reduction = reduce_network(self.arrays, self.problem.options.elevation_threshold)
+        reduction = reduce_network(
+            replace(self.arrays, service=None), self.problem.options.elevation_threshold
+        )
         sizes = len(self.arrays.network.links), len(reduction.arrays.network.links)
         if not self.candidates.free:
             reason = "Every site was given, so only settings were chosen."
@@ -80,7 +86,7 @@ class BestMethod:
         if seeded and sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
             progress.begin("Outer approximation")
             self.scorer.score(self._elastic_seeds(reduction))
-        progress.begin("Search" if seeded else "Search past thresholds")
+        progress.begin("Search" if seeded else "Further search")
         reason = self._widening_search()
         leads = {count: self._leads(count) for count in counts}
         return Findings(leads, reason, *sizes, promised_azp=self._promised)

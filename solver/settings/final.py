@@ -1,6 +1,8 @@
 """From leads to the shortlist of designs that EPANET accepts."""
 
-from solver.design.controls import CONTROLS
+from functools import partial
+
+from solver.design.controls import CONTROLS, Fixed
 from solver.design.solution import Shortlist
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import Placement
@@ -17,6 +19,7 @@ from solver.settings.tuned import TunedDesigns, best_unlike, rank
 from solver.threads import in_parallel, meanwhile
 
 _KEPT = 3  # the best design and its runners-up
+_TRIED_IN_SERVICE = 4  # leads, since screening only estimates what its cases need
 _LARGE = 100_000  # steps times links
 
 
@@ -30,6 +33,9 @@ class FinalSettings:
         self.views_to_search = self.tuned.views[: 1 if thorough else None]
         self.promised_azp = problem.azp_today  # the search's, for the valves asked for
         self.searched_replays = False
+        # By number of valves: designs under a simpler control that must not be better, and the best.
+        self.simpler: dict[int, list[Iterate]] = {}
+        self.best: dict[int, Iterate] = {}
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -45,13 +51,7 @@ class FinalSettings:
         elif self.progress.expired():
             return Shortlist()
         kept = _KEPT if asked_for else 1
-        found = self._best_of(leads, kept)
-        if self._ladder or not found or (asked_for and self._falls_short(found[0])):
-            if asked_for:
-                self.progress.begin("Search over replays")
-                self.searched_replays = True
-            found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
-        if not found:
+        if not (found := self.designs(count, leads, kept)):
             refusals = {clause(each, model, model.units) for each in self.tuned.refusals}
             return Shortlist(refusals=sorted(refusals))
         best = min(found, key=rank)
@@ -59,7 +59,37 @@ class FinalSettings:
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
         found[0] = self.tuned.announce(kinds.get(self._control)) or found[0]
+        self.best[count] = found[0]
         return Shortlist([each.design for each in found], {k: v.design for k, v in kinds.items()})
+
+    def designs(self, count: int, leads: list[Placement], kept: int) -> list[Iterate]:
+        """All that were accepted. In service, only the best `kept`, as each takes every fire."""
+        options = self.problem.options
+        asked_for = count == options.valves
+        found = self._best_of(leads, _TRIED_IN_SERVICE if options.in_service else kept)
+        if self._ladder or not found or (asked_for and self._falls_short(found[0])):
+            if asked_for:
+                self.progress.begin("Search over replays")
+                self.searched_replays = True
+            found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
+        if not options.in_service:
+            return found
+        simpler = self.simpler.get(count, [])
+        found += filter(None, [self.tuned.under(each, self._control) for each in simpler])
+        found += in_parallel(self.tuned.at_better_ends, best_unlike(found, 2))
+        return self._proved([*found, *simpler], kept)
+
+    def _proved(self, found: list[Iterate], kept: int) -> list[Iterate]:
+        """The best few. Fires can only raise a design, so one that is behind need not be tried."""
+        proved: list[Iterate] = []
+        for each in sorted(found, key=rank):
+            unlike = best_unlike(proved, kept)
+            twin = next((e for e in unlike if e.design.new_pipes == each.design.new_pipes), None)
+            to_beat = twin or (unlike[-1] if len(unlike) == kept else None)
+            is_behind = to_beat and rank(each) > rank(to_beat) - 1e-4
+            if not (is_behind or (proved and self.progress.expired(0.8))):
+                proved += filter(None, [self.tuned.announce(self.tuned.proved(each))])
+        return proved
 
     def _falls_short(self, best: Iterate) -> bool:
         """EPANET has not borne out even half of the gain that screening saw."""
@@ -100,23 +130,38 @@ class FinalSettings:
 
     def _by_control(self, best: Iterate, found: list[Iterate]) -> dict[str, Iterate]:
         """The same valves under each kind of control. A simpler kind may stand in for a richer."""
-        if self.problem.periods.count == 1:
-            return dict.fromkeys(CONTROLS, best)
-        tuned, alike = self.tuned, [e for e in found if e.design.new_pipes == best.design.new_pipes]
+        problem, tuned = self.problem, self.tuned
+        # A curve is for the day that is not as modelled, so it is compared only in service.
+        compared = [
+            name
+            for name, kind in CONTROLS.items()
+            if not kind.follows_flow or problem.options.in_service or name == self._control
+        ]
+        alike = [each for each in found if each.design.new_pipes == best.design.new_pipes]
+        # In a snapshot, all that go by the clock are one.
+        to_tune = [k for k in compared if problem.periods.count > 1 or CONTROLS[k].follows_flow]
+        to_tune += [Fixed.kind] * (best.design.has_curves and Fixed.kind not in to_tune)
         placement = next((key[0] for key, each in tuned.designs.items() if each is best), None)
-        if placement:
-            self._tune_together([(placement, control) for control in CONTROLS])
+        if placement and not problem.options.in_service:
+            self._tune_together([(placement, control) for control in to_tune])
+            others = [tuned.designs.get((placement, control)) for control in to_tune]
+        else:
+            others = in_parallel(partial(self._under, best), to_tune)
         kinds: dict[str, Iterate] = {}
-        for control in CONTROLS:
-            choices: list[Iterate | None] = [each for each in alike if each.control == control]
-            if placement:
-                choices.append(tuned.designs.get((placement, control)))
-            elif control != best.control and not self.progress.expired(0.9):
-                choices.append(tuned.under(best, control))
+        for control in compared:
+            choices = [each for each in (*alike, *others) if each and each.control == control]
+            if problem.periods.count == 1 and not CONTROLS[control].follows_flow:
+                choices = [each for each in (best, *others) if each and not each.design.has_curves]
             choices += [kinds[k] for k in reversed(kinds) if k in CONTROLS[control].stand_ins]
-            if lowest := min(filter(None, choices), key=lambda each: each.azp, default=None):
+            if lowest := min(choices, key=lambda each: each.azp, default=None):
                 kinds[control] = lowest
         return kinds
+
+    def _under(self, best: Iterate, control: str) -> Iterate | None:
+        if control == best.control or self.progress.expired(0.9):
+            return None
+        found = self.tuned.under(best, control)
+        return found and self.tuned.proved(found)
 
     def _tune_together(self, tasks: list[tuple[Placement, str]]) -> None:
         def tune(task: tuple[Placement, str]) -> None:

@@ -9,6 +9,7 @@ from solver.design.actions import NewPrv, Retune
 from solver.design.controls import Scheduled
 from solver.design.design import Action, Design
 from solver.design.replay import PatchedModel
+from solver.epanet.conditions import FireFlow
 from solver.hydraulics.screening import Screened
 from solver.problem.candidates import Placement, inlet_nodes, is_backward, link_of, outlet_nodes
 from solver.problem.network import Network
@@ -24,6 +25,7 @@ class FirstSettings:
     needed: Floats  # (valve, period): the lowest setting that would do
     importance: Floats  # each valve's mean flow
     keep_thresholds: bool  # whether tuning takes the thresholds of controls and rules as limits
+    fires: tuple[FireFlow, ...] = ()  # to hold it to, where some are known to bind
 
     def is_like(self, other: "FirstSettings") -> bool:
         same = self.design.new_pipes == other.design.new_pipes
@@ -63,7 +65,7 @@ def first_settings(
         wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))
         if not flowing.any() and (loss > 0).all():  # a dead end keeps the pressure it is given
             wanted = outlet.clip(0)
-        needed.append(_by_period(wanted, flowing, period, periods.count))
+        needed.append(by_period(wanted, flowing, period, periods.count))
         actions.append(replace(action, control=Scheduled.by_period(periods, needed[-1])))
         importance.append(flow.mean() + 1e-6)
     if not actions:
@@ -73,7 +75,7 @@ def first_settings(
     return FirstSettings(design, patched, np.array(needed), np.array(importance), keep_thresholds)
 
 
-def _by_period(wanted: Floats, flowing: Mask, period: Ints, count: int) -> Floats:
+def by_period(wanted: Floats, flowing: Mask, period: Ints, count: int) -> Floats:
     """The highest setting that a flowing step needs; where none flows, one that stays shut."""
     highest, lowest = np.full(count, -np.inf), np.full(count, np.inf)
     np.maximum.at(highest, period, np.where(flowing, wanted, -np.inf))

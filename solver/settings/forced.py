@@ -3,8 +3,6 @@
 Even wide open it lets water pass one way only, and that can rule out their best sites.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
@@ -60,10 +58,10 @@ def without_forced(problem: Problem, pipe: str) -> Problem:
     """With one valve fewer, and all else the same."""
     options = problem.options
     force = tuple(each for each in options.force if each != pipe)
-    options = replace(options, force=force, valves=options.valves - 1)
+    changes = {"force": force, "valves": options.valves - 1}
     if not problem.candidates.free:  # so no other pipe may take its place
-        options = replace(options, candidates=force, valves=options.valves if force else 0)
-    fewer = Problem(replace(problem.study, options=options), problem.today)
+        changes |= {"candidates": force, "valves": options.valves - 1 if force else 0}
+    fewer = problem.varied(**changes)
     fewer.cases = problem.cases
     return fewer
 

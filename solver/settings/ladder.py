@@ -41,7 +41,8 @@ class Ladder:
     def __init__(self, tuned: TunedDesigns) -> None:
         self.tuned, self.problem, self.progress = tuned, tuned.problem, tuned.progress
         asked = self.problem.options.control
-        simpler = CONTROLS[asked].stand_ins if self.problem.periods.count > 1 else ()
+        has_simpler = self.problem.periods.count > 1 or CONTROLS[asked].follows_flow
+        simpler = CONTROLS[asked].stand_ins if has_simpler else ()
         self._controls = list(dict.fromkeys([*simpler, asked]))
         self._scan = SiteScan(self.problem, CONTROLS[self._controls[0]], self.progress)
         self._scorers = {

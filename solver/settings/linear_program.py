@@ -24,6 +24,27 @@ class Linearised:
     groups: Ints  # each step's
     active: Mask
     response: Sensitivity
+    spread: csr_array  # (step and valve, unknown): what each unknown does to each setting
+
+    def by_step(self, change: Floats) -> Floats:
+        """(step, 1 + valve): a one, and then the change in each setting."""
+        moves = (self.spread @ change.ravel()).reshape(self.active.shape)
+        return np.column_stack([np.ones(len(moves)), moves])
+
+    def in_unknowns(self, steps: Ints, slopes: Floats) -> csr_array:
+        """Rows of (row, valve) slopes, each at its own step."""
+        count, valves = slopes.shape
+        columns = (steps[:, None] * valves + np.arange(valves)).ravel()
+        entries = (slopes.ravel().astype(float), columns, np.arange(count + 1) * valves)
+        return csr_array(entries, shape=(count, self.spread.shape[0])) @ self.spread
+
+
+def spread_by_group(groups: Ints, shape: tuple[int, ...]) -> csr_array:
+    """For (valve, group) unknowns, each of which is simply the setting at its group's steps."""
+    valves, count = shape
+    columns = (groups[:, None] + count * np.arange(valves)).ravel()
+    entries = (np.ones(len(columns)), columns, np.arange(len(columns) + 1))
+    return csr_array(entries, shape=(len(columns), valves * count))
 
 
 class SettingsProgram:
@@ -35,20 +56,21 @@ class SettingsProgram:
         self._replays, self._shape = replays, low.shape
         day = replays[0]
         shares = day.run.seconds / day.run.seconds.sum()
-        self.cost = self._by_group(day, day.response.azp * shares[:, None])
+        self.cost = self._summed(day, day.response.azp * shares[:, None])
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("threads", 1)
         self._highs.addVars(low.size, low.ravel(), high.ravel())
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
-        self._keep_valves_regulating()
+        self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
         for each in replays:
+            if each.case.is_about_pressure_alone:
+                continue
             self._keep_tanks(each, tank_share)
             self._keep_reservoirs_receiving(each)
 
     def solve(self) -> Floats:
         """Start with no pressure rows, and add each step's worst until none is broken."""
-        added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in self._replays]
         change = np.zeros(self._shape)
         for _ in range(30):
             self._highs.run()
@@ -58,7 +80,7 @@ class SettingsProgram:
                 self._shape
             )
             before = self._highs.getNumRow()
-            for each, present in zip(self._replays, added, strict=True):
+            for each, present in zip(self._replays, self._added, strict=True):
                 self._add_broken_rows(each, present, change)
             if self._highs.getNumRow() == before:
                 break
@@ -66,7 +88,7 @@ class SettingsProgram:
 
     def _add_broken_rows(self, each: Linearised, present: Mask, change: Floats) -> None:
         rows = each.response.rows
-        point = np.vstack([np.ones(len(rows)), change[:, each.groups]]).T.astype(np.float32)
+        point = each.by_step(change).astype(np.float32)
         margins = np.where(present, np.inf, (point[:, None] @ rows)[:, 0])
         # A row that no valve can mend must not hide those that one can.
         margins[margins - rows[:, 0] > -1e-6] = np.where(
@@ -76,21 +98,36 @@ class SettingsProgram:
         trusted = each.case.steps(each.run) & each.run.converged
         steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
         present[steps, worst[steps]] = True
-        self._add_step_rows(each.groups[steps], rows[steps, :, worst[steps]])
+        chosen = rows[steps, :, worst[steps]]
+        self._add_rows(each.in_unknowns(steps, chosen[:, 1:]), chosen[:, 0], _PENALTY)
 
-    def _keep_valves_regulating(self) -> None:
+    def require(self, slopes: Floats, values: Floats) -> None:
+        """More rows: values + slopes · change ≥ 0. They outweigh all others."""
+        self._add_rows(csr_array(slopes), values, 100 * _PENALTY)
+
+    def prefer_low(self) -> None:
+        """Where AZP does not care."""
+        size = self.cost.size
+        self._highs.changeColsCost(size, np.arange(size), self.cost.ravel() + 1e-4)
+
+    def keep_valves_regulating(self) -> None:
         """The slopes hold only until a valve shuts, or is wide open, all through its group."""
         groups = np.concatenate([each.groups for each in self._replays])
         active = np.concatenate([each.active for each in self._replays])
         rows = np.concatenate([each.response.valve_rows for each in self._replays])
+        valves, count = self._shape
         for kind, scale in enumerate((10.0, 1.0)):
-            for valve in range(self._shape[0]):
+            for valve in range(valves):
                 steps = np.flatnonzero(active[:, valve])
                 steps = steps[np.argsort(-rows[steps, 0, kind, valve], kind="stable")]
                 steps = steps[np.unique(groups[steps], return_index=True)[1]]
                 chosen = scale * rows[steps, :, kind, valve]
                 chosen[:, 0] = chosen[:, 0].clip(0)
-                self._add_step_rows(groups[steps], chosen, penalty=0.1 * _PENALTY)
+                slopes = csr_array(
+                    np.kron(chosen[:, 1:], np.ones(count))
+                    * np.tile(np.eye(count)[groups[steps]], valves)
+                )
+                self._add_rows(slopes, chosen[:, 0], 0.1 * _PENALTY)
 
     def _keep_tanks(self, each: Linearised, share: float) -> None:
         """A level falls by the inflow lost before the end, or before the tank is at its lowest."""
@@ -105,7 +142,7 @@ class SettingsProgram:
             scale = 1 / max(each.case.tank_allowance()[k], 1e-9)
             for end, left in zip((None, run.head[:, tank].argmin()), room[:, k], strict=True):
                 until = np.arange(len(rise)) < (len(rise) if end is None else end)
-                row = scale * self._by_group(each, rise * until[:, None]).reshape(1, -1)
+                row = scale * self._summed(each, rise * until[:, None]).reshape(1, -1)
                 if np.abs(row).sum() > _NO_EFFECT:
                     self._add_rows(csr_array(row), np.array([scale * left]), 0.1 * _PENALTY)
 
@@ -115,25 +152,13 @@ class SettingsProgram:
         for k, node in enumerate(case.receiving, len(case.model.tanks)):
             today = case.today.mean(case.today.outflow[:, node])
             scale = 1 / ((1 - RECEIVED_AIM) * today)
-            row = scale * self._by_group(each, each.response.inflow[:, :, k] * shares[:, None])
+            row = scale * self._summed(each, each.response.inflow[:, :, k] * shares[:, None])
             left = scale * (run.mean(run.outflow[:, node]) - RECEIVED_AIM * today)
             if np.abs(row).sum() > _NO_EFFECT:
                 self._add_rows(csr_array(row.reshape(1, -1)), np.array([left]), 0.1 * _PENALTY)
 
-    def _by_group(self, each: Linearised, by_step: Floats) -> Floats:
-        totals = np.zeros(self._shape)
-        np.add.at(totals.T, each.groups, by_step)
-        return totals
-
-    def _add_step_rows(self, groups: Ints, rows: Floats, penalty: float = _PENALTY) -> None:
-        valves, count = self._shape
-        columns = groups[:, None] + count * np.arange(valves)
-        entries = (
-            rows[:, 1:].ravel().astype(float),
-            columns.ravel(),
-            np.arange(len(rows) + 1) * valves,
-        )
-        self._add_rows(csr_array(entries, shape=(len(rows), valves * count)), rows[:, 0], penalty)
+    def _summed(self, each: Linearised, by_step: Floats) -> Floats:
+        return (by_step.ravel() @ each.spread).reshape(self._shape)
 
     def _add_rows(self, slopes: csr_array, values: Floats, penalty: float) -> None:
         highs, count = self._highs, len(values)

@@ -9,18 +9,22 @@ from solver.assessment.acceptance import verify_whole_run
 from solver.design.control import Control
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
-from solver.epanet.simulation import DRY_HEAD, Conditions
+from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.simulation import DRY_HEAD
 from solver.errors import SimulationError
+from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.supply import running_share
 from solver.problem.verify import is_dry_by_luck, verify
 from solver.problem.violation import Kind, Violation
+from solver.settings.fire_watch import FireWatch
 
 QUICK = 50_000  # steps times links: a replay so quick that more can be spent
 _ON_THE_LIMIT = 0.006  # metres below a minimum that are rounding, and no gain
 _LEAST_DELIVERED = 0.9999
 _HAIRS = 0.001 * np.arange(30) ** 1.5  # metres
+_BINDING_STEPS = 8  # for each setting
 _MOST_LOAD = 1.002  # of a pipe's limit
 
 
@@ -38,6 +42,7 @@ class Iterate:
     strained: bool  # demand or velocity is past its limit, if only by what `verify` lets pass
     standby: float  # the share of the day that pumps run which are idle today
     acting: Mask  # by valve: it is not wide open throughout
+    fires: tuple[FireFlow, ...]  # those that it has been replayed in
 
     @property
     def control(self) -> str:
@@ -82,6 +87,12 @@ class Replayer:
         self.control, self.groups, self.whole_run = control, groups, whole_run
         self.tried: list[Iterate] = []
         self.replays = 0
+        self.fires: tuple[FireFlow, ...] = ()  # with none given, it picks the likeliest to bind
+
+    @property
+    def cases(self) -> list[LoadCase]:
+        problem = self.problem
+        return [*problem.cases, *([Fires(problem.hydrants, self.fires)] if self.fires else [])]
 
     def accepted(self) -> list[Iterate]:
         """Best first."""
@@ -94,7 +105,7 @@ class Replayer:
             if not (replays := self.replay(settings + rise)):
                 return None
             kinds = {violation.kind for violation in self.tried[-1].violations}
-            runs = zip(problem.cases, (replay.run for replay in replays), strict=True)
+            runs = zip(self.cases, (replay.run for replay in replays), strict=True)
             if kinds != {Kind.DRY_FOR_LONGER} or not any(is_dry_by_luck(*each) for each in runs):
                 break
         return self.tried[-1]
@@ -104,37 +115,61 @@ class Replayer:
         problem, settings = self.problem, np.round(settings, 4)
         fixed = [not action.takes_controls for action in self.design.actions]
         settings[fixed] = settings[fixed].max(axis=1, keepdims=True)
-        controls = (self.control.by_period(problem.periods, row[self.groups]) for row in settings)
-        design = self.design.with_controls(controls)
         self.replays += 1
         try:
-            replays = [self.patched.replay(design, _impatient(case)) for case in problem.cases]
+            design, day = self._normal_day(settings)
+            if problem.holds_fires and not self.fires:
+                self.fires = tuple(FireWatch(problem, design, day.run, self.groups).likeliest())
+            others = (self.patched.replay(design, _impatient(case)) for case in self.cases[1:])
+            replays = [day, *others]
+            found = self._iterate(design, settings, replays)
         except SimulationError:
             return None
-        violations, lack, strained = [], np.zeros(settings.shape[1]), False
-        for case, replay in zip(problem.cases, replays, strict=True):
+        if whole_run and self.whole_run and not found.violations:
+            found = replace(found, violations=verify_whole_run(problem, self.patched, design))
+        self.tried.append(found)
+        return replays
+
+    def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
+        periods = self.problem.periods
+        controls = (self.control.by_period(periods, row[self.groups]) for row in settings)
+        design = self.design.with_controls(controls)
+        return design, self.patched.replay(design, _impatient(self.problem.day))
+
+    def _iterate(self, design: Design, settings: Floats, replays: list[Replay]) -> Iterate:
+        problem, violations, lack, strained = self.problem, [], np.zeros(settings.shape[1]), False
+        for case, replay in zip(self.cases, replays, strict=True):
             violations += verify(case, replay)
             groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
             np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
-            strained |= _is_strained(case, replay)
-        if whole_run and self.whole_run and not violations:
-            violations = verify_whole_run(problem, self.patched, design)
+            strained |= not case.is_about_pressure_alone and _is_strained(case, replay)
         day, valves = replays[0].run, [replay.valves for replay in replays]
-        self.tried.append(
-            Iterate(
-                design,
-                self.patched,
-                self.groups,
-                settings,
-                azp=problem.mean_azp(day),
-                lack=lack,
-                violations=violations,
-                strained=strained,
-                standby=float(running_share(day, problem.day.standby_pumps).sum()),
-                acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
-            )
+        return Iterate(
+            design,
+            self.patched,
+            self.groups,
+            settings,
+            azp=problem.mean_azp(day),
+            lack=lack,
+            violations=violations,
+            strained=strained,
+            standby=float(running_share(day, problem.day.standby_pumps).sum()),
+            acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
+            fires=self.fires,
         )
-        return replays
+
+    def _where_it_binds(self, case: LoadCase, replay: Replay) -> Replay:
+        """Of a day on which only pressure counts, the few steps that have least to spare."""
+        if not case.is_about_pressure_alone or isinstance(case, Fires):
+            return replay
+        run, kept = replay.run, []
+        steps = np.flatnonzero(case.steps(run))
+        groups, lack = self.groups[self.problem.periods.at(run.time[steps])], case.lack(run)
+        for group in np.unique(groups):
+            own, some = steps[groups == group], lack[groups == group]
+            worst_first = some.argmax(axis=0)[np.argsort(-some.max(axis=0), kind="stable")]
+            kept += own[list(dict.fromkeys(worst_first.tolist()))[:_BINDING_STEPS]].tolist()
+        return replay.at(np.array(sorted(kept)))
 
 
 def _is_strained(case: LoadCase, replay: Replay) -> bool:
@@ -145,6 +180,6 @@ def _is_strained(case: LoadCase, replay: Replay) -> bool:
 
 
 def _impatient(case: LoadCase) -> Conditions:
-    if case.today.flow.size <= QUICK:
+    if case.today.flow.size <= QUICK or isinstance(case, Fires):
         return case.conditions
     return replace(case.conditions, most_unbalanced=(~case.today.converged).sum() + 4)

@@ -10,6 +10,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.design.actions import NewPrv, Retune
 from solver.design.control import Control
+from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.simulation import Simulation
@@ -32,7 +33,8 @@ class SiteScan:
     """Its valves keep one setting all day, which any kind of control can do."""
 
     def __init__(self, problem: Problem, control: type[Control], progress: Progress) -> None:
-        self.problem, self.control, self.progress = problem, control, progress
+        self.problem, self.progress = problem, progress
+        self.control = Fixed if control.follows_flow else control
         self._cost = _OVERHEAD + sum(case.today.flow.size for case in problem.cases)
         self._groups = np.zeros(problem.periods.count, int)
 

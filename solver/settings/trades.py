@@ -147,7 +147,7 @@ class _Trades:
         return self._reading(replays) if replays else None
 
     def _reading(self, replays: list[Replay]) -> _Reading:
-        cases = zip(self._problem.cases, replays, strict=True)
+        cases = zip(self._replayer.cases, replays, strict=True)
         margins = [self._margins(case, replay.run) for case, replay in cases]
         return _Reading(self._replayer.tried[-1], np.concatenate(margins))
 

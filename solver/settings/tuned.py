@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from solver.assessment.acceptance import verify_whole_run
-from solver.design.controls import CONTROLS, Scheduled
+from solver.assessment.fires import FireTrial
+from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.errors import SimulationError
@@ -16,19 +17,26 @@ from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import TANK_ROOM, ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
 from solver.hydraulics.screening import Screened, Screener
-from solver.hydraulics.today import without_thresholds
+from solver.hydraulics.today import with_service, without_thresholds
 from solver.problem.candidates import Placement, link_of
+from solver.problem.cases.fires import Fires
 from solver.problem.problem import Problem
 from solver.problem.thresholds import has_crossed
 from solver.problem.violation import Kind, Violation
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
 from solver.settings.bisection import descend
+from solver.settings.curve_tuning import CurveTuner
+from solver.settings.curves import CurveReplayer
+from solver.settings.far_end import at_far_end
+from solver.settings.fire_watch import FireWatch
 from solver.settings.first import FirstSettings, first_settings
 from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
 from solver.settings.tuning import Tuner
 
+_FIRE_ROUNDS = 8
+_WORTH_MOVING = 0.02  # metres of AZP
 _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
 
 
@@ -49,25 +57,33 @@ def best_unlike(
 
 class TunedDesigns:
     def __init__(self, problem: Problem, arrays: ProblemArrays, progress: Progress) -> None:
-        self.problem, self.progress, self._arrays = problem, progress, arrays
+        self.problem, self.progress = problem, progress
+        self._arrays = arrays = with_service(problem, arrays)
         # A control's threshold is a limit to keep. Crossing it may do no harm, so try that too.
         self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
         self.refusals: list[Violation] = []
         self.designs: dict[tuple[Placement, str], Iterate | None] = {}
         self._screeners = [Screener(view) for view in self.views]
+        self._proofs: set[Iterate] = set()
         self._day = Sample.everything(arrays.loading)
         self._lock, self._best = threading.Lock(), problem.azp_today
         self._firsts, self.under = cache(self._first_settings), cache(self._under)
         self.lowered, self.traded = cache(self._lowered), cache(self._traded)
+        self.proved = cache(self._proved)
 
     def of(self, placement: Placement, control: str) -> Iterate | None:
         if (placement, control) not in self.designs:
-            tuned = filter(None, (self._tune(first, control) for first in self._firsts(placement)))
+            firsts = self._firsts(placement)
+            if CONTROLS[control].follows_flow and (flat := self.of(placement, Fixed.kind)):
+                firsts = [self._resuming(flat)]
+            tuned = filter(None, (self._tune(first, control) for first in firsts))
             self.designs[placement, control] = min(tuned, key=rank, default=None)
         return self.designs[placement, control]
 
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
+        if self.problem.holds_fires and found not in self._proofs:
+            return found
         with self._lock:
             if found and rank(found) < self._best:
                 self._best, design = rank(found), found.design
@@ -119,28 +135,78 @@ class TunedDesigns:
 
     def _under(self, start: Iterate, control: str) -> Iterate | None:
         """A design's valves, tuned from its own settings under any kind of control."""
-        if control != Scheduled.kind and start.groups.max() == 0 and len(start.groups) > 1:
+        is_flat = start.groups.max() == 0 and not start.design.has_curves
+        if CONTROLS[control].follows_flow:
+            if not (is_flat or start.design.has_curves):
+                start = self.under(start, Fixed.kind) or start
+        elif control not in (Fixed.kind, Scheduled.kind) and is_flat and len(start.groups) > 1:
             # One setting all day does not say when a lower one would do.
             start = self.under(start, Scheduled.kind) or start
-        problem = self.problem
+        return self._tune(self._resuming(start, control), control)
+
+    def _resuming(self, start: Iterate, control: str = "") -> FirstSettings:
+        """Its fires go with it only to the same kind of control, as others need other hours."""
+        problem, starts = self.problem, self.problem.periods.starts
         replay = start.patched.replay(start.design, problem.day.conditions)
-        first = FirstSettings(
+        return FirstSettings(
             start.design,
             start.patched,
-            needed=start.settings[:, start.groups],
+            needed=np.array([action.control.at(starts) for action in start.design.actions]),
             importance=replay.whole.flow[:, start.patched.valves].mean(axis=0).clip(0) + 1e-6,
             keep_thresholds=not has_crossed(problem.model, problem.today, replay.run),
+            fires=start.fires if control == start.control else (),
         )
-        return self._tune(first, control)
+
+    def at_better_ends(self, start: Iterate) -> Iterate:
+        """At its pipe's far end, a valve also makes up for that pipe's friction on a bad day."""
+        for index in range(len(start.design.actions)):
+            if self._has_time() and (first := at_far_end(self.problem, start, index)):
+                moved = self._tune(first, start.control)
+                if moved and moved.azp < start.azp - _WORTH_MOVING:
+                    start = moved
+        return start
+
+    def _proved(self, start: Iterate) -> Iterate | None:
+        """With its settings raised until no fire at any hydrant falls short, or time is up."""
+        found = self._through_fires(start, everywhere=True)
+        self._proofs |= {found} if found else set()
+        return found
+
+    def _through_fires(self, start: Iterate | None, everywhere: bool = False) -> Iterate | None:
+        """Try fires, hold the design to those that fall short, and so on."""
+        problem = self.problem
+        if not (problem.holds_fires and start):
+            return start
+        for _ in range(_FIRE_ROUNDS):
+            design, patched = start.design, start.patched
+            trial = FireTrial(problem.hydrants, patched, design, "in doubt")
+            try:
+                run = patched.replay(design, problem.day.conditions).run
+                watch = FireWatch(problem, design, run, start.groups)
+                missed = watch.missed(trial.at(watch.suspects(start.fires)))
+                if everywhere and not missed:
+                    missed = watch.missed(trial.everywhere(self._has_time, may_sample=False))
+            except SimulationError as error:
+                self.refusals.append(Violation(Kind.UNSOLVED, Fires.name, cause=str(error)))
+                return None
+            if not missed or self.progress.expired():
+                return start
+            first = replace(self._resuming(start), fires=(*start.fires, *missed))
+            if not (start := self._tuned(first, start.control)):
+                return None
+        return None
 
     def _lowered(self, start: Iterate, control: str) -> Iterate:
         """As far as replays alone can take it, under a control for which its own may stand in."""
         kind, groups, settings = CONTROLS[control], start.groups, start.settings
+        if kind.follows_flow:
+            return start
         if start.control != control:
             groups = (self.under(start, control) or start).groups
             periods = np.unique(groups, return_index=True)[1]
             settings = start.settings[:, start.groups][:, periods]
         replayer = Replayer(self.problem, start.design, start.patched, kind, groups, whole_run=True)
+        replayer.fires = start.fires if start.control == control else ()
         same = replayer.at(settings)
         if not same or same.violations:
             return start
@@ -150,6 +216,8 @@ class TunedDesigns:
 
     def _traded(self, start: Iterate, control: str) -> Iterate:
         """Likewise, with one setting raised where that lets another fall by more."""
+        if CONTROLS[control].follows_flow or self.problem.options.in_service:
+            return start
         best = traded(self.problem, start, CONTROLS[control], self._has_time)
         return start if best is start else self.lowered(best, control)
 
@@ -157,9 +225,16 @@ class TunedDesigns:
         return not self.progress.expired(0.9)
 
     def _tune(self, first: FirstSettings, control: str) -> Iterate | None:
-        problem = self.problem
+        return self._through_fires(self._tuned(first, control))
+
+    def _tuned(self, first: FirstSettings, control: str) -> Iterate | None:
+        problem, kind = self.problem, CONTROLS[control]
         for share in _TANK_SHARES:
-            tuner = Tuner(problem, first, CONTROLS[control], share)
+            tuner: Tuner | CurveTuner = (
+                CurveTuner(problem, first, share)
+                if kind.follows_flow
+                else Tuner(problem, first, kind, share)
+            )
             accepted = tuner.tune(self.progress)
             violations = tuner.tried[0].violations if tuner.tried and not accepted else []
             gaining = [each for each in accepted if each.azp < problem.azp_today - WORTHWHILE]
@@ -185,7 +260,11 @@ class TunedDesigns:
 
 def _resumed(problem: Problem, design: Design, like: Iterate) -> Replayer:
     patched, control = PatchedModel(problem.file, problem.model, design), design.actions[0].control
-    return Replayer(problem, design, patched, type(control), like.groups, whole_run=True)
+    replayer = Replayer(problem, design, patched, type(control), like.groups, whole_run=True)
+    if design.has_curves:
+        replayer = CurveReplayer(problem, design, patched, whole_run=True)
+    replayer.fires = like.fires
+    return replayer
 
 
 def _screened(

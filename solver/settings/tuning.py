@@ -11,7 +11,7 @@ from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.settings.bisection import bisect
 from solver.settings.first import FirstSettings
-from solver.settings.linear_program import Linearised, SettingsProgram
+from solver.settings.linear_program import Linearised, SettingsProgram, spread_by_group
 from solver.settings.replayer import QUICK, Iterate, Replayer
 
 _ROUNDS = 12
@@ -30,7 +30,7 @@ class Tuner(Replayer):
     ) -> None:
         groups = control.period_groups(first.needed, first.importance)
         super().__init__(problem, first.design, first.patched, control, groups)
-        self.first, self.tank_share = first, tank_share
+        self.first, self.tank_share, self.fires = first, tank_share, first.fires
 
     def tune(self, progress: Progress) -> list[Iterate]:
         """Every acceptable design met on the way, best first."""
@@ -39,7 +39,7 @@ class Tuner(Replayer):
             [needed[:, self.groups == group].max(axis=1) for group in groups]
         )
         reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
-        size = sum(case.today.flow.size for case in self.problem.cases)
+        size = sum(c.today.flow.size for c in self.problem.cases if not c.is_about_pressure_alone)
         rounds, upsets = (_ROUNDS, _UPSETS) if size > QUICK else (2 * _ROUNDS, 3 * _UPSETS)
         for round_number in range(rounds):
             replays = self.replay(settings)
@@ -114,24 +114,28 @@ class Tuner(Replayer):
         self, settings: Floats, replays: list[Replay], reach: Floats
     ) -> tuple[Floats, float]:
         """New settings, and the fall in AZP that they promise."""
-        problem, runs = self.problem, [replay.run for replay in replays]
+        problem, cases = self.problem, self.cases
+        replays = [self._where_it_binds(*each) for each in zip(cases, replays, strict=True)]
+        runs = [replay.run for replay in replays]
         groups = [self.groups[problem.periods.at(run.time)] for run in runs]
         states = [replay.valves for replay in replays]
         live = np.concatenate([run.live & run.converged for run in runs])
         base, active, edge = _operating_points(settings, states, np.concatenate(groups), live)
         linearised = []
         by_case = np.split(active, np.cumsum([len(run.time) for run in runs])[:-1])
-        for case, replay, group, on in zip(problem.cases, replays, groups, by_case, strict=True):
+        for case, replay, group, on in zip(cases, replays, groups, by_case, strict=True):
             response = sensitivity(
                 self.patched, case, replay, problem.weight, on, self.first.keep_thresholds
             )
-            linearised.append(Linearised(case, replay.run, group, on, response))
+            spread = spread_by_group(group, settings.shape)
+            linearised.append(Linearised(case, replay.run, group, on, response, spread))
         acting = np.zeros(settings.shape, bool)
         np.logical_or.at(acting.T, np.concatenate(groups), active)
         low = np.where(acting, -np.minimum(reach, base.clip(0)), 0.0)
         program = SettingsProgram(
             linearised, low, acting * (reach + 1.5 * self.tried[-1].shortfall), self.tank_share
         )
+        program.keep_valves_regulating()
         change = program.solve()
 
         moved = base + change
@@ -180,7 +184,6 @@ def _most_after(linearised: list[Linearised], change: Floats, kind: int) -> Floa
     """(valve, group): the greatest velocity (kind 0) or head drop (1) expected after the change."""
     most = np.full(change.shape, -np.inf)
     for each in linearised:
-        point = np.vstack([np.ones(len(each.groups)), change[:, each.groups]]).T
-        after = (point[:, None] @ each.response.valve_rows[:, :, kind])[:, 0]
+        after = (each.by_step(change)[:, None] @ each.response.valve_rows[:, :, kind])[:, 0]
         np.maximum.at(most.T, each.groups, np.where(each.active, after, -np.inf))
     return most

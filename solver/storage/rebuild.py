@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from solver.arrays import Record
+from solver.epanet.conditions import Conditions
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
-from solver.epanet.simulation import Conditions, Simulation, simulate
+from solver.epanet.simulation import Simulation, simulate
 from solver.epanet.text import InpFile, read_file
 from solver.errors import InputError, StorageError
 from solver.options import Options

@@ -13,7 +13,8 @@ from solver.design.controls import Scheduled
 from solver.design.design import Design
 from solver.design.patch import _clock_time
 from solver.design.replay import PatchedModel
-from solver.epanet.simulation import Conditions, LinkStatus
+from solver.epanet.conditions import Conditions
+from solver.epanet.toolkit import LinkStatus
 from tests.support import CASES, case, problem_of
 
 NAMES = ["base", "cp1252-title-and-comments", "crlf", "tabs", "no-end", "sections-out-of-order"]

@@ -14,7 +14,7 @@ from solver.design.control import Control, Periods
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.solution import Shortlist
-from solver.epanet.simulation import Conditions
+from solver.epanet.conditions import Conditions
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import optimise
 from solver.options import SPECS

@@ -9,7 +9,8 @@ from solver.assessment.sources import PumpHours, SourceSupply, Supply, supply_no
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.epanet.simulation import Conditions, FireFlow, simulate
+from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.simulation import simulate
 from solver.problem.cases.fire import Fire
 from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads

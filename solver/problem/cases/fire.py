@@ -5,25 +5,30 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Floats, Mask
-from solver.epanet.simulation import Conditions, FireFlow, Simulation
+from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.simulation import Simulation
 from solver.problem.load_case import LoadCase
-from solver.problem.violation import PRESSURE
+from solver.problem.violation import PRESSURE, Kind
 from solver.units import HOUR
 
 
 class Fire(LoadCase):
     name = "fire"
-    checks = PRESSURE
 
     def __init__(self, day: LoadCase, hydrant: str) -> None:
         super().__init__(day.study)
-        self.fire = FireFlow(hydrant, self.options.fire_flow, day.today.busiest_time)
+        flow = dict(self.options.fire_flows).get(hydrant, self.options.fire_flow)
+        self.fire = FireFlow(hydrant, flow, day.today.busiest_time)
         self.hydrant = self.model.node_index[hydrant]
         self._watched = day.served | (np.arange(len(day.served)) == self.hydrant)
 
     @property
     def conditions(self) -> Conditions:
-        return Conditions(horizon=self.fire.start + HOUR, fire=self.fire)
+        return Conditions(horizon=self.fire.start + HOUR, fire=self.fire, closed_loop=True)
+
+    @property
+    def checks(self) -> tuple[Kind, ...]:
+        return PRESSURE
 
     @property
     def failing_today(self) -> Mask:

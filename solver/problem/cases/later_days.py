@@ -1,6 +1,6 @@
 """The whole model, up to a week, with the daily settings repeated."""
 
-from solver.epanet.simulation import WEEK, Conditions
+from solver.epanet.conditions import WEEK, Conditions
 from solver.problem.load_case import LoadCase
 from solver.units import DAY
 
@@ -10,7 +10,7 @@ class LaterDays(LoadCase):
 
     @property
     def conditions(self) -> Conditions:
-        return Conditions(horizon=WEEK)
+        return Conditions(horizon=WEEK, closed_loop=True)
 
     @property
     def is_held(self) -> bool:

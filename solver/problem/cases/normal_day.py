@@ -1,6 +1,7 @@
 """The model's own first day. AZP is its mean, and every design holds in it."""
 
-from solver.epanet.simulation import Conditions, Simulation
+from solver.epanet.conditions import Conditions
+from solver.epanet.simulation import Simulation
 from solver.errors import InputError
 from solver.problem.load_case import LoadCase
 from solver.problem.study import Study

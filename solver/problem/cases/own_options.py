@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from solver.epanet.simulation import Conditions
+from solver.epanet.conditions import Conditions
 from solver.problem.cases.later_days import LaterDays
 from solver.problem.load_case import LoadCase
 from solver.problem.violation import Kind
@@ -10,13 +10,16 @@ from solver.problem.violation import Kind
 
 class OwnOptions(LoadCase):
     name = "the file's own options"
-    checks = (Kind.HALTED,)
 
     def __init__(self, later_days: LaterDays) -> None:
         super().__init__(later_days.study)
         self._later_days = later_days
 
     @property
+    def checks(self) -> tuple[Kind, ...]:
+        return (Kind.HALTED,)
+
+    @property
     def conditions(self) -> Conditions:
         longest = self._later_days.conditions if self._later_days.can_be_replayed else Conditions()
-        return replace(longest, own_options=True)
+        return replace(longest, own_options=True, closed_loop=False)

@@ -1,0 +1,182 @@
+"""Whether a design holds in service, and if not, where, when and by how much it fails."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from solver.assessment.fires import Burn, FireCheck, FireTrial
+from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.stress import LISTED, Shortfall
+from solver.assessment.trust import sound_steps, with_cut_off_dry
+from solver.epanet.simulation import DRY_HEAD
+from solver.errors import InputError, SimulationError, counted
+from solver.problem.cases.fires import Fires
+from solver.problem.load_case import LoadCase
+from solver.problem.verify import SERVICE_TOLERANCE, verify
+from solver.problem.violation import PRESSURE, Kind, Violation
+from solver.schema import Schema
+from solver.threads import in_parallel
+
+_OUT_OF_TIME = "the time limit ran out"
+
+
+class CaseOutcome(Schema):
+    case: str
+    failing: int  # junctions, or in a fire, hydrants
+    worst: list[Shortfall]  # the first few
+    not_run: str | None  # why, unless it was run in full
+
+
+class Verdict(Schema):
+    holds: bool
+    failed: list[str]
+    not_run: list[str]
+    waived: list[str]  # `fire`, and ids
+    cases: list[CaseOutcome]
+
+
+class LostHydrant(Shortfall):
+    hydrant: str
+
+
+class WeakHydrant(Schema):
+    """Its own pressure under the fire flow: at the busiest step, or when it is weakened most."""
+
+    hydrant: str
+    flow_m3s: float
+    time_s: int
+    before_m: float
+    after_m: float
+
+
+class FireOutcome(Schema):
+    """With a sample, all but `hydrants` is of those that were tried."""
+
+    hydrants: int
+    hydrants_held: int
+    hydrants_tried: int
+    lost: list[str]
+    weak: list[str]
+    weakened: list[str]  # weak ones that give the fire flow today, and no longer do
+    below_zero: list[str]  # weak ones that fall below 0 m, and today do not
+    sample: list[str] | None  # those tried, if they are not all
+    losses: list[LostHydrant]  # the worst first
+    weak_pressures: list[WeakHydrant]
+
+
+def give_verdict(
+    best: ReplayedDesign, normal_day: list[Violation], in_time: Callable[[], bool]
+) -> tuple[Verdict, FireOutcome]:
+    """`normal_day` is what the design breaks of the limits that every design must keep."""
+    problem = best.problem
+    outcomes = [_failure(problem.day.name, normal_day)] if normal_day else []
+    outcomes += in_parallel(lambda case: _day(case, best, in_time), problem.service_cases)
+    waived, fire = list(problem.options.waive), _fire_outcome(best, FireCheck())
+    if problem.options.no_fires:
+        waived.insert(0, Fires.name)
+    elif len(problem.hydrants.nodes):
+        outcome, fire = _fires(best, in_time)
+        outcomes.append(outcome)
+    failed = [each.case for each in outcomes if each.failing]
+    not_run = [each.case for each in outcomes if each.not_run and not each.failing]
+    holds = not (failed or not_run)
+    return Verdict(holds=holds, failed=failed, not_run=not_run, waived=waived, cases=outcomes), fire
+
+
+def _failure(case: str, violations: list[Violation], not_run: str | None = None) -> CaseOutcome:
+    worst = [Shortfall.of(each) for each in violations if each.kind in PRESSURE][:LISTED]
+    return CaseOutcome(case=case, failing=len(violations), worst=worst, not_run=not_run)
+
+
+def _unsolved(case: str, error: Exception) -> CaseOutcome:
+    return _failure(case, [], f"EPANET cannot solve it ({str(error).rstrip('.')})")
+
+
+def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
+    if not best.design.actions:
+        return _failure(case.name, [])
+    if not in_time():
+        return _failure(case.name, [], _OUT_OF_TIME)
+    try:
+        replay = best.under(case)
+        run = with_cut_off_dry(case, best.patched, replay)
+    except (SimulationError, InputError) as error:
+        return _unsolved(case.name, error)
+
+    def failures(seconds: np.ndarray) -> list[Violation]:
+        if not seconds.any():
+            return []
+        found = verify(case, replace(replay, run=replace(run, seconds=seconds)), PRESSURE)
+        return [v for v in found if v.kind == Kind.NO_SUPPLY or v.amount > SERVICE_TOLERANCE]
+
+    # What a step that has not converged shows is neither a failure nor a pass.
+    sure = failures(run.seconds * sound_steps(case.model, run))
+    if not sure and (doubts := failures(run.seconds)):
+        when = case.model.when(doubts[0].time)
+        return _failure(case.name, [], f"it falls short at {when}, where EPANET does not converge")
+    return _failure(case.name, sure)
+
+
+def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> tuple[CaseOutcome, FireOutcome]:
+    problem = best.problem
+    try:
+        check = best.fire_check = best.fire_check or FireTrial(
+            problem.hydrants, best.patched, best.design
+        ).everywhere(in_time)
+    except (SimulationError, InputError) as error:
+        return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck())
+    fire, not_run = _fire_outcome(best, check), None
+    if not fire.lost and (doubts := check.short()):
+        where = f"{doubts[0].fire.junction} at {problem.model.when(doubts[0].fire.start)}"
+        not_run = f"it falls short at {where}, where EPANET does not converge"
+    elif not fire.lost and fire.sample is not None and best.design.actions:
+        left = counted(fire.hydrants - fire.hydrants_tried, "hydrant")
+        not_run = f"{_OUT_OF_TIME}, with {left} still to try"
+    worst = [Shortfall(**each.model_dump(exclude={"hydrant"})) for each in fire.losses[:LISTED]]
+    return CaseOutcome(case=Fires.name, failing=len(fire.lost), worst=worst, not_run=not_run), fire
+
+
+def _fire_outcome(best: ReplayedDesign, check: FireCheck) -> FireOutcome:
+    hydrants, names = best.problem.hydrants, best.problem.model.node_ids
+    losses: dict[str, Burn] = {}
+    for burn in check.short():
+        if burn.converged:
+            losses.setdefault(burn.fire.junction, burn)
+    shown = {burn.fire.junction: burn for burn in check.weak if burn.fire.start == hydrants.busiest}
+    short = (burn for burn in check.weak if burn.lack > SERVICE_TOLERANCE and burn.converged)
+    weakened = {burn.fire.junction: burn for burn in sorted(short, key=lambda burn: burn.lack)}
+    burns = sorted((shown | weakened).values(), key=lambda burn: burn.fire.junction)
+    weak = [
+        WeakHydrant(
+            hydrant=burn.fire.junction,
+            flow_m3s=burn.fire.flow,
+            time_s=burn.fire.start,
+            before_m=round(before, 3),
+            after_m=round(burn.pressure, 3),
+        )
+        for burn, before in zip(
+            burns, hydrants.pressure_today([burn.fire for burn in burns]), strict=True
+        )
+    ]
+    is_sample = len(check.tried) < len(hydrants.nodes)
+    return FireOutcome(
+        hydrants=len(hydrants.nodes),
+        hydrants_held=len(check.tried) - len(weak),
+        hydrants_tried=len(check.tried),
+        lost=sorted(losses),
+        weak=[each.hydrant for each in weak],
+        weakened=sorted(weakened),
+        below_zero=[each.hydrant for each in weak if each.after_m < 0 <= each.before_m],
+        sample=[names[node] for node in sorted(check.tried)] if is_sample else None,
+        losses=[
+            LostHydrant(
+                hydrant=name,
+                junction=names[burn.junction],
+                time_s=burn.fire.start,
+                shortfall_m=round(burn.lack, 3) if burn.lack < -DRY_HEAD else None,
+            )
+            for name, burn in losses.items()
+        ],
+        weak_pressures=weak,
+    )

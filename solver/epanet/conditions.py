@@ -1,0 +1,41 @@
+"""How a model is run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from solver.arrays import Floats
+from solver.units import DAY
+
+WEEK = 7 * DAY
+
+
+@dataclass(frozen=True, order=True)
+class FireFlow:
+    """It is drawn in full."""
+
+    junction: str
+    flow: float
+    start: int
+
+
+@dataclass(frozen=True)
+class Conditions:
+    horizon: int = DAY
+    demand_factor: float = 1.0
+    pattern_lead: int = 0  # seconds by which every pattern runs ahead of the clock
+    fire: FireFlow | None = None  # it lasts for an hour
+    # Each alone, for an instant, at the first step from its start. The run has a step for each.
+    fires: tuple[FireFlow, ...] = ()
+    own_options: bool = False  # else at least 0.001 accuracy and 200 trials
+    most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
+    # These two are for a design's own valves.
+    setting_error: float = 0.0  # metres below its setting that each one holds
+    closed_loop: bool = False  # one that has a curve follows it, and not its schedule
+
+
+@dataclass(frozen=True)
+class Fittings:
+    """What an .inp file does not say of some valves, by link."""
+
+    curves: Mapping[int, Floats] = field(default_factory=dict)  # (2, point): flows, and outlets
+    open_losses: Mapping[int, float] = field(default_factory=dict)  # in velocity heads

@@ -1,0 +1,223 @@
+"""Stepping an open model through its day, with fires, and with controllers that EPANET lacks."""
+
+import ctypes
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.epanet.conditions import Conditions, FireFlow, Fittings
+from solver.epanet.controls import NO_LINK
+from solver.epanet.model import LinkKind, Model
+from solver.epanet.toolkit import (
+    Count,
+    LinkStatus,
+    LinkValue,
+    NodeValue,
+    Project,
+    RefusedError,
+    Setting,
+    Time,
+    opened,
+)
+from solver.errors import SimulationError, UnsettledError
+from solver.limits import MAX_STEPS, MAX_VALUES
+from solver.units import DAY, HOUR, clock
+
+_ITERATIONS, _RELATIVE_ERROR = 0, 1
+_DEMAND_DRIVEN = 0
+_STEADY = b"valveplan-fire"  # a pattern of its own, or the model's default one would scale a fire
+_AT_REST = 0.004  # metres between a controller's setting and its curve
+_MOVES = (1.0,) * 20 + (0.5,) * 60  # of the way to the curve, at each try
+
+
+@contextmanager
+def running(
+    text: bytes, model: Model, conditions: Conditions, fittings: Fittings | None = None
+) -> Iterator["Engine"]:
+    """`model` describes `text`."""
+    try:
+        with opened(text) as project:
+            yield Engine(project, model, conditions, fittings or Fittings())
+    except RefusedError as refusal:
+        raise SimulationError(refusal.args[0].decode("latin-1").split(":")[-1].strip()) from None
+
+
+class Engine:
+    """It runs once. What it reads is in SI, and is of the step or the fire last given."""
+
+    def __init__(
+        self, project: Project, model: Model, conditions: Conditions, fittings: Fittings
+    ) -> None:
+        self.project, self.model, self.conditions = project, model, conditions
+        self.end, self.time = min(model.duration, conditions.horizon), 0
+        self._curves = fittings.curves
+        self._metre, self._flow, self._pressure = (
+            model.units.of(kind)[1] for kind in ("length", "flow", "pressure")
+        )
+        self._categories: dict[int, int] = {}  # of demand, that a node's fire is in
+        self._configure()
+        for link, loss in fittings.open_losses.items():
+            project.call("setlinkvalue", link + 1, LinkValue.MINOR_LOSS, float(loss))
+        self._accuracy = project.setting(Setting.ACCURACY)
+        # A file's own trials may be too few for a step that is only slow, so they are not counted.
+        self._trials = np.inf if conditions.own_options else project.setting(Setting.TRIALS)
+        self._multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
+
+    def steps(self) -> Iterator[int]:
+        """Solves each hydraulic step, and gives its time."""
+        most = min(MAX_STEPS, MAX_VALUES // self.project.count(Count.LINKS))
+        many = f"it takes more than {most:,} hydraulic steps, the limit for a model of this size"
+        if self.end // max(self.model.hydraulic_step, 1) > most:
+            raise SimulationError(f"{many}. Lengthen the time step")
+        self.project.call("initH", 0)
+        for _ in range(most + 1):
+            if self.conditions.fire:
+                self._follow(self.conditions.fire)
+            self._solve()
+            yield self.time
+            if not (step := self.project.get("nextH", "l")[0]):
+                return
+            self.time += step
+        raise SimulationError(f"{many}. A tank or control may be switching every second")
+
+    def fires(self) -> Iterator[FireFlow]:
+        """Solves each of the conditions' fires, which must be in order of their starts.
+
+        None leaves a trace: tanks do not move, and what its low pressure switches is put back.
+        """
+        waiting = list(reversed(self.conditions.fires))
+        for time in self.steps():
+            if waiting[-1].start > time:
+                continue
+            before = self._switchable()
+            while waiting and waiting[-1].start <= time:
+                fire = waiting.pop()
+                self._draw(fire.junction, fire.flow)
+                self._solve()
+                if not self.has_converged():
+                    self._solve()  # from where it stopped, it often does
+                yield fire
+                self._draw(fire.junction, 0.0)
+                if self._switch_back(before):
+                    self._solve()  # or the fire's pressures would switch it again
+            if not waiting:
+                return
+            self._solve()
+        raise SimulationError(f"it stops at {self._clock}")
+
+    def has_converged(self) -> bool:
+        """Links that flip back and forth use up the trials. EPANET then freezes them."""
+        get = self.project.get
+        return bool(
+            get("getstatistic", "d", _RELATIVE_ERROR)[0] <= self._accuracy
+            and get("getstatistic", "d", _ITERATIONS)[0] <= self._trials
+        )
+
+    def heads(self) -> Floats:
+        return self.project.nodes(NodeValue.HEAD) * self._metre
+
+    def link_values(self, what: LinkValue, links: Sequence[int]) -> Floats:
+        """In the file's units."""
+        return np.array([self.project.get("getlinkvalue", "d", k + 1, what)[0] for k in links])
+
+    def flows(self, links: Sequence[int]) -> Floats:
+        return self.link_values(LinkValue.FLOW, links) * self._flow
+
+    @property
+    def _clock(self) -> str:
+        return clock(self.model.start_clock + self.time)
+
+    def _configure(self) -> None:
+        project, conditions = self.project, self.conditions
+        project.call("settimeparam", Time.DURATION, ctypes.c_long(self.end))
+        project.call("setreport", b"MESSAGES NO")
+        demand = project.setting(Setting.DEMAND_MULTIPLIER) * conditions.demand_factor
+        project.call("setoption", Setting.DEMAND_MULTIPLIER, demand)
+        if not conditions.own_options:
+            accuracy, trials = map(project.setting, (Setting.ACCURACY, Setting.TRIALS))
+            project.call("setoption", Setting.ACCURACY, min(accuracy, 1e-3))
+            project.call("setoption", Setting.TRIALS, max(trials, 200.0))
+            project.call("setoption", Setting.UNBALANCED, 10.0)
+        if conditions.pattern_lead:
+            self._advance_patterns(conditions.pattern_lead)
+        if conditions.fire or conditions.fires:
+            # Pressure-driven demand would give the fire less than it needs, and hide the shortfall.
+            project.call("setdemandmodel", _DEMAND_DRIVEN, 0.0, 1.0, 0.5)
+            project.call("addpattern", _STEADY)
+
+    def _advance_patterns(self, seconds: int) -> None:
+        """A pattern's start cannot be negative, so whole periods go round to its other end."""
+        project, (periods, rest) = self.project, divmod(seconds, self.model.pattern_step)
+        start = ctypes.c_long(self.model.pattern_start + rest)
+        project.call("settimeparam", Time.PATTERN_START, start)
+        for pattern in range(1, project.count(Count.PATTERNS) + 1):
+            length = project.get("getpatternlen", "i", pattern)[0]
+            # No run is longer than its horizon, so a year's pattern need not be turned whole.
+            first = start.value // self.model.pattern_step
+            used = range(first, first + min(length, self.end // self.model.pattern_step + 2))
+            factors = [
+                project.get("getpatternvalue", "d", pattern, (k + periods) % length + 1)[0]
+                for k in used
+            ]
+            for k, factor in zip(used, factors, strict=True):
+                project.call("setpatternvalue", pattern, k % length + 1, factor)
+
+    def _solve(self) -> None:
+        """Each controller then reads its own flow and moves to its curve, until all rest."""
+        self._solve_once()
+        if not self._curves:
+            return
+        links, curves = list(self._curves), self._curves.values()
+        settings = self.link_values(LinkValue.SETTING, links) * self._pressure
+        for move in _MOVES:
+            pairs = zip(self.flows(links), curves, strict=True)
+            wanted = np.array([np.interp(flow, *curve) for flow, curve in pairs])
+            gaps = (wanted - self.conditions.setting_error).clip(0) - settings
+            if np.abs(gaps).max() < _AT_REST:
+                return
+            settings = settings + move * gaps
+            for link, setting in zip(links, (settings / self._pressure).tolist(), strict=True):
+                self.project.call("setlinkvalue", link + 1, LinkValue.SETTING, max(setting, 0.0))
+            self._solve_once()
+        raise UnsettledError(f"the flow-modulated valves do not settle at {self._clock}")
+
+    def _solve_once(self) -> None:
+        try:
+            self.project.get("runH", "l")
+        except SimulationError as error:
+            raise SimulationError(f"{error} at {self._clock}") from None
+
+    def _draw(self, junction: str, flow: float) -> None:
+        project, node = self.project, self.model.node_index[junction] + 1
+        if node not in self._categories:
+            project.call("adddemand", node, 0.0, _STEADY, b"")
+            self._categories[node] = project.get("getnumdemands", "i", node)[0]
+        base = float(flow / self._flow / self._multiplier)
+        project.call("setbasedemand", node, self._categories[node], base)
+
+    def _follow(self, fire: FireFlow) -> None:
+        self._draw(fire.junction, fire.flow * (fire.start <= self.time < fire.start + HOUR))
+        # Or a long step could pass over the whole fire.
+        ahead = fire.start - self.time if self.time < fire.start else DAY
+        step = ctypes.c_long(min(self.model.hydraulic_step, ahead))
+        self.project.call("settimeparam", Time.HYDRAULIC_STEP, step)
+
+    def _switchable(self) -> dict[int, tuple[float, ...]]:
+        """The status and setting of each link that a junction's pressure can switch."""
+        links = sorted(set(self.model.thresholds["link"].tolist()) - {NO_LINK})
+        is_open = self.link_values(LinkValue.STATE, links) != LinkStatus.CLOSED
+        states = zip(is_open, self.link_values(LinkValue.SETTING, links), strict=True)
+        return dict(zip(links, states, strict=True))
+
+    def _switch_back(self, before: dict[int, tuple[float, ...]]) -> bool:
+        """Whether there was anything to put back."""
+        now = self._switchable() if before else {}
+        changed = {link: state for link, state in before.items() if now[link] != state}
+        for link, (is_open, setting) in changed.items():
+            has_setting = setting > 0 and self.model.link_kind[link] > LinkKind.PIPE
+            what = LinkValue.SETTING if has_setting else LinkValue.STATUS
+            value = setting if has_setting else is_open
+            self.project.call("setlinkvalue", link + 1, what, float(value))
+        return bool(changed)

@@ -1,0 +1,122 @@
+"""The cases of service, as the least heads that screening must leave on the normal day.
+
+Each case makes today's heads fall by a known D. A valve that holds its outlet stops that fall from
+passing on, as far as it has a head loss η to give up. With W(v, j) the rise at junction j for a
+metre more at valve v's outlet, the head on the normal day must be
+
+    h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) min(D(v), η(v))
+
+For a fire, D is that of the junction's own worst hydrant. Settings that are e too low need
+h(j) ≥ floor(j) + e Σᵥ W(v, j). None of this costs another Newton step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Record
+from solver.design.controls import CONTROLS
+from solver.epanet.simulation import DRY_HEAD
+from solver.problem.cases import SettingsLow
+from solver.problem.fire_falls import NO_HYDRANT
+from solver.problem.load_case import ROUNDING, LoadCase
+from solver.problem.problem import Problem
+
+_NONE = -1e6  # metres: a floor that never binds
+
+
+@dataclass(frozen=True, eq=False)
+class _FireLimits(Record):
+    least: Floats  # (step, junction), with no help from any valve
+    floor: Floats  # by junction
+    fall: Floats  # (quiet or busy, node, hydrant)
+    worst: Ints  # each junction's hydrant
+    busyness: Floats  # by step
+    # By step: a valve that passes less than this sees more in a fire than at any quieter hour.
+    tells_fire_below: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ServiceLimits(Record):
+    """Numbered as in the problem's network."""
+
+    today: Floats  # (step, junction): no more than this head can be asked for
+    fall: Floats  # (step, case, node), on the other days
+    least: Floats  # (step, case, junction), with no help from any valve
+    setting_error: float
+    low_floor: Floats
+    fire: _FireLimits | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ServiceLimits":
+        today, nodes, size = problem.today, problem.network.nodes, problem.network.junctions
+        follows_flow = CONTROLS[problem.options.control].follows_flow
+        low = problem.case(SettingsLow)
+        # A curve gives the same head for the same flow, whatever the day or the hour.
+        days = [c for c in problem.service_cases if c is not low and not follows_flow]
+        fall = np.zeros((len(today.time), len(days), len(nodes)), np.float32)
+        least = np.zeros((*fall.shape[:2], size), np.float32)
+        for k, case in enumerate(days):
+            steps = case.today.step_at(today.time)
+            head = case.today.head[steps][:, nodes]
+            known = (np.minimum(head, today.head[:, nodes]) > DRY_HEAD).T & case.today.converged[
+                steps
+            ]
+            fall[:, k] = np.where(known.T, today.head[:, nodes] - head, 0)
+            least[:, k] = np.where(known.T, _floor(case)[nodes] + fall[:, k], _NONE)[:, :size]
+        return cls(
+            today.head[:, nodes[:size]] - ROUNDING,
+            fall,
+            least,
+            problem.options.setting_error,
+            _floor(low)[nodes[:size]],
+            _fire_limits(problem, follows_flow) if problem.holds_fires else None,
+        )
+
+    def least_head(
+        self, steps: Ints, inlets: Ints, rises: Floats, in_hand: Floats, flow: Floats
+    ) -> Floats:
+        """(block, junction). `rises` is W; `inlets`, `in_hand` and `flow` are (block, valve)."""
+        least = self.low_floor + self.setting_error * rises.sum(axis=1).clip(0)
+        if self.fall.shape[1]:
+            stopped = np.minimum(self.fall[steps[:, None], :, inlets], in_hand[:, :, None])
+            least = np.maximum(least, (self.least[steps] - stopped.swapaxes(1, 2) @ rises).max(1))
+        if fire := self.fire:
+            busyness = fire.busyness[steps, None, None]
+            fall = fire.fall[0][inlets] * (1 - busyness) + fire.fall[1][inlets] * busyness
+            stopped = np.minimum(fall, in_hand[:, :, None])[:, :, fire.worst]
+            needed = fire.least[steps] - np.einsum("bvj,bvj->bj", stopped, rises)
+            if (opens_up := flow < fire.tells_fire_below[steps, None]).any():
+                covered = (opens_up[:, None] @ rises)[:, 0].clip(0, 1)
+                needed -= covered * (needed - fire.floor).clip(0)
+            least = np.maximum(least, needed)
+        return np.minimum(least, self.today[steps])
+
+
+def _floor(case: LoadCase) -> Floats:
+    return np.maximum(case.model.elevation + np.where(case.supplied, case.floor, _NONE), _NONE)
+
+
+def _fire_limits(problem: Problem, follows_flow: bool) -> _FireLimits | None:
+    falls, today, hydrants = problem.fire_falls, problem.today, problem.hydrants
+    if not len(falls.hydrants):
+        return None
+    nodes, size = problem.network.nodes, problem.network.junctions
+    junctions, day = nodes[:size], hydrants.day.today
+    steps = day.step_at(today.time)
+    busyness = falls.busyness(day)[steps]
+    # Fires may be tried on a day whose heads are lower to begin with.
+    lower = (today.head - day.head[steps])[:, nodes].clip(0, 100)
+    floor = problem.model.elevation[junctions] + problem.options.fire_residual
+    least = floor + falls.own_fall(busyness)[:, junctions] + lower[:, :size]
+    fall = falls.fall[:, :, nodes] + lower[[busyness.argmin(), busyness.argmax()], None]
+    demand = today.delivered.clip(0).sum(axis=1)
+    above_night = 1 - demand[today.live].min() / np.maximum(demand, 1e-9)
+    return _FireLimits(
+        least=np.maximum(least, _NONE),
+        floor=floor,
+        fall=np.ascontiguousarray(fall.swapaxes(1, 2), np.float32),
+        worst=np.where(falls.worst == NO_HYDRANT, 0, falls.worst)[junctions],
+        busyness=busyness.astype(np.float32),
+        tells_fire_below=follows_flow * problem.options.fire_flow / np.maximum(above_night, 1e-6),
+    )

@@ -1,0 +1,28 @@
+"""Every pattern early or late, against the valves' clocks."""
+
+from typing import ClassVar
+
+from solver.epanet.conditions import Conditions
+from solver.problem.cases.service import ServiceCase
+from solver.units import HOUR
+
+
+class _ShiftedDay(ServiceCase):
+    _direction: ClassVar[int]
+
+    @property
+    def conditions(self) -> Conditions:
+        lead = self._direction * round(self.options.timing_error * HOUR)
+        return Conditions(pattern_lead=lead, closed_loop=True)
+
+    @property
+    def applies(self) -> bool:
+        return bool(self.model.duration and self.conditions.pattern_lead)
+
+
+class DemandEarly(_ShiftedDay):
+    name, _direction = "demand early", 1
+
+
+class DemandLate(_ShiftedDay):
+    name, _direction = "demand late", -1

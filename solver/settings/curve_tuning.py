@@ -1,0 +1,186 @@
+"""Curves for flow-modulated valves, tuned on replays in closed loop.
+
+A curve has outlets y at fixed flows, so at one step the settings are s = Φ(q) y. A setting moves
+the flows, by G = ∂q/∂s, and the flows move the settings again, by the curves' slopes S:
+
+    Δs = (I − S G)⁻¹ Φ Δy
+
+Valves that feed one zone take flow from each other. If the loop's gain, the greatest eigenvalue of
+S G, reached 1, the one that took most would keep it all. So the gain is held below that.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from solver.arrays import Floats, Mask
+from solver.design.controls.flow_modulated import MOST_POINTS
+from solver.design.replay import Replay
+from solver.hydraulics.sensitivity import sensitivity
+from solver.problem.problem import Problem
+from solver.progress import Progress
+from solver.settings.curves import CurveReplayer, flows_of
+from solver.settings.first import FirstSettings
+from solver.settings.linear_program import Linearised, SettingsProgram
+from solver.settings.replayer import Iterate
+
+_ROUNDS = 14
+_PATIENCE = 4
+_REACH = 6.0  # metres that a point may move in a round
+_MOST_GAIN = 0.7
+_MOST_SLOPE = 4000.0  # metres for each m³/s: steeper, and a meter's error would swing the outlet
+_CLOSEST = 0.03  # of a curve's range of flow, between two of its points
+_NEW_FLOWS_AT = (2, 5)  # rounds: a zone's feeds share its flow anew as their curves take shape
+_UPSET = 5.0  # metres of new shortfall
+
+
+class CurveTuner(CurveReplayer):
+    def __init__(self, problem: Problem, first: FirstSettings, tank_share: float) -> None:
+        super().__init__(problem, first.design, first.patched)
+        self.first, self.tank_share, self.fires = first, tank_share, first.fires
+        self._is_resumed = first.design.has_curves
+
+    def tune(self, progress: Progress) -> list[Iterate]:
+        """Every acceptable design met on the way, best first."""
+        settings = np.tile(self.first.needed.max(axis=1, keepdims=True), MOST_POINTS)
+        if self._is_resumed:
+            settings = np.array([action.control.curve for action in self.design.actions])[:, :, 1]
+        reach, last_move = np.full(settings.shape, _REACH), np.zeros(settings.shape)
+        for round_number in range(_ROUNDS):
+            replays = self.replay(settings)
+            if self.accepted() and progress.expired():
+                break
+            if replays is None or self._upset():
+                if not last_move.any():
+                    break
+                last_move, reach = last_move / 2, reach / 2
+                settings = settings - last_move
+                continue
+            latest = self.tried[-1]
+            if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
+                break
+            is_early = not self._is_resumed and round_number <= _NEW_FLOWS_AT[-1]
+            if is_early and round_number in (0, *_NEW_FLOWS_AT):
+                settings = self._on_new_flows(settings, replays)
+                last_move, reach = 0 * last_move, np.maximum(reach, reach.mean())
+            move, gain = self._adjustment(settings, replays, reach)
+            if latest.holds and gain < 0.004 and not is_early:
+                break
+            turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
+            reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach) + 0.01, reach)
+            settings, last_move = np.maximum.accumulate((settings + move).clip(0), axis=1), move
+        self._back_off()
+        return self.accepted()
+
+    def _upset(self) -> bool:
+        before = min((each.shortfall for each in self.tried[:-1]), default=np.inf)
+        return self.tried[-1].shortfall > before + _UPSET or self.tried[-1].has_collapsed
+
+    def _back_off(self) -> None:
+        """Raise the best curves that fell short, unless some that hold are as good."""
+        latest = min(self.tried, key=lambda each: each.merit, default=None)
+        for rise in (0.0, 0.1, 0.5):
+            if not (latest and latest.violations) or latest.has_collapsed:
+                return
+            self.flows = flows_of(latest.design)
+            raised = latest.settings + 1.2 * latest.shortfall + rise
+            latest = self.tried[-1] if self.replay(raised) else None
+
+    def _on_new_flows(self, settings: Floats, replays: list[Replay]) -> Floats:
+        """Move each curve's points to where its flows are. Returns its outlets there."""
+        before = self.flows
+        self.flows = np.array([self._spread_over(v, replays) for v in self.patched.valves])
+        rows = zip(self.flows, before, settings, strict=True)
+        return np.array([np.interp(new, old, outlets) for new, old, outlets in rows])
+
+    def _spread_over(self, valve: int, replays: list[Replay]) -> Floats:
+        """The night's flow, the greatest of any case, the day's peak, a night fire's, and more."""
+        day = replays[0].whole
+        flow, seconds = day.flow[day.live, valve].clip(0), day.seconds[day.live]
+        least = flow.min()
+        most = max(least + 1e-3, *(each.whole.flow[:, valve].max() for each in replays))
+        wanted = [least, most, flow.max()]
+        if self.fires:
+            burning = replays[-1].whole
+            extra = burning.flow[:, valve] - day.flow[day.step_at(burning.time), valve].clip(0)
+            own = burning.flow[extra > max(0.5 * extra.max(), 1e-4), valve]
+            wanted += [own.min()] if len(own) else []
+        points: list[float] = []
+        for each in wanted:
+            if all(abs(each - other) > _CLOSEST * (most - least) for other in points):
+                points.append(each)
+        while len(points) < MOST_POINTS:  # at the flow that the most time is far from any point
+            choices = np.append(flow, np.linspace(least, most, 12))
+            apart = np.abs(choices[:, None] - points).min(axis=1)
+            nearer = np.minimum(np.abs(choices[:, None] - flow), apart[: len(flow)])
+            gain = (apart[: len(flow)] - nearer) @ seconds + 1e-6 * apart
+            points.append(choices[np.where(apart > _CLOSEST * (most - least), gain, -1).argmax()])
+        return np.sort(points).round(7)
+
+    def _adjustment(
+        self, settings: Floats, replays: list[Replay], reach: Floats
+    ) -> tuple[Floats, float]:
+        """The change to each point, and the fall in AZP that it promises."""
+        linearised, couplings = [], []
+        for case, replay in zip(self.cases, replays, strict=True):
+            active = replay.valves.active & (replay.run.live & replay.run.converged)[:, None]
+            keep = self.first.keep_thresholds
+            response = sensitivity(self.patched, case, replay, self.problem.weight, active, keep)
+            coupling = response.valve_rows[:, 1:, 0] * self.patched.model.area[self.patched.valves]
+            coupling = (coupling * active[:, None] * active[:, :, None]).swapaxes(1, 2)
+            shares, slopes = self._shapes(replay.whole.flow[:, self.patched.valves])
+            gains = (slopes @ settings.ravel())[:, :, None] * coupling
+            # Past the gain that is allowed, the loop's own answer would be wild, or backwards.
+            gains /= np.maximum(_greatest(gains) / 0.9, 1)[:, None, None]
+            spread = np.linalg.solve(np.eye(len(settings)) - gains, shares)
+            groups = np.zeros(len(active), int)
+            spread = csr_array(spread.reshape(-1, settings.size))
+            linearised.append(Linearised(case, replay.run, groups, active, response, spread))
+            couplings.append((coupling, slopes))
+        up = reach + 1.5 * self.tried[-1].shortfall
+        program = SettingsProgram(linearised, -np.minimum(reach, settings), up, self.tank_share)
+        program.prefer_low()
+        rises = np.kron(np.eye(len(settings)), np.diff(np.eye(MOST_POINTS), axis=0))
+        program.require(rises, rises @ settings.ravel())
+        steepest = _MOST_SLOPE * np.diff(self.flows).ravel()
+        program.require(-rises, steepest - rises @ settings.ravel())
+        coupling, slopes = (np.concatenate(parts) for parts in zip(*couplings, strict=True))
+        change = program.solve()
+        for _ in range(12):
+            cuts = _gain_cuts(coupling, slopes, (settings + change).ravel())
+            if not len(cuts):
+                break
+            program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ settings.ravel()))
+            change = program.solve()
+        return change, -float((program.cost * change).sum())
+
+    def _shapes(self, flow: Floats) -> tuple[Floats, Floats]:
+        """(step, valve, outlet), twice: what gives each setting, and what gives its slope."""
+        steps, valves = np.indices(flow.shape)
+        below = (flow[:, :, None] >= self.flows[:, 1:-1]).sum(axis=2)
+        start, width = self.flows[valves, below], np.diff(self.flows)[valves, below]
+        along = (flow - start) / width
+        shares, slopes = np.zeros((2, *flow.shape, self.flows.size))
+        column, inside = valves * MOST_POINTS + below, (along > -0.05) & (along < 1.05)
+        shares[steps, valves, column] = 1 - along.clip(0, 1)
+        shares[steps, valves, column + 1] = along.clip(0, 1)
+        slopes[steps, valves, column] = -1.0 * inside / width
+        slopes[steps, valves, column + 1] = inside / width
+        return shares, slopes
+
+
+def _greatest(matrices: Floats) -> Floats:
+    return np.linalg.eigvals(matrices).real.max(axis=1)
+
+
+def _gain_cuts(coupling: Floats, slopes: Floats, outlets: Floats) -> Floats:
+    """Rows r for which r·y is the gain at the worst steps, and for any other y is no more than it.
+
+    The gain is the greatest eigenvalue of G^½ S G^½, which is convex in the slopes.
+    """
+    values, vectors = np.linalg.eigh((coupling + coupling.swapaxes(1, 2)) / 2)
+    root = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
+    gains, modes = np.linalg.eigh(root * (slopes @ outlets)[:, None] @ root)
+    over: Mask = gains[:, -1] > 1.03 * _MOST_GAIN
+    worst = np.argsort(-gains[:, -1], kind="stable")[: min(over.sum(), 12)]
+    weights = np.square(root[worst] @ modes[worst][:, :, -1:])
+    return (weights * slopes[worst]).sum(axis=1)

@@ -1,0 +1,59 @@
+"""Flow-modulated valves, replayed under one set of curves after another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.assessment.acceptance import verify_schedule
+from solver.design.control import Curve
+from solver.design.controls import FlowModulated
+from solver.design.controls.flow_modulated import MOST_POINTS
+from solver.design.design import Design
+from solver.design.replay import PatchedModel, Replay
+from solver.epanet.conditions import Conditions
+from solver.problem.problem import Problem
+from solver.settings.replayer import Iterate, Replayer
+
+
+def flows_of(design: Design) -> Floats:
+    """(valve, point). A valve that has no curve yet gets some flows to begin with."""
+    unset = np.arange(MOST_POINTS) * 1.0
+    curves = (action.control.curve for action in design.actions)
+    return np.array([np.array(curve)[:, 0] if curve else unset for curve in curves])
+
+
+class CurveReplayer(Replayer):
+    """Its settings are (valve, point): the outlets of each curve, at `flows`."""
+
+    def __init__(
+        self, problem: Problem, design: Design, patched: PatchedModel, whole_run: bool = False
+    ) -> None:
+        groups = np.zeros(problem.periods.count, int)
+        super().__init__(problem, design, patched, FlowModulated, groups, whole_run)
+        self.flows = flows_of(design)
+
+    def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
+        """In closed loop. Each period of the schedule gets the most that the curve gives in it."""
+        periods = self.problem.periods
+        curves: list[Curve] = [
+            tuple(zip(flows.tolist(), outlets.tolist(), strict=True))
+            for flows, outlets in zip(self.flows, settings, strict=True)
+        ]
+        design = self.design.with_controls(FlowModulated(((0, c[0][1]),), c) for c in curves)
+        looped = self.patched.replay(design, Conditions(closed_loop=True))
+        run, controls = looped.whole, []
+        for valve, curve in zip(self.patched.valves, curves, strict=True):
+            given = np.interp(run.flow[run.live, valve], *np.array(curve).T).round(4)
+            most = np.full(periods.count, -1.0)
+            np.maximum.at(most, periods.at(run.time[run.live]), given)
+            known = np.maximum.accumulate(np.where(most >= 0, np.arange(periods.count), 0))
+            controls.append(replace(FlowModulated.by_period(periods, most[known]), points=curve))
+        return design.with_controls(controls), looped
+
+    def _iterate(self, design: Design, settings: Floats, replays: list[Replay]) -> Iterate:
+        """What is handed out is the schedule, so that gives the AZP, and must hold too."""
+        iterate = super()._iterate(design, settings, replays)
+        scheduled = self.patched.replay(design, self.problem.day.conditions)
+        violations = iterate.violations + verify_schedule(self.problem, scheduled, replays[0])
+        return replace(iterate, azp=self.problem.mean_azp(scheduled.run), violations=violations)

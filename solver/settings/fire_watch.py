@@ -1,0 +1,75 @@
+"""Which fires a design's settings must be held to. They are added as they are found to bind."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.assessment.fires import FireCheck
+from solver.assessment.tracing import valve_zones
+from solver.design.design import Design
+from solver.epanet.conditions import FireFlow
+from solver.epanet.simulation import Simulation
+from solver.problem.problem import Problem
+from solver.problem.verify import PRESSURE_NOISE
+
+_SUSPECTS = 10  # hydrants, in each valve's zone
+_LEVELS = 6  # of demand, that stand for the stretches of a curve
+_FIRES_A_ZONE = 4  # that are added at a time, where there are fewer settings than this
+
+
+class FireWatch:
+    """`run` is the design's normal day. `groups` says which periods share a setting."""
+
+    def __init__(self, problem: Problem, design: Design, run: Simulation, groups: Ints) -> None:
+        model, hydrants, falls = problem.model, problem.hydrants, problem.fire_falls
+        self._hydrants, self._falls = hydrants, falls
+        links = model.links_of(action.link for action in design.actions).tolist()
+        self._zone = valve_zones(model, problem.today, run, links)
+        times = np.array(hydrants.times)
+        steps = problem.today.step_at(times)
+        busyness = falls.busyness(problem.today)[steps]
+        self._group = groups[problem.periods.at(times)]
+        if design.has_curves:
+            self._group = np.round(busyness * (_LEVELS - 1)).astype(int)
+        self._each = max(_FIRES_A_ZONE // len(np.unique(self._group)), 1)
+        # (hour, node). It is out by about the same all through a zone, so it only ranks within one.
+        pressure = run.head[run.step_at(times)] - model.elevation
+        is_lowered = (problem.today.head[steps] - model.elevation - pressure).max(axis=0) > 0.02
+        self._spare: Floats = np.where(is_lowered, pressure - falls.own_fall(busyness), np.inf)
+
+    def likeliest(self) -> list[FireFlow]:
+        """For each zone and setting, those that seem to leave least."""
+        fires = []
+        for group in np.unique(self._group):
+            hours = np.flatnonzero(self._group == group)
+            for node in self._lowest(self._spare[hours].min(axis=0), self._each):
+                time = self._hydrants.times[hours[self._spare[hours, node].argmin()]]
+                hydrant = self._falls.hydrants[self._falls.worst[node]]
+                fires.append(self._hydrants.fire(hydrant, time))
+        return fires
+
+    def suspects(self, known: Iterable[FireFlow]) -> Ints:
+        """The hydrants that are worth trying before all are."""
+        nodes = self._lowest(self._spare.min(axis=0), _SUSPECTS)
+        watched = self._hydrants.model.nodes_of(fire.junction for fire in known)
+        return np.union1d(self._falls.hydrants[self._falls.worst[nodes]], watched)
+
+    def missed(self, check: FireCheck) -> list[FireFlow]:
+        """Of the fires that fall short, the worst for each zone and setting."""
+        fires, taken = [], Counter[tuple[int, int]]()
+        for burn in check.short(PRESSURE_NOISE):
+            group = self._group[self._hydrants.times.index(burn.fire.start)]
+            taken[key := (self._zone[burn.junction], group)] += 1
+            if taken[key] <= self._each + 1:
+                fires.append(burn.fire)
+        return fires
+
+    def _lowest(self, spare: Floats, count: int) -> Ints:
+        """In each zone, the nodes with least to spare, no two of which have one worst hydrant."""
+        nodes = np.argsort(spare, kind="stable")[: np.isfinite(spare).sum()]
+        pairs = np.column_stack([self._zone[nodes], self._falls.worst[nodes]])
+        nodes = nodes[np.sort(np.unique(pairs, axis=0, return_index=True)[1])]
+        by_zone = (nodes[self._zone[nodes] == zone][:count] for zone in np.unique(self._zone))
+        return np.concatenate(list(by_zone))
