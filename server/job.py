@@ -99,7 +99,9 @@ class Job:
         run.save_result(assess(problem, solution, network.name, progress))
 
     def _set_valves(self, run: Run, settings: FinalSettings, leads: Leads) -> dict[int, Shortlist]:
-        if self.share_out and (smaller := list(leads)[1:]):
+        # In service each size builds on designs that only this worker has.
+        smaller = [] if settings.problem.options.in_service else list(leads)[1:]
+        if self.share_out and smaller:
             deadline = time.time() + settings.progress.remaining()
             for count in smaller:
                 write(_part_file(run, count), SweepPart(leads=leads[count], deadline=deadline))

@@ -16,6 +16,7 @@ from solver.result import Result, assess
 from solver.search.best import best_method
 from solver.settings.final import FinalSettings
 from solver.settings.forced import better_of, idle_forced_pipe, without_forced
+from solver.settings.in_service import with_what_service_costs
 from solver.threads import without_library_threads
 
 # Makes designs of the leads. A server's own version shares the sizes of a sweep among workers.
@@ -38,15 +39,19 @@ def find_designs(
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
     with without_library_threads():
-        findings, shortlists = _designs(problem, progress, set_valves)
+        arrays = normal_day_arrays(problem)
+        settings = FinalSettings(problem, arrays, progress)
+        findings, shortlists = _designs(settings, arrays, set_valves)
+        if problem.options.in_service:
+            asked = problem.options.valves
+            shortlists[asked] = with_what_service_costs(settings, arrays, shortlists[asked])
     return Solution(shortlists, findings.history(progress), is_verified=True)
 
 
 def _designs(
-    problem: Problem, progress: Progress, set_valves: SetValves = FinalSettings.shortlists
+    settings: FinalSettings, arrays: ProblemArrays, set_valves: SetValves = FinalSettings.shortlists
 ) -> tuple[Findings, dict[int, Shortlist]]:
-    arrays = normal_day_arrays(problem)
-    settings = FinalSettings(problem, arrays, progress)
+    problem, progress = settings.problem, settings.progress
     if problem.options.in_service and _is_richer_than_fixed(problem):
         findings = _after_fixed_outlets(problem, arrays, settings)
     else:
@@ -54,7 +59,10 @@ def _designs(
     shortlists = set_valves(settings, findings.leads)
     idle = idle_forced_pipe(problem, arrays, shortlists[problem.options.valves])
     if idle and not progress.expired(0.7):
-        for fewer, unforced in _designs(without_forced(problem, idle), progress)[1].items():
+        other = without_forced(problem, idle)
+        its_arrays = normal_day_arrays(other)
+        without = _designs(FinalSettings(other, its_arrays, progress), its_arrays)[1]
+        for fewer, unforced in without.items():
             forced = shortlists.get(fewer + 1, Shortlist())
             shortlists[fewer + 1] = better_of(settings, fewer + 1, idle, forced, unforced)
     if settings.searched_replays:

@@ -58,6 +58,10 @@ class Progress:
         self.cut_short |= over
         return over
 
+    def aside(self) -> "Progress":
+        """The same clock, for work that is not the search for the answer, and tells no one."""
+        return Progress(self.time_limit, None, self.stop_asked, self.seconds)
+
     def begin(self, phase: str) -> None:
         self._phase = phase
         self.report("phase")

@@ -11,14 +11,16 @@ from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
 from solver.assessment.duty import Valve, describe_valves
+from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
+from solver.assessment.operation import Operation, operation
 from solver.assessment.overview import CriticalJunction, critical_junction
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
-from solver.design.solution import Solution
+from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import engine_version
 from solver.problem.problem import Problem
@@ -65,6 +67,7 @@ class Summary(Schema):
     azp_after_m: float
     verdict: Verdict | None = None  # none, like `fire`, in a result that the first release stored
     fire: FireOutcome | None = None
+    service_cost: ServiceCost | None = None  # of a design that was made for service
     valves: list[Valve]
     retuned_valves: list[Valve]
     critical_junction: CriticalJunction
@@ -84,6 +87,7 @@ class Summary(Schema):
     versions: dict[str, str]
     seconds: float
     failed_designs: list[FailedDesign] = Field(default=[])
+    operation: Operation | None = None
     supply: Supply | None = None  # none in a result that the first release stored
 
     @property
@@ -113,7 +117,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     """Replay the solution's designs. Checks are skipped once the time limit is spent."""
     started, history = time.monotonic(), solution.history
     found = Alternatives.of(problem, solution)
-    best, failed, valves = found.best, found.failed(), describe_valves(found.best)
+    best, failed = found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed), history.stop_reason
     later, checks, supply = None, [], supply_of(problem, best.day.run)
 
@@ -121,7 +125,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         return progress.seconds < progress.time_limit
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    if valves:
+    if valves := describe_valves(best, in_time()):
         later = later_days_check(best)
         checks = stress_checks(best, in_time)
         remarks += notes.design_notes(problem, valves, history.cut_short)
@@ -145,6 +149,10 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         azp_after_m=best.azp,
         verdict=verdict,
         fire=fire,
+        service_cost=service_cost(
+            best, solution.shortlists.get(problem.options.valves, Shortlist())
+        ),
+        operation=operation(best) if valves else None,
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
         critical_junction=critical_junction(problem, best.day.run),

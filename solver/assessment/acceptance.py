@@ -1,5 +1,6 @@
 """Which replays a design must pass. `verify` says whether it does."""
 
+from solver.assessment.fires import FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
@@ -9,6 +10,7 @@ from solver.epanet.model import LinkKind
 from solver.errors import InputError, SimulationError
 from solver.problem.candidates import link_of
 from solver.problem.cases import LaterDays
+from solver.problem.cases.fires import Fires
 from solver.problem.problem import Problem
 from solver.problem.verify import verify
 from solver.problem.violation import Kind, Violation
@@ -44,7 +46,7 @@ def verify_stored(
 
     `control` is the kind that it must have, unless it is there to show another.
     """
-    if violations := _unbuildable(problem, design):
+    if violations := unbuildable(problem, design):
         return None, violations
     replayed, case, violations = None, problem.cases[0], _against_options(problem, design, control)
     try:
@@ -56,6 +58,8 @@ def verify_stored(
             violations += verify(problem.day, looped) or verify_schedule(
                 problem, replayed.day, looped
             )
+        if problem.holds_fires and not violations:
+            violations += _lost_hydrants(replayed)
     except (SimulationError, InputError) as error:
         return replayed, [
             *violations,
@@ -64,7 +68,16 @@ def verify_stored(
     return replayed, violations or verify_whole_run(problem, replayed.patched, design)
 
 
-def _unbuildable(problem: Problem, design: Design) -> list[Violation]:
+def _lost_hydrants(replayed: ReplayedDesign) -> list[Violation]:
+    names = replayed.problem.model.node_ids
+    trial = FireTrial(replayed.problem.hydrants, replayed.patched, replayed.design)
+    return [
+        Violation(Kind.LOW_PRESSURE, Fires.name, names[burn.junction], burn.fire.start, burn.lack)
+        for burn in trial.everywhere(lambda: True).short()[:1]
+    ]
+
+
+def unbuildable(problem: Problem, design: Design) -> list[Violation]:
     model, links = problem.model, [action.link for action in design.actions]
     return [
         Violation(Kind.UNBUILDABLE, problem.day.name, action.link)

@@ -1,6 +1,6 @@
 """What each valve must do, and what a supplier would warn about."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -8,13 +8,13 @@ from scipy.optimize import nnls
 
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.sizing import SIZING_DROP, Sizing, kv, size_valves
 from solver.schema import Schema
-from solver.units import DAY, GRAVITY, HOUR, PSI, clock
+from solver.units import DAY, PSI, clock
 
 ATMOSPHERE = 10.33  # metres of water
 CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
 SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
-_SIZING_DROP = 1.0  # below this the valve counts as wide open, and sets no Kv
 _CREEPING = 0.05  # m/s in the bore
 _SHUT = 1e-3
 Span = list[float]  # the least and the most
@@ -69,12 +69,10 @@ class Valve(Schema):
     steps: ValveSteps
     duty: Duty | None
     flow_curve: FlowCurve | None
-    controller: Controller | None = None  # none in a result that the first release stored
-
-
-def kv(flow: Any, drop: Any) -> Any:
-    """Kv = Q / √Δp, in m³/h and bar, from m³/s and metres."""
-    return flow * HOUR / np.sqrt(drop * GRAVITY / 100)
+    # These are none in a result that the first release stored.
+    controller: Controller | None = None
+    size_mm: int | None = None  # nominal
+    sizing: Sizing | None = None
 
 
 def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
@@ -86,11 +84,12 @@ def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
     return FlowCurve(base_m=base, rise=rise / top**2, worst_error_m=error)
 
 
-def describe_valves(best: ReplayedDesign) -> list[Valve]:
-    return [_describe(best, index) for index in range(len(best.design.actions))]
+def describe_valves(best: ReplayedDesign, may_replay: bool) -> list[Valve]:
+    sizes = size_valves(best, may_replay) if best.design.actions else []
+    return [_describe(best, index, *size) for index, size in enumerate(sizes)]
 
 
-def _describe(best: ReplayedDesign, index: int) -> Valve:
+def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) -> Valve:
     model, periods, run = best.problem.model, best.problem.periods, best.day.whole
     action, valve = best.design.actions[index], best.patched.valves[index]
     link, (source, sink) = model.link_index[action.link], action.nodes(model)
@@ -127,6 +126,8 @@ def _describe(best: ReplayedDesign, index: int) -> Valve:
         if flowing.any()
         else None,
         flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
+        size_mm=size_mm,
+        sizing=sizing,
         controller=Controller(
             kind=action.control.kind, points=list(map(list, action.control.curve))
         ),
@@ -138,7 +139,7 @@ def duty(
 ) -> Duty:
     """Of a valve that passes water at some step. `lightness` is one over the specific gravity."""
     flowing, drop = velocity > _SHUT, inlet - outlet
-    throttling = flowing & (drop >= _SIZING_DROP)
+    throttling = flowing & (drop >= SIZING_DROP)
     cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
     checks: dict[DutyWarning, bool] = {
         "cavitation": cavitation > CAVITATION_LIMIT,

@@ -14,9 +14,11 @@ from solver.epanet.engine import Engine
 from solver.epanet.model import LinkKind
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus, LinkValue
+from solver.problem.supply import parts
 
 _FALL_FACTOR = 1.2
 _IN_HAND = 0.3  # metres
+_SHARE_DOUBT = 0.4  # how far a valve's share of a fire may differ, where its zone has other feeds
 _LIMITERS = (LinkKind.PSV, LinkKind.FCV)  # they may begin to act in a fire at any hour
 
 
@@ -26,9 +28,8 @@ class FireScreen:
     def __init__(
         self, patched: PatchedModel, design: Design, calm: Simulation, busiest: int
     ) -> None:
-        model, self._calm = patched.model, calm
-        self._heads = calm.head[:, patched.original_nodes]
-        self._nodes, self._elevation = patched.original_nodes, patched.original.elevation
+        self._model, self._calm, self._nodes = patched.model, calm, patched.original_nodes
+        model = patched.model
         self._prvs = np.flatnonzero(model.link_kind == LinkKind.PRV)
         self._inlets, outlets = model.ends[self._prvs].T
         active = calm.status[:, self._prvs] == LinkStatus.ACTIVE
@@ -36,19 +37,21 @@ class FireScreen:
         pairs = zip(patched.valves.tolist(), design.actions, strict=True)
         self._curves = {k: np.array(a.control.curve).T for k, a in pairs if a.control.curve}
 
-        self._layout: Ints = np.unique(calm.status, axis=0, return_inverse=True)[1].ravel()
+        layout = np.unique(calm.status, axis=0, return_inverse=True)[1].ravel()
         alone = ~calm.converged | np.isin(model.link_kind, _LIMITERS).any()
-        self._layout = np.where(alone, len(alone) + np.arange(len(alone)), self._layout)
+        layout = np.where(alone, len(alone) + np.arange(len(alone)), layout)
         demand, references = calm.delivered.clip(0).sum(axis=1), {busiest}
         # Mains that fill a store, or join two sources, can run fullest when demand is least.
-        has_transfers = len(model.node_ids) - model.junctions > 1 or self._curves
-        for layout in np.unique(self._layout):
-            hours = np.flatnonzero(self._layout == layout)
+        has_transfers = len(model.node_ids) - model.junctions > 1
+        for hours in (np.flatnonzero(layout == each) for each in np.unique(layout)):
             if busiest not in hours:
                 references.add(int(hours[demand[hours].argmax()]))
             if has_transfers:
                 references.add(int(hours[demand[hours].argmin()]))
         self.references = sorted(references)
+        self._alike = {hour: np.flatnonzero(layout == layout[hour]) for hour in references}
+        self._pressure = calm.head[:, self._nodes] - patched.original.elevation
+        self._zones = {hour: self._zones_of_curves(hour) for hour in references}
 
     def lack_at_most(
         self, hour: int, engine: Engine, heads: Floats, watched: Mask, residual: float
@@ -57,25 +60,48 @@ class FireScreen:
 
         It is −∞ at the hours of other layouts, and +∞ where this fire is no guide.
         """
-        calm, alike = self._calm, self._layout == self._layout[hour]
-        lack = np.full(len(alike), -np.inf)
-        if alike.sum() == 1:
+        calm, alike = self._calm, self._alike[hour]
+        lack = np.full(len(calm.time), -np.inf)
+        if len(alike) == 1:
             return lack
-        fall = _FALL_FACTOR * (calm.head[hour] - heads).clip(0)
-        pressure = self._heads[alike][:, watched] - self._elevation[watched]
-        lack[alike] = (residual + _IN_HAND + fall[self._nodes][watched] - pressure).max(axis=1)
-        # A PRV hides a fall at its inlet only while it has that much drop to give up.
-        lack[alike] += (fall[self._inlets] - self._drops[alike]).clip(0).sum(axis=1)
-        lack[alike] += self._help_from_curves(hour, engine)
         switched = (engine.project.links(LinkValue.STATE) != calm.status[hour]).any()
-        return np.where(alike & (switched or not engine.has_converged()), np.inf, lack)
+        if switched or not engine.has_converged():
+            lack[alike] = np.inf
+            return lack
+        fall = self._falls(hour, _FALL_FACTOR * (calm.head[hour] - heads), engine)
+        spare = self._pressure[alike] - fall[:, self._nodes]
+        lack[alike] = residual + _IN_HAND - spare[:, watched].min(axis=1)
+        # A PRV hides a fall at its inlet only while it has that much drop to give up.
+        lack[alike] += (fall[:, self._inlets] - self._drops[alike]).clip(0).sum(axis=1)
+        return lack
 
-    def _help_from_curves(self, hour: int, engine: Engine) -> float:
-        """What a curve gave in this fire, or could take, on another of its stretches."""
-        most, flows = 0.0, engine.flows(list(self._curves))
-        for (link, curve), flow in zip(self._curves.items(), flows, strict=True):
-            before = self._calm.flow[hour, link]
-            steepest = (np.diff(curve[1]) / np.diff(curve[0])).max(initial=0)
-            given = np.interp(flow, *curve) - np.interp(before, *curve)
-            most = max(most, given, steepest * (before - flow))
-        return most
+    def _falls(self, hour: int, fall: Floats, engine: Engine) -> Floats:
+        """(hour, node). What a curve gave in this fire, it may not give on another stretch."""
+        if not self._curves:
+            return fall.clip(0)[None]
+        alike, flows = self._alike[hour], engine.flows(list(self._curves))
+        falls = np.tile(fall.clip(0), (len(alike), 1))
+        each_valve = zip(self._curves.items(), flows, self._zones[hour], strict=True)
+        for (link, curve), flow, (zone, is_sole_feed) in each_valve:
+            calm, doubt = self._calm.flow[:, link], 0.02 if is_sole_feed else _SHARE_DOUBT
+            more = flow - calm[hour]
+            gave = np.interp(flow, *curve) - np.interp(calm[hour], *curve)
+            gives = np.interp(calm + more - doubt * abs(more), *curve) - np.interp(calm, *curve)
+            less = (max(gave, _FALL_FACTOR * gave) - gives)[alike, None]
+            if is_sole_feed:
+                falls[:, zone] = fall[zone] + less
+            else:
+                falls[:, zone] = np.maximum(falls[:, zone], fall[zone].clip(0) + less)
+        return falls
+
+    def _zones_of_curves(self, hour: int) -> list[tuple[Ints, bool]]:
+        """For each valve that has one: the nodes that it reaches, and whether it alone does."""
+        model, status = self._model, self._calm.status[hour]
+        regulating = (model.link_kind == LinkKind.PRV) & (status == LinkStatus.ACTIVE)
+        part = parts(model, (status >= LinkStatus.OPEN) & ~regulating)
+        feeds = np.append(part[model.junctions :], part[model.ends[regulating, 1]])
+        zones = (part[model.ends[link, 1]] for link in self._curves)
+        return [
+            (np.flatnonzero(part == zone), bool(regulating[link] and (feeds == zone).sum() == 1))
+            for link, zone in zip(self._curves, zones, strict=True)
+        ]

@@ -66,10 +66,12 @@ class FireOutcome(Schema):
 
 
 def give_verdict(
-    best: ReplayedDesign, normal_day: list[Violation], in_time: Callable[[], bool]
+    best: ReplayedDesign, violations: list[Violation], in_time: Callable[[], bool]
 ) -> tuple[Verdict, FireOutcome]:
-    """`normal_day` is what the design breaks of the limits that every design must keep."""
+    """`violations` are a stored design's, where today's checks refuse it."""
     problem = best.problem
+    in_service = {Fires.name, *(case.name for case in problem.service_cases)}
+    normal_day = [v for v in violations if v.case not in in_service or v.kind not in PRESSURE]
     outcomes = [_failure(problem.day.name, normal_day)] if normal_day else []
     outcomes += in_parallel(lambda case: _day(case, best, in_time), problem.service_cases)
     waived, fire = list(problem.options.waive), _fire_outcome(best, FireCheck())

@@ -7,12 +7,34 @@ from solver.progress import Event
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A junction's minimum in one case of service."""
+
+    case: str
+    junction: str
+    time: int
+    hydrant: str  # empty, except in a fire
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """A limit that binds, and the same valves as set with its junction waived."""
+
+    limit: Limit
+    design: Design | None  # none if they would still gain nothing
+    is_known: bool = True  # or else time ran out
+
+
+@dataclass(frozen=True)
 class Shortlist:
     """The accepted designs for one number of valves."""
 
     designs: list[Design] = field(default_factory=list)  # best first
     by_control: dict[str, Design] = field(default_factory=dict)  # the best one's valves
     refusals: list[str] = field(default_factory=list)  # why there are none, in words
+    # In service, and never handed out: they show what it costs.
+    relaxed: list[Relaxed] = field(default_factory=list)
+    for_normal_day: Design | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,8 @@ from solver.epanet.scratch import c_name, scratch_folder
 from solver.errors import SimulationError
 
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
+_OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+_SLOW_LINKS = 200
 _OPEN_LOCK = threading.Lock()  # EN_open is not thread-safe
 
 
@@ -102,6 +104,12 @@ def library() -> ctypes.CDLL:
         ) from None
 
 
+@cache
+def _function(name: str, is_slow: bool) -> Any:
+    """Only a slow one lets other threads run meanwhile: the handover outlasts a quick one."""
+    return getattr(library() if is_slow else ctypes.PyDLL(library()._name), f"EN_{name}")
+
+
 def engine_version() -> str:
     number = ctypes.c_int()
     library().EN_getversion(ctypes.byref(number))
@@ -119,12 +127,12 @@ class Project:
 
     def __init__(self, handle: ctypes.c_void_p) -> None:
         self._handle = handle
-        self._library = library()
         self._counts: dict[Count, int] = {}
 
     def attempt(self, name: str, *arguments: Any) -> int:
-        typed = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
-        return getattr(self._library, f"EN_{name}")(self._handle, *typed)
+        typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
+        is_slow = name == "runH" and self.count(Count.LINKS) >= _SLOW_LINKS
+        return _function(name, is_slow or name == "openH")(self._handle, *typed)
 
     def call(self, name: str, *arguments: Any) -> None:
         code = self.attempt(name, *arguments)
@@ -133,8 +141,7 @@ class Project:
 
     def get(self, name: str, kinds: str, *arguments: Any) -> list[Any]:
         """Call with one output for each letter of `kinds`: int, long or double."""
-        types = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
-        outputs: list[Any] = [types[kind]() for kind in kinds]
+        outputs = [_OUTPUTS[kind]() for kind in kinds]
         self.call(name, *arguments, *map(ctypes.byref, outputs))
         return [output.value for output in outputs]
 

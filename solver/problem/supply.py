@@ -19,11 +19,16 @@ _MOST_LAYOUTS = 64
 _FED: WeakKeyDictionary[Model, dict[bytes, Mask]] = WeakKeyDictionary()  # by which links are open
 
 
-def fed_nodes(model: Model, usable: Mask) -> Mask:
-    """The nodes with a path to a reservoir or tank along the usable links."""
+def parts(model: Model, usable: Mask) -> Ints:
+    """By node: a number that those share which the usable links join."""
     count = len(model.node_ids)
     graph = coo_array((np.ones(usable.sum()), tuple(model.ends[usable].T)), shape=(count, count))
-    part = connected_components(graph, directed=False)[1]
+    return connected_components(graph, directed=False)[1]
+
+
+def fed_nodes(model: Model, usable: Mask) -> Mask:
+    """The nodes with a path to a reservoir or tank along the usable links."""
+    part = parts(model, usable)
     return np.isin(part, part[model.junctions :])
 
 

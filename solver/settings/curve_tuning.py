@@ -16,6 +16,7 @@ from solver.arrays import Floats, Mask
 from solver.design.controls.flow_modulated import MOST_POINTS
 from solver.design.replay import Replay
 from solver.hydraulics.sensitivity import sensitivity
+from solver.problem.cases.fires import Fires
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.settings.curves import CurveReplayer, flows_of
@@ -30,6 +31,7 @@ _MOST_GAIN = 0.7
 _MOST_SLOPE = 4000.0  # metres for each m³/s: steeper, and a meter's error would swing the outlet
 _CLOSEST = 0.03  # of a curve's range of flow, between two of its points
 _NEW_FLOWS_AT = (2, 5)  # rounds: a zone's feeds share its flow anew as their curves take shape
+_HEADROOM = 0.03  # metres: a loop rests a little apart, by the side that it comes from
 _UPSET = 5.0  # metres of new shortfall
 
 
@@ -41,10 +43,11 @@ class CurveTuner(CurveReplayer):
 
     def tune(self, progress: Progress) -> list[Iterate]:
         """Every acceptable design met on the way, best first."""
-        settings = np.tile(self.first.needed.max(axis=1, keepdims=True), MOST_POINTS)
+        settings: Floats = np.tile(self.first.needed.max(axis=1, keepdims=True), MOST_POINTS)
         if self._is_resumed:
             settings = np.array([action.control.curve for action in self.design.actions])[:, :, 1]
-        reach, last_move = np.full(settings.shape, _REACH), np.zeros(settings.shape)
+        reach: Floats = np.full(settings.shape, _REACH)
+        last_move: Floats = np.zeros(settings.shape)
         for round_number in range(_ROUNDS):
             replays = self.replay(settings)
             if self.accepted() and progress.expired():
@@ -56,6 +59,8 @@ class CurveTuner(CurveReplayer):
                 settings = settings - last_move
                 continue
             latest = self.tried[-1]
+            if self.is_past_help():
+                return []
             if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
                 break
             is_early = not self._is_resumed and round_number <= _NEW_FLOWS_AT[-1]
@@ -125,9 +130,10 @@ class CurveTuner(CurveReplayer):
             active = replay.valves.active & (replay.run.live & replay.run.converged)[:, None]
             keep = self.first.keep_thresholds
             response = sensitivity(self.patched, case, replay, self.problem.weight, active, keep)
+            response.rows[:, 0] -= _HEADROOM * isinstance(case, Fires)
             coupling = response.valve_rows[:, 1:, 0] * self.patched.model.area[self.patched.valves]
             coupling = (coupling * active[:, None] * active[:, :, None]).swapaxes(1, 2)
-            shares, slopes = self._shapes(replay.whole.flow[:, self.patched.valves])
+            shares, slopes = self._shapes(flow := replay.whole.flow[:, self.patched.valves])
             gains = (slopes @ settings.ravel())[:, :, None] * coupling
             # Past the gain that is allowed, the loop's own answer would be wild, or backwards.
             gains /= np.maximum(_greatest(gains) / 0.9, 1)[:, None, None]
@@ -135,7 +141,7 @@ class CurveTuner(CurveReplayer):
             groups = np.zeros(len(active), int)
             spread = csr_array(spread.reshape(-1, settings.size))
             linearised.append(Linearised(case, replay.run, groups, active, response, spread))
-            couplings.append((coupling, slopes))
+            couplings.append((coupling, slopes, np.where(active, flow, np.inf)))
         up = reach + 1.5 * self.tried[-1].shortfall
         program = SettingsProgram(linearised, -np.minimum(reach, settings), up, self.tank_share)
         program.prefer_low()
@@ -143,7 +149,9 @@ class CurveTuner(CurveReplayer):
         program.require(rises, rises @ settings.ravel())
         steepest = _MOST_SLOPE * np.diff(self.flows).ravel()
         program.require(-rises, steepest - rises @ settings.ravel())
-        coupling, slopes = (np.concatenate(parts) for parts in zip(*couplings, strict=True))
+        coupling, slopes = self._on_every_stretch(
+            *map(np.concatenate, zip(*couplings, strict=True))
+        )
         change = program.solve()
         for _ in range(12):
             cuts = _gain_cuts(coupling, slopes, (settings + change).ravel())
@@ -152,6 +160,27 @@ class CurveTuner(CurveReplayer):
             program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ settings.ravel()))
             change = program.solve()
         return change, -float((program.cost * change).sum())
+
+    def _on_every_stretch(
+        self, coupling: Floats, slopes: Floats, flow: Floats
+    ) -> tuple[Floats, Floats]:
+        """More steps, in which one valve has strayed to a stretch of its curve that is near.
+
+        A stretch on which no step happens to lie would otherwise be free to be a cliff.
+        """
+        couplings, strayed = [coupling], [slopes]
+        for valve, start in np.ndindex(len(self.flows), MOST_POINTS - 1):
+            low, high = self.flows[valve, start : start + 2]
+            away = np.abs(flow[:, valve] - flow[:, valve].clip(low, high))
+            sides = (flow[:, valve] <= low, flow[:, valve] >= high)
+            nearest = (np.flatnonzero(s)[np.argsort(away[s], kind="stable")[:3]] for s in sides)
+            steps = np.concatenate(list(nearest))
+            strayed.append(slopes[steps])
+            strayed[-1][:, valve] = 0
+            column = valve * MOST_POINTS + start
+            strayed[-1][:, valve, column : column + 2] = np.array([-1, 1]) / (high - low)
+            couplings.append(coupling[steps])
+        return np.concatenate(couplings), np.concatenate(strayed)
 
     def _shapes(self, flow: Floats) -> tuple[Floats, Floats]:
         """(step, valve, outlet), twice: what gives each setting, and what gives its slope."""

@@ -31,7 +31,7 @@ class CurveReplayer(Replayer):
     ) -> None:
         groups = np.zeros(problem.periods.count, int)
         super().__init__(problem, design, patched, FlowModulated, groups, whole_run)
-        self.flows = flows_of(design)
+        self.flows: Floats = flows_of(design)
 
     def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
         """In closed loop. Each period of the schedule gets the most that the curve gives in it."""

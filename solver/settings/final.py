@@ -3,9 +3,10 @@
 from functools import partial
 
 from solver.design.controls import CONTROLS, Fixed
+from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import Placement
+from solver.problem.candidates import Placement, placement_of
 from solver.problem.cases import LaterDays
 from solver.problem.findings import Leads
 from solver.problem.problem import Problem
@@ -19,7 +20,7 @@ from solver.settings.tuned import TunedDesigns, best_unlike, rank
 from solver.threads import in_parallel, meanwhile
 
 _KEPT = 3  # the best design and its runners-up
-_TRIED_IN_SERVICE = 4  # leads, since screening only estimates what its cases need
+_CONTENDS = 0.1  # metres of AZP behind the best
 _LARGE = 100_000  # steps times links
 
 
@@ -33,9 +34,9 @@ class FinalSettings:
         self.views_to_search = self.tuned.views[: 1 if thorough else None]
         self.promised_azp = problem.azp_today  # the search's, for the valves asked for
         self.searched_replays = False
-        # By number of valves: designs under a simpler control that must not be better, and the best.
+        # By number of valves: designs under a simpler control, to do no worse than.
         self.simpler: dict[int, list[Iterate]] = {}
-        self.best: dict[int, Iterate] = {}
+        self._answers: dict[Design, Iterate] = {}
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -59,14 +60,22 @@ class FinalSettings:
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
         found[0] = self.tuned.announce(kinds.get(self._control)) or found[0]
-        self.best[count] = found[0]
+        self._answers[found[0].design] = found[0]
         return Shortlist([each.design for each in found], {k: v.design for k, v in kinds.items()})
+
+    def best_on(self, design: Design) -> Iterate | None:
+        """What tuning knows of a shortlist's first design. Another run's is tuned again."""
+        if design in self._answers:
+            return self._answers[design]
+        placement = placement_of(design, self.problem.network, self.problem.model)
+        found = self.tuned.of(placement, self._control)
+        return found and self.tuned.proved(found)
 
     def designs(self, count: int, leads: list[Placement], kept: int) -> list[Iterate]:
         """All that were accepted. In service, only the best `kept`, as each takes every fire."""
         options = self.problem.options
         asked_for = count == options.valves
-        found = self._best_of(leads, _TRIED_IN_SERVICE if options.in_service else kept)
+        found = self._in_service(leads) if options.in_service else self._best_of(leads, kept)
         if self._ladder or not found or (asked_for and self._falls_short(found[0])):
             if asked_for:
                 self.progress.begin("Search over replays")
@@ -76,7 +85,8 @@ class FinalSettings:
             return found
         simpler = self.simpler.get(count, [])
         found += filter(None, [self.tuned.under(each, self._control) for each in simpler])
-        found += in_parallel(self.tuned.at_better_ends, best_unlike(found, 2))
+        if self._control == Fixed.kind:
+            found += [self.tuned.at_better_ends(each) for each in best_unlike(found, 1)]
         return self._proved([*found, *simpler], kept)
 
     def _proved(self, found: list[Iterate], kept: int) -> list[Iterate]:
@@ -113,6 +123,21 @@ class FinalSettings:
                     spare_tries -= 1
             if design := tuned.announce(tuned.of(placement, control)):
                 found = sorted([*found, design], key=rank)
+        return found
+
+    def _in_service(self, leads: list[Placement]) -> list[Iterate]:
+        """Screening only estimates what service needs. So go on while later leads do better."""
+        found: list[Iterate] = []
+        for start in range(0, len(leads), 2):
+            if found and self.progress.expired(0.75):
+                break
+            pair = [(placement, self._control) for placement in leads[start : start + 2]]
+            self._tune_together(pair)
+            more = list(filter(None, (self.tuned.of(*task) for task in pair)))
+            is_behind = found and all(rank(e) > rank(found[0]) + _CONTENDS for e in more)
+            found = sorted([*found, *more], key=rank)
+            if is_behind and len(found) >= _KEPT:
+                break
         return found
 
     def _by_replays(self, count: int) -> list[Iterate]:

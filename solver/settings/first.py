@@ -15,6 +15,7 @@ from solver.problem.candidates import Placement, inlet_nodes, is_backward, link_
 from solver.problem.network import Network
 from solver.problem.problem import Problem
 
+_WORTH_MAKING_UP = 0.02  # metres of friction
 NEAR_SUCTION = 5.0  # metres at a valve's outlet
 
 
@@ -59,7 +60,11 @@ def first_settings(
             ahead = (
                 point.head[:, inlet_nodes(network.ends, valve)] - loss - upstream.elevation(model)
             )
-            if not ahead[steps].min() < min(NEAR_SUCTION, outlet[steps].min()):
+            # At the far end, a valve also makes up for the pipe's own friction on a bad day.
+            friction = ahead + upstream.elevation(model) - outlet - action.elevation(model)
+            pays = problem.options.in_service and friction[steps].max() > _WORTH_MAKING_UP
+            pays &= action.at_node(model) < model.junctions
+            if not (pays or ahead[steps].min() < min(NEAR_SUCTION, outlet[steps].min())):
                 action, outlet = upstream, ahead
         wanted = np.where(flowing, outlet + 0.5 * (loss < 0.002), outlet - 2).clip(0)
         wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))

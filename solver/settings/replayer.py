@@ -25,6 +25,7 @@ _ON_THE_LIMIT = 0.006  # metres below a minimum that are rounding, and no gain
 _LEAST_DELIVERED = 0.9999
 _HAIRS = 0.001 * np.arange(30) ** 1.5  # metres
 _BINDING_STEPS = 8  # for each setting
+_WIDE_OPEN = 300.0  # metres
 _MOST_LOAD = 1.002  # of a pipe's limit
 
 
@@ -129,6 +130,19 @@ class Replayer:
             found = replace(found, violations=verify_whole_run(problem, self.patched, design))
         self.tried.append(found)
         return replays
+
+    def is_past_help(self) -> bool:
+        """A shortfall in service has outlasted a change of settings, and wide open valves too.
+
+        A valve passes water one way only, and a bad day may need it the other.
+        """
+        *earlier, latest = self.tried
+        is_stuck = any(abs(each.shortfall - latest.shortfall) < 1e-3 for each in earlier)
+        if not (self.problem.options.in_service and is_stuck and latest.shortfall > 0.1):
+            return False
+        if self.accepted() or not self.replay(latest.settings + _WIDE_OPEN, whole_run=False):
+            return False
+        return self.tried.pop().shortfall > 0.1
 
     def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
         periods = self.problem.periods

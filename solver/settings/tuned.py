@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from solver.assessment.acceptance import verify_whole_run
-from solver.assessment.fires import FireTrial
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
@@ -28,15 +27,15 @@ from solver.search.beam import WORTHWHILE
 from solver.settings.bisection import descend
 from solver.settings.curve_tuning import CurveTuner
 from solver.settings.curves import CurveReplayer
-from solver.settings.far_end import at_far_end
-from solver.settings.fire_watch import FireWatch
 from solver.settings.first import FirstSettings, first_settings
+from solver.settings.missed_fires import missed_fires
+from solver.settings.pipe_ends import at_near_end
 from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
 from solver.settings.tuning import Tuner
 
 _FIRE_ROUNDS = 8
-_WORTH_MOVING = 0.02  # metres of AZP
+_WORTH_THE_FAR_END = 0.005  # metres of AZP. The near end relieves the pipe too.
 _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
 
 
@@ -158,43 +157,34 @@ class TunedDesigns:
         )
 
     def at_better_ends(self, start: Iterate) -> Iterate:
-        """At its pipe's far end, a valve also makes up for that pipe's friction on a bad day."""
-        for index in range(len(start.design.actions)):
-            if self._has_time() and (first := at_far_end(self.problem, start, index)):
+        """A valve at its pipe's far end is stiffer, which may not suit a zone's other feeds."""
+        for pipe in start.design.new_pipes:
+            if self._has_time() and (first := at_near_end(self.problem, start, pipe)):
                 moved = self._tune(first, start.control)
-                if moved and moved.azp < start.azp - _WORTH_MOVING:
+                if moved and moved.azp < start.azp + _WORTH_THE_FAR_END:
                     start = moved
         return start
 
-    def _proved(self, start: Iterate) -> Iterate | None:
-        """With its settings raised until no fire at any hydrant falls short, or time is up."""
-        found = self._through_fires(start, everywhere=True)
-        self._proofs |= {found} if found else set()
-        return found
+    def _proved(self, start: Iterate, everywhere: bool = True) -> Iterate | None:
+        """Try fires, hold the design to those that fall short, and so on until none does.
 
-    def _through_fires(self, start: Iterate | None, everywhere: bool = False) -> Iterate | None:
-        """Try fires, hold the design to those that fall short, and so on."""
-        problem = self.problem
-        if not (problem.holds_fires and start):
-            return start
-        for _ in range(_FIRE_ROUNDS):
-            design, patched = start.design, start.patched
-            trial = FireTrial(problem.hydrants, patched, design, "in doubt")
+        When time is up it is left as it is, and its verdict says what that is worth.
+        """
+        problem, found = self.problem, start
+        for _ in range(_FIRE_ROUNDS if problem.holds_fires else 0):
             try:
-                run = patched.replay(design, problem.day.conditions).run
-                watch = FireWatch(problem, design, run, start.groups)
-                missed = watch.missed(trial.at(watch.suspects(start.fires)))
-                if everywhere and not missed:
-                    missed = watch.missed(trial.everywhere(self._has_time, may_sample=False))
+                missed = missed_fires(problem, found, self._has_time if everywhere else None)
             except SimulationError as error:
                 self.refusals.append(Violation(Kind.UNSOLVED, Fires.name, cause=str(error)))
                 return None
             if not missed or self.progress.expired():
-                return start
-            first = replace(self._resuming(start), fires=(*start.fires, *missed))
-            if not (start := self._tuned(first, start.control)):
+                self._proofs.add(found)
+                return found
+            first = replace(self._resuming(found), fires=(*found.fires, *missed))
+            if not (retuned := self._tune(first, found.control)):
                 return None
-        return None
+            found = retuned
+        return None if problem.holds_fires else found
 
     def _lowered(self, start: Iterate, control: str) -> Iterate:
         """As far as replays alone can take it, under a control for which its own may stand in."""
@@ -225,9 +215,6 @@ class TunedDesigns:
         return not self.progress.expired(0.9)
 
     def _tune(self, first: FirstSettings, control: str) -> Iterate | None:
-        return self._through_fires(self._tuned(first, control))
-
-    def _tuned(self, first: FirstSettings, control: str) -> Iterate | None:
         problem, kind = self.problem, CONTROLS[control]
         for share in _TANK_SHARES:
             tuner: Tuner | CurveTuner = (

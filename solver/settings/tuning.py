@@ -54,6 +54,8 @@ class Tuner(Replayer):
                 settings, reach = np.where(where, back, settings), np.where(where, 0.1, reach)
                 continue
             latest = self.tried[-1]
+            if self.is_past_help():
+                return []
             if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
                 break
             moved, gain = self._adjust(settings, replays, reach)

@@ -14,7 +14,7 @@ from pydantic import Field, ValidationError, model_validator
 from solver.design.actions import ACTIONS
 from solver.design.controls import CONTROLS
 from solver.design.design import Action, Design
-from solver.design.solution import History, Shortlist, Solution
+from solver.design.solution import History, Limit, Relaxed, Shortlist, Solution
 from solver.errors import InputError
 from solver.files import write_atomically
 from solver.progress import Event
@@ -99,16 +99,25 @@ class StoredAction(Schema):
     control: str
     schedule: list[tuple[Annotated[int, Field(gt=-DAY, lt=DAY)], float]] = Field(min_length=1)
     details: dict[str, bool]  # those of its kind
+    curve: list[tuple[float, float]] = Field(default=[])
 
     @classmethod
     def of(cls, action: Action) -> Self:
         details = dict(vars(action))
         link, control = details.pop("link"), details.pop("control")
         kind, schedule = control.kind, control.schedule
-        return cls(kind=action.kind, link=link, control=kind, schedule=schedule, details=details)
+        return cls(
+            kind=action.kind,
+            link=link,
+            control=kind,
+            schedule=schedule,
+            details=details,
+            curve=control.curve,
+        )
 
     def to_action(self) -> Action:
-        control = CONTROLS[self.control](tuple(self.schedule))
+        curve = [tuple(self.curve)] if self.curve else []
+        control = CONTROLS[self.control](tuple(self.schedule), *curve)
         return ACTIONS[self.kind](self.link, control, **self.details)
 
     @model_validator(mode="after")
@@ -123,26 +132,58 @@ class StoredAction(Schema):
 StoredDesign = Annotated[list[StoredAction], Field(min_length=1)]
 
 
+def _stored(design: Design) -> StoredDesign:
+    return list(map(StoredAction.of, design.actions))
+
+
+def _design(stored: StoredDesign) -> Design:
+    return Design(tuple(action.to_action() for action in stored))
+
+
+class StoredRelaxed(Schema):
+    case: str
+    junction: str
+    time: int
+    hydrant: str
+    design: StoredDesign | None
+    is_known: bool
+
+    @classmethod
+    def of(cls, relaxed: Relaxed) -> Self:
+        design = _stored(relaxed.design) if relaxed.design else None
+        return cls(**vars(relaxed.limit), design=design, is_known=relaxed.is_known)
+
+    def to_relaxed(self) -> Relaxed:
+        limit = Limit(self.case, self.junction, self.time, self.hydrant)
+        return Relaxed(limit, _design(self.design) if self.design else None, self.is_known)
+
+
 class StoredShortlist(Schema):
     designs: list[StoredDesign]
     by_control: dict[str, StoredDesign]
     refusals: list[str]
+    relaxed: list[StoredRelaxed] = Field(default=[], max_length=20)
+    for_normal_day: StoredDesign | None = None
 
     @classmethod
     def of(cls, shortlist: Shortlist) -> Self:
-        def stored(design: Design) -> StoredDesign:
-            return list(map(StoredAction.of, design.actions))
-
-        by_control = {kind: stored(design) for kind, design in shortlist.by_control.items()}
-        designs = list(map(stored, shortlist.designs))
-        return cls(designs=designs, by_control=by_control, refusals=shortlist.refusals)
+        plain = shortlist.for_normal_day
+        return cls(
+            designs=list(map(_stored, shortlist.designs)),
+            by_control={kind: _stored(design) for kind, design in shortlist.by_control.items()},
+            refusals=shortlist.refusals,
+            relaxed=list(map(StoredRelaxed.of, shortlist.relaxed)),
+            for_normal_day=_stored(plain) if plain else None,
+        )
 
     def to_shortlist(self) -> Shortlist:
-        def design(stored: StoredDesign) -> Design:
-            return Design(tuple(action.to_action() for action in stored))
-
-        by_control = {kind: design(stored) for kind, stored in self.by_control.items()}
-        return Shortlist(list(map(design, self.designs)), by_control, self.refusals)
+        return Shortlist(
+            list(map(_design, self.designs)),
+            {kind: _design(stored) for kind, stored in self.by_control.items()},
+            self.refusals,
+            [each.to_relaxed() for each in self.relaxed],
+            _design(self.for_normal_day) if self.for_normal_day else None,
+        )
 
 
 class StoredSolution(StoredHistory):

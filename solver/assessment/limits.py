@@ -1,0 +1,58 @@
+"""What service costs in AZP, and which of its limits cost it. Each figure is of a replay."""
+
+from solver.assessment.acceptance import unbuildable
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.design import Design
+from solver.design.solution import Relaxed, Shortlist
+from solver.errors import SimulationError
+from solver.problem.problem import Problem
+from solver.schema import Schema
+
+
+class BindingLimit(Schema):
+    case: str
+    junction: str  # which is the id to waive
+    hydrant: str | None  # of a fire
+    time_s: int
+    azp_if_waived_m: float | None  # with the same valves; none if time ran out
+    cost_m: float | None
+
+
+class ServiceCost(Schema):
+    normal_day_azp_m: float | None  # of the best design found for the normal day alone
+    normal_day_pipes: list[str]
+    limits: list[BindingLimit]  # the dearest first
+
+
+def service_cost(best: ReplayedDesign, shortlist: Shortlist) -> ServiceCost | None:
+    if not best.problem.options.in_service:
+        return None
+    plain = _replayed(best.problem, shortlist.for_normal_day)
+    limits = [_limit(best, each) for each in shortlist.relaxed]
+    return ServiceCost(
+        normal_day_azp_m=min(plain.azp, best.azp) if plain else None,
+        normal_day_pipes=(plain if plain.azp < best.azp else best).pipes if plain else [],
+        limits=sorted(limits, key=lambda each: -(each.cost_m or 0)),
+    )
+
+
+def _limit(best: ReplayedDesign, relaxed: Relaxed) -> BindingLimit:
+    limit, waived = relaxed.limit, _replayed(best.problem, relaxed.design)
+    azp = min(waived.azp, best.azp) if waived else best.azp
+    return BindingLimit(
+        case=limit.case,
+        junction=limit.junction,
+        hydrant=limit.hydrant or None,
+        time_s=limit.time,
+        azp_if_waived_m=azp if relaxed.is_known else None,
+        cost_m=best.azp - azp if relaxed.is_known else None,
+    )
+
+
+def _replayed(problem: Problem, design: Design | None) -> ReplayedDesign | None:
+    if design is None or unbuildable(problem, design):
+        return None
+    try:
+        return ReplayedDesign(problem, design)
+    except SimulationError:
+        return None

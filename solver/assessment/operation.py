@@ -1,0 +1,62 @@
+"""What a design does that no limit forbids, and that operations will want to know."""
+
+import numpy as np
+
+from solver.assessment.replayed import ReplayedDesign
+from solver.epanet.model import LinkKind
+from solver.epanet.toolkit import LinkStatus
+from solver.problem.supply import parts
+from solver.schema import Schema
+
+STIRS = 0.2  # m/s: slower water lifts no sediment
+SHARP_RISE = 1.5  # times today's peak
+_STILL = 0.02  # m/s
+
+
+class StirredPipe(Schema):
+    pipe: str
+    reverses: bool  # it runs a way that it does not today
+    velocity_ms: list[float]  # its peak today, and with the design
+
+
+class Operation(Schema):
+    may_hunt: list[list[str]]  # PRVs that regulate one zone at the same time
+    discolouration: list[StirredPipe]  # the greatest change first
+
+
+def operation(best: ReplayedDesign) -> Operation:
+    return Operation(may_hunt=_sharing_a_zone(best), discolouration=_stirred(best))
+
+
+def _sharing_a_zone(best: ReplayedDesign) -> list[list[str]]:
+    """Each set has one of the design's own."""
+    model, run = best.patched.model, best.day.whole
+    is_prv, found = model.link_kind == LinkKind.PRV, dict[frozenset[int], None]()
+    for status in np.unique(run.status[run.live], axis=0):
+        regulating = np.flatnonzero(is_prv & (status == LinkStatus.ACTIVE))
+        joins = (status >= LinkStatus.OPEN) & ~(is_prv & (status == LinkStatus.ACTIVE))
+        zone = parts(model, joins)[model.ends[regulating, 1]]
+        for feeds in (regulating[zone == each] for each in np.unique(zone)):
+            if len(feeds) > 1 and np.isin(feeds, best.patched.valves).any():
+                found[frozenset(feeds.tolist())] = None
+    widest = (feeds for feeds in found if not any(feeds < other for other in found))
+    return sorted([model.link_ids[link] for link in sorted(feeds)] for feeds in widest)
+
+
+def _stirred(best: ReplayedDesign) -> list[StirredPipe]:
+    model = best.problem.model
+    speeds = [run.flow[run.live] / model.area for run in (best.problem.today, best.day.run)]
+    # (way, link): the peak along each link, and against it.
+    was, now = (np.array([v.max(axis=0), -v.min(axis=0)]).clip(0) for v in speeds)
+    reverses = ((was < _STILL) & (was[::-1] >= _STILL) & (now > STIRS)).any(axis=0)
+    before, after = was.max(axis=0), now.max(axis=0)
+    rises = (after > SHARP_RISE * before) & (after > before + STIRS)
+    pipes = np.flatnonzero((reverses | rises) & model.is_pipe)
+    return [
+        StirredPipe(
+            pipe=model.link_ids[k],
+            reverses=bool(reverses[k]),
+            velocity_ms=[round(float(each[k]), 3) for each in (before, after)],
+        )
+        for k in pipes[np.argsort(-(now - was).max(axis=0)[pipes], kind="stable")]
+    ]
