@@ -1,8 +1,11 @@
 """The hours at which a fire leaves so much in hand that it need not be replayed.
 
-Hours at which every link is in the same state share a *layout*. Each fire is replayed at the
-layout's busiest hour, where it draws pressure down furthest. That fall, with an allowance, is then
-taken from the pressures of the layout's other hours.
+An hour is *outdone* by one that has as much demand at every junction, no higher head at any source,
+and the same settings. No fire can leave less pressure at the first than at the second.
+
+Of the rest, hours at which every link is in the same state share a *layout*. Each fire is replayed
+at the layout's busiest hour, where it draws pressure down furthest. That fall, with an allowance,
+is then taken from the pressures of the layout's other hours.
 """
 
 import numpy as np
@@ -26,14 +29,17 @@ class FireScreen:
     """`calm` is the design's own model with no fire, and has a step for each hour to try."""
 
     def __init__(
-        self, patched: PatchedModel, design: Design, calm: Simulation, busiest: int
+        self, patched: PatchedModel, design: Design, calm: Simulation, busiest: int, residual: float
     ) -> None:
         self._model, self._calm, self._nodes = patched.model, calm, patched.original_nodes
-        model = patched.model
+        model, self._residual = patched.model, residual
         self._prvs = np.flatnonzero(model.link_kind == LinkKind.PRV)
         self._inlets, outlets = model.ends[self._prvs].T
         active = calm.status[:, self._prvs] == LinkStatus.ACTIVE
         self._drops = np.where(active, calm.head[:, self._inlets] - calm.head[:, outlets], np.inf)
+        above = calm.head[:, outlets] - model.elevation[outlets]
+        above -= calm.setting[:, self._prvs] * model.units.of("pressure")[1]
+        self._shut_by = above.clip(0)
         pairs = zip(patched.valves.tolist(), design.actions, strict=True)
         self._curves = {k: np.array(a.control.curve).T for k, a in pairs if a.control.curve}
 
@@ -41,9 +47,11 @@ class FireScreen:
         alone = ~calm.converged | np.isin(model.link_kind, _LIMITERS).any()
         layout = np.where(alone, len(alone) + np.arange(len(alone)), layout)
         demand, references = calm.delivered.clip(0).sum(axis=1), {busiest}
+        self._outdone_by = self._outdoing_hours(demand, busiest)
+        layout = np.where(self._outdone_by == np.arange(len(layout)), layout, -1)
         # Mains that fill a store, or join two sources, can run fullest when demand is least.
         has_transfers = len(model.node_ids) - model.junctions > 1
-        for hours in (np.flatnonzero(layout == each) for each in np.unique(layout)):
+        for hours in (np.flatnonzero(layout == each) for each in np.unique(layout[layout >= 0])):
             if busiest not in hours:
                 references.add(int(hours[demand[hours].argmax()]))
             if has_transfers:
@@ -53,9 +61,7 @@ class FireScreen:
         self._pressure = calm.head[:, self._nodes] - patched.original.elevation
         self._zones = {hour: self._zones_of_curves(hour) for hour in references}
 
-    def lack_at_most(
-        self, hour: int, engine: Engine, heads: Floats, watched: Mask, residual: float
-    ) -> Floats:
+    def lack_at_most(self, hour: int, engine: Engine, heads: Floats, watched: Mask) -> Floats:
         """By hour, from the fire that `engine` has just solved at a reference hour, to `heads`.
 
         It is −∞ at the hours of other layouts, and +∞ where this fire is no guide.
@@ -64,16 +70,49 @@ class FireScreen:
         lack = np.full(len(calm.time), -np.inf)
         if len(alike) == 1:
             return lack
-        switched = (engine.project.links(LinkValue.STATE) != calm.status[hour]).any()
-        if switched or not engine.has_converged():
+        state = engine.project.links(LinkValue.STATE)
+        switched = state != calm.status[hour]
+        opened = switched[self._prvs] & (state[self._prvs] >= LinkStatus.OPEN)
+        if switched.sum() > opened.sum() or not engine.has_converged():
             lack[alike] = np.inf
             return lack
         fall = self._falls(hour, _FALL_FACTOR * (calm.head[hour] - heads), engine)
         spare = self._pressure[alike] - fall[:, self._nodes]
-        lack[alike] = residual + _IN_HAND - spare[:, watched].min(axis=1)
+        lack[alike] = self._residual + _IN_HAND - spare[:, watched].min(axis=1)
         # A PRV hides a fall at its inlet only while it has that much drop to give up.
         lack[alike] += (fall[:, self._inlets] - self._drops[alike]).clip(0).sum(axis=1)
+        # One that the fire opens would, at another hour, wait until its outlet fell further.
+        lack[alike] += (self._shut_by[alike] - self._shut_by[hour])[:, opened].max(1, initial=0)
         return lack
+
+    def outdone_by(self, hour: int) -> Ints:
+        """The other hours that it stands for."""
+        return np.setdiff1d(np.flatnonzero(self._outdone_by == hour), hour)
+
+    def _outdoing_hours(self, demand: Floats, busiest: int) -> Ints:
+        """By hour: the busiest that outdoes it, or itself."""
+        model, calm, by = self._model, self._calm, np.arange(len(demand))
+        # A curve, or a control that watches a pressure, may give more where more is asked.
+        if self._curves or len(model.thresholds) or np.isin(model.link_kind, _LIMITERS).any():
+            return by
+        by_itself = (model.link_kind == LinkKind.CHECK_VALVE_PIPE) | (calm.setting != 0) & (
+            model.link_kind == LinkKind.PRV
+        )
+        switches = np.hstack([calm.setting, np.where(by_itself, 0, calm.status)])
+        # A tank that is full or empty passes water one way only, which its links' states show.
+        kind = np.unique(switches, axis=0, return_inverse=True)[1].ravel()
+        sources, kept = calm.head[:, model.junctions :], list[int]()
+        for hour in sorted(by[calm.converged], key=lambda k: (k != busiest, -demand[k])):
+            outdoes = (
+                (kind[kept] == kind[hour])
+                & (calm.delivered[kept] >= calm.delivered[hour] - 1e-9).all(axis=1)
+                & (sources[kept] <= sources[hour] + 1e-6).all(axis=1)
+            )
+            if outdoes.any():
+                by[hour] = kept[outdoes.argmax()]
+            else:
+                kept.append(int(hour))
+        return by
 
     def _falls(self, hour: int, fall: Floats, engine: Engine) -> Floats:
         """(hour, node). What a curve gave in this fire, it may not give on another stretch."""

@@ -48,7 +48,7 @@ def _stirred(best: ReplayedDesign) -> list[StirredPipe]:
     speeds = [run.flow[run.live] / model.area for run in (best.problem.today, best.day.run)]
     # (way, link): the peak along each link, and against it.
     was, now = (np.array([v.max(axis=0), -v.min(axis=0)]).clip(0) for v in speeds)
-    reverses = ((was < _STILL) & (was[::-1] >= _STILL) & (now > STIRS)).any(axis=0)
+    reverses = np.any((was < _STILL) & (was[::-1] >= _STILL) & (now > STIRS), axis=0)
     before, after = was.max(axis=0), now.max(axis=0)
     rises = (after > SHARP_RISE * before) & (after > before + STIRS)
     pipes = np.flatnonzero((reverses | rises) & model.is_pipe)

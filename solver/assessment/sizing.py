@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.assessment.fires import Burn
+from solver.assessment.burner import Burn
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.tracing import valve_zones
 from solver.design.replay import Replay

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.assessment.fires import Burn, FireCheck, FireTrial
+from solver.assessment.burner import Burn
+from solver.assessment.fires import FireCheck, FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED, Shortfall
 from solver.assessment.trust import sound_steps, with_cut_off_dry

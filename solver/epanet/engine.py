@@ -28,7 +28,8 @@ from solver.units import DAY, HOUR, clock
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
 _DEMAND_DRIVEN = 0
 _STEADY = b"valveplan-fire"  # a pattern of its own, or the model's default one would scale a fire
-_AT_REST = 0.004  # metres between a controller's setting and its curve
+_AT_REST = 0.008  # metres between a controller's setting and its curve
+_LEAPS_BETWEEN = (0.1, 0.75)
 _MOVES = (1.0,) * 20 + (0.5,) * 60  # of the way to the curve, at each try
 
 
@@ -171,15 +172,20 @@ class Engine:
             return
         links, curves = list(self._curves), self._curves.values()
         settings = self.link_values(LinkValue.SETTING, links) * self._pressure
+        before = np.zeros(len(links))
         for move in _MOVES:
             pairs = zip(self.flows(links), curves, strict=True)
             wanted = np.array([np.interp(flow, *curve) for flow, curve in pairs])
             gaps = (wanted - self.conditions.setting_error).clip(0) - settings
             if np.abs(gaps).max() < _AT_REST:
                 return
-            settings = settings + move * gaps
+            # Gaps that shrink by a steady ratio add up to a known sum, which saves the wait.
+            ratio = gaps @ before / (before @ before) if before.any() and move == 1 else 0.0
+            leaps = _LEAPS_BETWEEN[0] < ratio < _LEAPS_BETWEEN[1]
+            settings = (settings + gaps * (1 / (1 - ratio) if leaps else move)).clip(0)
+            before = gaps * (not leaps)
             for link, setting in zip(links, (settings / self._pressure).tolist(), strict=True):
-                self.project.call("setlinkvalue", link + 1, LinkValue.SETTING, max(setting, 0.0))
+                self.project.call("setlinkvalue", link + 1, LinkValue.SETTING, setting)
             self._solve_once()
         raise UnsettledError(f"the flow-modulated valves do not settle at {self._clock}")
 

@@ -22,15 +22,17 @@ from solver.progress import Progress
 from solver.settings.curves import CurveReplayer, flows_of
 from solver.settings.first import FirstSettings
 from solver.settings.linear_program import Linearised, SettingsProgram
+from solver.settings.reach import after_replay, after_turns
 from solver.settings.replayer import Iterate
 
 _ROUNDS = 14
-_PATIENCE = 4
+_PATIENCE = 5
+_LEAST_GAIN = 0.015  # metres of AZP
 _REACH = 6.0  # metres that a point may move in a round
 _MOST_GAIN = 0.7
 _MOST_SLOPE = 4000.0  # metres for each m³/s: steeper, and a meter's error would swing the outlet
 _CLOSEST = 0.03  # of a curve's range of flow, between two of its points
-_NEW_FLOWS_AT = (2, 5)  # rounds: a zone's feeds share its flow anew as their curves take shape
+_NEW_FLOWS_AT = (1, 3)  # rounds: a zone's feeds share its flow anew as their curves take shape
 _HEADROOM = 0.03  # metres: a loop rests a little apart, by the side that it comes from
 _UPSET = 5.0  # metres of new shortfall
 
@@ -46,7 +48,7 @@ class CurveTuner(CurveReplayer):
         settings: Floats = np.tile(self.first.needed.max(axis=1, keepdims=True), MOST_POINTS)
         if self._is_resumed:
             settings = np.array([action.control.curve for action in self.design.actions])[:, :, 1]
-        reach: Floats = np.full(settings.shape, _REACH)
+        reach: Floats = np.full(settings.shape, min(self.first.reach, _REACH))
         last_move: Floats = np.zeros(settings.shape)
         for round_number in range(_ROUNDS):
             replays = self.replay(settings)
@@ -63,15 +65,15 @@ class CurveTuner(CurveReplayer):
                 return []
             if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
                 break
+            reach = after_replay(reach, last_move, np.full(MOST_POINTS, latest.shortfall))
             is_early = not self._is_resumed and round_number <= _NEW_FLOWS_AT[-1]
             if is_early and round_number in (0, *_NEW_FLOWS_AT):
                 settings = self._on_new_flows(settings, replays)
                 last_move, reach = 0 * last_move, np.maximum(reach, reach.mean())
             move, gain = self._adjustment(settings, replays, reach)
-            if latest.holds and gain < 0.004 and not is_early:
+            if latest.holds and gain < _LEAST_GAIN and not is_early:
                 break
-            turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
-            reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach) + 0.01, reach)
+            reach = after_turns(reach, move, last_move)
             settings, last_move = np.maximum.accumulate((settings + move).clip(0), axis=1), move
         self._back_off()
         return self.accepted()
@@ -125,7 +127,7 @@ class CurveTuner(CurveReplayer):
         self, settings: Floats, replays: list[Replay], reach: Floats
     ) -> tuple[Floats, float]:
         """The change to each point, and the fall in AZP that it promises."""
-        linearised, couplings = [], []
+        linearised, couplings = [], list[tuple[Floats, ...]]()
         for case, replay in zip(self.cases, replays, strict=True):
             active = replay.valves.active & (replay.run.live & replay.run.converged)[:, None]
             keep = self.first.keep_thresholds
@@ -138,8 +140,10 @@ class CurveTuner(CurveReplayer):
             # Past the gain that is allowed, the loop's own answer would be wild, or backwards.
             gains /= np.maximum(_greatest(gains) / 0.9, 1)[:, None, None]
             spread = np.linalg.solve(np.eye(len(settings)) - gains, shares)
-            groups = np.zeros(len(active), int)
-            spread = csr_array(spread.reshape(-1, settings.size))
+            groups, spread = (
+                np.zeros(len(active), int),
+                csr_array(spread.reshape(-1, settings.size)),
+            )
             linearised.append(Linearised(case, replay.run, groups, active, response, spread))
             couplings.append((coupling, slopes, np.where(active, flow, np.inf)))
         up = reach + 1.5 * self.tried[-1].shortfall
@@ -149,12 +153,10 @@ class CurveTuner(CurveReplayer):
         program.require(rises, rises @ settings.ravel())
         steepest = _MOST_SLOPE * np.diff(self.flows).ravel()
         program.require(-rises, steepest - rises @ settings.ravel())
-        coupling, slopes = self._on_every_stretch(
-            *map(np.concatenate, zip(*couplings, strict=True))
-        )
+        steps = self._on_every_stretch(*map(np.concatenate, zip(*couplings, strict=True)))
         change = program.solve()
         for _ in range(12):
-            cuts = _gain_cuts(coupling, slopes, (settings + change).ravel())
+            cuts = _gain_cuts(*steps, (settings + change).ravel())
             if not len(cuts):
                 break
             program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ settings.ravel()))

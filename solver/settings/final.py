@@ -1,7 +1,5 @@
 """From leads to the shortlist of designs that EPANET accepts."""
 
-from functools import partial
-
 from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
 from solver.design.solution import Shortlist
@@ -84,7 +82,9 @@ class FinalSettings:
         if not options.in_service:
             return found
         simpler = self.simpler.get(count, [])
-        found += filter(None, [self.tuned.under(each, self._control) for each in simpler])
+        for each in simpler:  # screening is only a rough guide to what a curve can do
+            if CONTROLS[self._control].follows_flow or all(rank(each) < rank(e) for e in found):
+                found += filter(None, [self.tuned.under(each, self._control)])
         if self._control == Fixed.kind:
             found += [self.tuned.at_better_ends(each) for each in best_unlike(found, 1)]
         return self._proved([*found, *simpler], kept)
@@ -171,7 +171,14 @@ class FinalSettings:
             self._tune_together([(placement, control) for control in to_tune])
             others = [tuned.designs.get((placement, control)) for control in to_tune]
         else:
-            others = in_parallel(partial(self._under, best), to_tune)
+            # Those that go by the clock build on each other, and so would wait for each other.
+            apart = [
+                [k for k in to_tune if CONTROLS[k].follows_flow is way] for way in (False, True)
+            ]
+            if apart[1] and best.control != Fixed.kind:
+                tuned.under(best, Fixed.kind)  # from which both go on
+            chains = in_parallel(lambda chain: [self._under(best, k) for k in chain], apart)
+            others = [each for chain in chains for each in chain]
         kinds: dict[str, Iterate] = {}
         for control in compared:
             choices = [each for each in (*alike, *others) if each and each.control == control]

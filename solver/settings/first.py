@@ -27,6 +27,7 @@ class FirstSettings:
     importance: Floats  # each valve's mean flow
     keep_thresholds: bool  # whether tuning takes the thresholds of controls and rules as limits
     fires: tuple[FireFlow, ...] = ()  # to hold it to, where some are known to bind
+    reach: float = 10.0  # metres that a setting may move at first
 
     def is_like(self, other: "FirstSettings") -> bool:
         same = self.design.new_pipes == other.design.new_pipes

@@ -43,7 +43,7 @@ def relaxations(
         if waived.holds_fires:
             fires += FireWatch(waived, start.design, run, start.groups).likeliest()
         tuned = TunedDesigns(waived, arrays, progress)
-        found = tuned.under(replace(start, fires=tuple(fires)), start.control)
+        found = tuned.eased(replace(start, fires=tuple(fires)))
         is_quick = len(problem.hydrants.nodes) * len(problem.model.link_ids) <= _QUICK
         found = found and tuned.proved(found, is_quick)
         return Relaxed(limit, found.design if found else None, not progress.expired())

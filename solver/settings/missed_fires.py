@@ -8,8 +8,6 @@ from solver.problem.problem import Problem
 from solver.settings.fire_watch import FireWatch
 from solver.settings.replayer import Iterate
 
-_QUICK = 150_000  # hydrants times links: trying them all then costs little more than trying a few
-
 
 def missed_fires(
     problem: Problem, found: Iterate, in_time: Callable[[], bool] | None
@@ -19,8 +17,7 @@ def missed_fires(
     run = patched.replay(design, problem.day.conditions).run
     watch = FireWatch(problem, design, run, found.groups)
     trial = FireTrial(hydrants, patched, design, "in doubt")
-    if not in_time or len(hydrants.nodes) * len(problem.model.link_ids) > _QUICK:
-        missed = watch.missed(trial.at(watch.suspects(found.fires)))
-        if missed or not in_time:
-            return missed
+    missed = watch.missed(trial.at(watch.suspects(found.fires)))
+    if missed or not in_time:
+        return missed
     return watch.missed(trial.everywhere(in_time, may_sample=False))

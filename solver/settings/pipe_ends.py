@@ -38,6 +38,6 @@ def at_near_end(problem: Problem, start: Iterate, pipe: str) -> FirstSettings | 
 
 
 def _is_sole_feed(patched: PatchedModel, run: Simulation, index: int) -> bool:
-    usable, valve = (run.status >= LinkStatus.OPEN).any(axis=0), patched.valves[index]
+    usable, valve = np.any(run.status >= LinkStatus.OPEN, axis=0), patched.valves[index]
     usable[valve] = False
     return not fed_nodes(patched.model, usable)[patched.model.ends[valve, 1]]

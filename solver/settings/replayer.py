@@ -38,6 +38,7 @@ class Iterate:
     groups: Ints  # each period's
     settings: Floats  # (valve, group)
     azp: float
+    azp_by_group: Floats  # what each adds to it
     lack: Floats  # the worst shortfall of pressure in each group
     violations: list[Violation]
     strained: bool  # demand or velocity is past its limit, if only by what `verify` lets pass
@@ -158,12 +159,14 @@ class Replayer:
             np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
             strained |= not case.is_about_pressure_alone and _is_strained(case, replay)
         day, valves = replays[0].run, [replay.valves for replay in replays]
+        shares = problem.azp(day) * day.seconds / day.seconds.sum()
         return Iterate(
             design,
             self.patched,
             self.groups,
             settings,
             azp=problem.mean_azp(day),
+            azp_by_group=shares @ np.eye(len(lack))[self.groups[problem.periods.at(day.time)]],
             lack=lack,
             violations=violations,
             strained=strained,

@@ -35,6 +35,7 @@ from solver.settings.trades import traded
 from solver.settings.tuning import Tuner
 
 _FIRE_ROUNDS = 8
+_NEAR = 0.5  # metres: how far settings that one more fire has caught out are likely to fall
 _WORTH_THE_FAR_END = 0.005  # metres of AZP. The near end relieves the pipe too.
 _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
 
@@ -143,6 +144,11 @@ class TunedDesigns:
             start = self.under(start, Scheduled.kind) or start
         return self._tune(self._resuming(start, control), control)
 
+    def eased(self, start: Iterate) -> Iterate | None:
+        """A design tuned on from where it is, for a problem that asks a little less."""
+        first = replace(self._resuming(start), fires=start.fires, reach=2 * _NEAR)
+        return self._tune(first, start.control)
+
     def _resuming(self, start: Iterate, control: str = "") -> FirstSettings:
         """Its fires go with it only to the same kind of control, as others need other hours."""
         problem, starts = self.problem, self.problem.periods.starts
@@ -180,7 +186,7 @@ class TunedDesigns:
             if not missed or self.progress.expired():
                 self._proofs.add(found)
                 return found
-            first = replace(self._resuming(found), fires=(*found.fires, *missed))
+            first = replace(self._resuming(found), fires=(*found.fires, *missed), reach=_NEAR)
             if not (retuned := self._tune(first, found.control)):
                 return None
             found = retuned

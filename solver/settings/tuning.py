@@ -8,16 +8,19 @@ from solver.design.replay import Replay, ValveStates
 from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.sensitivity import sensitivity
 from solver.problem.problem import Problem
+from solver.problem.violation import Kind
 from solver.progress import Progress
 from solver.settings.bisection import bisect
 from solver.settings.first import FirstSettings
 from solver.settings.linear_program import Linearised, SettingsProgram, spread_by_group
+from solver.settings.reach import after_replay, after_turns
 from solver.settings.replayer import QUICK, Iterate, Replayer
 
 _ROUNDS = 12
 _PATIENCE = 5  # rounds without a better design
 _CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
 _CLEARLY_OPEN = 0.5
+_LEAST_GAIN, _LEAST_GAIN_IN_SERVICE = 0.002, 0.015  # metres of AZP; a round there costs far more
 _UPSET = 5.0  # metres of new shortfall
 _UPSETS = 2
 _GAP = 0.05  # of the gain in AZP
@@ -38,9 +41,11 @@ class Tuner(Replayer):
         settings = np.column_stack(
             [needed[:, self.groups == group].max(axis=1) for group in groups]
         )
-        reach, last_move = np.full(settings.shape, 10.0), np.zeros(settings.shape)
+        reach, last_move = np.full(settings.shape, self.first.reach), np.zeros(settings.shape)
         size = sum(c.today.flow.size for c in self.problem.cases if not c.is_about_pressure_alone)
         rounds, upsets = (_ROUNDS, _UPSETS) if size > QUICK else (2 * _ROUNDS, 3 * _UPSETS)
+        in_service = self.problem.options.in_service
+        least_gain = _LEAST_GAIN_IN_SERVICE if in_service else _LEAST_GAIN
         for round_number in range(rounds):
             replays = self.replay(settings)
             if (self.accepted() or round_number >= 3) and progress.expired():
@@ -56,22 +61,40 @@ class Tuner(Replayer):
             latest = self.tried[-1]
             if self.is_past_help():
                 return []
-            if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
+            if self._has_stalled():
                 break
+            if in_service:
+                reach = after_replay(reach, last_move, latest.lack)
             moved, gain = self._adjust(settings, replays, reach)
-            if not latest.violations and latest.shortfall < 0.008 and gain < 0.002:
+            if not latest.violations and latest.shortfall < 0.008 and gain < least_gain:
                 break
             move = moved - settings
             if round_number >= 1:
-                turned = (move * last_move < 0) & (np.abs(move) > 1e-3)
-                reach = np.where(turned, 0.5 * np.minimum(np.abs(move), reach), reach)
+                reach = after_turns(reach, move, last_move)
             settings, last_move = moved, move
+        if self._by_parts and len(self.tried) > 1:
+            settings, promised = _best_parts(self.tried)
+            if promised < min((each.azp for each in self.accepted()), default=np.inf) - 0.002:
+                self.replay(settings)
         self._back_off(progress)
         if (
             self.first.keep_thresholds
         ):  # else what fails is, most likely, a control that has tripped
             self._close_gap(progress)
         return self.accepted()
+
+    @property
+    def _by_parts(self) -> bool:
+        """With no tank to link them, each part of the day can keep the best that it has had."""
+        problem = self.problem
+        return problem.options.in_service and not len(problem.model.tanks) and any(self.groups)
+
+    def _has_stalled(self) -> bool:
+        if self._by_parts and len(self.tried) > 2:
+            was, now = (_best_parts(tried)[1] for tried in (self.tried[:-2], self.tried))
+            if now < np.inf:
+                return was - now < 2 * _LEAST_GAIN_IN_SERVICE
+        return min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]
 
     def _upset(self) -> bool:
         """Whether the last move has cut junctions off, or flipped valves that it should not."""
@@ -150,6 +173,18 @@ class Tuner(Replayer):
                 slow = state.velocity[step] < 0.02
                 moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
         return moved.clip(0), -float((program.cost * change).sum())
+
+
+def _best_parts(tried: list[Iterate]) -> tuple[Floats, float]:
+    """Each group's best settings so far, raised by the little that they lack; and their AZP."""
+    lack, azp = (np.array([getattr(e, name) for e in tried]) for name in ("lack", "azp_by_group"))
+    rise = 1.3 * lack * (lack > 0.006)
+    share = azp[0] / azp[0].sum()  # of the day, near enough
+    is_sound = [all(v.kind == Kind.LOW_PRESSURE for v in each.violations) for each in tried]
+    cost = np.where((lack < 0.3) & np.array(is_sound)[:, None], azp + share * rise, np.inf)
+    best, groups = cost.argmin(axis=0), np.arange(lack.shape[1])
+    settings = np.array([each.settings for each in tried])[best, :, groups].T
+    return settings + rise[best, groups], float(cost[best, groups].sum())
 
 
 def _operating_points(
