@@ -21,6 +21,7 @@ from server.owner import Owner
 from server.queue import RunLimits
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.notes import map_warnings
+from solver.assessment.operation import operation_warnings
 from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
@@ -28,12 +29,25 @@ from solver.optimise import optimise, read_problem
 from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.progress import Event, Progress
-from solver.reports import sentences, sheets, write_all
+from solver.reports import ordering, sentences, service, sheets, write_all
 from solver.result import Result
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store, new_id
 from solver.units import Units
+
+_TABLES = (
+    service.cases,
+    service.limits,
+    service.fails_shut,
+    ordering.sizes,
+    ordering.curves,
+    sheets.duty,
+    sheets.controls,
+    sheets.sweep,
+    sheets.supply,
+    sheets.worth,
+)
 
 
 def printable(text: str) -> str:
@@ -194,19 +208,12 @@ def _on_workers(
 def _told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
-    lines = [sentences.headline(result, units), *(f"Warning: {warning}" for warning in unmet)]
+    lines = [sentences.headline(result, units), service.headline(result)]
+    lines += [*filter(None, [service.cost(result, units)]), *(f"Warning: {w}" for w in unmet)]
     if flag := sentences.later_days_flag(result, units):
         lines.append(f"{flag} Use --all-days to prevent it.")
     lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
-    tables = (
-        sheets.duty,
-        sheets.controls,
-        sheets.sweep,
-        sheets.supply,
-        sheets.checks,
-        sheets.worth,
-    )
-    for frame in (make(result, units) for make in tables if result.all_valves):
+    for frame in (make(result, units) for make in (_TABLES if result.all_valves else _TABLES[1:2])):
         if len(frame):
             rows = [list(frame.columns), *frame.to_numpy().tolist()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -216,5 +223,5 @@ def _told(result: Result, units: Units) -> str:
         f"{v.id}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
     ]
     warnings += result.notes * bool(result.all_valves) + check_model(problem, units)[len(unmet) :]
-    warnings += map_warnings(problem)
+    warnings += operation_warnings(result.operation, units) + map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

@@ -132,6 +132,9 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
         text = spec.help
         if spec.kind == "flag":
             how = {"action": "store_true"}
+        elif name == "waive":
+            how = {"action": "extend", "nargs": "+", "metavar": "ID"}
+            text += " Or give a CSV file."
         elif spec.kind in ("pipes", "junctions"):
             how = {"action": "append", "metavar": "ID[,ID]"}
             text += " Repeat it, or give a CSV file."

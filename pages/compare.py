@@ -16,6 +16,7 @@ from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.options import SPECS, Options, describe
 from solver.reports.sentences import mark
+from solver.reports.service import in_short
 from solver.result import Result
 from solver.storage.archive import SUFFIX
 from solver.storage.run import Run
@@ -73,7 +74,7 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
     run = Run(deployment().store, scenario.id)
     summary = run.summary()
     outcome = (
-        f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}"
+        f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         if summary
         else run.status().state.capitalize()
     )
@@ -133,6 +134,7 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
         "AZP with the design": [
             units.show(result.azp_after_m, digits=2) + mark(result) for result in results
         ],
+        "Verdict": [in_short(result).capitalize() for result in results],
         "Valves on": [", ".join(v.pipe for v in result.all_valves) or "none" for result in results],
         "Payback (estimate)": list(map(payback, results)),
     }

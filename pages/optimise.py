@@ -18,7 +18,8 @@ _TITLES = {
     "Sites": "Where valves may go",
     "Zone": "What AZP counts",
     "Search": "Search",
-    "Checks": "Stress checks",
+    "Checks": "Cases in service",
+    "Fire": "Fire",
     "Worth": "Costs and leakage",
     "Hand-over": "Hand-over",
 }

@@ -7,6 +7,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, clientside_callback, dcc, html
 
 from pages.result_tabs import TABS
+from pages.result_tabs.service import banner
 from pages.shared import bounds, runs, widgets
 from pages.shared.element import own_minimum
 from pages.shared.map import critical_mark, network_map, valve_marks
@@ -25,6 +26,7 @@ def layout(context: Context, query: Query) -> Component:
     answer = html.Div(
         [
             html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),
+            *banner(context, result),
             *map(widgets.flag, sentences.flags(result, units)),
             hint("Replayed in EPANET. Click a pipe to force, move or forbid a valve there."),
         ],
@@ -79,8 +81,12 @@ clientside_callback(
 
 
 def what_if(result: Result, do: str, about: str) -> Options:
-    """All but forbidding give every site, so that only the settings are left to choose."""
+    """Those about a valve give every site, so that only the settings are left to choose."""
     options = replace(result.problem.options, sweep=False)
+    if do == "service":
+        return replace(options, in_service=True)
+    if do == "waive":
+        return replace(options, waive=(*options.waive, about))
     if do == "forbid":
         force = tuple(pipe for pipe in options.force if pipe != about)
         return replace(options, force=force, forbid=(*options.forbid, about))

@@ -8,7 +8,7 @@ from filelock import FileLock
 
 from server.queue import RunLimits, in_line
 from solver.design.solution import Solution
-from solver.errors import InputError, counted
+from solver.errors import InputError, counted, listing
 from solver.options import Options
 from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import RunState, StoredNetwork
@@ -22,15 +22,20 @@ class Owner:
     def __init__(self, store: Store, owner: str, limits: RunLimits) -> None:
         self.store, self.id, self.limits = store, owner, limits
 
-    def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
+    def find(
+        self, network: StoredNetwork, options: Options, with_verdict: bool = False
+    ) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
+        unchecked = None  # one that the first release stored
         for scenario in self._on(network):
             if scenario.stored_options == StoredOptions(self._capped(options)):
                 run = Run(self.store, scenario.id)
                 status = run.status()
                 if status.active or (status.state == RunState.DONE and run.is_reusable()):
-                    return scenario
-        return None
+                    if not (summary := run.summary()) or summary.verdict:
+                        return scenario
+                    unchecked = unchecked or scenario
+        return None if with_verdict else unchecked
 
     def submit(
         self,
@@ -48,7 +53,7 @@ class Owner:
         stored = StoredOptions(options, dict(set_aside or {}))
         with self._queue_lock():
             network = self.store.adopt(network, self.id)
-            if not name and (found := self.find(network, options)):
+            if not name and (found := self.find(network, options, with_verdict=True)):
                 return found
             self._check_room()
             scenario = self.store.new_scenario(name or _name(options), self.id, network.id, stored)
@@ -166,6 +171,8 @@ def _name(options: Options) -> str:
     parts = [counted(options.valves, "valve")] if options.valves else []
     parts += ["retuned PRVs"] * options.retune_existing + ["sweep"] * options.sweep
     parts += [options.control] * (options.control != "scheduled")
+    parts += ["in service"] * options.in_service + ["no fires"] * options.no_fires
+    parts += [f"{listing(options.waive, 3)} waived"] * bool(options.waive)
     parts += ["paper's method"] * (options.method == "paper")
     parts += [f"on {', '.join(options.force)}"] * bool(options.force)
     parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)

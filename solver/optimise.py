@@ -78,8 +78,9 @@ def _sites(
         from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
 
         return two_stages(problem, arrays, settings.progress)
+    is_brief = problem.has_many_fires and not seeded
     views, progress = settings.views_to_search, settings.progress
-    findings = best_method(problem, views, settings.tuned, progress, seeded)
+    findings = best_method(problem, views, settings.tuned, progress, seeded, is_brief)
     settings.promised_azp = findings.promised_azp
     return findings
 

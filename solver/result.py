@@ -13,7 +13,7 @@ from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
 from solver.assessment.duty import Valve, describe_valves
 from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
-from solver.assessment.operation import Operation, operation
+from solver.assessment.operation import Operation, operation, operation_warnings
 from solver.assessment.overview import CriticalJunction, critical_junction
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
@@ -134,10 +134,12 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"
+    operated = operation(best) if valves else None
     warnings = [
         *unmet_minimum(problem, problem.model.units),
         *(notes.later_days_warnings(problem, later) if valves else []),
         *remarks,
+        *operation_warnings(operated, problem.model.units),
         *check_model(problem, problem.model.units),
         *notes.map_warnings(problem),
     ]
@@ -152,7 +154,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         service_cost=service_cost(
             best, solution.shortlists.get(problem.options.valves, Shortlist())
         ),
-        operation=operation(best) if valves else None,
+        operation=operated,
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
         critical_junction=critical_junction(problem, best.day.run),

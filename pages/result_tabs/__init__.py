@@ -1,13 +1,13 @@
 """The tabs of the Results page's panel."""
 
-from pages.result_tabs import approval, pressure, tables, valves
+from pages.result_tabs import approval, pressure, service, tables, valves
 
 TABS = {
     "valves": ("Valves", valves.valves),
     "pressure": ("Pressure", pressure.pressure),
     "tables": ("Tables", tables.tables),
     "choices": ("Choices", valves.alternatives),
-    "checks": ("Checks", approval.checks),
+    "checks": ("Checks", service.checks),
     "worth": ("Worth", approval.worth),
     "files": ("Files", approval.files),
 }

@@ -1,8 +1,7 @@
-"""What operations, the fire service and finance will ask, and the files to give them."""
+"""What finance will ask, and the files to hand over."""
 
 from typing import Any
 
-import dash_mantine_components as dmc
 from dash import ALL, Input, State, callback, html
 
 from pages.shared import form, runs, widgets
@@ -18,7 +17,7 @@ from solver.storage.archive import SUFFIX
 _FILES = {
     "design.inp": "Your model with the valves added, for EPANET",
     "report.html": "The whole scheme, ready to print",
-    "valves.xlsx": "The schedule, duty, checks and supply",
+    "valves.xlsx": "The schedule, sizes, verdict and hydrants",
     "valves.csv": "The schedule alone",
     "design.geojson": "Valves and junction pressures, for GIS",
     "result.json": "Every figure, in SI units",
@@ -26,40 +25,13 @@ _FILES = {
 }
 
 
-def _assumptions(context: Context, group: str, *more: str) -> Component:
-    names = [*(name for name, spec in SPECS.items() if spec.group == group), *more]
+def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> Component:
+    names = [*more, *(name for name, spec in SPECS.items() if spec.group in groups)]
     button = action("Update", "assume", "update", size="sm", variant="light")
     return section(
         "Assumptions",
         html.Div([*form.fields(context, names), widgets.row(button)], className="stack"),
     )
-
-
-def checks(context: Context, result: Result) -> list[Component]:
-    frame, listed = sheets.checks(result, context.units), []
-    for (title, outcome, detail), check in zip(
-        frame.itertuples(index=False), result.stress_checks, strict=True
-    ):
-        colour = {"Fails": "orange", "Holds": "teal"}.get(outcome, "gray")
-        worst = [
-            widgets.on_map(each.junction, "node", each.junction) for each in (check.worst or [])[:6]
-        ]
-        if (more := (check.failing or 0) - len(worst)) > 0:
-            worst.append(hint(f"and {more:,} more"))
-        heading = widgets.row(html.Strong(title), dmc.Badge(outcome, color=colour, variant="light"))
-        listed.append(html.Div([heading, hint(detail), widgets.row(*worst)], className="check"))
-    return [
-        section(
-            "Stress checks",
-            hint(
-                "Each is replayed in EPANET with and without the design, "
-                "to show what fails only with it."
-            ),
-            *(listed or [hint("There are no valves to check.")]),
-        ),
-        section("Sources and pumps", widgets.table(sheets.supply(result, context.units))),
-        _assumptions(context, "Checks", "hold_peak_day"),
-    ]
 
 
 def worth(context: Context, result: Result) -> list[Component]:
@@ -71,7 +43,7 @@ def worth(context: Context, result: Result) -> list[Component]:
     )
     return [
         section("What it is worth", widgets.table(sheets.worth(result, context.units)), pays),
-        _assumptions(context, "Worth"),
+        assumptions(context, "Worth"),
     ]
 
 
@@ -83,7 +55,7 @@ def files(context: Context, _: Result) -> list[Component]:
         for name, text in _FILES.items()
     ]
     warnings = map(widgets.flag, map_warnings(context.problem))
-    return [section("To hand over", *links, *warnings), _assumptions(context, "Hand-over")]
+    return [section("To hand over", *links, *warnings), assumptions(context, "Hand-over")]
 
 
 @callback(

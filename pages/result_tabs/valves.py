@@ -10,10 +10,16 @@ from pages.shared import charts, widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.assessment.duty import Valve
+from solver.assessment.operation import operation_warnings
 from solver.errors import counted
-from solver.reports import sentences, sheets
+from solver.reports import ordering, sentences, sheets
 from solver.result import Result, RunnerUp, SweepRow
 from solver.units import Units
+
+_LIKE_FOR_LIKE = {
+    True: "Each holds the same cases.",
+    False: "Each is for the normal day. In service, flow-modulated control is compared too.",
+}
 
 
 def valves(context: Context, result: Result) -> list[Component]:
@@ -33,7 +39,7 @@ def valves(context: Context, result: Result) -> list[Component]:
     ]
     if not result.all_valves:
         return [*parts, widgets.link_button("Change the settings", context.link("optimise"))]
-    schedules = []
+    schedules, sizes = [], ordering.sizes(result, units)
     for k, valve in enumerate(result.all_valves):
         starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
         shown = [units.setting(outlet) for outlet in outlets]
@@ -43,10 +49,11 @@ def valves(context: Context, result: Result) -> list[Component]:
     return [
         *parts,
         section("Outlet settings", charts.day_graph(problem.model, schedules, label, 190)),
+        section("Sizes", widgets.table(sizes), hint(ordering.basis(units))) if len(sizes) else None,
         section(
-            "Duty",
+            "Duty on the normal day",
             widgets.table(sheets.duty(result, units)),
-            hint("Kv is the flow that the valve must pass at a drop of 1 bar."),
+            *map(widgets.flag, operation_warnings(result.operation, units)),
         ),
         *(_valve(result, k, units) for k in range(len(result.all_valves))),
     ]
@@ -55,31 +62,31 @@ def valves(context: Context, result: Result) -> list[Component]:
 def _valve(result: Result, index: int, units: Units) -> Component:
     valve = result.all_valves[index]
     zone = counted(int((result.zones == index).sum()), "junction")
+    curve = ordering.curves(result, units, valve)
     show = widgets.on_map("Show it", "link", valve.pipe)
     return section(
         valve.id,
         html.P([f"{sheets.site(valve, units)}. It controls {zone}. ", show]),
         *map(widgets.flag, sentences.duty_warnings(valve, units)),
         _flow_chart(valve, units),
-        hint(f"For a flow-modulated controller: {sentences.flow_curve(valve, units)}"),
+        *([hint(ordering.CURVE), widgets.table(curve)] if len(curve) else []),
     )
 
 
 def _flow_chart(valve: Valve, units: Units) -> Component:
-    if not (curve := valve.flow_curve):
+    if not valve.duty:
         return None
-    flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
-    flows = np.linspace(flow.min(), flow.max(), 30)
-    fitted = curve.base_m + curve.rise * flows**2
-    points, fit = (
-        charts.line(name, units.convert(x, "flow"), units.convert(y, "pressure"), colour)
-        for name, x, y, colour in (
-            ("Replay", flow, outlet, charts.DESIGN),
-            ("Fitted", flows, fitted, charts.LIMIT),
-        )
-    )
+
+    def line(name: str, flow: Any, outlet: Any, colour: str, mode: str) -> dict[str, Any]:
+        x, y = units.convert(np.array(flow), "flow"), units.convert(np.array(outlet), "pressure")
+        return charts.line(name, x, y, colour) | {"mode": mode}
+
+    steps = valve.steps
+    traces = [line("Normal day", steps.flow_m3s, steps.outlet_m, charts.DESIGN, "markers")]
+    if valve.controller and valve.controller.points:
+        flows, outlets = np.array(valve.controller.points).T
+        traces.append(line("Curve", flows, outlets, charts.LIMIT, "lines+markers"))
     x, y = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"
-    traces = [points | {"mode": "markers"}, fit]
     return charts.graph(charts.plot(traces, x, y, yaxis=charts.at_least(traces, 1.0)), 170)
 
 
@@ -119,7 +126,7 @@ def alternatives(context: Context, result: Result) -> list[Component]:
     )
     return [
         section("Runner-up placements", *others),
-        section("Kinds of control", hint("The simplest is often nearly as good."), controls),
+        section("Kinds of control", hint(_LIKE_FOR_LIKE[context.options.in_service]), controls),
         section("Number of valves", *counts),
         section(
             "Why the run stopped",

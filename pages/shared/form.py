@@ -12,7 +12,7 @@ from pages.shared.widgets import Component, read_back, row
 from server.context import Context
 from solver.errors import InputError, counted, listing
 from solver.options import DEFAULTS, SPECS, Options, checked, number_in_field
-from solver.problem.tables import Values, read_values
+from solver.problem.tables import Values, read_hydrants, read_values
 from solver.units import Units
 
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
@@ -133,23 +133,33 @@ def check_field(typed: Any, query: str) -> tuple[str | None, str]:
     Input(part("csv", MATCH), "contents"),
     Input(part("clear", MATCH), "n_clicks"),
     State(part("csv", MATCH), "filename"),
-    State(part("field", "weights"), "value"),
+    State(part("field", ALL), "value"),
     State("context", "data"),
     prevent_initial_call=True,
 )
 def load_table(
-    contents: str | None, _: int, file_name: str, weights: str, query: str
+    contents: str | None, _: int, file_name: str, __: Any, query: str
 ) -> tuple[Any, Any, str | None, None]:
     name = ctx.outputs_list[0]["id"]["option"]
+    typed = {state["id"]["option"]: state.get("value") for state in _states()}
     if ctx.triggered_id["part"] == "clear":
-        if name == weights == "connections":
+        if name == typed.get("weights") == "connections":
             set_props(part("field", "weights"), {"value": DEFAULTS["weights"]})
         return [], "", None, None
     if not contents:  # emptied by this callback, so that the same file can be chosen again
         raise PreventUpdate
     raw, context = base64.b64decode(contents.partition(",")[2]), Context.of(query)
+    model, units = context.problem.model, context.units
     try:
-        values = read_values(raw, name, context.problem.model, file_name, context.units.pressure)
+        if name == "fire_flows":
+            ids, values = read_hydrants(raw, name, model, file_name, units.label("flow"))
+            plain = [
+                *(typed["fire_junctions"] or ()),
+                *(k for k in ids if k not in values.by_junction),
+            ]
+            set_props(part("field", "fire_junctions"), {"value": list(dict.fromkeys(plain))})
+        else:
+            values = read_values(raw, name, model, file_name, units.pressure)
     except InputError as error:
         return no_update, no_update, str(error), None
     if name == "connections":

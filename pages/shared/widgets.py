@@ -1,5 +1,6 @@
 """Small pieces of page. Text given to them is only ever shown as text."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -42,13 +43,17 @@ def row(*children: Component) -> Component:
 
 
 def table(frame: pd.DataFrame) -> Component:
+    return table_of(list(frame.columns), frame.itertuples(index=False))
+
+
+def table_of(columns: list[str], rows: Iterable[Iterable[Any]]) -> Component:
     def cell(value: Any) -> Component:
         is_figure = isinstance(value, str) and len(value) < 14 and value[:1].isdigit()
         return html.Td(value, className="whole" if is_figure else None)
 
-    head = html.Thead(html.Tr([html.Th(name, scope="col") for name in frame.columns]))
-    rows = [html.Tr(list(map(cell, values))) for values in frame.itertuples(index=False)]
-    return html.Table([head, html.Tbody(rows)], className="sheet")
+    head = html.Thead(html.Tr([html.Th(name, scope="col") for name in columns]))
+    body = html.Tbody([html.Tr(list(map(cell, values))) for values in rows])
+    return html.Table([head, body], className="sheet")
 
 
 def link_button(label: str, href: str, variant: str = "filled") -> Component:

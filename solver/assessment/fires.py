@@ -21,7 +21,6 @@ from solver.threads import in_parallel
 
 _ALL_UP_TO = 500  # hydrants: with more, a design that loses one is tried on a sample
 _SAMPLE = 200
-_BATCH = 1000
 _WORTH_SHARING = 16  # hydrants
 # Every one; those that screening leaves in doubt; or those, and of a lost hydrant only the worst.
 Hours = Literal["all", "in doubt", "until lost"]
@@ -52,19 +51,28 @@ class FireTrial:
         self.hydrants, self.patched, self.design = hydrants, patched, design
         self._hours = hours
 
-    def everywhere(self, in_time: Callable[[], bool], may_sample: bool = True) -> FireCheck:
-        """It stops when time is up, or with `may_sample`, once a sample has lost a hydrant."""
-        nodes, check = self.hydrants.nodes, FireCheck()
-        if known := _TRIED.setdefault(self.hydrants, {}).get(self.design):
-            return known
+    @property
+    def is_complete(self) -> bool:
+        return self.design in _TRIED.get(self.hydrants, {})
+
+    def everywhere(
+        self, in_time: Callable[[], bool], enough: float = SERVICE_TOLERANCE
+    ) -> FireCheck:
+        """It stops when time is up, or after a batch in which a fire falls short by `enough`."""
+        hydrants, nodes, check = self.hydrants, self.hydrants.nodes, FireCheck()
+        if self.is_complete:
+            return _TRIED[hydrants][self.design]
         sample = nodes[:: -(-len(nodes) // _SAMPLE)] if len(nodes) > _ALL_UP_TO else nodes
-        rest = np.setdiff1d(nodes, sample)
-        stride = -(-len(rest) // _BATCH)
-        for batch in (sample, *(rest[k::stride] for k in range(stride))):
-            if not in_time() or (may_sample and any(each.converged for each in check.short())):
+        # Those that only just hold today are the likeliest to be lost.
+        spare = hydrants.surveyed() - hydrants.options.fire_residual
+        rest = nodes[np.argsort(np.where(spare < 0, np.inf, spare), kind="stable")]
+        rest = rest[~np.isin(rest, sample)]
+        parts = np.array_split(rest, len(hydrants.batches(rest))) if len(rest) else []
+        for batch in (sample, *map(np.sort, parts)):
+            if not in_time() or any(each.converged for each in check.short(enough)):
                 return check
             check += self.at(batch)
-        return _TRIED[self.hydrants].setdefault(self.design, check)
+        return _TRIED.setdefault(hydrants, {}).setdefault(self.design, check)
 
     def at(self, nodes: Ints) -> FireCheck:
         if not len(nodes):

@@ -61,6 +61,11 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
             f"EPANET refuses a control on an id that has a space, so one fixed setting is given to "
             f"{listing(fixed)}. Rename it to have a schedule."
         )
+    if problem.has_many_fires:
+        notes.append(
+            "With this many hydrants, runners-up and other controls are not tried in service. To "
+            "see one, forbid a pipe or choose that control."
+        )
     if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
         notes.append("The model's later days could not be replayed, so they are not checked.")
     return notes

@@ -5,8 +5,10 @@ import numpy as np
 from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.model import LinkKind
 from solver.epanet.toolkit import LinkStatus
+from solver.errors import counted, listing
 from solver.problem.supply import parts
 from solver.schema import Schema
+from solver.units import Units
 
 STIRS = 0.2  # m/s: slower water lifts no sediment
 SHARP_RISE = 1.5  # times today's peak
@@ -26,6 +28,25 @@ class Operation(Schema):
 
 def operation(best: ReplayedDesign) -> Operation:
     return Operation(may_hunt=_sharing_a_zone(best), discolouration=_stirred(best))
+
+
+def operation_warnings(found: Operation | None, units: Units) -> list[str]:
+    if not found:
+        return []
+    warnings = [
+        f"PRVs {listing(ids)} regulate one zone at the same time, and may hunt. Make one the lead "
+        "valve, and slow the others' pilots."
+        for ids in found.may_hunt
+    ]
+    for reverses, what in ((True, "reverses"), (False, "rises sharply")):
+        if pipes := [each for each in found.discolouration if each.reverses == reverses]:
+            was, now = (units.show(each, "velocity", 2) for each in pipes[0].velocity_ms)
+            warnings.append(
+                f"Flow {what} in {counted(len(pipes), 'pipe')}, which risks discolouration, so "
+                f"flush first: {listing([each.pipe for each in pipes], 5)}. The peak in "
+                f"{pipes[0].pipe} goes from {was} to {now}."
+            )
+    return warnings
 
 
 def _sharing_a_zone(best: ReplayedDesign) -> list[list[str]]:

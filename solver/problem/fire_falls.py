@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Record
-from solver.epanet.conditions import FireFlow
 from solver.epanet.simulation import Simulation
 from solver.problem.hydrants import Hydrants
 
@@ -55,9 +54,8 @@ def _demand(run: Simulation) -> Floats:
 
 def _most_telling(hydrants: Hydrants) -> Ints:
     """The held hydrants. Of very many, the weakest of each few that follow in the file."""
-    fires = hydrants.at_busiest(hydrants.nodes)
-    with_reserve = [FireFlow(f.junction, f.flow * (1 + hydrants.reserve), f.start) for f in fires]
-    pressure = hydrants.pressure_today(with_reserve)
+    hydrants.survey(lambda: False)  # a run has usually surveyed more, as far as it had time
+    pressure = hydrants.surveyed()
     held = np.flatnonzero(pressure >= hydrants.options.fire_residual)
     most = max(_MOST_VALUES // len(hydrants.customers), 1)
     if len(held) > most:

@@ -1,6 +1,6 @@
 """Where fires are tried, and who keeps the residual in each of them today."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from solver.threads import in_parallel
 from solver.units import HOUR
 
 _SMALLEST_MAIN = 0.099  # metres, so that 100 mm and 4 in both count
+_BATCH_VALUES = 6_000_000  # hydrants times links
 _MOST_FALL = 500.0  # metres
 _WORTH_SHARING = 60  # fires: fewer are not worth a second run through the day
 
@@ -62,6 +63,30 @@ class Hydrants:
         ):
             self._known, self._falls = other._known, other._falls
 
+    def is_like(self, other: "Hydrants") -> bool:
+        """Of one that shares its fires: whether it also tries and holds the same."""
+        mine, theirs = (
+            (h.reserve, h.customers.tobytes(), h.nodes.tobytes(), h._flows, h.options.fire_flow)
+            for h in (self, other)
+        )
+        return self._known is other._known and mine == theirs
+
+    def batches(self, nodes: Ints) -> list[Ints]:
+        """Each is spread through the network, and small enough to ask the time between them."""
+        stride = -(-len(nodes) * len(self.model.link_ids) // _BATCH_VALUES)
+        return [nodes[k::stride] for k in range(stride)]
+
+    def survey(self, in_time: Callable[[], bool]) -> None:
+        """Try today's fires at the busiest step, for as long as there is time."""
+        for k, batch in enumerate(self.batches(self.nodes)):
+            if not k or in_time():
+                self._learn(self._with_reserve(self.at_busiest(batch)))
+
+    def surveyed(self) -> Floats:
+        """Each hydrant's pressure with the reserve drawn too, or NaN if that is not yet known."""
+        fires = self._with_reserve(self.at_busiest(self.nodes))
+        return np.array([self._known.get(fire, (np.nan,))[0] for fire in fires])
+
     @property
     def busiest(self) -> int:
         return self.day.today.busiest_time
@@ -76,12 +101,16 @@ class Hydrants:
         name = self.model.node_ids[node]
         return FireFlow(name, self._flows.get(name, self.options.fire_flow), int(time))
 
+    @property
+    def flows(self) -> set[float]:
+        return {self.fire(node, 0).flow for node in self.nodes.tolist()}
+
     def at_busiest(self, nodes: Ints) -> list[FireFlow]:
         return [self.fire(node, self.busiest) for node in nodes.tolist()]
 
     def held(self, fires: Sequence[FireFlow]) -> Mask:
         """(fire, node): who must keep the residual. No one, if the hydrant itself does not."""
-        now = [replace(fire, flow=fire.flow * (1 + self.reserve)) for fire in fires]
+        now = self._with_reserve(fires)
         busiest = [replace(fire, start=self.busiest) for fire in now]
         self._learn([*now, *busiest])
         held = np.zeros((len(fires), len(self.customers)), bool)
@@ -108,6 +137,9 @@ class Hydrants:
 
         in_parallel(measure, _halves(in_order(self.model, set(fires) - set(self._falls))))
         return np.array([self._falls[fire] for fire in fires])
+
+    def _with_reserve(self, fires: Sequence[FireFlow]) -> list[FireFlow]:
+        return [replace(fire, flow=fire.flow * (1 + self.reserve)) for fire in fires]
 
     def _burnt(self, fires: tuple[FireFlow, ...]) -> Iterator[tuple[FireFlow, Floats]]:
         """Each of these fires, which are `in_order`, with every node's pressure."""

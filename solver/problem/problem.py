@@ -25,6 +25,7 @@ from solver.problem.study import Study
 from solver.problem.verify import verify
 from solver.problem.violation import Kind
 
+_MANY_FIRES = 1_000_000  # hydrants times links
 Case = TypeVar("Case", bound=LoadCase)
 
 
@@ -65,6 +66,8 @@ class Problem:
         for kind, case in other._further.items():
             case.share_today(self._further[kind])
         other.hydrants.share_todays_fires(self.hydrants)
+        if other.hydrants.is_like(self.hydrants):
+            other.hydrants = self.hydrants
         return other
 
     @property
@@ -77,6 +80,13 @@ class Problem:
     def holds_fires(self) -> bool:
         options = self.options
         return options.in_service and not options.no_fires and bool(len(self.hydrants.nodes))
+
+    @property
+    def has_many_fires(self) -> bool:
+        """So many that, in service, only the answer itself is worth trying in them all."""
+        return (
+            self.holds_fires and len(self.hydrants.nodes) * len(self.model.link_ids) > _MANY_FIRES
+        )
 
     @cached_property
     def fire_falls(self) -> FireFalls:

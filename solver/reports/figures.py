@@ -110,10 +110,10 @@ def valve_charts(result: Result, valve: Valve, units: Units) -> str:
     _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=_AFTER)
     flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
     right.scatter(units.convert(flow, "flow"), units.convert(outlet, "pressure"), s=8, color=_AFTER)
-    if curve := valve.flow_curve:
-        flows = np.linspace(flow.min(), flow.max())
-        fitted = units.convert(curve.base_m + curve.rise * flows**2, "pressure")
-        right.plot(units.convert(flows, "flow"), fitted, color=_VALVE, linewidth=1)
+    if valve.controller and valve.controller.points:
+        flows, given = np.array(valve.controller.points).T
+        curve = units.convert(flows, "flow"), units.convert(given, "pressure")
+        right.plot(*curve, color=_VALVE, linewidth=1, marker="s", markersize=3)
     right.grid(alpha=0.25)
     for axes in (left, right):
         low, high = axes.get_ylim()

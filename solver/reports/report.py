@@ -6,7 +6,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from solver.assessment.model_check import check_model
-from solver.reports import sentences, sheets
+from solver.assessment.operation import operation_warnings
+from solver.reports import ordering, sentences, service, sheets
 from solver.reports.schedule import schedule
 from solver.result import Result
 from solver.units import Units
@@ -25,6 +26,9 @@ def report_html(result: Result, units: Units) -> bytes:
             units=units,
             say=sentences,
             sheets=sheets,
+            service=service,
+            ordering=ordering,
+            operation=operation_warnings(result.operation, units),
             figures=figures,
             changes=schedule(result, units).to_numpy().tolist(),
             model_check=check_model(result.problem, units),

@@ -5,12 +5,20 @@ import io
 
 import pandas as pd
 
-from solver.reports import sheets
+from solver.reports import ordering, service, sheets
 from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_WHERE_THERE_ARE_ANY = {
+    "Sizes": ordering.sizes,
+    "Curves": ordering.curve_points,
+    "Limits": service.limits,
+    "Lost hydrants": service.lost_hydrants,
+    "Weak hydrants": service.weak_hydrants,
+    "Fails shut": service.fails_shut,
+}
 
 
 def schedule(result: Result, units: Units) -> pd.DataFrame:
@@ -19,6 +27,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         (
             *(valve.id, valve.pipe, valve.from_node, valve.to_node),
             ("boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV")
+            + " (a record of its curve)" * bool(valve.controller and valve.controller.points)
             + mark(result),
             setting.clock,
             units.setting(setting.outlet_m),
@@ -40,6 +49,12 @@ def schedule_csv(result: Result, units: Units) -> bytes:
     return frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
 
 
+def _verdict(result: Result, units: Units) -> pd.DataFrame:
+    cases = service.cases(result, units)
+    first = ("In service", service.in_short(result).capitalize(), service.headline(result))
+    return pd.DataFrame([first, *cases.itertuples(index=False)], columns=cases.columns)
+
+
 def schedule_xlsx(result: Result, units: Units) -> bytes:
     from openpyxl import Workbook  # slow to import
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -47,10 +62,12 @@ def schedule_xlsx(result: Result, units: Units) -> bytes:
 
     book = Workbook()
     book.remove(book.active)
-    tables = {"Schedule": schedule, "Duty": sheets.duty, "Checks": sheets.checks}
-    tables["Supply"] = sheets.supply
-    for title, make in tables.items():
-        frame, sheet = make(result, units), book.create_sheet(title)
+    checks = _verdict if result.verdict else sheets.checks
+    always = {"Schedule": schedule, "Duty": sheets.duty, "Checks": checks, "Supply": sheets.supply}
+    for title, make in (always | _WHERE_THERE_ARE_ANY).items():
+        if not len(frame := make(result, units)) and title not in always:
+            continue
+        sheet = book.create_sheet(title)
         for row, values in enumerate([frame.columns, *frame.itertuples(index=False)], 1):
             for column, value in enumerate(values, 1):
                 is_text = isinstance(value, str)

@@ -8,6 +8,7 @@ from solver.epanet.model import Model
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.sentences import shortfall
+from solver.reports.ordering import size_warnings
 from solver.result import Result, Summary
 from solver.units import Units
 
@@ -96,19 +97,9 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
             "The valve may hunt: consider a smaller one, or a low-flow bypass."
         ),
     }
-    return [wording[name] for name in duty.warnings]
-
-
-def flow_curve(valve: Valve, units: Units) -> str:
-    curve = valve.flow_curve
-    if curve is None:
-        return "No flow passes."
-    rise = units.convert(curve.rise * units.of("flow")[1] ** 2, "pressure")
-    return (
-        f"Outlet = {units.show(curve.base_m, digits=2)} + {rise:.3g} × Q², with Q in "
-        f"{units.label('flow')}. The fit is within {units.show(curve.worst_error_m, digits=2)}, "
-        "and is not replayed."
-    )
+    # A size says more about low flow than the pipe's own bore does.
+    told = [wording[name] for name in duty.warnings if name != "low flow" or not valve.sizing]
+    return told + size_warnings(valve, units)
 
 
 def best_count(result: Result) -> str | None:

@@ -5,9 +5,11 @@ import pandas as pd
 from solver.assessment.duty import Valve
 from solver.assessment.sources import supply_of
 from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
+from solver.design.controls import CONTROLS
 from solver.errors import counted
 from solver.options import SPECS, describe
 from solver.problem.sentences import shortfall
+from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units
@@ -20,14 +22,14 @@ def site(valve: Valve, units: Units) -> str:
 
 
 def duty(result: Result, units: Units) -> pd.DataFrame:
+    name, factor = coefficient(units)
+
     def span(values: list[float] | None, kind: str | None) -> str:
         if not values:
             return "–"
         if kind is None:
             return "–".join(
-                dict.fromkeys(
-                    f"{value:,.0f}" if value >= 10 else f"{value:.1f}" for value in values
-                )
+                dict.fromkeys(f"{factor * value:,.{int(factor * value < 10)}f}" for value in values)
             )
         return "–".join(dict.fromkeys(units.show(value, kind).split()[0] for value in values))
 
@@ -36,7 +38,7 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
         f"Flow ({units.label('flow')})": ("flow_m3s", "flow"),
         f"Inlet ({pressure})": ("inlet_m", "pressure"),
         f"Outlet ({pressure})": ("outlet_m", "pressure"),
-        "Kv (m³/h at 1 bar)": ("kv", None),
+        name: ("kv", None),
     }
     rows = [
         [
@@ -52,19 +54,24 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 
 
 def controls(result: Result, units: Units) -> pd.DataFrame:
-    by_control, rows = result.azp_by_control_m, []
+    problem, by_control, rows = result.problem, result.azp_by_control_m, []
     sound = {k: azp for k, azp in by_control.items() if not result.breaks_limits(f"control-{k}")}
     for kind, name in SPECS["control"].choices.items() if by_control else ():
+        is_compared = problem.options.in_service or not CONTROLS[kind].follows_flow
+        if kind not in by_control and (problem.has_many_fires or not is_compared):
+            continue
         azp = units.show(by_control[kind], digits=2) if kind in by_control else "no design"
         cost = (
             "+" + units.show(sound[kind] - min(sound.values()), digits=2) if kind in sound else "–"
         )
         chosen = " (chosen)" * (kind == result.problem.options.control)
         rows.append((name + chosen, azp + mark(result, f"control-{kind}"), cost))
-    return pd.DataFrame(rows, columns=["Control of these valves", "AZP", "Cost in AZP"])
+    held = " in service" * result.problem.options.in_service
+    return pd.DataFrame(rows, columns=[f"Control of these valves{held}", "AZP", "Cost in AZP"])
 
 
 def checks(result: Result, units: Units) -> pd.DataFrame:
+    """Those of `stress_checks`, which are shown for a stored result that has no verdict."""
     options, model, rows = result.problem.options, result.problem.model, []
     for check in result.stress_checks:
         title = {

@@ -45,9 +45,10 @@ def best_method(
     referee: Referee,
     progress: Progress,
     seeded: bool = True,
+    is_brief: bool = False,
 ) -> Findings:
     """A search on each view of the problem. Their leads take turns."""
-    first = BestMethod(problem, views[0], referee, progress).run(seeded)
+    first = BestMethod(problem, views[0], referee, progress).run(seeded, is_brief)
     others = [BestMethod(problem, view, referee, progress).run(seeded=False) for view in views[1:]]
     leads = {}
     for count in first.leads:
@@ -68,7 +69,7 @@ class BestMethod:
         self._bests = [np.inf]  # after each piece of work
         self._failures, self._promised = 0, np.inf
 
-    def run(self, seeded: bool = True) -> Findings:
+    def run(self, seeded: bool = True, is_brief: bool = False) -> Findings:
         """Only a run's first search is `seeded` by the outer approximation."""
         progress, search, counts = self.progress, self.search, self.problem.valve_counts
         reduction = reduce_network(
@@ -87,7 +88,7 @@ class BestMethod:
             progress.begin("Outer approximation")
             self.scorer.score(self._elastic_seeds(reduction))
         progress.begin("Search" if seeded else "Further search")
-        reason = self._widening_search()
+        reason = self._widening_search(is_brief)
         leads = {count: self._leads(count) for count in counts}
         return Findings(leads, reason, *sizes, promised_azp=self._promised)
 
@@ -127,12 +128,12 @@ class BestMethod:
             search.rule_out(leaders[0], self.referee.misbehaving(leaders[0]))
             self._follow(search.grow())
 
-    def _widening_search(self) -> str:
+    def _widening_search(self, is_brief: bool) -> str:
         """Work is counted, not timed, so that every computer finds the same design."""
         search, screener = self.search, self.scorer.screener
         size = max(len(self.arrays.network.links), 300) ** 0.85 * max(self.candidates.free, 3) ** 2
         budget, bests = screener.work + _EFFORT * size, [search.best_score()]
-        for width in _WIDTHS:
+        for width in _WIDTHS[: 1 if is_brief else None]:
             if self.progress.expired(_TIME_SHARE):
                 break
             ended = self._follow(search.improve(width), budget)

@@ -49,7 +49,7 @@ class FinalSettings:
             self.progress.begin("Settings and replay")
         elif self.progress.expired():
             return Shortlist()
-        kept = _KEPT if asked_for else 1
+        kept = _KEPT if asked_for and not self.problem.has_many_fires else 1
         if not (found := self.designs(count, leads, kept)):
             refusals = {clause(each, model, model.units) for each in self.tuned.refusals}
             return Shortlist(refusals=sorted(refusals))
@@ -93,13 +93,16 @@ class FinalSettings:
         """The best few. Fires can only raise a design, so one that is behind need not be tried."""
         proved: list[Iterate] = []
         for each in sorted(found, key=rank):
-            unlike = best_unlike(proved, kept)
+            unlike = best_unlike([e for e in proved if self.tuned.is_proved(e)], kept)
             twin = next((e for e in unlike if e.design.new_pipes == each.design.new_pipes), None)
             to_beat = twin or (unlike[-1] if len(unlike) == kept else None)
             is_behind = to_beat and rank(each) > rank(to_beat) - 1e-4
-            if not (is_behind or (proved and self.progress.expired(0.8))):
+            if is_behind:
+                continue
+            if not proved or self.tuned.is_proved(each) or not self.progress.expired(0.8):
                 proved += filter(None, [self.tuned.announce(self.tuned.proved(each))])
-        return proved
+        # Where time ran out, one that is known to hold comes before a lower one that is not.
+        return [each for each in proved if self.tuned.is_proved(each)] or proved[:1]
 
     def _falls_short(self, best: Iterate) -> bool:
         """EPANET has not borne out even half of the gain that screening saw."""
@@ -136,9 +139,14 @@ class FinalSettings:
             more = list(filter(None, (self.tuned.of(*task) for task in pair)))
             is_behind = found and all(rank(e) > rank(found[0]) + _CONTENDS for e in more)
             found = sorted([*found, *more], key=rank)
-            if is_behind and len(found) >= _KEPT:
+            if (is_behind and len(found) >= _KEPT) or (found and self._is_slow):
                 break
         return found
+
+    @property
+    def _is_slow(self) -> bool:
+        """A large model's search has run twice by now, once for fixed outlets."""
+        return self.problem.has_many_fires and self._control != Fixed.kind
 
     def _by_replays(self, count: int) -> list[Iterate]:
         """One valve after another, each where replays alone find that it gains most."""
@@ -166,6 +174,7 @@ class FinalSettings:
         # In a snapshot, all that go by the clock are one.
         to_tune = [k for k in compared if problem.periods.count > 1 or CONTROLS[k].follows_flow]
         to_tune += [Fixed.kind] * (best.design.has_curves and Fixed.kind not in to_tune)
+        to_tune *= not problem.has_many_fires
         placement = next((key[0] for key, each in tuned.designs.items() if each is best), None)
         if placement and not problem.options.in_service:
             self._tune_together([(placement, control) for control in to_tune])
@@ -193,7 +202,8 @@ class FinalSettings:
         if control == best.control or self.progress.expired(0.9):
             return None
         found = self.tuned.under(best, control)
-        return found and self.tuned.proved(found)
+        found = found and self.tuned.proved(found)
+        return found if found and self.tuned.is_proved(found) else None
 
     def _tune_together(self, tasks: list[tuple[Placement, str]]) -> None:
         def tune(task: tuple[Placement, str]) -> None:

@@ -22,7 +22,6 @@ from solver.threads import in_parallel
 _BINDS = 0.06  # metres to spare
 _LOWERED = 0.02  # metres: a junction that the design does not touch holds nothing back
 _MOST = 4
-_QUICK = 1_000_000  # hydrants times links; above it, a waiver is tried on the likeliest hydrants
 
 
 def relaxations(
@@ -44,8 +43,7 @@ def relaxations(
             fires += FireWatch(waived, start.design, run, start.groups).likeliest()
         tuned = TunedDesigns(waived, arrays, progress)
         found = tuned.eased(replace(start, fires=tuple(fires)))
-        is_quick = len(problem.hydrants.nodes) * len(problem.model.link_ids) <= _QUICK
-        found = found and tuned.proved(found, is_quick)
+        found = found and tuned.proved(found, not problem.has_many_fires)
         return Relaxed(limit, found.design if found else None, not progress.expired())
 
     return in_parallel(relaxed, limits)

@@ -41,7 +41,9 @@ def _for_the_normal_day(
     tuned, options = TunedDesigns(plain, arrays, progress), plain.options
     leads = [placement_of(best.design, plain.network, plain.model)] if best else []
     if (options.method == "best" or not best) and progress.remaining(0.7):
-        findings = best_method(plain, tuned.views[:1], tuned, progress, seeded=False)
+        findings = best_method(
+            plain, tuned.views[:1], tuned, progress, False, problem.has_many_fires
+        )
         leads = findings.leads[options.valves][:2] or leads
     elif options.method == "best":
         return None

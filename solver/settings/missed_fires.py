@@ -5,6 +5,7 @@ from collections.abc import Callable
 from solver.assessment.fires import FireTrial
 from solver.epanet.conditions import FireFlow
 from solver.problem.problem import Problem
+from solver.problem.verify import PRESSURE_NOISE
 from solver.settings.fire_watch import FireWatch
 from solver.settings.replayer import Iterate
 
@@ -17,7 +18,7 @@ def missed_fires(
     run = patched.replay(design, problem.day.conditions).run
     watch = FireWatch(problem, design, run, found.groups)
     trial = FireTrial(hydrants, patched, design, "in doubt")
-    missed = watch.missed(trial.at(watch.suspects(found.fires)))
+    missed = [] if trial.is_complete else watch.missed(trial.at(watch.suspects(found.fires)))
     if missed or not in_time:
         return missed
-    return watch.missed(trial.everywhere(in_time, may_sample=False))
+    return watch.missed(trial.everywhere(in_time, PRESSURE_NOISE))

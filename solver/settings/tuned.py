@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from solver.assessment.acceptance import verify_whole_run
+from solver.assessment.fires import FireTrial
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
@@ -34,7 +35,8 @@ from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
 from solver.settings.tuning import Tuner
 
-_FIRE_ROUNDS = 8
+_SURVEY_SHARE = 0.2  # of the time limit
+_FIRE_ROUNDS = 10
 _NEAR = 0.5  # metres: how far settings that one more fire has caught out are likely to fall
 _WORTH_THE_FAR_END = 0.005  # metres of AZP. The near end relieves the pipe too.
 _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the week
@@ -58,13 +60,14 @@ def best_unlike(
 class TunedDesigns:
     def __init__(self, problem: Problem, arrays: ProblemArrays, progress: Progress) -> None:
         self.problem, self.progress = problem, progress
+        if problem.holds_fires:
+            problem.hydrants.survey(lambda: bool(progress.remaining(_SURVEY_SHARE)))
         self._arrays = arrays = with_service(problem, arrays)
         # A control's threshold is a limit to keep. Crossing it may do no harm, so try that too.
         self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
         self.refusals: list[Violation] = []
         self.designs: dict[tuple[Placement, str], Iterate | None] = {}
         self._screeners = [Screener(view) for view in self.views]
-        self._proofs: set[Iterate] = set()
         self._day = Sample.everything(arrays.loading)
         self._lock, self._best = threading.Lock(), problem.azp_today
         self._firsts, self.under = cache(self._first_settings), cache(self._under)
@@ -82,7 +85,7 @@ class TunedDesigns:
 
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
-        if self.problem.holds_fires and found not in self._proofs:
+        if found and not self.is_proved(found):
             return found
         with self._lock:
             if found and rank(found) < self._best:
@@ -90,6 +93,13 @@ class TunedDesigns:
                 text = design.inp(self.problem.file, self.problem.model)
                 self.progress.accept(text, design.new_pipes, found.azp)
         return found
+
+    def is_proved(self, found: Iterate) -> bool:
+        """It has been through every fire that it must hold in."""
+        trial = FireTrial(self.problem.hydrants, found.patched, found.design)
+        if not self.problem.holds_fires:
+            return True
+        return trial.is_complete and not trial.everywhere(lambda: True).short()
 
     def replayed_azp(self, placement: Placement) -> float | None:
         found = self.announce(self.of(placement, self.problem.options.control))
@@ -184,7 +194,6 @@ class TunedDesigns:
                 self.refusals.append(Violation(Kind.UNSOLVED, Fires.name, cause=str(error)))
                 return None
             if not missed or self.progress.expired():
-                self._proofs.add(found)
                 return found
             first = replace(self._resuming(found), fires=(*found.fires, *missed), reach=_NEAR)
             if not (retuned := self._tune(first, found.control)):

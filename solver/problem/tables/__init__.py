@@ -11,21 +11,35 @@ import numpy as np
 from solver.epanet.model import Model
 from solver.epanet.text import read_file
 from solver.errors import InputError, listing
-from solver.options import SPECS
+from solver.options import SPECS, Options
 from solver.problem.tables.cells import TableError, read_cells
+from solver.problem.tables.fire_flows import flow_column, flows_in
 from solver.problem.tables.sheet import Sheet, find_sheet
 from solver.problem.tables.values import Values, values_in
+
+_OF_HYDRANTS = ("fire_junctions", "fire_flows")  # a file for either may fill both
 
 
 def with_files_read(options: dict[str, Any], model: Model) -> dict[str, Any]:
     """The options, with each path that stands for a table or a list replaced by what it holds."""
-    read = {}
+    read: dict[str, Any] = {}
+    named, flows = list[str](), dict[str, float]()
     for name, value in options.items():
         kind = SPECS[name].kind if name in SPECS else ""
         is_list = kind in ("pipes", "junctions") and isinstance(value, os.PathLike)
         if is_list or (kind == "table" and isinstance(value, str | os.PathLike)):
-            read[name] = read_table(read_file(Path(value)), name, model, Path(value).name)
-    return options | read
+            raw, file_name = read_file(Path(value)), Path(value).name
+            if name not in _OF_HYDRANTS:
+                read[name] = read_table(raw, name, model, file_name)
+                continue
+            ids, own = read_hydrants(raw, name, model, file_name)
+            named, flows, read[name] = named + ids, flows | own.by_junction, ()
+    options = options | read
+    if named:
+        given = Options.from_values({k: options.get(k, ()) for k in _OF_HYDRANTS}, model.units)
+        options["fire_junctions"] = [*named, *given.fire_junctions]
+        options["fire_flows"] = flows | dict(given.fire_flows)
+    return options
 
 
 def read_table(raw: bytes, option: str, model: Model, file_name: str) -> Any:
@@ -42,6 +56,20 @@ def read_values(
     """A table, and how it was read. `default_unit` is for pressures that the file gives none."""
     with _blaming(file_name, option):
         return values_in(_sheet(raw, option, model), option, model.units, default_unit)
+
+
+def read_hydrants(
+    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = "m3/s"
+) -> tuple[list[str], Values]:
+    """Their ids, and the flows of those that have one. A plain list has none."""
+    with _blaming(file_name, option):
+        sheet = _sheet(raw, option, model)
+        is_list = flow_column(sheet) is None and (
+            option == "fire_junctions" or all(len(row.filled) == 1 for row in sheet.rows)
+        )
+        if not is_list:
+            return sheet.ids, flows_in(sheet, model.units, default_unit)
+        return sheet.ids, Values({}, "the ids")
 
 
 @contextmanager

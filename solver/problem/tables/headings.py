@@ -9,7 +9,9 @@ def _any_of(pattern: str) -> re.Pattern[str]:
 
 
 _NOUNS = {
-    "junction": _any_of(r"(?:junction|junc|jct|node|knoten|noeud|nœud|nudo|nodo|knoop)s?(?:id)?"),
+    "junction": _any_of(
+        r"(?:junction|junc|jct|node|hydrant|knoten|noeud|nœud|nudo|nodo|knoop)s?(?:id)?"
+    ),
     "pipe": _any_of(r"(?:pipe|link|leitung|conduite|tuberia|tubo)s?(?:id)?"),
 }
 _ID = _any_of(r"ids?|names?|label|identifier")

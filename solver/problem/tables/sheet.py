@@ -96,7 +96,7 @@ def _continues_heading(row: Row, column: int, known: set[str]) -> bool:
     name = row.at(column)
     if name in known or any(map(is_quantity, row.cells)):
         return False
-    has_unit = any(size_of(cell, "pressure", Units()) for cell in row.cells)
+    has_unit = any(size_of(c, kind, Units()) for c in row.cells for kind in ("pressure", "flow"))
     is_label = name.lower() in ("id", "name") or names_units(name)
     return bool(_NO_ID.fullmatch(name)) or is_label or has_unit
 

@@ -26,7 +26,7 @@ _MEANINGS = {
     "junction_minimums": (headings.minimum_fit, "minimum pressure"),
     "connections": (headings.connections_fit, "connections"),
 }
-_LIKELY_MARKS = {";": ",", ",": "."}  # by delimiter
+LIKELY_MARKS = {";": ",", ",": "."}  # by delimiter
 _ROUNDING = 0.02  # by which the same column in two units may differ
 
 
@@ -39,9 +39,7 @@ class Values:
 
 
 def values_in(sheet: Sheet, option: str, units: Units, default_unit: str) -> Values:
-    for row in sheet.rows:
-        if sheet.headings and any(row.cells[len(sheet.headings) :]):
-            raise TableError(_too_many_cells(row))
+    refuse_split_numbers(sheet)
     best, *equals = _best_columns(sheet, option)
     values = _read_column(sheet, best, option, units, default_unit)
     for other in equals:
@@ -57,6 +55,12 @@ def values_in(sheet: Sheet, option: str, units: Units, default_unit: str) -> Val
                 * (sheet.delimiter == "," and not sheet.headings)
             )
     return values
+
+
+def refuse_split_numbers(sheet: Sheet) -> None:
+    for row in sheet.rows:
+        if sheet.headings and any(row.cells[len(sheet.headings) :]):
+            raise TableError(_too_many_cells(row))
 
 
 def _too_many_cells(row: Row) -> str:
@@ -155,13 +159,13 @@ def _read_column(sheet: Sheet, column: int, option: str, units: Units, default_u
     row_units, source = [""] * len(cells), ""
     if spec.unit:
         row_units, source = _row_units(sheet, column, default_unit)
-    likely = _LIKELY_MARKS.get(sheet.delimiter, "")
+    likely = LIKELY_MARKS.get(sheet.delimiter, "")
     notation = Notation(units, 1.0, decimal_mark_of(cells), likely, padded=True)
     table: dict[str, float] = {}
     for row, name, unit in zip(sheet.rows, sheet.ids, row_units, strict=True):
         if _is_split_at_comma(sheet, row, column):
             raise TableError(_too_many_cells(row))
-        value = _number(row, column, unit, option, notation)
+        value = number_in(row, column, unit, option, notation)
         if table.setdefault(name, value) != value:
             raise TableError(f"row {row.number} gives junction {name} a second, different value")
     shared = row_units[0] if len(set(row_units)) == 1 else ""
@@ -176,11 +180,11 @@ def _is_split_at_comma(sheet: Sheet, row: Row, column: int) -> bool:
     return bool(sheet.delimiter == "," and is_unheaded and all(map(str.isdecimal, halves)))
 
 
-def _number(row: Row, column: int, unit: str, option: str, notation: Notation) -> float:
+def number_in(row: Row, column: int, unit: str, option: str, notation: Notation) -> float:
     spec, cell = SPECS[option], row.at(column)
     size = size_of(unit, spec.unit, notation.units) if unit else 1.0
     if size is None:
-        raise TableError(f"in row {row.number}, {UnitError(unit, 'pressure')}")
+        raise TableError(f"in row {row.number}, {UnitError(unit, spec.unit or '')}")
     try:
         return parse_quantity(cell, spec.expected, replace(notation, bare_size=size))
     except (AmbiguousError, UnitError) as error:

@@ -1,0 +1,109 @@
+"""What to order for each valve: its size, and the curve for its controller."""
+
+import pandas as pd
+
+from solver.assessment.duty import Valve
+from solver.assessment.sizing import FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
+from solver.result import Result
+from solver.units import Units
+
+_CV_A_KV = 1.156
+_INCHES = {25: "1", 40: "1½", 50: "2", 65: "2½", 80: "3"}  # and from there on, one for each 25 mm
+
+
+def coefficient(units: Units) -> tuple[str, float]:
+    """The flow coefficient's name in these units, and how many of it go to a Kv."""
+    return ("Cv", _CV_A_KV) if units.label("diameter") == "in" else ("Kv", 1.0)
+
+
+def nominal(size_mm: int, units: Units) -> str:
+    if units.label("diameter") == "in":
+        return f"{_INCHES.get(size_mm, size_mm // 25)} in"
+    return f"DN {size_mm}"
+
+
+def basis(units: Units) -> str:
+    name = coefficient(units)[0]
+    meaning = "gpm at a drop of 1 psi" if name == "Cv" else "m³/h at a drop of 1 bar"
+    slowest, fastest = (units.show(each, "velocity") for each in (SLOWEST, FASTEST))
+    return (
+        f"Sizes are for a generic globe valve: a loss of {OPEN_LOSS:g} velocity heads when open, "
+        f"steady from {slowest} to {fastest}, with {KV_IN_HAND - 1:.0%} in hand on {name} "
+        f"({meaning}). Check them against the maker's figures."
+    )
+
+
+def sizes(result: Result, units: Units) -> pd.DataFrame:
+    (name, factor), rows = coefficient(units), []
+    for valve in result.all_valves:
+        if not (valve.size_mm and (sizing := valve.sizing)):
+            continue
+        size = nominal(valve.size_mm, units)
+        size += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
+        flows = " to ".join(units.show(flow, "flow").split()[0] for flow in sizing.flow_m3s)
+        needed = f"{factor * sizing.kv_needed:,.0f}" if sizing.kv_needed else "–"
+        rows.append((valve.id, size, flows, needed, f"{factor * sizing.kv_open:,.0f}"))
+    most = "peak" if result.problem.options.no_fires else "peak and fire"
+    flow = f"Night to {most} ({units.label('flow')})"
+    return pd.DataFrame(
+        rows, columns=["Valve", "Size (generic)", flow, f"{name} needed", f"{name} open"]
+    )
+
+
+def size_warnings(valve: Valve, units: Units) -> list[str]:
+    if not (valve.size_mm and (sizing := valve.sizing)):
+        return []
+    size, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
+    warnings = []
+    if sizing.is_too_small:
+        warnings.append(f"One valve of {size} is too small for this duty: use several in parallel.")
+    if sizing.open_loss_fails:
+        warnings.append(
+            f"Even at {size}, the open valve's own loss would fail the {sizing.open_loss_fails} "
+            "case. It needs a full-bore valve, or a bypass."
+        )
+    elif sizing.raised_for:
+        warnings.append(
+            f"It is {size} because a smaller valve's own loss, wide open, would fail the "
+            f"{sizing.raised_for} case."
+        )
+    if sizing.parallel_mm:
+        warnings.append(
+            f"Flow falls to {night}, too little for {size} to control. Fit a small valve in "
+            f"parallel: {nominal(sizing.parallel_mm, units)}"
+            + (", and even that may hunt." if sizing.is_below_control else ".")
+        )
+    elif sizing.is_below_control:
+        warnings.append(f"Flow falls to {night}, too little even for {size}, which may hunt.")
+    if not valve.new and valve.diameter_m < 0.95 * valve.size_mm / 1000:
+        bore = units.show(valve.diameter_m, "diameter", 0)
+        warnings.append(
+            f"The valve that is there has a bore of {bore}, and this duty needs {size}."
+        )
+    return warnings
+
+
+def curve_points(result: Result, units: Units) -> pd.DataFrame:
+    """As numbers: the table that each flow-modulated valve's controller takes."""
+    rows = [
+        (valve.id, float(f"{units.convert(flow, 'flow'):.6g}"), units.setting(outlet))
+        for valve in result.all_valves
+        for flow, outlet in (valve.controller.points if valve.controller else [])
+    ]
+    flow, outlet = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"
+    return pd.DataFrame(rows, columns=["Valve", flow, outlet])
+
+
+def curves(result: Result, units: Units, valve: Valve | None = None) -> pd.DataFrame:
+    """The same as text, for all valves or for one."""
+    frame = curve_points(result, units)
+    _, flow, outlet = frame.columns
+    frame[flow] = [f"{value:,.{4 if value < 1 else 2}f}" for value in frame[flow]]
+    frame[outlet] = [f"{value:.{units.setting_digits}f}" for value in frame[outlet]]
+    return frame[frame["Valve"] == valve.id].drop(columns="Valve") if valve else frame
+
+
+CURVE = (
+    "Give the controller this curve: linear between its points, and flat beyond. It was replayed "
+    "in closed loop. The settings by time of day only record what it gives on the normal day."
+)

@@ -1,0 +1,226 @@
+"""The verdict and what holds a design back, in words and in small tables."""
+
+import pandas as pd
+
+from solver.assessment.limits import BindingLimit
+from solver.assessment.stress import Shortfall
+from solver.assessment.verdict import CaseOutcome, FireOutcome
+from solver.errors import counted, listing
+from solver.problem.cases.fires import Fires
+from solver.problem.sentences import shortfall
+from solver.result import Result, Summary
+from solver.units import Units
+
+METHOD = (
+    "Each case is replayed in EPANET with and without the design. Only what the design makes worse "
+    "counts against it."
+)
+WEAK = (
+    "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
+    "its own pressures under the fire flow."
+)
+_NOTHING_ALONE = 0.005  # metres of AZP
+
+
+def in_short(summary: Summary) -> str:
+    """For a list of scenarios."""
+    if not (verdict := summary.verdict):
+        return "no verdict"
+    if verdict.holds:
+        return "holds in service" + ", with waivers" * bool(verdict.waived)
+    return "does not hold in service" if verdict.failed else "not fully checked"
+
+
+def headline(result: Result) -> str:
+    verdict, fire = result.verdict, result.fire
+    if not (verdict and fire):
+        return "No verdict: an earlier version stored this result, and did not check it in service."
+    names = [name for name in verdict.waived if name in result.problem.options.waive]
+    waived = ["fires"] * result.problem.options.no_fires
+    waived += [f"junction{'s' * (len(names) > 1)} {listing(names, 5)}"] * bool(names)
+    aside = f", with {' and '.join(waived)} waived" * bool(waived)
+    if not result.all_valves:
+        return f"Nothing is changed, so nothing is worse in service{aside}."
+    if verdict.holds:
+        return f"It holds in service{aside}.{_weak(fire)}"
+    not_run = f" Not run in full: {', '.join(verdict.not_run)}." * bool(verdict.not_run)
+    if not verdict.failed:
+        return f"It is not shown to hold in service{aside}.{not_run}{_weak(fire)}"
+    failed = [f"{n} ({_lost(fire)})" if n == Fires.name else n for n in verdict.failed]
+    return f"It does not hold in service{aside}. It fails: {', '.join(failed)}.{not_run}"
+
+
+def _lost(fire: FireOutcome) -> str:
+    sample = f" in a sample of {fire.hydrants_tried:,} of the {fire.hydrants:,}"
+    held = counted(fire.hydrants_held, "hydrant")
+    return f"{len(fire.lost):,} of {held} lost" + sample * bool(fire.sample)
+
+
+def _weak(fire: FireOutcome) -> str:
+    if not fire.weak:
+        return ""
+    weakened, below = len(fire.weakened), len(fire.below_zero)
+    one = weakened == 1
+    return (
+        f" Of {counted(len(fire.weak), 'weak hydrant')}, not held, {weakened:,} "
+        f"give{'s' * one} the fire flow today and no longer do{'es' * one}, and {below:,} "
+        f"fall{'s' * (below == 1)} below zero pressure."
+    )
+
+
+def title(result: Result, case: str, units: Units) -> str:
+    options = result.problem.options
+    flows = result.problem.hydrants.flows or {options.fire_flow}
+    flow = " to ".join(dict.fromkeys(units.show(f(flows), "flow") for f in (min, max)))
+    hours = f"{options.timing_error:.3g} h"
+    return {
+        "peak day": f"Peak day, demand × {options.peak_factor:g}",
+        "demand early": f"Demand {hours} early",
+        "demand late": f"Demand {hours} late",
+        "settings low": f"Settings {units.show(options.setting_error)} low",
+        "fire": f"Fire of {flow}, on the {result.problem.hydrants.day.name}",
+    }.get(case, case.capitalize())
+
+
+def cases(result: Result, units: Units) -> pd.DataFrame:
+    outcomes = result.verdict.cases if result.verdict else []
+    rows = [(title(result, e.case, units), *_outcome(result, e, units)) for e in outcomes]
+    if result.verdict and Fires.name not in [each.case for each in outcomes]:
+        no_hydrant = "No hydrant is named, and no customer is on a main of 100 mm (4 in) or more."
+        is_waived = result.problem.options.no_fires
+        told = ("Waived", "No fire was tried.") if is_waived else ("Does not apply", no_hydrant)
+        rows.append(("Fire", *told))
+    return pd.DataFrame(rows, columns=["Case", "Outcome", "Detail"])
+
+
+def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, str]:
+    fire = result.fire if outcome.case == Fires.name else None
+    residual = units.show(result.problem.options.fire_residual)
+    if outcome.failing and fire:
+        worst = fire.losses[0]
+        return "Fails", (
+            f"{_lost(fire)}. Worst, with a fire at {worst.hydrant}: {_short(result, worst, units)}."
+        )
+    if outcome.failing and outcome.worst:
+        count, short = counted(outcome.failing, "junction"), _short(result, outcome.worst[0], units)
+        return "Fails", f"Too low at {count}. {'Worst: ' * (outcome.failing > 1)}{short}."
+    if outcome.failing:
+        return "Fails", "It breaks a limit other than pressure. See the warnings."
+    if outcome.not_run:
+        return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
+    if fire:
+        held = f"{fire.hydrants_held:,} of {counted(fire.hydrants_tried, 'hydrant')}"
+        return "Holds", f"{held} held, at every hour: each, and its customers, keep {residual}."
+    return "Holds", "Every junction keeps its minimum, or today's lowest."
+
+
+def _short(result: Result, worst: Shortfall, units: Units) -> str:
+    digits = 1 + ((worst.shortfall_m or 0) < 1)
+    return shortfall(worst.violation(""), result.problem.model, units, digits)
+
+
+def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
+    rows = [
+        (
+            each.hydrant,
+            result.problem.model.when(each.time_s),
+            each.junction,
+            "no supply" if each.shortfall_m is None else units.show(each.shortfall_m),
+        )
+        for each in (result.fire.losses if result.fire else [])
+    ]
+    return pd.DataFrame(rows, columns=["Hydrant", "Time", "Lowest junction", "Short by"])
+
+
+def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
+    """Those that the design harms first."""
+    fire, rows = result.fire, []
+
+    def shown(pressure: float) -> str:
+        return units.show(pressure) if pressure >= 0 else "below zero"
+
+    for each in fire.weak_pressures if fire else []:
+        harms = ["no longer gives the flow"] * bool(fire and each.hydrant in fire.weakened)
+        harms += ["falls below zero"] * (each.after_m < 0 <= each.before_m)
+        pressures = map(shown, (each.before_m, each.after_m))
+        time = result.problem.model.when(each.time_s)
+        rows.append((each.hydrant, time, *pressures, ", ".join(harms).capitalize()))
+    rows.sort(key=lambda row: not row[-1])
+    return pd.DataFrame(rows, columns=["Hydrant", "Time", "Today", "Design", "Change"])
+
+
+def fails_shut(result: Result, units: Units) -> pd.DataFrame:
+    rows = []
+    for check in (each for each in result.stress_checks if each.kind == "fails shut"):
+        worst, failing = check.worst or [], check.failing or 0
+        dry = [each.junction for each in worst if each.shortfall_m is None]
+        cut = len(dry) if check.without_supply is None else check.without_supply
+        more = f" and {cut - len(dry[:4]):,} more" * (cut > len(dry[:4]))
+        told = [f"No supply at {counted(cut, 'junction')}: {', '.join(dry[:4])}{more}."] * bool(cut)
+        if failing > cut:
+            low = [f": {_short(result, each, units)}" for each in worst[len(dry) :][:1]]
+            told.append(f"Too low at {counted(failing - cut, 'junction')}{''.join(low)}.")
+        if check.unconverged_s is not None:
+            told.append(
+                f"EPANET does not converge at {result.problem.model.when(check.unconverged_s)}."
+            )
+        if check.not_run:
+            told = [f"Not run: {check.not_run}."]
+        rows.append((check.subject, " ".join(told) or "No one falls below their minimum."))
+    return pd.DataFrame(rows, columns=["If it fails shut", "Consequence"])
+
+
+def cost(result: Result, units: Units) -> str | None:
+    """What service costs, or for a design that fails, how to get one that holds."""
+    if not (found := result.service_cost):
+        is_advised = result.verdict and result.verdict.failed and not result.breaks_limits()
+        advice = "It was designed for the normal day. For one that holds, use Hold in service"
+        return f"{advice} (--in-service)." if is_advised else None
+    if found.normal_day_azp_m is None:
+        return None
+    plain, dearer = found.normal_day_azp_m, result.azp_after_m - found.normal_day_azp_m
+    where = f" on {listing(found.normal_day_pipes, 5)}" * bool(found.normal_day_pipes)
+    told = (
+        f"Service costs {units.show(dearer)} of AZP: for the normal day alone, the best design "
+        f"found{where} reaches {units.show(plain)}."
+    )
+    if result.all_valves or not found.limits:
+        return told
+    first = found.limits[0]
+    return (
+        f"Nothing can be gained in service. What stops it is {limit(result, first)}; "
+        f"{_if_waived(first, units)}. {told}"
+    )
+
+
+def limit(result: Result, each: BindingLimit) -> str:
+    when = result.problem.model.when(each.time_s)
+    if each.hydrant == each.junction:
+        return f"a fire at hydrant {each.hydrant} at {when}"
+    if each.hydrant:
+        return f"junction {each.junction} in a fire at {each.hydrant} at {when}"
+    how = "on the" if each.case == "peak day" else "with"
+    return f"junction {each.junction} {how} {each.case} at {when}"
+
+
+def _if_waived(each: BindingLimit, units: Units) -> str:
+    if each.cost_m is None or each.azp_if_waived_m is None:
+        return "there was no time to work out what waiving it would give"
+    if each.cost_m < _NOTHING_ALONE:
+        return "waiving it alone would give nothing, as the next limit binds too"
+    return f"waiving {each.junction} would give {units.show(each.azp_if_waived_m)}"
+
+
+def limits(result: Result, units: Units) -> pd.DataFrame:
+    def dearness(each: BindingLimit) -> str:
+        if each.cost_m is None:
+            return "not worked out in time"
+        is_tied = each.cost_m < _NOTHING_ALONE
+        return "nothing alone: another binds too" if is_tied else units.show(each.cost_m, digits=2)
+
+    found = result.service_cost.limits if result.service_cost else []
+    rows = [
+        (f"{(told := limit(result, each))[0].upper()}{told[1:]}", dearness(each), each.junction)
+        for each in found
+    ]
+    return pd.DataFrame(rows, columns=["What holds it back", "Cost in AZP", "To waive"])
