@@ -19,6 +19,9 @@ from solver.settings.forced import better_of, idle_forced_pipe, without_forced
 from solver.settings.in_service import with_what_service_costs
 from solver.threads import without_library_threads
 
+_FOR_FIXED_OUTLETS = (
+    0.5  # of the time limit: after that, a freer control could not be tried in full
+)
 # Makes designs of the leads. A server's own version shares the sizes of a sweep among workers.
 SetValves = Callable[[FinalSettings, Leads], dict[int, Shortlist]]
 
@@ -98,6 +101,8 @@ def _after_fixed_outlets(
     fixed = FinalSettings(plainer, arrays, settings.progress)
     findings = _sites(plainer, arrays, fixed)
     settings.simpler = {n: fixed.designs(n, leads, 1) for n, leads in findings.leads.items()}
+    if any(settings.simpler.values()) and settings.progress.expired(_FOR_FIXED_OUTLETS):
+        return replace(findings, leads={count: [] for count in findings.leads})
     if problem.options.method == "paper":
         return findings
     return _sites(problem, arrays, settings, seeded=False)

@@ -24,7 +24,7 @@ _SAMPLE = 200
 _WORTH_SHARING = 16  # hydrants
 # Every one; those that screening leaves in doubt; or those, and of a lost hydrant only the worst.
 Hours = Literal["all", "in doubt", "until lost"]
-# Each design that has been tried at every hydrant, so that its verdict need not try it again.
+# How far each design has been tried, so that its verdict need not start again.
 _TRIED: WeakKeyDictionary[Hydrants, dict[Design, "FireCheck"]] = WeakKeyDictionary()
 
 
@@ -52,27 +52,31 @@ class FireTrial:
         self._hours = hours
 
     @property
+    def so_far(self) -> FireCheck:
+        return _TRIED.get(self.hydrants, {}).get(self.design, FireCheck())
+
+    @property
     def is_complete(self) -> bool:
-        return self.design in _TRIED.get(self.hydrants, {})
+        return len(self.so_far.tried) == len(self.hydrants.nodes)
 
     def everywhere(
         self, in_time: Callable[[], bool], enough: float = SERVICE_TOLERANCE
     ) -> FireCheck:
         """It stops when time is up, or after a batch in which a fire falls short by `enough`."""
-        hydrants, nodes, check = self.hydrants, self.hydrants.nodes, FireCheck()
-        if self.is_complete:
-            return _TRIED[hydrants][self.design]
+        hydrants, nodes, check = self.hydrants, self.hydrants.nodes, self.so_far
         sample = nodes[:: -(-len(nodes) // _SAMPLE)] if len(nodes) > _ALL_UP_TO else nodes
         # Those that only just hold today are the likeliest to be lost.
         spare = hydrants.surveyed() - hydrants.options.fire_residual
         rest = nodes[np.argsort(np.where(spare < 0, np.inf, spare), kind="stable")]
         rest = rest[~np.isin(rest, sample)]
         parts = np.array_split(rest, len(hydrants.batches(rest))) if len(rest) else []
-        for batch in (sample, *map(np.sort, parts)):
+        for batch in (sample, *parts):
+            if not len(batch := np.setdiff1d(batch, check.tried)):
+                continue
             if not in_time() or any(each.converged for each in check.short(enough)):
-                return check
-            check += self.at(batch)
-        return _TRIED.setdefault(hydrants, {}).setdefault(self.design, check)
+                break
+            check = _TRIED.setdefault(hydrants, {})[self.design] = check + self.at(batch)
+        return check
 
     def at(self, nodes: Ints) -> FireCheck:
         if not len(nodes):

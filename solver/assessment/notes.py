@@ -61,6 +61,12 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
             f"EPANET refuses a control on an id that has a space, so one fixed setting is given to "
             f"{listing(fixed)}. Rename it to have a schedule."
         )
+    kinds = {valve.controller.kind for valve in valves if valve.controller}
+    if options.in_service and kinds == {"fixed"} and options.control != "fixed":
+        why = (
+            "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
+        )
+        notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
     if problem.has_many_fires:
         notes.append(
             "With this many hydrants, runners-up and other controls are not tried in service. To "

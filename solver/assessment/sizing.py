@@ -111,6 +111,8 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
         size = size + can_grow
     night = np.where(day.flow > _FLOWING, day.flow, np.inf).min(axis=0)
     small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
+    half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
+    beside = SIZES_MM[np.minimum(small, half).clip(0)]
     return [
         (
             int(SIZES_MM[size[k]]),
@@ -122,7 +124,7 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
                 raised_for=raised_for[k],
                 open_loss_fails=fails[k],
                 is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
-                parallel_mm=int(SIZES_MM[max(small[k], 0)]) if small[k] < size[k] > 0 else None,
+                parallel_mm=int(beside[k]) if small[k] < size[k] > 0 else None,
                 is_below_control=bool(small[k] < 0),
             ),
         )

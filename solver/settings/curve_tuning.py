@@ -9,6 +9,8 @@ Valves that feed one zone take flow from each other. If the loop's gain, the gre
 S G, reached 1, the one that took most would keep it all. So the gain is held below that.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -17,23 +19,23 @@ from solver.design.controls.flow_modulated import MOST_POINTS
 from solver.design.replay import Replay
 from solver.hydraulics.sensitivity import sensitivity
 from solver.problem.cases.fires import Fires
+from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.settings.curves import CurveReplayer, flows_of
 from solver.settings.first import FirstSettings
 from solver.settings.linear_program import Linearised, SettingsProgram
-from solver.settings.reach import after_replay, after_turns
 from solver.settings.replayer import Iterate
 
-_ROUNDS = 14
-_PATIENCE = 5
-_LEAST_GAIN = 0.015  # metres of AZP
-_REACH = 6.0  # metres that a point may move in a round
+_ROUNDS = 24
+_LEAST_GAIN = 0.02  # metres of AZP
+_REACH, _LEAST_REACH = 8.0, 0.03  # metres that a point may move in a round
+_LEAST_REACH_TO_MOVE = 0.5  # with less, the curves are nearly done, and their flows stay
 _MOST_GAIN = 0.7
 _MOST_SLOPE = 4000.0  # metres for each m³/s: steeper, and a meter's error would swing the outlet
 _CLOSEST = 0.03  # of a curve's range of flow, between two of its points
-_NEW_FLOWS_AT = (1, 3)  # rounds: a zone's feeds share its flow anew as their curves take shape
 _HEADROOM = 0.03  # metres: a loop rests a little apart, by the side that it comes from
+_AMPLE = 1e4  # metres to spare
 _UPSET = 5.0  # metres of new shortfall
 
 
@@ -48,35 +50,37 @@ class CurveTuner(CurveReplayer):
         settings: Floats = np.tile(self.first.needed.max(axis=1, keepdims=True), MOST_POINTS)
         if self._is_resumed:
             settings = np.array([action.control.curve for action in self.design.actions])[:, :, 1]
-        reach: Floats = np.full(settings.shape, min(self.first.reach, _REACH))
-        last_move: Floats = np.zeros(settings.shape)
+        reach, promised = min(self.first.reach, _REACH), 0.0
+        move: Floats = np.zeros(settings.shape)
         for round_number in range(_ROUNDS):
-            replays = self.replay(settings)
-            if self.accepted() and progress.expired():
+            before, replays = self.tried[-1:], self.replay(settings)
+            if progress.expired() and (self.accepted() or round_number >= 3):
                 break
             if replays is None or self._upset():
-                if not last_move.any():
+                if reach < _LEAST_REACH or not move.any():
                     break
-                last_move, reach = last_move / 2, reach / 2
-                settings = settings - last_move
+                move, reach = move / 2, reach / 2
+                settings = settings - move
                 continue
             latest = self.tried[-1]
             if self.is_past_help():
                 return []
-            if min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]:
-                break
-            reach = after_replay(reach, last_move, np.full(MOST_POINTS, latest.shortfall))
-            is_early = not self._is_resumed and round_number <= _NEW_FLOWS_AT[-1]
-            if is_early and round_number in (0, *_NEW_FLOWS_AT):
+            if before:
+                reach = _next_reach(reach, np.abs(move).max(), before[0], latest, promised)
+            if round_number in self._rounds_with_new_flows and reach > _LEAST_REACH_TO_MOVE:
                 settings = self._on_new_flows(settings, replays)
-                last_move, reach = 0 * last_move, np.maximum(reach, reach.mean())
-            move, gain = self._adjustment(settings, replays, reach)
-            if latest.holds and gain < _LEAST_GAIN and not is_early:
+            move, promised = self._adjustment(settings, replays, reach)
+            is_done = promised < _LEAST_GAIN and (self._is_resumed or round_number > 1)
+            if (latest.holds and is_done) or (reach < _LEAST_REACH and self.accepted()):
                 break
-            reach = after_turns(reach, move, last_move)
-            settings, last_move = np.maximum.accumulate((settings + move).clip(0), axis=1), move
+            settings = np.maximum.accumulate((settings + move).clip(0), axis=1)
         self._back_off()
         return self.accepted()
+
+    @property
+    def _rounds_with_new_flows(self) -> tuple[int, ...]:
+        """A zone's feeds share its flow anew as their curves take shape."""
+        return () if self._is_resumed else (0, 1, 3, 6)
 
     def _upset(self) -> bool:
         before = min((each.shortfall for each in self.tried[:-1]), default=np.inf)
@@ -124,29 +128,26 @@ class CurveTuner(CurveReplayer):
         return np.sort(points).round(7)
 
     def _adjustment(
-        self, settings: Floats, replays: list[Replay], reach: Floats
+        self, settings: Floats, replays: list[Replay], reach: float
     ) -> tuple[Floats, float]:
         """The change to each point, and the fall in AZP that it promises."""
         linearised, couplings = [], list[tuple[Floats, ...]]()
         for case, replay in zip(self.cases, replays, strict=True):
-            active = replay.valves.active & (replay.run.live & replay.run.converged)[:, None]
-            keep = self.first.keep_thresholds
-            response = sensitivity(self.patched, case, replay, self.problem.weight, active, keep)
-            response.rows[:, 0] -= _HEADROOM * isinstance(case, Fires)
-            coupling = response.valve_rows[:, 1:, 0] * self.patched.model.area[self.patched.valves]
-            coupling = (coupling * active[:, None] * active[:, :, None]).swapaxes(1, 2)
-            shares, slopes = self._shapes(flow := replay.whole.flow[:, self.patched.valves])
-            gains = (slopes @ settings.ravel())[:, :, None] * coupling
-            # Past the gain that is allowed, the loop's own answer would be wild, or backwards.
-            gains /= np.maximum(_greatest(gains) / 0.9, 1)[:, None, None]
-            spread = np.linalg.solve(np.eye(len(settings)) - gains, shares)
-            groups, spread = (
-                np.zeros(len(active), int),
-                csr_array(spread.reshape(-1, settings.size)),
-            )
-            linearised.append(Linearised(case, replay.run, groups, active, response, spread))
+            valves, flow = replay.valves, replay.whole.flow[:, self.patched.valves]
+            sound = (replay.run.live & replay.run.converged)[:, None]
+            active, (shares, slopes) = valves.active & sound, self._shapes(flow)
+            as_it_is, coupling = self._linearised(case, replay, active, settings)
+            linearised.append(as_it_is)
             couplings.append((coupling, slopes, np.where(active, flow, np.inf)))
-        up = reach + 1.5 * self.tried[-1].shortfall
+            # A valve that is wide open has no slope, but would act if its curve came down enough.
+            idle = shares @ settings.ravel() - case.conditions.setting_error - valves.outlet
+            if (nearly := sound & ~active & ~valves.shut & (idle < reach)).any():
+                acting, _ = self._linearised(case, replay, active | nearly, settings)
+                rows = acting.response.rows
+                rows[:, 0] += ((idle * nearly).clip(0)[:, None] @ rows[:, 1:].clip(0))[:, 0]
+                rows[~nearly.any(axis=1), 0] = _AMPLE
+                linearised.append(replace(acting, is_as_replayed=False))
+        up = np.full(settings.shape, reach + 1.5 * self.tried[-1].shortfall)
         program = SettingsProgram(linearised, -np.minimum(reach, settings), up, self.tank_share)
         program.prefer_low()
         rises = np.kron(np.eye(len(settings)), np.diff(np.eye(MOST_POINTS), axis=0))
@@ -162,6 +163,23 @@ class CurveTuner(CurveReplayer):
             program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ settings.ravel()))
             change = program.solve()
         return change, -float((program.cost * change).sum())
+
+    def _linearised(
+        self, case: LoadCase, replay: Replay, active: Mask, settings: Floats
+    ) -> tuple[Linearised, Floats]:
+        """Also gives G, by step."""
+        patched, keep = self.patched, self.first.keep_thresholds
+        response = sensitivity(patched, case, replay, self.problem.weight, active, keep)
+        response.rows[:, 0] -= _HEADROOM * isinstance(case, Fires)
+        coupling = response.valve_rows[:, 1:, 0] * patched.model.area[patched.valves]
+        coupling = (coupling * active[:, None] * active[:, :, None]).swapaxes(1, 2)
+        shares, slopes = self._shapes(replay.whole.flow[:, patched.valves])
+        gains = (slopes @ settings.ravel())[:, :, None] * coupling
+        # Past the gain that is allowed, the loop's own answer would be wild, or backwards.
+        gains /= np.maximum(_greatest(gains) / 0.9, 1)[:, None, None]
+        spread = np.linalg.solve(np.eye(len(settings)) - gains, shares).reshape(-1, settings.size)
+        groups = np.zeros(len(active), int)
+        return Linearised(case, replay.run, groups, active, response, csr_array(spread)), coupling
 
     def _on_every_stretch(
         self, coupling: Floats, slopes: Floats, flow: Floats
@@ -197,6 +215,16 @@ class CurveTuner(CurveReplayer):
         slopes[steps, valves, column] = -1.0 * inside / width
         slopes[steps, valves, column + 1] = inside / width
         return shares, slopes
+
+
+def _next_reach(
+    reach: float, stride: float, before: Iterate, latest: Iterate, promised: float
+) -> float:
+    """One for all points, since a curve may not fall, and one that lags would hold the rest."""
+    gained = before.azp + before.shortfall - latest.azp - latest.shortfall
+    if gained < 0.25 * promised and promised > 0:
+        return 0.4 * min(reach, stride)
+    return min(1.6 * reach, _REACH) if gained > 0.6 * promised and stride > 0.9 * reach else reach
 
 
 def _greatest(matrices: Floats) -> Floats:

@@ -74,18 +74,20 @@ class FinalSettings:
         options = self.problem.options
         asked_for = count == options.valves
         found = self._in_service(leads) if options.in_service else self._best_of(leads, kept)
-        if self._ladder or not found or (asked_for and self._falls_short(found[0])):
+        simpler = self.simpler.get(count, [])
+        falls_short = asked_for and found and self._falls_short(found[0])
+        if self._ladder or falls_short or not (found or simpler):
             if asked_for:
                 self.progress.begin("Search over replays")
                 self.searched_replays = True
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
         if not options.in_service:
             return found
-        simpler = self.simpler.get(count, [])
         for each in simpler:  # screening is only a rough guide to what a curve can do
-            if CONTROLS[self._control].follows_flow or all(rank(each) < rank(e) for e in found):
+            is_ahead = all(rank(each) < rank(other) for other in found)
+            if (CONTROLS[self._control].follows_flow or is_ahead) and leads:
                 found += filter(None, [self.tuned.under(each, self._control)])
-        if self._control == Fixed.kind:
+        if self._control == Fixed.kind and not self._is_slow:
             found += [self.tuned.at_better_ends(each) for each in best_unlike(found, 1)]
         return self._proved([*found, *simpler], kept)
 
@@ -132,7 +134,7 @@ class FinalSettings:
         """Screening only estimates what service needs. So go on while later leads do better."""
         found: list[Iterate] = []
         for start in range(0, len(leads), 2):
-            if found and self.progress.expired(0.75):
+            if (found or self.simpler) and self.progress.expired(0.75):
                 break
             pair = [(placement, self._control) for placement in leads[start : start + 2]]
             self._tune_together(pair)
@@ -145,8 +147,9 @@ class FinalSettings:
 
     @property
     def _is_slow(self) -> bool:
-        """A large model's search has run twice by now, once for fixed outlets."""
-        return self.problem.has_many_fires and self._control != Fixed.kind
+        """So slow to tune that the time is better spent on trying the leader in every fire."""
+        is_heavy = self._control != Fixed.kind or self.problem.today.flow.size > 2 * _LARGE
+        return self.problem.has_many_fires and is_heavy
 
     def _by_replays(self, count: int) -> list[Iterate]:
         """One valve after another, each where replays alone find that it gains most."""

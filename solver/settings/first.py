@@ -16,6 +16,7 @@ from solver.problem.network import Network
 from solver.problem.problem import Problem
 
 _WORTH_MAKING_UP = 0.02  # metres of friction
+_REACH_IN_SERVICE = 2.0  # metres; its limits bend, and screening starts near them
 NEAR_SUCTION = 5.0  # metres at a valve's outlet
 
 
@@ -78,7 +79,8 @@ def first_settings(
         return None
     design = Design(tuple(actions))
     patched = PatchedModel(problem.file, model, design)
-    return FirstSettings(design, patched, np.array(needed), np.array(importance), keep_thresholds)
+    first = FirstSettings(design, patched, np.array(needed), np.array(importance), keep_thresholds)
+    return replace(first, reach=_REACH_IN_SERVICE) if problem.options.in_service else first
 
 
 def by_period(wanted: Floats, flowing: Mask, period: Ints, count: int) -> Floats:

@@ -25,6 +25,7 @@ class Linearised:
     active: Mask
     response: Sensitivity
     spread: csr_array  # (step and valve, unknown): what each unknown does to each setting
+    is_as_replayed: bool = True  # or else with more valves acting, and only for its pressures
 
     def by_step(self, change: Floats) -> Floats:
         """(step, 1 + valve): a one, and then the change in each setting."""
@@ -64,7 +65,7 @@ class SettingsProgram:
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
         self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
         for each in replays:
-            if each.case.is_about_pressure_alone:
+            if each.case.is_about_pressure_alone or not each.is_as_replayed:
                 continue
             self._keep_tanks(each, tank_share)
             self._keep_reservoirs_receiving(each)

@@ -99,7 +99,7 @@ class TunedDesigns:
         trial = FireTrial(self.problem.hydrants, found.patched, found.design)
         if not self.problem.holds_fires:
             return True
-        return trial.is_complete and not trial.everywhere(lambda: True).short()
+        return trial.is_complete and not trial.so_far.short()
 
     def replayed_azp(self, placement: Placement) -> float | None:
         found = self.announce(self.of(placement, self.problem.options.control))

@@ -111,6 +111,8 @@ class Tuner(Replayer):
             best = self.accepted()[:1]
             if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
                 return
+            if self.problem.options.in_service and rise > _BACK_OFF[1] and progress.expired():
+                return  # each try replays every case
             settings = latest.settings + 1.2 * latest.lack + rise
             if self.replay(settings) is not None and not self.tried[-1].has_collapsed:
                 latest = self.tried[-1]

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import solver
+from solver.assessment.fires import FireTrial
+from solver.assessment.operation import operation
+from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.sizing import SIZES_MM, size_valves
+from solver.design.actions import NewPrv
+from solver.design.controls import Fixed
+from solver.design.design import Design
+from solver.reports import ordering
+from tests.service.referee import lowest_in_a_fire
+from tests.support import case, problem_of, typed
+
+CUSTOMERS = [f"J{k}" for k in range(3, 11)]
+
+
+def replayed(source, settings, **options):
+    problem = problem_of(source, **options)
+    design = Design(tuple(NewPrv(pipe, Fixed(((0, s),))) for pipe, s in settings.items()))
+    best = ReplayedDesign(problem, design)
+    best.fire_check = FireTrial(problem.hydrants, best.patched, design).everywhere(lambda: True)
+    return best
+
+
+def test_the_size_is_the_smallest_that_passes_the_peak_day_and_a_fire():
+    ((size, sizing),) = size_valves(replayed(case("base"), {"P1": 25}), True)
+    most = 0.0245 * 1.72 * 1.3 + 0.016
+    assert sizing.flow_m3s == pytest.approx([0.0245 * 0.3, most], rel=1e-3)
+    smaller = SIZES_MM[list(SIZES_MM).index(size) - 1]
+    assert most / (np.pi / 4 * (size / 1e3) ** 2) <= 6 < most / (np.pi / 4 * (smaller / 1e3) ** 2)
+    assert sizing.kv_open == pytest.approx(0.04 * size**2 / 6**0.5)
+    assert sizing.kv_open >= 1.3 * sizing.kv_needed and sizing.parallel_mm is None
+
+
+def test_a_small_drop_needs_a_larger_valve_and_then_a_small_one_beside_it():
+    ((size, sizing),) = size_valves(replayed(case("base"), {"P1": 42.9}), True)
+    flow = 0.0245 * 1.72 * 1.3
+    assert sizing.kv_needed >= flow * 3600 / (1.1 * 0.0981) ** 0.5
+    assert sizing.kv_open >= 1.3 * sizing.kv_needed and size > 200
+    assert sizing.parallel_mm == 100  # at most half the size, and 7.35 L/s is over 0.3 m/s in it
+
+
+def test_a_valve_goes_up_a_size_where_its_own_loss_would_lose_a_hydrant():
+    today = case("base").read_bytes()
+    residual = lowest_in_a_fire(today, "J5", 0.016, ["J5"]) - 0.3
+    options = {"fire_junctions": ["J5"], "fire_residual": residual}
+    best = replayed(today, {"P1": 44.0}, **options)
+    ((size, sizing),) = size_valves(best, True)
+    assert sizing.raised_for == "fire" and not sizing.open_loss_fails
+
+    def lowest(bore):
+        text = best.design.inp(best.problem.file, best.problem.model)
+        text = text.replace(b"250  PRV  44  0", f"{bore}  PRV  44  6".encode())
+        return lowest_in_a_fire(text, "J5", 0.016, ["J5"])
+
+    assert lowest(size) > residual - 0.1 > lowest(size - 50)
+
+
+def test_us_units_have_inches_and_cv(in_service):
+    valve = in_service.summary["valves"][0]
+    row = ordering.sizes(typed(in_service), in_service.units("us")).iloc[0]
+    assert (valve["size_mm"], row["Size (generic)"]) == (150, "6 in")
+    assert row["Cv open"] == f"{1.156 * valve['sizing']['kv_open']:.0f}"
+
+
+def test_two_valves_that_feed_one_zone_may_hunt():
+    shared = replayed(case("base"), {"P4": 24, "P7": 27})
+    back = Design((shared.design.actions[0], NewPrv("P7", Fixed(((0, 27),)), forward=False)))
+    assert operation(ReplayedDesign(shared.problem, back)).may_hunt == [["PRV1", "PRV2"]]
+    assert operation(replayed(case("base"), {"P1": 30, "P9": 20})).may_hunt == []
+
+
+def test_flow_that_reverses_or_rises_sharply_is_named():
+    stirred = {e.pipe: e for e in operation(replayed(case("base"), {"P4": 1})).discolouration}
+    assert stirred["P5"].reverses and not stirred["P8"].reverses
+    assert stirred["P8"].velocity_ms[1] > 1.5 * stirred["P8"].velocity_ms[0]
+    assert "P1" not in stirred and "P9" not in stirred
+    result = solver.solve(case("base"), valves=1, force=["P4"])
+    assert any("risks discolouration" in warning for warning in result.warnings)
