@@ -209,7 +209,7 @@ def _told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
     lines = [sentences.headline(result, units), service.headline(result)]
-    lines += [*filter(None, [service.cost(result, units)]), *(f"Warning: {w}" for w in unmet)]
+    lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
         lines.append(f"{flag} Use --all-days to prevent it.")
     lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]

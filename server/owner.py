@@ -22,20 +22,15 @@ class Owner:
     def __init__(self, store: Store, owner: str, limits: RunLimits) -> None:
         self.store, self.id, self.limits = store, owner, limits
 
-    def find(
-        self, network: StoredNetwork, options: Options, with_verdict: bool = False
-    ) -> Scenario | None:
+    def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
-        unchecked = None  # one that the first release stored
         for scenario in self._on(network):
             if scenario.stored_options == StoredOptions(self._capped(options)):
                 run = Run(self.store, scenario.id)
                 status = run.status()
                 if status.active or (status.state == RunState.DONE and run.is_reusable()):
-                    if not (summary := run.summary()) or summary.verdict:
-                        return scenario
-                    unchecked = unchecked or scenario
-        return None if with_verdict else unchecked
+                    return scenario
+        return None
 
     def submit(
         self,
@@ -53,7 +48,7 @@ class Owner:
         stored = StoredOptions(options, dict(set_aside or {}))
         with self._queue_lock():
             network = self.store.adopt(network, self.id)
-            if not name and (found := self.find(network, options, with_verdict=True)):
+            if not name and (found := self.find(network, options)):
                 return found
             self._check_room()
             scenario = self.store.new_scenario(name or _name(options), self.id, network.id, stored)

@@ -100,11 +100,14 @@ def test_the_api_takes_and_returns_a_wntr_model():
 def test_the_public_surface_is_as_released(result):
     assert solver.__all__ == ["Event", "InputError", "Options", "Result", "inspect", "solve"]
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
-    assert list(result.summary) == [*released, "supply"]
+    added = {"verdict", "fire", "operation", "supply", "controller", "size_mm", "sizing"}
+    assert [name for name in result.summary if name not in added] == list(released)
     assert result.summary["format_version"] == 1
     assert json.loads(json.dumps(result.summary)) == result.summary
     for part in ("valves", "sweep", "stress_checks", "iterations"):
-        assert list(result.summary[part][0]) == list(released[part][0])
+        assert [name for name in result.summary[part][0] if name not in added] == list(
+            released[part][0]
+        )
     assert solver.Event.from_json(released["iterations"][0]).kind == "iteration"
     assert isinstance(result, solver.Result) and result.units("us").pressure == "psi"
 

@@ -20,6 +20,14 @@ ASSESSING = {
     "payback_years": 3,
     "crs": "EPSG:27700",
     "peak_factor": 2,
+    "timing_error": 2,
+    "setting_error": 2,
+    "waive": ["J9"],
+    "no_fires": True,
+    "fire_reserve": 0,
+    "fires_on_peak_day": True,
+    "fire_tag": "",
+    "fire_flows": {"J4": 0.01},
 }
 
 
@@ -33,6 +41,12 @@ def test_the_options_that_say_they_leave_the_design_alone_do(result):
 def test_the_peak_factor_changes_the_design_only_where_the_peak_day_is_held():
     held = [Options(hold_peak_day=True, peak_factor=factor).design_values() for factor in (1.3, 2)]
     assert held[0] != held[1]
+
+
+@pytest.mark.parametrize("name", [k for k in ASSESSING if SPECS[k].group in ("Checks", "Fire")])
+def test_in_service_every_figure_of_the_cases_changes_the_design(name):
+    other = Options(in_service=True, **{name: (ASSESSING | {"fire_tag": "FH"})[name]})
+    assert other.design_values() != Options(in_service=True).design_values()
 
 
 @pytest.mark.parametrize(("name", "group"), [("margin", "Worth"), ("water_cost", "Scheme")])

@@ -21,7 +21,7 @@ def banner(context: Context, result: Result) -> list[Component]:
     holds, advice = result.verdict and result.verdict.holds, service.cost(result, context.units)
     told = [html.Span(service.headline(result))]
     if not result.verdict:
-        told.append(action("Check it", "run", "start", "results", variant="light"))
+        told.append(action("Check it", "run", "check", "results", variant="light"))
     elif advice and not context.options.in_service:
         told.append(action("Design for service", "results", "service", variant="light"))
         advice = None

@@ -20,6 +20,7 @@ from solver.options import Options
 from solver.reports.sentences import headline
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, Status
+from solver.storage.store import Scenario
 
 _CLAIM_SECONDS = 20
 _ENDINGS = {
@@ -45,6 +46,16 @@ def launch(context: Context, options: Options, page: str) -> None:
     go(context.showing(scenario).link("results" if run.flagged("result.json") else page))
 
 
+def _check_again(context: Context, stored: Scenario, run: Run) -> None:
+    """The same designs in a new scenario, which gets a verdict. The stored one stays as it is."""
+    if cluster := deployment().cluster:
+        cluster.check()
+    name, set_aside = f"{stored.name}, checked", stored.stored_options.set_aside
+    scenario = owner().submit(context.network, context.options, name, run.solution(), set_aside)
+    _start(Run(deployment().store, scenario.id))
+    go(context.showing(scenario).link("results"))
+
+
 def _start(run: Run) -> None:
     if run.status().state == RunState.QUEUED and not run.flagged("claimed"):
         set_props("solve", {"data": {"scenario": run.id, "nonce": secrets.token_hex(4)}})
@@ -59,6 +70,8 @@ def control_run(_: Any, query: str) -> None:
     (do, page), context = pressed(), Context.of(query)
     if do == "start":
         launch(context, context.options, page)
+    elif do == "check" and context.scenario and context.run:
+        _check_again(context, context.scenario, context.run)
     elif do == "retune":
         launch(context, replace(context.options, valves=0, force=(), retune_existing=True), page)
     elif do == "sweep":

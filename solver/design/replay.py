@@ -98,7 +98,8 @@ class PatchedModel:
     ) -> tuple[bytes, Fittings]:
         controls, curves, valves = list[Control](), {}, self.valves.tolist()
         for action, valve, name in zip(design.actions, valves, self.valve_ids, strict=True):
-            control = action.control.lowered(conditions.setting_error)
+            error = conditions.setting_error
+            control = action.control.lowered(error) if error else action.control
             if conditions.closed_loop and control.curve and name != shut:
                 curves[valve], control = np.array(control.curve).T, Fixed(control.schedule[:1])
             controls.append(control)

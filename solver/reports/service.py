@@ -52,7 +52,7 @@ def headline(result: Result) -> str:
 
 def _lost(fire: FireOutcome) -> str:
     sample = f" in a sample of {fire.hydrants_tried:,} of the {fire.hydrants:,}"
-    held = counted(fire.hydrants_held, "hydrant")
+    held = counted(fire.hydrants_held, "held hydrant")
     return f"{len(fire.lost):,} of {held} lost" + sample * bool(fire.sample)
 
 
@@ -60,11 +60,11 @@ def _weak(fire: FireOutcome) -> str:
     if not fire.weak:
         return ""
     weakened, below = len(fire.weakened), len(fire.below_zero)
-    one = weakened == 1
+    one = weakened <= 1
     return (
-        f" Of {counted(len(fire.weak), 'weak hydrant')}, not held, {weakened:,} "
-        f"give{'s' * one} the fire flow today and no longer do{'es' * one}, and {below:,} "
-        f"fall{'s' * (below == 1)} below zero pressure."
+        f" Of {counted(len(fire.weak), 'weak hydrant')}, not held, {weakened or 'none'} "
+        f"give{'s' * one} the fire flow today and no longer do{'es' * one}, and {below or 'none'} "
+        f"fall{'s' * (below <= 1)} below zero pressure."
     )
 
 
@@ -110,7 +110,7 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
     if fire:
         held = f"{fire.hydrants_held:,} of {counted(fire.hydrants_tried, 'hydrant')}"
-        return "Holds", f"{held} held, at every hour: each, and its customers, keep {residual}."
+        return "Holds", f"{held} held: at every hour, they and their customers keep {residual}."
     return "Holds", "Every junction keeps its minimum, or today's lowest."
 
 

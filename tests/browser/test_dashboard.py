@@ -146,7 +146,7 @@ def test_the_results_tabs_are_tied_to_the_map(page, solved):
     expect(page.locator("#profile")).to_contain_text("From R1 to J6")
     for tab, text in (
         ("Choices", "pays best"),
-        ("Checks", "PRV1 fails shut"),
+        ("Checks", "If a valve fails shut"),
         ("Worth", "Payback"),
     ):
         page.get_by_role("tab", name=tab).click()

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import go_to, run
+from tests.browser.steps import drawn, go_to, run
 from tests.support import case
 
 
@@ -10,25 +10,26 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
     go_to(page, "Optimise")
     page.get_by_label("New valves").fill("1")
     page.get_by_role("button", name="Fire", exact=True).click()
-    (table := tmp_path / "hydrants.csv").write_text("hydrant,fire flow\nJ5,20\nJ8,\n")
+    (table := tmp_path / "hydrants.csv").write_text("hydrant,fire flow\nJ5,20\nJ6,\n")
     fire = page.locator(".mantine-Accordion-item", has_text="Fire flow by hydrant")
     fire.locator("input[type=file]").set_input_files(table)
     expect(fire).to_contain_text("1 junction, in L/s: J5 (20)")
     run(page)
     verdict = page.locator("#headline + #verdict")
     expect(verdict).to_contain_text("It does not hold in service")
-    expect(verdict).to_contain_text("fire (2 of 2 hydrants lost)")
+    expect(verdict).to_contain_text("fire (2 of 2 held hydrants lost)")
     page.get_by_role("button", name="Design for service").click()
     expect(verdict).to_have_text("It holds in service.")
     page.get_by_role("tab", name="Checks").click()
-    page.get_by_role("button", name="Waive J8").click()
-    expect(verdict).to_have_text("It holds in service, with junction J8 waived.")
+    page.get_by_role("button", name="Waive J9").click()
+    expect(verdict).to_have_text("It holds in service, with junction J9 waived.")
 
 
 def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):
     upload(page, address, case("base"))
     asked = "&valves=1&in_service=true&control=flow-modulated&fire_flow=200gpm&units=us"
     page.goto(page.url + asked)
+    drawn(page)
     go_to(page, "Optimise")
     expect(page.get_by_label("Hold in service")).to_be_checked()
     run(page)
