@@ -14,7 +14,7 @@ from solver.arrays import Floats, Ints, Mask
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.engine import Engine
-from solver.epanet.model import LinkKind
+from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus, LinkValue
 from solver.problem.supply import parts
@@ -22,7 +22,13 @@ from solver.problem.supply import parts
 _FALL_FACTOR = 1.2
 _IN_HAND = 0.3  # metres
 _SHARE_DOUBT = 0.4  # how far a valve's share of a fire may differ, where its zone has other feeds
-_LIMITERS = (LinkKind.PSV, LinkKind.FCV)  # they may begin to act in a fire at any hour
+
+
+def _may_switch(model: Model) -> bool:
+    """A PSV, an FCV or a control on a pressure may act at one hour's fire and at no other's."""
+    return bool(
+        len(model.thresholds) or np.isin(model.link_kind, (LinkKind.PSV, LinkKind.FCV)).any()
+    )
 
 
 class FireScreen:
@@ -44,7 +50,7 @@ class FireScreen:
         self._curves = {k: np.array(a.control.curve).T for k, a in pairs if a.control.curve}
 
         layout = np.unique(calm.status, axis=0, return_inverse=True)[1].ravel()
-        alone = ~calm.converged | np.isin(model.link_kind, _LIMITERS).any()
+        alone = ~calm.converged | _may_switch(model)
         layout = np.where(alone, len(alone) + np.arange(len(alone)), layout)
         demand, references = calm.delivered.clip(0).sum(axis=1), {busiest}
         self._outdone_by = self._outdoing_hours(demand, busiest)
@@ -92,8 +98,7 @@ class FireScreen:
     def _outdoing_hours(self, demand: Floats, busiest: int) -> Ints:
         """By hour: the busiest that outdoes it, or itself."""
         model, calm, by = self._model, self._calm, np.arange(len(demand))
-        # A curve, or a control that watches a pressure, may give more where more is asked.
-        if self._curves or len(model.thresholds) or np.isin(model.link_kind, _LIMITERS).any():
+        if self._curves or _may_switch(model):  # a curve may give more where more is asked
             return by
         by_itself = (model.link_kind == LinkKind.CHECK_VALVE_PIPE) | (calm.setting != 0) & (
             model.link_kind == LinkKind.PRV

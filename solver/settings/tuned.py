@@ -33,6 +33,7 @@ from solver.settings.missed_fires import missed_fires
 from solver.settings.pipe_ends import at_near_end
 from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
+from solver.settings.trips import without_trips
 from solver.settings.tuning import Tuner
 
 _SURVEY_SHARE = 0.2  # of the time limit
@@ -189,6 +190,10 @@ class TunedDesigns:
         problem, found = self.problem, start
         for _ in range(_FIRE_ROUNDS if problem.holds_fires else 0):
             try:
+                replayer = _resumed(problem, found.design, found, found.patched)
+                if not (untripped := without_trips(problem, found, replayer, self._has_time)):
+                    return None
+                found = untripped
                 missed = missed_fires(problem, found, self._has_time if everywhere else None)
             except SimulationError as error:
                 self.refusals.append(Violation(Kind.UNSOLVED, Fires.name, cause=str(error)))
@@ -256,12 +261,13 @@ class TunedDesigns:
         if len(kept) in (0, len(actions)):
             return found
         design = replace(found.design, actions=tuple(actions[k] for k in kept))
-        fewer = _resumed(self.problem, design, found).at(found.settings[kept])
+        patched = PatchedModel(self.problem.file, self.problem.model, design)
+        fewer = _resumed(self.problem, design, found, patched).at(found.settings[kept])
         return min(found, fewer, key=rank) if fewer and not fewer.violations else found
 
 
-def _resumed(problem: Problem, design: Design, like: Iterate) -> Replayer:
-    patched, control = PatchedModel(problem.file, problem.model, design), design.actions[0].control
+def _resumed(problem: Problem, design: Design, like: Iterate, patched: PatchedModel) -> Replayer:
+    control = design.actions[0].control
     replayer = Replayer(problem, design, patched, type(control), like.groups, whole_run=True)
     if design.has_curves:
         replayer = CurveReplayer(problem, design, patched, whole_run=True)

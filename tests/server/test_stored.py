@@ -42,3 +42,12 @@ def test_a_file_with_an_unknown_option_opens_with_a_note_that_stays(upgraded, ha
     finished(data, query)
     for page in ("results", "compare"):
         assert "colour = <b>red</b>" in client.page(f"/{page}?{query}")
+
+
+def test_a_released_result_says_that_it_has_no_verdict_and_can_be_given_one(upgraded):
+    (client, data), query = upgraded, f"scenario={RELEASED.name}"
+    assert "No verdict: an earlier version stored this result" in client.page(f"/results?{query}")
+    checked = client.press("run", "check", "results", query)["to"].partition("?")[2]
+    finished(data, checked)
+    page = client.page(f"/results?{checked}")
+    assert "from 53.2 m to 24.1 m" in page and "It does not hold in service" in page

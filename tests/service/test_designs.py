@@ -14,7 +14,7 @@ from solver.reports import ordering, service
 from solver.result import assess
 from solver.storage.schemas import StoredSolution, decode, encode
 from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdict
-from tests.support import assert_accepted, case, problem_of, random_network, saved, typed
+from tests.support import assert_accepted, case, hard, problem_of, random_network, saved, typed
 
 BASE = case("base")
 
@@ -88,6 +88,11 @@ def test_it_works_with_the_other_options(model, options, flags):
         assert not (outside_verdict(case(model), result) or {}).get("faults")
     else:
         assert_holds(case(model), result, *flags)
+
+
+def test_no_fire_trips_a_pump_that_it_leaves_running_today():
+    path = hard("pump-low-suction-trip")
+    assert_holds(path, solve(path, control="scheduled", force=["P1"], fire_flow="8lps"))
 
 
 def test_service_chooses_other_sites():

@@ -155,6 +155,14 @@ def test_a_shifted_day_has_the_same_demands_at_other_times(hours):
     assert shifted.delivered[shifted.step_at(times)] == pytest.approx(then)
 
 
+def test_a_fire_that_trips_a_pump_at_one_quiet_hour_is_found():
+    dip = Scheduled(((0, 40.0), (14 * HOUR, 13.0), (15 * HOUR, 40.0)))
+    problem = problem_of(hard("pump-low-suction-trip"), fire_flow="8lps")
+    best = ReplayedDesign(problem, Design((NewPrv("P1", dip),)))
+    losses = give_verdict(best, [], lambda: True)[1].losses
+    assert {(each.time_s, each.shortfall_m) for each in losses} == {(14 * HOUR, None)}
+
+
 def test_one_fire_does_not_trip_a_pump_for_the_next():
     problem = problem_of(hard("pump-low-suction-trip"))
     first, last = (problem.model.node_ids[k] for k in (0, problem.model.junctions - 1))
