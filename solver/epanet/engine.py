@@ -28,9 +28,10 @@ from solver.units import DAY, HOUR, clock
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
 _DEMAND_DRIVEN = 0
 _STEADY = b"valveplan-fire"  # a pattern of its own, or the model's default one would scale a fire
-_AT_REST = 0.008  # metres between a controller's setting and its curve
+_AT_REST = 0.01  # metres between a controller's setting and its curve
 _LEAPS_BETWEEN = (0.1, 0.75)
 _MOVES = (1.0,) * 20 + (0.5,) * 60  # of the way to the curve, at each try
+_GRADUAL_MOVES = (0.5,) * 100
 
 
 @contextmanager
@@ -173,7 +174,8 @@ class Engine:
         links, curves = list(self._curves), self._curves.values()
         settings = self.link_values(LinkValue.SETTING, links) * self._pressure
         before = np.zeros(len(links))
-        for move in _MOVES:
+        # What a pressure switches on the way may stay switched, so there a pilot's pace matters.
+        for move in _GRADUAL_MOVES if len(self.model.thresholds) else _MOVES:
             pairs = zip(self.flows(links), curves, strict=True)
             wanted = np.array([np.interp(flow, *curve) for flow, curve in pairs])
             gaps = (wanted - self.conditions.setting_error).clip(0) - settings

@@ -179,9 +179,9 @@ class LoadCase(ABC):
         """
         model, steps = self.model, self.today.step_at(run.time)
         least = model.elevation + self.floors(run)
-        if self.is_about_pressure_alone:
+        if self.conditions.fire or self.conditions.fires:
             return least
-        if model.pressure_driven:
+        if model.pressure_driven and not self.is_about_pressure_alone:
             full = np.minimum(model.elevation + model.pressure_driven[1], self.today.head[steps])
             drawing = self.served & run.wants_water & ~self.is_waiting(run)
             least = np.where(drawing, np.maximum(least, full), least)

@@ -1,6 +1,7 @@
 """One set of valves, replayed under one setting after another."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,15 +105,17 @@ class Replayer:
         """None if EPANET cannot solve it. Settings that fail by luck alone are raised a hair."""
         problem = self.problem
         for rise in _HAIRS if problem.today.flow.size <= QUICK else [0.0]:
-            if not (replays := self.replay(settings + rise)):
+            if not (replays := self.replay(settings + rise, to_first_failure=True)):
                 return None
             kinds = {violation.kind for violation in self.tried[-1].violations}
-            runs = zip(self.cases, (replay.run for replay in replays), strict=True)
+            runs = zip(self.cases, (replay.run for replay in replays), strict=False)
             if kinds != {Kind.DRY_FOR_LONGER} or not any(is_dry_by_luck(*each) for each in runs):
                 break
         return self.tried[-1]
 
-    def replay(self, settings: Floats, whole_run: bool = True) -> list[Replay] | None:
+    def replay(
+        self, settings: Floats, whole_run: bool = True, to_first_failure: bool = False
+    ) -> list[Replay] | None:
         """In every load case that must hold. Adds to `tried`, unless EPANET cannot solve it."""
         problem, settings = self.problem, np.round(settings, 4)
         fixed = [not action.takes_controls for action in self.design.actions]
@@ -122,8 +125,12 @@ class Replayer:
             design, day = self._normal_day(settings)
             if problem.holds_fires and not self.fires:
                 self.fires = tuple(FireWatch(problem, design, day.run, self.groups).likeliest())
-            others = (self.patched.replay(design, _impatient(case)) for case in self.cases[1:])
-            replays = [day, *others]
+            replays, cases = [day], self.cases
+            may_stop = to_first_failure and problem.options.in_service
+            for before, case in pairwise(cases):
+                if may_stop and verify(before, replays[-1]):
+                    break
+                replays.append(self.patched.replay(design, _impatient(case)))
             found = self._iterate(design, settings, replays)
         except SimulationError:
             return None
@@ -153,7 +160,7 @@ class Replayer:
 
     def _iterate(self, design: Design, settings: Floats, replays: list[Replay]) -> Iterate:
         problem, violations, lack, strained = self.problem, [], np.zeros(settings.shape[1]), False
-        for case, replay in zip(self.cases, replays, strict=True):
+        for case, replay in zip(self.cases, replays, strict=False):
             violations += verify(case, replay)
             groups = self.groups[problem.periods.at(replay.run.time[case.steps(replay.run)])]
             np.maximum.at(lack, groups, case.lack(replay.run).max(axis=1))
