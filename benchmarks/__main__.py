@@ -11,6 +11,7 @@ from benchmarks.measure import Bench
 
 PARTS = {
     "quality": solvers.quality,
+    "schemes": solvers.schemes,
     "peers": solvers.peers,
     "reduction": solvers.reduction,
     "growth": solvers.growth,

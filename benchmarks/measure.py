@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[1]
+_MOST_HYDRANTS = 2000
 Row = dict[str, Any]
 
 
@@ -42,6 +43,7 @@ class Solved:
     run: Measured
     summary: dict[str, Any]
     azp: float  # the judge's
+    folder: Path
 
     @property
     def first_design(self) -> float:
@@ -56,7 +58,10 @@ class Bench:
     _solved: dict[Any, Solved] = field(default_factory=dict)
 
     def reference(self) -> list[dict[str, str]]:
-        with (self.networks / "reference.tsv").open(encoding="utf-8") as table:
+        return self.table("reference.tsv")
+
+    def table(self, name: str) -> list[dict[str, str]]:
+        with (self.networks / name).open(encoding="utf-8") as table:
             return list(csv.DictReader(table, delimiter="\t"))
 
     def limits(self, network: Path, valves: Any) -> tuple[str, ...]:
@@ -71,6 +76,17 @@ class Bench:
         if verdict["faults"]:
             raise RuntimeError(f"The judge refuses {network.name}'s design: {verdict['faults']}")
         return verdict["azp_after_m"]
+
+    def in_service(self, network: Path, solved: Solved, with_fires: bool) -> str:
+        """The outside referee's word. It replays every fire, so on the largest it gets a sample."""
+        hydrants = solved.summary["fire"]["hydrants"]
+        is_sample = hydrants > _MOST_HYDRANTS
+        flags = ["--sample", "100"] * is_sample + ["--fire-flow", "0"] * (not with_fires)
+        files = solved.folder / "design.inp", "--result", solved.folder / "result.json"
+        run = measure(self.trial_and_error.with_name("service.py"), network, *files, *flags)
+        if faults := json.loads(run.lines[-1][1])["faults"]:
+            raise RuntimeError(f"{network.name}'s design does not hold in service: {faults}")
+        return "agrees" + " on 100 hydrants" * is_sample
 
     def solve(self, network: Path, valves: Any, *flags: str) -> Solved:
         key, out = (network, str(valves), flags), self.scratch / f"run-{len(self._solved)}"
@@ -87,6 +103,6 @@ class Bench:
             )
             summary = json.loads((out / "result.json").read_bytes())
             self._solved[key] = Solved(
-                run, summary, self.judge(network, out / "design.inp", valves)
+                run, summary, self.judge(network, out / "design.inp", valves), out
             )
         return self._solved[key]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from benchmarks.measure import Bench, Measured, Row, measure
 from solver.examples.town import hillside_town
 
+IN_SERVICE = ("town", "modena", "l-town", "bwflnet", "bwsnet")
 WITH_BONMIN = ("net25", "pescara", "modena")
 WITH_TRIAL_AND_ERROR = ("net25", "pescara", "modena", "l-town", "bwflnet")
 
@@ -26,6 +27,28 @@ def quality(bench: Bench) -> Iterator[Row]:
             "`best` (m)": f"{solved.azp:.3f}",
             "Against best known": f"{round(solved.azp / known - 1, 4) + 0.0:+.2%}",
             "First design (s)": f"{solved.first_design:.1f}",
+        } | _cost(solved.run)
+
+
+def schemes(bench: Bench) -> Iterator[Row]:
+    """In service: the rows that have a best known design, and then the default control."""
+    rows = [r for r in bench.table("schemes.tsv") if "--in-service" in r["options"]]
+    rows += [{"network": name, "valves": "3", "options": "--in-service"} for name in IN_SERVICE]
+    for row in rows:
+        network, flags = bench.networks / f"{row['network']}.inp", row["options"].split()
+        solved, known = bench.solve(network, row["valves"], *flags), row.get("best_known_m")
+        verdict = solved.summary["verdict"]
+        if verdict["failed"]:
+            raise RuntimeError(f"{network.name}'s design fails: {verdict['failed']}")
+        yield {
+            "Network": row["network"],
+            "Options": f"`{' '.join(flags[1:])}`" if flags[1:] else "",
+            "Best known (m)": known or "",
+            "AZP (m)": f"{solved.azp:.3f}",
+            "Against best known": f"{solved.azp / float(known) - 1:+.1%}" if known else "",
+            "Verdict": "holds" if verdict["holds"] else f"not run: {', '.join(verdict['not_run'])}",
+            "Referee": bench.in_service(network, solved, "--no-fires" not in flags),
+            "First design (s)": f"{solved.first_design:.0f}",
         } | _cost(solved.run)
 
 
