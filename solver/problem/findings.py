@@ -18,6 +18,7 @@ class Findings:
     links_after: int
     fit_error_m: float | None = None
     promised_azp: float = math.inf  # the lowest estimate, even of a placement that EPANET refused
+    azp_with_one_fewer: float = math.inf  # likewise an estimate
 
     def history(self, progress: Progress) -> History:
         """Of the whole run, once it has ended."""

@@ -90,7 +90,9 @@ class BestMethod:
         progress.begin("Search" if seeded else "Further search")
         reason = self._widening_search(is_brief)
         leads = {count: self._leads(count) for count in counts}
-        return Findings(leads, reason, *sizes, promised_azp=self._promised)
+        fewer = search.leaders(range(self.candidates.free), 1)
+        with_fewer = min((self.scorer.scores[each] for each in fewer), default=np.inf)
+        return Findings(leads, reason, *sizes, None, self._promised, with_fewer)
 
     def _follow(self, work: Iterator[Placement], budget: float = np.inf) -> bool:
         """Whether the work came to its own end."""

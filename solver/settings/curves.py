@@ -44,7 +44,8 @@ class CurveReplayer(Replayer):
         looped = self.patched.replay(design, Conditions(closed_loop=True))
         run, controls = looped.whole, []
         for valve, curve in zip(self.patched.valves, curves, strict=True):
-            given = np.interp(run.flow[run.live, valve], *np.array(curve).T).round(4)
+            given = np.interp(run.flow[run.live, valve], *np.array(curve).T)
+            given = np.ceil(given.round(3) * 100 - 0.2).clip(0) / 100  # or noise would be a change
             most = np.full(periods.count, -1.0)
             np.maximum.at(most, periods.at(run.time[run.live]), given)
             known = np.maximum.accumulate(np.where(most >= 0, np.arange(periods.count), 0))

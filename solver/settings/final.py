@@ -1,5 +1,7 @@
 """From leads to the shortlist of designs that EPANET accepts."""
 
+from collections.abc import Callable
+
 from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
 from solver.design.solution import Shortlist
@@ -25,6 +27,7 @@ _LARGE = 100_000  # steps times links
 class FinalSettings:
     def __init__(self, problem: Problem, arrays: ProblemArrays, progress: Progress) -> None:
         self.problem, self.progress, self._control = problem, progress, problem.options.control
+        self.arrays = arrays  # of the normal day alone
         self.tuned = TunedDesigns(problem, arrays, progress)
         thorough = problem.options.method == "best" and is_worth_a_ladder(problem)
         self._ladder = Ladder(self.tuned) if thorough else None
@@ -34,6 +37,8 @@ class FinalSettings:
         self.searched_replays = False
         # By number of valves: designs under a simpler control, to do no worse than.
         self.simpler: dict[int, list[Iterate]] = {}
+        # Given the AZP so far, those with a valve fewer, if there is any doubt that it beats them.
+        self.with_one_fewer: Callable[[float], list[Iterate]] = lambda _: []
         self._answers: dict[Design, Iterate] = {}
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
@@ -89,7 +94,9 @@ class FinalSettings:
                 found += filter(None, [self.tuned.under(each, self._control)])
         if self._control == Fixed.kind and not self._is_slow:
             found += [self.tuned.at_better_ends(each) for each in best_unlike(found, 1)]
-        return self._proved([*found, *simpler], kept)
+        proved = self._proved([*found, *simpler], kept)
+        azp = min((each.azp for each in proved), default=self.problem.azp_today)
+        return proved + (self.with_one_fewer(azp) if asked_for and leads else [])
 
     def _proved(self, found: list[Iterate], kept: int) -> list[Iterate]:
         """The best few. Fires can only raise a design, so one that is behind need not be tried."""

@@ -21,6 +21,7 @@ from solver.threads import in_parallel
 
 _BINDS = 0.06  # metres to spare
 _LOWERED = 0.02  # metres: a junction that the design does not touch holds nothing back
+_FIRE_WEIGHT = 3  # a fire that binds one setting tends to cost as much as a day that binds several
 _MOST = 4
 
 
@@ -68,6 +69,7 @@ def _binding(problem: Problem, start: Iterate, run: Simulation, holds: bool) -> 
             limit = Limit(case.name, model.node_ids[node], int(after.time[step]), hydrant)
             periods = problem.periods.at(after.time[steps[lack[:, node] > -_BINDS]])
             settings = len(np.unique(start.groups[periods])) if holds else 0
+            settings *= _FIRE_WEIGHT if hydrant else 1
             found.append(((settings, float(lack[:, node].max())), node, limit))
     found.sort(key=lambda each: each[0], reverse=True)
     links = model.links_of(action.link for action in start.design.actions).tolist()
@@ -76,6 +78,6 @@ def _binding(problem: Problem, start: Iterate, run: Simulation, holds: bool) -> 
         if zone[node] not in zone[list(chosen)]:
             chosen[node] = limit
     for _, node, limit in found:  # another case, where there is room
-        if limit.case not in [each.case for each in chosen.values()] and len(chosen) < _MOST - 1:
+        if limit.case not in [each.case for each in chosen.values()]:
             chosen.setdefault(node, limit)
     return list(chosen.values())[:_MOST]

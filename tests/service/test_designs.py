@@ -14,7 +14,16 @@ from solver.reports import ordering, service
 from solver.result import assess
 from solver.storage.schemas import StoredSolution, decode, encode
 from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdict
-from tests.support import assert_accepted, case, hard, problem_of, random_network, saved, typed
+from tests.support import (
+    assert_accepted,
+    case,
+    hard,
+    problem_of,
+    public,
+    random_network,
+    saved,
+    typed,
+)
 
 BASE = case("base")
 
@@ -109,6 +118,11 @@ def test_more_valves_and_freer_controls_are_never_worse(seed, tmp_path):
         result = solve(path, valves=2, control=control)
         assert result.azp_after_m <= two.azp_after_m + 1e-3
         assert_holds(path, result)
+
+
+def test_one_more_valve_is_no_worse_where_screening_misleads():
+    three, four = (solve(public("net25"), valves=count).azp_after_m for count in (3, 4))
+    assert four <= three
 
 
 def test_every_alternative_holds_the_same_cases():

@@ -1,4 +1,4 @@
-"""The steps that only a run in service takes, before and after the usual ones."""
+"""What service costs: against the normal day alone, and limit by limit."""
 
 from dataclasses import replace
 
@@ -14,11 +14,9 @@ from solver.settings.replayer import Iterate
 from solver.settings.tuned import TunedDesigns, rank
 
 
-def with_what_service_costs(
-    settings: FinalSettings, arrays: ProblemArrays, shortlist: Shortlist
-) -> Shortlist:
+def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Shortlist:
     """Time that runs out here leaves figures out, and the design as it is."""
-    problem, progress = settings.problem, settings.progress
+    problem, arrays, progress = settings.problem, settings.arrays, settings.progress
     if not progress.remaining(0.9):
         return shortlist
     progress.begin("What service costs")
