@@ -220,7 +220,10 @@ def _told(result: Result, units: Units) -> str:
             lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     lines += ["", *filter(None, [sentences.best_count(result), result.stop_reason])]
     warnings = [
-        f"{v.id}: {w}" for v in result.all_valves for w in sentences.duty_warnings(v, units)
+        f"{v.id}: {w}"
+        for v in result.all_valves
+        if not (v.boundary and v.new)
+        for w in sentences.duty_warnings(v, units)
     ]
     warnings += result.notes * bool(result.all_valves) + check_model(problem, units)[len(unmet) :]
     warnings += operation_warnings(result.operation, units) + map_warnings(problem)

@@ -20,7 +20,6 @@ class Burn:
 
     fire: FireFlow
     hydrant: int
-    pressure: float  # at the hydrant
     junction: int  # of those held with it, the one with least to spare
     lack: float  # below the residual there; −∞ if no one is held at that hour
     converged: bool
@@ -36,12 +35,7 @@ class Burner:
         self._hydrants, self._patched, self._design = hydrants, patched, design
         self._residual = hydrants.options.fire_residual
         rows = hydrants.held(hydrants.at_busiest(nodes))
-        weak = nodes[~rows.any(axis=1)]
-        # One that is weak, and yet gives the fire flow today, is watched for its own pressure.
-        gives = weak[hydrants.pressure_today(hydrants.at_busiest(weak)) >= self._residual]
-        rows[np.searchsorted(nodes, gives), gives] = True
-        self.weak = set(weak.tolist())
-        # By hydrant: the nodes that may be held with it, at one hour or another.
+        # By held hydrant: the nodes that may be held with it, at one hour or another.
         self.watched = {k: row for k, row in zip(nodes.tolist(), rows, strict=True) if row.any()}
 
     def burn(
@@ -60,11 +54,11 @@ class Burner:
             for fire in engine.fires():
                 heads, node = engine.heads(), model.node_index[fire.junction]
                 pressure = heads[patched.original_nodes] - model.elevation
-                lack = np.where(self.watched.get(node, False), self._residual - pressure, -np.inf)
+                lack = np.where(self.watched[node], self._residual - pressure, -np.inf)
                 if lack[worst := int(lack.argmax())] > PRESSURE_NOISE:
                     shorts[fire] = np.flatnonzero(lack > 0), lack[lack > 0]
                 state = engine.has_converged(), engine.flows(valves), heads[inlets] - heads[outlets]
-                burns.append(Burn(fire, node, pressure[node], worst, float(lack[worst]), *state))
+                burns.append(Burn(fire, node, worst, float(lack[worst]), *state))
                 look(node, fire.start, engine, heads)
         return self._against_today(burns, shorts)
 
@@ -72,12 +66,9 @@ class Burner:
         self, burns: list[Burn], shorts: dict[FireFlow, tuple[Ints, Floats]]
     ) -> list[Burn]:
         """A shortfall counts only if today's network has none there, at that hour too."""
-        of_held = [b.fire for b in burns if b.fire in shorts and b.hydrant not in self.weak]
-        of_weak = [b.fire for b in burns if b.fire in shorts and b.hydrant in self.weak]
-        held = zip(of_held, self._hydrants.held(of_held), strict=True)
+        short = [burn.fire for burn in burns if burn.fire in shorts]
+        held = zip(short, self._hydrants.held(short), strict=True)
         counts = {fire: row[shorts[fire][0]] for fire, row in held}
-        gives = self._hydrants.pressure_today(of_weak) >= self._residual
-        counts |= dict(zip(of_weak, gives[:, None], strict=True))
 
         def counted(burn: Burn) -> Burn:
             (nodes, lack), counting = shorts[burn.fire], counts[burn.fire]

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.sizing import SIZING_DROP, Sizing, kv, size_valves
+from solver.assessment.sizing import SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
 from solver.schema import Schema
 from solver.units import DAY, PSI, clock
 
@@ -17,6 +17,7 @@ CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
 SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
 _CREEPING = 0.05  # m/s in the bore
 _SHUT = 1e-3
+_NEEDED = 1e-5  # m³/s
 Span = list[float]  # the least and the most
 DutyWarning = Literal["cavitation", "small drop", "low flow"]
 
@@ -64,7 +65,7 @@ class Valve(Schema):
     at_node: str
     diameter_m: float
     elevation_m: float
-    boundary: bool  # it stays shut all day
+    boundary: bool  # it stays shut all day, and in service in every case
     settings: list[OutletSetting]
     steps: ValveSteps
     duty: Duty | None
@@ -98,6 +99,11 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
     flow = run.flow[run.live, valve].clip(0)
     velocity = flow / model.area[link]
     flowing = velocity > _SHUT
+    is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
+    # One that opens only for a fire, or on the peak day, is what lets the design hold.
+    is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
+    if is_boundary:
+        size_mm = int(SIZES_MM[np.abs(SIZES_MM - 1000 * model.diameter[link]).argmin()])
     starts = np.append(periods.starts.clip(0), DAY - periods.lead)
     starts = starts[starts < max(min(model.duration, DAY), 1)]
     return Valve(
@@ -109,7 +115,7 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
         at_node=model.node_ids[action.at_node(model)],
         diameter_m=model.diameter[link],
         elevation_m=action.elevation(model),
-        boundary=bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any()),
+        boundary=is_boundary,
         settings=[
             OutletSetting(
                 time_s=start, clock=clock((model.start_clock + start) % DAY), outlet_m=value

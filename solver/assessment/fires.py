@@ -32,7 +32,7 @@ _TRIED: WeakKeyDictionary[Hydrants, dict[Design, "FireCheck"]] = WeakKeyDictiona
 class FireCheck:
     tried: list[int] = field(default_factory=list)  # hydrants, as nodes
     held: list[Burn] = field(default_factory=list)  # the fires that were replayed, of held hydrants
-    weak: list[Burn] = field(default_factory=list)  # and of weak ones, where only their own counts
+    weak: list[int] = field(default_factory=list)  # of the hydrants tried
 
     def __add__(self, other: "FireCheck") -> "FireCheck":
         return FireCheck(self.tried + other.tried, self.held + other.held, self.weak + other.weak)
@@ -100,12 +100,11 @@ class FireTrial:
         doubts = {node: np.full(len(times), start) for node in burner.watched}
 
         def foresee(node: int, time: int, engine: Engine, heads: Floats) -> None:
-            if node in doubts:
-                lack = screen.lack_at_most(times.index(time), engine, heads, burner.watched[node])
-                doubts[node] = np.maximum(doubts[node], lack)
+            lack = screen.lack_at_most(times.index(time), engine, heads, burner.watched[node])
+            doubts[node] = np.maximum(doubts[node], lack)
 
         fires = [hydrants.fire(node, times[k]) for k in screen.references for node in doubts]
-        burns = burner.burn([*hydrants.at_busiest(nodes), *fires], foresee)
+        burns = burner.burn(fires, foresee)
         lost = self._lost(burns)
         fires = []
         for node, lack in doubts.items():
@@ -118,12 +117,11 @@ class FireTrial:
             hydrants.fire(node, times[hour])
             for burn in burns
             if self._hours != "all" and (burn.is_excused or not burn.converged)
-            if (node := burn.hydrant) in doubts and node not in lost
+            if (node := burn.hydrant) not in lost
             for hour in screen.outdone_by(times.index(burn.fire.start))
         ]
         burns += burner.burn(fires)
-        held, weak = ([b for b in burns if (b.hydrant in burner.weak) is w] for w in (False, True))
-        return FireCheck(nodes.tolist(), held, weak)
+        return FireCheck(nodes.tolist(), burns, [k for k in nodes.tolist() if k not in doubts])
 
     def _lost(self, burns: list[Burn]) -> set[int]:
         """Those that are beyond doubt, and so need no more than their worst hour."""

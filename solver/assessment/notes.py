@@ -52,6 +52,12 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
         for valve in valves
         if valve.boundary and valve.new
     ]
+    notes += [
+        f"The verdict takes an open valve to lose no head. At {valve.id}, a globe valve's own loss "
+        f"would fail the {valve.sizing.open_loss_fails} case: it needs a full bore, or a bypass."
+        for valve in valves
+        if valve.sizing and valve.sizing.open_loss_fails
+    ]
     prvs = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~problem.retunable)
     if options.retune_existing and len(prvs):
         names = listing([model.link_ids[link] for link in prvs])

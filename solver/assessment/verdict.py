@@ -10,6 +10,7 @@ from solver.assessment.fires import FireCheck, FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED, Shortfall
 from solver.assessment.trust import sound_steps, with_cut_off_dry
+from solver.assessment.weak import WeakHydrant, weak_hydrants
 from solver.epanet.simulation import DRY_HEAD
 from solver.errors import InputError, SimulationError, counted
 from solver.problem.cases.fires import Fires
@@ -41,16 +42,6 @@ class LostHydrant(Shortfall):
     hydrant: str
 
 
-class WeakHydrant(Schema):
-    """Its own pressure under the fire flow: at the busiest step, or when it is weakened most."""
-
-    hydrant: str
-    flow_m3s: float
-    time_s: int
-    before_m: float
-    after_m: float
-
-
 class FireOutcome(Schema):
     """With a sample, all but `hydrants` is of those that were tried."""
 
@@ -75,7 +66,7 @@ def give_verdict(
     normal_day = [v for v in violations if v.case not in in_service or v.kind not in PRESSURE]
     outcomes = [_failure(problem.day.name, normal_day)] if normal_day else []
     outcomes += in_parallel(lambda case: _day(case, best, in_time), problem.service_cases)
-    waived, fire = list(problem.options.waive), _fire_outcome(best, FireCheck())
+    waived, fire = list(problem.options.waive), _fire_outcome(best, FireCheck(), [])
     if problem.options.no_fires:
         waived.insert(0, Fires.name)
     elif len(problem.hydrants.nodes):
@@ -127,9 +118,10 @@ def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> tuple[CaseOutco
         check = best.fire_check = best.fire_check or FireTrial(
             problem.hydrants, best.patched, best.design
         ).everywhere(in_time)
+        weak = weak_hydrants(best, np.array(check.weak, int), in_time())
     except (SimulationError, InputError) as error:
-        return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck())
-    fire, not_run = _fire_outcome(best, check), None
+        return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck(), [])
+    fire, not_run = _fire_outcome(best, check, weak), None
     if not fire.lost and (doubts := check.short()):
         where = f"{doubts[0].fire.junction} at {problem.model.when(doubts[0].fire.start)}"
         not_run = f"it falls short at {where}, where EPANET does not converge"
@@ -140,28 +132,12 @@ def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> tuple[CaseOutco
     return CaseOutcome(case=Fires.name, failing=len(fire.lost), worst=worst, not_run=not_run), fire
 
 
-def _fire_outcome(best: ReplayedDesign, check: FireCheck) -> FireOutcome:
+def _fire_outcome(best: ReplayedDesign, check: FireCheck, weak: list[WeakHydrant]) -> FireOutcome:
     hydrants, names = best.problem.hydrants, best.problem.model.node_ids
     losses: dict[str, Burn] = {}
     for burn in check.short():
         if burn.converged:
             losses.setdefault(burn.fire.junction, burn)
-    shown = {burn.fire.junction: burn for burn in check.weak if burn.fire.start == hydrants.busiest}
-    short = (burn for burn in check.weak if burn.lack > SERVICE_TOLERANCE and burn.converged)
-    weakened = {burn.fire.junction: burn for burn in sorted(short, key=lambda burn: burn.lack)}
-    burns = sorted((shown | weakened).values(), key=lambda burn: burn.fire.junction)
-    weak = [
-        WeakHydrant(
-            hydrant=burn.fire.junction,
-            flow_m3s=burn.fire.flow,
-            time_s=burn.fire.start,
-            before_m=round(before, 3),
-            after_m=round(burn.pressure, 3),
-        )
-        for burn, before in zip(
-            burns, hydrants.pressure_today([burn.fire for burn in burns]), strict=True
-        )
-    ]
     is_sample = len(check.tried) < len(hydrants.nodes)
     return FireOutcome(
         hydrants=len(hydrants.nodes),
@@ -169,8 +145,8 @@ def _fire_outcome(best: ReplayedDesign, check: FireCheck) -> FireOutcome:
         hydrants_tried=len(check.tried),
         lost=sorted(losses),
         weak=[each.hydrant for each in weak],
-        weakened=sorted(weakened),
-        below_zero=[each.hydrant for each in weak if each.after_m < 0 <= each.before_m],
+        weakened=[each.hydrant for each in weak if each.is_weakened],
+        below_zero=[each.hydrant for each in weak if each.falls_below_zero],
         sample=[names[node] for node in sorted(check.tried)] if is_sample else None,
         losses=[
             LostHydrant(

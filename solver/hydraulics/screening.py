@@ -26,7 +26,7 @@ from solver.hydraulics.newton import Newton, Point, Response
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.rows import fast_links, overload, pressure_rows, tank_feeds, velocity_rows
 from solver.hydraulics.simplex import minimise
-from solver.problem.candidates import inlet_nodes, is_backward, link_of
+from solver.problem.candidates import inlet_nodes, is_backward, link_of, outlet_nodes
 from solver.threads import in_parallel
 
 FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
@@ -97,13 +97,18 @@ class Screener:
         for iteration in range(iterations):
             work += _OVERHEAD + len(blocks) * (len(network.links) + 30)
             high = np.maximum(outcome.loss[blocks], 0) + reach[blocks]
-            if outlet is not None:
+            if outlet is not None and not self.arrays.service:
                 inlet = np.take_along_axis(point.head, inlet_nodes(network.ends, valves[blocks]), 1)
                 high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
             # At first no valve has a loss to give up, and hoping that it will saves iterations.
             in_hand = outcome.loss[blocks].clip(0) + _MOST_LOSS * (iteration == 0)
             loss, lack, change = self._step(
-                point, valves[blocks], outcome.loss[blocks], high, in_hand
+                point,
+                valves[blocks],
+                outcome.loss[blocks],
+                high,
+                in_hand,
+                None if outlet is None else outlet[blocks],
             )
             move = loss - outcome.loss[blocks]
             if iteration >= 3:  # an optimum between vertices would be hopped over for ever
@@ -132,7 +137,13 @@ class Screener:
         return np.take_along_axis(extra * ~point.held, link_of(valves), 1) * _signs(valves)
 
     def _step(
-        self, point: Point, valves: Ints, loss: Floats, high: Floats, in_hand: Floats
+        self,
+        point: Point,
+        valves: Ints,
+        loss: Floats,
+        high: Floats,
+        in_hand: Floats,
+        outlet: Floats | None,
     ) -> tuple[Floats, Floats, Floats]:
         """Move `point`. Returns the valves' losses, the rows' lack and how far heads moved."""
         network, size = self.network, self.network.junctions
@@ -143,10 +154,15 @@ class Screener:
         cost = heads[:, 1:] @ self.arrays.weight + 1e-7
         least = self._min_head[point.steps]
         if (service := self.arrays.service) and valves.size:
-            inlets = inlet_nodes(network.ends, valves)
-            rises = _by_outlet(mix[:, 1:], response, inlets, heads[:, 1:])
+            outlets = outlet_nodes(network.ends, valves)
+            rises, stiffness = _by_outlet(mix[:, 1:], response, outlets, heads[:, 1:])
+            in_hand = in_hand * stiffness
             flow = np.abs(np.take_along_axis(point.flow, links, 1))
-            least = np.maximum(least, service.least_head(point.steps, inlets, rises, in_hand, flow))
+            least = np.maximum(
+                least, service.least_head(point.steps, outlets, rises, in_hand, flow)
+            )
+            if outlet is not None:
+                least = service.holding(point.steps, least, outlets, outlet)
         pressures = pressure_rows(heads, point.head[:, :size] - least)
 
         passed = mix @ response.flows(links) * (100 * sign / network.area[links])[:, None]
@@ -217,11 +233,17 @@ class Screener:
         return switched
 
 
-def _by_outlet(mix: Floats, response: Response, inlets: Ints, by_loss: Floats) -> Floats:
-    """(block, valve, junction): the rise in head for a metre more at each valve's outlet."""
-    at_inlets = mix @ np.take_along_axis(response.head_change, inlets[:, None], 2)
-    outlets = at_inlets - 1.001 * np.eye(inlets.shape[1])  # a hair more, so that it has an inverse
-    return (np.linalg.inv(outlets) @ by_loss).clip(-1, 1)
+def _by_outlet(
+    mix: Floats, response: Response, outlets: Ints, by_loss: Floats
+) -> tuple[Floats, Floats]:
+    """(block, valve, junction): the rise in head for a metre more at each valve's outlet node.
+
+    Also (block, valve): that node's own rise for a metre less of loss.
+    """
+    effect = mix @ np.take_along_axis(response.head_change, outlets[:, None], 2)
+    effect -= 1e-3 * np.eye(outlets.shape[1])  # a hair more, so that it has an inverse
+    rises = (np.linalg.inv(effect) @ by_loss).clip(-1, 1)
+    return rises, -np.diagonal(effect, axis1=1, axis2=2).clip(-1, 0)
 
 
 def _signs(valves: Ints) -> Ints:

@@ -74,16 +74,16 @@ class ServiceLimits(Record):
         )
 
     def least_head(
-        self, steps: Ints, inlets: Ints, rises: Floats, in_hand: Floats, flow: Floats
+        self, steps: Ints, outlets: Ints, rises: Floats, in_hand: Floats, flow: Floats
     ) -> Floats:
-        """(block, junction). `rises` is W; `inlets`, `in_hand` and `flow` are (block, valve)."""
+        """(block, junction). `rises` is W; `outlets`, `in_hand` and `flow` are (block, valve)."""
         least = self.low_floor + self.setting_error * rises.sum(axis=1).clip(0)
         if self.fall.shape[1]:
-            stopped = np.minimum(self.fall[steps[:, None], :, inlets], in_hand[:, :, None])
+            stopped = np.minimum(self.fall[steps[:, None], :, outlets], in_hand[:, :, None])
             least = np.maximum(least, (self.least[steps] - stopped.swapaxes(1, 2) @ rises).max(1))
         if fire := self.fire:
             busyness = fire.busyness[steps, None, None]
-            fall = fire.fall[0][inlets] * (1 - busyness) + fire.fall[1][inlets] * busyness
+            fall = fire.fall[0][outlets] * (1 - busyness) + fire.fall[1][outlets] * busyness
             stopped = np.minimum(fall, in_hand[:, :, None])[:, :, fire.worst]
             needed = fire.least[steps] - np.einsum("bvj,bvj->bj", stopped, rises)
             if (opens_up := flow < fire.tells_fire_below[steps, None]).any():
@@ -91,6 +91,15 @@ class ServiceLimits(Record):
                 needed -= covered * (needed - fire.floor).clip(0)
             least = np.maximum(least, needed)
         return np.minimum(least, self.today[steps])
+
+    def holding(self, steps: Ints, least: Floats, outlets: Ints, heads: Floats) -> Floats:
+        """The same, with those (block, valve) heads kept at the valves' outlet nodes."""
+        blocks, valves = np.nonzero(outlets < least.shape[1])
+        nodes = outlets[blocks, valves]
+        np.maximum.at(
+            least, (blocks, nodes), heads[blocks, valves].clip(max=self.today[steps[blocks], nodes])
+        )
+        return least
 
 
 def _floor(case: LoadCase) -> Floats:

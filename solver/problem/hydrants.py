@@ -26,7 +26,7 @@ def in_order(model: Model, fires: Iterable[FireFlow]) -> tuple[FireFlow, ...]:
     return tuple(sorted(set(fires), key=lambda f: (f.start, model.node_index[f.junction], f.flow)))
 
 
-def _halves(fires: Sequence[FireFlow]) -> list[tuple[FireFlow, ...]]:
+def halves(fires: Sequence[FireFlow]) -> list[tuple[FireFlow, ...]]:
     """To share between threads, in a way that does not depend on how many there are."""
     middle = len(fires) // 2 * (len(fires) > _WORTH_SHARING)
     return [tuple(part) for part in (fires[:middle], fires[middle:]) if part]
@@ -135,7 +135,7 @@ class Hydrants:
                 fall = today.head[today.step_at(fire.start)] - elevation - pressure
                 self._falls[fire] = fall.clip(0, _MOST_FALL).astype(np.float32)
 
-        in_parallel(measure, _halves(in_order(self.model, set(fires) - set(self._falls))))
+        in_parallel(measure, halves(in_order(self.model, set(fires) - set(self._falls))))
         return np.array([self._falls[fire] for fire in fires])
 
     def _with_reserve(self, fires: Sequence[FireFlow]) -> list[FireFlow]:
@@ -154,9 +154,7 @@ class Hydrants:
                 keeps = np.packbits(pressure >= self.options.fire_residual).tobytes()
                 self._known[fire] = float(pressure[self.model.node_index[fire.junction]]), keeps
 
-        in_parallel(
-            learn, _halves(in_order(self.model, (f for f in fires if f not in self._known)))
-        )
+        in_parallel(learn, halves(in_order(self.model, (f for f in fires if f not in self._known))))
 
     def _named(self) -> Mask:
         model, options = self.model, self.options

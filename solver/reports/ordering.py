@@ -40,6 +40,12 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
             continue
         size = nominal(valve.size_mm, units)
         size += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
+        if valve.boundary:
+            rows.append((valve.id, f"{nominal(valve.size_mm, units)} boundary valve", *"–––"))
+            continue
+        if _may_stay(valve):
+            size = f"Keep the {units.show(valve.diameter_m, 'diameter', 0)} valve"
+        size += ", full bore" * bool(sizing.open_loss_fails)
         flows = " to ".join(units.show(flow, "flow").split()[0] for flow in sizing.flow_m3s)
         needed = f"{factor * sizing.kv_needed:,.0f}" if sizing.kv_needed else "–"
         rows.append((valve.id, size, flows, needed, f"{factor * sizing.kv_open:,.0f}"))
@@ -50,19 +56,19 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
     )
 
 
+def _may_stay(valve: Valve) -> bool:
+    """An existing valve that is large enough."""
+    return not valve.new and 1000 * valve.diameter_m >= 0.95 * (valve.size_mm or 0)
+
+
 def size_warnings(valve: Valve, units: Units) -> list[str]:
-    if not (valve.size_mm and (sizing := valve.sizing)):
+    if valve.boundary or _may_stay(valve) or not (valve.size_mm and (sizing := valve.sizing)):
         return []
     size, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
     warnings = []
     if sizing.is_too_small:
         warnings.append(f"One valve of {size} is too small for this duty: use several in parallel.")
-    if sizing.open_loss_fails:
-        warnings.append(
-            f"Even at {size}, the open valve's own loss would fail the {sizing.open_loss_fails} "
-            "case. It needs a full-bore valve, or a bypass."
-        )
-    elif sizing.raised_for:
+    if not sizing.open_loss_fails and sizing.raised_for:
         warnings.append(
             f"It is {size} because a smaller valve's own loss, wide open, would fail the "
             f"{sizing.raised_for} case."
@@ -75,7 +81,7 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
         )
     elif sizing.is_below_control:
         warnings.append(f"Flow falls to {night}, too little even for {size}, which may hunt.")
-    if not valve.new and valve.diameter_m < 0.95 * valve.size_mm / 1000:
+    if not valve.new:
         bore = units.show(valve.diameter_m, "diameter", 0)
         warnings.append(
             f"The valve that is there has a bore of {bore}, and this duty needs {size}."
@@ -88,7 +94,9 @@ def curve_points(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (valve.id, float(f"{units.convert(flow, 'flow'):.6g}"), units.setting(outlet))
         for valve in result.all_valves
-        for flow, outlet in (valve.controller.points if valve.controller else [])
+        for flow, outlet in (
+            valve.controller.points if valve.controller and not valve.boundary else []
+        )
     ]
     flow, outlet = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"
     return pd.DataFrame(rows, columns=["Valve", flow, outlet])

@@ -5,13 +5,23 @@ import io
 
 import pandas as pd
 
+from solver.assessment.operation import operation_warnings
 from solver.reports import ordering, service, sheets
-from solver.reports.sentences import mark
+from solver.reports.sentences import duty_warnings, mark
 from solver.result import Result
 from solver.units import Units
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _warnings(result: Result, units: Units) -> pd.DataFrame:
+    rows = [(v.id, told) for v in result.all_valves for told in duty_warnings(v, units)]
+    others = [*result.notes, *operation_warnings(result.operation, units)]
+    return pd.DataFrame(rows + [("", told) for told in others], columns=["Valve", "Warning"])
+
+
 _WHERE_THERE_ARE_ANY = {
+    "Warnings": _warnings,
     "Sizes": ordering.sizes,
     "Curves": ordering.curve_points,
     "Limits": service.limits,

@@ -82,7 +82,10 @@ def _full_demand(junction: CriticalJunction, model: Model, units: Units) -> str:
 def duty_warnings(valve: Valve, units: Units) -> list[str]:
     duty = valve.duty
     if duty is None:
-        return ["It stays shut all day: close a boundary valve here."] if valve.boundary else []
+        if valve.boundary:
+            return ["It stays shut all day: close a boundary valve here."]
+        is_standby = valve.sizing and valve.sizing.flow_m3s[1] > 1e-5
+        return ["It passes nothing on the normal day, and opens on a worse one."] * bool(is_standby)
     wording = {
         "cavitation": (
             f"Cavitation risk: the drop reaches {duty.cavitation_ratio:.2f} of the absolute "
@@ -98,7 +101,8 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         ),
     }
     # A size says more about low flow than the pipe's own bore does.
-    told = [wording[name] for name in duty.warnings if name != "low flow" or not valve.sizing]
+    is_sized = valve.new and valve.sizing
+    told = [wording[name] for name in duty.warnings if name != "low flow" or not is_sized]
     return told + size_warnings(valve, units)
 
 

@@ -17,7 +17,7 @@ METHOD = (
 )
 WEAK = (
     "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
-    "its own pressures under the fire flow."
+    "its own pressures under the fire flow, at the hour when the design does it most harm."
 )
 _NOTHING_ALONE = 0.005  # metres of AZP
 
@@ -60,11 +60,15 @@ def _weak(fire: FireOutcome) -> str:
     if not fire.weak:
         return ""
     weakened, below = len(fire.weakened), len(fire.below_zero)
-    one = weakened <= 1
+    many = len(fire.weak) > 1
+    told = (
+        f" {counted(len(fire.weak), 'hydrant')} {'are' if many else 'is'} too weak today to be held"
+    )
+    if not (weakened or below):
+        return f"{told}; the design takes the fire flow from none, and takes none below zero."
     return (
-        f" Of {counted(len(fire.weak), 'weak hydrant')}, not held, {weakened or 'none'} "
-        f"give{'s' * one} the fire flow today and no longer do{'es' * one}, and {below or 'none'} "
-        f"fall{'s' * (below <= 1)} below zero pressure."
+        f"{told}. At some hour, the design takes the fire flow from {weakened or 'none'} of them, "
+        f"and takes {below or 'none'} below zero pressure."
     )
 
 
@@ -110,8 +114,19 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
     if fire:
         held = f"{fire.hydrants_held:,} of {counted(fire.hydrants_tried, 'hydrant')}"
-        return "Holds", f"{held} held: at every hour, they and their customers keep {residual}."
-    return "Holds", "Every junction keeps its minimum, or today's lowest."
+        told = f"{held} held: at every hour, they and their customers keep {residual}."
+        return "Holds", told + _untried(result, units)
+    unless = " that is not waived" * bool(result.problem.options.waive)
+    return "Holds", f"Every junction{unless} keeps its minimum, or today's lowest."
+
+
+def _untried(result: Result, units: Units) -> str:
+    hydrants, options = result.problem.hydrants, result.problem.options
+    others = int(hydrants.customers.sum()) - len(hydrants.nodes)
+    if options.fire_junctions or options.fire_tag or options.fire_flows or others <= 0:
+        return ""
+    main = "4 in" if units.label("diameter") == "in" else "100 mm"
+    return f" No fire was tried at {counted(others, 'junction')} with demand on mains under {main}."
 
 
 def _short(result: Result, worst: Shortfall, units: Units) -> str:
@@ -140,8 +155,8 @@ def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
         return units.show(pressure) if pressure >= 0 else "below zero"
 
     for each in fire.weak_pressures if fire else []:
-        harms = ["no longer gives the flow"] * bool(fire and each.hydrant in fire.weakened)
-        harms += ["falls below zero"] * (each.after_m < 0 <= each.before_m)
+        harms = ["no longer gives the flow"] * each.is_weakened
+        harms += ["falls below zero"] * each.falls_below_zero
         pressures = map(shown, (each.before_m, each.after_m))
         time = result.problem.model.when(each.time_s)
         rows.append((each.hydrant, time, *pressures, ", ".join(harms).capitalize()))

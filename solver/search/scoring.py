@@ -11,7 +11,7 @@ from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
 from solver.hydraulics.screening import FEASIBLE, Screened, Screener
-from solver.problem.candidates import Placement, inlet_nodes, link_of
+from solver.problem.candidates import Placement, inlet_nodes, link_of, outlet_nodes
 
 _LANDMARKS = 200
 _MOST_STEPS = 10
@@ -49,9 +49,9 @@ class Scorer:
         if groups is None or steps == 1:
             return free
         # Steps that share a setting must all use the highest that any of them needs.
-        outlet = (
-            np.take_along_axis(free.point.head, inlet_nodes(network.ends, valves), 1) - free.loss
-        )
+        is_far = self.screener.arrays.service is not None  # in service, at the pipe's far end
+        ends = (outlet_nodes if is_far else inlet_nodes)(network.ends, valves)
+        outlet = np.take_along_axis(free.point.head, ends, 1) - free.loss * (not is_far)
         flowing = np.abs(np.take_along_axis(free.point.flow, link_of(valves), 1)) > 1e-6
         outlet = np.where(flowing, outlet, -1e4).reshape(len(placements), steps, -1)
         for group in np.unique(groups):

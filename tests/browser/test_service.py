@@ -21,8 +21,10 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
     page.get_by_role("button", name="Design for service").click()
     expect(verdict).to_have_text("It holds in service.")
     page.get_by_role("tab", name="Checks").click()
-    page.get_by_role("button", name="Waive J9").click()
-    expect(verdict).to_have_text("It holds in service, with junction J9 waived.")
+    waive = page.get_by_role("button", name="Waive J").first
+    junction = waive.inner_text().split()[1]
+    waive.click()
+    expect(verdict).to_have_text(f"It holds in service, with junction {junction} waived.")
 
 
 def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):

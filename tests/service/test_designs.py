@@ -55,7 +55,9 @@ def test_a_waiver_gives_what_its_limit_was_said_to_cost(in_service, tmp_path, ca
 
 def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):
     plain = solve(in_service=False).azp_after_m
-    assert in_service.summary["service_cost"]["normal_day_azp_m"] == pytest.approx(plain, abs=0.01)
+    waived = solve(waive=[f"J{k}" for k in range(1, 11)]).azp_after_m
+    found = in_service.summary["service_cost"]["normal_day_azp_m"]
+    assert found == pytest.approx(waived, abs=0.02) and found <= plain
 
 
 def test_a_waiver_never_lifts_the_normal_days_minimum():

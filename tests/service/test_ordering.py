@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import solver
+from solver.assessment.duty import describe_valves
 from solver.assessment.fires import FireTrial
 from solver.assessment.operation import operation
 from solver.assessment.replayed import ReplayedDesign
@@ -63,6 +64,19 @@ def test_us_units_have_inches_and_cv(in_service):
     row = ordering.sizes(typed(in_service), in_service.units("us")).iloc[0]
     assert (valve["size_mm"], row["Size (generic)"]) == (150, "6 in")
     assert row["Cv open"] == f"{1.156 * valve['sizing']['kv_open']:.0f}"
+
+
+def test_a_valve_that_opens_only_for_a_fire_is_no_boundary_valve():
+    def described(**options):
+        problem = problem_of(case("base"), fire_flow="12lps", **options)
+        design = Design((NewPrv("P6", Fixed(((0, 44.0),)), upstream=False),))
+        best = ReplayedDesign(problem, design)
+        best.fire_check = FireTrial(problem.hydrants, best.patched, design).everywhere(lambda: True)
+        return describe_valves(best, True)[0]
+
+    held, plain = described(in_service=True), described()
+    assert held.duty is None and not held.boundary and held.sizing.flow_m3s[1] > 0.001
+    assert plain.boundary and plain.size_mm == 100
 
 
 def test_two_valves_that_feed_one_zone_may_hunt():

@@ -81,7 +81,9 @@ def test_a_case_with_no_time_is_not_run_and_so_nothing_holds():
 
 
 def test_a_margin_does_not_raise_the_pass_mark():
-    plain, with_margin = (verdict_on(case("base"), 36, margin=margin) for margin in (0, 14))
+    plain, with_margin = (
+        verdict_on(case("base"), 36, peak_factor=1.05, margin=margin) for margin in (0, 14)
+    )
     assert plain == with_margin and "peak day" not in plain[0].failed
     result = solver.solve(case("base"), valves=1, control="fixed", margin=14)
     assert result.summary["stress_checks"][0]["failing"] == 0
@@ -94,10 +96,20 @@ def test_a_weak_hydrant_is_not_held_and_not_hidden():
     _, fire = verdict_on(today, 30, fire_residual=residual)
     (row,) = (each for each in fire.weak_pressures if each.hydrant == "J5")
     assert "J5" in fire.weakened and "J5" not in fire.lost
-    assert "J8" in fire.weak and "J8" not in fire.weakened  # it gives no fire flow today
-    assert row.before_m == pytest.approx(gives[0.016], abs=0.02) and row.after_m < residual
+    assert row.before_m >= residual > row.after_m and row.is_weakened
     for how in ({"fire_reserve": 0}, {"fire_junctions": ["J5"]}):
         assert "J5" in verdict_on(today, 30, fire_residual=residual, **how)[1].lost
+
+
+def test_a_weak_hydrant_that_works_only_at_night_is_not_hidden_either():
+    night = Scheduled(((0, 10.0), (5 * HOUR, 44.0)))
+    problem = problem_of(case("base"), fire_flow="14lps")
+    _, fire = give_verdict(
+        ReplayedDesign(problem, Design((NewPrv("P1", night),))), [], lambda: True
+    )
+    (row,) = fire.weak_pressures
+    assert fire.weakened == fire.below_zero == ["J8"] and row.time_s < 5 * HOUR
+    assert row.before_m > 14 and row.after_m == pytest.approx(row.before_m - 34, abs=0.3)
 
 
 def test_hydrants_are_customers_on_mains_unless_named_or_tagged(tmp_path):

@@ -15,6 +15,10 @@ class PeakDay(ServiceCase):
         return Conditions(demand_factor=self.options.peak_factor, closed_loop=True)
 
     @property
+    def applies(self) -> bool:
+        return self.options.peak_factor > 1
+
+    @property
     def is_held(self) -> bool:
         return self.options.hold_peak_day or super().is_held
 

@@ -55,7 +55,11 @@ def flows_in(sheet: Sheet, units: Units, default_unit: str) -> Values:
     for row, name, cell in zip(sheet.rows, sheet.ids, cells, strict=True):
         if cell.strip("-–—"):
             unit = (row.at(beside[0]) if beside else "") or stated or default_unit
-            flow = number_in(row, column, unit, _OPTION, notation)
+            try:
+                flow = number_in(row, column, unit, _OPTION, notation)
+            except TableError as error:
+                advice = ". Give the unit in the heading, as “fire flow (L/s)” or “(gpm)”"
+                raise TableError(f"{error}{advice * (not stated and not beside)}") from None
             if table.setdefault(name, flow) != flow:
                 raise TableError(f"row {row.number} gives hydrant {name} a second, different flow")
     values = Values(table, sheet.name(column), stated or default_unit, source)
