@@ -1,6 +1,6 @@
 """What a seeded model shows to be wrong, against plain bisection and against our other answers."""
 
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 
@@ -67,10 +67,11 @@ def faults(seed, folder, check_design):
     one = {control: azp(own, 1, control) for control in CONTROLS}
     if one["fixed"] > plain + AS_GOOD:
         found.append(f"one valve gives {one['fixed']:.3f}, and bisection {plain:.3f} on {pipe}")
-    for simpler, freer in pairwise(one):
+    for simpler, freer in ((s, kind) for kind in CONTROLS for s in CONTROLS[kind].stand_ins):
         if one[freer] > one[simpler] + 0.01:
             found.append(f"{freer} gives {one[freer]:.3f}, and {simpler} {one[simpler]:.3f}")
-    control = list(CONTROLS)[seed % len(CONTROLS)]
+    by_clock = [kind for kind in CONTROLS if not CONTROLS[kind].follows_flow]
+    control = by_clock[seed % len(by_clock)]
     if (two := azp(own, 2, control)) > one[control] + 0.01:
         found.append(f"two {control} valves give {two:.3f}, and one {one[control]:.3f}")
     if any(emptied_tanks(problem.model, problem.today)):

@@ -85,7 +85,7 @@ def test_a_margin_does_not_raise_the_pass_mark():
         verdict_on(case("base"), 36, peak_factor=1.05, margin=margin) for margin in (0, 14)
     )
     assert plain == with_margin and "peak day" not in plain[0].failed
-    result = solver.solve(case("base"), valves=1, control="fixed", margin=14)
+    result = solver.solve(case("base"), valves=1, control="fixed", margin=14, peak_factor=1.1)
     assert result.summary["stress_checks"][0]["failing"] == 0
 
 
