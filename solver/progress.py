@@ -62,6 +62,22 @@ class Progress:
         """The same clock, for work that is not the search for the answer, and tells no one."""
         return Progress(self.time_limit, None, self.stop_asked, self.seconds)
 
+    def detach(self, stop_asked: Callable[[], bool]) -> None:
+        """In a copy of the process, which must not call on the run's owner."""
+        self._listener, self.stop_asked = None, stop_asked
+
+    def adopt(self, events: list[Event], place: int, cut_short: bool) -> None:
+        """A copy's events, put where they would be if it had been done first.
+
+        The designs that it accepted stayed with it, so they must be accepted here again.
+        """
+        events = [each for each in events if each.kind != "accepted"]
+        self.events[place:place] = events
+        self.cut_short |= cut_short
+        for each in events:
+            if each.kind == "iteration" and self._listener:
+                self._listener(each)
+
     def begin(self, phase: str) -> None:
         self._phase = phase
         self.report("phase")

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -18,6 +18,7 @@ def _pool() -> ThreadPoolExecutor:
     """The calling thread's own, so that runs in one process do not queue behind each other."""
     if getattr(_this_thread, "process", None) != os.getpid():  # a fork has no threads in its copy
         _this_thread.process = os.getpid()
+        _this_thread.begun = []
         _this_thread.pool = ThreadPoolExecutor(THREADS, initializer=_join_pool)
     return _this_thread.pool
 
@@ -34,8 +35,14 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
     return list(_pool().map(work, items))
 
 
-def meanwhile(work: Callable[[], Answer]) -> Future[Answer]:
-    return _pool().submit(work)
+def meanwhile(work: Callable[[], object]) -> None:
+    begun = _pool().submit(work)
+    _this_thread.begun = [begun, *(each for each in _this_thread.begun if not each.done())]
+
+
+def finish_meanwhile() -> None:
+    _pool()
+    wait(_this_thread.begun)
 
 
 def without_library_threads() -> Any:

@@ -55,6 +55,9 @@ class FireTrial:
     def so_far(self) -> FireCheck:
         return _TRIED.get(self.hydrants, {}).get(self.design, FireCheck())
 
+    def resume_from(self, check: FireCheck) -> None:
+        _TRIED.setdefault(self.hydrants, {})[self.design] = check
+
     @property
     def is_complete(self) -> bool:
         return len(self.so_far.tried) == len(self.hydrants.nodes)
@@ -75,7 +78,7 @@ class FireTrial:
                 continue
             if not in_time() or any(each.converged for each in check.short(enough)):
                 break
-            check = _TRIED.setdefault(hydrants, {})[self.design] = check + self.at(batch)
+            self.resume_from(check := check + self.at(batch))
         return check
 
     def at(self, nodes: Ints) -> FireCheck:

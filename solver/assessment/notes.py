@@ -73,9 +73,9 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
             "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
         )
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
-    if problem.has_many_fires:
+    if problem.is_costly_in_service:
         notes.append(
-            "With this many hydrants, runners-up and other controls are not tried in service. To "
+            "On a model this large, runners-up and other controls are not tried in service. To "
             "see one, forbid a pipe or choose that control."
         )
     if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:

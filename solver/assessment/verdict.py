@@ -90,7 +90,7 @@ def _unsolved(case: str, error: Exception) -> CaseOutcome:
 def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
     if not best.design.actions:
         return _failure(case.name, [])
-    if not in_time():
+    if not (case.is_held or in_time()):  # the point of a run in service is this answer
         return _failure(case.name, [], _OUT_OF_TIME)
     try:
         replay = best.under(case)

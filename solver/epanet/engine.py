@@ -122,7 +122,7 @@ class Engine:
 
     def link_values(self, what: LinkValue, links: Sequence[int]) -> Floats:
         """In the file's units."""
-        return np.array([self.project.get("getlinkvalue", "d", k + 1, what)[0] for k in links])
+        return np.array([self.project.link(k + 1, what) for k in links])
 
     def flows(self, links: Sequence[int]) -> Floats:
         return self.link_values(LinkValue.FLOW, links) * self._flow

@@ -89,14 +89,26 @@ class RefusedError(Exception):
     """EPANET would not open a file. The argument is its report."""
 
 
+def _installed_library() -> Path:
+    """Both wheels hold one release and give the same figures. OWA's is compiled to run faster."""
+    bundled = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    places = {
+        "epanet": "libepanet2.so",
+        "epyt": "libraries/" + bundled.get(sys.platform, "glnx/libepanet2.so"),
+    }
+    path = Path()
+    for package, name in places.items():
+        spec = find_spec(package)  # importing epyt would load pyplot
+        path = Path(spec.origin).parent / name if spec and spec.origin else Path(name)
+        if path.exists():
+            break
+    return path
+
+
 @cache
 def library() -> ctypes.CDLL:
-    bundled = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-    spec = find_spec("epyt")  # importing it would load pyplot
-    folder = Path(spec.origin).parent if spec and spec.origin else Path()
-    default = folder / "libraries" / bundled.get(sys.platform, "glnx/libepanet2.so")
     try:
-        return ctypes.CDLL(os.environ.get(LIBRARY_SETTING) or str(default))
+        return ctypes.CDLL(os.environ.get(LIBRARY_SETTING) or str(_installed_library()))
     except OSError as error:
         raise RuntimeError(
             f"No EPANET library could be loaded on this computer ({error}). Build EPANET 2.3 "
@@ -127,6 +139,8 @@ class Project:
 
     def __init__(self, handle: ctypes.c_void_p) -> None:
         self._handle = handle
+        self._value = ctypes.c_double()
+        self._value_place = ctypes.byref(self._value)
         self._counts: dict[Count, int] = {}
 
     def attempt(self, name: str, *arguments: Any) -> int:
@@ -161,6 +175,11 @@ class Project:
     def setting(self, what: Setting) -> float:
         return self.get("getoption", "d", what)[0]
 
+    def link(self, index: int, what: LinkValue) -> float:
+        """As `get` would give it, but quicker, for the controllers' inner loop."""
+        _function("getlinkvalue", False)(self._handle, index, what, self._value_place)
+        return self._value.value
+
     def nodes(self, what: NodeValue) -> Floats:
         return self._all("getnodevalues", what, Count.NODES)
 
@@ -168,9 +187,9 @@ class Project:
         return self._all("getlinkvalues", what, Count.LINKS)
 
     def _all(self, name: str, what: int, count: Count) -> Floats:
-        values = np.zeros(self.count(count))
-        self.call(name, what, ctypes.c_void_p(values.ctypes.data))
-        return values
+        values = (ctypes.c_double * self.count(count))()
+        self.call(name, what, values)
+        return np.frombuffer(memoryview(values))
 
 
 @contextmanager

@@ -87,7 +87,7 @@ class Hydrants:
         fires = self._with_reserve(self.at_busiest(self.nodes))
         return np.array([self._known.get(fire, (np.nan,))[0] for fire in fires])
 
-    @property
+    @cached_property
     def busiest(self) -> int:
         return self.day.today.busiest_time
 
@@ -110,8 +110,8 @@ class Hydrants:
 
     def held(self, fires: Sequence[FireFlow]) -> Mask:
         """(fire, node): who must keep the residual. No one, if the hydrant itself does not."""
-        now = self._with_reserve(fires)
-        busiest = [replace(fire, start=self.busiest) for fire in now]
+        now, busiest_time = self._with_reserve(fires), self.busiest
+        busiest = [FireFlow(fire.junction, fire.flow, busiest_time) for fire in now]
         self._learn([*now, *busiest])
         held = np.zeros((len(fires), len(self.customers)), bool)
         for row, pair in zip(held, zip(now, busiest, strict=True), strict=True):
@@ -139,7 +139,7 @@ class Hydrants:
         return np.array([self._falls[fire] for fire in fires])
 
     def _with_reserve(self, fires: Sequence[FireFlow]) -> list[FireFlow]:
-        return [replace(fire, flow=fire.flow * (1 + self.reserve)) for fire in fires]
+        return [FireFlow(f.junction, f.flow * (1 + self.reserve), f.start) for f in fires]
 
     def _burnt(self, fires: tuple[FireFlow, ...]) -> Iterator[tuple[FireFlow, Floats]]:
         """Each of these fires, which are `in_order`, with every node's pressure."""

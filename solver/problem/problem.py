@@ -26,6 +26,7 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 
 _MANY_FIRES = 1_000_000  # hydrants times links
+_LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)
 
 
@@ -82,11 +83,10 @@ class Problem:
         return options.in_service and not options.no_fires and bool(len(self.hydrants.nodes))
 
     @property
-    def has_many_fires(self) -> bool:
-        """So many that, in service, only the answer itself is worth trying in them all."""
-        return (
-            self.holds_fires and len(self.hydrants.nodes) * len(self.model.link_ids) > _MANY_FIRES
-        )
+    def is_costly_in_service(self) -> bool:
+        """So much so that only the answer itself is worth taking through every case."""
+        fires = self.holds_fires * len(self.hydrants.nodes) * len(self.model.link_ids)
+        return self.options.in_service and (fires > _MANY_FIRES or self.today.flow.size > _LONG_DAY)
 
     @cached_property
     def fire_falls(self) -> FireFalls:

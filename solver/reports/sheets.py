@@ -56,9 +56,10 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 def controls(result: Result, units: Units) -> pd.DataFrame:
     problem, by_control, rows = result.problem, result.azp_by_control_m, []
     sound = {k: azp for k, azp in by_control.items() if not result.breaks_limits(f"control-{k}")}
+    is_untried = problem.is_costly_in_service or (problem.options.in_service and result.cut_short)
     for kind, name in SPECS["control"].choices.items() if by_control else ():
         is_compared = problem.options.in_service or not CONTROLS[kind].follows_flow
-        if kind not in by_control and (problem.has_many_fires or not is_compared):
+        if kind not in by_control and (is_untried or not is_compared):
             continue
         azp = units.show(by_control[kind], digits=2) if kind in by_control else "no design"
         cost = (

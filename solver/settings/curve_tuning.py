@@ -28,6 +28,7 @@ from solver.settings.linear_program import Linearised, SettingsProgram
 from solver.settings.replayer import Iterate
 
 _ROUNDS = 24
+_PATIENCE = 2  # rounds
 _LEAST_GAIN = 0.02  # metres of AZP
 _REACH, _LEAST_REACH = 8.0, 0.03  # metres that a point may move in a round
 _LEAST_REACH_TO_MOVE = 0.5  # with less, the curves are nearly done, and their flows stay
@@ -63,10 +64,12 @@ class CurveTuner(CurveReplayer):
                 settings = settings - move
                 continue
             latest = self.tried[-1]
-            if self.is_past_help():
+            if self.is_past_help(replays):
                 return []
             if before:
                 reach = _next_reach(reach, np.abs(move).max(), before[0], latest, promised)
+            if self._has_stalled():
+                reach = min(reach, 0.4 * np.abs(move).max())
             if round_number in self._rounds_with_new_flows and reach > _LEAST_REACH_TO_MOVE:
                 settings = self._on_new_flows(settings, replays)
             move, promised = self._adjustment(settings, replays, reach)
@@ -74,7 +77,7 @@ class CurveTuner(CurveReplayer):
             if (latest.holds and is_done) or (reach < _LEAST_REACH and self.accepted()):
                 break
             settings = np.maximum.accumulate((settings + move).clip(0), axis=1)
-        self._back_off()
+        self._back_off(progress)
         return self.accepted()
 
     @property
@@ -82,15 +85,22 @@ class CurveTuner(CurveReplayer):
         """A zone's feeds share its flow anew as their curves take shape."""
         return () if self._is_resumed else (0, 1, 3, 6)
 
+    def _has_stalled(self) -> bool:
+        """Its last few rounds have only traded AZP for shortfalls, so smaller steps would do."""
+        costs = [each.azp + 0.5 * each.shortfall for each in self.tried]
+        return len(costs) > _PATIENCE and min(costs[-_PATIENCE:]) > min(costs[:-_PATIENCE]) - 0.03
+
     def _upset(self) -> bool:
         before = min((each.shortfall for each in self.tried[:-1]), default=np.inf)
         return self.tried[-1].shortfall > before + _UPSET or self.tried[-1].has_collapsed
 
-    def _back_off(self) -> None:
+    def _back_off(self, progress: Progress) -> None:
         """Raise the best curves that fell short, unless some that hold are as good."""
         latest = min(self.tried, key=lambda each: each.merit, default=None)
         for rise in (0.0, 0.1, 0.5):
             if not (latest and latest.violations) or latest.has_collapsed:
+                return
+            if self.accepted() and progress.expired():
                 return
             self.flows = flows_of(latest.design)
             raised = latest.settings + 1.2 * latest.shortfall + rise

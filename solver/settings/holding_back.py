@@ -44,7 +44,7 @@ def relaxations(
             fires += FireWatch(waived, start.design, run, start.groups).likeliest()
         tuned = TunedDesigns(waived, arrays, progress)
         found = tuned.eased(replace(start, fires=tuple(fires)))
-        found = found and tuned.proved(found, not problem.has_many_fires)
+        found = found and tuned.proved(found, not problem.is_costly_in_service)
         return Relaxed(limit, found.design if found else None, not progress.expired())
 
     return in_parallel(relaxed, limits)

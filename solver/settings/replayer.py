@@ -17,7 +17,7 @@ from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.supply import running_share
-from solver.problem.verify import is_dry_by_luck, verify
+from solver.problem.verify import SERVICE_TOLERANCE, is_dry_by_luck, verify
 from solver.problem.violation import Kind, Violation
 from solver.settings.fire_watch import FireWatch
 
@@ -90,6 +90,7 @@ class Replayer:
         self.control, self.groups, self.whole_run = control, groups, whole_run
         self.tried: list[Iterate] = []
         self.replays = 0
+        self.blocking: list[str] = []  # links whose valve fails a case however it is set
         self.fires: tuple[FireFlow, ...] = ()  # with none given, it picks the likeliest to bind
 
     @property
@@ -139,18 +140,40 @@ class Replayer:
         self.tried.append(found)
         return replays
 
-    def is_past_help(self) -> bool:
-        """A shortfall in service has outlasted a change of settings, and wide open valves too.
+    def is_past_help(self, replays: list[Replay]) -> bool:
+        """Of the latest: a shortfall in service that wide open valves would not mend either.
 
         A valve passes water one way only, and a bad day may need it the other.
         """
         *earlier, latest = self.tried
-        is_stuck = any(abs(each.shortfall - latest.shortfall) < 1e-3 for each in earlier)
-        if not (self.problem.options.in_service and is_stuck and latest.shortfall > 0.1):
+        if (
+            not self.problem.options.in_service
+            or latest.shortfall <= SERVICE_TOLERANCE
+            or self.accepted()
+        ):
             return False
-        if self.accepted() or not self.replay(latest.settings + _WIDE_OPEN, whole_run=False):
+        if not self._is_stuck() and (earlier or not self._shut_where_short(replays).any()):
             return False
-        return self.tried.pop().shortfall > 0.1
+        wide_open = self.replay(latest.settings + _WIDE_OPEN, whole_run=False)
+        if not wide_open or self.tried.pop().shortfall <= SERVICE_TOLERANCE:
+            return False
+        shut = self._shut_where_short(wide_open)
+        alone = shut[shut.sum(axis=1) == 1].any(axis=0)
+        self.blocking = [self.design.actions[k].link for k in np.flatnonzero(alone)]
+        return True
+
+    def _is_stuck(self) -> bool:
+        """The latest shortfall has outlasted a change of settings."""
+        *earlier, latest = (each.shortfall for each in self.tried)
+        return latest > SERVICE_TOLERANCE and any(abs(each - latest) < 1e-3 for each in earlier)
+
+    def _shut_where_short(self, replays: list[Replay]) -> Mask:
+        """(step, valve), at the steps of any case at which pressure falls short."""
+        shut = []
+        for case, replay in zip(self.cases, replays, strict=True):
+            is_short = case.lack(replay.run).max(axis=1) > SERVICE_TOLERANCE
+            shut.append(replay.valves.shut[case.steps(replay.run)][is_short])
+        return np.concatenate(shut)
 
     def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
         periods = self.problem.periods

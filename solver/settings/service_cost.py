@@ -1,13 +1,19 @@
-"""What service costs: against the normal day alone, and limit by limit."""
+"""What service costs: against the normal day alone, limit by limit, and under other controls."""
 
+from collections import ChainMap
 from dataclasses import replace
+from functools import partial
 
+from solver.beside import Beside
+from solver.design.controls import CONTROLS
+from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import placement_of
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.best import best_method
+from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
 from solver.settings.holding_back import relaxations
 from solver.settings.replayer import Iterate
@@ -22,11 +28,33 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
     progress.begin("What service costs")
     aside = progress.aside()
     best = settings.best_on(shortlist.designs[0]) if shortlist.designs else None
+    pays = not problem.is_costly_in_service
+    waiting = [kind for kind in CONTROLS if best and kind not in can_be_the_answer(problem)]
+    # Those that go by the clock build on each other.
+    chains = ([k for k in waiting if CONTROLS[k].follows_flow is way] for way in (True, False))
+    compared = [
+        Beside(partial(_under, settings, shortlist, chain), progress, pays)
+        for chain in filter(None, chains)
+    ]
     relaxed = relaxations(problem, arrays, best, True, aside) if best else []
     plain = _for_the_normal_day(problem, arrays, best, aside)
     if plain and not best:
         relaxed = relaxations(problem, arrays, plain, False, aside)
-    return replace(shortlist, relaxed=relaxed, for_normal_day=plain.design if plain else None)
+    kinds = ChainMap(shortlist.by_control, *(each.answer() for each in compared))
+    return replace(
+        shortlist,
+        by_control={kind: kinds[kind] for kind in CONTROLS if kind in kinds},
+        relaxed=relaxed,
+        for_normal_day=plain.design if plain else None,
+    )
+
+
+def _under(settings: FinalSettings, shortlist: Shortlist, controls: list[str]) -> dict[str, Design]:
+    best = settings.best_on(shortlist.designs[0])
+    tuned = {kind: settings.best_on(design) for kind, design in shortlist.by_control.items()}
+    known = {kind: each for kind, each in tuned.items() if each}
+    kinds = by_control(settings.tuned, best, [], controls, known) if best else {}
+    return {kind: each.design for kind, each in kinds.items()}
 
 
 def _for_the_normal_day(
@@ -42,7 +70,7 @@ def _for_the_normal_day(
     leads = [placement_of(best.design, plain.network, plain.model)] if best else []
     if (options.method == "best" or not best) and progress.remaining(0.7):
         findings = best_method(
-            plain, tuned.views[:1], tuned, progress, False, problem.has_many_fires
+            plain, tuned.views[:1], tuned, progress, False, problem.is_costly_in_service
         )
         leads = [*findings.leads[options.valves][:2], *leads]
     elif options.method == "best":

@@ -7,6 +7,8 @@ would get, and its own are never worse than those.
 from dataclasses import replace
 from functools import partial
 
+from solver.assessment.fires import FireCheck, FireTrial
+from solver.beside import Beside
 from solver.design.controls import CONTROLS, Fixed
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.findings import Findings
@@ -16,6 +18,7 @@ from solver.settings.replayer import Iterate
 
 _FOR_PLAINER_RUNS = 0.5  # of the time limit: after that, one more could not be tried in full
 _CLEAR_GAIN = (0.1, 0.08)  # for the last valve: metres of AZP, and a share of the design's gain
+_Tried = tuple[Iterate, FireCheck]
 
 
 class Siting:
@@ -29,10 +32,20 @@ class Siting:
         is_richer = control.follows_flow or (control is not Fixed and problem.periods.count > 1)
         if not (options.in_service and is_richer):
             return self._search(settings, seeded=True)
-        findings, settings.simpler = self._run(settings, options.valves, Fixed.kind)
-        if any(settings.simpler.values()) and settings.progress.expired(_FOR_PLAINER_RUNS):
-            return replace(findings, leads={count: [] for count in findings.leads})
-        return findings if options.method == "paper" else self._search(settings, seeded=False)
+        searches = options.method != "paper"
+        pays = searches and not problem.is_costly_in_service
+        fixed = Beside(partial(self._with_fixed_outlets, settings), settings.progress, pays)
+        settings.simpler = lambda count: _taken_over(settings, fixed.answer()[1].get(count, []))
+        if not settings.progress.remaining(_FOR_PLAINER_RUNS):
+            findings, designs = fixed.answer()
+            if any(designs.values()) and settings.progress.expired(_FOR_PLAINER_RUNS):
+                return replace(findings, leads={count: [] for count in findings.leads})
+        return self._search(settings, seeded=False) if searches else fixed.answer()[0]
+
+    def _with_fixed_outlets(self, like: FinalSettings) -> tuple[Findings, dict[int, list[_Tried]]]:
+        findings, designs = self._run(like, like.problem.options.valves, Fixed.kind)
+        tried = {n: [(e, _trial(like, e).so_far) for e in some] for n, some in designs.items()}
+        return findings, tried
 
     def _search(self, settings: FinalSettings, seeded: bool) -> Findings:
         problem, progress = settings.problem, settings.progress
@@ -40,7 +53,7 @@ class Siting:
             from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
 
             return two_stages(problem, settings.arrays, progress)
-        is_brief = problem.has_many_fires and not seeded
+        is_brief = problem.is_costly_in_service and not seeded
         views = settings.views_to_search
         findings = best_method(problem, views, settings.tuned, progress, seeded, is_brief)
         settings.promised_azp = findings.promised_azp
@@ -74,3 +87,16 @@ class Siting:
             designs = {n: settings.designs(n, leads, 1) for n, leads in findings.leads.items()}
             self._plainer[valves, control] = findings, designs
         return self._plainer[valves, control]
+
+
+def _trial(settings: FinalSettings, found: Iterate) -> FireTrial:
+    return FireTrial(settings.problem.hydrants, found.patched, found.design)
+
+
+def _taken_over(settings: FinalSettings, tried: list[_Tried]) -> list[Iterate]:
+    """Designs that another process may have made, with the fires that it put them through."""
+    for found, check in tried:
+        if not (trial := _trial(settings, found)).is_complete:
+            trial.resume_from(check)
+        settings.tuned.announce(found)
+    return [found for found, _ in tried]

@@ -35,6 +35,7 @@ from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
 from solver.settings.trips import without_trips
 from solver.settings.tuning import Tuner
+from solver.threads import in_parallel
 
 _SURVEY_SHARE = 0.2  # of the time limit
 _FIRE_ROUNDS = 10
@@ -68,6 +69,7 @@ class TunedDesigns:
         self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
         self.refusals: list[Violation] = []
         self.designs: dict[tuple[Placement, str], Iterate | None] = {}
+        self._two_way: set[int] = set()
         self._screeners = [Screener(view) for view in self.views]
         self._day = Sample.everything(arrays.loading)
         self._lock, self._best = threading.Lock(), problem.azp_today
@@ -83,6 +85,16 @@ class TunedDesigns:
             tuned = filter(None, (self._tune(first, control) for first in firsts))
             self.designs[placement, control] = min(tuned, key=rank, default=None)
         return self.designs[placement, control]
+
+    def together(self, tasks: list[tuple[Placement, str]]) -> None:
+        """Tune several at once, while there is time."""
+
+        def tune(task: tuple[Placement, str]) -> None:
+            if self._has_time():
+                found = self.of(*task)
+                self.announce(found if task[1] == self.problem.options.control else None)
+
+        in_parallel(tune, [task for task in tasks if task not in self.designs])
 
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
@@ -110,6 +122,7 @@ class TunedDesigns:
         """The valves through which EPANET sends nothing like the flow that screening expects.
 
         It can settle on another state than ours, as when a PRV starves a constant-power pump.
+        And screening does not see a flow turn round in a fire.
         """
         first, network = next(iter(self._firsts(placement)), None), self._arrays.network
         if first is None:
@@ -123,7 +136,11 @@ class TunedDesigns:
         expected = self._day.shares @ np.abs(screened.point.flow[:, links])
         error = np.abs(whole.mean(whole.flow[:, first.patched.valves]) - expected)
         wrong = links[error > 0.8 * expected + 0.01 * network.area[links]]
-        return [valve for valve in placement if link_of(valve) in wrong]
+        return [valve for valve in placement if link_of(valve) in {*wrong, *self._two_way}]
+
+    def is_blocked(self, placement: Placement) -> bool:
+        """One of its links has been seen to carry water back in a case of service."""
+        return any(link_of(valve) in self._two_way for valve in placement)
 
     def promise(self, placement: Placement) -> float:
         """Screening's estimate of the most that any settings can do."""
@@ -243,6 +260,7 @@ class TunedDesigns:
                 else Tuner(problem, first, kind, share)
             )
             accepted = tuner.tune(self.progress)
+            self._two_way.update(self._arrays.network.local(problem.model.links_of(tuner.blocking)))
             violations = tuner.tried[0].violations if tuner.tried and not accepted else []
             gaining = [each for each in accepted if each.azp < problem.azp_today - WORTHWHILE]
             for each in gaining[:2]:

@@ -8,6 +8,7 @@ from solver.design.replay import Replay, ValveStates
 from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.sensitivity import sensitivity
 from solver.problem.problem import Problem
+from solver.problem.verify import SERVICE_TOLERANCE
 from solver.problem.violation import Kind
 from solver.progress import Progress
 from solver.settings.bisection import bisect
@@ -59,13 +60,15 @@ class Tuner(Replayer):
                 settings, reach = np.where(where, back, settings), np.where(where, 0.1, reach)
                 continue
             latest = self.tried[-1]
-            if self.is_past_help():
+            if self.is_past_help(replays):
                 return []
             if self._has_stalled():
                 break
             if in_service:
                 reach = after_replay(reach, last_move, latest.lack)
             moved, gain = self._adjust(settings, replays, reach)
+            if in_service and self._is_stuck():
+                moved = np.maximum(moved, self._to_open(replays))
             if not latest.violations and latest.shortfall < 0.008 and gain < least_gain:
                 break
             move = moved - settings
@@ -96,6 +99,17 @@ class Tuner(Replayer):
                 return was - now < 2 * _LEAST_GAIN_IN_SERVICE
         return min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]
 
+    def _to_open(self, replays: list[Replay]) -> Floats:
+        """Settings at which valves would help where they are shut, and so have no slope."""
+        least = np.zeros(self.tried[-1].settings.shape)
+        for case, replay in zip(self.cases, replays, strict=True):
+            steps, lack = case.steps(replay.run), case.lack(replay.run).max(axis=1)[:, None]
+            valves = replay.valves.at(np.flatnonzero(steps))
+            could_help = valves.shut & (valves.drop > 0.01) & (lack > SERVICE_TOLERANCE)
+            groups = self.groups[self.problem.periods.at(replay.run.time[steps])]
+            np.maximum.at(least.T, groups, np.where(could_help, valves.outlet + lack, 0))
+        return least
+
     def _upset(self) -> bool:
         """Whether the last move has cut junctions off, or flipped valves that it should not."""
         before = min((each.shortfall for each in self.tried[:-1]), default=-DRY_HEAD)
@@ -108,8 +122,10 @@ class Tuner(Replayer):
             return
         latest = min(failed, key=lambda each: each.merit)
         for rise in _BACK_OFF:
-            best = self.accepted()[:1]
-            if best and (best[0].merit < latest.azp + 0.02 or progress.expired()):
+            best, gap = self.accepted()[:1], 0.02
+            if self.problem.options.in_service:  # where a try costs more
+                gap += 0.3 * float(latest.lack @ latest.azp_by_group) / max(latest.azp, 1)
+            if best and (best[0].merit < latest.azp + gap or progress.expired()):
                 return
             if self.problem.options.in_service and rise > _BACK_OFF[1] and progress.expired():
                 return  # each try replays every case

@@ -1,0 +1,104 @@
+"""A long piece of work, done in a copy of this process while the run goes on.
+
+On a small model most time is the interpreter's, so threads gain little. Where a process cannot be
+copied safely, the work is done at once instead, and gives the same answer.
+"""
+
+import os
+import signal
+import sys
+import threading
+import traceback
+import warnings
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Generic, NoReturn, TypeVar
+
+from solver.progress import Event, Progress
+from solver.threads import finish_meanwhile
+
+Answer = TypeVar("Answer")
+_GLANCE = 0.05  # seconds between looks at the clock
+_GRACE = 30.0  # seconds that a copy has to wind up in, once time is up
+
+
+class Beside(Generic[Answer]):
+    """`work` keeps to `progress`. Of what it changes, only its answer and its events come back."""
+
+    def __init__(self, work: Callable[[], Answer], progress: Progress, pays: bool = True) -> None:
+        self._work, self._progress, self._place = work, progress, len(progress.events)
+        self._done: list[Answer] = []
+        if not (pays and can_copy() and self._start()):
+            self._done.append(work())
+
+    def answer(self) -> Answer:
+        if not self._done:
+            try:
+                found, events, cut_short = self._wait()
+            except (EOFError, OSError):  # the copy failed, so any error is met here
+                self._done.append(self._work())
+            else:
+                self._progress.adopt(events, self._place, cut_short)
+                self._done.append(found)
+            finally:
+                self._end()
+        return self._done[0]
+
+    def _start(self) -> bool:
+        self._line, theirs = Pipe()
+        with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            try:
+                process = os.fork()
+            except OSError:
+                return False
+            if not process:
+                self._serve(theirs)
+        self._end = weakref.finalize(self, _end, process, self._line, os.getpid())
+        return True
+
+    def _serve(self, line: Connection) -> NoReturn:
+        """The copy stops when it is told to, and when the run has gone."""
+        try:
+            self._line.close()
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that its files are removed
+            # The run's own may hold a lock, or text that would then be written twice.
+            sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+            self._progress.detach(line.poll)
+            found = self._work()
+            line.send((found, self._progress.events[self._place :], self._progress.cut_short))
+        finally:
+            os._exit(0)
+
+    def _wait(self) -> tuple[Answer, list[Event], bool]:
+        while self._progress.remaining():
+            if self._line.poll(_GLANCE):
+                return self._line.recv()
+        with suppress(OSError):
+            self._line.send_bytes(b"stop")
+        if not self._line.poll(_GRACE):
+            raise EOFError
+        return self._line.recv()
+
+
+def can_copy() -> bool:
+    """Not while another thread is in the solver: a lock that it holds would never be released."""
+    if sys.platform != "linux":
+        return False
+    finish_meanwhile()
+    others = (f for thread, f in sys._current_frames().items() if thread != threading.get_ident())
+    frames = (frame for top in others for frame, _ in traceback.walk_stack(top))
+    return not any(frame.f_globals.get("__name__", "").startswith("solver.") for frame in frames)
+
+
+def _end(process: int, line: Connection, owner: int) -> None:
+    if os.getpid() != owner:  # a later copy has inherited this one's record
+        return
+    line.close()
+    with suppress(ChildProcessError, ProcessLookupError):
+        os.kill(process, signal.SIGTERM)
+        os.waitpid(process, 0)
