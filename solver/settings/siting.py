@@ -40,7 +40,10 @@ class Siting:
             findings, designs = fixed.answer()
             if any(designs.values()) and settings.progress.expired(_FOR_PLAINER_RUNS):
                 return replace(findings, leads={count: [] for count in findings.leads})
-        return self._search(settings, seeded=False) if searches else fixed.answer()[0]
+        if not searches:
+            return fixed.answer()[0]
+        settings.progress.begin(f"First {control.kind} design")
+        return self._search(settings, seeded=False)
 
     def _with_fixed_outlets(self, like: FinalSettings) -> tuple[Findings, dict[int, list[_Tried]]]:
         findings, designs = self._run(like, like.problem.options.valves, Fixed.kind)

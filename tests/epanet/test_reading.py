@@ -1,3 +1,9 @@
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +12,7 @@ from hypothesis import strategies as st
 import solver
 from solver.epanet import text
 from solver.epanet.geometry import drawing, is_geographic
+from solver.epanet.toolkit import LIBRARY_SETTING, library
 from solver.errors import InputError
 from solver.problem.headloss import fit_quadratic, pipe_loss
 from solver.units import FLOW_UNITS, US_FLOW_UNITS
@@ -130,3 +137,16 @@ def test_a_model_cannot_name_files_to_read_or_write(tmp_path):
     result = solver.solve(path, valves=1)
     assert list(tmp_path.iterdir()) == [path]
     assert named.replace("Hydraulics USE", ";Hydraulics USE").encode() in result.design_inp
+
+
+def test_both_builds_of_epanet_give_the_same_figures():
+    folder = Path(find_spec("epyt").origin).parent / "libraries"
+    if Path(library()._name).is_relative_to(folder):
+        pytest.skip("only the build in epyt is installed")
+    script = "import solver, sys; print(solver.inspect(sys.argv[1]))"
+    command = [sys.executable, "-c", script, str(case("pump-with-tank-controls"))]
+    first, second = (
+        subprocess.run(command, env=os.environ | more, capture_output=True, check=True).stdout
+        for more in ({}, {LIBRARY_SETTING: str(folder / "glnx" / "libepanet2.so")})
+    )
+    assert b"azp" in first and first == second

@@ -9,6 +9,7 @@ from solver.assessment.alternatives import Alternatives
 from solver.assessment.verdict import give_verdict
 from solver.epanet.conditions import Conditions
 from solver.optimise import find_designs
+from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.reports import ordering, service
 from solver.result import assess
@@ -125,6 +126,22 @@ def test_more_valves_and_freer_controls_are_never_worse(seed, tmp_path):
 def test_one_more_valve_is_no_worse_where_screening_misleads():
     three, four = (solve(public("net25"), valves=count).azp_after_m for count in (3, 4))
     assert four <= three
+
+
+def test_sites_that_a_fire_needs_both_ways_do_not_crowd_out_the_best(monkeypatch):
+    monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, shortlist: shortlist)
+    assert solve(public("town"), valves=3, control="scheduled").azp_after_m < 48.2
+
+
+def test_the_days_that_a_design_was_made_for_are_run_when_time_is_up():
+    problem = problem_of(BASE, valves=1, control="fixed", in_service=True)
+    result = assess(problem, find_designs(problem, Progress()), "", Progress(time_limit=0))
+    assert result.verdict.holds
+
+
+def test_a_control_that_was_not_tuned_is_not_given_a_simpler_ones_figure(monkeypatch):
+    monkeypatch.setattr(Problem, "is_costly_in_service", True)
+    assert list(solve().summary["azp_by_control_m"]) == ["fixed"]
 
 
 def test_every_alternative_holds_the_same_cases():
