@@ -7,9 +7,13 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 ROOT = Path(__file__).parents[1]
 _MOST_HYDRANTS = 2000
@@ -30,12 +34,26 @@ def measure(*arguments: Any, limit: float = 3600) -> Measured:
     ) as child:
         timer = threading.Timer(limit, child.kill)
         timer.start()
+        together = ThreadPoolExecutor(1).submit(_peak_of_family, child.pid)
         lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
         timer.cancel()
-        peak = os.wait4(child.pid, 0)[2].ru_maxrss
-    return Measured(
-        time.monotonic() - started, peak / (1e6 if sys.platform == "darwin" else 1e3), lines
-    )
+        alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
+        seconds = time.monotonic() - started
+    return Measured(seconds, max(alone, together.result()) / 1e6, lines)
+
+
+def _peak_of_family(process: int) -> float:
+    """Bytes, sampled while it has children. Pages that they share count once."""
+    peak = 0
+    with suppress(psutil.Error):
+        parent = psutil.Process(process)
+        while parent.is_running():
+            with suppress(psutil.Error):
+                if children := parent.children():
+                    sizes = [each.memory_full_info() for each in (parent, *children)]
+                    peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+            time.sleep(0.5)
+    return peak
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.design.control import Control
+from solver.design.controls import Fixed
 from solver.design.replay import Replay, ValveStates
 from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.sensitivity import sensitivity
@@ -80,11 +81,15 @@ class Tuner(Replayer):
             if promised < min((each.azp for each in self.accepted()), default=np.inf) - 0.002:
                 self.replay(settings)
         self._back_off(progress)
-        if (
-            self.first.keep_thresholds
-        ):  # else what fails is, most likely, a control that has tripped
+        # Without the thresholds, what fails is most likely a control that has tripped.
+        if self.first.keep_thresholds and not self._has_a_fallback:
             self._close_gap(progress)
         return self.accepted()
+
+    @property
+    def _has_a_fallback(self) -> bool:
+        """Fixed outlets have given a design, and replays are too slow to grope for another."""
+        return self.problem.is_costly_in_service and self.control is not Fixed
 
     @property
     def _by_parts(self) -> bool:
@@ -127,7 +132,8 @@ class Tuner(Replayer):
                 gap += 0.3 * float(latest.lack @ latest.azp_by_group) / max(latest.azp, 1)
             if best and (best[0].merit < latest.azp + gap or progress.expired()):
                 return
-            if self.problem.options.in_service and rise > _BACK_OFF[1] and progress.expired():
+            is_dear = self.problem.options.in_service and rise > _BACK_OFF[1]
+            if is_dear and (self._has_a_fallback or progress.expired()):
                 return  # each try replays every case
             settings = latest.settings + 1.2 * latest.lack + rise
             if self.replay(settings) is not None and not self.tried[-1].has_collapsed:
