@@ -173,7 +173,7 @@ window.valveplan = window.valveplan || {};
           if (!others.has(label)) parts.push(app.make("text", { x: 0, y }, label));
           stacked.set(String(point), others.add(label));
         }
-        return { point, kind, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
+        return { point, kind, style, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
       });
       this.follow();
     }
@@ -196,10 +196,22 @@ window.valveplan = window.valveplan || {};
       const shown = inSight.filter(({ kind }) => kind === undefined || counts.get(kind) <= CROWD).map((each) => each.element);
       const present = this.symbols.children;
       if (shown.length !== present.length || shown.some((element, k) => element !== present[k])) this.symbols.replaceChildren(...shown);
+      this.clearCriticalLabel(zoom);
       clearTimeout(this.restyling);
       if (Math.abs(Math.log(zoom / this.styledAt)) > 0.3) {
         this.restyling = setTimeout(() => this.cy.destroyed() || this.restyle(), 200);
       }
+    }
+
+    // The critical junction is often next to a valve, which its label would hide.
+    clearCriticalLabel(zoom) {
+      const critical = this.placed.find(({ style }) => style === "critical"), label = critical?.element.querySelector("text");
+      if (!label) return;
+      const offsets = this.placed.filter(({ style }) => style === "valve").map(({ point }) => point.map((at, k) => (at - critical.point[k]) * zoom));
+      const isClear = ([x, y]) => offsets.every(([dx, dy]) => Math.abs(dx - x) > 44 || y < dy - 28 || y > dy + 24);
+      const places = [[0, 23], [0, -15], [40, 4], [-40, 4]], [x, y] = places.find(isClear) || places[0];
+      label.setAttribute("x", x);
+      label.setAttribute("y", y);
     }
 
     // What lies under the pointer, as ["node", index] or ["link", index in the model].

@@ -33,7 +33,10 @@ def bounds_chart(context: Context) -> Component:
     parts = [hint("Press Run, and each placement that is tried is drawn here.")]
     if context.run:
         chart = charts.graph(bounds_figure(context, events_of(context)), 215, id="bounds")
-        parts = [chart, hint("Click a point to see its valves on the map.")]
+        told = "Click a point to see its valves on the map."
+        if context.options.in_service:
+            told += " Those of the outer approximation are for the normal day alone."
+        parts = [chart, hint(told)]
     return html.Div(parts, className="under-map plotted" if context.run else "under-map")
 
 
@@ -56,7 +59,12 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
             "marker": {"color": colour, "symbol": symbol, "size": 9},
         }
 
-    tried = [np.inf if e.azp_m is None else e.azp_m for e in events if e.kind == "iteration"]
+    def within_reach(event: Event) -> float:
+        """The outer approximation knows nothing of service, so its AZP may be out of reach."""
+        is_for_the_day = problem.options.in_service and event.estimate_m is not None
+        return np.inf if event.azp_m is None or is_for_the_day else event.azp_m
+
+    tried = [within_reach(event) for event in events if event.kind == "iteration"]
     best = units.convert(np.minimum.accumulate([problem.azp_today, *tried]), "pressure")
     so_far = charts.line("Best so far", range(len(best)), best, charts.DESIGN, shape="hv")
     traces = [

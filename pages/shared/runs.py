@@ -17,6 +17,7 @@ from server.context import Context
 from server.deployment import deployment, owner
 from server.queue import place_in_queue
 from solver.options import Options
+from solver.reports import service
 from solver.reports.sentences import headline
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, Status
@@ -106,7 +107,8 @@ def _status(context: Context, status: Status | None) -> list[Component]:
     if result := context.result:
         told = f"{result.stop_reason} It took {result.seconds:.0f} s."
         flags = map(widgets.flag, result.notes[:1] * result.breaks_limits())
-        return [html.Strong(headline(result, context.units)), *flags, hint(told)]
+        verdict = html.P(service.headline(result))
+        return [html.Strong(headline(result, context.units)), verdict, *flags, hint(told)]
     events = events_of(context)
     accepted = [event.azp_m for event in events if event.kind == "accepted" and event.azp_m]
     best = "No design has been accepted yet."

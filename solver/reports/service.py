@@ -173,7 +173,7 @@ def fails_shut(result: Result, units: Units) -> pd.DataFrame:
         more = f" and {cut - len(dry[:4]):,} more" * (cut > len(dry[:4]))
         told = [f"No supply at {counted(cut, 'junction')}: {', '.join(dry[:4])}{more}."] * bool(cut)
         if failing > cut:
-            low = [f": {_short(result, each, units)}" for each in worst[len(dry) :][:1]]
+            low = [f": {_starved(result, each, units)}" for each in worst[len(dry) :][:1]]
             told.append(f"Too low at {counted(failing - cut, 'junction')}{''.join(low)}.")
         if check.unconverged_s is not None:
             told.append(
@@ -183,6 +183,14 @@ def fails_shut(result: Result, units: Units) -> pd.DataFrame:
             told = [f"Not run: {check.not_run}."]
         rows.append((check.subject, " ".join(told) or "No one falls below their minimum."))
     return pd.DataFrame(rows, columns=["If it fails shut", "Consequence"])
+
+
+def _starved(result: Result, worst: Shortfall, units: Units) -> str:
+    """EPANET meets demand at any pressure, so how far it goes below zero means nothing."""
+    model = result.problem.model
+    if (worst.shortfall_m or 0) > result.problem.day.required[model.node_index[worst.junction]]:
+        return f"{worst.junction} has no pressure at {model.when(worst.time_s)}"
+    return _short(result, worst, units)
 
 
 def cost(result: Result, units: Units) -> str | None:

@@ -158,6 +158,13 @@ def test_a_valve_that_fails_shut_is_a_consequence_and_no_failure(in_service):
     assert told.startswith("No supply at 8 junctions")
 
 
+def test_a_starved_junction_has_no_pressure_and_is_not_hundreds_of_metres_short(tmp_path):
+    thin_second_feed = ("[PATTERNS]", " P12 R1 J3 900 100 100 0 Open\n[PATTERNS]")
+    result = solver.solve(edited("base", tmp_path, thin_second_feed), valves=1, force=["P2"])
+    (told,) = service.fails_shut(typed(result), result.units("si"))["Consequence"]
+    assert told == "Too low at 9 junctions: J9 has no pressure at 07:00."  # all but J1
+
+
 @pytest.mark.parametrize("hours", [1, -1, 0.5, -2.25])
 def test_a_shifted_day_has_the_same_demands_at_other_times(hours):
     problem, lead = problem_of(case("pattern-wraps")), round(hours * HOUR)
