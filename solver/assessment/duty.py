@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.sizing import SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
+from solver.assessment.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
 from solver.schema import Schema
 from solver.units import DAY, PSI, clock
 
@@ -16,7 +16,6 @@ ATMOSPHERE = 10.33  # metres of water
 CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
 SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
 _CREEPING = 0.05  # m/s in the bore
-_SHUT = 1e-3
 _NEEDED = 1e-5  # m³/s
 Span = list[float]  # the least and the most
 DutyWarning = Literal["cavitation", "small drop", "low flow"]
@@ -98,7 +97,7 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
     inlet, outlet = (heads - action.elevation(model)).T
     flow = run.flow[run.live, valve].clip(0)
     velocity = flow / model.area[link]
-    flowing = velocity > _SHUT
+    flowing = velocity > SHUT_VELOCITY
     is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
     # One that opens only for a fire, or on the peak day, is what lets the design hold.
     is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
@@ -144,7 +143,7 @@ def duty(
     flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats, lightness: float = 1.0
 ) -> Duty:
     """Of a valve that passes water at some step. `lightness` is one over the specific gravity."""
-    flowing, drop = velocity > _SHUT, inlet - outlet
+    flowing, drop = velocity > SHUT_VELOCITY, inlet - outlet
     throttling = flowing & (drop >= SIZING_DROP)
     cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
     checks: dict[DutyWarning, bool] = {

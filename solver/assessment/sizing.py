@@ -50,6 +50,7 @@ _AREAS = np.pi / 4 * (SIZES_MM / 1000) ** 2
 _OPEN_KVS = 0.04 * SIZES_MM**2 / np.sqrt(OPEN_LOSS)
 _MOST_STEPS_UP = 5
 _MOST_FIRES = 60
+SHUT_VELOCITY = 1e-3  # m/s in its pipe: with less, a valve counts as shut
 _FLOWING = 1e-6  # m³/s
 
 
@@ -109,7 +110,8 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
         if not can_grow.any():
             break
         size = size + can_grow
-    night = np.where(day.flow > _FLOWING, day.flow, np.inf).min(axis=0)
+    trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
+    night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
     small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
     half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
     beside = SIZES_MM[np.minimum(small, half).clip(0)]

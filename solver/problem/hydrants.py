@@ -92,6 +92,11 @@ class Hydrants:
         return self.day.today.busiest_time
 
     @cached_property
+    def quietest(self) -> int:
+        today = self.day.today
+        return self.times[today.delivered[today.step_at(np.array(self.times))].sum(axis=1).argmin()]
+
+    @cached_property
     def times(self) -> list[int]:
         """Every hour, and the busiest step."""
         last = self.day.today.time[self.day.today.live][-1]

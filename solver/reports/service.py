@@ -17,8 +17,10 @@ METHOD = (
 )
 WEAK = (
     "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
-    "its own pressures under the fire flow, at the hour when the design does it most harm."
+    "its own pressures under the fire flow, at the hour when the design does it most harm. It may "
+    "do well at that hour, and be weak only at the busiest."
 )
+_NOT_COSTED = "What service costs was not worked out. A longer time limit leaves room for it."
 _NOTHING_ALONE = 0.005  # metres of AZP
 
 
@@ -114,10 +116,22 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
     if fire:
         held = f"{fire.hydrants_held:,} of {counted(fire.hydrants_tried, 'hydrant')}"
-        told = f"{held} held: at every hour, they and their customers keep {residual}."
-        return "Holds", told + _untried(result, units)
+        when = "at every hour, " * (len(result.problem.hydrants.times) > 1)
+        told = f"{held} held: {when}they and their customers keep {residual}."
+        return "Holds", told + _not_held(result, fire) + _untried(result, units)
     unless = " that is not waived" * bool(result.problem.options.waive)
     return "Holds", f"Every junction{unless} keeps its minimum, or today's lowest."
+
+
+def _not_held(result: Result, fire: FireOutcome) -> str:
+    """Those that the analyst named, or else those that the design harms."""
+    if not result.problem.hydrants.reserve:
+        return f" Too weak today: {listing(fire.weak, 5)}." * bool(fire.weak)
+    harmed = list(dict.fromkeys([*fire.below_zero, *fire.weakened]))
+    return (
+        f" Not held, and harmed: {listing(harmed, 5)}. A lower fire reserve (--fire-reserve) "
+        "holds more."
+    ) * bool(harmed)
 
 
 def _untried(result: Result, units: Units) -> str:
@@ -200,14 +214,16 @@ def cost(result: Result, units: Units) -> str | None:
         advice = "It was designed for the normal day. For one that holds, use Hold in service"
         return f"{advice} (--in-service)." if is_advised else None
     if found.normal_day_azp_m is None:
-        return None
+        return _NOT_COSTED if result.all_valves else None
     plain, dearer = found.normal_day_azp_m, result.azp_after_m - found.normal_day_azp_m
     where = f" on {listing(found.normal_day_pipes, 5)}" * bool(found.normal_day_pipes)
     told = (
         f"Service costs {units.show(dearer)} of AZP: for the normal day alone, the best design "
         f"found{where} reaches {units.show(plain)}."
     )
-    if result.all_valves or not found.limits:
+    if not found.limits:
+        return told + " No one junction was found to hold it back." * (dearer > _NOTHING_ALONE)
+    if result.all_valves:
         return told
     first = found.limits[0]
     return (
@@ -239,7 +255,11 @@ def limits(result: Result, units: Units) -> pd.DataFrame:
         if each.cost_m is None:
             return "not worked out in time"
         is_tied = each.cost_m < _NOTHING_ALONE
-        return "nothing alone: another binds too" if is_tied else units.show(each.cost_m, digits=2)
+        return (
+            "none alone: the next limit is as tight"
+            if is_tied
+            else units.show(each.cost_m, digits=2)
+        )
 
     found = result.service_cost.limits if result.service_cost else []
     rows = [

@@ -123,6 +123,7 @@ class CurveTuner(CurveReplayer):
         if self.fires:
             burning = replays[-1].whole
             extra = burning.flow[:, valve] - day.flow[day.step_at(burning.time), valve].clip(0)
+            extra *= [fire in self.fires for fire in self.burnt]
             own = burning.flow[extra > max(0.5 * extra.max(), 1e-4), valve]
             wanted += [own.min()] if len(own) else []
         points: list[float] = []
@@ -164,6 +165,8 @@ class CurveTuner(CurveReplayer):
         program.require(rises, rises @ settings.ravel())
         steepest = _MOST_SLOPE * np.diff(self.flows).ravel()
         program.require(-rises, steepest - rises @ settings.ravel())
+        bends = self._bends_past_the_day(replays[0])
+        program.require(bends, bends @ settings.ravel())
         steps = self._on_every_stretch(*map(np.concatenate, zip(*couplings, strict=True)))
         change = program.solve()
         for _ in range(12):
@@ -173,6 +176,21 @@ class CurveTuner(CurveReplayer):
             program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ settings.ravel()))
             change = program.solve()
         return change, -float((program.cost * change).sum())
+
+    def _bends_past_the_day(self, day: Replay) -> Floats:
+        """Rows for how far each point past the normal day's flows is above its neighbours' chord.
+
+        The outlet that a zone needs is convex in its flow. So a curve that is concave there, and
+        holds on the peak day and in a fire, holds on the way to them.
+        """
+        busiest = day.whole.flow[day.whole.live][:, self.patched.valves].max(axis=0)
+        start = busiest - _CLOSEST * np.ptp(self.flows, axis=1)
+        valves, points = np.nonzero(self.flows[:, :-2] >= start[:, None])
+        low, middle, high = (self.flows[valves, points + k] for k in range(3))
+        along, rows = (middle - low) / (high - low), np.zeros((len(valves), self.flows.size))
+        for k, weight in enumerate((along - 1, np.ones_like(along), -along)):
+            rows[np.arange(len(rows)), valves * MOST_POINTS + points + k] = weight
+        return rows
 
     def _linearised(
         self, case: LoadCase, replay: Replay, active: Mask, settings: Floats

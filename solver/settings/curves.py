@@ -11,9 +11,12 @@ from solver.design.controls import FlowModulated
 from solver.design.controls.flow_modulated import MOST_POINTS
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
-from solver.epanet.conditions import Conditions
+from solver.epanet.conditions import Conditions, FireFlow
+from solver.problem.hydrants import in_order
 from solver.problem.problem import Problem
 from solver.settings.replayer import Iterate, Replayer
+
+_SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of the fire flow
 
 
 def flows_of(design: Design) -> Floats:
@@ -32,6 +35,17 @@ class CurveReplayer(Replayer):
         groups = np.zeros(problem.periods.count, int)
         super().__init__(problem, design, patched, FlowModulated, groups, whole_run)
         self.flows: Floats = flows_of(design)
+
+    @property
+    def burnt(self) -> tuple[FireFlow, ...]:
+        """Also smaller ones at the quietest hour, which a curve could take for a day's demand."""
+        hydrants = self.problem.hydrants
+        smaller = (
+            FireFlow(fire.junction, share * fire.flow, hydrants.quietest)
+            for fire in self.fires
+            for share in _SMALLER_FIRES
+        )
+        return in_order(self.problem.model, (*self.fires, *smaller))
 
     def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
         """In closed loop. Each period of the schedule gets the most that the curve gives in it."""

@@ -103,8 +103,9 @@ class FinalSettings:
         return proved + (self.with_one_fewer(azp) if asked_for and leads else [])
 
     def _may_lead(self, simpler: Iterate, found: list[Iterate]) -> bool:
-        """Under the control asked for. Screening is only a rough guide to what a curve can do."""
-        if CONTROLS[self._control].follows_flow or all(rank(simpler) < rank(e) for e in found):
+        """Under the control asked for. Screening says little of a curve, or of a small tank."""
+        is_rough = CONTROLS[self._control].follows_flow or self._ladder
+        if is_rough or all(rank(simpler) < rank(e) for e in found):
             return True
         placement = placement_of(simpler.design, self.problem.network, self.problem.model)
         is_new = (placement, self._control) not in self.tuned.designs

@@ -94,9 +94,14 @@ class Replayer:
         self.fires: tuple[FireFlow, ...] = ()  # with none given, it picks the likeliest to bind
 
     @property
+    def burnt(self) -> tuple[FireFlow, ...]:
+        """The fires that it replays."""
+        return self.fires
+
+    @property
     def cases(self) -> list[LoadCase]:
         problem = self.problem
-        return [*problem.cases, *([Fires(problem.hydrants, self.fires)] if self.fires else [])]
+        return [*problem.cases, *([Fires(problem.hydrants, self.burnt)] if self.fires else [])]
 
     def accepted(self) -> list[Iterate]:
         """Best first."""

@@ -76,4 +76,7 @@ def _for_the_normal_day(
     elif options.method == "best":
         return None
     found = (tuned.of(placement, options.control) for placement in leads)
-    return min(filter(None, found), key=rank, default=None)
+    # Screening can fail on sites that only replays found, and what holds in service holds here too.
+    return min(filter(None, found), key=rank, default=None) or (
+        best and (tuned.eased(replace(best, fires=())) or best)
+    )

@@ -6,8 +6,10 @@ import pytest
 import solver
 from cli.main import main
 from solver.assessment.alternatives import Alternatives
+from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import give_verdict
 from solver.epanet.conditions import Conditions
+from solver.examples.town import hillside_town
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
 from solver.progress import Progress
@@ -18,6 +20,7 @@ from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdic
 from tests.support import (
     assert_accepted,
     case,
+    edited,
     hard,
     problem_of,
     public,
@@ -31,6 +34,19 @@ BASE = case("base")
 
 def solve(path=BASE, **options):
     return solver.solve(path, **{"valves": 1, "control": "fixed", "in_service": True} | options)
+
+
+def curve_for(path, **options):
+    """Gives whether one valve's curve, made under these options, holds under some others."""
+    options |= {"valves": 1, "control": "flow-modulated", "in_service": True}
+    design = find_designs(problem_of(path, **options), Progress()).shortlists[1].designs[0]
+    assert design.has_curves
+
+    def holds(**changes):
+        replayed = ReplayedDesign(problem_of(path, **options | changes), design)
+        return give_verdict(replayed, [], lambda: True)[0].holds
+
+    return holds
 
 
 def test_a_design_in_service_sits_on_the_limit_that_it_names(in_service):
@@ -218,3 +234,28 @@ def test_in_closed_loop_a_valve_rests_on_its_curve_less_the_setting_error():
         replay.whole.flow[:, best.patched.valves[0]], *np.array(action.control.curve).T
     )
     assert replay.valves.outlet[:, 0] == pytest.approx(given - 0.5, abs=0.02)
+
+
+def test_a_curve_holds_on_the_way_to_the_peak_day(tmp_path):
+    snapshot = ("Duration            24:00", "Duration 0"), ("DAY   0.42", "DAY   1.72")
+    holds = curve_for(edited("base", tmp_path, *snapshot), no_fires=True)
+    assert [f for f in (1.05, 1.1, 1.15, 1.2, 1.25) if not holds(peak_factor=f)] == []
+
+
+def test_a_curve_holds_in_a_smaller_fire_at_night():
+    holds = curve_for(hillside_town(), force=["P185"], fire_junctions=["J340"], fire_flow=0.014)
+    assert [share for share in (0.5, 0.7, 0.9) if not holds(fire_flow=share * 0.014)] == []
+
+
+def test_hydrants_that_are_not_held_are_named_where_the_fire_case_holds():
+    def detail(result):
+        return service.cases(typed(result), result.units("si"))["Detail"].iloc[-1]
+
+    assert "Too weak today: J9." in detail(solve(fire_junctions=["J5", "J9"]))
+    assert "Not held, and harmed: J8." in detail(solve(fire_flow="14lps"))
+
+
+def test_it_says_when_there_was_no_time_to_cost_service(monkeypatch):
+    monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, found: found)
+    result = solve()
+    assert "was not worked out" in service.cost(typed(result), result.units("si"))

@@ -43,7 +43,9 @@ class Fires(ServiceCase):
 
     @cached_property
     def _held(self) -> Mask:
-        return self.hydrants.held(self.fires)
+        """A smaller fire holds those that the full one does."""
+        hydrants, index = self.hydrants, self.model.node_index
+        return hydrants.held([hydrants.fire(index[f.junction], f.start) for f in self.fires])
 
     def floors(self, run: Simulation) -> Floats:
         return np.where(self._held, self.options.fire_residual, -np.inf)
