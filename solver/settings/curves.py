@@ -16,6 +16,7 @@ from solver.problem.hydrants import in_order
 from solver.problem.problem import Problem
 from solver.settings.replayer import Iterate, Replayer
 
+_FLATTENING = 0.06  # of each slope
 _SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of the fire flow
 
 
@@ -24,6 +25,11 @@ def flows_of(design: Design) -> Floats:
     unset = np.arange(MOST_POINTS) * 1.0
     curves = (action.control.curve for action in design.actions)
     return np.array([np.array(curve)[:, 0] if curve else unset for curve in curves])
+
+
+def flatter(outlets: Floats) -> Floats:
+    """Raised a little toward their tops, for valves that chase each other in some fire."""
+    return outlets + _FLATTENING * (outlets[:, -1:] - outlets)
 
 
 class CurveReplayer(Replayer):

@@ -12,7 +12,7 @@ from solver.assessment.fires import FireTrial
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
-from solver.errors import SimulationError
+from solver.errors import SimulationError, UnsettledError
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import TANK_ROOM, ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
@@ -27,7 +27,7 @@ from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
 from solver.settings.bisection import descend
 from solver.settings.curve_tuning import CurveTuner
-from solver.settings.curves import CurveReplayer
+from solver.settings.curves import CurveReplayer, flatter
 from solver.settings.first import FirstSettings, first_settings
 from solver.settings.missed_fires import missed_fires
 from solver.settings.pipe_ends import at_near_end
@@ -206,13 +206,18 @@ class TunedDesigns:
         """
         problem, found = self.problem, start
         for _ in range(_FIRE_ROUNDS if problem.holds_fires else 0):
+            replayer = _resumed(problem, found.design, found, found.patched)
             try:
-                replayer = _resumed(problem, found.design, found, found.patched)
                 if not (untripped := without_trips(problem, found, replayer, self._has_time)):
                     return None
                 found = untripped
                 missed = missed_fires(problem, found, self._has_time if everywhere else None)
             except SimulationError as error:
+                if isinstance(error, UnsettledError):
+                    calmer = replayer.at(flatter(found.settings))
+                    if calmer and not calmer.violations:
+                        found = calmer
+                        continue
                 self.refusals.append(Violation(Kind.UNSOLVED, Fires.name, cause=str(error)))
                 return None
             if not missed or self.progress.expired():

@@ -9,12 +9,14 @@ from solver.assessment.alternatives import Alternatives
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import give_verdict
 from solver.epanet.conditions import Conditions
+from solver.errors import UnsettledError
 from solver.examples.town import hillside_town
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.reports import ordering, service
 from solver.result import assess
+from solver.settings.missed_fires import missed_fires
 from solver.storage.schemas import StoredSolution, decode, encode
 from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdict
 from tests.support import (
@@ -259,3 +261,19 @@ def test_it_says_when_there_was_no_time_to_cost_service(monkeypatch):
     monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, found: found)
     result = solve()
     assert "was not worked out" in service.cost(typed(result), result.units("si"))
+
+
+def test_curves_that_do_not_settle_in_some_fire_are_flattened_and_kept(monkeypatch, modulated):
+    def rise(points):
+        return points[-1][1] - points[0][1]
+
+    def unsettled_if_steep(problem, found, in_time):
+        if rise(found.design.actions[0].control.curve or [(0, 0)]) > most:
+            raise UnsettledError("they do not settle")
+        return missed_fires(problem, found, in_time)
+
+    most = 0.9 * rise(modulated.summary["valves"][0]["controller"]["points"])
+    monkeypatch.setattr("solver.settings.tuned.missed_fires", unsettled_if_steep)
+    result = solve(control="flow-modulated", peak_factor=1.1)
+    assert_holds(BASE, result)
+    assert 0.8 * most < rise(result.summary["valves"][0]["controller"]["points"]) <= most
