@@ -14,6 +14,13 @@ def go_to(page, name):
     expect(page).to_have_title(f"{name} · ValvePlan")
 
 
+def open_tab(page, name):
+    """The old tab's content stays on the page until the server has sent the new one's."""
+    with page.expect_response(lambda r: "tab-content.children" in (r.request.post_data or "")):
+        page.get_by_role("tab", name=name).click()
+    page.wait_for_selector("#tab-content:not([data-dash-is-loading])")
+
+
 def run(page):
     page.get_by_role("button", name="Run", exact=True).click()
     page.get_by_role("link", name="See the results").click()

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import click_on, colours, drawn, go_to, point_at, run
+from tests.browser.steps import click_on, colours, drawn, go_to, open_tab, point_at, run
 from tests.support import case, problem_of
 
 
@@ -33,7 +33,7 @@ def test_a_link_opens_the_result_in_another_browser(page, solved):
     expect(opened(page, solved).locator("#headline")).to_contain_text("2 valves on")
     expect(page.locator(".overlay .symbol.valve")).to_have_count(2)
     assert colours(page, 0) != colours(page, 1)
-    page.get_by_role("tab", name="Files").click()
+    open_tab(page, "Files")
     with page.expect_download() as download:
         page.get_by_role("link", name="design.inp").click()
     assert "PRV2" in problem_of(download.value.path()).model.link_ids
@@ -137,19 +137,19 @@ def test_the_results_tabs_are_tied_to_the_map(page, solved):
     opened(page, solved).get_by_label("Layer").select_option("zones")
     drawn(page, "zones")
     assert len(set(colours(page, 1))) >= 2
-    page.get_by_role("tab", name="Tables").click()
+    open_tab(page, "Tables")
     page.locator("#node-table").get_by_text("J7", exact=True).click()
     expect(page.locator("#element h2")).to_have_text("Junction J7")
     click_on(page, "node", "J6", pane=1)
     expect(page.locator("#node-table .ag-row-selected")).to_contain_text("J6")
-    page.get_by_role("tab", name="Pressure").click()
+    open_tab(page, "Pressure")
     expect(page.locator("#profile")).to_contain_text("From R1 to J6")
     for tab, text in (
         ("Choices", "pays best"),
         ("Checks", "If a valve fails shut"),
         ("Worth", "Payback"),
     ):
-        page.get_by_role("tab", name=tab).click()
+        open_tab(page, tab)
         expect(page.locator("#tab-content")).to_contain_text(text)
     page.get_by_label("Cost of a valve").fill("1234")
     page.get_by_role("button", name="Update").click()
@@ -255,7 +255,7 @@ def test_ids_show_as_typed(page, address):
     expect(page.locator("#headline")).to_contain_text("on <b>x</b> lowers")
     page.mouse.move(*point_at(page, "node", "<b>x</b>"))
     expect(page.locator(".tip").first).to_contain_text("Junction <b>x</b>")
-    page.get_by_role("tab", name="Tables").click()
+    open_tab(page, "Tables")
     expect(page.locator("#node-table")).to_contain_text("<b>x</b>")
     go_to(page, "Optimise")
     box = page.locator("#bounds .scatterlayer .point").first.bounding_box()

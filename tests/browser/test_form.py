@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import click_on, drawn, go_to, run
+from tests.browser.steps import click_on, drawn, go_to, open_tab, run
 from tests.support import ROOT, case
 
 
@@ -66,7 +66,7 @@ def test_what_was_typed_reaches_the_result(page, address):
     open_group(page, "Costs and leakage")
     type_in(page, "Cost of a valve", "30,000")
     run(page)
-    page.get_by_role("tab", name="Worth").click()
+    open_tab(page, "Worth")
     expect(page.locator("#tab-content .sheet")).to_contain_text("60,000")
     type_in(page, "Cost of a valve", "1.234,5 €")
     page.get_by_role("button", name="Update").click()

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import drawn, go_to, run
+from tests.browser.steps import drawn, go_to, open_tab, run
 from tests.support import case
 
 
@@ -23,7 +23,7 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
     go_to(page, "Results")
     page.get_by_role("button", name="Design for service").click()
     expect(verdict).to_have_text("It holds in service.")
-    page.get_by_role("tab", name="Checks").click()
+    open_tab(page, "Checks")
     waive = page.get_by_role("button", name="Waive J").first
     junction = waive.inner_text().split()[1]
     waive.click()
