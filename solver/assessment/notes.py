@@ -73,6 +73,11 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
             "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
         )
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
+    if any(valve.controller and valve.controller.points for valve in valves):
+        notes.append(
+            "The verdict is for the valves' curves. design.inp has only the settings that they "
+            "give on the normal day, so by itself it may fail the other cases."
+        )
     if problem.is_costly_in_service:
         notes.append(
             "On a model this large, runners-up and other controls are not tried in service. To "

@@ -14,6 +14,7 @@ from solver.errors import InputError, SimulationError
 from solver.problem.cases import PeakDay
 from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
+from solver.problem.problem import Problem
 from solver.problem.verify import SERVICE_TOLERANCE
 from solver.schema import Schema
 from solver.units import GRAVITY, HOUR
@@ -62,16 +63,24 @@ class Sizing(Schema):
     kv_open: float  # of this size
     open_loss_m: float  # at the greatest flow
     raised_for: str | None  # a case that a smaller valve's own loss would fail
-    open_loss_fails: str | None  # one that even this size's would
+    open_loss_fails: str | None  # one that even a larger one's would, so it must be full bore
     is_too_small: bool  # even the largest size is
     parallel_mm: int | None  # of a small valve beside it, where it cannot control the night's flow
     is_below_control: bool  # the night's flow is too little even for the smallest
+    lacks_fire: bool = False  # hydrants are named, and none of them draws much through it
 
 
 @dataclass(frozen=True, eq=False)
 class _Duty:
     flow: Floats  # (point, valve)
     drop: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Failure:
+    case: str
+    lack: float
+    culprits: Mask  # by valve
 
 
 def kv(flow: Floats, drop: Floats) -> Floats:
@@ -94,7 +103,8 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
         np.vstack([getattr(each, name) for each in (day, peak, *burns)])
         for name in ("flow", "drop")
     )
-    most = np.maximum(flow.max(axis=0), peak.flow.max(axis=0) + _fire_flows(best, burns))
+    fire = _fire_flows(best, burns)
+    most = np.maximum(flow.max(axis=0), peak.flow.max(axis=0) + fire)
     needed = np.where(drop >= SIZING_DROP, kv(flow.clip(0), drop.clip(SIZING_DROP)), 0).max(axis=0)
     enough = np.maximum(
         np.searchsorted(FASTEST * _AREAS, most), np.searchsorted(_OPEN_KVS, KV_IN_HAND * needed)
@@ -102,14 +112,8 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     size = enough.clip(max=len(SIZES_MM) - 1)
     raised_for: list[str | None] = [None] * len(size)
     fails = list(raised_for)
-    for step_up in range(_MOST_STEPS_UP + 1 if may_replay else 0):
-        case, culprits = next(_failed_by_own_loss(best, burns, size), ("", size < 0))
-        can_grow = culprits & (size < len(SIZES_MM) - 1) & (step_up < _MOST_STEPS_UP)
-        for k in np.flatnonzero(can_grow if can_grow.any() else culprits):
-            (raised_for if can_grow.any() else fails)[k] = case
-        if not can_grow.any():
-            break
-        size = size + can_grow
+    if may_replay:
+        size, raised_for, fails = _with_own_loss(best, burns, size)
     trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
     small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
@@ -128,6 +132,7 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
                 is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
                 parallel_mm=int(beside[k]) if small[k] < size[k] > 0 else None,
                 is_below_control=bool(small[k] < 0),
+                lacks_fire=bool(fire[k] < _least_named_fire(best.problem) / 2),
             ),
         )
         for k in range(len(size))
@@ -162,20 +167,50 @@ def _fire_flows(best: ReplayedDesign, burns: list[Burn]) -> Floats:
     return added
 
 
+def _least_named_fire(problem: Problem) -> float:
+    options = problem.options
+    if options.no_fires or not (options.fire_junctions or options.fire_tag or options.fire_flows):
+        return 0.0
+    return min(problem.hydrants.flows or {options.fire_flow})
+
+
+def _with_own_loss(
+    best: ReplayedDesign, burns: list[Burn], for_duty: Ints
+) -> tuple[Ints, list[str | None], list[str | None]]:
+    """By valve: its size, the case that raised it, and one that no globe valve would hold."""
+    size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
+    largest = np.minimum(for_duty + _MOST_STEPS_UP, len(SIZES_MM) - 1)
+    line = np.searchsorted(_AREAS, 0.9 * best.patched.model.area[best.patched.valves])
+    raised_for, fails = np.full(len(size), None), np.full(len(size), None)
+    while first := next(failures := _failed_by_own_loss(best, burns, size, is_globe), None):
+        if (grows := first.culprits & (size < largest)).any():
+            raised_for[grows] = first.case
+            size += grows
+            continue
+        # Going up was no cure. From here they lose nothing, so that they hide no other valve.
+        worst = max(
+            [first, *failures], key=lambda each: (each.culprits @ first.culprits, each.lack)
+        )
+        beyond = first.culprits & worst.culprits
+        raised_for[beyond], fails[beyond], is_globe[beyond] = None, worst.case, False
+        size[beyond] = np.maximum(for_duty, line.clip(max=len(SIZES_MM) - 1))[beyond]
+    return size, raised_for.tolist(), fails.tolist()
+
+
 def _failed_by_own_loss(
-    best: ReplayedDesign, burns: list[Burn], size: Ints
-) -> Iterator[tuple[str, Mask]]:
-    """Each case in which a junction holds only if open valves lose nothing, with those valves."""
+    best: ReplayedDesign, burns: list[Burn], size: Ints, is_globe: Mask
+) -> Iterator[_Failure]:
+    """Each case in which a junction holds only if open valves lose nothing."""
     problem, bores = best.problem, best.patched.model.area[best.patched.valves]
 
     def extra(flow: Floats, drop: Floats) -> Floats:
-        return (open_loss(flow, size) - drop.clip(0)).clip(0) * (flow > _FLOWING)
+        return (open_loss(flow, size) - drop.clip(0)).clip(0) * (flow > _FLOWING) * is_globe
 
     # No junction loses more than the valves' own losses add up to.
     at_risk = {b.fire: b.lack + extra(b.flow, b.drop).sum() for b in burns if b.lack <= 0.1}
     fires = sorted((f for f in at_risk if at_risk[f] > SERVICE_TOLERANCE), key=at_risk.__getitem__)
     cases: list[LoadCase] = [Fires(problem.hydrants, fires[-_MOST_FIRES:])] if fires else []
-    losses = (OPEN_LOSS * (bores / _AREAS[size]) ** 2).tolist()
+    losses = (OPEN_LOSS * (bores / _AREAS[size]) ** 2 * is_globe).tolist()
     for case in (*cases, *problem.service_cases):
         try:
             ideal = best.under(case)
@@ -190,4 +225,4 @@ def _failed_by_own_loss(
             step = np.flatnonzero(case.steps(real))[short.argmax()]
             there = added[step if isinstance(case, Fires) else ideal.run.step_at(real.time[step])]
             there = there if there.any() else added.max(axis=0)
-            yield case.name, there > 0.3 * there.max()
+            yield _Failure(case.name, float(short.max()), there > 0.3 * there.max())

@@ -68,7 +68,12 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
     warnings = []
     if sizing.is_too_small:
         warnings.append(f"One valve of {size} is too small for this duty: use several in parallel.")
-    if not sizing.open_loss_fails and sizing.raised_for:
+    if sizing.lacks_fire:
+        warnings.append(
+            f"No named hydrant draws much through it, so {size} does not allow for a fire. If "
+            "there are hydrants beyond it, name them."
+        )
+    if sizing.raised_for:
         warnings.append(
             f"It is {size} because a smaller valve's own loss, wide open, would fail the "
             f"{sizing.raised_for} case."

@@ -85,11 +85,13 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         if valve.boundary:
             return ["It stays shut all day: close a boundary valve here."]
         is_standby = valve.sizing and valve.sizing.flow_m3s[1] > 1e-5
-        return ["It passes nothing on the normal day, and opens on a worse one."] * bool(is_standby)
+        standby = "It passes nothing on the normal day, and opens on a worse one."
+        return [standby, *size_warnings(valve, units)] if is_standby else []
     wording = {
         "cavitation": (
             f"Cavitation risk: the drop reaches {duty.cavitation_ratio:.2f} of the absolute "
-            f"inlet pressure, above {CAVITATION_LIMIT}. Use anti-cavitation trim or two stages."
+            f"inlet pressure, and the risk starts at {CAVITATION_LIMIT}. Use anti-cavitation trim "
+            "or two stages."
         ),
         "small drop": (
             f"The drop falls to {units.show(max(duty.drop_m[0], 0))}. Below about "

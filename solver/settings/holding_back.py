@@ -23,21 +23,22 @@ _BINDS = 0.06  # metres to spare
 _LOWERED = 0.02  # metres: a junction that the design does not touch holds nothing back
 _FIRE_WEIGHT = 3  # a fire that binds one setting tends to cost as much as a day that binds several
 _MOST = 4
+_TELLING = 0.02  # of what service costs: a limit that costs less explains nothing
 
 
 def relaxations(
     problem: Problem, arrays: ProblemArrays, start: Iterate, holds: bool, progress: Progress
-) -> list[Relaxed]:
-    """`start` is the design in service if it `holds`, and otherwise one for the normal day."""
+) -> list[tuple[Relaxed, float]]:
+    """Each with its AZP. `start` is the design in service if it `holds`, else the normal day's."""
     try:
         run = start.patched.replay(start.design, problem.day.conditions).run
         limits = _binding(problem, start, run, holds)
     except SimulationError:
         return []
 
-    def relaxed(limit: Limit) -> Relaxed:
+    def relaxed(limit: Limit) -> tuple[Relaxed, float]:
         if progress.expired(0.95):
-            return Relaxed(limit, None, is_known=False)
+            return Relaxed(limit, None, is_known=False), np.inf
         waived = problem.varied(waive=(*problem.options.waive, limit.junction))
         fires = [fire for fire in start.fires if fire.junction != limit.junction]
         if waived.holds_fires:
@@ -45,9 +46,36 @@ def relaxations(
         tuned = TunedDesigns(waived, arrays, progress)
         found = tuned.eased(replace(start, fires=tuple(fires)))
         found = found and tuned.proved(found, not problem.is_costly_in_service)
-        return Relaxed(limit, found.design if found else None, not progress.expired())
+        design, azp = (found.design, found.azp) if found else (None, np.inf)
+        return Relaxed(limit, design, not progress.expired()), azp
 
     return in_parallel(relaxed, limits)
+
+
+def with_what_bars_better_sites(
+    problem: Problem,
+    arrays: ProblemArrays,
+    best: Iterate,
+    plain: Iterate,
+    own: list[tuple[Relaxed, float]],
+    progress: Progress,
+) -> list[tuple[Relaxed, float]]:
+    """A limit can cost much and bind nowhere, by keeping the valves off the normal day's sites."""
+    worth_naming = best.azp - max(_TELLING * (best.azp - plain.azp), _LOWERED)
+    if (
+        plain.azp > worth_naming
+        or any(azp < worth_naming for _, azp in own)
+        or (own and set(plain.design.new_pipes) == set(best.design.new_pipes))
+        or problem.is_costly_in_service
+        or progress.expired(0.9)
+    ):
+        return own
+    others = relaxations(problem, arrays, plain, False, progress)
+    others = [(each, azp) for each, azp in others if azp < worth_naming or not own]
+    by_junction: dict[str, tuple[Relaxed, float]] = {}
+    for each, azp in sorted([*own, *others], key=lambda pair: pair[1]):
+        by_junction.setdefault(each.limit.junction, (each, azp))
+    return list(by_junction.values())[:_MOST]
 
 
 def _binding(problem: Problem, start: Iterate, run: Simulation, holds: bool) -> list[Limit]:

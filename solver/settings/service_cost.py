@@ -15,7 +15,7 @@ from solver.progress import Progress
 from solver.search.best import best_method
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
-from solver.settings.holding_back import relaxations
+from solver.settings.holding_back import relaxations, with_what_bars_better_sites
 from solver.settings.replayer import Iterate
 from solver.settings.tuned import TunedDesigns, rank
 
@@ -38,13 +38,15 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
     ]
     relaxed = relaxations(problem, arrays, best, True, aside) if best else []
     plain = _for_the_normal_day(problem, arrays, best, aside)
-    if plain and not best:
+    if plain and best:
+        relaxed = with_what_bars_better_sites(problem, arrays, best, plain, relaxed, aside)
+    elif plain:
         relaxed = relaxations(problem, arrays, plain, False, aside)
     kinds = ChainMap(shortlist.by_control, *(each.answer() for each in compared))
     return replace(
         shortlist,
         by_control={kind: kinds[kind] for kind in CONTROLS if kind in kinds},
-        relaxed=relaxed,
+        relaxed=[each for each, _ in relaxed],
         for_normal_day=plain.design if plain else None,
     )
 

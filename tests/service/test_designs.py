@@ -72,6 +72,18 @@ def test_a_waiver_gives_what_its_limit_was_said_to_cost(in_service, tmp_path, ca
     assert told in capsys.readouterr().out
 
 
+def test_a_hydrant_that_keeps_the_valve_off_a_better_site_is_named():
+    residual = lowest_in_a_fire(BASE.read_bytes(), "J8", 0.008, ["J8"]) - 0.05
+    options = {"candidates": ["P1", "P11"], "fire_junctions": ["J8"], "fire_residual": residual}
+    options["fire_flow"] = 0.008
+    result, waived = solve(**options), solve(**options, waive=["J8"])
+    pipes = [[valve["pipe"] for valve in each.summary["valves"]] for each in (result, waived)]
+    assert pipes == [["P11"], ["P1"]]
+    limit = result.summary["service_cost"]["limits"][0]
+    assert (limit["case"], limit["hydrant"]) == ("fire", "J8")
+    assert limit["azp_if_waived_m"] == pytest.approx(waived.azp_after_m, abs=0.03)
+
+
 def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):
     plain = solve(in_service=False).azp_after_m
     waived = solve(waive=[f"J{k}" for k in range(1, 11)]).azp_after_m
@@ -187,6 +199,8 @@ def test_if_nothing_can_be_gained_it_says_what_stops_it():
 
 def test_a_curve_keeps_the_fire_flow_with_a_low_night(modulated, in_service):
     assert_holds(BASE, modulated)
+    is_told = ["by itself it may fail" in " ".join(r.warnings) for r in (modulated, in_service)]
+    assert is_told == [True, False]
     assert modulated.azp_after_m < in_service.azp_after_m - 3
     (valve,) = modulated.summary["valves"]
     points = np.array(valve["controller"]["points"])

@@ -93,3 +93,21 @@ def test_flow_that_reverses_or_rises_sharply_is_named():
     assert "P1" not in stirred and "P9" not in stirred
     result = solver.solve(case("base"), valves=1, force=["P4"])
     assert any("risks discolouration" in warning for warning in result.warnings)
+
+
+def test_valves_that_no_size_would_cure_are_each_full_bore_at_line_size(monkeypatch):
+    monkeypatch.setattr("solver.assessment.sizing._MOST_STEPS_UP", 1)
+    options = {"min_pressure": 90, "peak_factor": 1.5}  # no junction may fall below today
+    best = replayed(case("base"), {"P9": 95, "P11": 95}, no_fires=True, **options)
+    sized = size_valves(best, True)
+    assert [sizing.open_loss_fails for _, sizing in sized] == ["peak day"] * 2
+    assert [(size, sizing.raised_for) for size, sizing in sized] == [(100, None), (80, None)]
+
+
+def test_a_valve_that_the_named_hydrants_leave_without_a_fire_is_flagged():
+    def lacks_fire(**options):
+        best = replayed(case("base"), {"P9": 40, "P11": 30}, fire_flow="5lps", **options)
+        return [sizing.lacks_fire for _, sizing in size_valves(best, True)]
+
+    assert lacks_fire(fire_junctions=["J8"]) == [False, True]
+    assert lacks_fire() == lacks_fire(fire_junctions=["J8"], no_fires=True) == [False, False]
