@@ -176,7 +176,7 @@ window.valveplan = window.valveplan || {};
         const values = this.values[k], plain = ofDesign && views[k] === "today";
         const between = ([, start, end]) => {
           const [a, b] = [values[start], values[end]];
-          if (name === "zones") return Math.max(a, b);
+          if (name === "zones") return a === b ? a : -1;
           return Number.isNaN(a) ? b : Number.isNaN(b) ? a : (a + b) / 2;
         };
         const onLinks = layers[name]?.onLinks;
@@ -210,6 +210,7 @@ window.valveplan = window.valveplan || {};
       const placed = marks.map(({ node, link, from, label, style }) => {
         if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
         const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
+        if (style.startsWith("closure")) return { point: first.middle(k).point, symbol: "closure", style, label };
         const symbol = style === "tried" ? "tried" : from === undefined ? "site" : "valve";
         return { ...first.middle(k, reversed), symbol, style, label };
       });
@@ -228,6 +229,7 @@ window.valveplan = window.valveplan || {};
         ["pump", "fixed", "Pump", shape.linkKinds.includes(2)],
         ["existing", "fixed", "Valve", shape.linkKinds.some((each) => each > 2)],
         ["valve", "valve", "Design's PRV", has("valve")],
+        ["closure", "closure", "Closure", marks.some((mark) => mark.style.startsWith("closure"))],
         ["tried", "tried", "Tried", has("tried")],
       ];
       app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config), symbols.filter((each) => each[3]));

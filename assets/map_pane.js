@@ -15,6 +15,7 @@ window.valveplan = window.valveplan || {};
     existing: "M-7-5V5L7-5V5ZM7 0H13L10-3V3L13 0",
     valve: "M-9-7V7L9-7V7ZM9 0H17L13-4V4L17 0",
     site: "M-9-7V7L9-7V7Z",
+    closure: "M-8-5L-5-8 0-3 5-8 8-5 3 0 8 5 5 8 0 3-5 8-8 5-3 0Z",
     ring: "M-8 0A8 8 0 1 0 8 0A8 8 0 1 0-8 0",
     tried: "M-13 0A13 13 0 1 0 13 0A13 13 0 1 0-13 0",
   };
@@ -207,7 +208,7 @@ window.valveplan = window.valveplan || {};
     clearCriticalLabel(zoom) {
       const critical = this.placed.find(({ style }) => style === "critical"), label = critical?.element.querySelector("text");
       if (!label) return;
-      const offsets = this.placed.filter(({ style }) => style === "valve").map(({ point }) => point.map((at, k) => (at - critical.point[k]) * zoom));
+      const offsets = this.placed.filter(({ style }) => style === "valve" || style === "closure").map(({ point }) => point.map((at, k) => (at - critical.point[k]) * zoom));
       const isClear = ([x, y]) => offsets.every(([dx, dy]) => Math.abs(dx - x) > 44 || y < dy - 28 || y > dy + 24);
       const places = [[0, 23], [0, -15], [40, 4], [-40, 4]], [x, y] = places.find(isClear) || places[0];
       label.setAttribute("x", x);

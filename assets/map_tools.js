@@ -12,6 +12,7 @@ window.valveplan = window.valveplan || {};
     change: ["#253494", "#2166c0", "#2b8fd6", "#56b4e9", "#9bd0ee", GREY, "#e0701a"],
     darkChange: ["#d7f0ff", "#9bd0ee", "#56b4e9", "#2b8fd6", "#2a64b0", "#6b7580", "#e0701a"],
     categories: ["#2b8fd6", "#e0701a", "#009e73", "#cc79a7", "#c9a800", "#56b4e9"],
+    zones: ["#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9"], // no orange, which is a PRV's
   };
   const RULES = ["Kept", "Forest", "Trivial loop", "Contracted", "Closed"];
   const isDark = () => document.documentElement.dataset.mantineColorScheme === "dark";
@@ -25,9 +26,9 @@ window.valveplan = window.valveplan || {};
       return { title: "Rule", colours, labels: RULES, classOf: (rule) => rule };
     }
     if (name === "zones") {
-      const colours = config.zones.map((_, k) => SCALES.categories[k % SCALES.categories.length]);
+      const colours = config.zones.map((_, k) => SCALES.zones[k % SCALES.zones.length]);
       const classOf = (zone) => (zone >= 0 ? zone : colours.length);
-      return { title: "Controlled by", colours: [...colours, GREY], labels: [...config.zones, "no valve"], classOf };
+      return { title: "Zone", colours: [...colours, GREY], labels: [...config.zones, "hardly changed"], classOf };
     }
     const { label, unit, breaks } = config.layers[name];
     const colours = name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
@@ -55,7 +56,7 @@ window.valveplan = window.valveplan || {};
     const controls = {}, parts = [];
     if (config.layers) {
       const names = Object.entries(config.layers).map(([name, layer]) => [name, layer.label]);
-      if (config.zones?.length) names.push(["zones", "Valve zones"]);
+      if (config.zones?.length) names.push(["zones", "Zones"]);
       const onchange = (event) => view.set({ layer: event.target.value }, true);
       const options = names.map(([value, label]) => make("option", { value }, label));
       parts.push((controls.layer = make("select", { class: "plain", "aria-label": "Layer", onchange }, ...options)));

@@ -68,11 +68,13 @@ window.valveplan = window.valveplan || {};
     if (file.size > most) return app.notify(`${file.name} is over the limit of ${most / 1e6} MB.`);
     area.setAttribute("aria-busy", "true");
     try {
-      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name })}`;
+      const { schemeFor } = area.dataset;
+      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name, ...(schemeFor && { scheme_for: schemeFor }) })}`;
       const headers = { "Content-Type": "application/octet-stream" };
       const response = await fetch(address, { method: "POST", headers, body: file });
       const answer = await response.json();
-      if (answer.error) return app.notify(`${file.name} was not opened. ${answer.error}`);
+      if (answer.error) return app.notify(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
+      if (answer.scheme) return window.dash_clientside.set_props("own-scheme", { data: { scheme: answer.scheme, at: Date.now() } });
       if (answer.job) window.dash_clientside.set_props("solve", { data: { scenario: answer.job } });
       app.go(answer.to);
     } catch {
@@ -85,7 +87,7 @@ window.valveplan = window.valveplan || {};
 
   function fillUploadArea(area) {
     const input = make("input", { type: "file", onchange: () => upload(area, input.files[0]) });
-    area.append(make("label", {}, input, "Open or drop an EPANET .inp, or a saved scenario"));
+    area.append(make("label", {}, input, area.dataset.label || "Open or drop an EPANET .inp, or a saved scenario"));
     area.ondragover = (event) => event.preventDefault();
     area.ondrop = (event) => {
       event.preventDefault();

@@ -1,4 +1,4 @@
-"""What `inspect` and `solve` do, and what they print."""
+"""What `inspect`, `solve` and `check` do."""
 
 import json
 import signal
@@ -16,38 +16,23 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from cli.summary import told
 from server.cluster import Cluster
 from server.owner import Owner
 from server.queue import RunLimits
-from solver.assessment.model_check import check_model, unmet_minimum
-from solver.assessment.notes import map_warnings
-from solver.assessment.operation import operation_warnings
 from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
-from solver.optimise import optimise, read_problem
+from solver.optimise import optimise, read_check, read_problem
 from solver.options import SPECS, Options
 from solver.problem.problem import Problem
+from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
-from solver.reports import ordering, sentences, service, sheets, write_all
+from solver.reports import FILES, sentences, write_all
 from solver.result import Result
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store, new_id
-from solver.units import Units
-
-_TABLES = (
-    service.cases,
-    service.limits,
-    service.fails_shut,
-    ordering.sizes,
-    ordering.curves,
-    sheets.duty,
-    sheets.controls,
-    sheets.sweep,
-    sheets.supply,
-    sheets.worth,
-)
 
 
 def printable(text: str) -> str:
@@ -55,7 +40,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
+def _options(arguments: Namespace, checking: bool = False) -> dict[str, Any]:
     """Checked as far as they can be before a model is read."""
     options = {name: value for name, value in vars(arguments).items() if name in SPECS}
     for name, value in options.items():
@@ -66,7 +51,8 @@ def _options(arguments: Namespace) -> dict[str, Any]:
         ):
             options[name] = Path(value[0])
     tables = {name: {"": 1} for name in options if SPECS[name].kind == "table"}
-    Options.from_values({k: v for k, v in options.items() if not isinstance(v, Path)} | tables)
+    given = {k: v for k, v in options.items() if not isinstance(v, Path)}
+    Options.from_values(given | tables | ({"scheme": "still to be read"} if checking else {}))
     return options
 
 
@@ -115,10 +101,37 @@ def solve(arguments: Namespace) -> int:
                 print(printable(f"valveplan: {path}: {result}"), file=sys.stderr)
                 failures += 1
                 continue
-            units = result.problem.model.units.switched(arguments.units)
-            write_all(result, folder, units)
-            print(printable(f"{_told(result, units)}\nFiles are in {folder}"))
+            _hand_over(result, folder, arguments.units)
     return int(failures > 0)
+
+
+def check(arguments: Namespace) -> None:
+    options, started, out = _options(arguments, checking=True), time.monotonic(), arguments.out
+    if bool(arguments.design) == bool(arguments.settings):
+        raise InputError("Give either your edited model, DESIGN.inp, or --settings VALVES.csv.")
+    path = arguments.design or arguments.settings
+    is_table = bool(arguments.settings) or path.suffix.lower() == ".csv"
+    scheme = SchemeFile(read_file(path), path.name, is_table)
+    problem = read_check(read_file(arguments.network), options, scheme)
+    _refuse_to_replace(path, out)
+    _folders(out, [arguments.network])
+    with _ctrl_c() as stop:
+        spent = time.monotonic() - started
+        result = _here(problem, arguments.network.name, arguments.units, stop, spent)
+    _hand_over(result, out, arguments.units)
+
+
+def _hand_over(result: Result, folder: Path, system: str | None) -> None:
+    units = result.problem.model.units.switched(system)
+    write_all(result, folder, units)
+    print(printable(f"{told(result, units)}\nFiles are in {folder}"))
+
+
+def _refuse_to_replace(path: Path, folder: Path) -> None:
+    if path.resolve().parent == folder.resolve() / "alternatives" or any(
+        path.resolve() == (folder / name).resolve() for name in FILES
+    ):
+        raise InputError(f"The results would replace {path}. Choose another --out folder.")
 
 
 def _folders(out: Path, paths: list[Path]) -> list[Path]:
@@ -128,10 +141,7 @@ def _folders(out: Path, paths: list[Path]) -> list[Path]:
         seen[path.stem.lower()] += 1
         twin = f"-{seen[path.stem.lower()]}" * (seen[path.stem.lower()] > 1)
         folders.append(out / f"{path.stem}{twin}" if paths[1:] else out)
-        if path.resolve().parent == folders[-1].resolve() / "alternatives" or (
-            path.resolve() == (folders[-1] / "design.inp").resolve()
-        ):
-            raise InputError(f"The results would replace {path}. Choose another --out folder.")
+        _refuse_to_replace(path, folders[-1])
         try:
             folders[-1].mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folders[-1]).close()
@@ -166,7 +176,8 @@ def _here(
     with console.status(Text(printable(name))) as status:
 
         def show(event: Event) -> None:
-            where = printable(", ".join(event.pipes)) or "existing PRVs"
+            sites = [*event.pipes, *(f"{link} closed" for link in event.closed)]
+            where = printable(", ".join(sites)) or "existing PRVs"
             if event.kind == "iteration":
                 status.update(Text(f"{event.phase}: trying {where}. Ctrl-C keeps the best so far."))
                 return
@@ -203,28 +214,3 @@ def _on_workers(
     finally:
         for network in store.networks(owner.id):
             owner.delete_network(network.id)
-
-
-def _told(result: Result, units: Units) -> str:
-    problem = result.problem
-    unmet = unmet_minimum(problem, units)
-    lines = [sentences.headline(result, units), service.headline(result)]
-    lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
-    if flag := sentences.later_days_flag(result, units):
-        lines.append(f"{flag} Use --all-days to prevent it.")
-    lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
-    for frame in (make(result, units) for make in (_TABLES if result.all_valves else _TABLES[1:2])):
-        if len(frame):
-            rows = [list(frame.columns), *frame.to_numpy().tolist()]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    lines += ["", *filter(None, [sentences.best_count(result), result.stop_reason])]
-    warnings = [
-        f"{v.id}: {w}"
-        for v in result.all_valves
-        if not (v.boundary and v.new)
-        for w in sentences.duty_warnings(v, units)
-    ]
-    warnings += result.notes * bool(result.all_valves) + check_model(problem, units)[len(unmet) :]
-    warnings += operation_warnings(result.operation, units) + map_warnings(problem)
-    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

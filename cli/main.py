@@ -14,7 +14,7 @@ from platformdirs import user_data_path
 from cli import commands
 from server.queue import RunLimits
 from solver.errors import InputError
-from solver.options import DEFAULTS, SPECS
+from solver.options import DEFAULTS, ID_LISTS, OWN_SCHEME, SPECS
 from solver.quantities import Expected, Notation, parse_quantity
 from solver.unit_names import USUAL_UNITS
 
@@ -33,9 +33,7 @@ def main(argv: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console may lack some id's letters
     try:
-        arguments = _parser().parse_args(
-            (sys.argv[1:] if argv is None else argv) or ["serve", "--open"]
-        )
+        arguments = _arguments((sys.argv[1:] if argv is None else argv) or ["serve", "--open"])
         return int(arguments.run(arguments) or 0)
     except InputError as error:
         flag = f" (--{error.option.replace('_', '-')})" if error.option else ""
@@ -49,6 +47,17 @@ def main(argv: list[str] | None = None) -> int:
         hint = "Set VALVEPLAN_DEBUG=1 to see where."
         print(f"valveplan: {type(error).__name__}: {error}. {hint}", file=sys.stderr)
     return 1
+
+
+def _arguments(words: list[str]) -> argparse.Namespace:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(words)
+    # argparse gives up on DESIGN.inp once a flag has come between it and NET.inp.
+    if rest and vars(arguments).get("design", "") is None and not rest[0].startswith("-"):
+        arguments.design = Path(rest.pop(0))
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -72,8 +81,23 @@ def _parser() -> argparse.ArgumentParser:
     solve = command("solve", commands.solve, "Place and set valves. Ctrl-C keeps the best so far.")
     solve.add_argument("networks", type=Path, nargs="+", metavar="NET.inp")
     solve.add_argument("--out", type=Path, required=True, metavar="DIR", help="Where the files go.")
-    _add_options(solve, tuple(SPECS))
-    for each in (inspect, solve):
+    searching = tuple(name for name, spec in SPECS.items() if spec.group != OWN_SCHEME)
+    _add_options(solve, searching)
+    check = command("check", commands.check, "Assess a scheme of your own, and change nothing.")
+    check.add_argument("network", type=Path, metavar="NET.inp")
+    check.add_argument(
+        "design",
+        type=Path,
+        nargs="?",
+        metavar="DESIGN.inp",
+        help="NET.inp with your PRVs and closures.",
+    )
+    check.add_argument(
+        "--settings", type=Path, metavar="VALVES.csv", help="Or a table of them, like valves.csv."
+    )
+    check.add_argument("--out", type=Path, required=True, metavar="DIR", help="Where the files go.")
+    _add_options(check, ("improve", *searching))
+    for each in (inspect, solve, check):
         each.add_argument("--units", choices=("file", "si", "us"), help="The units to show.")
 
     serve = command("serve", _serve, "Serve the dashboard.")
@@ -135,7 +159,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
         elif name == "waive":
             how = {"action": "extend", "nargs": "+", "metavar": "ID"}
             text += " Or give a CSV file."
-        elif spec.kind in ("pipes", "junctions"):
+        elif spec.kind in ID_LISTS:
             how = {"action": "append", "metavar": "ID[,ID]"}
             text += " Repeat it, or give a CSV file."
         elif spec.kind == "table":

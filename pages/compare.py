@@ -136,6 +136,7 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
         ],
         "Verdict": [in_short(result).capitalize() for result in results],
         "Valves on": [", ".join(v.pipe for v in result.all_valves) or "none" for result in results],
+        "Closed": [", ".join(v.pipe for v in result.closures) or "none" for result in results],
         "Payback (estimate)": list(map(payback, results)),
     }
     for name, spec in SPECS.items():
@@ -162,7 +163,7 @@ def _side_by_side(context: Context, compared: Compared) -> list[Component]:
             )
         )
         if each.network == first.network:
-            marks += valve_marks(result.all_valves, f"valve series-{k}", letter)
+            marks += valve_marks(result, f"series-{k}", letter)
     plots = [
         section(
             "AZP through the day", charts.day_graph(model, curves, units.label("pressure"), 220)

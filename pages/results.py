@@ -13,7 +13,9 @@ from pages.shared.element import own_minimum
 from pages.shared.map import critical_mark, network_map, valve_marks
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context, Query, last
+from solver.design.stored import unpacked
 from solver.options import Options
+from solver.problem.scheme import checking
 from solver.reports import sentences
 from solver.result import Result
 
@@ -28,16 +30,16 @@ def layout(context: Context, query: Query) -> Component:
             html.H1(sentences.headline(result, units), id="headline", title=sentences.AZP),
             *banner(context, result),
             *map(widgets.flag, sentences.flags(result, units)),
-            hint("Replayed in EPANET. Click a pipe to force, move or forbid a valve there."),
+            hint("Replayed in EPANET. Click a pipe to force, move or forbid a valve, or close it."),
         ],
         className="answer",
     )
-    marks = [*valve_marks(result.all_valves), critical_mark(result.critical_junction)]
+    marks = [*valve_marks(result), critical_mark(result.critical_junction)]
     views = {
         "today": f"Today: AZP {units.show(result.azp_before_m)}",
         "after": f"Design: AZP {units.show(result.azp_after_m)}",
     }
-    maps = network_map(context, views, marks, zones=[valve.id for valve in result.all_valves])
+    maps = network_map(context, views, marks, zones=[zone.id for zone in result.zones or []])
     tab = last(query, "tab") if last(query, "tab") in TABS else next(iter(TABS))
     tabs = dmc.TabsList([dmc.TabsTab(label, value=key) for key, (label, _) in TABS.items()])
     panel = [
@@ -87,20 +89,43 @@ def what_if(result: Result, do: str, about: str) -> Options:
         return replace(options, in_service=True)
     if do == "waive":
         return replace(options, waive=(*options.waive, about))
+    if do == "improve":
+        return replace(options, improve=about)
+    if do == "open":
+        design = unpacked(result.side_by_side[int(about)].scheme)
+        return checking(replace(options, improve="no"), design, keep_control=True)
+    options = replace(
+        options, scheme="", improve="no", valves=max(options.valves, not result.has_design)
+    )
     if do == "forbid":
-        force = tuple(pipe for pipe in options.force if pipe != about)
-        return replace(options, force=force, forbid=(*options.forbid, about))
-    pipes = [valve.pipe for valve in result.valves]
+        return replace(options, force=_but(options.force, about), forbid=(*options.forbid, about))
+    if do == "keep_open":
+        return replace(
+            options, close=_but(options.close, about), keep_open=(*options.keep_open, about)
+        )
+    pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.closures]
     if do in ("runners_up", "sweep"):
-        pipes = list((result.sweep if do == "sweep" else result.runners_up)[int(about)].pipes)
+        row = (result.sweep if do == "sweep" else result.runners_up)[int(about)]
+        pipes, closed = list(row.pipes), list(row.closed)
     elif do == "remove":
         pipes.remove(about)
-    elif do == "force":
-        pipes.append(about)
+    elif do in ("force", "close"):
+        (pipes if do == "force" else closed).append(about)
     else:
         pipes[int(do.removeprefix("move "))] = about
-    forbid = tuple(pipe for pipe in options.forbid if pipe not in pipes)
-    return replace(options, valves=len(pipes), force=tuple(pipes), forbid=forbid)
+    return replace(
+        options,
+        valves=len(pipes),
+        force=tuple(pipes),
+        forbid=_but(options.forbid, *pipes),
+        boundary_valves=len(closed),
+        close=tuple(closed),
+        keep_open=_but(options.keep_open, *closed),
+    )
+
+
+def _but(ids: tuple[str, ...], *left_out: str) -> tuple[str, ...]:
+    return tuple(each for each in ids if each not in left_out)
 
 
 @callback(

@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlencode
 from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.options import SPECS, Options
+from solver.options import ID_LISTS, SPECS, Options
 from solver.problem.problem import Problem
 from solver.result import Result
 from solver.storage.intake import example_network
@@ -134,7 +134,7 @@ def options_in(query: Query, units: Units) -> Options:
         if SPECS[name].kind == "table":
             values[name] = [item.rpartition(":")[::2] for item in every(query, name)]
         else:
-            is_list = SPECS[name].kind in ("pipes", "junctions")
+            is_list = SPECS[name].kind in ID_LISTS
             values[name] = every(query, name) if is_list else last(query, name)
     try:
         return Options.from_values(values, units)

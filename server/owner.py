@@ -164,6 +164,10 @@ class Owner:
 
 def _name(options: Options) -> str:
     parts = [counted(options.valves, "valve")] if options.valves else []
+    parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
+    if options.scheme:
+        beside = {"settings": "beside the best settings", "scheme": "beside the best scheme"}
+        parts = ["your scheme", *parts, *filter(None, [beside.get(options.improve)])]
     parts += ["retuned PRVs"] * options.retune_existing + ["sweep"] * options.sweep
     parts += [options.control] * (options.control != "scheduled")
     parts += ["in service"] * options.in_service + ["no fires"] * options.no_fires
@@ -171,5 +175,7 @@ def _name(options: Options) -> str:
     parts += ["paper's method"] * (options.method == "paper")
     parts += [f"on {', '.join(options.force)}"] * bool(options.force)
     parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)
+    parts += [f"{', '.join(options.close)} closed"] * bool(options.close)
+    parts += ["single feeds"] * options.single_feed
     name = ", ".join(parts)
     return name[0].upper() + name[1:]

@@ -11,15 +11,17 @@ from werkzeug.exceptions import RequestEntityTooLarge
 
 from server import map_data
 from server.access import plain
-from server.context import Context
+from server.context import Context, open_network
 from server.deployment import deployment, owner
 from server.queue import in_line
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
+from solver.problem.scheme import SchemeFile
 from solver.reports import FILES
 from solver.storage import archive
 from solver.storage.intake import add_network
+from solver.storage.rebuild import packed_scheme
 from solver.storage.reductions import stored_reduction
 from solver.storage.store import NotFoundError
 
@@ -45,7 +47,10 @@ def health() -> tuple[Response, int]:
 
 @routes.post("/upload")
 def upload() -> Response:
-    """The body is an .inp or a scenario file. The answer says where to go, or what is wrong."""
+    """The body is an .inp or a scenario file. The answer says where to go, or what is wrong.
+
+    With `scheme_for`, a network's id, it is a scheme to check, and the answer has that, packed.
+    """
     request.max_content_length = MAX_FILE_BYTES
     try:
         return _take_upload()
@@ -61,6 +66,10 @@ def _take_upload() -> Response:
     if request.mimetype != "application/octet-stream":  # which no other site's form can send
         raise InputError("Send the file's bytes as application/octet-stream.")
     raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
+    if "scheme_for" in request.args:
+        folder = deployment().store.network_folder(open_network(request.args["scheme_for"]).id)
+        scheme = SchemeFile(raw, name or "The file", is_table=not name.lower().endswith(".inp"))
+        return jsonify(scheme=packed_scheme(folder, scheme))
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)
         return jsonify(to=Context(network, Options()).link(""))
@@ -111,7 +120,7 @@ def map_values() -> Response:
     context, layer = _context(), request.args.get("layer", "")
     found: Any
     if layer == "zones" and context.result:
-        found = context.result.zones
+        found = context.result.zone_of
     elif layer in map_data.LAYERS:
         time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
         found = map_data.values(context, layer, request.args.get("run") == "after", time)

@@ -1,4 +1,4 @@
-"""Inspect or solve a model, given as a path or a WNTR model."""
+"""Inspect, solve or check a model, given as a path or a WNTR model."""
 
 import io
 import json
@@ -15,7 +15,8 @@ from solver import reports, result
 from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError
-from solver.optimise import optimise, read_problem
+from solver.optimise import optimise, read_check, read_problem
+from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
 from solver.reports import frames
 from solver.units import Units
@@ -52,6 +53,20 @@ class Result:
         """Each supplied junction's pressure, today and with the design."""
         return frames.junctions(self._typed)
 
+    @property
+    def boundary_valves(self) -> pd.DataFrame:
+        return frames.boundary_valves(self._typed)
+
+    @property
+    def zones(self) -> pd.DataFrame:
+        """The scheme's independent parts, in the order to build them."""
+        return frames.zones(self._typed)
+
+    @property
+    def side_by_side(self) -> pd.DataFrame:
+        """From `check` with `improve`: the analyst's scheme, and what was found beside it."""
+        return frames.side_by_side(self._typed)
+
     def to_wntr(self) -> Any:
         """The design as a WNTR WaterNetworkModel."""
         import wntr  # slow to import
@@ -87,6 +102,35 @@ def solve(
     progress = Progress(listener=on_event, stop_asked=should_stop)
     raw, name = _load(network)
     problem = read_problem(raw, options)
+    progress.time_limit = problem.options.time_limit
+    return Result(optimise(problem, name, progress))
+
+
+def check(
+    network: Any,
+    design: Any = None,
+    *,
+    settings: str | os.PathLike[str] | pd.DataFrame | None = None,
+    on_event: Callable[[Event], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **options: Any,
+) -> Result:
+    """Assess the analyst's own scheme: `design`, their edited model, or a table of `settings`."""
+    progress = Progress(listener=on_event, stop_asked=should_stop)
+    if (design is None) == (settings is None):
+        raise InputError("Give either an edited model as `design`, or a table as `settings`.")
+    if design is not None:
+        scheme = SchemeFile(*_load(design), is_table=False)
+    elif isinstance(settings, str | os.PathLike):
+        scheme = SchemeFile(*_load(settings), is_table=True)
+    elif isinstance(settings, pd.DataFrame):
+        scheme = SchemeFile(settings.to_csv(index=False).encode(), "The table", is_table=True)
+    else:
+        raise InputError(
+            f"The settings must be a path or a data frame, not {type(settings).__name__}."
+        )
+    raw, name = _load(network)
+    problem = read_check(raw, options, scheme)
     progress.time_limit = problem.options.time_limit
     return Result(optimise(problem, name, progress))
 

@@ -4,15 +4,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
+from solver.design.stored import packed
 from solver.hydraulics.today import normal_day_arrays
+from solver.problem.cases.normal_day import NormalDay
 from solver.problem.findings import Findings, Leads
 from solver.problem.problem import Problem
+from solver.problem.scheme import SchemeFile, checking, read_scheme
 from solver.problem.study import Study
 from solver.progress import Progress
 from solver.result import Result, assess
 from solver.settings.final import FinalSettings
 from solver.settings.forced import better_of, idle_forced_pipe, without_forced
+from solver.settings.improvements import improvements
 from solver.settings.service_cost import with_what_service_costs
 from solver.settings.siting import Siting
 from solver.threads import without_library_threads
@@ -26,6 +31,14 @@ def read_problem(inp: bytes, options: Mapping[str, Any]) -> Problem:
     return Problem(Study.read(inp, options))
 
 
+def read_check(inp: bytes, options: Mapping[str, Any], scheme: SchemeFile) -> Problem:
+    """The same, for checking the analyst's own scheme. Its size takes the place of the options'."""
+    study = Study.read(inp, {**options, "scheme": packed(Design())})
+    day = NormalDay(study)
+    checked = checking(study.options, read_scheme(day, scheme), keep_control="control" in options)
+    return Problem(replace(study, options=checked), day.today)
+
+
 def optimise(problem: Problem, name: str, progress: Progress) -> Result:
     """The command and the API call `read_problem`, and then this."""
     solution = find_designs(problem, progress)  # placements, then designs
@@ -37,6 +50,8 @@ def find_designs(
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
     with without_library_threads():
+        if problem.scheme is not None:
+            return improvements(problem, problem.scheme, progress, _designs)
         settings = FinalSettings(problem, normal_day_arrays(problem), progress)
         findings, shortlists = _designs(settings, set_valves)
         if problem.options.in_service:

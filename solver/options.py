@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
-from solver.errors import InputError
+from solver.errors import InputError, counted
 from solver.quantities import AmbiguousError, Expected, Notation, UnitError, parse_quantity
 from solver.unit_names import USUAL_UNITS
 from solver.units import Units
 
 Ids = tuple[str, ...]
 Table = tuple[tuple[str, float], ...]
+ID_LISTS = ("pipes", "links", "junctions")  # kinds of option. A link may be a throttle valve too.
+OWN_SCHEME = "Your own scheme"  # the group of options that only `check` takes
 _IN_SERVICE = ("in_service",)
 _ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
 
@@ -24,7 +26,7 @@ class Spec:
     label: str
     help: str
     group: str  # its heading on the form and in --help, and nothing more
-    kind: str  # count, number, flag, choice, text, pipes, junctions or table
+    kind: str  # count, number, flag, choice, text, table, or one of ID_LISTS
     # If not, stored designs are reused when it differs. Names of flags mean "when one is on".
     changes_design: bool | tuple[str, ...]
     unit: str | None = None
@@ -60,6 +62,10 @@ class Options:
         3, "New valves", "Scheme", "count",
         "The most pressure reducing valves to add.", measure="count", high=20,
         changes_design=True)
+    boundary_valves: int = _option(
+        0, "Boundary valves", "Scheme", "count",
+        "The most links to close all day, chosen together with the PRVs.", measure="count",
+        high=20, changes_design=True)
     control: str = _option(
         "scheduled", "Control", "Scheme", "choice",
         "One outlet pressure, one for day and one for night, a daily schedule, or a curve that "
@@ -115,6 +121,24 @@ class Options:
     max_diameter: float = _option(
         10.0, "Largest diameter", "Sites", "number",
         "No new valve on a wider pipe.", unit="diameter", low=0.001, high=10, changes_design=True)
+
+    close: Ids = _option(
+        (), "Links that must be closed", "Closures", "links",
+        "Each counts as one of the boundary valves.", changes_design=True)
+    keep_open: Ids = _option(
+        (), "Links that must stay open", "Closures", "links",
+        "None of these is closed.", changes_design=True)
+    closable: Ids = _option(
+        (), "Links that can be closed", "Closures", "links",
+        "Those that have a valve to close. By default, any pipe or throttle valve that no control "
+        "acts on.", changes_design=True)
+    closable_tag: str = _option(
+        "", "Tag of links that can be closed", "Closures", "text",
+        "The links with this tag can be closed, as well as any that are listed.",
+        changes_design=True)
+    single_feed: bool = _option(
+        False, "A single feed to every zone", "Closures", "flag",
+        "Each new PRV must be the only way for water into its zone.", changes_design=True)
 
     weights: str = _option(
         "length", "AZP weights", "Zone", "choice",
@@ -208,6 +232,10 @@ class Options:
     valve_cost: float = _option(
         25000.0, "Cost of a valve", "Worth", "number",
         "Installed, in your currency.", measure="money", high=1e12, changes_design=False)
+    closure_cost: float = _option(
+        1000.0, "Cost of a boundary valve", "Worth", "number",
+        "To find, prove and close one, in your currency.", measure="money", high=1e12,
+        changes_design=False)
     payback_years: float = _option(
         10.0, "Appraisal period", "Worth", "number",
         "Years of savings to set against the valves' cost.", measure="years", low=1, high=100,
@@ -215,17 +243,32 @@ class Options:
     crs: str = _option(
         "", "Coordinate system", "Hand-over", "text",
         "Named in the GeoJSON file, such as EPSG:27700.", changes_design=False)
+
+    scheme: str = _option(
+        "", "Scheme to check", OWN_SCHEME, "text",
+        "The analyst's own PRVs and closures, as `check` packs them.", changes_design=True)
+    improve: str = _option(
+        "no", "Set beside it", OWN_SCHEME, "choice",
+        "Also find the best settings for its sites, or those and the best scheme of its size.",
+        choices={"no": "Nothing", "settings": "Best settings", "scheme": "And the best scheme"},
+        changes_design=True)
     # fmt: on
 
     def __post_init__(self) -> None:
         for name in SPECS:
             object.__setattr__(self, name, checked(name, getattr(self, name)))
-        if self.valves == 0 and not self.retune_existing:
-            message = "New valves must be at least 1, unless existing PRVs are to be retuned."
+        if not (self.valves or self.retune_existing or self.boundary_valves or self.scheme):
+            message = (
+                "New valves must be at least 1, unless existing PRVs are to be retuned or links "
+                "are to be closed."
+            )
             raise InputError(message, "valves")
-        if len(self.force) > self.valves:
+        if len(self.force) > self.valves and not self.scheme:
             message = f"{len(self.force)} pipes must get a valve, but New valves is {self.valves}."
             raise InputError(message, "force")
+        if len(self.close) > self.boundary_valves and not self.scheme:
+            links, most = counted(len(self.close), "link"), self.boundary_valves
+            raise InputError(f"{links} must be closed, but Boundary valves is {most}.", "close")
         if self.min_diameter > self.max_diameter:
             raise InputError("The smallest diameter is above the largest.", "min_diameter")
         if self.weights == "connections" and not self.connections:
@@ -307,7 +350,7 @@ def _standard(spec: Spec, value: Any, units: Units) -> Any:
         return _FLAGS[str(value).lower()]
     if spec.kind == "table":
         return tuple(sorted((str(key), _number(spec, x, units)) for key, x in dict(value).items()))
-    if spec.kind in ("pipes", "junctions"):
+    if spec.kind in ID_LISTS:
         return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
     if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
         return value.strip()
@@ -328,11 +371,11 @@ def _number(spec: Spec, value: Any, units: Units) -> float:
 def describe(name: str, value: Any, units: Units) -> str:
     """An option's value for a reader."""
     spec = SPECS[name]
-    if spec.kind == "flag":
+    if spec.kind == "flag" or name == "scheme":
         return "yes" if value else "no"
     if spec.kind == "table":
         return f"{len(value):,} listed" if value else "none"
-    if spec.kind in ("pipes", "junctions"):
+    if spec.kind in ID_LISTS:
         return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
     if spec.unit:
         label, size = units.of(spec.unit)

@@ -17,12 +17,21 @@ class Event:
     pipes: tuple[str, ...] = ()
     azp_m: float | None = None
     estimate_m: float | None = None  # the master problem's value, which is no bound
+    closed: tuple[str, ...] = ()  # links, as boundary valves
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Event":
         azp, estimate = (stored[key] and float(stored[key]) for key in ("azp_m", "estimate_m"))
         kind, phase, pipes = str(stored["kind"]), str(stored["phase"]), map(str, stored["pipes"])
-        return cls(kind, phase, float(stored["seconds"]), tuple(pipes), azp, estimate)
+        return cls(
+            kind,
+            phase,
+            float(stored["seconds"]),
+            tuple(pipes),
+            azp,
+            estimate,
+            tuple(stored["closed"]),
+        )
 
 
 class Progress:
@@ -82,11 +91,13 @@ class Progress:
         self._phase = phase
         self.report("phase")
 
-    def accept(self, design_inp: bytes, pipes: tuple[str, ...], azp: float) -> None:
+    def accept(
+        self, design_inp: bytes, pipes: tuple[str, ...], azp: float, closed: tuple[str, ...] = ()
+    ) -> None:
         """EPANET has accepted a design. Only one that is better than any before is kept."""
         if azp < self._best_azp:
             self.best_inp, self._best_azp = design_inp, azp
-            self.report("accepted", pipes, azp)
+            self.report("accepted", pipes, azp, closed=closed)
 
     def report(
         self,
@@ -94,9 +105,10 @@ class Progress:
         pipes: tuple[str, ...] = (),
         azp: float | None = None,
         estimate: float | None = None,
+        closed: tuple[str, ...] = (),
     ) -> None:
         azp = azp if azp is not None and math.isfinite(azp) else None
-        event = Event(kind, self._phase, round(self.seconds, 2), pipes, azp, estimate)
+        event = Event(kind, self._phase, round(self.seconds, 2), pipes, azp, estimate, closed)
         self.events.append(event)
         if self._listener:
             self._listener(event)

@@ -5,21 +5,25 @@ from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, InstanceOf
 
 from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
+from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, describe_valves
 from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.operation import Operation, operation, operation_warnings
 from solver.assessment.overview import CriticalJunction, critical_junction
+from solver.assessment.side_by_side import Compared, side_by_side
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
+from solver.assessment.zones import Zone, find_zones
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import engine_version
@@ -33,12 +37,14 @@ _NOT_WRITTEN = Field(exclude=True, repr=False)
 
 class RunnerUp(Schema):
     pipes: list[str]
+    closed: list[str] = Field(default=[])
     azp_m: float
 
 
 class SweepRow(Schema):
     valves: int
     pipes: list[str]
+    closed: list[str] = Field(default=[])
     azp_m: float
     worth: Worth
 
@@ -50,6 +56,7 @@ class WrittenEvent(Schema):
     pipes: list[str]
     azp_m: float | None
     estimate_m: float | None
+    closed: list[str] = Field(default=[])
 
 
 class LinkCounts(Schema):
@@ -70,6 +77,10 @@ class Summary(Schema):
     service_cost: ServiceCost | None = None  # of a design that was made for service
     valves: list[Valve]
     retuned_valves: list[Valve]
+    # These two are none in a result that the first release stored.
+    boundary_valves: list[BoundaryValve] | None = None
+    zones: list[Zone] | None = None
+    side_by_side: list[Compared] = Field(default=[])  # of the analyst's own scheme, if asked for
     critical_junction: CriticalJunction
     later_days: LaterDaysCheck | None
     azp_by_control_m: dict[str, float]
@@ -94,6 +105,19 @@ class Summary(Schema):
     def all_valves(self) -> list[Valve]:
         return self.valves + self.retuned_valves
 
+    @property
+    def closures(self) -> list[BoundaryValve]:
+        return self.boundary_valves or []
+
+    @property
+    def has_design(self) -> bool:
+        return bool(self.all_valves or self.closures)
+
+    @property
+    def is_own_scheme(self) -> bool:
+        """It is the analyst's, and was only checked."""
+        return bool(self.options.get("scheme"))
+
     def breaks_limits(self, name: str = ANSWER) -> bool:
         """Of the answer, or of the alternative with that name."""
         return any(name in each.names for each in self.failed_designs)
@@ -106,8 +130,17 @@ class Result(Summary):
     alternatives: Annotated[dict[str, bytes], _NOT_WRITTEN]  # each one's .inp, by name
 
     @cached_property
-    def zones(self) -> Ints:
-        """For each node, its valve's place in `all_valves`, or −1."""
+    def zone_of(self) -> Ints:
+        """For each node, its place in `zones`, or −1."""
+        model = self.problem.model
+        places = np.full(len(model.node_ids), -1)
+        for place, zone in enumerate(self.zones or []):
+            places[model.nodes_of(zone.junctions)] = place
+        return places
+
+    @cached_property
+    def fed_by(self) -> Ints:
+        """For each node, the place in `all_valves` of the last that its water passed, or −1."""
         model = self.problem.model
         links = model.links_of(valve.pipe for valve in self.all_valves).tolist()
         return valve_zones(model, self.problem.today, self.after, links)
@@ -118,26 +151,32 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     started, history = time.monotonic(), solution.history
     found = Alternatives.of(problem, solution)
     best, failed = found.best, found.failed()
-    remarks, stop_reason = notes.failure_notes(problem, failed), history.stop_reason
+    remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
     later, checks, supply = None, [], supply_of(problem, best.day.run)
 
     def in_time() -> bool:
         return progress.seconds < progress.time_limit
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    if valves := describe_valves(best, in_time()):
+    valves = describe_valves(best, in_time())
+    if best.design:
         later = later_days_check(best)
         checks = stress_checks(best, in_time)
-        remarks += notes.design_notes(problem, valves, history.cut_short)
+        if problem.scheme is None:
+            remarks += notes.search_notes(problem, best.design, history.cut_short)
+        remarks += notes.design_notes(problem, valves)
         remarks += notes.low_pressure_notes(problem, best.day.run) + supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"
-    operated = operation(best) if valves else None
+    operated = operation(best) if best.design else None
+    compared = side_by_side(found, verdict, in_time)
+    zones, unsplit = find_zones(best, verdict, in_time)
+    remarks += unsplit
     warnings = [
         *unmet_minimum(problem, problem.model.units),
-        *(notes.later_days_warnings(problem, later) if valves else []),
+        *(notes.later_days_warnings(problem, later) if best.design else []),
         *remarks,
         *operation_warnings(operated, problem.model.units),
         *check_model(problem, problem.model.units),
@@ -157,12 +196,24 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         operation=operated,
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
-        critical_junction=critical_junction(problem, best.day.run),
+        boundary_valves=boundary_valves(best),
+        zones=zones,
+        side_by_side=compared,
+        critical_junction=critical_junction(problem, best.run),
         later_days=later,
         azp_by_control_m={kind: each.azp for kind, each in found.by_control.items()},
-        runners_up=[RunnerUp(pipes=each.pipes, azp_m=each.azp) for each in found.runners_up],
+        runners_up=[
+            RunnerUp(pipes=each.pipes, closed=each.closed, azp_m=each.azp)
+            for each in found.runners_up
+        ],
         sweep=[
-            SweepRow(valves=count, pipes=each.pipes, azp_m=each.azp, worth=worth(each))
+            SweepRow(
+                valves=count,
+                pipes=each.pipes,
+                closed=each.closed,
+                azp_m=each.azp,
+                worth=worth(each),
+            )
             for count, each in found.sweep.items()
         ],
         stress_checks=checks,
@@ -177,7 +228,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         supply=supply,
         failed_designs=failed,
         problem=problem,
-        after=best.day.run,
+        after=best.run,
         design_inp=found.inp(best),
         alternatives={label: found.inp(each) for label, each in found.by_name().items()},
         versions=_versions(),

@@ -61,6 +61,8 @@ class Units:
             "pressure": (self.pressure, self.head_of(self.pressure)),
             "flow": FLOW_UNITS[self.flow],
             "length": ("ft", FOOT) if us else ("m", 1.0),
+            "distance": ("mi", 5280 * FOOT) if us else ("km", 1e3),
+            "volume": ("kgal", 1e3 * GALLON) if us else ("m³", 1.0),
             "diameter": ("in", INCH) if us else ("mm", 1e-3),
             "velocity": ("ft/s", FOOT) if us else ("m/s", 1.0),
             "time": ("s", 1.0),

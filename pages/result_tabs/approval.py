@@ -17,9 +17,10 @@ from solver.storage.archive import SUFFIX
 _FILES = {
     "design.inp": "Your model with the valves added, for EPANET",
     "report.html": "The whole scheme, ready to print",
-    "valves.xlsx": "The schedule, sizes, verdict and hydrants",
-    "valves.csv": "The schedule alone",
-    "design.geojson": "Valves and junction pressures, for GIS",
+    "valves.xlsx": "The schedule, zones, sizes, verdict and hydrants",
+    "valves.csv": "The schedule and closures alone",
+    "zones.csv": "The zones, in the order to build them",
+    "design.geojson": "Valves, zones and junction pressures, for GIS",
     "result.json": "Every figure, in SI units",
     f"scenario{SUFFIX}": "This scenario, to open on another machine",
 }

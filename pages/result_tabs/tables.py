@@ -22,7 +22,7 @@ def tables(context: Context, result: Result) -> list[Component]:
         ("Minimum", "minimum_m"),
     ):
         junctions[title] = units.convert(found[column], "pressure").round(2)
-    junctions["Valve"] = found["valve"]
+    junctions["Zone"] = found["zone"]
     pipes = pd.DataFrame({"Pipe": model.link_ids})
     for title, run in (("Today", context.problem.today), ("Design", result.after)):
         pipes[title] = units.convert(

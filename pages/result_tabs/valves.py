@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from dash import html
 
+from pages.result_tabs.zones import beside_own_scheme
 from pages.shared import charts, widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.assessment.duty import Valve
-from solver.assessment.operation import operation_warnings
-from solver.errors import counted
+from solver.assessment.operation import closure_warnings, flow_warnings
 from solver.reports import ordering, sentences, sheets
 from solver.result import Result, RunnerUp, SweepRow
 from solver.units import Units
@@ -35,10 +35,15 @@ def valves(context: Context, result: Result) -> list[Component]:
     ]
     label = units.label("pressure")
     parts = [
-        section("Average zone pressure (AZP)", charts.day_graph(problem.model, curves, label, 180))
+        beside_own_scheme(context, result),
+        section("Average zone pressure (AZP)", charts.day_graph(problem.model, curves, label, 180)),
+        _boundary_valves(result, units) if result.closures else None,
     ]
-    if not result.all_valves:
+    if not result.has_design:
         return [*parts, widgets.link_button("Change the settings", context.link("optimise"))]
+    flows = [widgets.flag(each) for each in flow_warnings(result.operation, units)]
+    if not result.all_valves:
+        return [*parts, *flows]
     schedules, sizes = [], ordering.sizes(result, units)
     for k, valve in enumerate(result.all_valves):
         starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
@@ -53,20 +58,29 @@ def valves(context: Context, result: Result) -> list[Component]:
         section(
             "Duty on the normal day",
             widgets.table(sheets.duty(result, units)),
-            *map(widgets.flag, operation_warnings(result.operation, units)),
+            *flows,
         ),
         *(_valve(result, k, units) for k in range(len(result.all_valves))),
     ]
 
 
+def _boundary_valves(result: Result, units: Units) -> Component:
+    frame = sheets.boundary_valves(result, units)
+    rows = [
+        [name, widgets.on_map(pipe, "link", pipe), *rest] for name, pipe, *rest in frame.to_numpy()
+    ]
+    warnings = map(widgets.flag, closure_warnings(result.operation, units))
+    return section("Boundary valves", widgets.table_of(list(frame.columns), rows), *warnings)
+
+
 def _valve(result: Result, index: int, units: Units) -> Component:
     valve = result.all_valves[index]
-    zone = counted(int((result.zones == index).sum()), "junction")
+    zones = [f" It is part of zone {z.id}." for z in result.zones or [] if valve.id in z.valves]
     curve = ordering.curves(result, units, valve)
     show = widgets.on_map("Show it", "link", valve.pipe)
     return section(
         valve.id,
-        html.P([f"{sheets.site(valve, units)}. It controls {zone}. ", show]),
+        html.P([f"{sheets.site(valve, units)}.{''.join(zones)} ", show]),
         *map(widgets.flag, sentences.duty_warnings(valve, units)),
         _flow_chart(valve, units),
         *([hint(ordering.CURVE), widgets.table(curve)] if len(curve) else []),
@@ -92,11 +106,13 @@ def _flow_chart(valve: Valve, units: Units) -> Component:
 
 def alternatives(context: Context, result: Result) -> list[Component]:
     units = context.units
+    if result.is_own_scheme:
+        return [beside_own_scheme(context, result) or hint("There is nothing to compare.")]
 
     def with_buttons(frame: Any, key: str, rows: Sequence[RunnerUp | SweepRow]) -> Component:
         buttons = [
             action("Open", "results", key, str(k), variant="light", size="compact-xs")
-            if row.pipes
+            if row.pipes or row.closed
             else ""
             for k, row in enumerate(rows)
         ]

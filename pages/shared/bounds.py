@@ -20,13 +20,10 @@ def events_of(context: Context) -> list[Event]:
 def marks(context: Context, events: list[Event], tried: Event | None = None) -> list[Any]:
     """The best valves so far, and the placement that is being tried or was clicked."""
     model = context.problem.model
-    best = [event.pipes for event in events if event.kind == "accepted"][-1:] or [()]
-    found = (
-        valve_marks(context.result.all_valves)
-        if context.result
-        else pipe_marks(model, best[0], "valve")
-    )
-    return found + (pipe_marks(model, tried.pipes, "tried") if tried else [])
+    found = valve_marks(context.result) if context.result else []
+    for best in [e for e in events if e.kind == "accepted" and not context.result][-1:]:
+        found = pipe_marks(model, best.pipes, "valve") + pipe_marks(model, best.closed, "closure")
+    return found + (pipe_marks(model, tried.pipes + tried.closed, "tried") if tried else [])
 
 
 def bounds_chart(context: Context) -> Component:

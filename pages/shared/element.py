@@ -146,16 +146,32 @@ def check_own_minimum(typed: str, query: str) -> tuple[bool, Component]:
 
 def _link_actions(context: Context, link: int, page: str) -> list[Component]:
     model, result = context.problem.model, context.result
-    if not model.is_pipe[link]:
-        return []
     name = model.link_ids[link]
+    keep_open = action("Keep it open", page, "keep_open", name, variant="default")
+    if result and page == "results" and any(valve.pipe == name for valve in result.closures):
+        return [keep_open]
+    closing = [action("Close it", page, "close", name, variant="light")] * bool(
+        model.can_be_closed[link]
+    )
+    closing += [keep_open] * (bool(closing) and page == "optimise")
+    if not model.is_pipe[link]:
+        return closing
     valves = result.valves if result and page == "results" else []
     forbid = action("Forbid this pipe", page, "forbid", name, variant="default")
     if any(valve.pipe == name for valve in valves):
         remove = action("Remove this valve", page, "remove", name, variant="light")
-        return [remove, forbid] if valves[1:] or context.options.retune_existing else [forbid]
+        return (
+            [remove, forbid]
+            if valves[1:] or (result and result.closures) or context.options.retune_existing
+            else [forbid]
+        )
     moves = [
         action(f"Move {valve.id} here", page, f"move {k}", name, variant="light")
         for k, valve in enumerate(valves)
     ]
-    return [action("Force a valve here", page, "force", name, variant="light"), *moves, forbid]
+    return [
+        action("Force a valve here", page, "force", name, variant="light"),
+        *moves,
+        forbid,
+        *closing,
+    ]

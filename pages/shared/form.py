@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 from pages.shared.widgets import Component, read_back, row
 from server.context import Context
 from solver.errors import InputError, counted, listing
-from solver.options import DEFAULTS, SPECS, Options, checked, number_in_field
+from solver.options import DEFAULTS, ID_LISTS, SPECS, Options, checked, number_in_field
 from solver.problem.tables import Values, read_hydrants, read_values
 from solver.units import Units
 
@@ -57,7 +57,7 @@ def _field(name: str, value: Any, units: Units) -> Component:
         return dmc.Select(value=value, data=data, allowDeselect=False, **common)
     if spec.kind == "text":
         return dmc.TextInput(value=value, **common)
-    if spec.kind in ("pipes", "junctions"):
+    if spec.kind in ID_LISTS:
         return dmc.TagsInput(
             value=list(value), placeholder="Type an id, then Enter", clearable=True, **common
         )

@@ -9,10 +9,10 @@ from dash import dcc, html
 from pages.shared.widgets import Component
 from server import map_data
 from server.context import Context
-from solver.assessment.duty import Valve
 from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
+from solver.result import Summary
 
 TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
 
@@ -52,10 +52,20 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
     return html.Div(parts, id="map", className="map", **data)
 
 
-def valve_marks(valves: list[Valve], style: str = "valve", prefix: str = "") -> list[Any]:
-    return [
-        {"link": v.pipe, "from": v.from_node, "label": prefix or v.id, "style": style}
-        for v in valves
+def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any]:
+    """Its PRVs and its closures."""
+    prvs = [
+        {
+            "link": v.pipe,
+            "from": v.from_node,
+            "label": prefix or v.id,
+            "style": f"valve {series}".strip(),
+        }
+        for v in result.all_valves
+    ]
+    return prvs + [
+        {"link": v.pipe, "label": prefix or v.id, "style": f"closure {series}".strip()}
+        for v in result.closures
     ]
 
 
@@ -71,3 +81,10 @@ def critical_mark(junction: CriticalJunction) -> dict[str, str]:
 
 def upload_area() -> Component:
     return html.Div(className="upload", **{"data-most": MAX_FILE_BYTES})
+
+
+def scheme_upload_area(context: Context) -> Component:
+    """What it reads goes to the page's `own-scheme` store."""
+    label = "Open or drop your edited .inp, or a table like valves.csv"
+    data = {"data-most": MAX_FILE_BYTES, "data-scheme-for": context.network.id, "data-label": label}
+    return html.Div([html.Div(className="upload", **data), dcc.Store(id="own-scheme")])

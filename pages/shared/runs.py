@@ -74,7 +74,11 @@ def control_run(_: Any, query: str) -> None:
     elif do == "check" and context.scenario and context.run:
         _check_again(context, context.scenario, context.run)
     elif do == "retune":
-        launch(context, replace(context.options, valves=0, force=(), retune_existing=True), page)
+        launch(
+            context,
+            replace(context.options, valves=0, force=(), retune_existing=True, scheme=""),
+            page,
+        )
     elif do == "sweep":
         launch(context, replace(context.options, sweep=True, force=()), page)
     elif context.run and do == "again":

@@ -1,33 +1,60 @@
 """Which replays a design must pass. `verify` says whether it does."""
 
+import numpy as np
+
 from solver.assessment.fires import FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
 from solver.epanet.conditions import Conditions
-from solver.epanet.model import LinkKind
+from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError, SimulationError
 from solver.problem.candidates import link_of
 from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
+from solver.problem.feeds import prvs_of
 from solver.problem.problem import Problem
+from solver.problem.supply import cut_off, fed_nodes
 from solver.problem.verify import verify
 from solver.problem.violation import Kind, Violation
 
 _MOST_OFF_CURVE = 0.17  # metres of mean pressure
 
 
-def verify_whole_run(problem: Problem, patched: PatchedModel, design: Design) -> list[Violation]:
+def verify_whole_run(
+    problem: Problem, patched: PatchedModel, design: Design, with_layout: bool = True
+) -> list[Violation]:
     """Run the whole duration under the file's own options, as its owner will."""
     case, later = problem.own_options, problem.case(LaterDays)
     try:
+        if with_layout and (violations := verify_layout(problem, patched, design)):
+            return violations
         replay = patched.replay(design, case.conditions)
     except SimulationError as error:
         return [Violation(Kind.UNSOLVED, case.name, cause=str(error))] if case.runs_today else []
     violations = verify(case, replay)
     if not violations and later.can_be_replayed and case.is_complete(replay.run):
         return verify(later, replay, [Kind.TANK_RUNNING_DOWN])
+    return violations
+
+
+def verify_layout(problem: Problem, patched: PatchedModel, design: Design) -> list[Violation]:
+    """No closure cuts a junction off, not even with a PRV that stays shut. Feeds are as asked."""
+    model, day, violations = problem.model, problem.day, []
+    if design.closures:
+        whole = patched.replay(design, day.conditions).whole
+        fed = fed_nodes(patched.model, whole.status.max(axis=0) >= LinkStatus.OPEN)
+        dry = cut_off(patched.model, whole)[:, patched.original_nodes].any(axis=0)
+        lost = day.supplied & (~fed[patched.original_nodes] | (dry & ~day.rationed))
+        violations += [
+            Violation(Kind.ISOLATED, day.name, model.node_ids[k]) for k in np.flatnonzero(lost)
+        ]
+    if problem.options.single_feed:
+        shared = problem.feeds.with_other_feeds(
+            model.links_of(design.closures), prvs_of(design, model)
+        )
+        violations += [Violation(Kind.SECOND_FEED, day.name, model.link_ids[k]) for k in shared]
     return violations
 
 
@@ -68,6 +95,15 @@ def verify_stored(
     return replayed, violations or verify_whole_run(problem, replayed.patched, design)
 
 
+def replayed_if_sound(problem: Problem, design: Design | None) -> ReplayedDesign | None:
+    if design is None or unbuildable(problem, design):
+        return None
+    try:
+        return ReplayedDesign(problem, design)
+    except SimulationError:
+        return None
+
+
 def _lost_hydrants(replayed: ReplayedDesign) -> list[Violation]:
     names = replayed.problem.model.node_ids
     trial = FireTrial(replayed.problem.hydrants, replayed.patched, replayed.design)
@@ -78,15 +114,8 @@ def _lost_hydrants(replayed: ReplayedDesign) -> list[Violation]:
 
 
 def unbuildable(problem: Problem, design: Design) -> list[Violation]:
-    model, links = problem.model, [action.link for action in design.actions]
-    return [
-        Violation(Kind.UNBUILDABLE, problem.day.name, action.link)
-        for action in design.actions
-        if action.link not in model.link_index
-        or links.count(action.link) > 1
-        or not action.suits(LinkKind(model.link_kind[model.link_index[action.link]]))
-        or not action.control.is_sound
-    ]
+    links = design.misfits(problem.model)
+    return [Violation(Kind.UNBUILDABLE, problem.day.name, link) for link in links]
 
 
 def _against_options(problem: Problem, design: Design, control: str) -> list[Violation]:
@@ -100,4 +129,10 @@ def _against_options(problem: Problem, design: Design, control: str) -> list[Vio
             violations.append(Violation(Kind.OTHER_CONTROL, case, action.link))
     if (extra := len(design.new_pipes) - problem.options.valves) > 0:
         violations.append(Violation(Kind.TOO_MANY_VALVES, case, amount=extra))
+    closable = {*problem.candidates.closable, *problem.candidates.closed}
+    for link in design.closures:
+        if problem.model.link_index[link] not in closable:
+            violations.append(Violation(Kind.NOT_CLOSABLE, case, link))
+    if (extra := len(design.closures) - problem.options.boundary_valves) > 0:
+        violations.append(Violation(Kind.TOO_MANY_CLOSURES, case, amount=extra))
     return violations

@@ -1,9 +1,10 @@
 """Which of a run's designs is the answer, and which are shown beside it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from solver.assessment.acceptance import verify_stored
+from solver.assessment.acceptance import replayed_if_sound, verify_stored
+from solver.assessment.own_scheme import replayed_scheme, verify_scheme
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED
 from solver.design.design import Design
@@ -35,9 +36,31 @@ class Alternatives:
     sweep: dict[int, ReplayedDesign]
     by_control: dict[str, ReplayedDesign]
     violations: dict[Design, list[Violation]]
+    # Where the answer is the analyst's own scheme.
+    improved: dict[str, ReplayedDesign] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def beside_own_scheme(
+        cls, problem: Problem, scheme: Design, solution: Solution
+    ) -> "Alternatives":
+        given = replayed_scheme(problem, scheme)
+        violations, notes = verify_scheme(given)
+        found, improved = {scheme: violations}, dict[str, ReplayedDesign]()
+        for name, design in solution.shortlists.get(
+            problem.options.valves, Shortlist()
+        ).improved.items():
+            if design == scheme:
+                improved[name] = given
+            elif replayed := replayed_if_sound(problem, design):
+                improved[name], found[design] = replayed, verify_scheme(replayed)[0]
+        return cls(given, [], {}, {}, {k: v for k, v in found.items() if v}, improved, notes)
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution) -> "Alternatives":
+        if problem.scheme is not None:
+            return cls.beside_own_scheme(problem, problem.scheme, solution)
+
         def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
             if solution.is_verified:
                 return ReplayedDesign(problem, design), []
@@ -59,28 +82,41 @@ class Alternatives:
         kinds = {kind: each for kind, design in asked.by_control.items() for each in of([design])}
         return cls(
             best,
-            [each for each in of(asked.designs) if each.pipes != best.pipes],
+            [each for each in of(asked.designs) if each.design.sites != best.design.sites],
             sweep if problem.options.sweep else {},
-            {kind: each for kind, each in kinds.items() if each.pipes == best.pipes},
+            {kind: each for kind, each in kinds.items() if each.design.sites == best.design.sites},
             {design: found for design, (_, found) in zip(designs, checked, strict=True) if found},
         )
 
     def by_name(self) -> dict[str, ReplayedDesign]:
         """All but the answer, as their files are named."""
         named = {f"runner-up-{rank}": each for rank, each in enumerate(self.runners_up, 1)}
-        named |= {f"valves-{n}": each for n, each in self.sweep.items() if each.design.actions}
-        return named | {f"control-{kind}": each for kind, each in self.by_control.items()}
+        named |= {f"valves-{n}": each for n, each in self.sweep.items() if each.design}
+        return (
+            named
+            | {f"control-{kind}": each for kind, each in self.by_control.items()}
+            | self.improved
+        )
 
     def inp(self, replayed: ReplayedDesign) -> bytes:
         text = replayed.design.inp(replayed.problem.file, replayed.problem.model)
-        return marked_as_failing(text) if replayed.design in self.violations else text
+        is_own = replayed.design == replayed.problem.scheme  # and so goes back as it came
+        return (
+            marked_as_failing(text) if replayed.design in self.violations and not is_own else text
+        )
 
     def failed(self) -> list[FailedDesign]:
         named = {ANSWER: self.best} | self.by_name()
         return [
             FailedDesign(
                 names=[name for name, each in named.items() if each.design == design],
-                violations=violations[:LISTED],
+                violations=_first_few(violations),
             )
             for design, violations in self.violations.items()
         ]
+
+
+def _first_few(violations: list[Violation]) -> list[Violation]:
+    """Many of one kind do not crowd out another."""
+    worst = {each.kind: each for each in reversed(violations)}
+    return sorted(violations, key=lambda each: worst[each.kind] is not each)[:LISTED]

@@ -9,6 +9,9 @@ from scipy.optimize import nnls
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
+from solver.design.actions import NewPrv
+from solver.epanet.model import Model
+from solver.problem.network import wetted_heads
 from solver.schema import Schema
 from solver.units import DAY, PSI, clock
 
@@ -73,6 +76,13 @@ class Valve(Schema):
     controller: Controller | None = None
     size_mm: int | None = None  # nominal
     sizing: Sizing | None = None
+    open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
+
+
+def ground(model: Model, valve: Valve) -> float:
+    """The elevation that we would give a new valve's outlet there."""
+    nodes = model.nodes_of([valve.at_node, valve.from_node, valve.to_node])
+    return float(model.elevation[nodes[(nodes < model.junctions).argmax()]])
 
 
 def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
@@ -93,7 +103,7 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
     model, periods, run = best.problem.model, best.problem.periods, best.day.whole
     action, valve = best.design.actions[index], best.patched.valves[index]
     link, (source, sink) = model.link_index[action.link], action.nodes(model)
-    heads = run.head[run.live][:, best.patched.model.ends[valve]]
+    heads = wetted_heads(best.patched.model, run)[run.live][:, best.patched.model.ends[valve]]
     inlet, outlet = (heads - action.elevation(model)).T
     flow = run.flow[run.live, valve].clip(0)
     velocity = flow / model.area[link]
@@ -103,7 +113,8 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
     is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
     if is_boundary:
         size_mm = int(SIZES_MM[np.abs(SIZES_MM - 1000 * model.diameter[link]).argmin()])
-    starts = np.append(periods.starts.clip(0), DAY - periods.lead)
+    changes = [start % DAY for start, _ in action.control.schedule]  # an analyst's may be any time
+    starts = np.unique([*periods.starts.clip(0), DAY - periods.lead, *changes])
     starts = starts[starts < max(min(model.duration, DAY), 1)]
     return Valve(
         id=best.patched.valve_ids[index],
@@ -133,6 +144,7 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
         flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
         size_mm=size_mm,
         sizing=sizing,
+        open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,
         controller=Controller(
             kind=action.control.kind, points=list(map(list, action.control.curve))
         ),

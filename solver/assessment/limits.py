@@ -1,11 +1,11 @@
 """What service costs in AZP, and which of its limits cost it. Each figure is of a replay."""
 
-from solver.assessment.acceptance import unbuildable
+from pydantic import Field
+
+from solver.assessment.acceptance import replayed_if_sound
 from solver.assessment.replayed import ReplayedDesign
 from solver.design.design import Design
 from solver.design.solution import Relaxed, Shortlist
-from solver.errors import SimulationError
-from solver.problem.problem import Problem
 from solver.schema import Schema
 
 
@@ -21,23 +21,26 @@ class BindingLimit(Schema):
 class ServiceCost(Schema):
     normal_day_azp_m: float | None  # of the best design found for the normal day alone
     normal_day_pipes: list[str]
+    normal_day_closed: list[str] = Field(default=[])
     limits: list[BindingLimit]  # the dearest first
 
 
 def service_cost(best: ReplayedDesign, shortlist: Shortlist) -> ServiceCost | None:
-    if not best.problem.options.in_service:
+    if not best.problem.options.in_service or best.problem.scheme is not None:
         return None
-    plain = _replayed(best.problem, shortlist.for_normal_day)
+    plain = replayed_if_sound(best.problem, shortlist.for_normal_day)
     limits = [_limit(best, each) for each in shortlist.relaxed]
+    lower = min(best, plain, key=lambda each: each.azp).design if plain else Design()
     return ServiceCost(
         normal_day_azp_m=min(plain.azp, best.azp) if plain else None,
-        normal_day_pipes=(plain if plain.azp < best.azp else best).pipes if plain else [],
+        normal_day_pipes=list(lower.new_pipes),
+        normal_day_closed=list(lower.closures),
         limits=sorted(limits, key=lambda each: -(each.cost_m or 0)),
     )
 
 
 def _limit(best: ReplayedDesign, relaxed: Relaxed) -> BindingLimit:
-    limit, waived = relaxed.limit, _replayed(best.problem, relaxed.design)
+    limit, waived = relaxed.limit, replayed_if_sound(best.problem, relaxed.design)
     azp = min(waived.azp, best.azp) if waived else best.azp
     return BindingLimit(
         case=limit.case,
@@ -47,12 +50,3 @@ def _limit(best: ReplayedDesign, relaxed: Relaxed) -> BindingLimit:
         azp_if_waived_m=azp if relaxed.is_known else None,
         cost_m=best.azp - azp if relaxed.is_known else None,
     )
-
-
-def _replayed(problem: Problem, design: Design | None) -> ReplayedDesign | None:
-    if design is None or unbuildable(problem, design):
-        return None
-    try:
-        return ReplayedDesign(problem, design)
-    except SimulationError:
-        return None

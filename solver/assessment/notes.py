@@ -4,8 +4,9 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.assessment.alternatives import ANSWER, FailedDesign
-from solver.assessment.duty import Valve
+from solver.assessment.duty import Valve, ground
 from solver.assessment.stress import LaterDaysCheck
+from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.geometry import is_geographic
 from solver.epanet.model import LinkKind
@@ -17,16 +18,23 @@ from solver.problem.sentences import clause
 from solver.problem.verify import PRESSURE_NOISE
 from solver.units import HOUR
 
+_MISPLACED = 3.0  # metres
+
 
 def no_valve_note(problem: Problem, solution: Solution) -> str:
     options = problem.options
     refusals = solution.shortlists.get(options.valves, Shortlist()).refusals
+    if problem.scheme is not None:
+        return "The scheme has no PRV or closure that the model lacks."
     if solution.designs:
         return "No stored design can be used. The network is returned as it is."
     if solution.history.cut_short:
         return "No design was found before the run was cut short. The network is returned as it is."
     if refusals:
         reason = f"EPANET refused every design tried: {listing(refusals, 3)}"
+    elif options.single_feed:
+        reason = "no zone was found that has a single feed, lowers AZP and keeps every limit"
+        reason += ". More boundary valves may make one"
     elif options.force:
         reason = f"on {listing(options.force)} a valve would lower no pressure, or break a limit"
     else:
@@ -34,21 +42,53 @@ def no_valve_note(problem: Problem, solution: Solution) -> str:
     return f"No valve helps: {reason}. The network is returned as it is."
 
 
-def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list[str]:
-    model, options, notes = problem.model, problem.options, []
-    pipes = [valve.pipe for valve in valves if valve.new]
+def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]:
+    """Where the design that was found is less than was asked for."""
+    model, options, pipes, notes = problem.model, problem.options, design.new_pipes, []
+    why = "the run was cut short" if cut_short else "no site was found where one more lowers AZP"
     if idle := [pipe for pipe in options.force if pipe not in pipes]:
         notes.append(
             f"A valve on {listing(idle)} would stay wide open, or do more harm than good, so it "
             "is left out."
         )
     elif len(pipes) < options.valves:
-        why = (
-            "the run was cut short" if cut_short else "no site was found where one more lowers AZP"
-        )
         notes.append(f"The design adds {len(pipes)} of the {options.valves} valves allowed: {why}.")
-    notes += [
-        f"{valve.id} stays shut all day: close a boundary valve on {valve.pipe} instead."
+    if len(design.closures) < options.boundary_valves:
+        allowed = (
+            f"{len(design.closures)} of the {counted(options.boundary_valves, 'link')} allowed"
+        )
+        holds = " and still holds in service" * (options.in_service and not cut_short)
+        notes.append(f"The design closes {allowed}: {why}{holds}.")
+    prvs = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~problem.retunable)
+    if options.retune_existing and len(prvs):
+        names = listing([model.link_ids[link] for link in prvs])
+        notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
+    if fixed := [
+        a.link for a in design.actions if not a.takes_controls and options.control != "fixed"
+    ]:
+        notes.append(
+            f"EPANET refuses a control on an id that has a space, so one fixed setting is given to "
+            f"{listing(fixed)}. Rename it to have a schedule."
+        )
+    kinds = {action.control.kind for action in design.actions}
+    if options.in_service and kinds == {"fixed"} and options.control != "fixed":
+        why = (
+            "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
+        )
+        notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
+    if problem.is_costly_in_service:
+        notes.append(
+            "On a model this large, runners-up and other controls are not tried in service. To "
+            "see one, forbid a pipe or choose that control."
+        )
+    return notes
+
+
+def design_notes(problem: Problem, valves: list[Valve]) -> list[str]:
+    model = problem.model
+    notes = [
+        f"{valve.id} stays shut all day: close a boundary valve on {valve.pipe} instead"
+        " (--boundary-valves)."
         for valve in valves
         if valve.boundary and valve.new
     ]
@@ -58,33 +98,19 @@ def design_notes(problem: Problem, valves: list[Valve], cut_short: bool) -> list
         for valve in valves
         if valve.sizing and valve.sizing.open_loss_fails
     ]
-    prvs = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~problem.retunable)
-    if options.retune_existing and len(prvs):
-        names = listing([model.link_ids[link] for link in prvs])
-        notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
-    if fixed := [valve.id for valve in valves if " " in valve.id and options.control != "fixed"]:
-        notes.append(
-            f"EPANET refuses a control on an id that has a space, so one fixed setting is given to "
-            f"{listing(fixed)}. Rename it to have a schedule."
-        )
-    kinds = {valve.controller.kind for valve in valves if valve.controller}
-    if options.in_service and kinds == {"fixed"} and options.control != "fixed":
-        why = (
-            "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
-        )
-        notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
     if any(valve.controller and valve.controller.points for valve in valves):
         notes.append(
             "The verdict is for the valves' curves. design.inp has only the settings that they "
             "give on the normal day, so by itself it may fail the other cases."
         )
-    if problem.is_costly_in_service:
-        notes.append(
-            "On a model this large, runners-up and other controls are not tried in service. To "
-            "see one, forbid a pipe or choose that control."
-        )
     if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
         notes.append("The model's later days could not be replayed, so they are not checked.")
+    raised = [v.id for v in valves if v.new and abs(v.elevation_m - ground(model, v)) > _MISPLACED]
+    if raised:
+        notes.append(
+            f"The outlet of {listing(raised)} is not at the level of the junction beside it. "
+            "Settings and duty are given from the outlet's own elevation, so check that."
+        )
     return notes
 
 
@@ -114,7 +140,12 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
         worst = each.violations[0]
         why = clause(worst, model, model.units)
         why += f" ({worst.case})" * (worst.case != problem.day.name and worst.case not in why)
-        if ANSWER in each.names:
+        if ANSWER in each.names and problem.scheme is not None:
+            kinds = {violation.kind: violation for violation in reversed(each.violations)}
+            firsts = [v for v in each.violations if kinds[v.kind] is v]
+            why = "; ".join(clause(violation, model, model.units) for violation in firsts)
+            notes.append(f"The scheme fails on the normal day, so do not build it as it is: {why}.")
+        elif ANSWER in each.names:
             notes.append(
                 f"This stored design breaks its limits, so do not build it: {why}. "
                 "Press Run on the Optimise page for a new search."

@@ -1,7 +1,11 @@
 """What a design does that no limit forbids, and that operations will want to know."""
 
-import numpy as np
+from itertools import groupby
 
+import numpy as np
+from pydantic import Field
+
+from solver.assessment.closures import DeadEnd, dead_ends, down_to_one_feed
 from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.model import LinkKind
 from solver.epanet.toolkit import LinkStatus
@@ -24,13 +28,24 @@ class StirredPipe(Schema):
 class Operation(Schema):
     may_hunt: list[list[str]]  # PRVs that regulate one zone at the same time
     discolouration: list[StirredPipe]  # the greatest change first
+    dead_ends: list[DeadEnd] = Field(default=[])
+    down_to_one_feed: list[str] = Field(default=[])  # customers who have two or more today
 
 
 def operation(best: ReplayedDesign) -> Operation:
-    return Operation(may_hunt=_sharing_a_zone(best), discolouration=_stirred(best))
+    return Operation(
+        may_hunt=_sharing_a_zone(best),
+        discolouration=_stirred(best),
+        dead_ends=dead_ends(best),
+        down_to_one_feed=down_to_one_feed(best),
+    )
 
 
 def operation_warnings(found: Operation | None, units: Units) -> list[str]:
+    return closure_warnings(found, units) + flow_warnings(found, units)
+
+
+def flow_warnings(found: Operation | None, units: Units) -> list[str]:
     if not found:
         return []
     warnings = [
@@ -47,6 +62,34 @@ def operation_warnings(found: Operation | None, units: Units) -> list[str]:
                 f"{pipes[0].pipe} goes from {was} to {now}."
             )
     return warnings
+
+
+def closure_warnings(found: Operation | None, units: Units) -> list[str]:
+    if not found:
+        return []
+    warnings = [
+        _dead_ends(list(ends), units) for _, ends in groupby(found.dead_ends, lambda e: e.closure)
+    ]
+    if single := found.down_to_one_feed:
+        warnings.append(
+            f"{counted(len(single), 'customer')} {'go' if single[1:] else 'goes'} from two feeds "
+            f"to one: {listing(single, 5)}. After one burst there would be no supply until a "
+            "boundary valve is opened."
+        )
+    return warnings
+
+
+def _dead_ends(ends: list[DeadEnd], units: Units) -> str:
+    """Of one closure."""
+    legs = [
+        f"{each.junction} ({units.show(each.length_m, 'length', 0)} from the last branch"
+        f"{', with no demand' * (not each.draws)})"
+        for each in ends
+        if each.length_m
+    ]
+    where = f"at {' and '.join(legs)}" if legs else "of that pipe itself"
+    what = "dead ends" if legs[1:] else "a dead end"
+    return f"Closing {ends[0].closure} makes {what} {where}. Water will age there, so flush it."
 
 
 def _sharing_a_zone(best: ReplayedDesign) -> list[list[str]]:

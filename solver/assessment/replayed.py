@@ -14,10 +14,11 @@ class ReplayedDesign:
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self.problem, self.design, self.pipes = problem, design, list(design.new_pipes)
-        self.day = problem.unchanged
-        if design.actions:
+        self.closed, self.day = list(design.closures), problem.unchanged
+        if design:
             self.day = self.patched.replay(design, problem.day.conditions)
-        self.azp = problem.mean_azp(self.day.run)
+        self.run = problem.day.with_dry_at_no_pressure(self.day.run)  # for figures, not for checks
+        self.azp = problem.mean_azp(self.run)
         self.fire_check: FireCheck | None = None  # once its fires have been tried
         self._replays: dict[LoadCase, Replay] = {problem.day: self.day}
 

@@ -1,6 +1,6 @@
 """Whether a design holds in service, and if not, where, when and by how much it fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +38,18 @@ class Verdict(Schema):
     cases: list[CaseOutcome]
 
 
+class Standing(Schema):
+    """A verdict in short. `failed` may stop at the first case that does."""
+
+    holds: bool
+    failed: list[str]
+    not_run: list[str]
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> "Standing":
+        return cls(holds=verdict.holds, failed=verdict.failed, not_run=verdict.not_run)
+
+
 class LostHydrant(Shortfall):
     hydrant: str
 
@@ -60,7 +72,7 @@ class FireOutcome(Schema):
 def give_verdict(
     best: ReplayedDesign, violations: list[Violation], in_time: Callable[[], bool]
 ) -> tuple[Verdict, FireOutcome]:
-    """`violations` are a stored design's, where today's checks refuse it."""
+    """`violations` are those of a stored design, or of the analyst's own scheme."""
     problem = best.problem
     in_service = {Fires.name, *(case.name for case in problem.service_cases)}
     normal_day = [v for v in violations if v.case not in in_service or v.kind not in PRESSURE]
@@ -78,6 +90,26 @@ def give_verdict(
     return Verdict(holds=holds, failed=failed, not_run=not_run, waived=waived, cases=outcomes), fire
 
 
+def standing(
+    found: ReplayedDesign, violations: list[Violation], in_time: Callable[[], bool]
+) -> Standing:
+    """`violations` are those of the normal day."""
+    problem, not_run = found.problem, list[str]()
+
+    def outcomes() -> Iterator[CaseOutcome]:
+        yield _failure(problem.day.name, violations)
+        for case in problem.service_cases:
+            yield _day(case, found, in_time) if in_time() else _failure(case.name, [], _OUT_OF_TIME)
+        if len(problem.hydrants.nodes) and not problem.options.no_fires:
+            yield _fires(found, in_time, with_weak=False)[0]
+
+    for outcome in outcomes():
+        if outcome.failing:
+            return Standing(holds=False, failed=[outcome.case], not_run=not_run)
+        not_run += [outcome.case] * bool(outcome.not_run)
+    return Standing(holds=not not_run, failed=[], not_run=not_run)
+
+
 def _failure(case: str, violations: list[Violation], not_run: str | None = None) -> CaseOutcome:
     worst = [Shortfall.of(each) for each in violations if each.kind in PRESSURE][:LISTED]
     return CaseOutcome(case=case, failing=len(violations), worst=worst, not_run=not_run)
@@ -88,7 +120,7 @@ def _unsolved(case: str, error: Exception) -> CaseOutcome:
 
 
 def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
-    if not best.design.actions:
+    if not best.design:
         return _failure(case.name, [])
     if not (case.is_held or in_time()):  # the point of a run in service is this answer
         return _failure(case.name, [], _OUT_OF_TIME)
@@ -112,20 +144,22 @@ def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> C
     return _failure(case.name, sure)
 
 
-def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> tuple[CaseOutcome, FireOutcome]:
+def _fires(
+    best: ReplayedDesign, in_time: Callable[[], bool], with_weak: bool = True
+) -> tuple[CaseOutcome, FireOutcome]:
     problem = best.problem
     try:
         check = best.fire_check = best.fire_check or FireTrial(
             problem.hydrants, best.patched, best.design
         ).everywhere(in_time)
-        weak = weak_hydrants(best, np.array(check.weak, int), in_time())
+        weak = weak_hydrants(best, np.array(check.weak, int), in_time()) if with_weak else []
     except (SimulationError, InputError) as error:
         return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck(), [])
     fire, not_run = _fire_outcome(best, check, weak), None
     if not fire.lost and (doubts := check.short()):
         where = f"{doubts[0].fire.junction} at {problem.model.when(doubts[0].fire.start)}"
         not_run = f"it falls short at {where}, where EPANET does not converge"
-    elif not fire.lost and fire.sample is not None and best.design.actions:
+    elif not fire.lost and fire.sample is not None and best.design:
         left = counted(fire.hydrants - fire.hydrants_tried, "hydrant")
         not_run = f"{_OUT_OF_TIME}, with {left} still to try"
     worst = [Shortfall(**each.model_dump(exclude={"hydrant"})) for each in fire.losses[:LISTED]]

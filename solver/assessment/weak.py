@@ -35,7 +35,7 @@ def weak_hydrants(best: ReplayedDesign, nodes: Ints, has_time: bool) -> list[Wea
     times = _telling_times(best, hours)
     fires = [hydrants.fire(node, time) for node in nodes.tolist() for time in times]
     before = hydrants.pressure_today(fires).reshape(len(nodes), -1)
-    after = _with_design(best, fires).reshape(before.shape) if best.design.actions else before
+    after = _with_design(best, fires).reshape(before.shape) if best.design else before
     residual = hydrants.options.fire_residual
     weakened = (before >= residual) & (after < residual - SERVICE_TOLERANCE)
     emptied = (before >= 0) & (after < -SERVICE_TOLERANCE)

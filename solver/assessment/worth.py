@@ -36,8 +36,9 @@ def leakage_saved(before: float, after: float, n1: float) -> float:
     return 1 - (max(after, 0.0) / before) ** n1 if before > 0 else 0.0
 
 
-def appraise(saved_flow: float, new_valves: int, options: Options) -> dict[str, Any]:
-    savings, cost = saved_flow * YEAR * options.water_cost, new_valves * options.valve_cost
+def appraise(saved_flow: float, new_valves: int, closures: int, options: Options) -> dict[str, Any]:
+    savings = saved_flow * YEAR * options.water_cost
+    cost = new_valves * options.valve_cost + closures * options.closure_cost
     return {
         "saved_m3_a_year": saved_flow * YEAR,
         "savings_a_year": savings,
@@ -49,7 +50,7 @@ def appraise(saved_flow: float, new_valves: int, options: Options) -> dict[str, 
 
 def worth(design: ReplayedDesign) -> Worth:
     problem, options, today = design.problem, design.problem.options, design.problem.today
-    runs, before, after = (today, design.day.run), problem.azp_today, design.azp
+    runs, before, after = (today, design.run), problem.azp_today, design.azp
     leaked = [_leaked(today, problem.in_zone), _leaked(design.day.whole, _zone_with_valves(design))]
     demand = float(today.mean(today.delivered[:, problem.in_zone].clip(0).sum(axis=1)))
     from_replay = leaked[0] > 1e-4 * demand + 1e-9
@@ -64,7 +65,7 @@ def worth(design: ReplayedDesign) -> Worth:
         leakage_saved_range=[leakage_saved(before, after, n1) for n1 in N1_RANGE],
         max_pressure_m=[float(pressure.max()) for pressure in pressures],
         pump_kwh_a_day=[float(run.mean(run.pump_power)) * 24 / 1000 for run in runs],
-        **appraise(share * leakage, len(design.pipes), options),
+        **appraise(share * leakage, len(design.pipes), len(design.design.closures), options),
     )
 
 
@@ -75,7 +76,7 @@ def _leaked(run: Simulation, zone: Mask) -> float:
 def _zone_with_valves(design: ReplayedDesign) -> Mask:
     """Over the design's own nodes. Part of a pipe's leakage moves to its valve's new junction."""
     model, in_zone = design.problem.model, design.problem.in_zone
-    if not design.design.actions:
+    if not design.design:
         return in_zone
     patched = design.patched
     zone = np.zeros(len(patched.model.node_ids), bool)

@@ -27,6 +27,10 @@ class Action(ABC):
         """Write it into the model's text. Returns the id of its valve there."""
 
     @property
+    def is_sound(self) -> bool:
+        return self.control.is_sound
+
+    @property
     def takes_controls(self) -> bool:
         """EPANET refuses a control on an id that has a space, so such a valve has one setting."""
         return self.is_new or " " not in self.link
@@ -52,7 +56,22 @@ class Action(ABC):
 
 @dataclass(frozen=True)
 class Design:
-    actions: tuple[Action, ...] = ()
+    """A design that changes nothing is false."""
+
+    actions: tuple[Action, ...] = ()  # the PRVs
+    closures: tuple[str, ...] = ()  # links that are closed all day, as boundary valves
+
+    def __bool__(self) -> bool:
+        return bool(self.actions or self.closures)
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        return (*(action.link for action in self.actions), *self.closures)
+
+    @property
+    def sites(self) -> tuple[frozenset[str], frozenset[str]]:
+        """What a crew would have to go to: designs with the same sites differ only in settings."""
+        return frozenset(self.new_pipes), frozenset(self.closures)
 
     @property
     def new_pipes(self) -> tuple[str, ...]:
@@ -62,13 +81,29 @@ class Design:
     def has_curves(self) -> bool:
         return any(action.control.curve for action in self.actions)
 
+    def misfits(self, model: Model) -> list[str]:
+        """The links that the model lacks, or that cannot take what is done to them."""
+        index, links = model.link_index, self.links
+        fit = {
+            action.link
+            for action in self.actions
+            if action.link in index and action.is_sound
+            if action.suits(LinkKind(model.link_kind[index[action.link]]))
+        }
+        fit |= {
+            link for link in self.closures if link in index and model.can_be_closed[index[link]]
+        }
+        return [link for link in links if link not in fit or links.count(link) > 1]
+
     def apply(self, patch: Patch) -> list[str]:
-        """Returns the ids of the valves."""
+        """Returns the ids of the PRVs."""
+        for link in self.closures:
+            patch.close(link)
         return [action.apply(patch) for action in self.actions]
 
     def inp(self, file: InpFile, model: Model) -> bytes:
         """The user's own text, with the design written in."""
-        if not self.actions:
+        if not self:
             return file.data
         patch = Patch(file, model, file.lines)
         self.apply(patch)
@@ -76,4 +111,12 @@ class Design:
 
     def with_controls(self, controls: Iterable[Control]) -> "Design":
         pairs = zip(self.actions, controls, strict=True)
-        return Design(tuple(replace(action, control=control) for action, control in pairs))
+        return replace(self, actions=tuple(replace(a, control=control) for a, control in pairs))
+
+    def only(self, links: Iterable[str]) -> "Design":
+        kept = set(links)
+        actions = tuple(action for action in self.actions if action.link in kept)
+        return Design(actions, tuple(link for link in self.closures if link in kept))
+
+    def without(self, *links: str) -> "Design":
+        return self.only(set(self.links) - set(links))

@@ -1,6 +1,7 @@
 """Edits to the user's .inp text that leave every other byte alone."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import count
 
 from solver.design.control import Control
@@ -25,9 +26,12 @@ class Patch:
     def new_ids(self, *patterns: str) -> list[str]:
         """The patterns, filled with the first number that makes them all unused."""
         numbered = ([pattern.format(k) for pattern in patterns] for k in count(1))
-        ids = next(ids for ids in numbered if self._taken.isdisjoint(map(str.upper, ids)))
+        ids = next(filter(self.are_unused, numbered))
         self._taken.update(map(str.upper, ids))
         return ids
+
+    def are_unused(self, ids: Iterable[str]) -> bool:
+        return self._taken.isdisjoint(map(str.upper, ids))
 
     def add(self, section: str, *fields: str) -> None:
         self._added[section].append(list(fields))
@@ -36,6 +40,10 @@ class Patch:
         """One field of a link's own row."""
         row = self._row_of(link)
         self.lines[row] = with_field(self.lines[row], column, value.encode())
+
+    def close(self, link: str) -> None:
+        self.release(link)
+        self.add("STATUS", link, "CLOSED")
 
     def release(self, link: str) -> None:
         """Comment out the file's own statuses and controls for a link."""

@@ -1,9 +1,12 @@
 """What a run finds. With its problem, it is all that is needed to make the result again."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from solver.design.design import Design
 from solver.progress import Event
+
+Improvement = Literal["best-settings", "best-scheme"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Shortlist:
     # In service, and never handed out: they show what it costs.
     relaxed: list[Relaxed] = field(default_factory=list)
     for_normal_day: Design | None = None
+    # Where the analyst's own scheme is checked: what was found to set beside it.
+    improved: dict[Improvement, Design] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,11 @@ def polylines(model: Model, points: Floats, vertices: Floats) -> list[Floats]:
     return np.split(everything[owner.argsort(kind="stable")], np.bincount(owner).cumsum()[:-1])
 
 
+def middle(line: Floats) -> Floats:
+    """Of its middle stretch."""
+    return line[len(line) // 2 - 1 :][:2].mean(axis=0)
+
+
 def completed_coordinates(model: Model) -> Floats:
     """The file's coordinates, with the missing ones laid out from the pipes."""
     points = model.coordinates.copy()

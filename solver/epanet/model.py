@@ -63,6 +63,7 @@ class Model(Record):
     tank_area: Floats
     link_ids: list[str]
     link_kind: Ints
+    link_tags: list[str]
     ends: Ints  # (link, 2)
     length: Floats
     diameter: Floats
@@ -107,6 +108,12 @@ class Model(Record):
     @cached_property
     def is_pipe(self) -> Mask:
         return self.link_kind <= LinkKind.PIPE
+
+    @cached_property
+    def can_be_closed(self) -> Mask:
+        """As a boundary valve: a plain pipe or a throttle valve that nothing switches."""
+        is_plain = np.isin(self.link_kind, (LinkKind.PIPE, LinkKind.TCV))
+        return is_plain & ~self.timed & ~self.conditional
 
     @cached_property
     def area(self) -> Floats:
@@ -180,6 +187,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         tank_area=volume * metre**3 / np.maximum(high - low, 1e-9),
         link_ids=link_ids,
         link_kind=link_kind,
+        link_tags=[file.decode(project.text("gettag", 1, i)) for i in links if geometry],
         ends=np.array([project.get("getlinknodes", "ii", i) for i in links], int) - 1,
         length=project.links(LinkValue.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
         diameter=project.links(LinkValue.DIAMETER) * units.of("diameter")[1],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Floats, Record
+from solver.arrays import Floats, Ints, Record
 from solver.hydraulics.service_limits import ServiceLimits
 from solver.problem.candidates import Candidates
 from solver.problem.load_case import RECEIVED_SHARE, ROUNDING, LoadCase
@@ -83,6 +83,19 @@ class ProblemArrays(Record):
             candidates=problem.candidates.moved(place, np.ones(len(place), int)),
         )._with_retuned_prvs_open()
 
+    def with_forced_closures(self) -> "ProblemArrays":
+        """The links that must be closed are shut all day, so the methods need not know of them."""
+        network, loading = self.network, self.loading
+        closed = np.isin(np.arange(len(network.links)), self.candidates.closed)
+        network = replace(
+            network,
+            least_flow=np.where(closed, 0.0, network.least_flow),
+            most_flow=np.where(closed, 0.0, network.most_flow),
+            plain=network.plain & ~closed,
+        )
+        loading = replace(loading, held=loading.held | closed, flow=loading.flow * ~closed)
+        return replace(self, network=network, loading=loading)
+
     def _with_retuned_prvs_open(self) -> "ProblemArrays":
         """They become plain openings, on which the methods put a valve of their own."""
         network, loading = self.network, self.loading
@@ -99,6 +112,24 @@ class ProblemArrays(Record):
             loading, held=loading.held & ~retuned, regulating=loading.regulating[:, kept]
         )
         return replace(self, network=network, loading=loading)
+
+    def at(self, steps: Ints) -> "ProblemArrays":
+        """With only those steps, and no limits of service."""
+
+        def some(record: Any, *names: str) -> Any:
+            return replace(record, **{name: getattr(record, name)[steps] for name in names})
+
+        network = some(self.network, "least_flow", "most_flow", "target")
+        return replace(
+            self,
+            network=replace(network, law=some(network.law, "a", "lift")),
+            loading=some(
+                self.loading, "seconds", "demand", "leak", "head", "flow", "held", "regulating"
+            ),
+            limits=some(self.limits, "min_head", "max_head", "least_inflow"),
+            offset=self.offset[steps],
+            service=None,
+        )
 
     def azp(self, head: Floats, steps: Any = slice(None)) -> Floats:
         return head[..., : self.network.junctions] @ self.weight + self.offset[steps]

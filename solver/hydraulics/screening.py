@@ -13,6 +13,7 @@ PRV or PSV of the network still holding its own node. Then a linear program choo
 
 This repeats until the heads rest, and s is then what the placement lacks. Unlike the formulation,
 it lets a valve that would pass nothing shut against a higher head: q = 0, with η of either sign.
+A closure is a link whose flow is held at zero.
 """
 
 import threading
@@ -26,7 +27,7 @@ from solver.hydraulics.newton import Newton, Point, Response
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.rows import fast_links, overload, pressure_rows, tank_feeds, velocity_rows
 from solver.hydraulics.simplex import minimise
-from solver.problem.candidates import inlet_nodes, is_backward, link_of, outlet_nodes
+from solver.problem.candidates import apart, inlet_nodes, is_backward, link_of, outlet_nodes
 from solver.threads import in_parallel
 
 FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
@@ -49,7 +50,12 @@ class Screened:
 
 
 class Screener:
-    def __init__(self, arrays: ProblemArrays, may_shut: bool = True) -> None:
+    """In service, and with `at_far_end`, a valve's outlet is its pipe's downstream node."""
+
+    def __init__(
+        self, arrays: ProblemArrays, may_shut: bool = True, at_far_end: bool = False
+    ) -> None:
+        self._at_far_end = at_far_end
         self.arrays, self.network, self.may_shut = arrays, arrays.network, may_shut
         network, limits = arrays.network, arrays.limits
         self.work = 0  # links times iterations: a clock that is the same on every computer
@@ -61,6 +67,7 @@ class Screener:
         limited = np.isfinite(network.least_flow) | np.isfinite(network.most_flow)
         self._devices = np.flatnonzero(limited.any(axis=0))
         self._device_law = network.law.of(self._devices)
+        self._closable = np.array(arrays.candidates.closable, int)
         self._min_head = np.maximum(limits.min_head, -1e7)
 
     @property
@@ -70,45 +77,67 @@ class Screener:
         return self._local.newton
 
     def settle(
-        self, start: Point, valves: Ints, iterations: int = 25, outlet: Floats | None = None
+        self, start: Point, placements: Ints, iterations: int = 25, outlet: Floats | None = None
     ) -> Screened:
-        """Optimise (block, valve) from `start`. `outlet` is the least head to leave each valve."""
-        count = len(valves)
+        """Optimise each block's placement from `start`.
+
+        `outlet` is (block, valve): the least head to leave it.
+        """
+        count, (valves, closed) = len(placements), apart(placements)
         point, loss = start.take(np.arange(count)), np.zeros(valves.shape)
+        if len(closable := self._closable):  # `start` may be another placement's
+            point.held[:, closable] = self.arrays.loading.held[point.steps[:, None], closable]
+        _close(point, closed)
         outcome = Screened(point, loss, np.zeros(count), np.zeros(count), np.zeros(count, bool))
         batches = -(-count * len(self.network.links) // _BATCH_VALUES)
         batches = min(batches + batches % 2 * (batches > 1), count)
 
         def run(blocks: Ints) -> int:
-            return self._iterate(outcome, blocks, valves, iterations, outlet)
+            return self._iterate(outcome, blocks, valves, closed, iterations, outlet)
 
         self.work += sum(in_parallel(run, np.array_split(np.arange(count), batches)))
         outcome.azp = self.arrays.azp(outcome.point.head, start.steps)
         return outcome
 
     def _iterate(
-        self, outcome: Screened, blocks: Ints, valves: Ints, iterations: int, outlet: Floats | None
+        self,
+        outcome: Screened,
+        blocks: Ints,
+        valves: Ints,
+        closed: Ints,
+        iterations: int,
+        outlet: Floats | None,
     ) -> int:
         network, work = self.network, 0
         point = outcome.point.take(blocks)
         outcome.loss[blocks] = self._losses(point, valves[blocks])
         reach = np.full(outcome.loss.shape, _MOST_LOSS)
         last_move = np.zeros_like(reach)
+        service = self.arrays.service
+        extra = service.extra_falls(valves[blocks], closed[blocks]) if service else None
         for iteration in range(iterations):
             work += _OVERHEAD + len(blocks) * (len(network.links) + 30)
             high = np.maximum(outcome.loss[blocks], 0) + reach[blocks]
             if outlet is not None and not self.arrays.service:
-                inlet = np.take_along_axis(point.head, inlet_nodes(network.ends, valves[blocks]), 1)
+                ends = (outlet_nodes if self._at_far_end else inlet_nodes)(
+                    network.ends, valves[blocks]
+                )
+                inlet = (
+                    np.take_along_axis(point.head, ends, 1)
+                    + outcome.loss[blocks] * self._at_far_end
+                )
                 high = np.minimum(high, (inlet - outlet[blocks]).clip(0))
             # At first no valve has a loss to give up, and hoping that it will saves iterations.
             in_hand = outcome.loss[blocks].clip(0) + _MOST_LOSS * (iteration == 0)
             loss, lack, change = self._step(
                 point,
                 valves[blocks],
+                closed[blocks],
                 outcome.loss[blocks],
                 high,
                 in_hand,
                 None if outlet is None else outlet[blocks],
+                extra,
             )
             move = loss - outcome.loss[blocks]
             if iteration >= 3:  # an optimum between vertices would be hopped over for ever
@@ -128,6 +157,7 @@ class Screener:
             if not moving.any():
                 break
             blocks, point = blocks[moving], point.take(moving)
+            extra = None if extra is None else extra[moving]
         return work
 
     def _losses(self, point: Point, valves: Ints) -> Floats:
@@ -140,10 +170,12 @@ class Screener:
         self,
         point: Point,
         valves: Ints,
+        closed: Ints,
         loss: Floats,
         high: Floats,
         in_hand: Floats,
         outlet: Floats | None,
+        extra_falls: Floats | None,
     ) -> tuple[Floats, Floats, Floats]:
         """Move `point`. Returns the valves' losses, the rows' lack and how far heads moved."""
         network, size = self.network, self.network.junctions
@@ -153,13 +185,13 @@ class Screener:
         heads = mix @ response.head_change[:, :, :size]
         cost = heads[:, 1:] @ self.arrays.weight + 1e-7
         least = self._min_head[point.steps]
-        if (service := self.arrays.service) and valves.size:
+        if (service := self.arrays.service) and (valves.size or extra_falls is not None):
             outlets = outlet_nodes(network.ends, valves)
             rises, stiffness = _by_outlet(mix[:, 1:], response, outlets, heads[:, 1:])
             in_hand = in_hand * stiffness
             flow = np.abs(np.take_along_axis(point.flow, links, 1))
             least = np.maximum(
-                least, service.least_head(point.steps, outlets, rises, in_hand, flow)
+                least, service.least_head(point.steps, outlets, rises, in_hand, flow, extra_falls)
             )
             if outlet is not None:
                 least = service.holding(point.steps, least, outlets, outlet)
@@ -178,7 +210,7 @@ class Screener:
         change, point.flow = response.at(columns)
         # A zone that is briefly shut in gets wild heads, which would drive flow through shut links.
         point.head += change.clip(-_MOST_LOSS, _MOST_LOSS)
-        switched = self._switch_devices(point, columns[:, 1 + links.shape[1] :])
+        switched = self._switch_devices(point, closed, columns[:, 1 + links.shape[1] :])
         return loss, lack, np.where(switched, _SWITCHED, np.abs(change).max(axis=1))
 
     def _with_regulators(self, response: Response, point: Point, sign: Ints) -> Floats:
@@ -205,7 +237,7 @@ class Screener:
             rows[-1] *= self._tank_scale
         return rows
 
-    def _switch_devices(self, point: Point, regulator_loss: Floats) -> Mask:
+    def _switch_devices(self, point: Point, closed: Ints, regulator_loss: Floats) -> Mask:
         """Let check valves, pumps and existing valves change state, as EPANET's would."""
         network, links, steps = self.network, self._devices, point.steps
         if not len(links):
@@ -213,6 +245,9 @@ class Screener:
         least, most = (
             limit[steps[:, None], links] for limit in (network.least_flow, network.most_flow)
         )
+        if closed.size:  # a pipe to a tank that fills is such a device too
+            is_closed = (links == closed[:, :, None]).any(axis=1)
+            least, most = np.where(is_closed, 0.0, least), np.where(is_closed, 0.0, most)
         flow, was_held = point.flow[:, links], point.held[:, links]
         at_least = np.abs(flow - least) <= np.abs(flow - most)
         flow = np.where(was_held, np.where(at_least, least, most), flow)
@@ -231,6 +266,11 @@ class Screener:
         switched = (held != was_held).any(axis=1) | (regulating != point.regulating).any(axis=1)
         point.regulating = regulating
         return switched
+
+
+def _close(point: Point, links: Ints) -> None:
+    np.put_along_axis(point.held, links, True, 1)
+    np.put_along_axis(point.flow, links, 0.0, 1)
 
 
 def _by_outlet(

@@ -7,7 +7,8 @@ metre more at valve v's outlet, the head on the normal day must be
     h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) min(D(v), η(v))
 
 For a fire, D is that of the junction's own worst hydrant. Settings that are e too low need
-h(j) ≥ floor(j) + e Σᵥ W(v, j). None of this costs another Newton step.
+h(j) ≥ floor(j) + e Σᵥ W(v, j). None of this costs another Newton step. Closures deepen a fire's
+fall, by what `rerouting` estimates.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Record
 from solver.design.controls import CONTROLS
 from solver.epanet.simulation import DRY_HEAD
+from solver.hydraulics.rerouting import Rerouting
 from solver.problem.cases import SettingsLow
 from solver.problem.fire_falls import NO_HYDRANT
 from solver.problem.load_case import ROUNDING, LoadCase
@@ -46,6 +48,7 @@ class ServiceLimits(Record):
     setting_error: float
     low_floor: Floats
     fire: _FireLimits | None
+    rerouting: Rerouting | None  # where there are fires, and links may be closed
 
     @classmethod
     def of(cls, problem: Problem) -> "ServiceLimits":
@@ -64,17 +67,32 @@ class ServiceLimits(Record):
             ]
             fall[:, k] = np.where(known.T, today.head[:, nodes] - head, 0)
             least[:, k] = np.where(known.T, _floor(case)[nodes] + fall[:, k], _NONE)[:, :size]
+        fire = _fire_limits(problem, follows_flow) if problem.holds_fires else None
         return cls(
             today.head[:, nodes[:size]] - ROUNDING,
             fall,
             least,
             problem.options.setting_error,
             _floor(low)[nodes[:size]],
-            _fire_limits(problem, follows_flow) if problem.holds_fires else None,
+            fire,
+            Rerouting(problem) if fire and problem.options.boundary_valves else None,
         )
 
+    def extra_falls(self, valves: Ints, closed: Ints) -> Floats | None:
+        """(block, 1 + valve, junction): the fall that closures add in its worst fire.
+
+        It is at the junction itself, and then at each valve's outlet. None if nothing is closed.
+        """
+        return self.rerouting.extra_falls(valves, closed) if self.rerouting else None
+
     def least_head(
-        self, steps: Ints, outlets: Ints, rises: Floats, in_hand: Floats, flow: Floats
+        self,
+        steps: Ints,
+        outlets: Ints,
+        rises: Floats,
+        in_hand: Floats,
+        flow: Floats,
+        extra_falls: Floats | None = None,
     ) -> Floats:
         """(block, junction). `rises` is W; `outlets`, `in_hand` and `flow` are (block, valve)."""
         least = self.low_floor + self.setting_error * rises.sum(axis=1).clip(0)
@@ -84,13 +102,24 @@ class ServiceLimits(Record):
         if fire := self.fire:
             busyness = fire.busyness[steps, None, None]
             fall = fire.fall[0][outlets] * (1 - busyness) + fire.fall[1][outlets] * busyness
-            stopped = np.minimum(fall, in_hand[:, :, None])[:, :, fire.worst]
+            if extra_falls is None:
+                stopped = np.minimum(fall, in_hand[:, :, None])[:, :, fire.worst]
+            else:
+                fall = fall[:, :, fire.worst] + extra_falls[:, 1:]
+                stopped = np.minimum(fall, in_hand[:, :, None])
             needed = fire.least[steps] - np.einsum("bvj,bvj->bj", stopped, rises)
+            if extra_falls is not None:
+                needed += extra_falls[:, 0]
             if (opens_up := flow < fire.tells_fire_below[steps, None]).any():
                 covered = (opens_up[:, None] @ rises)[:, 0].clip(0, 1)
                 needed -= covered * (needed - fire.floor).clip(0)
             least = np.maximum(least, needed)
-        return np.minimum(least, self.today[steps])
+        most = self.today[steps]
+        if fire and extra_falls is not None:  # what closures take, today's head may not cover
+            most = most + (
+                fire.least[steps] + extra_falls[:, 0] - np.maximum(most, fire.least[steps])
+            ).clip(0)
+        return np.minimum(least, most)
 
     def holding(self, steps: Ints, least: Floats, outlets: Ints, heads: Floats) -> Floats:
         """The same, with those (block, valve) heads kept at the valves' outlet nodes."""

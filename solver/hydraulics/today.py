@@ -1,6 +1,7 @@
 """Today's network, with no valve added, must be feasible in our own hydraulics too."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,11 +32,20 @@ def normal_day_arrays(problem: Problem) -> ProblemArrays:
     )
     adrift = ~(np.abs(today.point.head - loading.head)[:, : network.junctions] < _ADRIFT)
     sound = loading.seconds * (~today.restless & (adrift @ arrays.weight < 0.02))
-    return replace(
+    arrays = replace(
         arrays,
         loading=replace(arrays.loading, seconds=sound if sound.any() else loading.seconds),
         limits=replace(arrays.limits, min_head=np.where(adrift, -np.inf, arrays.limits.min_head)),
     )
+    return _after_forced_closures(arrays) if arrays.candidates.closed else arrays
+
+
+def _after_forced_closures(arrays: ProblemArrays) -> ProblemArrays:
+    """The methods start from the flows that those leave."""
+    arrays = arrays.with_forced_closures()
+    point = _with_no_valves(arrays).point
+    state: dict[str, Any] = {k: v for k, v in vars(point).items() if k != "steps"}
+    return replace(arrays, loading=replace(arrays.loading, **state))
 
 
 def with_service(problem: Problem, arrays: ProblemArrays) -> ProblemArrays:

@@ -1,11 +1,12 @@
-"""What may be done to which links: a new PRV either way, or a retune.
+"""What may be done to which links: a new PRV either way, a retune, or a closure.
 
 The methods name a valve by a number, so that a placement is a tuple and a batch is an array. The
 number is twice the link, plus one for a valve that passes water from the link's end to its start
-(the paper's z⁻). Nothing outside this file knows that.
+(the paper's z⁻). A closure's number is far above any of those. Nothing outside this file knows
+that.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -15,12 +16,38 @@ from solver.arrays import Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import InputError
+from solver.errors import InputError, counted, listing
+from solver.problem.feeds import Feeds
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
 
-Placement = tuple[int, ...]  # valves, in rising order
+Placement = tuple[int, ...]  # in rising order: valves, and then closures
 Valves = TypeVar("Valves", int, Ints)
+
+
+_CLOSED = 1 << 40
+
+
+def closure_on(link: Any) -> Any:
+    return _CLOSED + 2 * link
+
+
+def is_closure(valve: Any) -> Any:
+    return valve >= _CLOSED
+
+
+def valves_of(placement: Placement) -> Placement:
+    return tuple(each for each in placement if not is_closure(each))
+
+
+def closures_of(placement: Placement) -> Placement:
+    return tuple(filter(is_closure, placement))
+
+
+def apart(placements: Ints) -> tuple[Ints, Ints]:
+    """The valves and the closed links of a batch, whose closures are all in the same columns."""
+    closing = is_closure(placements[0])
+    return placements[:, ~closing], link_of(placements[:, closing])
 
 
 def valve_on(link: Any, backward: Any = False) -> Any:
@@ -37,7 +64,7 @@ def valves_on(forward: Mask, backward: Mask) -> Ints:
 
 
 def link_of(valve: Valves) -> Valves:
-    return valve // 2
+    return valve % _CLOSED // 2
 
 
 def links_of(valves: Iterable[int]) -> Ints:
@@ -63,15 +90,20 @@ def outlet_nodes(ends: Ints, valves: Any) -> Ints:
 
 def pipes_of(placement: Placement, network: Network, model: Model) -> tuple[str, ...]:
     """The ids of the pipes that a placement on that network digs up."""
-    links = network.links[links_of(placement)]
+    links = network.links[links_of(valves_of(placement))]
     return tuple(model.link_ids[link] for link in links if model.is_pipe[link])
 
 
+def closed_by(placement: Placement, network: Network, model: Model) -> tuple[str, ...]:
+    return tuple(model.link_ids[k] for k in network.links[links_of(closures_of(placement))])
+
+
 def placement_of(design: Design, network: Network, model: Model) -> Placement:
-    """A design's valves, on that network."""
+    """A design's valves and closures, on that network."""
     links = model.links_of(action.link for action in design.actions)
     backward = [action.nodes(model)[0] for action in design.actions] != model.ends[links, 0]
-    return tuple(np.sort(valve_on(network.local(links), backward)).tolist())
+    closures = closure_on(network.local(model.links_of(design.closures)))
+    return tuple(sorted([*valve_on(network.local(links), backward).tolist(), *closures.tolist()]))
 
 
 def renumbered(valves: Ints, new_link: Ints, sign: Ints) -> Ints:
@@ -88,12 +120,16 @@ class Candidates:
     forced: tuple[int, ...]  # pipes that must have one
     retuned: tuple[int, ...]  # existing PRVs whose settings are to be chosen
     free: int  # how many more to place
+    closed: tuple[int, ...] = ()  # links that must be
+    closable: tuple[int, ...] = ()  # others that may be
+    free_closures: int = 0
 
     @classmethod
     def of(cls, day: LoadCase) -> "Candidates":
         model, options = day.model, day.options
         pipes, prvs = _open_pipes(day), retunable_prvs(day) & options.retune_existing
-        if options.valves == 0 and not prvs.any():
+        closed, closable = _closures(day)
+        if not (options.valves or options.boundary_valves or options.scheme or prvs.any()):
             message = "The model has no PRV that can be retuned, so ask for at least 1 new valve."
             raise InputError(message, "valves")
         return cls(
@@ -101,6 +137,9 @@ class Candidates:
             forced=tuple(model.links_of(options.force).tolist()),
             retuned=tuple(np.flatnonzero(prvs).tolist()),
             free=min(options.valves, int(pipes.sum())) - len(options.force),
+            closed=tuple(closed.tolist()),
+            closable=tuple(closable.tolist()),
+            free_closures=min(options.boundary_valves - len(closed), len(closable)),
         )
 
     @property
@@ -128,7 +167,12 @@ class Candidates:
             tuple(new_link[list(each)].tolist()) for each in (self.forced, self.retuned)
         )
         room = len(np.unique(link_of(valves))) - len(self.pinned_links)
-        return Candidates(valves, forced, retuned, min(self.free, room))
+        closed, closable = (
+            tuple(k for k in new_link[list(each)].tolist() if k >= 0)
+            for each in (self.closed, self.closable)
+        )
+        free = min(self.free, room)
+        return Candidates(valves, forced, retuned, free, closed, closable, self.free_closures)
 
 
 def retunable_prvs(day: LoadCase) -> Mask:
@@ -157,9 +201,56 @@ def _open_pipes(day: LoadCase) -> Mask:
         allowed &= model.diameter < options.max_diameter + 1e-6
     if options.candidates:
         allowed &= np.isin(model.link_ids, options.candidates)
-    allowed[model.links_of(options.forbid)] = False
+    allowed[model.links_of((*options.forbid, *options.close))] = False
     allowed[model.links_of(options.force)] = True
     if options.valves and possible.any() and not (possible & allowed).any():
         message = "No open pipe is left to take a valve. Widen the diameters or the list."
         raise InputError(message, "candidates")
     return possible & allowed
+
+
+def _closures(day: LoadCase) -> tuple[Ints, Ints]:
+    """The links that must be closed, and the others that may be."""
+    model, options = day.model, day.options
+    for name in options.close:
+        if name in options.keep_open or name in options.force:
+            other = "stay open" if name in options.keep_open else "get a valve"
+            raise InputError(f"Link {name} cannot both be closed and {other}.", "close")
+    refuse_closures(day, options.close, "close")
+    listed = np.isin(model.link_ids, options.closable)
+    if options.closable_tag:
+        if options.closable_tag not in model.link_tags:
+            tags = listing(sorted(set(model.link_tags) - {""})) or "none"
+            message = f"No link has the tag {options.closable_tag}. The links' tags: {tags}."
+            raise InputError(message, "closable_tag")
+        listed |= np.array(model.link_tags) == options.closable_tag
+    closable = model.can_be_closed & (day.today.status >= LinkStatus.OPEN).any(axis=0)
+    closable &= day.supplied[model.ends].any(axis=1) & bool(options.boundary_valves)
+    if listed.any():
+        closable &= listed
+    closable[model.links_of((*options.keep_open, *options.force, *options.close))] = False
+    return np.sort(model.links_of(options.close)), np.flatnonzero(closable)
+
+
+def refuse_closures(day: LoadCase, names: Sequence[str], option: str | None = None) -> None:
+    """Those that no boundary valve could make, and those that cut junctions off."""
+    model, links = day.model, day.model.links_of(names)
+    for name, link in zip(names, links.tolist(), strict=True):
+        if not model.can_be_closed[link]:
+            raise InputError(
+                f"Link {name} cannot be a boundary valve: only a plain pipe or a throttle valve "
+                "that no control or rule acts on can be closed.",
+                option,
+            )
+        if not (day.today.status[:, link] >= LinkStatus.OPEN).any():
+            raise InputError(f"Link {name} is closed already.", option)
+    lost = Feeds(day).cut_off_by(links) if len(links) else np.zeros(0, bool)
+    if lost.any():
+        customers = lost & (day.served | day.rationed)
+        what, nodes = ("customer", customers) if customers.any() else ("junction", lost)
+        ids = [model.node_ids[node] for node in np.flatnonzero(nodes)]
+        raise InputError(
+            f"Closing {listing(names)} cuts {counted(len(ids), what)} off from every source: "
+            f"{listing(ids, 20)}.",
+            option,
+        )

@@ -216,6 +216,13 @@ class LoadCase(ABC):
         )
         return float(now / was) if was else 1.0
 
+    def with_dry_at_no_pressure(self, run: Simulation) -> Simulation:
+        """The head that EPANET gives a junction that has lost its supply would swamp any mean."""
+        dry = self.supplied & (run.head < DRY_HEAD)
+        return (
+            replace(run, head=np.where(dry, self.model.elevation, run.head)) if dry.any() else run
+        )
+
     def is_complete(self, run: Simulation) -> bool:
         return bool(run.time[-1] >= min(self.model.duration, self.conditions.horizon))
 

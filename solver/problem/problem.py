@@ -8,14 +8,17 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.design.control import Periods
+from solver.design.design import Design
 from solver.design.replay import Replay
+from solver.design.stored import unpacked
 from solver.epanet.simulation import Simulation
 from solver.errors import InputError, listing
 from solver.problem import cases
-from solver.problem.candidates import Candidates, retunable_prvs
+from solver.problem.candidates import Candidates, refuse_closures, retunable_prvs
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
 from solver.problem.cases.service import ServiceCase
+from solver.problem.feeds import Feeds
 from solver.problem.fire_falls import FireFalls
 from solver.problem.hydrants import Hydrants
 from solver.problem.load_case import LoadCase
@@ -52,6 +55,7 @@ class Problem:
         self.retunable = retunable_prvs(self.day)
         self.candidates = Candidates.of(self.day)
         self._check_junction_minimums()
+        self.scheme = self._own_scheme() if self.options.scheme else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A result can be sent between processes, and a load case's lock cannot."""
@@ -89,6 +93,10 @@ class Problem:
         return self.options.in_service and (fires > _MANY_FIRES or self.today.flow.size > _LONG_DAY)
 
     @cached_property
+    def feeds(self) -> Feeds:
+        return Feeds(self.day)
+
+    @cached_property
     def fire_falls(self) -> FireFalls:
         return FireFalls.of(self.hydrants)
 
@@ -99,9 +107,16 @@ class Problem:
     @property
     def valve_counts(self) -> list[int]:
         """How many new valves to design for. The number asked for is first: time may run out."""
-        options, candidates = self.options, self.candidates
-        fewest = max(len(candidates.forced), 0 if candidates.retuned else 1)
-        return [options.valves, *(range(fewest, options.valves) if options.sweep else ())]
+        options = self.options
+        return [
+            options.valves,
+            *(range(self.fewest_valves, options.valves) if options.sweep else ()),
+        ]
+
+    @property
+    def fewest_valves(self) -> int:
+        needs_one = not (self.candidates.retuned or self.options.boundary_valves)
+        return max(len(self.candidates.forced), int(needs_one))
 
     @cached_property
     def unchanged(self) -> Replay:
@@ -118,6 +133,14 @@ class Problem:
 
     def mean_azp(self, run: Simulation) -> float:
         return float(run.mean(self.azp(run)))
+
+    def _own_scheme(self) -> Design:
+        """The one that is to be checked."""
+        design = unpacked(self.options.scheme)
+        if misfits := design.misfits(self.model):
+            raise InputError(f"The scheme to check does not fit the model at {listing(misfits)}.")
+        refuse_closures(self.day, design.closures)
+        return design
 
     def _zone(self) -> Mask:
         model, options = self.model, self.options

@@ -21,11 +21,16 @@ _CLAUSES = {
     Kind.SUCTION: "a valve's outlet is under suction",
     Kind.HALTED: "EPANET does not converge under {case}",
     Kind.OFF_CURVE: "its schedule is not what its curves give",
+    Kind.ISOLATED: "junction {element} is cut off from every source",
+    Kind.SECOND_FEED: "the zone of the valve on {element} has another feed",
     Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
     Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
     Kind.NOT_ALLOWED: "link {element} may not have a valve",
     Kind.OTHER_CONTROL: "the valve on {element} has another kind of control than was asked for",
     Kind.TOO_MANY_VALVES: "it has more new valves than were asked for",
+    Kind.TOO_MANY_CLOSURES: "it closes more links than were asked for",
+    Kind.NOT_CLOSABLE: "link {element} may not be closed",
+    Kind.TOO_OFTEN: "the setting on {element} changes more often than every 15 minutes",
 }
 
 

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
 from solver.errors import InputError, listing
-from solver.options import SPECS, Options
-from solver.problem.tables import with_files_read
+from solver.options import ID_LISTS, SPECS, Options
+from solver.problem.tables import known_ids, with_files_read
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +35,16 @@ class Study:
 
 def _with_known_ids(options: Options, model: Model) -> Options:
     """Check every id. `P1,P2` is two ids, unless the model has one of that name."""
-    pipes = {model.link_ids[link] for link in np.flatnonzero(model.is_pipe)}
-    junctions = set(model.node_ids[: model.junctions])
     split: dict[str, Any] = {}
     for name, spec in SPECS.items():
-        value, known = getattr(options, name), pipes if spec.kind == "pipes" else junctions
+        if not (value := getattr(options, name)) or spec.kind not in ("table", *ID_LISTS):
+            continue
+        what, known = known_ids(name, model)
         if spec.kind == "table":
             ids = [key for key, _ in value]
-        elif spec.kind in ("pipes", "junctions"):
+        else:
             parts = ([item] if item in known else item.split(",") for item in value)
             ids = split[name] = [item.strip() for part in parts for item in part if item.strip()]
-        else:
-            continue
         if unknown := [item for item in ids if item not in known]:
-            what = "pipe" if spec.kind == "pipes" else "junction"
             raise InputError(f"{spec.label}: the model has no {what} {listing(unknown)}.", name)
     return replace(options, **split)

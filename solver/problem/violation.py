@@ -21,12 +21,17 @@ class Kind(StrEnum):
     SUCTION = "suction"  # below zero, at a valve's outlet
     HALTED = "halted"  # under the file's own options
     OFF_CURVE = "off curve"  # the mean pressure between its schedule and its curves
+    ISOLATED = "isolated"  # a closure leaves it no open path to a source
+    SECOND_FEED = "second feed"  # where every zone is to have one
     # A design that has no replay, or that the options do not allow.
     UNSOLVED = "unsolved"
     UNBUILDABLE = "unbuildable"
     NOT_ALLOWED = "not allowed"
     OTHER_CONTROL = "other control"
     TOO_MANY_VALVES = "too many valves"  # how many too many
+    TOO_MANY_CLOSURES = "too many closures"  # likewise
+    NOT_CLOSABLE = "not closable"
+    TOO_OFTEN = "too often"  # the seconds between two changes of a setting
     # Today's network, by itself.
     CUT_OFF = "cut off"
     RATIONED = "rationed"  # the seconds without water

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from solver.errors import InputError
 from solver.files import write_atomically
+from solver.reports import zones
 from solver.reports.geojson import geojson
 from solver.reports.report import report_html
-from solver.reports.schedule import schedule_csv, schedule_xlsx
+from solver.reports.schedule import as_csv, schedule_csv, schedule_xlsx
 from solver.result import Result
 from solver.units import Units
 
@@ -22,10 +23,17 @@ FILES: dict[str, Callable[[Result, Units], bytes]] = {
     "result.json": lambda result, _: result_json(result),
     "valves.csv": schedule_csv,
     "valves.xlsx": schedule_xlsx,
+    "zones.csv": lambda result, units: as_csv(zones.numbers(result, units)),
     "design.geojson": lambda result, _: geojson(result),
     "report.html": report_html,
 }
-_ALTERNATIVES = ("runner-up-*.inp", "valves-*.inp", "control-*.inp")
+_ALTERNATIVES = (
+    "runner-up-*.inp",
+    "valves-*.inp",
+    "control-*.inp",
+    "best-settings.inp",
+    "best-scheme.inp",
+)
 
 
 def write_all(result: Result, folder: Path, units: Units) -> None:

@@ -8,16 +8,20 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from solver.arrays import Floats
 from solver.assessment.duty import Valve
-from solver.epanet.geometry import drawing
+from solver.epanet.geometry import drawing, middle
 from solver.problem.supply import gauge
+from solver.reports.zones import zones_of_links
 from solver.result import Result
 from solver.units import DAY, HOUR, Units, clock
 
 _BEFORE, _AFTER, _VALVE = "#7b8794", "#0072b2", "#d55e00"
+_INK, _OUTSIDE = "#1f2933", "#c3cad1"
+_ZONES = ("#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9")
 
 
 def _image(figure: Figure) -> str:
@@ -65,20 +69,59 @@ def pressure_maps(result: Result, units: Units) -> str:
             lines, array=values, norm=scale, cmap="viridis_r", linewidths=weight, rasterized=dense
         )
         axes.add_collection(pipes)
-        axes.scatter(*points[model.junctions :].T, marker="s", s=16, color="#1f2933", zorder=3)
+        axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=_INK, zorder=3)
         axes.set(aspect="equal")
         axes.margins(0.06)
         axes.set_axis_off()
         _label(axes, title, "")
-    for k, valve in enumerate(result.all_valves):
-        point = points[model.node_index[valve.at_node]]
-        panels[1].scatter(*point, marker="D", s=36, color=_VALVE, edgecolor="white", zorder=4)
-        box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
-        place = {"xytext": (6, 6 if k % 2 else -11), "textcoords": "offset points"}
-        panels[1].annotate(valve.id, point, fontsize=8, bbox=box, parse_math=False, **place)
+    _draw_valves(panels[1], result, points, lines)
     bar = figure.colorbar(pipes, ax=panels, shrink=0.7, aspect=25)
     bar.set_label(f"Mean pressure ({units.label('pressure')})", fontsize=8)
     return _image(figure)
+
+
+def zone_map(result: Result) -> str:
+    model, zones = result.problem.model, result.zones or []
+    points, lines = drawing(model)
+    width, height = np.ptp(points, axis=0) + 1e-9
+    figure, axes = _figure(float(np.clip(5 * height / width + 0.4, 2.2, 3.8)), 1)
+    colours = [*(_ZONES[k % len(_ZONES)] for k in range(len(zones))), _OUTSIDE]
+    style: dict[str, Any] = {
+        "linewidths": 1.3 if len(lines) < 1500 else 0.6,
+        "rasterized": len(lines) > 4000,
+    }
+    axes.add_collection(
+        LineCollection(lines, colors=np.array(colours)[zones_of_links(result)], **style)
+    )
+    axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=_INK, zorder=3)
+    _draw_valves(axes, result, points, lines)
+    axes.set(aspect="equal")
+    axes.margins(0.06)
+    axes.set_axis_off()
+    keys = [
+        Line2D([], [], color=colour, label=zone.id)
+        for zone, colour in zip(zones, colours, strict=False)
+    ]
+    marks = [("PRV", "D", _VALVE)] * bool(result.all_valves) + [("Closure", "X", _INK)] * bool(
+        result.closures
+    )
+    keys += [
+        Line2D([], [], ls="", label=name, marker=mark, color=colour) for name, mark, colour in marks
+    ]
+    figure.legend(handles=keys, loc="outside right center", fontsize=8, frameon=False)
+    return _image(figure)
+
+
+def _draw_valves(axes: Any, result: Result, points: Floats, lines: list[Floats]) -> None:
+    model = result.problem.model
+    marks = [(v.id, points[model.node_index[v.at_node]], "D", _VALVE) for v in result.all_valves]
+    marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", _INK) for v in result.closures]
+    for k, (name, point, marker, colour) in enumerate(marks):
+        size = 36 if marker == "D" else 60
+        axes.scatter(*point, marker=marker, s=size, color=colour, edgecolor="white", zorder=4)
+        box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+        place = {"xytext": (6, 6 if k % 2 else -11), "textcoords": "offset points"}
+        axes.annotate(name, point, fontsize=8, bbox=box, parse_math=False, **place)
 
 
 def pressure_charts(result: Result, units: Units) -> str:

@@ -5,12 +5,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solver.assessment.closures import BoundaryValve
+from solver.assessment.verdict import Standing
+from solver.assessment.zones import Zone
 from solver.result import Result
 
 
 def valves(result: Result) -> pd.DataFrame:
     columns = ["id", "new", "pipe", "from_node", "to_node", "diameter_m", "boundary"]
     return pd.DataFrame(map(vars, result.all_valves), columns=columns)
+
+
+def boundary_valves(result: Result) -> pd.DataFrame:
+    return pd.DataFrame(map(vars, result.closures), columns=list(BoundaryValve.model_fields))
+
+
+def zones(result: Result) -> pd.DataFrame:
+    rows = [vars(zone) | vars(zone.alone) for zone in result.zones or []]
+    columns = [name for name in Zone.model_fields if name != "alone"]
+    return pd.DataFrame(rows, columns=[*columns, *Standing.model_fields])
+
+
+def side_by_side(result: Result) -> pd.DataFrame:
+    rows = [vars(each) | vars(each.verdict) | vars(each.worth) for each in result.side_by_side]
+    money = ["saved_m3_a_year", "savings_a_year", "cost", "payback_years"]
+    return pd.DataFrame(
+        rows, columns=["name", "pipes", "closed", "azp_m", *Standing.model_fields, *money]
+    )
 
 
 def settings(result: Result) -> pd.DataFrame:
@@ -27,5 +48,6 @@ def junctions(result: Result) -> pd.DataFrame:
         columns[f"lowest_{label}_m"] = pressure[run.live].min(axis=0)
         columns[f"mean_{label}_m"] = run.mean(pressure)
         columns[f"highest_{label}_m"] = pressure[run.live].max(axis=0)
-    columns["valve"] = np.array([valve.id for valve in result.all_valves] + [""])[result.zones]
+    columns["valve"] = np.array([valve.id for valve in result.all_valves] + [""])[result.fed_by]
+    columns["zone"] = np.array([zone.id for zone in result.zones or []] + [""])[result.zone_of]
     return pd.DataFrame(columns)[day.supplied].reset_index(drop=True)

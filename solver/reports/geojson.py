@@ -1,4 +1,4 @@
-"""Valves and junction pressures for GIS, in the model's own coordinates."""
+"""Valves, zones and junction pressures for GIS, in the model's own coordinates."""
 
 import json
 import re
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from solver.assessment.notes import map_warnings
-from solver.epanet.geometry import completed_coordinates
+from solver.epanet.geometry import completed_coordinates, middle, polylines
 from solver.reports.frames import junctions
 from solver.reports.sentences import mark
+from solver.reports.zones import zones_of_links
 from solver.result import Result
 
 
@@ -26,15 +27,40 @@ def geojson(result: Result) -> bytes:
             "properties": properties | {"position_guessed": guessed},
         }
 
+    zone_of = {link: zone.id for zone in result.zones or [] for link in (*zone.pipes, *zone.closed)}
+    lines = polylines(model, points, model.vertices) if zone_of else []
     features = []
     for valve in result.all_valves:
         outlets = [setting.outlet_m for setting in valve.settings]
         plain = {k: v for k, v in valve if isinstance(v, str | float | bool)}
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
-        features.append(feature(valve.at_node, {"kind": "valve" + mark(result)} | plain | span))
+        kind = {"kind": "valve" + mark(result), "zone": zone_of.get(valve.pipe, "")}
+        features.append(feature(valve.at_node, kind | plain | span))
+    for closure in result.closures:
+        line = lines[model.link_index[closure.pipe]]
+        kind = {"kind": "closure" + mark(result), "zone": zone_of.get(closure.pipe, "")}
+        geometry = {"type": "Point", "coordinates": middle(line).tolist()}
+        features.append(feature(closure.from_node, kind | vars(closure)) | {"geometry": geometry})
     for row in junctions(result).round(3).to_dict("records"):
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))
+    link_zones = zones_of_links(result)
+    for place, zone in enumerate(result.zones or []):
+        mains = [lines[link].tolist() for link in np.flatnonzero(link_zones == place)]
+        figures = {
+            k: ", ".join(v) if isinstance(v, list) else v
+            for k, v in (*zone, *zone.alone)
+            if k != "alone"
+        }
+        features.append(
+            {
+                "type": "Feature",
+                "geometry": {"type": "MultiLineString", "coordinates": mains} if mains else None,
+                "properties": {"kind": "zone" + mark(result)}
+                | figures
+                | {"junctions": len(zone.junctions)},
+            }
+        )
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if warnings := map_warnings(result.problem):
         collection["warning"] = warnings[0]

@@ -6,8 +6,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from solver.assessment.model_check import check_model
-from solver.assessment.operation import operation_warnings
-from solver.reports import ordering, sentences, service, sheets
+from solver.assessment.operation import closure_warnings, flow_warnings
+from solver.reports import ordering, own_scheme, sentences, service, sheets, zones
 from solver.reports.schedule import schedule
 from solver.result import Result
 from solver.units import Units
@@ -28,7 +28,10 @@ def report_html(result: Result, units: Units) -> bytes:
             sheets=sheets,
             service=service,
             ordering=ordering,
-            operation=operation_warnings(result.operation, units),
+            zones=zones,
+            own_scheme=own_scheme,
+            operation=flow_warnings(result.operation, units),
+            closures=closure_warnings(result.operation, units),
             figures=figures,
             changes=schedule(result, units).to_numpy().tolist(),
             model_check=check_model(result.problem, units),

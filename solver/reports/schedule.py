@@ -2,14 +2,18 @@
 
 import csv
 import io
+import os
 
 import pandas as pd
 
+from solver.assessment.closures import BoundaryValve
+from solver.assessment.duty import OutletSetting, Valve, ground
 from solver.assessment.operation import operation_warnings
-from solver.reports import ordering, service, sheets
+from solver.epanet.model import Model
+from solver.reports import ordering, own_scheme, service, sheets, zones
 from solver.reports.sentences import duty_warnings, mark
 from solver.result import Result
-from solver.units import Units
+from solver.units import Units, clock
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -22,6 +26,9 @@ def _warnings(result: Result, units: Units) -> pd.DataFrame:
 
 _WHERE_THERE_ARE_ANY = {
     "Warnings": _warnings,
+    "Zones": zones.numbers,
+    "Side by side": own_scheme.side_by_side,
+    "Boundary valves": sheets.boundary_valves,
     "Sizes": ordering.sizes,
     "Curves": ordering.curve_points,
     "Limits": service.limits,
@@ -32,31 +39,76 @@ _WHERE_THERE_ARE_ANY = {
 
 
 def schedule(result: Result, units: Units) -> pd.DataFrame:
-    """A row for each change of setting."""
-    rows = [
-        (
-            *(valve.id, valve.pipe, valve.from_node, valve.to_node),
-            ("boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV")
-            + " (a record of its curve)" * bool(valve.controller and valve.controller.points)
-            + mark(result),
-            setting.clock,
-            units.setting(setting.outlet_m),
-        )
-        for valve in result.all_valves
-        for k, setting in enumerate(valve.settings)
-        if k == 0 or setting.outlet_m != valve.settings[k - 1].outlet_m
+    """A row for each change of setting, each point of a curve, and each closure."""
+    outlet, flow = f"Outlet pressure ({units.label('pressure')})", f"Flow ({units.label('flow')})"
+    elevation, loss = f"Outlet elevation ({units.label('length')})", "Loss when open (K)"
+    columns = [
+        "Valve",
+        "Pipe",
+        "From node",
+        "To node",
+        "Kind",
+        "From time",
+        outlet,
+        "At node",
+        flow,
     ]
-    outlet = f"Outlet pressure ({units.label('pressure')})"
-    columns = ["Valve", "Pipe", "From node", "To node", "Kind", "From time", outlet]
-    return pd.DataFrame(rows, columns=columns)
+    model, rows = result.problem.model, list[dict[str, object]]()
+    for valve in result.all_valves:
+        site: dict[str, object] = _site(valve) | {"At node": valve.at_node}
+        # Only a valve that an analyst has drawn needs these.
+        if valve.new and abs(valve.elevation_m - ground(model, valve)) > 1e-4:
+            site[elevation] = round(units.convert(valve.elevation_m, "length"), 4)
+        if valve.open_loss:
+            site[loss] = valve.open_loss
+        kind = "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV"
+        points = valve.controller.points if valve.controller else []
+        rows += [
+            site
+            | {"Kind": kind + " (a record of its curve)" * bool(points) + mark(result)}
+            | {"From time": _to_the_second(model, setting), outlet: units.setting(setting.outlet_m)}
+            for k, setting in enumerate(valve.settings)
+            if k == 0 or setting.outlet_m != valve.settings[k - 1].outlet_m
+        ]
+        rows += [
+            site
+            | {"Kind": f"{kind} (a point of its curve){mark(result)}", outlet: units.setting(y)}
+            | {flow: float(f"{units.convert(x, 'flow'):.6g}")}
+            for x, y in points
+        ]
+    rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.closures]
+    columns += [name for name in (elevation, loss) if any(name in row for row in rows)]
+    return pd.DataFrame(
+        [[row.get(name) for name in columns] for row in rows], columns=columns, dtype=object
+    )
+
+
+def _site(valve: Valve | BoundaryValve) -> dict[str, object]:
+    return {
+        "Valve": valve.id,
+        "Pipe": valve.pipe,
+        "From node": valve.from_node,
+        "To node": valve.to_node,
+    }
+
+
+def _to_the_second(model: Model, setting: OutletSetting) -> str:
+    minutes, seconds = divmod(model.start_clock + setting.time_s, 60)
+    return f"{clock(60 * minutes)}:{seconds:02d}" if seconds else setting.clock
 
 
 def schedule_csv(result: Result, units: Units) -> bytes:
+    return as_csv(schedule(result, units))
+
+
+def as_csv(frame: pd.DataFrame) -> bytes:
     def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
 
-    frame = schedule(result, units).map(as_text)
-    return frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator=os.linesep)
+    writer.writerows([frame.columns, *(map(as_text, row) for row in frame.to_numpy())])
+    return text.getvalue().encode("utf-8-sig")
 
 
 def _verdict(result: Result, units: Units) -> pd.DataFrame:

@@ -22,18 +22,34 @@ AZP = (
 def headline(result: Result, units: Units) -> str:
     before, after = result.azp_before_m, result.azp_after_m
     new, retuned = result.valves, result.retuned_valves
-    if not result.all_valves:
+    if not result.has_design:
         why = "No stored design can be used" if result.failed_designs else "No valve helps"
         why = "No design was found in time" if result.cut_short else why
+        why = "Your scheme changes nothing" if result.is_own_scheme else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
     parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
-    subject, verb = " and ".join(parts), "lower" if len(new) > 1 or parts[1:] else "lowers"
-    share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""
-    return "Do not build: this stored design breaks its limits. " * result.breaks_limits() + (
-        f"{subject[0].upper()}{subject[1:]} {verb} average zone pressure from {units.show(before)} "
-        f"to {units.show(after)}{share}."
+    closed = [valve.pipe for valve in result.closures]
+    parts += [f"closing {listing(closed, 5)}"] if closed else []
+    subject = (
+        f"{', '.join(parts[:-1])}{',' * bool(new[1:])} and {parts[-1]}" if parts[1:] else parts[0]
     )
+    verb = "lower" if after < before else "raise"
+    verb += "" if len(new) > 1 or parts[1:] else "s"
+    share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""
+    change = f"{verb} average zone pressure from {units.show(before)} to {units.show(after)}{share}"
+    if units.show(before) == units.show(after) and result.is_own_scheme:
+        change = f"leave{'s' * verb.endswith('s')} average zone pressure at {units.show(before)}"
+    if result.is_own_scheme:
+        opening = (
+            "Do not build: your scheme fails on the normal day."
+            if result.breaks_limits()
+            else "Your scheme:"
+        )
+        subject = subject[0].upper() + subject[1:] if result.breaks_limits() else subject
+        return f"{opening} {subject} {change}."
+    warning = "Do not build: this stored design breaks its limits. " * result.breaks_limits()
+    return f"{warning}{subject[0].upper()}{subject[1:]} {change}."
 
 
 def mark(result: Summary, name: str = ANSWER) -> str:

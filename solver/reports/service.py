@@ -41,7 +41,7 @@ def headline(result: Result) -> str:
     waived = ["fires"] * result.problem.options.no_fires
     waived += [f"junction{'s' * (len(names) > 1)} {listing(names, 5)}"] * bool(names)
     aside = f", with {' and '.join(waived)} waived" * bool(waived)
-    if not result.all_valves:
+    if not result.has_design:
         return f"Nothing is changed, so nothing is worse in service{aside}."
     if verdict.holds:
         return f"It holds in service{aside}.{_weak(fire)}"
@@ -211,19 +211,21 @@ def cost(result: Result, units: Units) -> str | None:
     """What service costs, or for a design that fails, how to get one that holds."""
     if not (found := result.service_cost):
         is_advised = result.verdict and result.verdict.failed and not result.breaks_limits()
+        is_advised = is_advised and not result.is_own_scheme
         advice = "It was designed for the normal day. For one that holds, use Hold in service"
         return f"{advice} (--in-service)." if is_advised else None
     if found.normal_day_azp_m is None:
-        return _NOT_COSTED if result.all_valves else None
+        return _NOT_COSTED if result.has_design else None
     plain, dearer = found.normal_day_azp_m, result.azp_after_m - found.normal_day_azp_m
     where = f" on {listing(found.normal_day_pipes, 5)}" * bool(found.normal_day_pipes)
+    where += f", with {listing(found.normal_day_closed, 5)} closed," * bool(found.normal_day_closed)
     told = (
         f"Service costs {units.show(dearer)} of AZP: for the normal day alone, the best design "
         f"found{where} reaches {units.show(plain)}."
     )
     if not found.limits:
         return told + " No one junction was found to hold it back." * (dearer > _NOTHING_ALONE)
-    if result.all_valves:
+    if result.has_design:
         return told
     first = found.limits[0]
     return (

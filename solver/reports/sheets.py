@@ -2,16 +2,18 @@
 
 import pandas as pd
 
+from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve
 from solver.assessment.sources import supply_of
 from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
 from solver.design.controls import CONTROLS
 from solver.errors import counted
-from solver.options import SPECS, describe
+from solver.options import OWN_SCHEME, SPECS, describe
 from solver.problem.sentences import shortfall
 from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
-from solver.result import Result
+from solver.reports.zones import payback
+from solver.result import Result, RunnerUp, SweepRow
 from solver.units import Units
 
 
@@ -19,6 +21,29 @@ def site(valve: Valve, units: Units) -> str:
     bore = units.show(valve.diameter_m, "diameter", 0)
     where = f"On pipe {valve.pipe} ({bore})" if valve.new else f"Existing PRV ({bore})"
     return f"{where}, from {valve.from_node} to {valve.to_node}, at {valve.at_node}"
+
+
+def closure_site(valve: BoundaryValve, units: Units) -> str:
+    bore = units.show(valve.diameter_m, "diameter", 0)
+    return f"Close {valve.pipe} ({bore}), between {valve.from_node} and {valve.to_node}"
+
+
+def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
+    rows = [
+        (
+            v.id,
+            v.pipe,
+            units.show(v.diameter_m, "diameter", 0),
+            f"{v.from_node} and {v.to_node}",
+            units.show(v.head_across_m),
+        )
+        for v in result.closures
+    ]
+    return pd.DataFrame(rows, columns=["Valve", "Close", "Bore", "Between", "Holds back up to"])
+
+
+def _sites(row: RunnerUp | SweepRow) -> str:
+    return (", ".join(row.pipes) or "none") + f"; close {', '.join(row.closed)}" * bool(row.closed)
 
 
 def duty(result: Result, units: Units) -> pd.DataFrame:
@@ -123,7 +148,9 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
         "model": "The model's own leaks",
         "assumed": f"Assumed: {ASSUMED_LEAKAGE:.0%} of demand where AZP counts",
     }[value.leakage_source]
-    payback = value.payback_years
+    prices = f"{options.valve_cost:,.0f} each"
+    if result.closures:
+        prices = f"{options.valve_cost:,.0f} a PRV, and {options.closure_cost:,.0f} a closure"
     rows = [
         ("Leakage today", units.show(value.leakage_today_m3s, "flow"), source),
         (
@@ -131,14 +158,14 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
             f"{value.leakage_saved_share:.1%}",
             "Replay of the model's own leaks" if value.leakage_from_replay else basis,
         ),
-        ("Water saved a year", f"{value.saved_m3_a_year:,.0f} m³", "Estimate"),
+        ("Water saved a year", units.show(value.saved_m3_a_year, "volume", 0), "Estimate"),
         (
             "Savings a year",
             f"{value.savings_a_year:,.0f}",
             f"Estimate, at {options.water_cost:g} a m³",
         ),
-        ("Cost of the valves", f"{value.cost:,.0f}", f"{options.valve_cost:,.0f} each"),
-        ("Payback", "never" if payback is None else f"{payback:,.1f} years", "Estimate"),
+        ("Cost of the valves", f"{value.cost:,.0f}", prices),
+        ("Payback", payback(value.payback_years), "Estimate"),
         ("Highest pressure", " → ".join(map(units.show, value.max_pressure_m)), "Replay"),
     ]
     if any(value.pump_kwh_a_day):
@@ -151,7 +178,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
             str(row.valves),
-            ", ".join(row.pipes) or "none",
+            _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
             f"{row.worth.net_benefit:,.0f}",
         )
@@ -163,7 +190,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
 def runners_up(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
-            ", ".join(row.pipes) or "none",
+            _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"runner-up-{rank}"),
         )
         for rank, row in enumerate(result.runners_up, 1)
@@ -176,5 +203,6 @@ def assumptions(result: Result, units: Units) -> pd.DataFrame:
         (SPECS[name].label, describe(name, value, units))
         for name, value in result.problem.options.values().items()
         if value not in ((), "") and not (name == "leakage" and value == 0)
+        if SPECS[name].group != OWN_SCHEME
     ]
     return pd.DataFrame(rows, columns=["Setting", "Value"])

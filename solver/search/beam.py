@@ -8,8 +8,15 @@ import numpy as np
 from solver.arrays import Ints, Mask
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import Placement, link_of, links_of, turned, valve_on, valves_on
-from solver.search.proposals import nearby_valves, single_valves, spare_head, zone_cuts
+from solver.problem.candidates import Placement, link_of, turned, valve_on, valves_on
+from solver.search.layouts import Layouts
+from solver.search.proposals import (
+    nearby_valves,
+    single_valves,
+    spare_head,
+    with_shut_valves_held,
+    zone_cuts,
+)
 from solver.search.scoring import Scorer
 from solver.search.small_cuts import SmallCuts
 
@@ -24,8 +31,9 @@ _TRY_ALL_BELOW = 130  # valves
 class BeamSearch:
     """Placements include the pinned valves; their size counts only the free ones."""
 
-    def __init__(self, arrays: ProblemArrays, scorer: Scorer) -> None:
+    def __init__(self, arrays: ProblemArrays, scorer: Scorer, layouts: Layouts) -> None:
         self.arrays, self.candidates, self.scorer = arrays, arrays.candidates, scorer
+        self.layouts = layouts
         self._allowed = self.candidates.allowed(len(arrays.network.links))
         self._expanded: set[Placement] = set()
         self._slid: set[Placement] = set()
@@ -44,7 +52,7 @@ class BeamSearch:
         best = tuple(sorted(valve if self._allowed[valve] else turned(valve) for valve in facing))
         while True:
             others = [
-                _with(_without(best, v), [turned(v)]) for v in best if self._allowed[turned(v)]
+                with_added(without(best, v), [turned(v)]) for v in best if self._allowed[turned(v)]
             ]
             self.scorer.score([best, *others])
             better = min(others, key=self.scorer.scores.__getitem__, default=best)
@@ -61,14 +69,14 @@ class BeamSearch:
     def leaders(self, sizes: Iterable[int], count: int) -> list[Placement]:
         wanted = set(sizes)
         return self.scorer.distinct(
-            (p for p in self.scorer.scores if self.size(p) in wanted), count
+            (p for p in self.scorer.scores if self.size(p) in wanted and self.layouts.admits(p)),
+            count,
         )
 
     def best(self) -> Placement:
         scores = self.scorer.scores
-        return min(
-            (p for p in scores if self.size(p) <= self.candidates.free), key=scores.__getitem__
-        )
+        within = (p for p in scores if self.size(p) <= self.candidates.free)
+        return min(filter(self.layouts.admits, within), key=scores.__getitem__, default=self.base)
 
     def best_score(self) -> float:
         return self.scorer.scores[self.best()]
@@ -85,9 +93,9 @@ class BeamSearch:
 
     def _without_idle(self, placement: Placement) -> Placement:
         scores = self.scorer.scores
-        fewer = [_without(placement, valve) for valve in self.free_valves(placement)]
+        fewer = [without(placement, valve) for valve in self.free_valves(placement)]
         self.scorer.score(fewer)
-        best = min(fewer, key=scores.__getitem__, default=None)
+        best = min(filter(self.layouts.admits, fewer), key=scores.__getitem__, default=None)
         if best is not None and scores[best] < scores[placement] + WORTHWHILE:
             return self._without_idle(best)
         return placement
@@ -118,7 +126,7 @@ class BeamSearch:
             busy = False
             for size in range(1, most + 2):
                 for rank, leader in enumerate(self.leaders([size], width)):
-                    fewer = [_without(leader, valve) for valve in self.free_valves(leader)]
+                    fewer = [without(leader, valve) for valve in self.free_valves(leader)]
                     self.scorer.score(fewer)
                     if size > most:
                         continue
@@ -150,26 +158,29 @@ class BeamSearch:
         point = self._solution(parent)
         allowed = self._allowed.copy()
         allowed[[twin for valve in parent for twin in (valve, turned(valve))]] = False
-        singles: Ints = np.flatnonzero(allowed)
-        if len(singles) > _TRY_ALL_BELOW:
-            singles = self._race(parent, point, allowed)
-        additions: list[Placement] = [(valve,) for valve in singles.tolist()]
+        additions = self._single_valves(parent, point, allowed)
         room = self.candidates.free + 1 - self.size(parent)
-        if room > 1:
+        if room > 1 and not self.layouts.single_feed:
             cuts = zone_cuts(self.arrays, point, parent, allowed, room)
             additions += sorted(cuts, key=cuts.__getitem__, reverse=True)[:_ZONES]
             count = _SMALL_CUTS * (4 if parent == self.base else 1)
             additions += self._cuts.best(
                 spare_head(self.arrays, point), parent, allowed, room, count
             )
-        self.scorer.score((_with(parent, added) for added in additions), point)
+        self.scorer.score((with_added(parent, added) for added in additions), point)
+
+    def _single_valves(self, parent: Placement, point: Point, allowed: Mask) -> list[Placement]:
+        if self.layouts.single_feed:
+            allowed = allowed & self.layouts.sole_feeds(parent)
+        singles: Ints = np.flatnonzero(allowed)
+        if len(singles) > _TRY_ALL_BELOW:
+            singles = self._race(parent, point, allowed)
+        return [(valve,) for valve in singles.tolist()]
 
     def _race(self, parent: Placement, point: Point, allowed: Mask) -> Ints:
         """Shortlist single valves, and keep those that lead after two iterations at one step."""
         typical = point.take(np.array([self.scorer.sample.shares.argmax()]))
-        probe = typical.take(np.array([0]))
-        links = links_of(parent)
-        probe.held[0, links] |= np.abs(probe.flow[0, links]) < 1e-7
+        probe = with_shut_valves_held(typical, 0, parent)
         valves = single_valves(self.scorer.screener, probe, allowed, _SHORTLIST)
         if len(valves) <= _RACE_WINNERS:
             return valves
@@ -179,7 +190,7 @@ class BeamSearch:
         self._slid.add(leader)
         point = self._solution(leader)
         moves = [
-            _with(_without(leader, valve), [other])
+            with_added(without(leader, valve), [other])
             for valve in self.free_valves(leader)
             for other in nearby_valves(self.arrays.network, point.flow[0], valve).tolist()
             if self._allowed[other] and other not in leader
@@ -188,9 +199,9 @@ class BeamSearch:
         self.scorer.score(moves, point)
 
 
-def _with(placement: Placement, valves: Iterable[int]) -> Placement:
+def with_added(placement: Placement, valves: Iterable[int]) -> Placement:
     return tuple(sorted((*placement, *valves)))
 
 
-def _without(placement: Placement, valve: int) -> Placement:
+def without(placement: Placement, valve: int) -> Placement:
     return tuple(other for other in placement if other != valve)

@@ -15,6 +15,7 @@ from solver.problem.findings import Findings
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.beam import BeamSearch
+from solver.search.layouts import Layouts
 from solver.search.scoring import Scorer
 
 _TIME_SHARE = 0.7  # the rest is for settings and checks
@@ -64,7 +65,7 @@ class BestMethod:
         self.problem, self.arrays, self.referee, self.progress = problem, arrays, referee, progress
         self.candidates = arrays.candidates
         self.scorer = Scorer(arrays, CONTROLS[problem.options.control])
-        self.search = BeamSearch(arrays, self.scorer)
+        self.search = BeamSearch(arrays, self.scorer, Layouts(problem))
         self._accepted: dict[Placement, float] = {}  # with the AZP to expect of it
         self._bests = [np.inf]  # after each piece of work
         self._failures, self._promised = 0, np.inf

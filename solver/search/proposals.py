@@ -1,5 +1,7 @@
 """Cheap guesses at which valves to add to a placement: single pipes, and cuts around zones."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import (
@@ -16,6 +18,7 @@ from solver.hydraulics.screening import Screener
 from solver.problem.candidates import (
     Placement,
     both_ways,
+    closure_on,
     inlet_nodes,
     link_of,
     links_of,
@@ -33,12 +36,26 @@ _BATCH_NODES = 200  # a network with more has its minimum cuts found in several 
 _WHOLE = 1_000_000  # maximum_flow needs whole numbers
 
 
-def single_valves(screener: Screener, point: Point, allowed: Mask, count: int) -> Ints:
-    """The valves that promise most at the one block of `point`, from one factorisation.
+@dataclass(frozen=True, eq=False)
+class _Throttling:
+    """By link: what a head loss on it would do, at the one block of a point."""
 
-    A valve's promise is how fast AZP falls with its head loss, times the loss that it can make
-    before it shuts or something downstream runs out of pressure.
-    """
+    gain: Floats  # the fall in AZP for each metre
+    shuts_at: Floats  # the loss at which it would pass nothing
+    on_loop: Mask
+    series: Ints  # links in series share a number
+    downstream: Floats  # the least spare pressure that its water reaches
+
+
+def with_shut_valves_held(point: Point, block: int, placement: Placement) -> Point:
+    """One of its blocks."""
+    probe, links = point.take(np.array([block])), links_of(placement)
+    probe.held[0, links] |= np.abs(probe.flow[0, links]) < 1e-7
+    return probe
+
+
+def _throttling(screener: Screener, point: Point) -> _Throttling:
+    """From one factorisation."""
     arrays, network = screener.arrays, screener.network
     newton, flow = screener.newton, point.flow[0]
     incidence, size = network.incidence, network.junctions
@@ -62,13 +79,37 @@ def single_valves(screener: Screener, point: Point, allowed: Mask, count: int) -
         point.head[0, :size] - arrays.limits.min_head[point.steps[0]], [0.0] * len(network.nodes)
     )
     downstream = _least_downstream(network, flow, spare[: len(network.nodes)].clip(0, 200))
-    valves = valve_on(np.arange(len(flow)), backward)
+    return _Throttling(gain, shuts_at, on_loop, series, downstream)
+
+
+def single_valves(screener: Screener, point: Point, allowed: Mask, count: int) -> Ints:
+    """The valves that promise most at the one block of `point`.
+
+    A valve's promise is how fast AZP falls with its head loss, times the loss that it can make
+    before it shuts or something downstream runs out of pressure.
+    """
+    gain, shuts_at, on_loop, series, downstream = vars(_throttling(screener, point)).values()
+    flow = point.flow[0]
+    valves = valve_on(np.arange(len(flow)), flow < 0)
     usable = allowed[valves] & ~point.held[0]
     cautious = gain * np.minimum(shuts_at, downstream) * usable
     bold = gain * np.minimum(shuts_at, 30) * usable * on_loop
     busy = np.abs(flow) * usable * (downstream + on_loop > 0.5)
     lists = ((cautious, count // 2), (bold, count // 3), (busy, count // 6))
     return valves[np.unique(np.concatenate([_best(s, series, n) for s, n in lists]))]
+
+
+def single_closures(screener: Screener, point: Point, closable: Mask, count: int) -> Ints:
+    """Likewise. A closure makes all the loss that would shut a valve, or else it is no use."""
+    gain, shuts_at, on_loop, series, downstream = vars(_throttling(screener, point)).values()
+    usable, flow = closable & on_loop & ~point.held[0], np.abs(point.flow[0])
+    bold = gain * np.minimum(shuts_at, 30) * usable
+    lists = (
+        (bold * (shuts_at < downstream + 1), count // 2),
+        (bold, count // 3),
+        (flow * usable, count // 6),
+    )
+    return closure_on(np.unique(np.concatenate([_best(s, series, n) for s, n in lists])))
 
 
 def _best(score: Floats, series: Ints, count: int) -> Ints:

@@ -11,13 +11,21 @@ from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
 from solver.hydraulics.screening import FEASIBLE, Screened, Screener
-from solver.problem.candidates import Placement, inlet_nodes, link_of, outlet_nodes
+from solver.problem.candidates import (
+    Placement,
+    apart,
+    closures_of,
+    inlet_nodes,
+    link_of,
+    outlet_nodes,
+)
 
 _LANDMARKS = 200
 _MOST_STEPS = 10
 _CONFIRMING_STEPS = 48
 _RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
 _CHUNK_VALUES = 2_000_000
+_LACK = 10.0  # metres of AZP that a rough score gives up for each metre that it lacks
 
 
 class Scorer:
@@ -39,15 +47,18 @@ class Scorer:
         self._landmarks = np.searchsorted(arrays.weight.cumsum(), quantiles)
         self._with_none = float(arrays.azp(loading.head)[self.sample.steps] @ self.sample.shares)
 
-    def solve(self, placements: list[Placement], sample: Sample, start: Point | None) -> Screened:
-        """Placements of one size, at every step of the sample; blocks run steps fastest."""
+    def solve(
+        self, placements: list[Placement], sample: Sample, start: Point | None, iterations: int = 25
+    ) -> Screened:
+        """Placements of one shape, at every step of the sample; blocks run steps fastest."""
         steps, network = len(sample.steps), self.network
         start = start or Point.simulated(self.loading, sample.steps)
-        valves = np.repeat(np.array(placements, int).reshape(len(placements), -1), steps, axis=0)
-        free = self.screener.settle(start.take(np.tile(np.arange(steps), len(placements))), valves)
+        batch = np.repeat(np.array(placements, int).reshape(len(placements), -1), steps, axis=0)
+        start, valves = start.take(np.tile(np.arange(steps), len(placements))), apart(batch)[0]
         groups = self.control.step_groups(self._demand[sample.steps], self._mean_demand)
-        if groups is None or steps == 1:
-            return free
+        if groups is None or steps == 1 or (batch.size and not valves.size):
+            return self.screener.settle(start, batch, max(iterations, 3))
+        free = self.screener.settle(start, batch, iterations)
         # Steps that share a setting must all use the highest that any of them needs.
         is_far = self.screener.arrays.service is not None  # in service, at the pipe's far end
         ends = (outlet_nodes if is_far else inlet_nodes)(network.ends, valves)
@@ -56,19 +67,14 @@ class Scorer:
         outlet = np.where(flowing, outlet, -1e4).reshape(len(placements), steps, -1)
         for group in np.unique(groups):
             outlet[:, groups == group] = outlet[:, groups == group].max(axis=1, keepdims=True)
-        return self.screener.settle(free.point, valves, outlet=outlet.reshape(valves.shape))
+        return self.screener.settle(
+            free.point, batch, iterations, outlet=outlet.reshape(valves.shape)
+        )
 
     def score(self, placements: Iterable[Placement], start: Point | None = None) -> None:
         """Add to `scores`. An infeasible placement scores infinity."""
-        by_size = defaultdict(list)
-        for placement in dict.fromkeys(placements):
-            if placement not in self.scores:
-                by_size[len(placement)].append(placement)
         shares = self.sample.shares
-        most = max(_CHUNK_VALUES // (len(shares) * len(self.network.links)), 2)
-        for chunk in (
-            same[k : k + most] for same in by_size.values() for k in range(0, len(same), most)
-        ):
+        for chunk in self.by_shape(each for each in placements if each not in self.scores):
             outcome = self.solve(chunk, self.sample, start)
             shape = (len(chunk), len(shares))
             feasible = outcome.lack.reshape(shape).max(axis=1) <= FEASIBLE
@@ -78,6 +84,32 @@ class Scorer:
                 zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True)
             )
             self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
+
+    def by_shape(self, placements: Iterable[Placement]) -> list[list[Placement]]:
+        """In chunks that can be solved together."""
+        alike = defaultdict(list)
+        for placement in dict.fromkeys(placements):
+            alike[len(placement), len(closures_of(placement))].append(placement)
+        most = max(_CHUNK_VALUES // (len(self.sample.steps) * len(self.network.links)), 2)
+        return [same[k : k + most] for same in alike.values() for k in range(0, len(same), most)]
+
+    def score_likeliest(self, placements: Iterable[Placement], start: Point, count: int) -> None:
+        """Of each shape, only those that lead after a few iterations at the day's extremes."""
+        demand = self._demand[start.steps]
+        extremes = np.unique([demand.argmin(), demand.argmax()])
+        shares = (np.ptp(demand) - np.abs(demand[extremes] - self._mean_demand)).clip(1e-9)
+        sample = Sample(start.steps[extremes], shares := shares / shares.sum())
+        for chunk in self.by_shape(each for each in placements if each not in self.scores):
+            if len(chunk) > count + 2:
+                outcome, shape = (
+                    self.solve(chunk, sample, start.take(extremes), 2),
+                    (len(chunk), -1),
+                )
+                rough = outcome.azp.reshape(shape) @ shares + _LACK * outcome.lack.reshape(
+                    shape
+                ).max(axis=1)
+                chunk = [chunk[k] for k in np.argsort(rough, kind="stable")[:count]]
+            self.score(chunk, start)
 
     def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
         """The valves, unlike each other, that add most to `parent` after two iterations."""

@@ -28,7 +28,7 @@ def by_control(
     to_tune = [kind for kind in compared if not is_snapshot or CONTROLS[kind].follows_flow]
     to_tune += [Fixed.kind] * (best.design.has_curves and Fixed.kind not in to_tune)
     others, untried = _tuned_under(tuned, best, to_tune)
-    alike = [each for each in found if each.design.new_pipes == best.design.new_pipes]
+    alike = [each for each in found if each.design.sites == best.design.sites]
     for control in compared:
         choices = [each for each in (*alike, *others) if each.control == control]
         if is_snapshot and not CONTROLS[control].follows_flow:

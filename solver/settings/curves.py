@@ -10,8 +10,9 @@ from solver.design.control import Curve
 from solver.design.controls import FlowModulated
 from solver.design.controls.flow_modulated import MOST_POINTS
 from solver.design.design import Design
+from solver.design.recording import recorded
 from solver.design.replay import PatchedModel, Replay
-from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.conditions import FireFlow
 from solver.problem.hydrants import in_order
 from solver.problem.problem import Problem
 from solver.settings.replayer import Iterate, Replayer
@@ -54,23 +55,12 @@ class CurveReplayer(Replayer):
         return in_order(self.problem.model, (*self.fires, *smaller))
 
     def _normal_day(self, settings: Floats) -> tuple[Design, Replay]:
-        """In closed loop. Each period of the schedule gets the most that the curve gives in it."""
-        periods = self.problem.periods
         curves: list[Curve] = [
             tuple(zip(flows.tolist(), outlets.tolist(), strict=True))
             for flows, outlets in zip(self.flows, settings, strict=True)
         ]
         design = self.design.with_controls(FlowModulated(((0, c[0][1]),), c) for c in curves)
-        looped = self.patched.replay(design, Conditions(closed_loop=True))
-        run, controls = looped.whole, []
-        for valve, curve in zip(self.patched.valves, curves, strict=True):
-            given = np.interp(run.flow[run.live, valve], *np.array(curve).T)
-            given = np.ceil(given.round(3) * 100 - 0.2).clip(0) / 100  # or noise would be a change
-            most = np.full(periods.count, -1.0)
-            np.maximum.at(most, periods.at(run.time[run.live]), given)
-            known = np.maximum.accumulate(np.where(most >= 0, np.arange(periods.count), 0))
-            controls.append(replace(FlowModulated.by_period(periods, most[known]), points=curve))
-        return design.with_controls(controls), looped
+        return recorded(self.patched, design, self.problem.periods)
 
     def _iterate(self, design: Design, settings: Floats, replays: list[Replay]) -> Iterate:
         """What is handed out is the schedule, so that gives the AZP, and must hold too."""

@@ -13,6 +13,7 @@ from solver.problem.problem import Problem
 from solver.problem.sentences import clause
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
+from solver.settings.boundaries import with_closures, with_shut_valves_closed
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.ladder import Ladder, is_worth_a_ladder
 from solver.settings.replayer import Iterate
@@ -61,7 +62,7 @@ class FinalSettings:
             return Shortlist(refusals=sorted(refusals))
         best = min(found, key=rank)
         kinds: dict[str, Iterate] = {}
-        if asked_for:
+        if asked_for and best.design.actions:
             kinds = by_control(self.tuned, best, found, can_be_the_answer(self.problem), {})
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
@@ -81,16 +82,20 @@ class FinalSettings:
         """All that were accepted. In service, only the best `kept`, as each takes every fire."""
         options = self.problem.options
         asked_for = count == options.valves
+        if options.close and not leads:
+            leads = [()]  # those closures alone
         found = self._in_service(count, leads) if options.in_service else self._best_of(leads, kept)
         if options.in_service and self._control == Scheduled.kind and not self._ladder:
             self._proved(found, kept)  # it seldom loses to `simpler`, which may not be ready
         simpler = self.simpler(count)
         falls_short = asked_for and found and self._falls_short(found[0])
-        if self._ladder or falls_short or not (found or simpler):
+        if self._ladder or falls_short or not (found or simpler or self._only_closes(count)):
             if asked_for:
                 self.progress.begin("Search over replays")
                 self.searched_replays = True
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
+        if options.boundary_valves:
+            found += self._with_closures(count, leads, found)
         if not options.in_service:
             return found
         for each in simpler if leads else ():
@@ -101,6 +106,27 @@ class FinalSettings:
         proved = self._proved([*found, *simpler], kept)
         azp = min((each.azp for each in proved), default=self.problem.azp_today)
         return proved + (self.with_one_fewer(azp) if asked_for and leads else [])
+
+    def _with_closures(
+        self, count: int, leads: list[Placement], found: list[Iterate]
+    ) -> list[Iterate]:
+        """They only add to the designs that a run with no closures finds, so they do no worse."""
+        tuned, problem = self.tuned, self.problem
+        if count == problem.options.valves:
+            self.progress.begin("Boundary valves")
+        best = best_unlike(found, 1)
+        seeds = [
+            placement_of(e.design.without(*e.design.closures), problem.network, problem.model)
+            for e in best
+        ]
+        to_beat = best[0].azp if best else problem.azp_today
+        closing = with_closures(tuned, count, seeds + leads, to_beat, is_rough=bool(self._ladder))
+        if self._ladder:
+            lowered = (tuned.lowered(each, self._control) for each in best_unlike(closing, 2))
+            closing += [tuned.traded(each, self._control) for each in lowered]
+        return closing + [
+            with_shut_valves_closed(tuned, e) for e in best_unlike(found + closing, _KEPT)
+        ]
 
     def _may_lead(self, simpler: Iterate, found: list[Iterate]) -> bool:
         """Under the control asked for. Screening says little of a curve, or of a small tank."""
@@ -116,7 +142,7 @@ class FinalSettings:
         proved: list[Iterate] = []
         for each in sorted(found, key=rank):
             unlike = best_unlike([e for e in proved if self.tuned.is_proved(e)], kept)
-            twin = next((e for e in unlike if e.design.new_pipes == each.design.new_pipes), None)
+            twin = next((e for e in unlike if e.design.sites == each.design.sites), None)
             to_beat = twin or (unlike[-1] if len(unlike) == kept else None)
             is_behind = to_beat and rank(each) > rank(to_beat) - 1e-4
             if is_behind:
@@ -167,6 +193,9 @@ class FinalSettings:
             if (is_behind and len(found) >= _KEPT) or (found and self._is_slow):
                 break
         return found
+
+    def _only_closes(self, count: int) -> bool:
+        return not (count or self.problem.candidates.retuned)
 
     @property
     def _is_slow(self) -> bool:

@@ -11,7 +11,15 @@ from solver.design.design import Action, Design
 from solver.design.replay import PatchedModel
 from solver.epanet.conditions import FireFlow
 from solver.hydraulics.screening import Screened
-from solver.problem.candidates import Placement, inlet_nodes, is_backward, link_of, outlet_nodes
+from solver.problem.candidates import (
+    Placement,
+    closed_by,
+    inlet_nodes,
+    is_backward,
+    link_of,
+    outlet_nodes,
+    valves_of,
+)
 from solver.problem.network import Network
 from solver.problem.problem import Problem
 
@@ -31,7 +39,7 @@ class FirstSettings:
     reach: float = 10.0  # metres that a setting may move at first
 
     def is_like(self, other: "FirstSettings") -> bool:
-        same = self.design.new_pipes == other.design.new_pipes
+        same = self.design.sites == other.design.sites
         return same and np.allclose(self.needed, other.needed, atol=0.01)
 
 
@@ -42,11 +50,11 @@ def first_settings(
     screened: Screened,
     keep_thresholds: bool,
 ) -> FirstSettings | None:
-    """None if every valve would be idle."""
+    """None if every valve would be idle, and nothing closed."""
     model, periods, point = problem.model, problem.periods, screened.point
     period, unset = periods.at(problem.today.time[point.steps]), Scheduled(())
     actions, needed, importance = [], [], []
-    for valve, loss in zip(placement, screened.loss.T, strict=True):
+    for valve, loss in zip(valves_of(placement), screened.loss.T, strict=True):
         link, flow = network.links[link_of(valve)], np.abs(point.flow[:, link_of(valve)])
         if model.is_pipe[link] and np.abs(loss).max() < 0.01:
             continue
@@ -75,9 +83,9 @@ def first_settings(
         needed.append(by_period(wanted, flowing, period, periods.count))
         actions.append(replace(action, control=Scheduled.by_period(periods, needed[-1])))
         importance.append(flow.mean() + 1e-6)
-    if not actions:
+    closed = {*problem.options.close, *closed_by(placement, network, model)}
+    if not (design := Design(tuple(actions), tuple(sorted(closed)))):
         return None
-    design = Design(tuple(actions))
     patched = PatchedModel(problem.file, model, design)
     first = FirstSettings(design, patched, np.array(needed), np.array(importance), keep_thresholds)
     return replace(first, reach=_REACH_IN_SERVICE) if problem.options.in_service else first

@@ -14,6 +14,7 @@ from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import Placement, both_ways, link_of, placement_of
 from solver.problem.problem import Problem
 from solver.search.beam import WORTHWHILE, BeamSearch
+from solver.search.layouts import Layouts
 from solver.search.scoring import Scorer
 from solver.settings.final import FinalSettings
 
@@ -35,9 +36,8 @@ def idle_forced_pipe(problem: Problem, arrays: ProblemArrays, found: Shortlist) 
 
 
 def _azp_without(problem: Problem, design: Design, pipe: str) -> float:
-    others = Design(tuple(action for action in design.actions if action.link != pipe))
     try:
-        return ReplayedDesign(problem, others).azp
+        return ReplayedDesign(problem, design.without(pipe)).azp
     except SimulationError:
         return np.inf
 
@@ -45,7 +45,7 @@ def _azp_without(problem: Problem, design: Design, pipe: str) -> float:
 def _most_in_the_way(problem: Problem, arrays: ProblemArrays) -> str:
     """By screening: the forced pipe without which the others do best."""
     scorer = Scorer(arrays, CONTROLS[problem.options.control])
-    base = BeamSearch(arrays, scorer).base
+    base = BeamSearch(arrays, scorer, Layouts(problem)).base
     others = {
         pipe: tuple(valve for valve in base if link_of(valve) != link)
         for pipe, link in zip(problem.options.force, arrays.candidates.forced, strict=True)

@@ -65,7 +65,7 @@ def with_what_bars_better_sites(
     if (
         plain.azp > worth_naming
         or any(azp < worth_naming for _, azp in own)
-        or (own and set(plain.design.new_pipes) == set(best.design.new_pipes))
+        or (own and plain.design.sites == best.design.sites)
         or (own and plain.design.has_curves)  # tuning curves from so far off takes minutes
         or problem.is_costly_in_service
         or progress.expired(0.9)

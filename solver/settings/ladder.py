@@ -12,6 +12,7 @@ from solver.epanet.model import LinkKind
 from solver.problem.candidates import Placement, placement_of
 from solver.problem.problem import Problem
 from solver.search.beam import WORTHWHILE, BeamSearch
+from solver.search.layouts import Layouts
 from solver.search.scoring import Scorer
 from solver.settings.replayer import Iterate
 from solver.settings.site_scan import SiteScan
@@ -49,6 +50,7 @@ class Ladder:
             control: [Scorer(view, CONTROLS[control]) for view in tuned.views]
             for control in self._controls
         }
+        self._layouts = Layouts(self.problem)
         self._rungs: dict[tuple[int, str], list[Iterate]] = {}
 
     def up_to(self, count: int) -> list[Iterate]:
@@ -111,7 +113,7 @@ class Ladder:
         leads = []
         for view, scorer in zip(self.tuned.views, self._scorers[control], strict=True):
             arrays = replace(view, candidates=replace(view.candidates, free=free))
-            search = BeamSearch(arrays, scorer)
+            search = BeamSearch(arrays, scorer, self._layouts)
             for work in (search.grow(), *map(search.improve, _WIDTHS if free else ())):
                 list(work)
             leads += search.confirmed_leaders(free, _LEADS)

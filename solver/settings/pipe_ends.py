@@ -6,7 +6,6 @@ import numpy as np
 
 from solver.design.actions import NewPrv
 from solver.design.controls import Scheduled
-from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus
@@ -31,7 +30,9 @@ def at_near_end(problem: Problem, start: Iterate, pipe: str) -> FirstSettings | 
     flowing, period = valves.velocity[run.live, index] > 1e-3, periods.at(run.time[run.live])
     needed = np.array([each.control.at(periods.starts) for each in start.design.actions])
     needed[index] = by_period(outlet[run.live].clip(0), flowing, period, periods.count)
-    design = Design(tuple(actions)).with_controls(Scheduled.by_period(periods, s) for s in needed)
+    design = replace(start.design, actions=tuple(actions)).with_controls(
+        Scheduled.by_period(periods, s) for s in needed
+    )
     importance = replay.whole.flow[:, start.patched.valves].mean(axis=0).clip(0) + 1e-6
     patched = PatchedModel(problem.file, model, design)
     return FirstSettings(design, patched, needed, importance, True, start.fires)

@@ -7,7 +7,9 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.assessment.acceptance import verify_whole_run
+from solver.assessment.sizing import SHUT_VELOCITY
 from solver.design.control import Control
+from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
 from solver.epanet.conditions import Conditions, FireFlow
@@ -45,11 +47,12 @@ class Iterate:
     strained: bool  # demand or velocity is past its limit, if only by what `verify` lets pass
     standby: float  # the share of the day that pumps run which are idle today
     acting: Mask  # by valve: it is not wide open throughout
+    passing: Mask  # by valve: it passes water in some case
     fires: tuple[FireFlow, ...]  # those that it has been replayed in
 
     @property
     def control(self) -> str:
-        return self.design.actions[0].control.kind
+        return self.design.actions[0].control.kind if self.design.actions else Fixed.kind
 
     @property
     def shortfall(self) -> float:
@@ -207,6 +210,7 @@ class Replayer:
             strained=strained,
             standby=float(running_share(day, problem.day.standby_pumps).sum()),
             acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
+            passing=np.any(np.vstack([each.velocity > SHUT_VELOCITY for each in valves]), axis=0),
             fires=self.fires,
         )
 

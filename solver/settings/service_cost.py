@@ -13,6 +13,7 @@ from solver.problem.candidates import placement_of
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.best import best_method
+from solver.settings.boundaries import with_closures
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
 from solver.settings.holding_back import relaxations, with_what_bars_better_sites
@@ -29,7 +30,11 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
     aside = progress.aside()
     best = settings.best_on(shortlist.designs[0]) if shortlist.designs else None
     pays = not problem.is_costly_in_service
-    waiting = [kind for kind in CONTROLS if best and kind not in can_be_the_answer(problem)]
+    waiting = [
+        kind
+        for kind in CONTROLS
+        if best and best.design.actions and kind not in can_be_the_answer(problem)
+    ]
     # Those that go by the clock build on each other.
     chains = ([k for k in waiting if CONTROLS[k].follows_flow is way] for way in (True, False))
     compared = [
@@ -77,7 +82,10 @@ def _for_the_normal_day(
         leads = [*findings.leads[options.valves][:2], *leads]
     elif options.method == "best":
         return None
-    found = (tuned.of(placement, options.control) for placement in leads)
+    found = [tuned.of(placement, options.control) for placement in leads]
+    if options.boundary_valves and not problem.is_costly_in_service:
+        to_beat = min((each.azp for each in found if each), default=plain.azp_today)
+        found += with_closures(tuned, options.valves, leads, to_beat)
     # Screening can fail on sites that only replays found, and what holds in service holds here too.
     return min(filter(None, found), key=rank, default=None) or (
         best and (tuned.eased(replace(best, fires=())) or best)

@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.design.actions import NewPrv, Retune
 from solver.design.control import Control
-from solver.design.controls import Fixed
+from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.simulation import Simulation
@@ -80,7 +80,7 @@ class SiteScan:
     def _sites(self, base: Iterate | None, run: Simulation, links: Ints | None) -> Ints:
         """Valves that face the flow at some step. The busiest is first, and its twins are last."""
         model, valves = self.problem.model, self.problem.candidates.valves
-        taken = model.links_of(base.design.new_pipes if base else ())
+        taken = model.links_of(base.design.links if base else ())
         valves = valves[model.is_pipe[link_of(valves)] & ~np.isin(link_of(valves), taken)]
         if links is not None:
             valves = valves[np.isin(link_of(valves), links)]
@@ -118,7 +118,8 @@ class SiteScan:
 
     def _replayer(self, design: Design, base: Iterate | None) -> Replayer:
         problem = self.problem
-        control = type(base.design.actions[0].control) if base else self.control
+        control = CONTROLS[base.control] if base else self.control
+        design = replace(design, closures=base.design.closures if base else problem.options.close)
         patched = PatchedModel(problem.file, problem.model, design)
         groups = base.groups if base else self._groups
         return Replayer(problem, design, patched, control, groups, whole_run=True)

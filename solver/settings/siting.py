@@ -69,8 +69,7 @@ class Siting:
         """Unless `azp` is clearly below what screening expects of one valve fewer."""
         problem, options = settings.problem, settings.problem.options
         clear = _CLEAR_GAIN[0] + _CLEAR_GAIN[1] * (problem.azp_today - azp)
-        fewest = max(len(options.force), 0 if problem.candidates.retuned else 1)
-        if options.valves == fewest or azp < findings.azp_with_one_fewer - clear:
+        if options.valves == problem.fewest_valves or azp < findings.azp_with_one_fewer - clear:
             return []
         if settings.progress.expired(_FOR_PLAINER_RUNS):
             return []

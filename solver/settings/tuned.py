@@ -18,13 +18,14 @@ from solver.hydraulics.problem_arrays import TANK_ROOM, ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
 from solver.hydraulics.screening import Screened, Screener
 from solver.hydraulics.today import with_service, without_thresholds
-from solver.problem.candidates import Placement, link_of
+from solver.problem.candidates import Placement, link_of, valves_of
 from solver.problem.cases.fires import Fires
 from solver.problem.problem import Problem
 from solver.problem.thresholds import has_crossed
 from solver.problem.violation import Kind, Violation
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
+from solver.search.closures import WORTH_CLOSING
 from solver.settings.bisection import descend
 from solver.settings.curve_tuning import CurveTuner
 from solver.settings.curves import CurveReplayer, flatter
@@ -45,17 +46,18 @@ _TANK_SHARES = (TANK_ROOM, 0.35, 0.05)  # less is tried if a tank sinks over the
 
 
 def rank(iterate: Iterate) -> float:
-    """Among accepted designs. One more valve must gain something."""
-    return iterate.azp + WORTHWHILE * len(iterate.design.new_pipes)
+    """Among accepted designs. One more valve, or closure, must gain something."""
+    design = iterate.design
+    return iterate.azp + WORTHWHILE * len(design.new_pipes) + WORTH_CLOSING * len(design.closures)
 
 
 def best_unlike(
     designs: list[Iterate], count: int, key: Callable[[Iterate], float] = rank
 ) -> list[Iterate]:
-    """The best few, no two on the same pipes."""
-    unlike: dict[frozenset[str], Iterate] = {}
+    """The best few, no two on the same sites."""
+    unlike: dict[object, Iterate] = {}
     for each in sorted(designs, key=key):
-        unlike.setdefault(frozenset(each.design.new_pipes), each)
+        unlike.setdefault(each.design.sites, each)
     return list(unlike.values())[:count]
 
 
@@ -104,7 +106,7 @@ class TunedDesigns:
             if found and rank(found) < self._best:
                 self._best, design = rank(found), found.design
                 text = design.inp(self.problem.file, self.problem.model)
-                self.progress.accept(text, design.new_pipes, found.azp)
+                self.progress.accept(text, design.new_pipes, found.azp, design.closures)
         return found
 
     def is_proved(self, found: Iterate) -> bool:
@@ -136,11 +138,13 @@ class TunedDesigns:
         expected = self._day.shares @ np.abs(screened.point.flow[:, links])
         error = np.abs(whole.mean(whole.flow[:, first.patched.valves]) - expected)
         wrong = links[error > 0.8 * expected + 0.01 * network.area[links]]
-        return [valve for valve in placement if link_of(valve) in {*wrong, *self._two_way}]
+        return [
+            valve for valve in valves_of(placement) if link_of(valve) in {*wrong, *self._two_way}
+        ]
 
     def is_blocked(self, placement: Placement) -> bool:
         """One of its links has been seen to carry water back in a case of service."""
-        return any(link_of(valve) in self._two_way for valve in placement)
+        return any(link_of(valve) in self._two_way for valve in valves_of(placement))
 
     def promise(self, placement: Placement) -> float:
         """Screening's estimate of the most that any settings can do."""
@@ -163,6 +167,8 @@ class TunedDesigns:
 
     def _under(self, start: Iterate, control: str) -> Iterate | None:
         """A design's valves, tuned from its own settings under any kind of control."""
+        if not start.design.actions:
+            return start
         is_flat = start.groups.max() == 0 and not start.design.has_curves
         if CONTROLS[control].follows_flow:
             if not (is_flat or start.design.has_curves):
@@ -231,7 +237,7 @@ class TunedDesigns:
     def _lowered(self, start: Iterate, control: str) -> Iterate:
         """As far as replays alone can take it, under a control for which its own may stand in."""
         kind, groups, settings = CONTROLS[control], start.groups, start.settings
-        if kind.follows_flow:
+        if kind.follows_flow or not start.design.actions:
             return start
         if start.control != control:
             groups = (self.under(start, control) or start).groups
@@ -248,7 +254,11 @@ class TunedDesigns:
 
     def _traded(self, start: Iterate, control: str) -> Iterate:
         """Likewise, with one setting raised where that lets another fall by more."""
-        if CONTROLS[control].follows_flow or self.problem.options.in_service:
+        if (
+            CONTROLS[control].follows_flow
+            or self.problem.options.in_service
+            or not start.design.actions
+        ):
             return start
         best = traded(self.problem, start, CONTROLS[control], self._has_time)
         return start if best is start else self.lowered(best, control)
@@ -258,6 +268,8 @@ class TunedDesigns:
 
     def _tune(self, first: FirstSettings, control: str) -> Iterate | None:
         problem, kind = self.problem, CONTROLS[control]
+        if not first.design.actions:
+            return self._as_it_is(first)
         for share in _TANK_SHARES:
             tuner: Tuner | CurveTuner = (
                 CurveTuner(problem, first, share)
@@ -277,21 +289,39 @@ class TunedDesigns:
                 break
         return None
 
+    def _as_it_is(self, first: FirstSettings) -> Iterate | None:
+        """Closures alone have no settings."""
+        groups = np.zeros(self.problem.periods.count, int)
+        replayer = Replayer(
+            self.problem, first.design, first.patched, Fixed, groups, whole_run=True
+        )
+        replayer.fires = first.fires
+        if not (found := replayer.at(np.zeros((0, 1)))):
+            return None
+        self.refusals += found.violations[:1]
+        gains = found.azp < self.problem.azp_today - WORTHWHILE
+        return found if gains and not found.violations else None
+
     def _without_open_valves(self, found: Iterate) -> Iterate:
         """A new valve that ends up wide open all day is not worth buying."""
-        actions = found.design.actions
-        kept = [k for k, action in enumerate(actions) if found.acting[k] or not action.is_new]
-        if len(kept) in (0, len(actions)):
+        pairs = zip(found.design.actions, found.acting, strict=True)
+        idle = [action.link for action, acts in pairs if action.is_new and not acts]
+        return min(found, self.with_fewer_valves(found, found.design.without(*idle)), key=rank)
+
+    def with_fewer_valves(self, found: Iterate, design: Design) -> Iterate:
+        """That design under the settings that its valves have in `found`, if it holds so."""
+        if not design or design == found.design:
             return found
-        design = replace(found.design, actions=tuple(actions[k] for k in kept))
+        kept = [k for k, action in enumerate(found.design.actions) if action in design.actions]
         patched = PatchedModel(self.problem.file, self.problem.model, design)
         fewer = _resumed(self.problem, design, found, patched).at(found.settings[kept])
-        return min(found, fewer, key=rank) if fewer and not fewer.violations else found
+        return fewer if fewer and not fewer.violations else found
 
 
 def _resumed(problem: Problem, design: Design, like: Iterate, patched: PatchedModel) -> Replayer:
-    control = design.actions[0].control
-    replayer = Replayer(problem, design, patched, type(control), like.groups, whole_run=True)
+    replayer = Replayer(
+        problem, design, patched, CONTROLS[like.control], like.groups, whole_run=True
+    )
     if design.has_curves:
         replayer = CurveReplayer(problem, design, patched, whole_run=True)
     replayer.fires = like.fires
@@ -302,4 +332,6 @@ def _screened(
     screener: Screener, placement: Placement, sample: Sample, iterations: int = 15
 ) -> Screened:
     start = Point.simulated(screener.arrays.loading, sample.steps)
-    return screener.settle(start, np.tile(placement, (len(sample.steps), 1)), iterations)
+    return screener.settle(
+        start, np.tile(np.array(placement, int), (len(sample.steps), 1)), iterations
+    )

@@ -1,9 +1,10 @@
-"""Arrays from a stored .inp. EPANET reads it in a child process, where it can do no harm."""
+"""What a user's file holds. EPANET reads it in a child process, where it can do no harm."""
 
 import io
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,15 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from solver.arrays import Record
+from solver.design.stored import packed
 from solver.epanet.conditions import Conditions
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
-from solver.epanet.simulation import Simulation, simulate
+from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.text import InpFile, read_file
 from solver.errors import InputError, StorageError
 from solver.options import Options
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.problem import Problem
+from solver.problem.scheme import SchemeFile, read_scheme
 from solver.problem.study import Study
 from solver.storage import cache
 
@@ -64,16 +67,27 @@ def _arrays(folder: Path, name: str, sources: list[Path], *kinds: type[Record]) 
     with _READERS:
         if found := cache.load(folder, name, *kinds):  # another request has made it meanwhile
             return found
-        found = cache.decode(io.BytesIO(_in_child(sources)), *kinds)
+        found = cache.decode(io.BytesIO(_in_child("arrays", sources)), *kinds)
         with suppress(StorageError):  # a full disk must not stop stored work from opening
             cache.save(folder, name, cache.encode(*found))
     return found
 
 
-def _in_child(sources: list[Path]) -> bytes:
-    command = [sys.executable, "-c", _CHILD, str(Path(__file__).parents[2]), *map(str, sources)]
+def packed_scheme(network: Path, scheme: SchemeFile) -> str:
+    """The analyst's own, for a stored network, as the `scheme` option takes it."""
+    name = "".join(filter(str.isprintable, scheme.name))[:120]
+    with _READERS:
+        kind = "table" if scheme.is_table else "model"
+        return _in_child(kind, [network / "model.inp", name], scheme.raw).decode()
+
+
+def _in_child(work: str, arguments: Sequence[Path | str], data: bytes = b"") -> bytes:
+    root = str(Path(__file__).parents[2])
+    command = [sys.executable, "-c", _CHILD, root, work, *map(str, arguments)]
     try:
-        child = subprocess.run(command, capture_output=True, timeout=READING_SECONDS, check=False)
+        child = subprocess.run(
+            command, input=data, capture_output=True, timeout=READING_SECONDS, check=False
+        )
     except subprocess.TimeoutExpired:
         message = f"EPANET did not finish the model's first day within {READING_SECONDS} seconds."
         raise InputError(message) from None
@@ -85,8 +99,14 @@ def _in_child(sources: list[Path]) -> bytes:
 
 
 def _main() -> None:
+    work, *arguments = sys.argv[2:]
     try:
-        sys.stdout.buffer.write(_simulated(*map(Path, sys.argv[2:])))
+        if work == "arrays":
+            sys.stdout.buffer.write(_simulated(*map(Path, arguments)))
+        else:
+            day = NormalDay(Study.read(read_file(Path(arguments[0])), {}))
+            scheme = SchemeFile(sys.stdin.buffer.read(), arguments[1], is_table=work == "table")
+            sys.stdout.buffer.write(packed(read_scheme(day, scheme)).encode())
     except (InputError, RuntimeError) as error:  # the second is from EPANET, or its absence
         sys.stdout.buffer.write(str(error).encode())
         sys.exit(_REFUSED)
@@ -99,4 +119,7 @@ def _simulated(original: Path, design: Path | None = None) -> bytes:
     file = InpFile(read_file(design))
     model = read_model(file, geometry=False)
     nodes, links = model.nodes_of(study.model.node_ids), model.links_of(study.model.link_ids)
-    return cache.encode(simulate(file.engine_bytes, model, Conditions()).of(nodes, links))
+    after = simulate(file.engine_bytes, model, Conditions()).of(nodes, links)
+    return cache.encode(
+        NormalDay(study).with_dry_at_no_pressure(after) if after.head.min() < DRY_HEAD else after
+    )

@@ -7,20 +7,17 @@ import json
 from dataclasses import fields, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError
 
-from solver.design.actions import ACTIONS
-from solver.design.controls import CONTROLS
-from solver.design.design import Action, Design
-from solver.design.solution import History, Limit, Relaxed, Shortlist, Solution
+from solver.design.solution import History, Improvement, Limit, Relaxed, Shortlist, Solution
+from solver.design.stored import StoredDesign, from_stored, to_stored
 from solver.errors import InputError
 from solver.files import write_atomically
 from solver.progress import Event
 from solver.result import WrittenEvent
 from solver.schema import Schema
-from solver.units import DAY
 
 FORMAT_VERSION = 2
 File = TypeVar("File", bound=Schema)
@@ -93,53 +90,6 @@ class StoredHistory(StoredEvents):
         return replace(History(**values), events=self.to_events())
 
 
-class StoredAction(Schema):
-    kind: str
-    link: str
-    control: str
-    schedule: list[tuple[Annotated[int, Field(gt=-DAY, lt=DAY)], float]] = Field(min_length=1)
-    details: dict[str, bool]  # those of its kind
-    curve: list[tuple[float, float]] = Field(default=[])
-
-    @classmethod
-    def of(cls, action: Action) -> Self:
-        details = dict(vars(action))
-        link, control = details.pop("link"), details.pop("control")
-        kind, schedule = control.kind, control.schedule
-        return cls(
-            kind=action.kind,
-            link=link,
-            control=kind,
-            schedule=schedule,
-            details=details,
-            curve=control.curve,
-        )
-
-    def to_action(self) -> Action:
-        curve = [tuple(self.curve)] if self.curve else []
-        control = CONTROLS[self.control](tuple(self.schedule), *curve)
-        return ACTIONS[self.kind](self.link, control, **self.details)
-
-    @model_validator(mode="after")
-    def _is_known(self) -> Self:
-        try:
-            self.to_action()
-        except (KeyError, TypeError):
-            raise ValueError("an unknown kind of action or control") from None
-        return self
-
-
-StoredDesign = Annotated[list[StoredAction], Field(min_length=1)]
-
-
-def _stored(design: Design) -> StoredDesign:
-    return list(map(StoredAction.of, design.actions))
-
-
-def _design(stored: StoredDesign) -> Design:
-    return Design(tuple(action.to_action() for action in stored))
-
-
 class StoredRelaxed(Schema):
     case: str
     junction: str
@@ -150,12 +100,12 @@ class StoredRelaxed(Schema):
 
     @classmethod
     def of(cls, relaxed: Relaxed) -> Self:
-        design = _stored(relaxed.design) if relaxed.design else None
+        design = to_stored(relaxed.design) if relaxed.design else None
         return cls(**vars(relaxed.limit), design=design, is_known=relaxed.is_known)
 
     def to_relaxed(self) -> Relaxed:
         limit = Limit(self.case, self.junction, self.time, self.hydrant)
-        return Relaxed(limit, _design(self.design) if self.design else None, self.is_known)
+        return Relaxed(limit, from_stored(self.design) if self.design else None, self.is_known)
 
 
 class StoredShortlist(Schema):
@@ -164,25 +114,28 @@ class StoredShortlist(Schema):
     refusals: list[str]
     relaxed: list[StoredRelaxed] = Field(default=[], max_length=20)
     for_normal_day: StoredDesign | None = None
+    improved: dict[Improvement, StoredDesign] = Field(default={})
 
     @classmethod
     def of(cls, shortlist: Shortlist) -> Self:
         plain = shortlist.for_normal_day
         return cls(
-            designs=list(map(_stored, shortlist.designs)),
-            by_control={kind: _stored(design) for kind, design in shortlist.by_control.items()},
+            designs=list(map(to_stored, shortlist.designs)),
+            by_control={kind: to_stored(design) for kind, design in shortlist.by_control.items()},
             refusals=shortlist.refusals,
             relaxed=list(map(StoredRelaxed.of, shortlist.relaxed)),
-            for_normal_day=_stored(plain) if plain else None,
+            for_normal_day=to_stored(plain) if plain else None,
+            improved={name: to_stored(design) for name, design in shortlist.improved.items()},
         )
 
     def to_shortlist(self) -> Shortlist:
         return Shortlist(
-            list(map(_design, self.designs)),
-            {kind: _design(stored) for kind, stored in self.by_control.items()},
+            list(map(from_stored, self.designs)),
+            {kind: from_stored(stored) for kind, stored in self.by_control.items()},
             self.refusals,
             [each.to_relaxed() for each in self.relaxed],
-            _design(self.for_normal_day) if self.for_normal_day else None,
+            from_stored(self.for_normal_day) if self.for_normal_day else None,
+            {name: from_stored(stored) for name, stored in self.improved.items()},
         )
 
 

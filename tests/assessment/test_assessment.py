@@ -21,11 +21,11 @@ def test_leakage_of_a_worked_example():
 
 
 def test_payback_of_a_worked_example():
-    found = appraise(0.002, 2, Options(water_cost=0.5, valve_cost=15768, payback_years=10))
+    found = appraise(0.002, 2, 0, Options(water_cost=0.5, valve_cost=15768, payback_years=10))
     assert found["saved_m3_a_year"] == pytest.approx(63072)
     assert found["payback_years"] == pytest.approx(1)
     assert found["net_benefit"] == pytest.approx(9 * 31536)
-    assert appraise(0, 1, Options())["payback_years"] is None
+    assert appraise(0, 1, 0, Options())["payback_years"] is None
 
 
 @pytest.mark.parametrize(

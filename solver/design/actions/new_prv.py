@@ -4,6 +4,7 @@ It stands between two new junctions, joined to the pipe's old node by a short st
 no PRV next to a source or to another PRV.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from solver.design.patch import Patch, number
 from solver.epanet.model import LinkKind, Model
 
 STUB_LENGTH = 0.1
+_PARTS = ("", "-in", "-out", "-stub")
+_PLAIN_ID = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,10 @@ class NewPrv(Action):
     is_new = True
     forward: bool = True  # it passes water from the pipe's start to its end
     upstream: bool = True  # which end of the pipe it stands at
+    # These are for a valve that an analyst has drawn.
+    name: str = ""
+    rise: float = 0.0  # metres of its outlet above the junction
+    open_loss: float = 0.0  # in velocity heads of its pipe
 
     def suits(self, link_kind: LinkKind) -> bool:
         return link_kind == LinkKind.PIPE or (
@@ -35,10 +42,19 @@ class NewPrv(Action):
         source, sink = self.nodes(model)
         return source if self.upstream else sink
 
+    def elevation(self, model: Model) -> float:
+        return super().elevation(model) + self.rise
+
+    @property
+    def is_sound(self) -> bool:
+        return super().is_sound and abs(self.rise) < 1e4 and 0 <= self.open_loss < 1e9
+
     def apply(self, patch: Patch) -> str:
         model, units = patch.model, patch.model.units
         link, node = model.link_index[self.link], self.at_node(model)
-        valve, inlet, outlet, stub = patch.new_ids("PRV{}", "PRV{}-in", "PRV{}-out", "PRV{}-stub")
+        is_free = _PLAIN_ID.fullmatch(self.name) and patch.are_unused(self.name + e for e in _PARTS)
+        stem = self.name if is_free else "PRV{}"
+        valve, inlet, outlet, stub = patch.new_ids(*(stem + each for each in _PARTS))
         near, far = (inlet, outlet) if self.upstream else (outlet, inlet)
         side = int(node == model.ends[link, 1])
         patch.set(self.link, 1 + side, far)
@@ -49,9 +65,8 @@ class NewPrv(Action):
         length = number(units.convert(STUB_LENGTH, "length"))
         bore = number(units.convert(model.diameter[link], "diameter"))
         patch.add("PIPES", stub, *joined, length, bore, f"{model.roughness[link]:.6g}", "0", "Open")
-        patch.add(
-            "VALVES", valve, inlet, outlet, bore, "PRV", patch.operate(valve, self.control), "0"
-        )
+        setting = patch.operate(valve, self.control)
+        patch.add("VALVES", valve, inlet, outlet, bore, "PRV", setting, number(self.open_loss))
         bends, here = model.vertices[model.vertex_link == link], model.coordinates[node]
         onward = bends[-side] if len(bends) else model.coordinates[model.ends[link, 1 - side]]
         if np.isfinite(here).all():

@@ -11,7 +11,7 @@ import numpy as np
 from solver.epanet.model import Model
 from solver.epanet.text import read_file
 from solver.errors import InputError, listing
-from solver.options import SPECS, Options
+from solver.options import ID_LISTS, SPECS, Options
 from solver.problem.tables.cells import TableError, read_cells
 from solver.problem.tables.fire_flows import flow_column, flows_in
 from solver.problem.tables.sheet import Sheet, find_sheet
@@ -26,7 +26,7 @@ def with_files_read(options: dict[str, Any], model: Model) -> dict[str, Any]:
     named, flows = list[str](), dict[str, float]()
     for name, value in options.items():
         kind = SPECS[name].kind if name in SPECS else ""
-        is_list = kind in ("pipes", "junctions") and isinstance(value, os.PathLike)
+        is_list = kind in ID_LISTS and isinstance(value, os.PathLike)
         if is_list or (kind == "table" and isinstance(value, str | os.PathLike)):
             raw, file_name = read_file(Path(value)), Path(value).name
             if name not in _OF_HYDRANTS:
@@ -40,6 +40,15 @@ def with_files_read(options: dict[str, Any], model: Model) -> dict[str, Any]:
         options["fire_junctions"] = [*named, *given.fire_junctions]
         options["fire_flows"] = flows | dict(given.fire_flows)
     return options
+
+
+def known_ids(option: str, model: Model) -> tuple[str, set[str]]:
+    """What an option's ids name, and all that the model has."""
+    if SPECS[option].kind == "pipes":
+        return "pipe", {model.link_ids[link] for link in np.flatnonzero(model.is_pipe)}
+    if SPECS[option].kind == "links":
+        return "link", set(model.link_ids)
+    return "junction", set(model.node_ids[: model.junctions])
 
 
 def read_table(raw: bytes, option: str, model: Model, file_name: str) -> Any:
@@ -81,10 +90,12 @@ def _blaming(file_name: str, option: str) -> Iterator[None]:
 
 
 def _sheet(raw: bytes, option: str, model: Model) -> Sheet:
-    what = "pipe" if SPECS[option].kind == "pipes" else "junction"
-    pipes = [model.link_ids[link] for link in np.flatnonzero(model.is_pipe)]
-    known = set(pipes if what == "pipe" else model.node_ids[: model.junctions])
-    sheet = find_sheet(*read_cells(raw, known), known, what, SPECS[option].kind == "table")
+    what, known = known_ids(option, model)
+    return sheet_of(raw, what, known, SPECS[option].kind == "table")
+
+
+def sheet_of(raw: bytes, what: str, known: set[str], has_values: bool) -> Sheet:
+    sheet = find_sheet(*read_cells(raw, known), known, what, has_values)
     if not sheet.rows:
         is_spaced = any(not known.isdisjoint(row.at(0).split()) for row in sheet.titles)
         advice = ". Part the cells with commas, semicolons or tabs" * is_spaced

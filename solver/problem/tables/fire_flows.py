@@ -48,7 +48,7 @@ def flows_in(sheet: Sheet, units: Units, default_unit: str) -> Values:
         raise TableError("no column has the fire flow. Head the right one “fire flow”")
     column = sheet.id_column + 1 if column is None else column
     refuse_split_numbers(sheet)
-    cells, (stated, source) = sheet.column(column), _stated_unit(sheet, column)
+    cells, (stated, source) = sheet.column(column), stated_flow_unit(sheet, column)
     beside = [k for k, heading in enumerate(sheet.headings) if names_units(heading)]
     marks = decimal_mark_of(cells), LIKELY_MARKS.get(sheet.delimiter, "")
     notation, table = Notation(units, 1.0, *marks, padded=True), dict[str, float]()
@@ -56,7 +56,7 @@ def flows_in(sheet: Sheet, units: Units, default_unit: str) -> Values:
         if cell.strip("-–—"):
             unit = (row.at(beside[0]) if beside else "") or stated or default_unit
             try:
-                flow = number_in(row, column, unit, _OPTION, notation)
+                flow = number_in(row, column, unit, SPECS[_OPTION], notation)
             except TableError as error:
                 advice = ". Give the unit in the heading, as “fire flow (L/s)” or “(gpm)”"
                 raise TableError(f"{error}{advice * (not stated and not beside)}") from None
@@ -70,7 +70,7 @@ def flows_in(sheet: Sheet, units: Units, default_unit: str) -> Values:
     return values
 
 
-def _stated_unit(sheet: Sheet, column: int) -> tuple[str, str]:
+def stated_flow_unit(sheet: Sheet, column: int) -> tuple[str, str]:
     """And where it is stated. Both are empty if it is not."""
     heading = sheet.heading(column)
     if unit := _unit_in(heading):

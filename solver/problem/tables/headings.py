@@ -14,6 +14,7 @@ _NOUNS = {
     ),
     "pipe": _any_of(r"(?:pipe|link|leitung|conduite|tuberia|tubo)s?(?:id)?"),
 }
+_NOUNS["link"] = _NOUNS["pipe"]
 _ID = _any_of(r"ids?|names?|label|identifier")
 _ID_FILLER = _any_of(r"no|nr|number|ref|reference|code|model|epanet|of|the")
 _NEIGHBOUR = _any_of(r"from|to|start|end|upstream|downstream|old")

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from solver.options import SPECS
+from solver.options import SPECS, Spec
 from solver.problem.tables import headings
 from solver.problem.tables.cells import Row, TableError
 from solver.problem.tables.sheet import Sheet
@@ -132,7 +132,7 @@ def _unit_of_other_pressures(sheet: Sheet, column: int) -> tuple[str, str] | Non
     return next(iter(stated.values()), None)
 
 
-def _row_units(sheet: Sheet, column: int, default: str) -> tuple[list[str], str]:
+def row_units(sheet: Sheet, column: int, default: str) -> tuple[list[str], str]:
     """The unit of a bare number in each row, and where it is stated."""
     beside = _unit_column(sheet, column)
     own = sheet.column(beside) if beside is not None else [""] * len(sheet.rows)
@@ -156,19 +156,19 @@ def _row_units(sheet: Sheet, column: int, default: str) -> tuple[list[str], str]
 
 def _read_column(sheet: Sheet, column: int, option: str, units: Units, default_unit: str) -> Values:
     spec, cells = SPECS[option], sheet.column(column)
-    row_units, source = [""] * len(cells), ""
+    units_by_row, source = [""] * len(cells), ""
     if spec.unit:
-        row_units, source = _row_units(sheet, column, default_unit)
+        units_by_row, source = row_units(sheet, column, default_unit)
     likely = LIKELY_MARKS.get(sheet.delimiter, "")
     notation = Notation(units, 1.0, decimal_mark_of(cells), likely, padded=True)
     table: dict[str, float] = {}
-    for row, name, unit in zip(sheet.rows, sheet.ids, row_units, strict=True):
+    for row, name, unit in zip(sheet.rows, sheet.ids, units_by_row, strict=True):
         if _is_split_at_comma(sheet, row, column):
             raise TableError(_too_many_cells(row))
-        value = number_in(row, column, unit, option, notation)
+        value = number_in(row, column, unit, spec, notation)
         if table.setdefault(name, value) != value:
             raise TableError(f"row {row.number} gives junction {name} a second, different value")
-    shared = row_units[0] if len(set(row_units)) == 1 else ""
+    shared = units_by_row[0] if len(set(units_by_row)) == 1 else ""
     return Values(table, sheet.name(column), shared, source)
 
 
@@ -180,8 +180,8 @@ def _is_split_at_comma(sheet: Sheet, row: Row, column: int) -> bool:
     return bool(sheet.delimiter == "," and is_unheaded and all(map(str.isdecimal, halves)))
 
 
-def number_in(row: Row, column: int, unit: str, option: str, notation: Notation) -> float:
-    spec, cell = SPECS[option], row.at(column)
+def number_in(row: Row, column: int, unit: str, spec: Spec, notation: Notation) -> float:
+    cell = row.at(column)
     size = size_of(unit, spec.unit, notation.units) if unit else 1.0
     if size is None:
         raise TableError(f"in row {row.number}, {UnitError(unit, spec.unit or '')}")

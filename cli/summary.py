@@ -1,0 +1,60 @@
+"""What the command prints of a result."""
+
+from solver.assessment.model_check import check_model, unmet_minimum
+from solver.assessment.notes import map_warnings
+from solver.assessment.operation import operation_warnings
+from solver.reports import ordering, own_scheme, sentences, service, sheets, zones
+from solver.result import Result
+from solver.units import Units
+
+_TABLES = (
+    service.cases,
+    service.limits,
+    own_scheme.side_by_side,
+    zones.across,
+    service.fails_shut,
+    ordering.sizes,
+    ordering.curves,
+    sheets.duty,
+    sheets.controls,
+    sheets.sweep,
+    sheets.supply,
+    sheets.worth,
+)
+
+
+def told(result: Result, units: Units) -> str:
+    problem = result.problem
+    unmet = unmet_minimum(problem, units)
+    lines = [sentences.headline(result, units), service.headline(result)]
+    lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
+    if flag := sentences.later_days_flag(result, units):
+        lines.append(f"{flag} Use --all-days to prevent it.")
+    lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
+    lines += [f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.closures]
+    for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:2])):
+        if len(frame):
+            rows = [list(frame.columns), *frame.to_numpy().tolist()]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    lines += [
+        "",
+        *filter(
+            None,
+            [
+                zones.order(result),
+                *own_scheme.remarks(result),
+                sentences.best_count(result),
+                result.stop_reason,
+            ],
+        ),
+    ]
+    warnings = [
+        f"{v.id}: {w}"
+        for v in result.all_valves
+        if not (v.boundary and v.new)
+        for w in sentences.duty_warnings(v, units)
+    ]
+    warnings += result.notes * result.has_design + check_model(problem, units)[len(unmet) :]
+    warnings += operation_warnings(result.operation, units) + map_warnings(problem)
+    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])

@@ -1,0 +1,52 @@
+"""The analyst's own scheme, from their edited model or from a table of valves."""
+
+from dataclasses import dataclass, replace
+
+from solver.design.controls import CONTROLS
+from solver.design.design import Design
+from solver.design.stored import packed
+from solver.errors import InputError, SimulationError
+from solver.options import SPECS, Options
+from solver.problem.candidates import refuse_closures
+from solver.problem.load_case import LoadCase
+from solver.problem.scheme.drawn import drawn_scheme
+from solver.problem.scheme.listed import listed_scheme
+from solver.problem.tables.cells import TableError
+
+
+@dataclass(frozen=True)
+class SchemeFile:
+    raw: bytes
+    name: str
+    is_table: bool  # or else an edited model
+
+
+def read_scheme(day: LoadCase, file: SchemeFile) -> Design:
+    try:
+        design = (listed_scheme if file.is_table else drawn_scheme)(day, file.raw)
+        refuse_closures(day, design.closures)
+    except TableError as error:
+        raise InputError(f"{file.name}: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    except SimulationError as error:
+        raise InputError(f"{file.name}: EPANET cannot solve this scheme: {error}.") from None
+    return design
+
+
+def checking(options: Options, design: Design, keep_control: bool = False) -> Options:
+    """The options for checking it. They take its size, and its kind of control."""
+    valves = min(len(design.new_pipes), int(SPECS["valves"].high))
+    closures = min(len(design.closures), int(SPECS["boundary_valves"].high))
+    kinds = [kind for kind in CONTROLS if any(a.control.kind == kind for a in design.actions)]
+    return replace(
+        options,
+        scheme=packed(design),
+        valves=valves,
+        boundary_valves=closures,
+        control=kinds[-1] if kinds and not keep_control else options.control,
+        retune_existing=len(design.new_pipes) < len(design.actions),
+        force=options.force if len(options.force) <= valves else (),
+        close=options.close if len(options.close) <= closures else (),
+        sweep=False,
+    )

@@ -1,0 +1,105 @@
+"""A scheme from a table in the form of valves.csv. Only a link and a setting are needed."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.design.actions import NewPrv, Retune
+from solver.design.control import Control, Periods
+from solver.design.design import Action, Design
+from solver.design.recording import recorded
+from solver.design.replay import PatchedModel
+from solver.epanet.model import LinkKind
+from solver.problem.load_case import LoadCase
+from solver.problem.scheme.settings import CURVE_RULE, control_of
+from solver.problem.tables.cells import TableError
+from solver.problem.tables.valves import Entry, valve_entries
+from solver.units import DAY
+
+_SAME_RECORD = 0.03  # metres
+
+
+def listed_scheme(day: LoadCase, raw: bytes) -> Design:
+    by_link = defaultdict(list)
+    for entry in valve_entries(raw, day.model):
+        by_link[entry.link].append(entry)
+    closures = [link for link, entries in by_link.items() if _agreed(entries, "closes", "kind")]
+    actions = [_action(day, entries) for link, entries in by_link.items() if link not in closures]
+    design = Design(tuple(actions), tuple(closures))
+    return _with_records(day, design) if design.has_curves else design
+
+
+def _agreed(entries: list[Entry], field: str, what: str) -> Any:
+    """What a link's rows say of it. Those that leave the cell empty say nothing."""
+    given = [each for each in entries if getattr(each, field) not in (None, "")]
+    for each in given:
+        if getattr(each, field) != getattr(given[0], field):
+            raise TableError(
+                f"row {each.row} gives link {each.link} another {what} than row {given[0].row}"
+            )
+    return getattr(given[0], field) if given else None
+
+
+def _action(day: LoadCase, entries: list[Entry]) -> Action:
+    model, name, row = day.model, entries[0].link, entries[0].row
+    link, control = model.link_index[name], _control(day, entries)
+    ends = [model.node_ids[node] for node in model.ends[link]]
+    source, sink, at = (_agreed(entries, field, "node") for field in ("source", "sink", "at"))
+    for node in filter(None, (source, sink, at)):
+        if node not in ends:
+            raise TableError(
+                f"in row {row}, {node} is no end of {name}, which joins {' and '.join(ends)}"
+            )
+    if source and source == sink:
+        raise TableError(f"in row {row}, the valve goes from {source} to the same node")
+    with_the_flow = (
+        day.today.mean(day.today.flow[:, link]) >= 0 or model.link_kind[link] != LinkKind.PIPE
+    )
+    forward = source == ends[0] if source else sink == ends[1] if sink else bool(with_the_flow)
+    if model.link_kind[link] == LinkKind.PRV and forward:
+        if model.conditional[link]:
+            raise TableError(
+                f"in row {row}, PRV {name} follows a rule, level or pressure, so takes no setting"
+            )
+        if " " in name and len(control.schedule) > 1:
+            raise TableError(
+                f"in row {row}, PRV {name} can have only one setting, as its id has a space"
+            )
+        return Retune(name, control)
+    action = NewPrv(name, control, forward, upstream=at != ends[forward])
+    if not action.suits(LinkKind(model.link_kind[link])):
+        why = "passes water only the other way" if not forward else "is not a pipe or a PRV"
+        raise TableError(f"in row {row}, link {name} {why}, so it takes no such valve")
+    elevation = _agreed(entries, "elevation", "elevation")
+    return replace(
+        action,
+        name=_agreed(entries, "valve", "valve") or "",
+        rise=0.0 if elevation is None else round(elevation - action.elevation(model), 4),
+        open_loss=_agreed(entries, "open_loss", "loss") or 0.0,
+    )
+
+
+def _control(day: LoadCase, entries: list[Entry]) -> Control:
+    changes: dict[int, float] = {}
+    points = sorted({(e.flow, e.outlet) for e in entries if e.flow is not None})
+    for each in (entry for entry in entries if entry.flow is None):
+        start = 0 if each.clock is None else (each.clock - day.model.start_clock) % DAY
+        if changes.setdefault(start, each.outlet) != each.outlet:
+            raise TableError(
+                f"row {each.row} gives link {each.link} a second setting for the same time"
+            )
+    control = control_of(changes or {0: points[0][1]}, tuple(points))
+    if not control.is_sound:
+        raise TableError(f"the rows for link {entries[0].link} make no curve: {CURVE_RULE}")
+    return control
+
+
+def _with_records(day: LoadCase, design: Design) -> Design:
+    """A curve's settings by time only record it, so they give way where it has been changed."""
+    periods, patched = Periods.of(day.model), PatchedModel(day.study.file, day.model, design)
+    fresh = recorded(patched, design, periods)[0]
+    pairs = zip(design.actions, fresh.actions, strict=True)
+    gaps = [np.abs(a.control.at(periods.starts) - b.control.at(periods.starts)) for a, b in pairs]
+    return design if np.max(gaps) < _SAME_RECORD else fresh

@@ -1,0 +1,117 @@
+"""A scheme's zones, in words and tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solver.arrays import Ints
+from solver.assessment.verdict import Standing
+from solver.assessment.zones import Zone
+from solver.reports.sentences import mark
+from solver.result import Result
+from solver.units import Units
+
+METHOD = (
+    "A zone is a part of the scheme that works by itself, with the junctions whose pressure it "
+    "sets. Its figures are from a replay of that part alone, so savings need not add up. Water and "
+    "money are estimates."
+)
+
+
+def zones_of_links(result: Result) -> Ints:
+    """By link: its place in the result's zones, if both its ends are in that one, or −1."""
+    start, end = result.zone_of[result.problem.model.ends].T
+    return np.where(start == end, start, -1)
+
+
+def in_short(standing: Standing) -> str:
+    if standing.holds:
+        return "Holds"
+    if standing.failed:
+        return f"Fails: {', '.join(standing.failed)}"
+    return f"Not run: {', '.join(standing.not_run)}"
+
+
+def order(result: Result) -> str | None:
+    zones = result.zones or []
+    if len(zones) < 2:
+        return None
+    holding = [zone.id for zone in zones if zone.alone.holds]
+    told = f"Build in this order: {', '.join(zone.id for zone in zones)}."
+    if len(holding) == len(zones):
+        return f"{told} Each holds in service by itself, and the quickest to pay back is first."
+    if holding:
+        hold = "hold" if holding[1:] else "holds"
+        return f"{told} Only {' and '.join(holding)} {hold} in service alone."
+    return f"{told} The quickest to pay back is first. None is shown to hold in service by itself."
+
+
+def numbers(result: Result, units: Units) -> pd.DataFrame:
+    """A row for each zone, for spreadsheets."""
+    pressure, (water, volume) = units.label("pressure"), units.of("volume")
+
+    def shown(value: float | None, kind: str = "pressure", digits: int = 3) -> float | None:
+        return None if value is None else round(units.convert(value, kind), digits)
+
+    columns: dict[str, Any] = {
+        "Zone": lambda z: z.id + mark(result),
+        "Order to build": lambda z: (result.zones or []).index(z) + 1,
+        "PRVs": lambda z: ", ".join(z.valves),
+        "On pipes": lambda z: ", ".join(z.pipes),
+        "Closed links": lambda z: ", ".join(z.closed),
+        "Junctions": lambda z: len(z.junctions),
+        "Customers": lambda z: z.customers,
+        f"Length of main ({units.label('length')})": lambda z: shown(z.main_length_m, "length", 1),
+        f"AZP before ({pressure})": lambda z: shown(z.azp_before_m),
+        f"AZP after ({pressure})": lambda z: shown(z.azp_after_m),
+        f"Network AZP, this zone alone ({pressure})": lambda z: shown(z.network_azp_m),
+        f"Network AZP, with the zones before ({pressure})": lambda z: shown(z.network_azp_so_far_m),
+        f"Water saved ({water} a year)": lambda z: round(z.saved_m3_a_year / volume),
+        "Savings a year": lambda z: round(z.savings_a_year),
+        "Cost": lambda z: z.cost,
+        "Payback (years)": lambda z: z.payback_years and round(z.payback_years, 2),
+        "In service by itself": lambda z: in_short(z.alone),
+    }
+    rows = [[cell(zone) for cell in columns.values()] for zone in result.zones or []]
+    return pd.DataFrame(rows, columns=list(columns), dtype=object)
+
+
+def figures(zone: Zone, units: Units) -> dict[str, str]:
+    """For a reader."""
+    before, after = zone.azp_before_m, zone.azp_after_m
+    valves = [
+        f"{v} on {pipe}" if v != pipe else v
+        for v, pipe in zip(zone.valves, zone.pipes, strict=True)
+    ]
+    return {
+        "PRVs": ", ".join(valves) or "none",
+        "Closed": ", ".join(zone.closed) or "none",
+        "Customers": f"{zone.customers:,}",
+        "Length of main": units.show(zone.main_length_m, "distance"),
+        "Its AZP": "–"
+        if before is None or after is None
+        else f"{units.show(before)} → {units.show(after)}",
+        "Network AZP so far": units.show(zone.network_azp_so_far_m),
+        "Water saved a year": units.show(zone.saved_m3_a_year, "volume", 0),
+        "Cost": f"{zone.cost:,.0f}",
+        "Payback": payback(zone.payback_years),
+        "In service by itself": in_short(zone.alone),
+    }
+
+
+def payback(years: float | None) -> str:
+    return (
+        "never" if years is None else "under 0.1 years" if years < 0.05 else f"{years:,.1f} years"
+    )
+
+
+def across(result: Result, units: Units) -> pd.DataFrame:
+    """A column for each zone."""
+    told = {zone.id: figures(zone, units) for zone in result.zones or []}
+    return pd.DataFrame(told).rename_axis("Zone").reset_index()
+
+
+def down(result: Result, units: Units) -> pd.DataFrame:
+    """A row for each zone."""
+    return pd.DataFrame([{"Zone": zone.id} | figures(zone, units) for zone in result.zones or []])

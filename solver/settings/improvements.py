@@ -1,0 +1,51 @@
+"""From the analyst's own scheme: the best settings for its sites, and the best of its size."""
+
+from collections.abc import Callable
+
+from solver.assessment.acceptance import verify_stored
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.design import Design
+from solver.design.solution import Improvement, Shortlist, Solution
+from solver.errors import InputError
+from solver.hydraulics.today import normal_day_arrays
+from solver.problem.findings import Findings
+from solver.problem.problem import Problem
+from solver.problem.scheme import checking
+from solver.progress import Progress
+from solver.search.beam import WORTHWHILE
+from solver.settings.final import FinalSettings
+
+Search = Callable[[FinalSettings], tuple[Findings, dict[int, Shortlist]]]
+
+_ANY_SITE = {"forbid": (), "candidates": (), "keep_open": (), "single_feed": False}
+
+
+def improvements(problem: Problem, scheme: Design, progress: Progress, search: Search) -> Solution:
+    """Neither is worse than the one before it, if that one passes what the options ask."""
+    improved: dict[Improvement, Design] = {}
+    steps: dict[Improvement, dict[str, object]] = {}
+    if scheme and problem.options.improve != "no":
+        steps["best-settings"] = {"force": scheme.new_pipes, "close": scheme.closures, **_ANY_SITE}
+    if scheme and problem.options.improve == "scheme":
+        steps["best-scheme"] = {}
+    best, sized = scheme, checking(problem.options, scheme, keep_control=True).values()
+    for name, changes in steps.items():
+        progress.begin(f"The {name.replace('-', ' ')}")
+        try:
+            varied = problem.varied(**sized | {"scheme": "", "improve": "no"} | changes)
+        except InputError:  # a site that our own search would never take
+            continue
+        settings = FinalSettings(varied, normal_day_arrays(varied), progress)
+        found = [
+            ReplayedDesign(varied, d)
+            for d in search(settings)[1][varied.options.valves].designs[:1]
+        ]
+        before, violations = verify_stored(varied, best)
+        if before and not violations and all(before.azp < e.azp + WORTHWHILE for e in found):
+            found = [before]
+        if found:
+            best = improved[name] = found[0].design
+    links = len(problem.network.links)
+    findings = Findings({}, "The scheme was checked as it was given.", links, links)
+    shortlists = {problem.options.valves: Shortlist(improved=improved)}
+    return Solution(shortlists, findings.history(progress), is_verified=True)
