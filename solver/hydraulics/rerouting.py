@@ -73,10 +73,12 @@ class Rerouting:
             falls[1:] = heads[:, outlet_nodes(network.ends, own)].T @ drawn
         return found[which.ravel()]
 
-    def own_extra_falls(self, closed: Ints) -> Floats:
-        """At each of `hydrants`, in its own fire."""
+    def deepening(self, closed: Ints) -> Floats:
+        """At each junction in its worst fire, and then at each of `hydrants` in its own."""
         heads, weighted = self._parts(closed)
-        return (heads * weighted).sum(axis=0)[self.hydrants] * self.flows
+        worst = (heads[:, : self._network.junctions] * weighted[:, self._worst]).sum(axis=0)
+        own = (heads * weighted).sum(axis=0)[self.hydrants]
+        return np.append(worst * self._worst_flow, own * self.flows)
 
     def _parts(self, closed: Ints) -> tuple[Floats, Floats]:
         """zᵀ and (G⁻¹ − Aᵀz)⁻¹ zᵀ, each (link, node)."""

@@ -8,7 +8,7 @@ import numpy as np
 from solver.arrays import Ints, Mask
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import Placement, link_of, turned, valve_on, valves_on
+from solver.problem.candidates import Placement, link_of, turned, valve_on, valves_of, valves_on
 from solver.search.layouts import Layouts
 from solver.search.proposals import (
     nearby_valves,
@@ -107,7 +107,7 @@ class BeamSearch:
             alike = np.abs(flow - flow[:, [link]]).max(axis=0) <= 0.02 * flow[:, link].max()
             alike[list(self.candidates.pinned_links)] = False
             self._allowed[valves_on(alike, alike)] = False
-        banned = [p for p in self.scorer.scores if not self._allowed[list(p)].all()]
+        banned = [p for p in self.scorer.scores if not self._allowed[list(valves_of(p))].all()]
         self.scorer.reject([placement, *banned])
         self._expanded.clear()
 

@@ -4,9 +4,7 @@ A stage is the same however many follow it, so the leaders for more closures are
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cached_property
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 
 import numpy as np
 
@@ -19,37 +17,34 @@ from solver.problem.candidates import (
     both_ways,
     closure_on,
     closures_of,
-    is_backward,
     is_closure,
     link_of,
     links_of,
     valves_of,
-    valves_on,
 )
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE, BeamSearch, with_added, without
+from solver.search.fences import Fences, Room
 from solver.search.layouts import Layouts
 from solver.search.proposals import (
     nearby_valves,
     single_closures,
-    spare_head,
     with_shut_valves_held,
-    zone_cuts,
 )
 from solver.search.scoring import Scorer
-from solver.search.small_cuts import SmallCuts
 from solver.search.stress_steps import StressSteps
 
 WORTH_CLOSING = 0.002  # metres of AZP. It is less than a PRV must gain, so a shut PRV loses to it.
 _TIME_SHARE = 0.7
 _WIDTHS = (1, 2, 4, 8)
-_EFFORT = 3e4
+_EFFORT = 9e3
 _SHORTLIST = 48
 _SCORED = 5  # of each shape, out of what one move proposes
-_ZONES = 8
-_SMALL_CUTS = 8
-_WAYS = 3  # of sharing one cut between PRVs and closures
+_NEARLY_SHUT = 0.3  # metres of AZP that a PRV gives over a closure
+_LEAP = 0.05  # metres of AZP, that make a new leader worth turning to at once
+_MOST_KEPT = 3_000_000  # steps times links, of solutions
+_CROSSINGS = 20
 _STRESSED = 8  # placements at a time
 
 
@@ -64,24 +59,23 @@ class ClosureSearch(BeamSearch):
             np.arange(len(arrays.network.links)), self.candidates.closable
         )
         self._stress = StressSteps(problem, arrays, self.scorer) if arrays.service else None
+        self._fences = Fences(arrays)
         self._surcharges: dict[Placement, float] = {}
         self._done: set[tuple[str, Placement, int]] = set()
+        self._solutions: dict[Placement, Point] = {}
         self._most_closures = 0
         self.scorer.score(seeds)
-
-    @cached_property
-    def _cuts(self) -> SmallCuts:
-        either = np.union1d(self.candidates.valves, valves_on(self._closable, self._closable))
-        return SmallCuts(replace(self.arrays, candidates=replace(self.candidates, valves=either)))
 
     def size(self, placement: Placement) -> int:
         return len(valves_of(placement)) - len(self.base)
 
-    def stage(self, closures: int, progress: Progress, count: int) -> dict[Placement, float]:
+    def stage(
+        self, closures: int, progress: Progress, count: int, effort: float = 1.0
+    ) -> dict[Placement, float]:
         """The best few with up to that many closures, and the AZP to expect of each."""
         self._most_closures, screener = closures, self.scorer.screener
         size = max(len(self.arrays.network.links), 300) ** 0.85 * max(self.candidates.free, 3)
-        budget = screener.work + _EFFORT * size / 3
+        budget = screener.work + _EFFORT * size * effort
         for _ in self._work():
             if screener.work > budget or progress.expired(_TIME_SHARE):
                 break
@@ -93,6 +87,11 @@ class ClosureSearch(BeamSearch):
                 break
         ranked = sorted(found, key=lambda p: estimates[p] + self._price(p))
         return {p: estimates[p] for p in ranked if np.isfinite(estimates[p])}
+
+    def rule_out(self, placement: Placement, culprits: list[int]) -> None:
+        super().rule_out(placement, culprits)
+        if culprits:
+            self._done.clear()
 
     def _price(self, placement: Placement) -> float:
         return WORTHWHILE * self.size(placement) + WORTH_CLOSING * len(closures_of(placement))
@@ -140,41 +139,59 @@ class ClosureSearch(BeamSearch):
                 self.scorer.scores[placement] += more
 
     def _work(self) -> Iterator[None]:
-        """Build up from nothing and from the last stage, then work around the leaders."""
-        most = self.candidates.free
+        """Build up from the last stage and from nothing, then work around the leaders."""
+        most, scores = self.candidates.free, self.scorer.scores
         for leader in self._best(most, 1):
-            yield from self._grow(leader)
+            self._score(shut := self._with_one_shut(leader), self._solution(leader))
+            free = [
+                each for each in shut if scores.get(each, np.inf) < scores[leader] + _NEARLY_SHUT
+            ]
+            for parent in (*free[:1], leader):
+                yield from self._grow(parent)
         yield from self._grow(self.base)
         for valves in range(1, most + 1):
             for leader in self._best(valves, 1):
+                self._cross(leader)
                 yield from self._grow(leader)
         for width in _WIDTHS:
-            while True:
-                moves = (self._around(each, width) for each in self._best(most, width))
-                leaders, before = self._best(most, width), len(self._done)
-                for move in moves:
-                    yield from move
-                    if self._best(most, 1) != leaders[:1]:
+            for smaller in (
+                each for valves in range(1, most) for each in self._best(valves, width)
+            ):
+                self._cross(smaller)
+                yield from self._grow(smaller)
+            done = -1
+            while done < (done := len(self._done)):
+                leaders = self._best(most, width)
+                for _ in chain.from_iterable(self._around(each, width) for each in leaders):
+                    yield
+                    if any(scores[p] < scores[leaders[0]] - _LEAP for p in self._best(most, 1)):
                         break
-                if len(self._done) == before:
-                    break
+
+    def _cross(self, smaller: Placement) -> None:
+        """A zone that is good alone, filled up with the leader's other PRVs."""
+        room, taken = self.candidates.free - self.size(smaller), links_of(smaller)
+        for leader in self._best(self.candidates.free, 1) if room else ():
+            others = [valve for valve in valves_of(leader) if link_of(valve) not in taken]
+            choices = islice(combinations(others, min(room, len(others))), _CROSSINGS)
+            self._score((with_added(smaller, each) for each in choices), self._solution(leader))
 
     def _around(self, leader: Placement, width: int) -> Iterator[None]:
+        """Moving a PRV changes more than moving a closure does, so that is tried first."""
         if self._is_new("moves", leader, self._most_closures):
             self._score(self._neighbours(leader), self._solution(leader))
             yield
         yield from self._grow(leader)
-        parents = [*self._less(leader, 1), *self._with_one_shut(leader)]
-        parents += self._less(leader, 2) if width > 1 else []
-        self.scorer.score(parents := list(filter(self.layouts.is_whole, parents)))
-        for parent in sorted(parents, key=self.scorer.scores.__getitem__):
-            yield from self._grow(parent)
+        for count in range(1, 2 + (width > 1)):
+            parents = self._less(leader, count)
+            parents.sort(key=lambda p: (self.size(p) == self.size(leader), self.scorer.scores[p]))
+            for parent in parents + self._with_one_shut(leader):
+                yield from self._grow(parent)
 
     def _less(self, placement: Placement, count: int) -> list[Placement]:
         gone = combinations(self.free_valves(placement), count)
         fewer = [tuple(each for each in placement if each not in some) for some in gone]
         fewer = list(filter(self.layouts.is_whole, fewer))
-        self.scorer.score(fewer)
+        self._score_all(fewer, self._solution(placement))
         return fewer
 
     def _with_one_shut(self, placement: Placement) -> list[Placement]:
@@ -205,7 +222,7 @@ class ClosureSearch(BeamSearch):
 
     def _grow(self, parent: Placement) -> Iterator[None]:
         """By a closure, by a PRV, and by the links that fence off a zone."""
-        if np.isinf(self.scorer.scores[parent]) and parent != self.base:
+        if np.isinf(self.scorer.scores.get(parent, np.inf)) and parent != self.base:
             return
         valves = self.candidates.free - self.size(parent)
         closures = self._most_closures - len(closures_of(parent))
@@ -226,10 +243,9 @@ class ClosureSearch(BeamSearch):
         additions = self._single_closures(parent, point, closable) if wanted[0] else []
         additions += self._single_valves(parent, point, allowed) if wanted[1] else []
         if wanted[2]:
-            either = allowed.copy()
-            either[valves_on(closable, closable)] = True
-            for cut in self._fences(parent, point, either, valves + closures):
-                additions += islice(self._shared_out(cut, point, valves, closures), _WAYS)
+            additions += self._fences.around(
+                parent, point, allowed, closable, Room(valves, closures)
+            )
         self._score((with_added(parent, added) for added in additions), point)
         yield
 
@@ -247,40 +263,26 @@ class ClosureSearch(BeamSearch):
             singles = np.unique(np.concatenate(found))
         return [(closure,) for closure in singles.tolist()]
 
-    def _fences(self, parent: Placement, point: Point, either: Mask, most: int) -> list[Placement]:
-        """Also those with one link too many, less a narrow one: a zone may bear a weak feed."""
-        count, spare = (
-            _SMALL_CUTS * (3 if parent == self.base else 1),
-            spare_head(self.arrays, point),
-        )
-        promise, found = zone_cuts(self.arrays, point, parent, either, most + 1), list[Placement]()
-        cuts, area = (
-            sorted(promise, key=promise.__getitem__, reverse=True),
-            self.arrays.network.area,
-        )
-        found += [cut for cut in cuts if len(cut) <= most][:_ZONES]
-        found += self._cuts.best(spare, parent, either, most, count)
-        larger = cuts + self._cuts.best(spare, parent, either, most + 1, count)
-        for cut in [cut for cut in larger if len(cut) > most][:count]:
-            found += [without(cut, v) for v in sorted(cut, key=lambda v: area[link_of(v)])[:2]]
-        return list(dict.fromkeys(found))
-
-    def _shared_out(
-        self, cut: Placement, point: Point, valves: int, closures: int
-    ) -> Iterator[Placement]:
-        """Each link of a cut gets a PRV or a closure: first the fewest PRVs, on the best feeds."""
-        links = links_of(cut)
-        inflow = point.flow[0, links] * np.where(is_backward(np.array(cut)), -1, 1)
-        merit = dict(zip(cut, inflow.clip(0) + 0.5 * self.arrays.network.area[links], strict=True))
-        for count in range(max(len(cut) - closures, 0), min(valves, len(cut) - 1) + 1):
-            feeds = sorted(cut, key=merit.__getitem__, reverse=True)
-            for fed in islice(combinations(feeds, count), 2):
-                shut = links_of(set(cut) - set(fed))
-                if self._allowed[list(fed)].all() and self._closable[shut].all():
-                    yield (*fed, *closure_on(shut).tolist())
-
     def _score(self, placements: Iterable[Placement], start: Point) -> None:
-        self.scorer.score_likeliest(filter(self._fits, placements), start, _SCORED)
+        """Of each shape, only those whose rough scores lead."""
+        new = (p for p in placements if p not in self.scorer.scores and self._fits(p))
+        for chunk in self.scorer.by_shape(new):
+            if len(chunk) > _SCORED + 2:
+                order = np.argsort(self.scorer.rough(chunk, start), kind="stable")
+                chunk = [chunk[k] for k in order[:_SCORED]]
+            self._score_all(chunk, start)
+
+    def _score_all(self, placements: list[Placement], start: Point) -> None:
+        for chunk in self.scorer.by_shape(p for p in placements if p not in self.scorer.scores):
+            self._solutions |= self.scorer.score_and_keep(chunk, start)
+        while len(self._solutions) * start.flow.size > _MOST_KEPT:
+            del self._solutions[next(iter(self._solutions))]
+
+    def _solution(self, placement: Placement) -> Point:
+        known = self._solutions.get(placement)
+        if known is None or len(known.steps) != len(self.scorer.sample.steps):
+            known = self._solutions[placement] = super()._solution(placement)
+        return known
 
     def _is_new(self, work: str, placement: Placement, room: int = 0) -> bool:
         is_new = (work, placement, room) not in self._done

@@ -29,6 +29,10 @@ class Layouts:
         """Over every valve: it would be the only feed of its zone, beside that placement."""
         return self._problem.feeds.sole_feeds(*self._parts(placement))[0][self._links].ravel()
 
+    def with_other_feeds(self, placement: Placement) -> list[int]:
+        """The model's links, of those PRVs that are not their zone's only feed."""
+        return self._problem.feeds.with_other_feeds(*self._parts(placement))
+
     def _is_whole(self, placement: Placement) -> bool:
         closed, prvs = self._parts(placement)
         return not (len(closed) and self._problem.feeds.cut_off_by(closed, prvs).any())
@@ -38,7 +42,7 @@ class Layouts:
             return False
         if not self.single_feed:
             return True
-        return not self._problem.feeds.with_other_feeds(*self._parts(placement))
+        return not self.with_other_feeds(placement)
 
     def _parts(self, placement: Placement) -> tuple[Ints, Prvs]:
         closed = self._links[links_of(closures_of(placement))]

@@ -25,6 +25,7 @@ _MOST_STEPS = 10
 _CONFIRMING_STEPS = 48
 _RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
 _CHUNK_VALUES = 2_000_000
+_FROM_NEAR = 10  # iterations
 _LACK = 10.0  # metres of AZP that a rough score gives up for each metre that it lacks
 
 
@@ -73,17 +74,19 @@ class Scorer:
 
     def score(self, placements: Iterable[Placement], start: Point | None = None) -> None:
         """Add to `scores`. An infeasible placement scores infinity."""
-        shares = self.sample.shares
         for chunk in self.by_shape(each for each in placements if each not in self.scores):
-            outcome = self.solve(chunk, self.sample, start)
-            shape = (len(chunk), len(shares))
-            feasible = outcome.lack.reshape(shape).max(axis=1) <= FEASIBLE
-            azp = np.where(feasible, outcome.azp.reshape(shape) @ shares, np.inf)
-            marks = shares @ outcome.point.head[:, self._landmarks].reshape(*shape, -1)
-            self.scores.update(
-                zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True)
-            )
-            self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
+            self._record(chunk, self.solve(chunk, self.sample, start))
+
+    def _record(self, chunk: list[Placement], outcome: Screened) -> None:
+        shares = self.sample.shares
+        shape = (len(chunk), len(shares))
+        feasible = outcome.lack.reshape(shape).max(axis=1) <= FEASIBLE
+        azp = np.where(feasible, outcome.azp.reshape(shape) @ shares, np.inf)
+        marks = shares @ outcome.point.head[:, self._landmarks].reshape(*shape, -1)
+        self.scores.update(
+            zip(chunk, np.nan_to_num(azp, nan=np.inf, posinf=np.inf).tolist(), strict=True)
+        )
+        self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
 
     def by_shape(self, placements: Iterable[Placement]) -> list[list[Placement]]:
         """In chunks that can be solved together."""
@@ -93,23 +96,22 @@ class Scorer:
         most = max(_CHUNK_VALUES // (len(self.sample.steps) * len(self.network.links)), 2)
         return [same[k : k + most] for same in alike.values() for k in range(0, len(same), most)]
 
-    def score_likeliest(self, placements: Iterable[Placement], start: Point, count: int) -> None:
-        """Of each shape, only those that lead after a few iterations at the day's extremes."""
+    def rough(self, chunk: list[Placement], start: Point) -> Floats:
+        """Scores after a few iterations from `start`, at the day's two extremes."""
         demand = self._demand[start.steps]
         extremes = np.unique([demand.argmin(), demand.argmax()])
         shares = (np.ptp(demand) - np.abs(demand[extremes] - self._mean_demand)).clip(1e-9)
-        sample = Sample(start.steps[extremes], shares := shares / shares.sum())
-        for chunk in self.by_shape(each for each in placements if each not in self.scores):
-            if len(chunk) > count + 2:
-                outcome, shape = (
-                    self.solve(chunk, sample, start.take(extremes), 2),
-                    (len(chunk), -1),
-                )
-                rough = outcome.azp.reshape(shape) @ shares + _LACK * outcome.lack.reshape(
-                    shape
-                ).max(axis=1)
-                chunk = [chunk[k] for k in np.argsort(rough, kind="stable")[:count]]
-            self.score(chunk, start)
+        sample, shape = Sample(start.steps[extremes], shares / shares.sum()), (len(chunk), -1)
+        outcome = self.solve(chunk, sample, start.take(extremes), 2)
+        lack = outcome.lack.reshape(shape).max(axis=1)
+        return outcome.azp.reshape(shape) @ sample.shares + _LACK * lack
+
+    def score_and_keep(self, chunk: list[Placement], start: Point) -> dict[Placement, Point]:
+        """From a `start` that is near. Gives each one's solution."""
+        outcome = self.solve(chunk, self.sample, start, _FROM_NEAR)
+        self._record(chunk, outcome)
+        blocks = np.arange(len(outcome.azp)).reshape(len(chunk), -1)
+        return {each: outcome.point.take(own) for each, own in zip(chunk, blocks, strict=True)}
 
     def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
         """The valves, unlike each other, that add most to `parent` after two iterations."""

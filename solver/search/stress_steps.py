@@ -20,9 +20,9 @@ from solver.problem.problem import Problem
 from solver.problem.verify import SERVICE_TOLERANCE
 from solver.search.scoring import Scorer
 
-_FIRES = 6
+_FIRES, _FIRES_BEHIND = 6, 4  # for the closures, and for each PRV
 _DEEPER = (1.0, 2.0, 5.0)  # guesses at a closure's real effect, as multiples of the linear one
-_TOUCHED = 0.05  # metres
+_TOUCHED, _CUT_OFF = 0.05, 1e3  # metres
 _PEAK_DAY = -1  # in place of a hydrant
 _UNSET = -1e4  # an outlet that never binds
 
@@ -31,6 +31,8 @@ class StressSteps:
     def __init__(self, problem: Problem, arrays: ProblemArrays, scorer: Scorer) -> None:
         self._problem, self._arrays, self._scorer = problem, arrays, scorer
         self._rerouting = arrays.service.rerouting if arrays.service else None
+        fire = arrays.service.fire if arrays.service else None
+        self._least = fire.least.max(axis=0) if fire else 0.0
 
     def surcharges(self, placements: list[Placement]) -> Floats:
         """For placements of one shape: the AZP to add to each one's score, or infinity."""
@@ -53,7 +55,10 @@ class StressSteps:
 
     def _needs(self, calm: Point, batch: Ints, outlets: Floats) -> tuple[Floats, Mask]:
         """By placement: the most that each outlet must give, and whether that is enough."""
-        feared = [[_PEAK_DAY, *self._feared(*each)] for each in zip(calm.head, batch, strict=True)]
+        feared = [
+            [_PEAK_DAY, *self._feared(*each)]
+            for each in zip(calm.head, calm.flow, batch, strict=True)
+        ]
         owner = np.repeat(np.arange(len(batch)), list(map(len, feared)))
         hydrants, steps = np.unique(np.concatenate(feared), return_inverse=True)
         screener = self._screener(int(calm.steps[0]), hydrants)
@@ -68,24 +73,33 @@ class StressSteps:
         np.maximum.at(lack, owner, np.nan_to_num(found.lack, nan=np.inf))
         return needed, lack <= SERVICE_TOLERANCE
 
-    def _feared(self, head: Floats, placement: Ints) -> list[int]:
-        """Places in `FireFalls.hydrants`."""
+    def _feared(self, head: Floats, flow: Floats, placement: Ints) -> list[int]:
+        """Places in `FireFalls.hydrants`. To a fire behind it, a PRV is one more closure."""
         service, rerouting = self._arrays.service, self._rerouting
         if not (service and service.fire and rerouting):
             return []
-        fire, closed = service.fire, apart(placement[None])[1]
-        extra = rerouting.extra_falls(np.zeros((1, 0), int), closed)
-        if extra is None:
-            return []
+        fire, (valves, closed) = service.fire, (each[0] for each in apart(placement[None]))
         # Each junction in its worst fire today, and then each hydrant in its own.
         places, nodes = np.arange(len(rerouting.hydrants)), rerouting.hydrants
         own = head[nodes] - fire.floor[nodes] - fire.fall[1, nodes, places]
-        spare = np.append(head[: len(fire.floor)] - fire.least.max(axis=0), own)
-        deeper = np.append(extra[0, 0], rerouting.own_extra_falls(closed[0]))
-        touched, hydrants = np.flatnonzero(deeper > _TOUCHED), np.append(fire.worst, places)
-        guesses = [spare - times * deeper for times in _DEEPER]
-        orders = [hydrants[touched[np.argsort(each[touched], kind="stable")]] for each in guesses]
-        return list(dict.fromkeys(np.column_stack(orders)[:50].ravel().tolist()))[:_FIRES]
+        spare, hydrants = (
+            np.append(head[: len(fire.floor)] - self._least, own),
+            np.append(fire.worst, places),
+        )
+
+        def worst(deeper: Floats, count: int) -> list[int]:
+            touched = np.flatnonzero((deeper > _TOUCHED) & (deeper < _CUT_OFF))
+            guesses = [(spare - times * deeper)[touched] for times in _DEEPER]
+            orders = [hydrants[touched[np.argsort(each, kind="stable")[:50]]] for each in guesses]
+            return list(dict.fromkeys(np.column_stack(orders).ravel().tolist()))[:count]
+
+        deeper = rerouting.deepening(closed)
+        feared = worst(deeper, _FIRES)
+        for link in link_of(valves):
+            if abs(flow[link]) < 2 * rerouting.flows.max():  # or no fire would turn it round
+                behind = rerouting.deepening(np.append(closed, link)) - deeper
+                feared += worst(behind, _FIRES_BEHIND)
+        return list(dict.fromkeys(feared))
 
     def _screener(self, step: int, hydrants: Ints) -> Screener:
         """With a step for each, made from that one."""

@@ -13,7 +13,7 @@ from solver.problem.problem import Problem
 from solver.problem.sentences import clause
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
-from solver.settings.boundaries import with_closures, with_shut_valves_closed
+from solver.settings.boundaries import Boundaries, with_shut_valves_closed
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.ladder import Ladder, is_worth_a_ladder
 from solver.settings.replayer import Iterate
@@ -120,7 +120,7 @@ class FinalSettings:
             for e in best
         ]
         to_beat = best[0].azp if best else problem.azp_today
-        closing = with_closures(tuned, count, seeds + leads, to_beat, is_rough=bool(self._ladder))
+        closing = Boundaries(tuned, to_beat, bool(self._ladder)).designs(count, seeds + leads)
         if self._ladder:
             lowered = (tuned.lowered(each, self._control) for each in best_unlike(closing, 2))
             closing += [tuned.traded(each, self._control) for each in lowered]

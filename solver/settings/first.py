@@ -22,6 +22,7 @@ from solver.problem.candidates import (
 )
 from solver.problem.network import Network
 from solver.problem.problem import Problem
+from solver.search.layouts import Layouts
 
 _WORTH_MAKING_UP = 0.02  # metres of friction
 _REACH_IN_SERVICE = 2.0  # metres; its limits bend, and screening starts near them
@@ -54,6 +55,8 @@ def first_settings(
     model, periods, point = problem.model, problem.periods, screened.point
     period, unset = periods.at(problem.today.time[point.steps]), Scheduled(())
     actions, needed, importance = [], [], []
+    closed = {*problem.options.close, *closed_by(placement, network, model)}
+    shared = Layouts(problem).with_other_feeds(placement) if closed else []
     for valve, loss in zip(valves_of(placement), screened.loss.T, strict=True):
         link, flow = network.links[link_of(valve)], np.abs(point.flow[:, link_of(valve)])
         if model.is_pipe[link] and np.abs(loss).max() < 0.01:
@@ -79,11 +82,10 @@ def first_settings(
         wanted = np.where(flowing, outlet + 0.5 * (loss < 0.002), outlet - 2).clip(0)
         wanted = np.where(flowing, wanted, np.minimum(wanted, wanted[steps].min()))
         if not flowing.any() and (loss > 0).all():  # a dead end keeps the pressure it is given
-            wanted = outlet.clip(0)
+            wanted = outlet.clip(0) * (link not in shared)  # or else it is one more closure
         needed.append(by_period(wanted, flowing, period, periods.count))
         actions.append(replace(action, control=Scheduled.by_period(periods, needed[-1])))
         importance.append(flow.mean() + 1e-6)
-    closed = {*problem.options.close, *closed_by(placement, network, model)}
     if not (design := Design(tuple(actions), tuple(sorted(closed)))):
         return None
     patched = PatchedModel(problem.file, model, design)

@@ -13,7 +13,7 @@ from solver.problem.candidates import placement_of
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.best import best_method
-from solver.settings.boundaries import with_closures
+from solver.settings.boundaries import Boundaries
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
 from solver.settings.holding_back import relaxations, with_what_bars_better_sites
@@ -85,7 +85,7 @@ def _for_the_normal_day(
     found = [tuned.of(placement, options.control) for placement in leads]
     if options.boundary_valves and not problem.is_costly_in_service:
         to_beat = min((each.azp for each in found if each), default=plain.azp_today)
-        found += with_closures(tuned, options.valves, leads, to_beat)
+        found += Boundaries(tuned, to_beat, effort=0.4).designs(options.valves, leads)
     # Screening can fail on sites that only replays found, and what holds in service holds here too.
     return min(filter(None, found), key=rank, default=None) or (
         best and (tuned.eased(replace(best, fires=())) or best)
