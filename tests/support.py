@@ -102,6 +102,7 @@ def assert_accepted(original, result, *flags, design=None):
         path = Path(folder, "design.inp")
         path.write_bytes(design)
         limits = ["--valves", str(options.valves), "--min-pressure", str(options.min_pressure)]
+        limits += ["--boundary-valves", str(options.boundary_valves)]
         command = [sys.executable, JUDGE, original, path, *limits, *flags]
         verdict = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
     assert verdict["faults"] == []

@@ -4,7 +4,7 @@ A stage is the same however many follow it, so the leaders for more closures are
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, islice, zip_longest
 
 import numpy as np
 
@@ -154,9 +154,8 @@ class ClosureSearch(BeamSearch):
                 self._cross(leader)
                 yield from self._grow(leader)
         for width in _WIDTHS:
-            for smaller in (
-                each for valves in range(1, most) for each in self._best(valves, width)
-            ):
+            sizes = range(1, most) if width > 1 else ()
+            for smaller in (each for valves in sizes for each in self._best(valves, width)):
                 self._cross(smaller)
                 yield from self._grow(smaller)
             done = -1
@@ -176,15 +175,17 @@ class ClosureSearch(BeamSearch):
             self._score((with_added(smaller, each) for each in choices), self._solution(leader))
 
     def _around(self, leader: Placement, width: int) -> Iterator[None]:
-        """Moving a PRV changes more than moving a closure does, so that is tried first."""
+        """Small moves, and then starting again without a closure and without a PRV, in turn."""
         if self._is_new("moves", leader, self._most_closures):
             self._score(self._neighbours(leader), self._solution(leader))
             yield
         yield from self._grow(leader)
         for count in range(1, 2 + (width > 1)):
-            parents = self._less(leader, count)
-            parents.sort(key=lambda p: (self.size(p) == self.size(leader), self.scorer.scores[p]))
-            for parent in parents + self._with_one_shut(leader):
+            parents = sorted(self._less(leader, count), key=self.scorer.scores.__getitem__)
+            same_valves = [p for p in parents if self.size(p) == self.size(leader)]
+            fewer_valves = [p for p in parents if p not in same_valves]
+            in_turn = chain.from_iterable(zip_longest(same_valves, fewer_valves))
+            for parent in (*(p for p in in_turn if p is not None), *self._with_one_shut(leader)):
                 yield from self._grow(parent)
 
     def _less(self, placement: Placement, count: int) -> list[Placement]:
