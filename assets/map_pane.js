@@ -170,7 +170,7 @@ window.valveplan = window.valveplan || {};
         const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle})` })];
         if (label) {
           const others = stacked.get(String(point)) || new Set();
-          const y = style === "critical" ? 23 : -16 - 13 * others.size;
+          const y = -16 - 13 * others.size;
           if (!others.has(label)) parts.push(app.make("text", { x: 0, y }, label));
           stacked.set(String(point), others.add(label));
         }
@@ -197,22 +197,27 @@ window.valveplan = window.valveplan || {};
       const shown = inSight.filter(({ kind }) => kind === undefined || counts.get(kind) <= CROWD).map((each) => each.element);
       const present = this.symbols.children;
       if (shown.length !== present.length || shown.some((element, k) => element !== present[k])) this.symbols.replaceChildren(...shown);
-      this.clearCriticalLabel(zoom);
+      this.partLabels(zoom);
       clearTimeout(this.restyling);
       if (Math.abs(Math.log(zoom / this.styledAt)) > 0.3) {
         this.restyling = setTimeout(() => this.cy.destroyed() || this.restyle(), 200);
       }
     }
 
-    // The critical junction is often next to a valve, which its label would hide.
-    clearCriticalLabel(zoom) {
-      const critical = this.placed.find(({ style }) => style === "critical"), label = critical?.element.querySelector("text");
-      if (!label) return;
-      const offsets = this.placed.filter(({ style }) => style === "valve" || style === "closure").map(({ point }) => point.map((at, k) => (at - critical.point[k]) * zoom));
-      const isClear = ([x, y]) => offsets.every(([dx, dy]) => Math.abs(dx - x) > 44 || y < dy - 28 || y > dy + 24);
-      const places = [[0, 23], [0, -15], [40, 4], [-40, 4]], [x, y] = places.find(isClear) || places[0];
-      label.setAttribute("x", x);
-      label.setAttribute("y", y);
+    // A zone's valves and its critical junction are often close. Each label takes the first clear place.
+    partLabels(zoom) {
+      const labelled = this.placed.filter(({ style, element }) => !style.includes("series") && element.querySelector("text"));
+      const taken = labelled.map(({ point }) => [point[0] * zoom, point[1] * zoom, 10, 10]);
+      for (const { point, element, style } of labelled) {
+        const label = element.querySelector("text"), half = 4.2 * label.textContent.length, side = half + 14;
+        const places = [[0, -16], [0, 25], [side, 4], [-side, 4], [side, -12], [-side, -12], [side, 20], [-side, 20]];
+        const box = ([x, y]) => [point[0] * zoom + x, point[1] * zoom + y - 4, half, 7];
+        const isClear = ([x, y, wide, high]) => taken.every((other) => Math.abs(other[0] - x) >= other[2] + wide || Math.abs(other[1] - y) >= other[3] + high);
+        const place = places.slice(Number(style === "critical")).find((each) => isClear(box(each))) || places[0];
+        taken.push(box(place));
+        label.setAttribute("x", place[0]);
+        label.setAttribute("y", place[1]);
+      }
     }
 
     // What lies under the pointer, as ["node", index] or ["link", index in the model].

@@ -12,6 +12,7 @@ from benchmarks.measure import Bench
 PARTS = {
     "quality": solvers.quality,
     "schemes": solvers.schemes,
+    "closures": solvers.closures,
     "peers": solvers.peers,
     "reduction": solvers.reduction,
     "growth": solvers.growth,

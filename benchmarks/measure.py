@@ -86,10 +86,10 @@ class Bench:
         minimums = {row["network"]: row["min_pressure_m"] for row in self.reference()}
         return "--valves", str(valves), "--min-pressure", minimums.get(network.stem, "15")
 
-    def judge(self, network: Path, design: Path, valves: Any) -> float:
+    def judge(self, network: Path, design: Path, valves: Any, *flags: str) -> float:
         judge = self.trial_and_error.with_name("judge.py")
         verdict = json.loads(
-            measure(judge, network, design, *self.limits(network, valves)).lines[-1][1]
+            measure(judge, network, design, *self.limits(network, valves), *flags).lines[-1][1]
         )
         if verdict["faults"]:
             raise RuntimeError(f"The judge refuses {network.name}'s design: {verdict['faults']}")
@@ -120,7 +120,8 @@ class Bench:
                 *flags,
             )
             summary = json.loads((out / "result.json").read_bytes())
+            closures = ("--boundary-valves", str(summary["options"]["boundary_valves"]))
             self._solved[key] = Solved(
-                run, summary, self.judge(network, out / "design.inp", valves), out
+                run, summary, self.judge(network, out / "design.inp", valves, *closures), out
             )
         return self._solved[key]

@@ -7,6 +7,7 @@ from benchmarks.measure import Bench, Measured, Row, measure
 from solver.examples.town import hillside_town
 
 IN_SERVICE = ("town", "modena", "l-town", "bwflnet", "bwsnet")
+WITH_CLOSURES = ("town", "modena", "bwflnet")
 WITH_BONMIN = ("net25", "pescara", "modena")
 WITH_TRIAL_AND_ERROR = ("net25", "pescara", "modena", "l-town", "bwflnet")
 
@@ -50,6 +51,32 @@ def schemes(bench: Bench) -> Iterator[Row]:
             "Referee": bench.in_service(network, solved, "--no-fires" not in flags),
             "First design (s)": f"{solved.first_design:.0f}",
         } | _cost(solved.run)
+
+
+def closures(bench: Bench) -> Iterator[Row]:
+    """Each beside the same run with none: the rows with a best known design, and then three."""
+    rows = [r for r in bench.table("schemes.tsv") if "--boundary-valves" in r["options"]]
+    rows += [
+        {"network": name, "valves": "3", "options": f"--boundary-valves 3{flags}"}
+        for flags in ("", " --in-service --control fixed")
+        for name in WITH_CLOSURES
+    ]
+    for row in rows:
+        network, flags = bench.networks / f"{row['network']}.inp", row["options"].split()
+        solved, plain = (bench.solve(network, row["valves"], *f) for f in (flags, flags[2:]))
+        in_service = "--in-service" in flags
+        yield {
+            "Network": row["network"],
+            "PRVs": row["valves"],
+            "Closures": f"{len(solved.summary['boundary_valves'])} of {flags[1]}",
+            "Options": f"`{' '.join(flags[2:])}`" if flags[2:] else "",
+            "With none (m)": f"{plain.azp:.3f}",
+            "Best known (m)": row.get("best_known_m", ""),
+            "AZP (m)": f"{solved.azp:.3f}",
+            "Referee": bench.in_service(network, solved, True) if in_service else "",
+            "Seconds": f"{solved.run.seconds:.0f}",
+            "Against none": f"{solved.run.seconds / plain.run.seconds:.2f}×",
+        }
 
 
 def peers(bench: Bench) -> Iterator[Row]:

@@ -31,7 +31,9 @@ def side_by_side(
 
     def row(name: str, each: ReplayedDesign) -> Compared:
         if each.design not in known:
-            known[each.design] = standing(each, found.violations.get(each.design, []), in_time)
+            known[each.design] = standing(
+                each, found.violations.get(each.design, []), in_time, in_full=True
+            )
         return Compared(
             name=name,
             pipes=each.pipes,

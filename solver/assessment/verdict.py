@@ -1,6 +1,6 @@
 """Whether a design holds in service, and if not, where, when and by how much it fails."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from solver.problem.violation import PRESSURE, Kind, Violation
 from solver.schema import Schema
 from solver.threads import in_parallel
 
-_OUT_OF_TIME = "the time limit ran out"
+_OUT_OF_TIME, _SKIPPED = "the time limit ran out", "it was skipped"
 
 
 class CaseOutcome(Schema):
@@ -39,7 +39,7 @@ class Verdict(Schema):
 
 
 class Standing(Schema):
-    """A verdict in short. `failed` may stop at the first case that does."""
+    """A verdict in short."""
 
     holds: bool
     failed: list[str]
@@ -48,6 +48,12 @@ class Standing(Schema):
     @classmethod
     def of(cls, verdict: Verdict) -> "Standing":
         return cls(holds=verdict.holds, failed=verdict.failed, not_run=verdict.not_run)
+
+    @classmethod
+    def of_cases(cls, outcomes: list[CaseOutcome]) -> "Standing":
+        failed = [each.case for each in outcomes if each.failing]
+        not_run = [each.case for each in outcomes if each.not_run and not each.failing]
+        return cls(holds=not (failed or not_run), failed=failed, not_run=not_run)
 
 
 class LostHydrant(Shortfall):
@@ -84,30 +90,29 @@ def give_verdict(
     elif len(problem.hydrants.nodes):
         outcome, fire = _fires(best, in_time)
         outcomes.append(outcome)
-    failed = [each.case for each in outcomes if each.failing]
-    not_run = [each.case for each in outcomes if each.not_run and not each.failing]
-    holds = not (failed or not_run)
-    return Verdict(holds=holds, failed=failed, not_run=not_run, waived=waived, cases=outcomes), fire
+    return Verdict(**dict(Standing.of_cases(outcomes)), waived=waived, cases=outcomes), fire
 
 
 def standing(
-    found: ReplayedDesign, violations: list[Violation], in_time: Callable[[], bool]
+    found: ReplayedDesign,
+    violations: list[Violation],
+    in_time: Callable[[], bool],
+    in_full: bool = False,
 ) -> Standing:
-    """`violations` are those of the normal day."""
-    problem, not_run = found.problem, list[str]()
+    """`violations` are the normal day's. Unless `in_full`, no case is run once one has failed."""
+    problem, outcomes = found.problem, [_failure(found.problem.day.name, violations)]
 
-    def outcomes() -> Iterator[CaseOutcome]:
-        yield _failure(problem.day.name, violations)
-        for case in problem.service_cases:
-            yield _day(case, found, in_time) if in_time() else _failure(case.name, [], _OUT_OF_TIME)
-        if len(problem.hydrants.nodes) and not problem.options.no_fires:
-            yield _fires(found, in_time, with_weak=False)[0]
+    def goes_on() -> bool:
+        return in_time() and (in_full or not any(each.failing for each in outcomes))
 
-    for outcome in outcomes():
-        if outcome.failing:
-            return Standing(holds=False, failed=[outcome.case], not_run=not_run)
-        not_run += [outcome.case] * bool(outcome.not_run)
-    return Standing(holds=not not_run, failed=[], not_run=not_run)
+    for case in problem.service_cases:
+        outcomes.append(
+            _day(case, found, in_time) if goes_on() else _failure(case.name, [], _SKIPPED)
+        )
+    if len(problem.hydrants.nodes) and not problem.options.no_fires:
+        skipped = _failure(Fires.name, [], _SKIPPED)
+        outcomes.append(_fires(found, in_time, with_weak=False)[0] if goes_on() else skipped)
+    return Standing.of_cases(outcomes)
 
 
 def _failure(case: str, violations: list[Violation], not_run: str | None = None) -> CaseOutcome:

@@ -10,6 +10,7 @@ from solver.epanet.text import InpFile, tokens, with_field
 from solver.units import DAY, HOUR
 
 Rows = list[list[str]]
+_STATUS_COLUMN = 7  # of a pipe
 
 
 class Patch:
@@ -42,8 +43,17 @@ class Patch:
         self.lines[row] = with_field(self.lines[row], column, value.encode())
 
     def close(self, link: str) -> None:
+        """EPANET misreads a status for an id with a space, so such a pipe's own row says it."""
         self.release(link)
-        self.add("STATUS", link, "CLOSED")
+        if " " not in link:
+            self.add("STATUS", link, "CLOSED")
+            return
+        minor_loss = self.model.minor_loss[self.model.link_index[link]]
+        for column, value in (
+            (_STATUS_COLUMN - 1, f"{minor_loss:.10g}"),
+            (_STATUS_COLUMN, "Closed"),
+        ):
+            self.set(link, column, value)
 
     def release(self, link: str) -> None:
         """Comment out the file's own statuses and controls for a link."""

@@ -112,7 +112,10 @@ class Model(Record):
     @cached_property
     def can_be_closed(self) -> Mask:
         """As a boundary valve: a plain pipe or a throttle valve that nothing switches."""
-        is_plain = np.isin(self.link_kind, (LinkKind.PIPE, LinkKind.TCV))
+        takes_a_status = np.array([" " not in name for name in self.link_ids])
+        is_plain = (self.link_kind == LinkKind.PIPE) | (
+            self.link_kind == LinkKind.TCV
+        ) & takes_a_status
         return is_plain & ~self.timed & ~self.conditional
 
     @cached_property

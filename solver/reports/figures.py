@@ -116,12 +116,17 @@ def _draw_valves(axes: Any, result: Result, points: Floats, lines: list[Floats])
     model = result.problem.model
     marks = [(v.id, points[model.node_index[v.at_node]], "D", _VALVE) for v in result.all_valves]
     marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", _INK) for v in result.closures]
-    for k, (name, point, marker, colour) in enumerate(marks):
+    places = np.array([point for _, point, *_ in marks])
+    for name, point, marker, colour in marks:
         size = 36 if marker == "D" else 60
         axes.scatter(*point, marker=marker, s=size, color=colour, edgecolor="white", zorder=4)
+        # On the side away from its nearest neighbour.
+        away = point - places[np.argsort(np.linalg.norm(places - point, axis=1))[:2][-1]]
+        right, up = away >= 0
+        place = {"xytext": (6 if right else -6, 4 if up else -10), "textcoords": "offset points"}
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
-        place = {"xytext": (6, 6 if k % 2 else -11), "textcoords": "offset points"}
-        axes.annotate(name, point, fontsize=8, bbox=box, parse_math=False, **place)
+        side = "left" if right else "right"
+        axes.annotate(name, point, fontsize=8, ha=side, bbox=box, parse_math=False, **place)
 
 
 def pressure_charts(result: Result, units: Units) -> str:

@@ -29,17 +29,14 @@ def headline(result: Result, units: Units) -> str:
         return f"{why}: average zone pressure stays at {units.show(before)}."
     parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
-    closed = [valve.pipe for valve in result.closures]
-    parts += [f"closing {listing(closed, 5)}"] if closed else []
-    subject = (
-        f"{', '.join(parts[:-1])}{',' * bool(new[1:])} and {parts[-1]}" if parts[1:] else parts[0]
-    )
-    verb = "lower" if after < before else "raise"
-    verb += "" if len(new) > 1 or parts[1:] else "s"
+    subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
+    if closed := listing([valve.pipe for valve in result.closures], 5):
+        subject = f"{subject}, with {closed} closed," if parts else f"closing {closed}"
+    verb = ("lower" if after < before else "raise") + "s" * (not is_plural)
     share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""
     change = f"{verb} average zone pressure from {units.show(before)} to {units.show(after)}{share}"
     if units.show(before) == units.show(after) and result.is_own_scheme:
-        change = f"leave{'s' * verb.endswith('s')} average zone pressure at {units.show(before)}"
+        change = f"leave{'s' * (not is_plural)} average zone pressure at {units.show(before)}"
     if result.is_own_scheme:
         opening = (
             "Do not build: your scheme fails on the normal day."

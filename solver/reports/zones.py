@@ -29,7 +29,9 @@ def in_short(standing: Standing) -> str:
     if standing.holds:
         return "Holds"
     if standing.failed:
-        return f"Fails: {', '.join(standing.failed)}"
+        return f"Fails: {', '.join(standing.failed)}" + " (not all were tried)" * bool(
+            standing.not_run
+        )
     return f"Not run: {', '.join(standing.not_run)}"
 
 

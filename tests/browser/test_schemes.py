@@ -15,7 +15,7 @@ def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
     page.get_by_role("button", name="Close it").click()
     expect(page.get_by_label("Boundary valves", exact=True)).to_have_value("1")
     run(page)
-    expect(page.locator("#headline")).to_contain_text("and closing WB lower")
+    expect(page.locator("#headline")).to_contain_text("with WB closed, lower")
     expect(page.locator(".pane .symbol.closure")).to_have_text("BV1")
     expect(page.locator("#tab-content")).to_contain_text("3 customers go from two feeds to one")
     open_tab(page, "Zones")
@@ -26,7 +26,7 @@ def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
     expect(page.locator(".map-legend")).to_contain_text("Z2")
     click_on(page, "link", "WB", pane=1)
     page.get_by_role("button", name="Keep it open").click()
-    expect(page.locator("#headline")).to_contain_text("and closing WA lower")
+    expect(page.locator("#headline")).to_contain_text("with WA closed, lower")
 
 
 def test_from_an_own_scheme_to_the_best_of_its_size(page, address, tmp_path):
@@ -39,7 +39,7 @@ def test_from_an_own_scheme_to_the_best_of_its_size(page, address, tmp_path):
     expect(page.locator("#notice")).to_contain_text("mine.csv: Closing EB cuts 2 customers off")
     table.write_text("pipe,setting\nEB,10\nW12,closed")
     chooser.set_input_files(table)
-    expect(page.locator("#headline")).to_contain_text("Your scheme: 1 valve on EB and closing W12")
+    expect(page.locator("#headline")).to_contain_text("Your scheme: 1 valve on EB, with W12")
     page.get_by_role("button", name="Best settings for these sites").click()
     page.get_by_role("button", name="Best scheme of this size").click()
     expect(page.get_by_role("columnheader", name="Best scheme found")).to_be_visible()

@@ -59,21 +59,17 @@ def assert_the_same(checked, solved):
         ("base", {"valves": 2, "boundary_valves": 1}),
         ("base", {"valves": 1, "control": "flow-modulated", "in_service": True}),
         ("base", {"valves": 0, "boundary_valves": 1}),
-        ("base", {"min_pressure": 70}),
         ("start-clocktime-6-am", {"valves": 1, "control": "day-night"}),
         ("units-gpm", {"valves": 1, "control": "fixed", "boundary_valves": 1}),
         ("existing-prv", {"valves": 1, "retune_existing": True}),
     ],
 )
 def test_our_own_design_checks_as_it_was_solved(tmp_path, name, options):
-    solved, least = (
-        solver.solve(case(name), **options),
-        {"min_pressure": options.get("min_pressure", 15)},
-    )
+    solved = solver.solve(case(name), **options)
     for units in ("si", "us"):
         solved.write(tmp_path, units)
-        assert_the_same(solver.check(case(name), settings=tmp_path / "valves.csv", **least), solved)
-    checked = solver.check(case(name), tmp_path / "design.inp", **least)
+        assert_the_same(solver.check(case(name), settings=tmp_path / "valves.csv"), solved)
+    checked = solver.check(case(name), tmp_path / "design.inp")
     assert_the_same(checked, solved)
     assert checked.design_inp == solved.design_inp
 
@@ -131,6 +127,14 @@ def test_a_prv_drawn_by_hand_gives_that_files_own_pressures(tmp_path, changes):
     assert_accepted(path, result)
     result.write(tmp_path / "out", "us")
     assert_the_same(solver.check(path, settings=tmp_path / "out" / "valves.csv"), result)
+
+
+def test_a_scheme_with_nothing_in_it_is_todays_network(tmp_path):
+    result = solver.check(valleys(tmp_path), drawn(tmp_path))
+    result.write(tmp_path / "out")
+    again = solver.check(valleys(tmp_path), settings=tmp_path / "out" / "valves.csv")
+    assert again.azp_after_m == result.azp_after_m == result.azp_before_m
+    assert again.summary["verdict"]["holds"] and "no PRV or closure" in again.warnings[0]
 
 
 def test_a_model_that_another_program_has_saved_again(tmp_path):

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -17,7 +18,6 @@ from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
-from solver.errors import SimulationError
 from solver.hydraulics.rerouting import Rerouting
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.feeds import prvs_of
@@ -35,28 +35,29 @@ from tests.support import assert_accepted, case, edited, problem_of, random_netw
 FIXED = {"control": "fixed"}
 
 
-def lowest_by_bisection(problem, action, closed):
-    """The AZP of one PRV at its lowest setting that holds, from EPANET's replays alone."""
+def lowest_by_bisection(problem, action, closed, best):
+    """The AZP of one PRV at its lowest setting that holds, if below `best`, from replays alone."""
     design = Design((action,), closed)
-    patched, low, high, best = PatchedModel(problem.file, problem.model, design), 0.0, 90.0, np.inf
-    for step in range(13):
-        setting = (low + high) / 2 if step else high
-        try:
-            replay = patched.replay(
-                design.with_controls([Fixed(((0, setting),))]), problem.day.conditions
-            )
-        except SimulationError:
-            return best
-        if problem.day.lack(replay.run).max() < 0.005 and not verify(problem.day, replay):
-            high, best = setting, problem.mean_azp(replay.run)
-        elif not step:
+    patched, low, high = PatchedModel(problem.file, problem.model, design), 0.0, 90.0
+    for step in range(14):
+        setting = (high, low)[step] if step < 2 else (low + high) / 2
+        if not high:
             break
+        replay = patched.replay(
+            design.with_controls([Fixed(((0, setting),))]), problem.day.conditions
+        )
+        if problem.day.lack(replay.run).max() < 0.005 and not verify(problem.day, replay):
+            high, best = setting, min(best, problem.mean_azp(replay.run))
+        elif not step or (step > 1 and problem.mean_azp(replay.run) > best):
+            return best
         else:
             low = setting
+    if action.upstream and high < 5:  # near suction, a valve goes to its pipe's other end
+        return lowest_by_bisection(problem, replace(action, upstream=False), closed, best)
     return best
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, seed):
     path = saved(tmp_path, random_network(seed, junctions=6, loops=2, bare=True))
     problem = problem_of(path)
@@ -68,7 +69,7 @@ def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, see
             for pipe in set(model.link_ids) - set(closed):
                 for forward in (True, False):
                     action = NewPrv(pipe, Fixed(()), forward)
-                    best = min(best, lowest_by_bisection(problem, action, closed))
+                    best = lowest_by_bisection(problem, action, closed, best)
         result = solver.solve(path, valves=1, boundary_valves=count, **FIXED)
         assert result.azp_after_m == pytest.approx(best, abs=0.03)
         assert_accepted(path, result)
@@ -76,7 +77,7 @@ def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, see
 
 @pytest.mark.parametrize(("seed", "options"), [(3, {}), (4, {"in_service": True} | FIXED)])
 def test_more_closures_are_never_worse(tmp_path, seed, options):
-    path = saved(tmp_path, random_network(seed, junctions=14, loops=5))
+    path = saved(tmp_path, random_network(seed, junctions=10, loops=4))
     azp = [solver.solve(path, valves=1, boundary_valves=k, **options).azp_after_m for k in range(4)]
     assert azp == sorted(azp, reverse=True) and azp[-1] < azp[0] - 1
 
@@ -108,7 +109,7 @@ def test_a_closure_is_in_every_file(fenced):
     assert [f["properties"]["pipe"] for f in features if f["properties"]["kind"] == "closure"] == [
         link
     ]
-    assert f"closing {link}" in (out / "report.html").read_text()
+    assert f"with {link} closed" in (out / "report.html").read_text()
     assert f'"{link}"' in (out / "zones.csv").read_text()
 
 

@@ -12,7 +12,7 @@ import solver
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.zones import find_zones
 from tests.schemes.models import valleys
-from tests.support import case, typed
+from tests.support import case, saved, typed
 
 
 def checked(path, settings, **options):
@@ -62,16 +62,19 @@ def test_a_closure_between_two_zones_joins_them(tmp_path):
 
 
 def test_a_zone_that_fails_by_itself_comes_last(tmp_path):
-    # Through the narrow feed, West does for the day and not for a fire.
+    # Through the narrow feed, West does for the normal day and no more.
     result = checked(valleys(tmp_path), {"WB": 0, "WA": "closed", "EB": 5})
     first, second = result.summary["zones"]
     assert first["pipes"] == ["EB"] and second["payback_years"] < first["payback_years"]
-    assert first["alone"]["holds"] and second["alone"]["failed"] == ["fire"]
+    assert first["alone"]["holds"] and second["alone"]["failed"] == ["peak day"]
 
 
 def test_a_junction_that_is_hardly_moved_is_in_no_zone(tmp_path):
     result = checked(
-        valleys(tmp_path, (" PA R A 200 300", " PA R A 200 150")), {"WA": 0, "WB": "closed"}
+        valleys(
+            tmp_path, (" PA R A 200 300", " PA R A 200 100"), (" PB A B 300 250", " PB A B 300 150")
+        ),
+        {"WA": 0, "WB": "closed"},
     )
     moved = (result.junctions["mean_before_m"] - result.junctions["mean_after_m"]).to_numpy()
     assert 0.02 < moved[0] < 0.5 and result.summary["zones"][0]["junctions"] == ["W1", "W2", "W3"]
@@ -95,7 +98,8 @@ def test_zones_are_in_the_files_in_either_units(tmp_path):
 
 
 def test_with_no_valve_the_file_has_only_its_heading(tmp_path):
-    result = solver.solve(case("base"), min_pressure=70)
+    text = "[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 10\n[PIPES]\nP R A 99 200 99"
+    result = solver.solve(saved(tmp_path, text), valves=1)
     result.write(tmp_path)
     assert result.summary["zones"] == []
     assert len((tmp_path / "zones.csv").read_text().splitlines()) == 1

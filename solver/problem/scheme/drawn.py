@@ -4,6 +4,7 @@ A new PRV is found as a run of new links from one of the model's nodes to the en
 pipes: the valve itself, and any stubs.
 """
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -77,7 +78,8 @@ class _Comparison:
                 f"{'; '.join(self._found[:_NAMED])}{more}.{_HOW_TO_DRAW * self._is_misdrawn}"
             )
         kept = [action for action in actions if action.link not in closures]
-        kept.sort(key=lambda action: self._new.link_index[getattr(action, "name", action.link)])
+        # New ones as the file has them, so that they are listed in the analyst's own order.
+        kept.sort(key=lambda a: self._new.link_index[a.name] if isinstance(a, NewPrv) else math.inf)
         return Design(tuple(kept), tuple(sorted(set(closures))))
 
     def _new_prvs(self, pipe: str, closures: list[str]) -> list[NewPrv]:
