@@ -216,6 +216,10 @@ def _closures(day: LoadCase) -> tuple[Ints, Ints]:
         if name in options.keep_open or name in options.force:
             other = "stay open" if name in options.keep_open else "get a valve"
             raise InputError(f"Link {name} cannot both be closed and {other}.", "close")
+        if not day.supplied[model.ends[model.link_index[name]]].any():
+            raise InputError(
+                f"Link {name} supplies no junction, so closing it does nothing.", "close"
+            )
     refuse_closures(day, options.close, "close")
     listed = np.isin(model.link_ids, options.closable)
     if options.closable_tag:

@@ -22,7 +22,8 @@ _LARGE = 100_000  # steps times links
 class Boundaries:
     """A stage is tuned before the next begins, so more closures only add to the designs found.
 
-    `to_beat` is the AZP without any. Where screening `is_rough`, every lead is tuned.
+    `to_beat` is the AZP without any. Where screening `is_rough`, every lead is tuned, and
+    replays take the best further.
     """
 
     def __init__(
@@ -53,6 +54,9 @@ class Boundaries:
                     search, closures, self._effort * 0.5**attempt
                 ):
                     break
+            if self._is_rough and self._found:
+                control, best = problem.options.control, min(self._found, key=rank)
+                self._found.append(self._tuned.traded(self._tuned.lowered(best, control), control))
         return sorted(self._found, key=rank)
 
     def _stage(self, search: ClosureSearch, closures: int, effort: float) -> bool:

@@ -114,6 +114,8 @@ class FinalSettings:
         tuned, problem = self.tuned, self.problem
         if count == problem.options.valves:
             self.progress.begin("Boundary valves")
+        if problem.holds_fires and not self.progress.remaining(0.25):
+            self._proved(found, 1)  # later there may be no time, and then none would hold
         best = best_unlike(found, 1)
         seeds = [
             placement_of(e.design.without(*e.design.closures), problem.network, problem.model)
@@ -121,9 +123,6 @@ class FinalSettings:
         ]
         to_beat = best[0].azp if best else problem.azp_today
         closing = Boundaries(tuned, to_beat, bool(self._ladder)).designs(count, seeds + leads)
-        if self._ladder:
-            lowered = (tuned.lowered(each, self._control) for each in best_unlike(closing, 2))
-            closing += [tuned.traded(each, self._control) for each in lowered]
         return closing + [
             with_shut_valves_closed(tuned, e) for e in best_unlike(found + closing, _KEPT)
         ]

@@ -165,6 +165,11 @@ def test_a_single_feed_to_every_zone(tmp_path):
     assert len({"WA", "WB"} & set(pipes)) == len({"WA", "WB"} & set(closed)) == 1
 
 
+def test_closures_alone_in_service(tmp_path):
+    path = valleys(tmp_path, (" PB A B 300 250", " PB A B 300 200"))
+    assert_holds(path, solver.solve(path, valves=0, boundary_valves=2, in_service=True))
+
+
 def test_closures_alone(tmp_path):
     result = solver.solve(valleys(tmp_path), valves=0, boundary_valves=2)
     assert result.valves.empty and "WA" in sites(result)[1]
