@@ -1,7 +1,8 @@
 """What the command prints of a result."""
 
+from solver.assessment.duty import Valve
 from solver.assessment.model_check import check_model, unmet_minimum
-from solver.assessment.notes import map_warnings
+from solver.assessment.notes import all_days_advice, map_warnings
 from solver.assessment.operation import operation_warnings
 from solver.reports import ordering, own_scheme, sentences, service, sheets, zones
 from solver.result import Result
@@ -29,8 +30,11 @@ def told(result: Result, units: Units) -> str:
     lines = [sentences.headline(result, units), service.headline(result)]
     lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
-        lines.append(f"{flag} Use --all-days to prevent it.")
-    lines += [f"  {valve.id}: {sheets.site(valve, units)}" for valve in result.all_valves]
+        lines.append(flag + all_days_advice(problem))
+    lines += [
+        f"  {valve.id}: {sheets.site(valve, units)}{_as_read(valve, units) * result.is_own_scheme}"
+        for valve in result.all_valves
+    ]
     lines += [f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.closures]
     for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:2])):
         if len(frame):
@@ -58,3 +62,9 @@ def told(result: Result, units: Units) -> str:
     warnings += result.notes * result.has_design + check_model(problem, units)[len(unmet) :]
     warnings += operation_warnings(result.operation, units) + map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
+
+
+def _as_read(valve: Valve, units: Units) -> str:
+    """So that a setting which was read in another unit than was meant shows."""
+    outlets = [setting.outlet_m for setting in valve.settings]
+    return ", set to " + " to ".join(dict.fromkeys(units.show(end(outlets)) for end in (min, max)))

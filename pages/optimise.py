@@ -72,7 +72,10 @@ def layout(context: Context, _: Query) -> Component:
 
 
 def _own_scheme(context: Context) -> Component:
-    told = "It is assessed as it is, under the settings above, and gets the same verdict and files."
+    told = (
+        "It is assessed as it is, under the settings above, and gets the same verdict and files. "
+        "Give a table's unit in its heading, as in “setting (psi)”, or else it is metres."
+    )
     return widgets.section("Or check a scheme of your own", hint(told), scheme_upload_area(context))
 
 

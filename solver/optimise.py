@@ -73,6 +73,10 @@ def _designs(
         for fewer, unforced in without.items():
             forced = shortlists.get(fewer + 1, Shortlist())
             shortlists[fewer + 1] = better_of(settings, fewer + 1, idle, forced, unforced)
+    if problem.candidates.free_closures:
+        findings = replace(
+            findings, stop_reason=f"{findings.stop_reason} A search with closures followed."
+        )
     if settings.searched_replays:
         reason = f"{findings.stop_reason} A search over replays in EPANET followed."
         findings = replace(findings, stop_reason=reason)

@@ -164,8 +164,11 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         checks = stress_checks(best, in_time)
         if problem.scheme is None:
             remarks += notes.search_notes(problem, best.design, history.cut_short)
-        remarks += notes.design_notes(problem, valves)
-        remarks += notes.low_pressure_notes(problem, best.day.run) + supply_notes(supply)
+        else:
+            remarks += notes.own_scheme_notes(best)
+        is_sound = best.design not in found.violations
+        remarks += notes.design_notes(problem, valves, is_sound)
+        remarks += notes.low_pressure_notes(problem, best.day.run) * is_sound + supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))

@@ -3,8 +3,11 @@
 import numpy as np
 
 from solver.arrays import Floats
+from solver.assessment.acceptance import replayed_if_sound
 from solver.assessment.alternatives import ANSWER, FailedDesign
 from solver.assessment.duty import Valve, ground
+from solver.assessment.own_scheme import normal_day_violations
+from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LaterDaysCheck
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
@@ -16,7 +19,7 @@ from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause
 from solver.problem.verify import PRESSURE_NOISE
-from solver.units import HOUR
+from solver.units import DAY, HOUR
 
 _MISPLACED = 3.0  # metres
 
@@ -39,7 +42,19 @@ def no_valve_note(problem: Problem, solution: Solution) -> str:
         reason = f"on {listing(options.force)} a valve would lower no pressure, or break a limit"
     else:
         reason = "no placement was found that lowers AZP and keeps every minimum and every supply"
+    if options.close:
+        reason = _with_forced_closures(problem) or f"with {listing(options.close)} closed, {reason}"
     return f"No valve helps: {reason}. The network is returned as it is."
+
+
+def _with_forced_closures(problem: Problem) -> str:
+    """What they break by themselves, if anything."""
+    model, closed = problem.model, problem.options.close
+    alone = replayed_if_sound(problem, Design((), closed))
+    if not (violations := normal_day_violations(alone) if alone else []):
+        return ""
+    why = clause(violations[0], model, model.units)
+    return f"closing {listing(closed)}, as you require, breaks a limit by itself ({why})"
 
 
 def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]:
@@ -84,13 +99,26 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
     return notes
 
 
-def design_notes(problem: Problem, valves: list[Valve]) -> list[str]:
+def own_scheme_notes(best: ReplayedDesign) -> list[str]:
+    model, states, actions = best.problem.model, best.day.valves, best.design.actions
+    acts = np.any(states.active | states.shut, axis=0)
+    notes = [
+        f"{name} is wide open all day, so on the normal day it lowers no pressure."
+        for name, action, does in zip(states.ids, actions, acts, strict=True)
+        if action.is_new and not does
+    ]
+    if model.duration > DAY and any(action.control.schedule[1:] for action in actions):
+        notes.append("The first day's settings are repeated on later days, here and in design.inp.")
+    return notes
+
+
+def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[str]:
     model = problem.model
     notes = [
         f"{valve.id} stays shut all day: close a boundary valve on {valve.pipe} instead"
         " (--boundary-valves)."
         for valve in valves
-        if valve.boundary and valve.new
+        if valve.boundary and valve.new and is_sound
     ]
     notes += [
         f"The verdict takes an open valve to lose no head. At {valve.id}, a globe valve's own loss "
@@ -157,13 +185,17 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def all_days_advice(problem: Problem) -> str:
+    return " Use --all-days to prevent it." * (problem.scheme is None)
+
+
 def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[str]:
     warnings, when = [], problem.model.when
     if later and later.worst:
         worst = later.worst[0]
         warnings.append(
             f"On later days {counted(later.failing, 'junction')} would be below the minimum, worst "
-            f"{worst.junction} at {when(worst.time_s)}. Use --all-days to prevent it."
+            f"{worst.junction} at {when(worst.time_s)}." + all_days_advice(problem)
         )
     if later and later.unconverged_s is not None:
         warnings.append(

@@ -49,8 +49,8 @@ def flow_warnings(found: Operation | None, units: Units) -> list[str]:
     if not found:
         return []
     warnings = [
-        f"PRVs {listing(ids)} regulate one zone at the same time, and may hunt. Make one the lead "
-        "valve, and slow the others' pilots."
+        f"PRVs {listing(ids)} feed connected mains at the same time, and may hunt. Make one "
+        "the lead valve, and slow the others' pilots."
         for ids in found.may_hunt
     ]
     for reverses, what in ((True, "reverses"), (False, "rises sharply")):

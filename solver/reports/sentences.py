@@ -25,6 +25,8 @@ def headline(result: Result, units: Units) -> str:
     if not result.has_design:
         why = "No stored design can be used" if result.failed_designs else "No valve helps"
         why = "No design was found in time" if result.cut_short else why
+        if (required := result.problem.options.close) and why == "No valve helps":
+            why = f"No valve helps with {listing(required, 5)} closed"
         why = "Your scheme changes nothing" if result.is_own_scheme else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
     parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
@@ -96,7 +98,7 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
     duty = valve.duty
     if duty is None:
         if valve.boundary:
-            return ["It stays shut all day: close a boundary valve here."]
+            return ["It stays shut all day, as a closed boundary valve would."]
         is_standby = valve.sizing and valve.sizing.flow_m3s[1] > 1e-5
         standby = "It passes nothing on the normal day, and opens on a worse one."
         return [standby, *size_warnings(valve, units)] if is_standby else []

@@ -39,6 +39,8 @@ def order(result: Result) -> str | None:
     zones = result.zones or []
     if len(zones) < 2:
         return None
+    if result.breaks_limits():
+        return "The scheme breaks its limits, so the zones are only ranked."
     holding = [zone.id for zone in zones if zone.alone.holds]
     told = f"Build in this order: {', '.join(zone.id for zone in zones)}."
     if len(holding) == len(zones):
@@ -103,9 +105,11 @@ def figures(zone: Zone, units: Units) -> dict[str, str]:
 
 
 def payback(years: float | None) -> str:
-    return (
-        "never" if years is None else "under 0.1 years" if years < 0.05 else f"{years:,.1f} years"
-    )
+    if years is None:
+        return "never"
+    if years > 100:
+        return "over 100 years"
+    return "under 0.1 years" if years < 0.05 else f"{years:.1f} years"
 
 
 def across(result: Result, units: Units) -> pd.DataFrame:

@@ -80,7 +80,10 @@ class BestMethod:
         if not self.candidates.free:
             reason = "Every site was given, so only settings were chosen."
             leads = {count: [search.base] * bool(search.base) for count in counts}
-            return Findings(leads, reason if search.base else "No open pipe can take one.", *sizes)
+            if not search.base:
+                asked = self.problem.options.valves
+                reason = "No open pipe can take one." if asked else "No PRV was asked for."
+            return Findings(leads, reason, *sizes)
         if seeded:
             progress.begin("First design")
         self._follow(search.grow())

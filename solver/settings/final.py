@@ -89,13 +89,16 @@ class FinalSettings:
             self._proved(found, kept)  # it seldom loses to `simpler`, which may not be ready
         simpler = self.simpler(count)
         falls_short = asked_for and found and self._falls_short(found[0])
+        # Before the search over replays, which may take all the time there is.
+        closing = self._with_closures(count, leads, found) if options.boundary_valves else []
         if self._ladder or falls_short or not (found or simpler or self._only_closes(count)):
             if asked_for:
                 self.progress.begin("Search over replays")
                 self.searched_replays = True
             found += self._ladder.up_to(count) if self._ladder else self._by_replays(count)
         if options.boundary_valves:
-            found += self._with_closures(count, leads, found)
+            found += closing
+            found += [with_shut_valves_closed(self.tuned, e) for e in best_unlike(found, _KEPT)]
         if not options.in_service:
             return found
         for each in simpler if leads else ():
@@ -122,10 +125,7 @@ class FinalSettings:
             for e in best
         ]
         to_beat = best[0].azp if best else problem.azp_today
-        closing = Boundaries(tuned, to_beat, bool(self._ladder)).designs(count, seeds + leads)
-        return closing + [
-            with_shut_valves_closed(tuned, e) for e in best_unlike(found + closing, _KEPT)
-        ]
+        return Boundaries(tuned, to_beat, bool(self._ladder)).designs(count, seeds + leads)
 
     def _may_lead(self, simpler: Iterate, found: list[Iterate]) -> bool:
         """Under the control asked for. Screening says little of a curve, or of a small tank."""

@@ -15,6 +15,7 @@ from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.simulation import Simulation
 from solver.problem.candidates import inlet_nodes, is_backward, link_of, outlet_nodes
+from solver.problem.feeds import prvs_of
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
@@ -82,6 +83,12 @@ class SiteScan:
         model, valves = self.problem.model, self.problem.candidates.valves
         taken = model.links_of(base.design.links if base else ())
         valves = valves[model.is_pipe[link_of(valves)] & ~np.isin(link_of(valves), taken)]
+        if self.problem.options.single_feed:
+            design = base.design if base else Design((), self.problem.options.close)
+            sole = self.problem.feeds.sole_feeds(
+                model.links_of(design.closures), prvs_of(design, model)
+            )[0]
+            valves = valves[sole[link_of(valves), is_backward(valves)]]
         if links is not None:
             valves = valves[np.isin(link_of(valves), links)]
         flow = run.flow[:, link_of(valves)] * np.where(is_backward(valves), -1, 1)

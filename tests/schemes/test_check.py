@@ -160,7 +160,7 @@ def test_a_model_that_another_program_has_saved_again(tmp_path):
         ((" W13 W1 W3 600 150 130\n", ""), "pipe W13 is missing"),
         ((" W13 W1 W3", " W13 W2 W3"), "link W13 no longer runs from W1 to W3"),
         ((" E12 E1", " Y E2 W2 300 150 130\n E12 E1"), "pipe Y is new"),
-        ((" N1 40 0", " N1 40 1"), "junction N1 is new"),
+        ((" N1 40 0", " N1 40 1"), "junction N1 is new, and draws water"),
         (("PRV 25", "TCV 25"), "TCV V7 is new"),
         ((" V7 N1", " V8 W1 W2 100 PRV 20\n V7 N1"), "PRV V8 is new. To draw a PRV"),
         (("[TAGS]", "[EMITTERS]\n W1 0.1\n[TAGS]"), "the emitter of junction W1 is 0.1"),
@@ -170,7 +170,7 @@ def test_a_model_that_another_program_has_saved_again(tmp_path):
         ),
         (
             ("[TAGS]", "[CONTROLS]\n LINK V7 30 IF NODE E2 BELOW 20\n[TAGS]"),
-            "changed only by the clock",
+            "changed only by controls on the time",
         ),
         (
             (
@@ -195,6 +195,7 @@ def test_any_other_difference_is_named(tmp_path, change, named):
     "text",
     [
         "E12,20\nWB,closed\n",
+        "Pipe,Start,End,Setting\nE12,6:00,22:00,20\nE12,22:00,6:00,20\nWB,,,closed\n",
         "Link;Kind;Setting (bar)\nE12;PRV;1,9606\nWB;Closure;\n",
         "Proposed scheme\n\npipe\toutlet pressure\tunit\nE12\t28.43\tpsi\nWB\tshut\t\n",
         '"Valve","Pipe","From node","To node","Kind","From time","Outlet pressure (m)"\n'
@@ -205,6 +206,31 @@ def test_tables_as_people_write_them(tmp_path, text):
     result = solver.check(valleys(tmp_path), settings=table(tmp_path, text))
     assert sites(result) == (["E12"], ["WB"])
     assert result.schedule["outlet_m"].to_numpy() == pytest.approx(20, abs=0.01)
+
+
+@pytest.mark.parametrize(("setting", "is_daily"), [(25, True), (2, False)])
+def test_a_setting_on_a_later_day_must_repeat_the_first_days(tmp_path, setting, is_daily):
+    longer = (" Duration 24", " Duration 55")
+    control = ("[TAGS]", f"[CONTROLS]\n LINK V7 {setting} AT TIME 30\n[TAGS]")
+    files = valleys(tmp_path, longer), drawn(tmp_path, *DRAWN, longer, control)
+    if is_daily:
+        assert solver.check(*files).summary["later_days"]["failing"] == 0
+    else:
+        with pytest.raises(solver.InputError, match="V7 at 06:00 on day 2 is not the first day's"):
+            solver.check(*files)
+
+
+def test_a_table_does_not_open_a_prv_that_the_model_keeps_shut(tmp_path):
+    shut = "[VALVES]\n V A W2 100 PRV 30\n[CONTROLS]\n LINK V CLOSED AT TIME 0\n[TAGS]"
+    with pytest.raises(solver.InputError, match="PRV V takes no setting, since the model shuts"):
+        solver.check(valleys(tmp_path, ("[TAGS]", shut)), settings=table(tmp_path, "V,60"))
+
+
+def test_an_idle_valve_and_its_setting_are_shown(tmp_path, capsys):
+    files = [str(valleys(tmp_path)), "--settings", str(table(tmp_path, "EB,70"))]
+    main(["check", *files, "--units", "us", "--out", str(tmp_path / "out")])
+    printed = capsys.readouterr().out
+    assert "set to 99.5 psi" in printed and "PRV1 is wide open all day" in printed
 
 
 def test_a_curve_alone_gets_its_schedule(tmp_path):
@@ -221,6 +247,7 @@ def test_a_curve_alone_gets_its_schedule(tmp_path):
         ("pipe,setting\nEB,-4", "row 2 needs a number from 0 to 500 m, and has -4"),
         ("pipe,kind,setting\nEB,PRV,", "row 2 needs a number"),
         ("pipe,kind,setting\nEB,pump,3", "row 2 has the kind “pump”"),
+        ("pipe,kind,setting\nWB,boundary valve,open", "is a closure, yet its setting is “open”"),
         ("pipe,remark\nEB,fine", "no column has the setting"),
         ("pipe,setting\nEB,20\nEB,21", "row 3 gives link EB a second setting for the same time"),
         ("pipe,setting\nWB,20\nWB,closed", "row 3 gives link WB another kind than row 2"),
@@ -258,6 +285,7 @@ def test_a_scheme_that_fails_the_normal_day_is_still_assessed(tmp_path, capsys, 
     assert (
         printed.startswith("Do not build: your scheme fails on the normal day.") and why in printed
     )
+    assert "though no lower" not in printed and "close a boundary valve" not in printed
 
 
 def test_a_shortfall_within_the_noise_or_the_margin_is_no_failure(tmp_path):

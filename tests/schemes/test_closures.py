@@ -214,6 +214,12 @@ def test_closures_that_cannot_be_are_refused(tmp_path, options, message):
         solver.solve(valleys(tmp_path), boundary_valves=2, **options)
 
 
+def test_a_required_closure_that_breaks_a_limit_is_named(tmp_path):
+    path = valleys(tmp_path, (" WB B W3 500 100", " WB B W3 900 50"))
+    result = solver.solve(path, valves=1, boundary_valves=1, close=["WA"], **FIXED)
+    assert "closing WA, as you require, breaks a limit by itself (junction W" in result.warnings[0]
+
+
 def test_only_plain_pipes_and_throttle_valves_are_closed(tmp_path):
     rows = "[VALVES]\n T B W2 100 TCV 5\n[CONTROLS]\n LINK W13 OPEN AT TIME 3\n[PATTERNS]"
     path = valleys(

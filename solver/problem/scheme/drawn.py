@@ -9,6 +9,8 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from solver.design.actions import NewPrv, Retune
 from solver.design.control import Control, Curve
 from solver.design.design import Action, Design
@@ -69,8 +71,10 @@ class _Comparison:
             if now is not None or element[0] != "pattern":  # else its user shows the change
                 self._found += differences(element, was, now)
         for element in self._stray:
-            self._found.append(f"{title(element, self._now.of[element])} is new")
-            self._is_misdrawn |= self._now.of[element]["kind"] == "prv"
+            facts = self._now.of[element]
+            draws = ", and draws water" * bool(facts.get("demand") or facts.get("emitter"))
+            self._found.append(f"{title(element, facts)} is new{draws}")
+            self._is_misdrawn |= facts["kind"] == "prv"
         if self._found:
             more = f"; and {len(self._found) - _NAMED:,} more" * (len(self._found) > _NAMED)
             raise InputError(
@@ -169,19 +173,26 @@ class _Comparison:
         facts, model = self._now.of["link", valve], self._new
         size = model.units.of("pressure")[1]
         changes = {0: facts["setting"] if facts["status"] == "active" else -1.0}
-        is_daily = not facts["rules"]
+        is_daily, later = not facts["rules"], dict[int, float]()
         for kind, setting, _, time in self._now.controls.get(valve, []):
             is_daily &= kind in (BY_CLOCK, BY_TIMER)
-            if kind == BY_CLOCK or time < DAY:  # only the first day is judged
+            if kind == BY_CLOCK or time < DAY:
                 changes[int(time - model.start_clock * (kind == BY_CLOCK)) % DAY] = setting
+            elif kind == BY_TIMER and time < model.duration:
+                later[int(time)] = setting
         if not (is_daily and all(0 <= setting < 1e9 for setting in changes.values())):
             self._found.append(
-                f"PRV {valve} needs a setting at all times, changed only by the clock"
+                f"PRV {valve} needs a setting at all times, changed only by controls on the time "
+                "and by no rule"
             )
             return None
         control = control_of(
             {t: round(s * size, 6) for t, s in changes.items()}, self._curve(valve)
         )
+        for time, setting in later.items():
+            if not is_same(float(control.at(np.array(time))) / size, setting):
+                when = model.when(time)
+                self._found.append(f"the setting of PRV {valve} at {when} is not the first day's")
         if not control.is_sound:
             raise InputError(f"The comment with the curve of {valve} is wrong: {CURVE_RULE}.")
         return control

@@ -12,6 +12,7 @@ from solver.design.design import Action, Design
 from solver.design.recording import recorded
 from solver.design.replay import PatchedModel
 from solver.epanet.model import LinkKind
+from solver.problem.candidates import retunable_prvs
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.settings import CURVE_RULE, control_of
 from solver.problem.tables.cells import TableError
@@ -59,10 +60,9 @@ def _action(day: LoadCase, entries: list[Entry]) -> Action:
     )
     forward = source == ends[0] if source else sink == ends[1] if sink else bool(with_the_flow)
     if model.link_kind[link] == LinkKind.PRV and forward:
-        if model.conditional[link]:
-            raise TableError(
-                f"in row {row}, PRV {name} follows a rule, level or pressure, so takes no setting"
-            )
+        if not retunable_prvs(day)[link]:
+            why = "the model shuts it, or has it follow a rule, a level or a pressure"
+            raise TableError(f"in row {row}, PRV {name} takes no setting, since {why}")
         if " " in name and len(control.schedule) > 1:
             raise TableError(
                 f"in row {row}, PRV {name} can have only one setting, as its id has a space"

@@ -98,10 +98,11 @@ def _columns(sheet: Sheet) -> dict[str, int]:
     for k, heading in enumerate(sheet.headings):
         words = words_of(heading)
         name = next((n for n, fits in _HEADINGS.items() if re.fullmatch(fits, words)), None)
-        if name == "source" and any(
-            ":" in cell and _TIME.fullmatch(cell) for cell in sheet.column(k)
-        ):
-            name = "clock"  # headed `From`
+        has_times = any(":" in cell and _TIME.fullmatch(cell) for cell in sheet.column(k))
+        if name in ("source", "sink", "at") and has_times:  # From and To, or Start and End
+            name = "clock" if name == "source" else None
+        if name == "clock" and re.match(r"(to|end|until)\b", words):
+            name = None  # a setting lasts until the next
         if name and k != sheet.id_column and columns.setdefault(name, k) != k and name != "valve":
             raise TableError(
                 f"{sheet.name(columns[name])} and {sheet.name(k)} fit equally well. Remove one"
@@ -120,7 +121,11 @@ def _closes(row: Row, kind: str, outlet: str) -> bool:
     if _CLOSES.fullmatch(outlet):
         return True
     if _CLOSES.fullmatch(kind):
-        return not (kind.lower().startswith("boundary valve") and is_quantity(outlet))
+        if kind.lower().startswith("boundary valve") and is_quantity(outlet):
+            return False
+        if outlet.strip("-–—0.,"):
+            raise TableError(f"row {row.number} is a closure, yet its setting is “{outlet:.40}”")
+        return True
     if not _IS_A_PRV.fullmatch(kind):
         raise TableError(f"row {row.number} has the kind “{kind:.40}”. Give “PRV” or “closure”")
     return False
