@@ -30,7 +30,7 @@ class Event:
             tuple(pipes),
             azp,
             estimate,
-            tuple(stored["closed"]),
+            tuple(map(str, stored.get("closed", ()))),
         )
 
 

@@ -45,7 +45,7 @@ def test_the_design_is_accepted_and_its_files_agree(row, tmp_path):
     result.write(tmp_path)
     schedule = pd.read_csv(tmp_path / "valves.csv")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for valve, outlets in schedule.groupby("Valve")[schedule.columns[-1]]:
+    for valve, outlets in schedule.groupby("Valve")[schedule.columns[6]]:
         assert set(outlets) == settings_in(result.design_inp, valve)
         assert all(f"<b>{outlet:.2f}</b>" in page for outlet in outlets)
     assert_opens_where_the_original_does(path, result.design_inp, tmp_path)

@@ -17,6 +17,7 @@ ASSESSING = {
     "leakage": 0.01,
     "water_cost": 2,
     "valve_cost": 1,
+    "closure_cost": 1,
     "payback_years": 3,
     "crs": "EPSG:27700",
     "peak_factor": 2,

@@ -98,7 +98,7 @@ def test_zones_are_in_the_files_in_either_units(tmp_path):
 
 
 def test_with_no_valve_the_file_has_only_its_heading(tmp_path):
-    text = "[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 10\n[PIPES]\nP R A 99 200 99"
+    text = "[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 10\nS 10\n[PIPES]\nP R A 99 200 99\nQ S A 99 200 99"
     result = solver.solve(saved(tmp_path, text), valves=1)
     result.write(tmp_path)
     assert result.summary["zones"] == []
