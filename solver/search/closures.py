@@ -39,6 +39,8 @@ WORTH_CLOSING = 0.002  # metres of AZP. It is less than a PRV must gain, so a sh
 _TIME_SHARE = 0.7
 _WIDTHS = (1, 2, 4, 8)
 _EFFORT = 9e3
+_BUILT_ON = 3  # of the last stage's best: a closure can put a runner-up far ahead
+_SLIDES = 2  # rounds of small moves, before the costly ones
 _SHORTLIST = 48
 _SCORED = 5  # of each shape, out of what one move proposes
 _NEARLY_SHUT = 0.3  # metres of AZP that a PRV gives over a closure
@@ -74,7 +76,8 @@ class ClosureSearch(BeamSearch):
     ) -> dict[Placement, float]:
         """The best few with up to that many closures, and the AZP to expect of each."""
         self._most_closures, screener = closures, self.scorer.screener
-        size = max(len(self.arrays.network.links), 300) ** 0.85 * max(self.candidates.free, 3)
+        valves = max(self.candidates.free, (self.candidates.free + 3) / 2)
+        size = max(len(self.arrays.network.links), 300) ** 0.85 * valves
         budget = screener.work + _EFFORT * size * effort
         for _ in self._work():
             if screener.work > budget or progress.expired(_TIME_SHARE):
@@ -141,7 +144,8 @@ class ClosureSearch(BeamSearch):
     def _work(self) -> Iterator[None]:
         """Build up from the last stage and from nothing, then work around the leaders."""
         most, scores = self.candidates.free, self.scorer.scores
-        for leader in self._best(most, 1):
+        leaders = self._best(most, _BUILT_ON)
+        for leader in leaders[:1]:
             self._score(shut := self._with_one_shut(leader), self._solution(leader))
             free = [
                 each for each in shut if scores.get(each, np.inf) < scores[leader] + _NEARLY_SHUT
@@ -153,6 +157,11 @@ class ClosureSearch(BeamSearch):
             for leader in self._best(valves, 1):
                 self._cross(leader)
                 yield from self._grow(leader)
+        for runner_up in leaders[1:]:
+            yield from self._grow(runner_up)
+        for _ in range(_SLIDES):
+            for leader in self._best(most, _BUILT_ON):
+                yield from self._slide(leader)
         for width in _WIDTHS:
             sizes = range(1, most) if width > 1 else ()
             for smaller in (each for valves in sizes for each in self._best(valves, width)):
@@ -176,9 +185,7 @@ class ClosureSearch(BeamSearch):
 
     def _around(self, leader: Placement, width: int) -> Iterator[None]:
         """Small moves, and then starting again without a closure and without a PRV, in turn."""
-        if self._is_new("moves", leader, self._most_closures):
-            self._score(self._neighbours(leader), self._solution(leader))
-            yield
+        yield from self._slide(leader)
         yield from self._grow(leader)
         for count in range(1, 2 + (width > 1)):
             parents = sorted(self._less(leader, count), key=self.scorer.scores.__getitem__)
@@ -187,6 +194,11 @@ class ClosureSearch(BeamSearch):
             in_turn = chain.from_iterable(zip_longest(same_valves, fewer_valves))
             for parent in (*(p for p in in_turn if p is not None), *self._with_one_shut(leader)):
                 yield from self._grow(parent)
+
+    def _slide(self, leader: Placement) -> Iterator[None]:
+        if self._is_new("moves", leader, self._most_closures):
+            self._score(self._neighbours(leader), self._solution(leader))
+            yield
 
     def _less(self, placement: Placement, count: int) -> list[Placement]:
         gone = combinations(self.free_valves(placement), count)

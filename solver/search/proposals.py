@@ -109,7 +109,19 @@ def single_closures(screener: Screener, point: Point, closable: Mask, count: int
         (bold, count // 3),
         (flow * usable, count // 6),
     )
-    return closure_on(np.unique(np.concatenate([_best(s, series, n) for s, n in lists])))
+    found = [_best(s * _spread_along(s, series), series, n) for s, n in lists]
+    return closure_on(np.unique(np.concatenate(found)))
+
+
+def _spread_along(score: Floats, series: Ints) -> Mask:
+    """The best of each run of links in series, and one well along it.
+
+    A closure at the head of a run promises most, but may leave too much to be fed from its foot.
+    """
+    order = np.lexsort((-score, series))
+    order = order[score[order] > 0]
+    first, length = np.unique(series[order], return_index=True, return_counts=True)[1:]
+    return np.isin(np.arange(len(score)), order[np.append(first, first + 2 * length // 3)])
 
 
 def _best(score: Floats, series: Ints, count: int) -> Ints:

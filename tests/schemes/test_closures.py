@@ -18,6 +18,7 @@ from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
+from solver.examples import EXAMPLES
 from solver.hydraulics.rerouting import Rerouting
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.feeds import prvs_of
@@ -80,6 +81,12 @@ def test_more_closures_are_never_worse(tmp_path, seed, options):
     path = saved(tmp_path, random_network(seed, junctions=10, loops=4))
     azp = [solver.solve(path, valves=1, boundary_valves=k, **options).azp_after_m for k in range(4)]
     assert azp == sorted(azp, reverse=True) and azp[-1] < azp[0] - 1
+
+
+def test_a_closure_well_along_a_main_can_put_a_runner_up_first(tmp_path):
+    path, sized = saved(tmp_path, EXAMPLES["town"].read()), {"valves": 3, "boundary_valves": 1}
+    known = solver.solve(path, force=["P184", "P185", "P351"], close=["P362"], **sized, **FIXED)
+    assert solver.solve(path, **sized, **FIXED).azp_after_m < known.azp_after_m + 0.1
 
 
 @pytest.fixture(scope="module")
