@@ -161,7 +161,7 @@ class ClosureSearch(BeamSearch):
             yield from self._grow(runner_up)
         for _ in range(_SLIDES):
             for leader in self._best(most, _BUILT_ON):
-                yield from self._slide(leader)
+                yield from self._nudge(leader)
         for width in _WIDTHS:
             sizes = range(1, most) if width > 1 else ()
             for smaller in (each for valves in sizes for each in self._best(valves, width)):
@@ -185,7 +185,7 @@ class ClosureSearch(BeamSearch):
 
     def _around(self, leader: Placement, width: int) -> Iterator[None]:
         """Small moves, and then starting again without a closure and without a PRV, in turn."""
-        yield from self._slide(leader)
+        yield from self._nudge(leader)
         yield from self._grow(leader)
         for count in range(1, 2 + (width > 1)):
             parents = sorted(self._less(leader, count), key=self.scorer.scores.__getitem__)
@@ -195,7 +195,7 @@ class ClosureSearch(BeamSearch):
             for parent in (*(p for p in in_turn if p is not None), *self._with_one_shut(leader)):
                 yield from self._grow(parent)
 
-    def _slide(self, leader: Placement) -> Iterator[None]:
+    def _nudge(self, leader: Placement) -> Iterator[None]:
         if self._is_new("moves", leader, self._most_closures):
             self._score(self._neighbours(leader), self._solution(leader))
             yield
