@@ -6,7 +6,7 @@ import dash
 import dash_mantine_components as dmc
 
 from pages import compare, network, optimise, reduction, results
-from pages.shared import shell
+from pages.shared import drafts, shell
 from server.access import guard
 from server.background import add_jobs
 from server.deployment import Deployment
@@ -31,7 +31,7 @@ def create_app(deployment: Deployment) -> dash.Dash:
         use_pages=True,
         pages_folder="",
         include_pages_meta=False,
-        routing_callback_inputs={"refresh": dash.Input("refresh", "data")},
+        routing_callback_inputs={"refresh": dash.Input("refresh", "data"), "typed": drafts.DRAFTS},
         routes_pathname_prefix="/",
         requests_pathname_prefix=deployment.prefix,
         suppress_callback_exceptions=True,
@@ -40,7 +40,7 @@ def create_app(deployment: Deployment) -> dash.Dash:
     app.enable_dev_tools(debug=False, dev_tools_disable_version_check=True)
     app.index_string = shell.with_language_and_icon(app.index_string)
     for path, (name, module) in PAGES.items():
-        layout = shell.page(module.layout)
+        layout = shell.page(module, name.lower())
         dash.register_page(module.__name__, path, title=f"{name} · ValvePlan", layout=layout)
     dash.register_page("pages.not_found_404", title="ValvePlan", layout=shell.not_found)
     app.layout = shell.layout(deployment.prefix, {path: name for path, (name, _) in PAGES.items()})

@@ -4,7 +4,7 @@ window.valveplan = window.valveplan || {};
 (function (app) {
   "use strict";
 
-  const VIEW = ["layer", "hour", "select", "tab", "threshold", "compare"];
+  const VIEW = ["layer", "case", "hour", "select", "tab", "threshold", "compare"];
   const OF_ONE_PAGE = ["tab", "threshold", "compare"];
   const listeners = new Set();
   const current = () => new URLSearchParams(location.search);
@@ -40,9 +40,13 @@ window.valveplan = window.valveplan || {};
 
     // Select an element, and bring it into sight.
     show(selection) {
-      if (selection === app.view.get("select")) return;
-      app.view.set({ select: selection }, true);
-      app.map?.reveal();
+      app.view.look({ select: selection });
+    },
+
+    look(changes) {
+      app.view.set(changes, true);
+      if (changes.select) app.map?.reveal();
+      if (changes.select !== "") app.map?.element.scrollIntoView({ block: "nearest" });
     },
 
     tellDash() {
@@ -66,8 +70,19 @@ window.valveplan = window.valveplan || {};
   };
 
   let pageAddress = null;
-  function redraw() {
+  let scrolls = null;
+  const scrolling = () => [document.scrollingElement, ...document.querySelectorAll(".panel, .scrolling")];
+
+  // A page that is only drawn again stays where it was scrolled to.
+  app.restoreScroll = function () {
+    const wanted = scrolls;
+    scrolls = null;
+    if (wanted) scrolling().forEach((element, k) => (element.scrollTop = wanted[k] ?? 0));
+  };
+
+  function redraw(inPlace = true) {
     const address = location.pathname + location.search;
+    scrolls = scrolling().map((element) => (inPlace ? element.scrollTop : 0));
     // Dash draws the page by itself when it sees a new address.
     if (address === pageAddress) send("refresh", Date.now());
     else window.dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
@@ -81,28 +96,45 @@ window.valveplan = window.valveplan || {};
   app.go = function (address) {
     const target = new URL(address, location.href);
     const now = current();
-    const kept = target.pathname === location.pathname ? ["layer", "hour", "tab"] : ["layer", "hour"];
-    for (const name of kept) {
-      if (now.has(name) && !target.searchParams.has(name)) target.searchParams.set(name, now.get(name));
+    const kept = target.pathname === location.pathname ? ["layer", "case", "hour", "tab", "compare"] : ["layer", "case", "hour"];
+    for (const name of kept.filter((each) => !target.searchParams.has(each))) {
+      now.getAll(name).forEach((value) => target.searchParams.append(name, value));
     }
     app.notify(null);
     write(target.pathname, target.searchParams, true);
-    redraw();
+    redraw(false);
   };
 
-  app.obey = function (order) {
-    if (order.notice) app.notify(order.notice);
-    else if (order.to) app.go(order.to);
-    else redraw();
-  };
-
-  app.compare = function (ids) {
-    if (window.dash_clientside.callback_context.triggered.length !== 1) return;
+  function setTicks(ids) {
     const params = current();
     params.delete("compare");
-    (ids.length ? ids : ["none"]).forEach((id) => params.append("compare", id));
-    if (write(location.pathname, params, false)) redraw();
+    ids.forEach((id) => params.append("compare", id));
+    write(location.pathname, params, false);
+  }
+
+  // A `notice` is all that is shown. Otherwise the page is drawn, and `then` is said over it.
+  app.obey = function ({ notice, to, then, tick, untick }) {
+    if (notice) return app.notify(notice);
+    if (tick || untick) setTicks([...current().getAll("compare").filter((id) => id !== untick && id !== "none"), ...(tick ? [tick] : [])]);
+    if (to) app.go(to);
+    else redraw();
+    if (then) app.notify(then);
   };
+
+  // The address always lists the ticks, so that its link shows the same scenarios to anyone.
+  app.compare = function (ticks, ids) {
+    if (!ids.length || !location.pathname.endsWith("/compare")) return;
+    const ticked = ids.filter((_, k) => ticks[k]);
+    setTicks(ticked.length ? ticked : ["none"]);
+  };
+
+  app.showTab = function (tab) {
+    app.view.set({ tab });
+    const panel = document.querySelector(".panel");
+    panel.scrollTop = 0;
+  };
+
+  app.redraw = redraw;
 
   app.switchUnits = function (system) {
     app.view.set({ units: system }, true);

@@ -10,12 +10,14 @@ window.valveplan = window.valveplan || {};
   const cache = new Map();
   let lastViewport = null; // kept from page to page while the network stays the same
 
+  // It gives nothing while the server is still working the answer out.
   function load(route, query, more, key = query) {
     const name = `${route} ${key} ${JSON.stringify(more)}`;
     if (!cache.has(name)) {
       if (cache.size > MOST_CACHED) cache.delete(cache.keys().next().value);
       const loading = fetch(`${app.prefix()}map/${route}?${query}&${new URLSearchParams(more)}`).then(async (response) => {
-        if (!response.ok) throw new Error(await response.text());
+        if (!response.ok) throw new Error(response.status < 500 ? await response.text() : "The server met a fault.");
+        if (response.status === 202) return void cache.delete(name);
         return route === "values" ? new Float32Array(await response.arrayBuffer()) : response.json();
       });
       loading.catch(() => cache.delete(name));
@@ -27,7 +29,7 @@ window.valveplan = window.valveplan || {};
   class NetworkMap {
     constructor(element, engines) {
       this.element = element;
-      this.config = JSON.parse(element.dataset.config);
+      this.config = JSON.parse((this.given = element.dataset.config));
       this.panes = engines.map((cy, k) => new app.Pane(element.querySelectorAll(".pane")[k], cy));
       this.controls = app.drawTools(element.querySelector(".map-tools"), this);
       this.shown = {};
@@ -38,13 +40,32 @@ window.valveplan = window.valveplan || {};
     }
 
     fail(error) {
-      this.busy = false;
-      if (app.map === this) app.notify(`The map could not be drawn: ${error.message} Reload to try again.`);
+      // Nothing is asked for again until the view changes, or the user asks.
+      [this.busy, this.values, this.failed] = [false, null, this.wanted()];
+      if (app.map !== this) return;
+      this.shown = {};
+      this.element.dataset.state = "failed";
+      this.panes.forEach((pane) => pane.edges && pane.paint([], () => -1, () => -1));
+      this.hideTips();
+      const why = error instanceof TypeError ? "The server did not answer." : error.message;
+      app.notify(`The map could not be drawn. ${why} `, app.make("button", { class: "inline", onclick: () => this.retry() }, "Try again"));
+    }
+
+    retry() {
+      app.notify(null);
+      this.failed = null;
+      delete this.element.dataset.state;
+      if (this.shape) this.refresh();
+      else this.start().catch((error) => this.fail(error));
+    }
+
+    hideTips() {
+      this.element.querySelectorAll(".tip").forEach((tip) => (tip.hidden = true));
     }
 
     async start() {
-      const { query, network, views } = this.config;
-      const shape = await load("shape", query, {}, `${network} ${app.view.get("units")}`);
+      const { query, network, views, system } = this.config;
+      const shape = await load("shape", query, {}, `${network} ${system}`);
       if (app.map !== this) return;
       this.indices = { node: new Map(shape.nodes.map((id, k) => [id, k])), link: new Map(shape.links.map((id, k) => [id, k])) };
       this.panes.forEach((pane) => pane.draw(shape, []));
@@ -55,14 +76,13 @@ window.valveplan = window.valveplan || {};
       this.panes.forEach((pane, k) => views[k] === "reduced" || pane.draw(shape, shape.ends.map((ends, link) => [link, ...ends])));
       this.shape = shape;
       await this.update();
-      const announce = () => app.map === this && window.dash_clientside.set_props("map-drawn", { data: true });
-      requestAnimationFrame(() => setTimeout(announce, 100));
     }
 
     stop() {
       app.view.ignore(this.refresh);
       clearInterval(this.playing);
       this.sizes.disconnect();
+      this.hideTips();
       lastViewport = !this.size || this.fitted ? null : { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
     }
 
@@ -71,13 +91,13 @@ window.valveplan = window.valveplan || {};
       let pressedAt = [0, 0];
       pane.element.onpointerdown = (event) => (pressedAt = [event.clientX, event.clientY]);
       pane.element.onpointerup = (event) => {
-        if (Math.hypot(event.clientX - pressedAt[0], event.clientY - pressedAt[1]) > 4) return;
+        if (Math.hypot(event.clientX - pressedAt[0], event.clientY - pressedAt[1]) > 4 || !this.shape) return;
         const found = pane.find(event);
         app.view.set({ select: found && `${found[0]}:${this.shape[`${found[0]}s`][found[1]]}` }, true);
       };
-      pane.element.onpointerleave = () => (tip.hidden = true);
+      pane.element.onpointerleave = pane.element.onpointercancel = () => (tip.hidden = true);
       pane.element.onpointermove = (event) => {
-        const found = event.buttons ? null : pane.find(event), box = pane.element.getBoundingClientRect();
+        const found = event.buttons || !this.shape ? null : pane.find(event), box = pane.element.getBoundingClientRect();
         tip.hidden = !found;
         if (!found) return;
         tip.textContent = this.describe(found, k);
@@ -85,6 +105,7 @@ window.valveplan = window.valveplan || {};
         tip.style.top = `${Math.min(event.clientY - box.top + 14, box.height - tip.offsetHeight)}px`;
       };
       pane.cy.on("viewport", () => {
+        this.hideTips();
         if (this.following) return;
         [this.following, this.fitted] = [true, false];
         for (const other of this.panes) if (other !== pane) other.cy.viewport({ zoom: pane.cy.zoom(), pan: pane.cy.pan() });
@@ -104,7 +125,9 @@ window.valveplan = window.valveplan || {};
         ? [`${NODE_KINDS[shape.nodeKinds[index]]} ${shape.nodes[index]}`, `Elevation ${shape.elevations[index]} ${shape.units.length}`]
         : [`${LINK_KINDS[shape.linkKinds[index]]} ${shape.links[index]}`, shape.diameters[index] ? `${shape.diameters[index]} ${shape.units.diameter}` : ""];
       const value = layer && layer.onLinks === (kind === "link") ? this.values?.[pane][index] : NaN;
-      if (Number.isFinite(value) && layer.label !== "Elevation") lines.push(`${layer.label} ${app.number(value)} ${layer.unit}`);
+      const more = value >= layer?.most ? " or more" : "";
+      if (Number.isFinite(value) && layer.label !== "Elevation") lines.push(`${layer.label} ${app.number(value)} ${layer.unit}${more}`);
+      if (this.layer() === "zones" && kind === "node" && pane && this.values?.[pane][index] >= 0) lines.push(`Zone ${this.config.zones[this.values[pane][index]]}`);
       return lines.filter(Boolean).join("\n");
     }
 
@@ -112,6 +135,19 @@ window.valveplan = window.valveplan || {};
       const name = app.view.get("layer"), { layers, zones } = this.config;
       if (!layers) return "rules";
       return Object.hasOwn(layers, name) || (name === "zones" && zones?.length) ? name : "pressure";
+    }
+
+    // The case of service that the layer is of, where there is a choice.
+    loadCase() {
+      const name = app.view.get("case"), { cases = {} } = this.config;
+      if (this.layer() !== "spare") return "";
+      return Object.hasOwn(cases, name) ? name : (Object.keys(cases)[0] ?? "");
+    }
+
+    // All that the colours depend on.
+    wanted() {
+      const theme = document.documentElement.dataset.mantineColorScheme;
+      return [this.layer(), this.config.times && this.step(), theme, this.loadCase(), this.element.dataset.threshold].join(" ");
     }
 
     step() {
@@ -142,15 +178,18 @@ window.valveplan = window.valveplan || {};
 
     // Bring the map into line with the address. Changes that come meanwhile are taken up after.
     async update() {
-      if (!this.shape || this.busy) return;
+      const colours = this.wanted();
+      if (!this.shape || this.busy || colours === this.failed) return;
       const { times, clocks } = this.config, step = times && this.step();
-      const theme = document.documentElement.dataset.mantineColorScheme;
-      const { marks, threshold } = this.element.dataset;
-      const colours = [this.layer(), step, theme, threshold].join(" ");
-      const symbols = [marks, app.view.get("select"), colours].join(" ");
+      const { marks, threshold, wishes } = this.element.dataset;
+      const symbols = [marks, wishes, app.view.get("select"), colours].join(" ");
       if (symbols === this.shown.symbols) return;
       if (colours !== this.shown.colours) {
+        if (this.failed) app.notify((this.failed = null));
+        [this.values, this.shown] = [null, {}];
+        this.hideTips();
         if (this.controls.layer) this.controls.layer.value = this.layer();
+        if (this.controls.case) Object.assign(this.controls.case, { hidden: !this.loadCase(), value: this.loadCase() });
         if (this.controls.slider) {
           this.controls.slider.value = step;
           this.controls.slider.setAttribute("aria-valuetext", (this.controls.clock.value = clocks[step]));
@@ -160,8 +199,10 @@ window.valveplan = window.valveplan || {};
         await (times ? this.paintLayer(this.layer(), times[step]) : this.paintRules(threshold));
         this.busy = false;
         if (app.map !== this) return;
+        if (times && !this.values) return this.update();
+        delete this.element.dataset.state;
       }
-      this.placeMarks(JSON.parse(marks));
+      this.placeMarks([...this.wishMarks(JSON.parse(wishes), JSON.parse(marks)), ...JSON.parse(marks)]);
       this.shown = { colours, symbols };
       this.element.dataset.drawn = colours;
       await this.update();
@@ -170,14 +211,20 @@ window.valveplan = window.valveplan || {};
     async paintLayer(name, time) {
       const { query, views, layers } = this.config, scale = app.scaleFor(name, this.config);
       const ofDesign = name === "change" || name === "zones";
-      this.values = await Promise.all(views.map((run) => load("values", query, { layer: name, run, time: name === "zones" ? 0 : time })));
+      const asked = { layer: name, time: name === "zones" ? 0 : time, ...(this.loadCase() && { case: this.loadCase() }) };
+      const found = await Promise.all(views.map((run) => load("values", query, { ...asked, run })));
       if (app.map !== this) return;
+      if (!found.every(Boolean)) {
+        this.element.dataset.state = "working";
+        return new Promise((resolve) => setTimeout(resolve, 250));
+      }
+      this.values = found;
       this.panes.forEach((pane, k) => {
         const values = this.values[k], plain = ofDesign && views[k] === "today";
         const between = ([, start, end]) => {
           const [a, b] = [values[start], values[end]];
           if (name === "zones") return a === b ? a : -1;
-          return Number.isNaN(a) ? b : Number.isNaN(b) ? a : (a + b) / 2;
+          return Number.isNaN(a) ? b : Number.isNaN(b) ? a : layers[name].short ? Math.min(a, b) : (a + b) / 2;
         };
         const onLinks = layers[name]?.onLinks;
         const linkClass = (link) => (plain ? -1 : scale.classOf(onLinks ? values[link] : between(pane.links[link])));
@@ -205,12 +252,21 @@ window.valveplan = window.valveplan || {};
       return index === undefined ? [] : [kind, index];
     }
 
+    // What the settings ask of some links, where no valve is drawn already.
+    wishMarks(wishes, marks) {
+      const drawn = new Set(marks.map((mark) => mark.link));
+      const styles = { forbidden: "forbidden", forced: "valve forced", closed: "closure" };
+      return Object.entries(styles).flatMap(([wish, style]) =>
+        (wishes[wish] ?? []).filter((link) => this.indices.link.has(link) && !drawn.has(link)).map((link) => ({ link, style })));
+    }
+
     placeMarks(marks) {
       const { shape } = this, [first] = this.panes, [kind, index] = this.selected();
       const placed = marks.map(({ node, link, from, label, style }) => {
         if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
         const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
         if (style.startsWith("closure")) return { point: first.middle(k).point, symbol: "closure", style, label };
+        if (style === "forbidden") return { point: first.middle(k).point, symbol: style, style, kind: style };
         const symbol = style === "tried" ? "tried" : from === undefined ? "site" : "valve";
         return { ...first.middle(k, reversed), symbol, style, label };
       });
@@ -230,9 +286,12 @@ window.valveplan = window.valveplan || {};
         ["existing", "fixed", "Valve", shape.linkKinds.some((each) => each > 2)],
         ["valve", "valve", "Design's PRV", has("valve")],
         ["closure", "closure", "Closure", marks.some((mark) => mark.style.startsWith("closure"))],
+        ["site", "valve forced", "Forced", has("valve forced")],
+        ["forbidden", "forbidden", "Forbidden", has("forbidden")],
+        ["ring", "critical", "Critical: least to spare", has("critical")],
         ["tried", "tried", "Tried", has("tried")],
       ];
-      app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config), symbols.filter((each) => each[3]));
+      app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config, this.loadCase()), symbols.filter((each) => each[3]));
     }
 
     reveal() {
@@ -274,7 +333,7 @@ window.valveplan = window.valveplan || {};
   }
 
   app.attachMap = function (element) {
-    if (app.map && app.map.element === element) return app.map.refresh();
+    if (app.map && app.map.element === element && app.map.given === element.dataset.config) return app.map.refresh();
     app.map?.stop();
     app.map = null;
     const engines = [...(element?.querySelectorAll(".pane") || [])].map((pane) => pane.firstElementChild._cyreg?.cy);

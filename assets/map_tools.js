@@ -14,13 +14,14 @@ window.valveplan = window.valveplan || {};
     categories: ["#2b8fd6", "#e0701a", "#009e73", "#cc79a7", "#c9a800", "#56b4e9"],
     zones: ["#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9"], // no orange, which is a PRV's
   };
+  const SHORT = ["#e03131", "#f76707"]; // less than must be kept
   const RULES = ["Kept", "Forest", "Trivial loop", "Contracted", "Closed"];
   const isDark = () => document.documentElement.dataset.mantineColorScheme === "dark";
 
   app.number = (value) => Number(value.toPrecision(Math.abs(value) < 10 ? 3 : 4)).toLocaleString("en", { maximumFractionDigits: 6 });
 
   // The colours for a layer, what each means, and the colour's index for a value.
-  app.scaleFor = function (name, config) {
+  app.scaleFor = function (name, config, loadCase) {
     if (name === "rules") {
       const colours = [GREY, SCALES.categories[2], SCALES.categories[3], SCALES.categories[1], isDark() ? "#444" : "#ddd"];
       return { title: "Rule", colours, labels: RULES, classOf: (rule) => rule };
@@ -30,10 +31,12 @@ window.valveplan = window.valveplan || {};
       const classOf = (zone) => (zone >= 0 ? zone : colours.length);
       return { title: "Zone", colours: [...colours, GREY], labels: [...config.zones, "hardly changed"], classOf };
     }
-    const { label, unit, breaks } = config.layers[name];
-    const colours = name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
+    const { label, unit, breaks, short = 0 } = config.layers[name];
+    const ramp = name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
+    const colours = [...SHORT.slice(0, short), ...ramp.slice(short)];
+    const note = name === "fire" || loadCase === "fire" ? config.sample : "";
     const classOf = (value) => (Number.isNaN(value) ? -1 : breaks.filter((edge) => value >= edge).length);
-    return { title: `${label} (${unit})`, colours, breaks, classOf };
+    return { title: `${label} (${unit})`, note, colours, breaks, classOf };
   };
 
   app.drawLegend = function (box, scale, symbols) {
@@ -46,7 +49,7 @@ window.valveplan = window.valveplan || {};
       const drawn = make("g", { class: `symbol ${style}` }, make("path", { d: app.SYMBOLS[symbol] }));
       return make("span", { class: "key" }, make("svg", { viewBox: "-14 -14 32 28" }, drawn), label);
     });
-    box.replaceChildren(make("span", {}, scale.title), ...key, make("span", { class: "gap" }), ...shapes);
+    box.replaceChildren(make("span", {}, scale.title), ...key, make("span", { class: "gap" }, scale.note || ""), ...shapes);
   };
 
   // Returns the controls that must follow the view.
@@ -60,6 +63,11 @@ window.valveplan = window.valveplan || {};
       const onchange = (event) => view.set({ layer: event.target.value }, true);
       const options = names.map(([value, label]) => make("option", { value }, label));
       parts.push((controls.layer = make("select", { class: "plain", "aria-label": "Layer", onchange }, ...options)));
+    }
+    if (Object.keys(config.cases ?? {}).length > 1) {
+      const onchange = (event) => view.set({ case: event.target.value }, true);
+      const options = Object.entries(config.cases).map(([value, label]) => make("option", { value }, label));
+      parts.push((controls.case = make("select", { class: "plain", "aria-label": "Case", hidden: "", onchange }, ...options)));
     }
     if (config.times?.length > 1) {
       const oninput = (event) => map.goToStep(Number(event.target.value));

@@ -22,10 +22,10 @@ window.valveplan = window.valveplan || {};
   };
   const { make } = app;
 
-  app.notify = function (message) {
+  app.notify = function (message, ...buttons) {
     const box = one("#notice");
     const close = make("button", { class: "close", "aria-label": "Dismiss", onclick: () => app.notify(null) }, "×");
-    box.replaceChildren(...(message ? [make("div", { class: "card" }, close, message)] : []));
+    box.replaceChildren(...(message ? [make("div", { class: "card" }, close, message, ...buttons)] : []));
   };
 
   app.updateHeader = function () {
@@ -54,11 +54,12 @@ window.valveplan = window.valveplan || {};
   }
 
   document.addEventListener("click", (event) => {
-    const target = event.target.closest?.("header nav a, a[data-go], [data-select], .copy-link");
+    const target = event.target.closest?.("header nav a, a[data-go], [data-select], [data-view], .copy-link");
     if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     if (target.matches("a")) app.go(target.href);
     else if (target.matches(".copy-link")) copyLink(target);
+    else if (target.dataset.view) app.view.look(JSON.parse(target.dataset.view));
     else app.view.show(target.dataset.select);
   });
 
@@ -68,15 +69,16 @@ window.valveplan = window.valveplan || {};
     if (file.size > most) return app.notify(`${file.name} is over the limit of ${most / 1e6} MB.`);
     area.setAttribute("aria-busy", "true");
     try {
-      const { schemeFor } = area.dataset;
-      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name, ...(schemeFor && { scheme_for: schemeFor }) })}`;
+      const { schemeFor, store, unit } = area.dataset;
+      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name, ...(schemeFor && { scheme_for: schemeFor, unit }) })}`;
       const headers = { "Content-Type": "application/octet-stream" };
       const response = await fetch(address, { method: "POST", headers, body: file });
       const answer = await response.json();
       if (answer.error) return app.notify(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
-      if (answer.scheme) return window.dash_clientside.set_props("own-scheme", { data: { scheme: answer.scheme, at: Date.now() } });
+      if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, at: Date.now() } });
       if (answer.job) window.dash_clientside.set_props("solve", { data: { scenario: answer.job } });
-      app.go(answer.to);
+      const system = app.view.get("units");
+      app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);
     } catch {
       app.notify(`${file.name} did not reach the server. Reload the page, and try again.`);
     } finally {
@@ -128,9 +130,17 @@ window.valveplan = window.valveplan || {};
     }
   };
 
+  // Dash would wait for the first chart to ask. It takes a promise in Plotly's place.
+  function loadPlotly() {
+    return new Promise((onload, onerror) => {
+      document.head.append(make("script", { src: window._dashPlotlyJSURL, onload, onerror }));
+    });
+  }
+
   let shownPage = null;
   function bringToLife() {
     const page = one(".page");
+    if (window._dashPlotlyJSURL) window.Plotly ??= loadPlotly();
     if (!page) return;
     if (!one("header select")) {
       const choices = { "": "File's units", si: "Metric", us: "US units" };
@@ -141,8 +151,10 @@ window.valveplan = window.valveplan || {};
     if (page !== shownPage) {
       shownPage = page;
       one("header .subject").textContent = page.dataset.subject || "";
+      one("header .subject").title = page.dataset.subject || "";
       if (page.dataset.query) app.view.adopt(page.dataset.query);
       else app.updateHeader();
+      app.restoreScroll();
     }
     document.querySelectorAll(".upload:empty").forEach(fillUploadArea);
     app.attachMap(one("#map"));
@@ -161,6 +173,6 @@ window.valveplan = window.valveplan || {};
   }).observe(document.documentElement, {
     childList: true,
     subtree: true,
-    attributeFilter: ["data-marks", "data-threshold", "data-mantine-color-scheme"],
+    attributeFilter: ["data-marks", "data-wishes", "data-threshold", "data-mantine-color-scheme"],
   });
 })(window.valveplan);

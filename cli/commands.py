@@ -24,7 +24,7 @@ from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
 from solver.optimise import optimise, read_check, read_problem
-from solver.options import SPECS, Options
+from solver.options import ID_LISTS, SPECS, Options
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
@@ -45,7 +45,7 @@ def _options(arguments: Namespace, checking: bool = False) -> dict[str, Any]:
     options = {name: value for name, value in vars(arguments).items() if name in SPECS}
     for name, value in options.items():
         if (
-            isinstance(value, list)
+            SPECS[name].kind in ID_LISTS
             and value[0].lower().endswith((".csv", ".txt"))
             and not value[1:]
         ):

@@ -162,6 +162,8 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
         elif spec.kind in ID_LISTS:
             how = {"action": "append", "metavar": "ID[,ID]"}
             text += " Repeat it, or give a CSV file."
+        elif spec.kind == "names":
+            how = {"action": "extend", "nargs": "+", "metavar": "NAME=LINK"}
         elif spec.kind == "table":
             how = {"metavar": "FILE.csv"}
         elif spec.kind != "text":

@@ -18,6 +18,7 @@ import waitress
 from app import create_app
 from server.background import in_background, mark_orphans, start_logging, warm_up
 from server.cluster import Cluster
+from server.context import FIRST_OPTIONS
 from server.deployment import Deployment
 from server.job import Job
 from server.owner import Owner
@@ -139,14 +140,15 @@ def _listen(host: str, port: int, any_port: bool) -> socket.socket:
 
 
 def _prepare_demo(deployment: Deployment) -> None:
-    """Make each example's result before the first visitor comes."""
+    """Make each example's results before the first visitor comes."""
     owner = Owner(deployment.store, NOBODY, deployment.limits)
     for key, example in EXAMPLES.items():
         log.info("Preparing %s", example.title)
         network = example_network(deployment.store, key)
         make_reductions(deployment.store, network.id, list(LADDER))
-        run = Run(deployment.store, owner.submit(network, Options()).id)
-        if run.status().active:
-            in_background(Job(deployment.store, deployment.limits, os.getpid()).run, run.id)
-        while run.status().active:
-            time.sleep(0.2)
+        for options in (Options(), FIRST_OPTIONS):
+            run = Run(deployment.store, owner.submit(network, options).id)
+            if run.status().active:
+                in_background(Job(deployment.store, deployment.limits, os.getpid()).run, run.id)
+            while run.status().active:
+                time.sleep(0.2)

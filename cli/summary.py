@@ -49,7 +49,7 @@ def told(result: Result, units: Units) -> str:
                 zones.order(result),
                 *own_scheme.remarks(result),
                 sentences.best_count(result),
-                result.stop_reason,
+                sentences.stop_reason(result, units),
             ],
         ),
     ]
@@ -59,7 +59,8 @@ def told(result: Result, units: Units) -> str:
         if not (v.boundary and v.new)
         for w in sentences.duty_warnings(v, units)
     ]
-    warnings += result.notes * result.has_design + check_model(problem, units)[len(unmet) :]
+    warnings += sentences.notes(result, units) * result.has_design
+    warnings += check_model(problem, units)[len(unmet) :]
     warnings += operation_warnings(result.operation, units) + map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 

@@ -1,101 +1,132 @@
 """The Compare page: this browser's scenarios, and some of them side by side."""
 
-from string import ascii_uppercase
+import secrets
+from contextlib import suppress
 from typing import Any
 
 import dash_mantine_components as dmc
-import pandas as pd
-from dash import ALL, Input, State, callback, clientside_callback, ctx, dcc, html
+from dash import ALL, Input, Output, State, callback, clientside_callback, ctx, dcc, html, set_props
 
 from pages.shared import charts, widgets
-from pages.shared.map import network_map, upload_area, valve_marks
+from pages.shared.map import upload_area
 from pages.shared.shell import go
-from pages.shared.widgets import Component, action, hint, pressed, row, section
-from server.context import Context, Query, every
+from pages.shared.side_by_side import side_by_side
+from pages.shared.widgets import Component, action, hint, pressed, row
+from server.context import Context, Query, every, last
 from server.deployment import deployment, owner
-from solver.errors import InputError
-from solver.options import SPECS, Options, describe
+from solver.errors import InputError, counted
 from solver.reports.sentences import mark
 from solver.reports.service import in_short
-from solver.result import Result
 from solver.storage.archive import SUFFIX
 from solver.storage.run import Run
-from solver.storage.store import Scenario
+from solver.storage.schemas import RunState
+from solver.storage.store import NotFoundError, Scenario
 
 _MOST = len(charts.SERIES)
-Compared = list[tuple[str, Context, Result]]  # each with its letter
+_AT_FIRST = 3
+_NONE = "none"  # in the address, when the last tick has been taken away
+
+
+def opened(query: Query) -> Context:
+    """The other scenarios of a link are worth seeing, even if the one that it was on has gone."""
+    units = {"units": last(query, "units")}
+    others = [units | {"scenario": each} for each in every(query, "compare")[:_MOST]]
+    for each in (query, *others):
+        with suppress(NotFoundError):
+            return Context.of(each)
+    return Context.of(units)
+
+
+def _known(context: Context, ids: list[str]) -> list[Context]:
+    found = []
+    for scenario_id in ids:
+        with suppress(InputError):  # deleted, or not for a demo to show
+            found.append(context.showing(deployment().store.scenario(scenario_id)))
+    return found
 
 
 def layout(context: Context, query: Query) -> Component:
-    store = deployment().store
-    known = {each.id: each for each in store.scenarios(owner().id)}
-    linked = [context.scenario] if context.scenario else []
-    for scenario_id in every(query, "compare")[:_MOST]:
-        try:
-            linked.append(store.scenario(scenario_id))
-        except InputError:
-            continue
-    known = {each.id: each for each in linked if each.id not in known} | known
-    listed = [
-        context.showing(each)
-        for each in known.values()
-        if not deployment().demo or store.network(each.network).example
-    ]
-    finished = [each for each in listed if each.run and each.run.flagged("result.json")]
-    wanted = (
-        every(query, "compare")
-        or [each.run.id for each in finished if each.run and each.network == context.network][:3]
-    )
-    chosen = [each for each in finished if each.run and each.run.id in wanted][:_MOST]
-    compared = [
-        (letter, each, each.result)
-        for letter, each in zip(ascii_uppercase, chosen, strict=False)
-        if each.result
-    ]
+    asked = [each for each in every(query, "compare") if each != _NONE][: 2 * _MOST]
+    mine = [each.id for each in deployment().store.scenarios(owner().id)]
+    here = [context.scenario.id] if context.scenario else []
+    ids = dict.fromkeys([*(each for each in (*asked, *here) if each not in mine), *mine])
+    listed = {e.scenario.id: e for e in _known(context, list(ids)) if e.scenario}
+    ticked = asked if "compare" in query else _ticked_at_first(context, listed)
+    gone = len({*asked, *every(query, "scenario")} - set(listed))
+    is_busy = any(each.run and each.run.status().active for each in listed.values())
     panel = [
         html.H1("Scenarios"),
-        hint(f"Tick up to {_MOST} to compare. Only this browser sees this list."),
-        *(_card(each, each.scenario, each in chosen) for each in listed if each.scenario),
+        hint(f"Tick up to {_MOST} to compare. A link to this page shows only the ticked ones."),
+        widgets.flag(f"Deleted since this link was made: {counted(gone, 'scenario')}.")
+        if gone
+        else None,
+        *(_card(e, e.scenario, key in ticked) for key, e in listed.items() if e.scenario),
         None if deployment().demo else upload_area(),
-        dcc.Store(id="card-kind", data="network"),
+        dcc.Store(id="card-kind", data="none"),
+        dcc.Store(id="list-changed"),
+        dcc.Store(id="ticks"),
+        dcc.Interval(id="list-poll", interval=1000, disabled=not is_busy),
     ]
-    if not compared:
-        start = widgets.link_button("Optimise", context.link("optimise"))
-        text = "Tick two or more finished scenarios to see them side by side, or run a new one."
-        return widgets.workspace(
-            [widgets.empty_state("Nothing to compare yet", text, start)], panel
+    shown = html.Div(_stage(context, ticked), id="compared", className="scrolling")
+    return widgets.workspace([shown], panel, panel_first=len(listed) < 2)
+
+
+def _ticked_at_first(context: Context, listed: dict[str, Context]) -> list[str]:
+    """The one on show, the one that it came from, and then the newest on its network."""
+    first = [each.scenario.id for each in (context, context.parent) if each and each.scenario]
+    alike = [key for key, each in listed.items() if each.network.digest == context.network.digest]
+    usable = [key for key in dict.fromkeys([*first, *alike]) if key in listed]
+    return [key for key in usable if _can_be_compared(Run(deployment().store, key))][:_AT_FIRST]
+
+
+def _can_be_compared(run: Run) -> bool:
+    return (status := run.status()).active or status.state == RunState.DONE
+
+
+def _stage(context: Context, ticked: list[str]) -> list[Component]:
+    chosen = sorted(_known(context, ticked), key=lambda e: e.scenario.created if e.scenario else 0)
+    finished = [each for each in chosen if each.result]
+    waiting = sum(bool(each.run and each.run.status().active) for each in chosen)
+    told = [f"Still running: {counted(waiting, 'scenario')}, to appear here."] * bool(waiting)
+    told += [f"Only the first {_MOST} are shown."] * (len(finished) > _MOST)
+    if finished:
+        return [*map(widgets.flag, told), *side_by_side(context, finished[:_MOST])]
+    start = widgets.link_button("Optimise", context.link("optimise"))
+    text = "Tick two or more finished scenarios to see them side by side, or run a new one."
+    return [widgets.empty_state("Nothing to compare yet", " ".join(told) or text, start)]
+
+
+def _outcome(context: Context, run: Run) -> str:
+    outcome = run.status().state.capitalize()
+    if summary := run.summary():
+        outcome = (
+            f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         )
-    return widgets.workspace(
-        [html.Div(_side_by_side(context, compared), className="scrolling")], panel
-    )
+        outcome += " · stopped early" * summary.cut_short
+    return f"{context.network.name} · {outcome}" + " · shared with you" * (not context.is_mine)
 
 
 def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
     run = Run(deployment().store, scenario.id)
-    summary = run.summary()
-    outcome = (
-        f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
-        if summary
-        else run.status().state.capitalize()
-    )
     tick = dmc.Checkbox(
         id={"compare": scenario.id},
         checked=ticked,
-        disabled=not summary,
+        disabled=not _can_be_compared(run),
         **{"aria-label": f"Compare {scenario.name}"},
     )
     name = dmc.TextInput(
         id={"rename": scenario.id},
         value=scenario.name,
         debounce=True,
-        disabled=not context.is_mine,
+        readOnly=not context.is_mine,
         size="xs",
         flex=1,
         **{"aria-label": "Name"},
     )
     question = "Delete this scenario? If it is the last on an uploaded model, the model goes too."
+    page = "results" if _can_be_compared(run) else "optimise"
     buttons = [
-        widgets.link_button("Open", context.link("results" if summary else "optimise"), "small"),
+        widgets.link_button("Open", context.link(page), "small"),
         action("Duplicate", "scenario", "duplicate", scenario.id, variant="subtle"),
         html.A(
             "Save",
@@ -107,115 +138,61 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
         if context.is_mine
         else None,
     ]
-    shared = "" if context.is_mine else " · shared with you"
-    return html.Div(
-        [
-            row(tick, name),
-            hint(f"{context.network.name} · {outcome}{shared}"),
-            *map(widgets.flag, context.notes),
-            row(*buttons),
-        ],
-        className="scenario",
-    )
-
-
-def _side_by_side(context: Context, compared: Compared) -> list[Component]:
-    first = compared[0][1]
-    units, model = first.units, first.problem.model
-    results = [result for _, _, result in compared]
-
-    def payback(result: Result) -> str:
-        years = result.worth.payback_years
-        return "never" if years is None else f"{years:.1f} years"
-
-    rows = {
-        "Network": [each.network.name for _, each, _ in compared],
-        "AZP today": [units.show(result.azp_before_m, digits=2) for result in results],
-        "AZP with the design": [
-            units.show(result.azp_after_m, digits=2) + mark(result) for result in results
-        ],
-        "Verdict": [in_short(result).capitalize() for result in results],
-        "Valves on": [", ".join(v.pipe for v in result.all_valves) or "none" for result in results],
-        "Closed": [", ".join(v.pipe for v in result.closures) or "none" for result in results],
-        "Payback (estimate)": list(map(payback, results)),
-    }
-    for name, spec in SPECS.items():
-        values = [getattr(each.options, name) for _, each, _ in compared]
-        if len(set(values)) > 1:
-            rows[spec.label] = [describe(name, value, units) for value in values]
-    names = [f"{letter}: {each.scenario.name}" for letter, each, _ in compared if each.scenario]
-    frame = pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[" ", *names])
-    curves = [
-        charts.run_steps(
-            "Today",
-            model,
-            first.problem.today,
-            units.convert(first.problem.azp(first.problem.today), "pressure"),
-            charts.TODAY,
-        )
-    ]
-    marks = []
-    for k, (letter, each, result) in enumerate(compared):
-        azp = units.convert(each.problem.azp(result.after), "pressure")
-        curves.append(
-            charts.run_steps(
-                letter + mark(result), each.problem.model, result.after, azp, charts.SERIES[k]
-            )
-        )
-        if each.network == first.network:
-            marks += valve_marks(result, f"series-{k}", letter)
-    plots = [
-        section(
-            "AZP through the day", charts.day_graph(model, curves, units.label("pressure"), 220)
-        ),
-        section("AZP against the number of valves", _by_count(compared)),
-    ]
-    shown = Context(first.network, Options(), None, context.system)
-    return [
-        section(
-            "Side by side",
-            widgets.table(frame),
-            hint("Settings are listed only where they differ."),
-        ),
-        html.Div(plots, className="pair"),
-        section("Their valves", network_map(shown, {"today": ""}, marks)),
-    ]
-
-
-def _by_count(compared: Compared) -> Component:
-    units, traces = compared[0][1].units, []
-    for k, (letter, _, result) in enumerate(compared):
-        points = {0: result.azp_before_m} | {len(row.pipes): row.azp_m for row in result.sweep}
-        points = (points if result.sweep else {}) | {len(result.valves): result.azp_after_m}
-        azp = [units.convert(value, "pressure") for value in points.values()]
-        traces.append(
-            charts.line(letter + mark(result), list(points), azp, charts.SERIES[k])
-            | {"mode": "lines+markers", "marker": {"size": 9}}
-        )
-    today = charts.line(
-        "Today", [0], [units.convert(compared[0][2].azp_before_m, "pressure")], charts.TODAY
-    )
-    traces.insert(0, today | {"mode": "markers", "marker": {"size": 9}})
-    return charts.graph(
-        charts.plot(traces, "New valves", units.label("pressure"), xaxis={"dtick": 1}), 220
-    )
+    outcome = html.P(_outcome(context, run), id={"outcome": scenario.id}, className="hint")
+    parts = [row(tick, name), outcome, *map(widgets.flag, context.notes), row(*buttons)]
+    return html.Div(parts, className="scenario")
 
 
 clientside_callback(
-    "(ticks, ids) => { valveplan.compare(ids.filter((_, k) => ticks[k]).map(id => id.compare)); }",
+    "(ticks, ids) => { valveplan.compare(ticks, ids.map(id => id.compare)); return ticks; }",
+    Output("ticks", "data"),  # without an output, it would not run when the page is drawn
     Input({"compare": ALL}, "checked"),
     State({"compare": ALL}, "id"),
+)
+
+
+@callback(
+    Output("compared", "children"),
+    Input({"compare": ALL}, "checked"),
+    Input("list-changed", "data"),
+    State("context", "data"),
     prevent_initial_call=True,
 )
+def show_ticked(_: Any, __: Any, query: str) -> list[Component]:
+    ticked = [each["id"]["compare"] for each in ctx.inputs_list[0] if each.get("value")]
+    return _stage(Context.of(query), ticked)
+
+
+@callback(
+    Output("list-poll", "disabled"),
+    Input("list-poll", "n_intervals"),
+    State({"outcome": ALL}, "children"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def follow_runs(_: int, __: Any, query: str) -> bool:
+    shown = {each["id"]["outcome"]: each["value"] for each in ctx.states_list[0]}
+    is_busy = False
+    for each in _known(Context.of(query), list(shown)):
+        if run := each.run:
+            is_busy |= run.status().active
+            if (outcome := _outcome(each, run)) != shown[run.id]:
+                set_props({"outcome": run.id}, {"children": outcome})
+                set_props("list-changed", {"data": secrets.token_hex(4)})
+    return not is_busy
 
 
 @callback(Input({"rename": ALL}, "value"), prevent_initial_call=True)
 def rename(_: Any) -> None:
-    if len(ctx.triggered) == 1 and ctx.triggered_id:
-        scenario_id, name = ctx.triggered_id["rename"], str(ctx.triggered[0]["value"])
-        if name != deployment().store.scenario(scenario_id).name:
-            owner().rename(scenario_id, name)
-            go()
+    """The list is not drawn again, or the next name would be lost while it is being typed."""
+    typed = {each["id"]["rename"]: str(each.get("value")) for each in ctx.inputs_list[0]}
+    for changed in ctx.triggered_prop_ids.values():
+        scenario = deployment().store.scenario(changed["rename"])
+        if not typed[scenario.id].strip():
+            set_props({"rename": scenario.id}, {"value": scenario.name})
+        elif typed[scenario.id] != scenario.name:
+            owner().rename(scenario.id, typed[scenario.id])
+            set_props("list-changed", {"data": secrets.token_hex(4)})
 
 
 @callback(
@@ -227,16 +204,14 @@ def manage(_: Any, query: str) -> None:
     (do, scenario_id), context = pressed(), Context.of(query)
     if do == "duplicate":
         context.showing(deployment().store.scenario(scenario_id))  # a demo refuses all but examples
-        owner().duplicate(scenario_id)
-        go()
+        go(tick=owner().duplicate(scenario_id).id)
         return
     owner().delete(scenario_id)
     remaining = deployment().store.scenarios(owner().id)
     if context.scenario and context.scenario in remaining:
-        go()
+        go(untick=scenario_id)
+    elif remaining:
+        go(context.showing(remaining[0]).link("compare"), untick=scenario_id)
     else:
-        go(
-            context.showing(remaining[0]).link("compare")
-            if remaining
-            else f"{deployment().prefix}compare"
-        )
+        units = f"?units={context.system}" * bool(context.system)
+        go(f"{deployment().prefix}compare{units}", untick=scenario_id)

@@ -1,20 +1,35 @@
 """The Network page: choose or upload a model, and see it as it is today."""
 
+from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, dcc, html
+from dash import ALL, Input, State, callback, dcc, html
 
 from pages.shared import charts, widgets
 from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
-from server.context import Context, Query
+from server.context import FIRST_OPTIONS, Context, Query
 from server.deployment import deployment, owner
 from solver.assessment.overview import overview
 from solver.errors import counted
 from solver.examples import EXAMPLES
+from solver.options import SPECS
 from solver.reports import sentences
+
+_PURPOSE = (
+    "ValvePlan finds where to put pressure reducing valves, and how to set them, so that your "
+    "network leaks less and every customer keeps their pressure."
+)
+
+
+def opened(query: Query) -> Context:
+    """An address that names no scenario and no setting is a fresh start."""
+    context = Context.of(query)
+    is_fresh = not (query.keys() & {"scenario", *SPECS})
+    return replace(context, options=FIRST_OPTIONS) if is_fresh else context
 
 
 def layout(context: Context, _: Query) -> Component:
@@ -24,16 +39,18 @@ def layout(context: Context, _: Query) -> Component:
     credit = EXAMPLES[context.network.example].credit if context.network.example in EXAMPLES else ""
     checks = [widgets.flag(text) for text in found.warnings] or [hint("Nothing was found amiss.")]
     panel = [
+        html.H1(_PURPOSE, className="purpose"),
         _chooser(context),
         hint(f"{sentences.contents(found)} {credit}"),
+        *_next_steps(context, found.retunable_prvs),
         section(
             "Today",
             row(
                 widgets.figure("Average zone pressure", units.show(found.azp_m)),
                 widgets.figure("Critical junction", units.show(critical.pressure_m)),
             ),
-            _next_steps(context, found.retunable_prvs),
             hint(sentences.AZP),
+            hint(sentences.CRITICAL),
             html.P(
                 [
                     sentences.critical(critical, model, units),
@@ -43,13 +60,12 @@ def layout(context: Context, _: Query) -> Component:
             ),
         ),
         section("Model check", *checks),
-        html.Div(id="azp-today"),
+        _day(context),
         _delete_button(context),
         dcc.Store(id="card-kind", data="network"),
     ]
-    return widgets.workspace(
-        [network_map(context, {"today": ""}, [critical_mark(critical)])], panel
-    )
+    shown = network_map(context, {"today": ""}, [critical_mark(critical)])
+    return widgets.workspace([shown], panel, panel_first=True)
 
 
 def _key(network: Any) -> str:
@@ -59,7 +75,12 @@ def _key(network: Any) -> str:
 def _chooser(context: Context) -> Component:
     examples = [{"value": f"example={key}", "label": each.title} for key, each in EXAMPLES.items()]
     mine = [] if deployment().demo else deployment().store.networks(owner().id)
-    uploads = {_key(each): each.name for each in [*mine, context.network] if not each.example}
+    models = {_key(each): each for each in [*mine, context.network] if not each.example}
+    # A shared model, or one that an earlier version stored, may have the name of another.
+    uses = Counter(each.name for each in models.values())
+    uploads = {
+        key: each.name + f" · {each.id[:4]}" * (uses[each.name] > 1) for key, each in models.items()
+    }
     groups = [
         {"group": "Examples", "items": examples},
         {"group": "Your models", "items": [{"value": k, "label": v} for k, v in uploads.items()]},
@@ -74,20 +95,24 @@ def _chooser(context: Context) -> Component:
     return html.Div([select, None if deployment().demo else upload_area()], className="stack")
 
 
-def _next_steps(context: Context, retunable: int) -> Component:
+def _next_steps(context: Context, retunable: int) -> list[Component]:
+    options = context.options
     settings = widgets.link_button("Settings", context.link("optimise"), "default")
-    label = f"Place {counted(context.options.valves, 'valve')}" if context.options.valves else "Run"
-    place = action(
-        label, "run", "start", "optimise", size="sm", variant="light" if retunable else "filled"
+    if context.run:
+        return [row(widgets.link_button("See the results", context.link("results")), settings)]
+    label = f"Place {counted(options.valves, 'valve')}" if options.valves else "Run"
+    aim = (
+        "to hold on a peak day and in a fire" if options.in_service else "for the normal day alone"
     )
-    if not retunable:
-        return row(place, settings)
-    retune = action(
-        f"Retune {counted(retunable, 'existing PRV')}", "run", "retune", "optimise", size="sm"
-    )
-    return html.Div(
-        [hint("Retuning needs no digging, so try it first."), row(retune, place, settings)]
-    )
+    steps = [
+        row(action(label, "run", "start", "results", size="sm"), settings),
+        hint(f"With {SPECS['control'].choices[options.control].lower()} settings, made {aim}."),
+    ]
+    if retunable:
+        label = f"Retune {counted(retunable, 'existing PRV')}"
+        retune = action(label, "run", "retune", "results", variant="light")
+        steps.append(row(retune, hint("That needs no digging.")))
+    return steps
 
 
 def _delete_button(context: Context) -> Component:
@@ -97,15 +122,7 @@ def _delete_button(context: Context) -> Component:
     return widgets.confirmed("Delete this model", question, "network", "delete", context.network.id)
 
 
-@callback(
-    Output("azp-today", "children"),
-    Input("map-drawn", "data"),
-    State("context", "data"),
-    prevent_initial_call=True,
-)
-def show_day(_: bool, query: str) -> Component:
-    """After the map, which loading Plotly would hold up."""
-    context = Context.of(query)
+def _day(context: Context) -> Component:
     problem, units = context.problem, context.units
     azp = units.convert(problem.azp(problem.today), "pressure")
     curve = charts.run_steps("AZP", problem.model, problem.today, azp, charts.DESIGN)

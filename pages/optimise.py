@@ -5,18 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, State, callback, dcc, html, set_props
+from dash import ALL, Input, Output, State, callback, clientside_callback, dcc, html, set_props
 
-from pages.shared import bounds, form, runs, widgets
+from pages.shared import bounds, drafts, form, runs, widgets
 from pages.shared.element import own_minimum
 from pages.shared.map import network_map, scheme_upload_area
+from pages.shared.shell import go
 from pages.shared.widgets import Component, hint, pressed
 from server.context import Context, Query
 from server.deployment import deployment
 from solver.design.stored import unpacked
-from solver.errors import InputError
-from solver.options import OWN_SCHEME, SPECS, Options
+from solver.errors import InputError, listing
+from solver.options import DEFAULTS, OWN_SCHEME, SPECS, Options
 from solver.problem.scheme import checking
+from solver.problem.sentences import converted
 
 _TITLES = {
     "Service": "Service to customers",
@@ -49,34 +51,89 @@ def layout(context: Context, _: Query) -> Component:
         spec.group for spec in SPECS.values() if spec.group not in ("Scheme", OWN_SCHEME)
     )
     more = [
-        dmc.AccordionItem(
-            [dmc.AccordionControl(_TITLES.get(name, name)), dmc.AccordionPanel(group(name))],
-            value=name,
-        )
+        dmc.AccordionItem([_heading(context, name), dmc.AccordionPanel(group(name))], value=name)
         for name in groups
+    ]
+    typed_in = [
+        s.group for n, s in SPECS.items() if s.group in groups and form.is_drafted(context, n)
+    ]
+    buttons = [
+        dmc.Button("Reset", id="reset", variant="subtle", size="xs"),
+        dmc.Button("Run", id="run", px="xl"),
     ]
     panel = [
         html.Div(runs.watcher(context, "optimise"), className="run-card"),
-        html.Div([html.H1("Settings"), dmc.Button("Run", id="run", px="xl")], className="run-bar"),
+        html.Div([html.H1("Settings"), widgets.row(*buttons)], className="run-bar"),
+        _fixed_sites(context),
         group("Scheme"),
         hint(
             "Click a pipe on the map to force or forbid a valve or a closure, "
             "or a junction to give it a minimum of its own."
         ),
-        dmc.Accordion(more, id="more-settings", className="more"),
+        dmc.Accordion(more, id="more-settings", value=next(iter(typed_in), None), className="more"),
         None if deployment().demo else _own_scheme(context),
         dcc.Store(id="card-kind", data="optimise"),
     ]
-    shown = network_map(context, {"today": ""}, bounds.marks(context, bounds.events_of(context)))
+    shown = network_map(
+        context, {"today": "Today"}, bounds.marks(context, bounds.events_of(context))
+    )
     return widgets.workspace([shown, bounds.bounds_chart(context)], panel)
 
 
-def _own_scheme(context: Context) -> Component:
-    told = (
-        "It is assessed as it is, under the settings above, and gets the same verdict and files. "
-        "Give a table's unit in its heading, as in “setting (psi)”, or else it is metres."
+def _heading(context: Context, group: str) -> Component:
+    """It says what a closed group hides."""
+    names = [n for n, spec in SPECS.items() if spec.group == group and n not in form.OF_WHAT_IFS]
+    count = sum(form.in_form(context, name)[0] != DEFAULTS[name] for name in names)
+    badge = html.Span(f"{count} set", className="badge", **{"aria-hidden": "true"})
+    return dmc.AccordionControl([_TITLES.get(group, group), badge if count else None])
+
+
+def _fixed_sites(context: Context) -> Component:
+    force, close = (form.in_form(context, name)[0] for name in ("force", "close"))
+    told = [f"a valve on {listing(force)}"] * bool(force) + [f"{listing(close)} closed"] * bool(
+        close
     )
-    return widgets.section("Or check a scheme of your own", hint(told), scheme_upload_area(context))
+    if not told:
+        return None
+    free = dmc.Button("Let it choose", id="free-sites", size="compact-xs", variant="light")
+    text = f"A run keeps {' and '.join(told)}. "
+    return html.Div(html.P([text, free], className="flag"), id="fixed-sites")
+
+
+def _own_scheme(context: Context) -> Component:
+    told = "It is assessed as it is, under the settings above, and gets the same verdict and files."
+    upload = scheme_upload_area(context, "own-scheme")
+    return widgets.section("Or check a scheme of your own", hint(told), upload)
+
+
+def _afresh(options: Options) -> Options:
+    """Without what only a what-if sets. A valve that is kept keeps its name."""
+    kept = {*options.force, *options.close}
+    names = tuple(f"{name}={link}" for link, name in options.name_of.items() if link in kept)
+    return replace(options, improve="no", quick=False, names=names)
+
+
+@callback(
+    Input("reset", "n_clicks"), State("context", "data"), drafts.DRAFTS, prevent_initial_call=True
+)
+def reset(clicks: int | None, query: str, typed: Any) -> None:
+    if clicks:
+        drafts.forget(Context.of(query), "optimise", typed)
+        go()
+
+
+@callback(Input("free-sites", "n_clicks"), prevent_initial_call=True)
+def free_sites(clicks: int | None) -> None:
+    for option in ("force", "close") if clicks else ():
+        set_props(form.part("field", option), {"value": []})
+        set_props("fixed-sites", {"children": None})
+
+
+clientside_callback(
+    "(forbidden, forced, closed) => JSON.stringify({forbidden, forced, closed})",
+    Output("map", "data-wishes"),
+    *(Input(form.part("field", option), "value") for option in ("forbid", "force", "close")),
+)
 
 
 @callback(
@@ -84,9 +141,7 @@ def _own_scheme(context: Context) -> Component:
 )
 def run(clicks: int | None, query: str, *_: Any) -> None:
     if clicks:
-        _launch(
-            Context.of(query), "optimise", lambda options: replace(options, scheme="", improve="no")
-        )
+        _launch(Context.of(query), "optimise", lambda o: replace(_afresh(o), scheme=""))
 
 
 @callback(
@@ -95,7 +150,9 @@ def run(clicks: int | None, query: str, *_: Any) -> None:
 def check(uploaded: dict[str, Any] | None, query: str, *_: Any) -> None:
     if uploaded:
         design = unpacked(str(uploaded["scheme"]))
-        _launch(Context.of(query), "results", lambda o: checking(replace(o, improve="no"), design))
+        _launch(
+            Context.of(query), "results", lambda o: checking(replace(_afresh(o), names=()), design)
+        )
 
 
 def _launch(context: Context, page: str, asked: Callable[[Options], Options]) -> None:
@@ -104,7 +161,7 @@ def _launch(context: Context, page: str, asked: Callable[[Options], Options]) ->
     except InputError as error:
         if form.mark(error) and error.option:
             set_props("more-settings", {"value": SPECS[error.option].group})
-        raise
+        raise InputError(converted(str(error), context.problem.model, context.units)) from None
 
 
 @callback(

@@ -38,21 +38,23 @@ _RULES = {
 
 
 def _thresholds(context: Context) -> list[float]:
-    return sorted({*LADDER, context.options.elevation_threshold})
+    """The scenario's own takes the place of a step that would get the same label."""
+    own = context.options.elevation_threshold
+    return sorted([own, *(t for t in LADDER if _label(context, t) != _label(context, own))])
 
 
 def _label(context: Context, threshold: float) -> str:
     shown = context.units.convert(threshold, "length")
-    return (
-        "none" if threshold >= NO_THRESHOLD else f"{shown:.2g}" if shown < 100 else f"{shown:.0f}"
-    )
+    if threshold >= NO_THRESHOLD:
+        return "none"
+    return f"{shown:.2g}" if shown < 10 else f"{shown:.0f}"
 
 
 def layout(context: Context, query: Query) -> Component:
     thresholds, chosen = _thresholds(context), context.options.elevation_threshold
     with suppress(ValueError):
         asked = checked("elevation_threshold", last(query, "threshold"))
-        chosen = thresholds[thresholds.index(asked)]
+        chosen = min(thresholds, key=lambda threshold: abs(threshold - asked))
     slider = dmc.Slider(
         id="threshold",
         value=thresholds.index(chosen),
@@ -155,16 +157,42 @@ def describe_link(selection: Any, _: Any, position: int, query: str) -> Componen
     kind, link = selected(model, selection)
     found = stored_reduction(deployment().store, context.network.id, _thresholds(context)[position])
     if kind != "link" or found is None:
-        return hint("Click a pseudo-link on the reduced map to light up the pipes behind it.")
+        return _pseudo_links(context, found) if found else None
     if found.rule[link] != Rule.CONTRACTED or found.owner[link] < 0:
         fate = (
             "is kept as it is" if found.rule[link] == Rule.KEPT else "is not in the reduced network"
         )
-        return widgets.flag(f"{model.link_ids[link]} {fate}.")
+        return [widgets.flag(f"{model.link_ids[link]} {fate}."), _pseudo_links(context, found)]
     pipes = [model.link_ids[each] for each in np.flatnonzero(found.owner == found.owner[link])]
     return widgets.flag(
         f"This pseudo-link stands for {counted(len(pipes), 'pipe')}: {listing(pipes)}."
     )
+
+
+def _pseudo_links(context: Context, found: ReductionMap) -> Component:
+    """The longest few, or why there are none."""
+    model, day = context.problem.model, context.problem.day
+    contracted = np.flatnonzero((found.rule == Rule.CONTRACTED) & (found.owner >= 0))
+    if not len(contracted):
+        degree = np.bincount(model.ends.ravel(), minlength=len(model.node_ids))
+        idle = int((day.supplied & ~day.served & (degree == 2)).sum())
+        why = "Here every such junction has demand, so no threshold gives any."
+        if idle:
+            why = (
+                f"Here each such junction ({idle:,} in all) is on a branch, beside a pump or a "
+                "valve, or beside a pipe that is steeper than the threshold."
+            )
+        return widgets.flag(
+            "There are no pseudo-links. One stands for pipes in series whose junctions have no "
+            f"demand. {why}"
+        )
+    _, firsts, sizes = np.unique(found.owner[contracted], return_index=True, return_counts=True)
+    names = [model.link_ids[k] for k in contracted[firsts[np.argsort(-sizes, kind="stable")[:4]]]]
+    told = (
+        f"{counted(len(sizes), 'pseudo-link')} in all. Click one on the reduced map to light up "
+        "the pipes behind it, or try:"
+    )
+    return html.Div([hint(told), widgets.row(*(widgets.on_map(n, "link", n) for n in names))])
 
 
 clientside_callback(

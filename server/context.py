@@ -1,7 +1,7 @@
 """What an address names: a network, its options, perhaps a scenario, and the units to show."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 from urllib.parse import parse_qs, urlencode
@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlencode
 from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.options import ID_LISTS, SPECS, Options
+from solver.options import LISTS, SPECS, Options
 from solver.problem.problem import Problem
 from solver.result import Result
 from solver.storage.intake import example_network
@@ -19,6 +19,8 @@ from solver.storage.store import NotFoundError, Scenario, Store
 from solver.units import Units
 
 Query = Mapping[str, Any]  # each value is text, or a list of texts
+# What a fresh start asks for. The defaults stay as they were, for links that leave options out.
+FIRST_OPTIONS = Options(in_service=True, control="day-night")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Context:
     options: Options
     scenario: Scenario | None = None
     system: str = ""  # si, us, or empty for the file's own units
+    # What was typed on this page and not run: by field, its content and the system it was in.
+    draft: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, query: Query | str) -> "Context":
@@ -90,6 +94,16 @@ class Context:
             return None
         return _result(deployment().store, self.run.id, self.problem)
 
+    @cached_property
+    def parent(self) -> "Context | None":
+        """The scenario that this what-if came from, if that is still there."""
+        if not (self.scenario and self.scenario.origin):
+            return None
+        try:
+            return self.showing(deployment().store.scenario(self.scenario.origin.parent))
+        except InputError:
+            return None
+
     @property
     def notes(self) -> list[str]:
         """About how the scenario was stored."""
@@ -134,7 +148,7 @@ def options_in(query: Query, units: Units) -> Options:
         if SPECS[name].kind == "table":
             values[name] = [item.rpartition(":")[::2] for item in every(query, name)]
         else:
-            is_list = SPECS[name].kind in ID_LISTS
+            is_list = SPECS[name].kind in LISTS
             values[name] = every(query, name) if is_list else last(query, name)
     try:
         return Options.from_values(values, units)

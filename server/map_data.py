@@ -8,14 +8,23 @@ from typing import Any
 import numpy as np
 
 from server.context import Context
+from server.margins import margins
 from solver.arrays import Floats
+from solver.assessment.margins import DayMargins, mapped_hydrants, most_flow
 from solver.epanet.geometry import drawing
 from solver.epanet.model import Model
+from solver.errors import InputError
+from solver.problem.cases.fires import Fires
+from solver.problem.verify import SERVICE_TOLERANCE
+from solver.reports.service import title
+from solver.result import Result
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side
 _FINEST = 0.1  # the smallest bend that is drawn
 _BINS = 7
+_SPARE_BREAKS = (0, 1, 2, 5, 10, 20)  # times a power of ten near a metre
+_FIRE_BREAKS = (0.5, 1, 1.5, 2, 3, 4)  # times the fire flow
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Layer:
 LAYERS = {
     "pressure": Layer("Pressure", "pressure"),
     "spare": Layer("Spare pressure", "pressure"),
+    "fire": Layer("Fire flow available", "flow"),
     "change": Layer("Change in pressure", "pressure"),
     "elevation": Layer("Elevation", "length"),
     "flow": Layer("Flow", "flow", on_links=True),
@@ -73,6 +83,40 @@ def _bends(line: Floats) -> list[list[float]]:
     return [*_bends(line[: worst + 1]), line[worst].tolist(), *_bends(line[worst:])]
 
 
+def cases(context: Context, result: Result) -> dict[str, str]:
+    """Those that the spare pressure can be shown in, each with its title."""
+    problem = context.problem
+    has_fires = len(problem.hydrants.nodes) and not context.options.no_fires
+    names = [case.name for case in (problem.day, *problem.service_cases)]
+    names += [Fires.name] * bool(has_fires)
+    return {name: title(result, name, context.units) for name in names}
+
+
+def decision_values(
+    context: Context, result: Result, layer: str, case: str, after: bool, time: int
+) -> Floats:
+    """Spare pressure in a case, or fire flow. Each is short only where a verdict would say so."""
+    day = context.problem.day
+    case = Fires.name if layer == "fire" else case or day.name
+    if case not in cases(context, result):
+        raise InputError("This scenario has no such case.")
+    if case == day.name:
+        run = result.after if after else day.today
+        step = run.step_at(time)
+        floor = day.floors(run)[step]
+        spare = np.where(np.isfinite(floor), run.head[step] - day.model.elevation - floor, np.nan)
+    elif isinstance(found := margins(context, result, case, time), DayMargins):
+        times = found.time_after if after else found.time_today
+        rows = found.spare_after if after else found.spare_today
+        spare = rows[np.searchsorted(times, time, "right") - 1]
+    elif layer == "fire":
+        return context.units.convert(found.available[int(after)], "flow")
+    else:
+        spare = found.spare[int(after)]
+    noise = (spare < 0) & (spare >= -SERVICE_TOLERANCE)
+    return context.units.convert(np.where(noise, 0.0, spare), "pressure")
+
+
 def values(context: Context, layer: str, after: bool, time: int) -> Floats:
     """For each node or link, in the units shown. NaN where there is nothing to show."""
     problem, model = context.problem, context.problem.model
@@ -99,23 +143,47 @@ def legend(context: Context, names: list[str], with_design: bool) -> dict[str, A
     problem = context.problem
     times = problem.today.time[problem.today.live]
     sampled = times[np.linspace(0, len(times) - 1, 6).astype(int)]
-    layers: dict[str, Any] = {}
-    for name in names:
+    known = cases(context, context.result) if with_design and context.result else {}
+
+    def scale(name: str) -> dict[str, Any]:
+        if name == "fire":
+            return _fire_scale(context)
+        if name == "spare":
+            metre = float(10 ** np.floor(np.log10(context.units.convert(1.1, "pressure"))))
+            return {"breaks": [round(k * metre, 6) for k in _SPARE_BREAKS], "short": 1}
         runs = [True] if name == "change" else [False, True][: 1 + with_design]
         sample = np.concatenate([values(context, name, run, t) for run in runs for t in sampled])
-        layer = LAYERS[name]
-        layers[name] = {
-            "label": layer.label,
-            "unit": context.units.label(layer.unit),
-            "onLinks": layer.on_links,
-            "breaks": _breaks(name, sample[np.isfinite(sample)]),
-        }
+        return {"breaks": _breaks(name, sample[np.isfinite(sample)])}
+
+    layers = {
+        name: {"label": each.label, "unit": context.units.label(each.unit)}
+        | {"onLinks": each.on_links}
+        | scale(name)
+        for name, each in LAYERS.items()
+        if name in names and (name != "fire" or Fires.name in known)
+    }
     return {
         "layers": layers,
+        "cases": known,
+        "sample": _sample(context) if Fires.name in known else "",
         "times": times.tolist(),
         "clocks": [clock(problem.model.start_clock + time) for time in times.tolist()],
         "busiest": problem.today.busiest_step,
     }
+
+
+def _fire_scale(context: Context) -> dict[str, Any]:
+    """`short` is how many of the classes fall short."""
+    hydrants, units = context.problem.hydrants, context.units
+    need = units.convert(min(hydrants.flows), "flow") * (1 - 1e-6)  # values come as 32 bits
+    most = units.convert(most_flow(hydrants), "flow") * (1 - 1e-6)
+    return {"breaks": [k * need for k in _FIRE_BREAKS], "short": 2, "most": most}
+
+
+def _sample(context: Context) -> str:
+    hydrants = context.problem.hydrants
+    shown, every = len(mapped_hydrants(hydrants)), len(hydrants.nodes)
+    return f"{shown:,} of the {every:,} hydrants are tried" * (shown < every)
 
 
 def _breaks(name: str, sample: Floats) -> list[float]:

@@ -6,12 +6,13 @@ from typing import Any
 
 from filelock import FileLock
 
+from server.naming import default_name
 from server.queue import RunLimits, in_line
 from solver.design.solution import Solution
-from solver.errors import InputError, counted, listing
+from solver.errors import InputError, counted
 from solver.options import Options
 from solver.storage.run import RESULT_FILES, Run
-from solver.storage.schemas import RunState, StoredNetwork
+from solver.storage.schemas import Origin, RunState, StoredNetwork
 from solver.storage.store import NOBODY, Scenario, Store
 from solver.storage.stored_options import StoredOptions
 
@@ -22,10 +23,13 @@ class Owner:
     def __init__(self, store: Store, owner: str, limits: RunLimits) -> None:
         self.store, self.id, self.limits = store, owner, limits
 
-    def find(self, network: StoredNetwork, options: Options) -> Scenario | None:
+    def find(
+        self, network: StoredNetwork, options: Options, origin: Origin | None = None
+    ) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
         for scenario in self._on(network):
-            if scenario.stored_options == StoredOptions(self._capped(options)):
+            is_alike = scenario.stored_options == StoredOptions(self._capped(options))
+            if is_alike and origin in (None, scenario.origin):
                 run = Run(self.store, scenario.id)
                 status = run.status()
                 if status.active or (status.state == RunState.DONE and run.is_reusable()):
@@ -39,6 +43,7 @@ class Owner:
         name: str = "",
         solution: Solution | None = None,
         set_aside: Mapping[str, Any] | None = None,
+        origin: Origin | None = None,
     ) -> Scenario:
         """The scenario for these options, queued unless it is stored. One with a name is new.
 
@@ -48,10 +53,11 @@ class Owner:
         stored = StoredOptions(options, dict(set_aside or {}))
         with self._queue_lock():
             network = self.store.adopt(network, self.id)
-            if not name and (found := self.find(network, options)):
+            if not name and (found := self.find(network, options, origin)):
                 return found
             self._check_room()
-            scenario = self.store.new_scenario(name or _name(options), self.id, network.id, stored)
+            name = name or default_name(options, origin)
+            scenario = self.store.new_scenario(name, self.id, network.id, stored, origin)
             run = Run(self.store, scenario.id)
             try:
                 if solution := solution or self._solution_for(network, options):
@@ -95,7 +101,9 @@ class Owner:
         original = self.store.scenario(scenario_id)
         network = self.store.adopt(self.store.network(original.network), self.id)
         name = f"Copy of {original.name}"
-        copy = self.store.new_scenario(name, self.id, network.id, original.stored_options)
+        copy = self.store.new_scenario(
+            name, self.id, network.id, original.stored_options, original.origin
+        )
         source, target = Run(self.store, original.id), Run(self.store, copy.id)
         try:
             if source.flagged("result.json"):
@@ -160,22 +168,3 @@ class Owner:
         if len(in_line(self.store)) >= self.limits.queue:
             runs = counted(self.limits.queue, "run")
             raise InputError(f"The queue is full, with {runs}. Try again when one has finished.")
-
-
-def _name(options: Options) -> str:
-    parts = [counted(options.valves, "valve")] if options.valves else []
-    parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
-    if options.scheme:
-        beside = {"settings": "beside the best settings", "scheme": "beside the best scheme"}
-        parts = ["your scheme", *parts, *filter(None, [beside.get(options.improve)])]
-    parts += ["retuned PRVs"] * options.retune_existing + ["sweep"] * options.sweep
-    parts += [options.control] * (options.control != "scheduled")
-    parts += ["in service"] * options.in_service + ["no fires"] * options.no_fires
-    parts += [f"{listing(options.waive, 3)} waived"] * bool(options.waive)
-    parts += ["paper's method"] * (options.method == "paper")
-    parts += [f"on {', '.join(options.force)}"] * bool(options.force)
-    parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)
-    parts += [f"{', '.join(options.close)} closed"] * bool(options.close)
-    parts += ["single feeds"] * options.single_feed
-    name = ", ".join(parts)
-    return name[0].upper() + name[1:]

@@ -24,6 +24,7 @@ from solver.storage.intake import add_network
 from solver.storage.rebuild import packed_scheme
 from solver.storage.reductions import stored_reduction
 from solver.storage.store import NotFoundError
+from solver.units import PRESSURE_UNITS
 
 routes = Blueprint("valveplan", __name__)
 
@@ -68,7 +69,9 @@ def _take_upload() -> Response:
     raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
     if "scheme_for" in request.args:
         folder = deployment().store.network_folder(open_network(request.args["scheme_for"]).id)
-        scheme = SchemeFile(raw, name or "The file", is_table=not name.lower().endswith(".inp"))
+        unit = request.args.get("unit", "")
+        is_table, bare_unit = not name.lower().endswith(".inp"), unit * (unit in PRESSURE_UNITS)
+        scheme = SchemeFile(raw, name or "The file", is_table, bare_unit or "m")
         return jsonify(scheme=packed_scheme(folder, scheme))
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)
@@ -118,12 +121,18 @@ def map_shape() -> Response:
 @routes.get("/map/values")
 def map_values() -> Response:
     context, layer = _context(), request.args.get("layer", "")
+    after, case = request.args.get("run") == "after", request.args.get("case", "")
+    time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
     found: Any
     if layer == "zones" and context.result:
         found = context.result.zone_of
-    elif layer in map_data.LAYERS:
-        time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
-        found = map_data.values(context, layer, request.args.get("run") == "after", time)
+    elif context.result and (layer == "fire" or (layer == "spare" and case)):
+        try:
+            found = map_data.decision_values(context, context.result, layer, case, after, time)
+        except TimeoutError:
+            return plain("EPANET is working on it. Ask again.", 202)
+    elif layer in map_data.LAYERS and layer != "fire":
+        found = map_data.values(context, layer, after, time)
     else:
         abort(404)
     return Response(found.astype("<f4").tobytes(), mimetype="application/octet-stream")

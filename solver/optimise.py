@@ -54,7 +54,7 @@ def find_designs(
             return improvements(problem, problem.scheme, progress, _designs)
         settings = FinalSettings(problem, normal_day_arrays(problem), progress)
         findings, shortlists = _designs(settings, set_valves)
-        if problem.options.in_service:
+        if problem.options.in_service and not problem.options.quick:
             asked = problem.options.valves
             shortlists[asked] = with_what_service_costs(settings, shortlists[asked])
     return Solution(shortlists, findings.history(progress), is_verified=True)
@@ -66,7 +66,8 @@ def _designs(
     problem, progress = settings.problem, settings.progress
     findings = Siting().leads(settings)
     shortlists = set_valves(settings, findings.leads)
-    idle = idle_forced_pipe(problem, settings.arrays, shortlists[problem.options.valves])
+    asked = shortlists[problem.options.valves]
+    idle = None if problem.options.quick else idle_forced_pipe(problem, settings.arrays, asked)
     if idle and not progress.expired(0.7):
         other = without_forced(problem, idle)
         without = _designs(FinalSettings(other, normal_day_arrays(other), progress))[1]

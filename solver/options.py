@@ -14,6 +14,7 @@ from solver.units import Units
 Ids = tuple[str, ...]
 Table = tuple[tuple[str, float], ...]
 ID_LISTS = ("pipes", "links", "junctions")  # kinds of option. A link may be a throttle valve too.
+LISTS = (*ID_LISTS, "names")
 OWN_SCHEME = "Your own scheme"  # the group of options that only `check` takes
 _IN_SERVICE = ("in_service",)
 _ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
@@ -26,11 +27,11 @@ class Spec:
     label: str
     help: str
     group: str  # its heading on the form and in --help, and nothing more
-    kind: str  # count, number, flag, choice, text, table, or one of ID_LISTS
+    kind: str  # count, number, flag, choice, text, table, names, or one of ID_LISTS
     # If not, stored designs are reused when it differs. Names of flags mean "when one is on".
     changes_design: bool | tuple[str, ...]
     unit: str | None = None
-    measure: str | None = None  # with no unit: money, price, hours, years, factor, share or count
+    measure: str | None = None  # with no unit: money, hours, years, factor, share or count
     low: float = 0.0
     high: float = math.inf
     choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
@@ -169,6 +170,10 @@ class Options:
         600.0, "Time limit", "Search", "number",
         "The best design so far is returned when this runs out.", unit="time", low=1, high=86400,
         changes_design=True)
+    quick: bool = _option(
+        False, "Quick answer", "Search", "flag",
+        "Stop at the design and its verdict: no other kind of control is tried, and what holds it "
+        "back is not worked out.", changes_design=True)
 
     peak_factor: float = _option(
         1.3, "Peak-day factor", "Checks", "number",
@@ -228,7 +233,7 @@ class Options:
         unit="flow", high=100, changes_design=False)
     water_cost: float = _option(
         0.5, "Cost of water", "Worth", "number",
-        "Per cubic metre, in your currency.", measure="price", high=1e6, changes_design=False)
+        "In your currency.", unit="price", high=1e6, changes_design=False)
     valve_cost: float = _option(
         25000.0, "Cost of a valve", "Worth", "number",
         "Installed, in your currency.", measure="money", high=1e12, changes_design=False)
@@ -243,6 +248,10 @@ class Options:
     crs: str = _option(
         "", "Coordinate system", "Hand-over", "text",
         "Named in the GeoJSON file, such as EPSG:27700.", changes_design=False)
+    names: Ids = _option(
+        (), "Names of valves", "Hand-over", "names",
+        "NAME=LINK, such as North=P12, for a new PRV or a closure if that link gets one.",
+        changes_design=False)
 
     scheme: str = _option(
         "", "Scheme to check", OWN_SCHEME, "text",
@@ -284,6 +293,11 @@ class Options:
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SPECS}
 
+    @property
+    def name_of(self) -> dict[str, str]:
+        """By link."""
+        return {link: name for name, _, link in (each.partition("=") for each in self.names)}
+
     def changes(self) -> dict[str, Any]:
         """The values that differ from the defaults."""
         return {name: value for name, value in self.values().items() if value != DEFAULTS[name]}
@@ -302,6 +316,7 @@ class Options:
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Options) if f.default is not MISSING}
+VALVE_NAME = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)  # EPANET takes it, with `-stub` added
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _PLAIN_DECIMAL = re.compile(r"\s*\+?\d+\.\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
 
@@ -319,6 +334,7 @@ def checked(name: str, value: Any, units: Units | None = None) -> Any:
             "choice": "one of " + ", ".join(spec.choices),
             "table": f"pairs of a junction and a number {spec.span()}",
             "text": "text",
+            "names": "pairs such as North=P12, each with a short plain name and a link of its own",
         }.get(spec.kind, "a list of ids")
         raise _refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
 
@@ -352,9 +368,19 @@ def _standard(spec: Spec, value: Any, units: Units) -> Any:
         return tuple(sorted((str(key), _number(spec, x, units)) for key, x in dict(value).items()))
     if spec.kind in ID_LISTS:
         return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
+    if spec.kind == "names":
+        return _names([value] if isinstance(value, str) else value)
     if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
         return value.strip()
     raise ValueError(value)
+
+
+def _names(given: Any) -> Ids:
+    pairs = {tuple(part.strip() for part in str(each).split("=", 1)) for each in given}
+    links = {link for name, link in pairs if link and VALVE_NAME.fullmatch(name)}
+    if not len(pairs) == len(links) == len({name.upper() for name, _ in pairs}):
+        raise ValueError(given)
+    return tuple(sorted(map("=".join, pairs)))
 
 
 def _number(spec: Spec, value: Any, units: Units) -> float:
@@ -375,7 +401,7 @@ def describe(name: str, value: Any, units: Units) -> str:
         return "yes" if value else "no"
     if spec.kind == "table":
         return f"{len(value):,} listed" if value else "none"
-    if spec.kind in ID_LISTS:
+    if spec.kind in LISTS:
         return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
     if spec.unit:
         label, size = units.of(spec.unit)

@@ -1,5 +1,6 @@
 """The outcome of a run. Its figures are SI, and come from the design's EPANET replay."""
 
+import re
 import time
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
@@ -12,7 +13,7 @@ from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
 from solver.assessment.closures import BoundaryValve, boundary_valves
-from solver.assessment.duty import Valve, describe_valves
+from solver.assessment.duty import Valve, action_of, describe_valves
 from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.operation import Operation, operation, operation_warnings
@@ -24,6 +25,7 @@ from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
 from solver.assessment.zones import Zone, find_zones
+from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import engine_version
@@ -130,6 +132,12 @@ class Result(Summary):
     alternatives: Annotated[dict[str, bytes], _NOT_WRITTEN]  # each one's .inp, by name
 
     @cached_property
+    def design(self) -> Design:
+        """The answer, under its valves' names."""
+        actions = (action_of(self.problem.model, valve) for valve in self.all_valves)
+        return Design(tuple(actions), tuple(valve.pipe for valve in self.closures))
+
+    @cached_property
     def zone_of(self) -> Ints:
         """For each node, its place in `zones`, or −1."""
         model = self.problem.model
@@ -149,7 +157,7 @@ class Result(Summary):
 def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
     """Replay the solution's designs. Checks are skipped once the time limit is spent."""
     started, history = time.monotonic(), solution.history
-    found = Alternatives.of(problem, solution)
+    found = Alternatives.of(problem, solution.named(problem.options.name_of))
     best, failed = found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
     later, checks, supply = None, [], supply_of(problem, best.day.run)
@@ -197,9 +205,9 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             best, solution.shortlists.get(problem.options.valves, Shortlist())
         ),
         operation=operated,
-        valves=[valve for valve in valves if valve.new],
+        valves=sorted((valve for valve in valves if valve.new), key=_by_name),
         retuned_valves=[valve for valve in valves if not valve.new],
-        boundary_valves=boundary_valves(best),
+        boundary_valves=sorted(boundary_valves(best), key=_by_name),
         zones=zones,
         side_by_side=compared,
         critical_junction=critical_junction(problem, best.run),
@@ -237,6 +245,11 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )
+
+
+def _by_name(valve: Valve | BoundaryValve) -> str:
+    """PRV2 comes before PRV10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), valve.id)
 
 
 def _versions() -> dict[str, str]:

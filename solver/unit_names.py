@@ -14,6 +14,7 @@ USUAL_UNITS = {
     "velocity": ("m/s", "ft/s"),
     "flow": ("m3/s", "L/s", "m3/h", "ML/d", "gpm", "MGD"),
     "time": ("s", "min", "h"),
+    "price": ("per m3", "per kgal"),
 }
 
 
@@ -71,7 +72,11 @@ _SIZES = {
     | {"usgpm": GALLON / 60, "gpd": GALLON / DAY},
     "time": _TIMES,
     "money": _MULTIPLES | _spelled({"each /valve pervalve": 1.0}),
-    "price": _spelled({"/m3 perm3 am3 /kl percubicmetre percubicmeter": 1.0}),
+    "price": {
+        per + name: 1 / size
+        for name, size in (_VOLUMES | {"kgal": 1e3 * GALLON, "ccf": 100 * FOOT**3}).items()
+        for per in ("/", "per", "a")
+    },
     "hours": {name: seconds / HOUR for name, seconds in _TIMES.items()},
     "share": _spelled({"% percent": 0.01}),
     "years": _spelled({"y yr yrs year years": 1.0}),

@@ -63,6 +63,7 @@ class Units:
             "length": ("ft", FOOT) if us else ("m", 1.0),
             "distance": ("mi", 5280 * FOOT) if us else ("km", 1e3),
             "volume": ("kgal", 1e3 * GALLON) if us else ("m³", 1.0),
+            "price": ("per kgal", 1e-3 / GALLON) if us else ("per m³", 1.0),
             "diameter": ("in", INCH) if us else ("mm", 1e-3),
             "velocity": ("ft/s", FOOT) if us else ("m/s", 1.0),
             "time": ("s", 1.0),

@@ -4,9 +4,11 @@ from typing import Any
 
 from dash import ALL, Input, State, callback, html
 
-from pages.shared import form, runs, widgets
+from pages.result_tabs.choices import sweep_offer
+from pages.shared import form, trying, widgets
 from pages.shared.widgets import Component, action, hint, pressed, section
 from server.context import Context
+from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
 from solver.errors import InputError
 from solver.options import SPECS
@@ -15,13 +17,13 @@ from solver.result import Result
 from solver.storage.archive import SUFFIX
 
 _FILES = {
-    "design.inp": "Your model with the valves added, for EPANET",
+    "design.inp": "Your model with the valves added, in its own units",
     "report.html": "The whole scheme, ready to print",
     "valves.xlsx": "The schedule, zones, sizes, verdict and hydrants",
     "valves.csv": "The schedule and closures alone",
     "zones.csv": "The zones, in the order to build them",
     "design.geojson": "Valves, zones and junction pressures, for GIS",
-    "result.json": "Every figure, in SI units",
+    "result.json": "Every figure, for programs: always in SI",
     f"scenario{SUFFIX}": "This scenario, to open on another machine",
 }
 
@@ -37,13 +39,9 @@ def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> C
 
 def worth(context: Context, result: Result) -> list[Component]:
     best = sentences.best_count(result)
-    pays = (
-        html.P(best)
-        if best
-        else hint("To find the number of valves that pays best, run a sweep under Choices.")
-    )
+    pays = [html.P(best)] if best else sweep_offer(context)
     return [
-        section("What it is worth", widgets.table(sheets.worth(result, context.units)), pays),
+        section("What it is worth", widgets.table(sheets.worth(result, context.units)), *pays),
         assumptions(context, "Worth"),
     ]
 
@@ -62,14 +60,17 @@ def files(context: Context, _: Result) -> list[Component]:
 @callback(
     Input({"group": "assume", "do": ALL, "about": ALL}, "n_clicks"),
     State("context", "data"),
+    trying.TRIED,
     *form.FIELDS,
     prevent_initial_call=True,
 )
-def update_assumptions(_: Any, query: str, *__: Any) -> None:
+def update_assumptions(_: Any, query: str, tried: Any, *__: Any) -> None:
     pressed()
     context = Context.of(query)
     try:
-        runs.launch(context, form.options_from_form(context), "results")
+        if context.result:
+            options = form.options_from_form(context)
+            trying.begin(context, with_assumptions(context.result, options), tried)
     except InputError as error:
         if not form.mark(error):
             raise

@@ -41,6 +41,7 @@ def pressure(context: Context, result: Result) -> list[Component]:
         section(
             "Critical junction",
             html.P([sentences.critical(critical, model, units), " ", show]),
+            hint(sentences.CRITICAL),
             charts.day_graph(model, curves, units.label("pressure"), 180),
         ),
         section("Hydraulic grade from the source", html.Div(id="profile")),

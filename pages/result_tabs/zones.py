@@ -15,9 +15,7 @@ def zones(context: Context, result: Result) -> list[Component]:
         is_old = result.zones is None and result.has_design
         why = "An earlier version stored this result. Check it, to get its zones."
         return [section("Zones", hint(why if is_old else "Nothing is changed, so there are none."))]
-    on_map = widgets.link_button(
-        "Show them on the map", context.link("results", tab="zones", layer="zones"), "small"
-    )
+    on_map = widgets.in_view("Show them on the map", layer="zones")
     order = told.order(result) or "The scheme is one zone: its valves only work together."
     if len(result.all_valves) + len(result.closures) == 1:
         order = "The scheme is one zone."
@@ -50,7 +48,9 @@ def beside_own_scheme(context: Context, result: Result) -> Component:
     ]
     if not result.side_by_side:
         return section(
-            "Your scheme", hint("It was checked as you gave it. To set beside it:"), *buttons
+            "Your scheme",
+            hint("It was checked with the settings that you gave. To set beside it:"),
+            *buttons,
         )
     if not context.options.in_service and any(
         each.verdict.failed for each in result.side_by_side[1:]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from dash import Input, Output, State, callback, html
+from dash.exceptions import PreventUpdate
 
 from pages.shared import charts
 from pages.shared.map import pipe_marks, valve_marks
@@ -29,12 +30,19 @@ def marks(context: Context, events: list[Event], tried: Event | None = None) -> 
 def bounds_chart(context: Context) -> Component:
     parts = [hint("Press Run, and each placement that is tried is drawn here.")]
     if context.run:
-        chart = charts.graph(bounds_figure(context, events_of(context)), 215, id="bounds")
-        told = "Click a point to see its valves on the map."
-        if context.options.in_service:
-            told += " Those of the outer approximation are for the normal day alone."
-        parts = [chart, hint(told)]
+        parts = bounds_plot(context, 215)
     return html.Div(parts, className="under-map plotted" if context.run else "under-map")
+
+
+def bounds_plot(context: Context, height: int) -> list[Component]:
+    told = (
+        "The floor is a true bound: every junction at its minimum, or at today's lowest if that is "
+        "less. Click a point to see its valves."
+    )
+    if context.options.in_service:
+        told += " The outer approximation's points are for the normal day alone."
+    figure = bounds_figure(context, events_of(context))
+    return [charts.graph(figure, height, id="bounds"), hint(told)]
 
 
 def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
@@ -64,6 +72,8 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
     tried = [within_reach(event) for event in events if event.kind == "iteration"]
     best = units.convert(np.minimum.accumulate([problem.azp_today, *tried]), "pressure")
     so_far = charts.line("Best so far", range(len(best)), best, charts.DESIGN, shape="hv")
+    last, floor = max(len(tried), 5) + 0.6, units.convert(problem.azp_floor, "pressure")
+    bound = charts.line("Floor", [0, last], [floor, floor], charts.SERIES[3], dash="dash")
     traces = [
         so_far | {"hoverinfo": "skip"},
         points("Placement tried", "iteration", "azp_m", charts.TODAY, "circle"),
@@ -71,17 +81,18 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
             "Master's estimate (not a bound)", "iteration", "estimate_m", charts.LIMIT, "diamond"
         ),
         points("Accepted by EPANET", "accepted", "azp_m", charts.SERIES[2], "star"),
+        bound | {"hovertemplate": "%{y:.2f}<extra>Floor</extra>"},
     ]
     starts = {number[k] + 0.5: e.phase for k, e in enumerate(events) if e.kind == "phase"}
     starts.pop(len(tried) + 0.5, None)  # a phase with no iteration yet
     axis = {
-        "range": [0, max(len(tried), 5) + 0.6],
+        "range": [0, last],
         "dtick": 1 + len(tried) // 15,
         "showgrid": False,
     }
     y = f"AZP ({units.label('pressure')})"
     lowest = min(value for trace in traces for value in trace["y"])
-    headroom = {"autorangeoptions": {"include": float(best[0] + 0.5 * (best[0] - lowest))}}
+    headroom = {"autorangeoptions": {"include": float(best[0] + 0.35 * (best[0] - lowest))}}
     return charts.plot(traces, "Iteration", y, xaxis=axis, yaxis=headroom, **_phase_marks(starts))
 
 
@@ -104,7 +115,9 @@ def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
     State("context", "data"),
     prevent_initial_call=True,
 )
-def show_iteration(click: dict[str, Any], query: str) -> str:
+def show_iteration(click: dict[str, Any] | None, query: str) -> str:
+    if not click or "customdata" not in click["points"][0]:
+        raise PreventUpdate
     context = Context.of(query)
     events = events_of(context)
     return json.dumps(marks(context, events, events[click["points"][0]["customdata"]]))

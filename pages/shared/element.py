@@ -9,12 +9,20 @@ from dash import MATCH, Input, Output, State, callback, html
 from pages.shared import charts, form
 from pages.shared.widgets import Component, action, hint, read_back, row
 from server.context import Context
+from solver.assessment.overview import critical_junction
 from solver.epanet.model import LinkKind, Model, NodeKind
+from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError
 from solver.options import number_in_field
+from solver.reports import sentences
+from solver.result import Result
 from solver.units import Units
 
 _OWN_MINIMUM = "Its own minimum"
+_GROUPS = {"results": "card", "optimise": "optimise"}  # of buttons, by page
+_RULES = ("forbid", "keep_open", "allow")
+_SETTINGS = dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), "pressure")
+_SETTINGS[LinkKind.FCV] = "flow"
 _LINK_NAMES = {
     LinkKind.PIPE: "Pipe",
     LinkKind.CHECK_VALVE_PIPE: "Check-valve pipe",
@@ -79,6 +87,9 @@ def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Com
     demand = problem.today.mean(problem.today.delivered[:, node])
     facts += f" · mean demand {units.show(demand, 'flow', 2)}"
     facts += f" · minimum {units.show(problem.day.required[node])}"
+    result = context.result if with_design else None
+    critical = result.critical_junction if result else critical_junction(problem, problem.today)
+    facts += f". {sentences.CRITICAL}" * (critical.junction == model.node_ids[node])
     ground = model.elevation[node]
     return (
         title,
@@ -98,8 +109,43 @@ def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Com
         facts += f" · {units.show(model.diameter[link], 'diameter', 0)}"
     if model.is_pipe[link]:
         facts += f" · {units.show(model.length[link], 'length', 0)} long"
+    facts += ". " + " ".join(
+        filter(None, [_today(context, link), _role(context, link, with_design)])
+    )
     title = f"{_LINK_NAMES.get(kind, kind.name)} {model.link_ids[link]}"
     return title, facts, _chart(context, with_design, lambda run: run.flow[:, link], "flow", "Flow")
+
+
+def _today(context: Context, link: int) -> str:
+    """An existing valve's setting."""
+    model, today = context.problem.model, context.problem.today
+    kind, status = LinkKind(model.link_kind[link]), today.status[today.live, link]
+    is_shut, settings = (status < LinkStatus.OPEN).all(), today.setting[today.live, link]
+    if kind <= LinkKind.PUMP:
+        return "It is closed all day." * bool(is_shut and model.is_pipe[link])
+    if kind == LinkKind.GPV:
+        return "Its head loss follows a curve."
+    if not (settings > 0).any():
+        return f"Today it is held {'shut' if is_shut else 'open'}, with no setting."
+    ends = (float(end(settings[settings > 0])) for end in (np.min, np.max))
+    if unit := _SETTINGS.get(kind):
+        shown = (context.units.show(x * model.units.of(unit)[1], unit) for x in ends)
+    else:
+        shown = (f"{x:,.5g}" for x in ends)
+    what = {LinkKind.TCV: "loss coefficient", LinkKind.PCV: "opening (%)"}.get(kind, "setting")
+    shut = " It stays shut all day." * bool(is_shut)
+    return f"Today's {what}: {' to '.join(dict.fromkeys(shown))}.{shut}"
+
+
+def _role(context: Context, link: int, with_design: bool) -> str:
+    name, result = context.problem.model.link_ids[link], context.result if with_design else None
+    for valve in (each for each in (result.all_valves if result else []) if each.pipe == name):
+        outlets = [setting.outlet_m for setting in valve.settings]
+        shown = " to ".join(dict.fromkeys(context.units.show(end(outlets)) for end in (min, max)))
+        return f"In the scheme, {valve.id} is set to {shown}."
+    for closure in (each for each in (result.closures if result else []) if each.pipe == name):
+        return f"In the scheme, {closure.id} closes it."
+    return "No valve may go here." * (name in context.options.forbid)
 
 
 def _node_actions(context: Context, node: int, page: str) -> list[Component]:
@@ -116,7 +162,11 @@ def _node_actions(context: Context, node: int, page: str) -> list[Component]:
         w=150,
     )
     button = action(
-        "Set and run" if page == "results" else "Set", page, "minimum", name, variant="light"
+        "Set and run" if page == "results" else "Set",
+        _GROUPS[page],
+        "minimum",
+        name,
+        variant="light",
     )
     told = read_back({"group": "minimum-read", "page": page})
     return [html.Div([row(field, button), told], className="own-minimum")]
@@ -146,32 +196,31 @@ def check_own_minimum(typed: str, query: str) -> tuple[bool, Component]:
 
 def _link_actions(context: Context, link: int, page: str) -> list[Component]:
     model, result = context.problem.model, context.result
-    name = model.link_ids[link]
-    keep_open = action("Keep it open", page, "keep_open", name, variant="default")
-    if result and page == "results" and any(valve.pipe == name for valve in result.closures):
-        return [keep_open]
-    closing = [action("Close it", page, "close", name, variant="light")] * bool(
-        model.can_be_closed[link]
-    )
-    closing += [keep_open] * (bool(closing) and page == "optimise")
-    if not model.is_pipe[link]:
-        return closing
-    valves = result.valves if result and page == "results" else []
-    forbid = action("Forbid this pipe", page, "forbid", name, variant="default")
-    if any(valve.pipe == name for valve in valves):
-        remove = action("Remove this valve", page, "remove", name, variant="light")
-        return (
-            [remove, forbid]
-            if valves[1:] or (result and result.closures) or context.options.retune_existing
-            else [forbid]
-        )
-    moves = [
-        action(f"Move {valve.id} here", page, f"move {k}", name, variant="light")
-        for k, valve in enumerate(valves)
-    ]
+    name, is_pipe, can_close = model.link_ids[link], model.is_pipe[link], model.can_be_closed[link]
+    if page == "results" and result:
+        offers = _changes(context, result, link)
+    else:
+        offers = [("Force a valve here", "force"), ("Forbid this pipe", "forbid")] * int(is_pipe)
+        offers += [("Close it", "close"), ("Keep it open", "keep_open")] * int(can_close)
     return [
-        action("Force a valve here", page, "force", name, variant="light"),
-        *moves,
-        forbid,
-        *closing,
+        action(label, _GROUPS[page], do, name, variant="default" if do in _RULES else "light")
+        for label, do in offers
     ]
+
+
+def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str]]:
+    """Each with its label."""
+    model = context.problem.model
+    name = model.link_ids[link]
+    if any(valve.pipe == name for valve in result.closures):
+        return [("Open it again", "reopen"), ("Keep it open, and search again", "keep_open")]
+    if any(valve.pipe == name for valve in result.valves):
+        return [("Remove this valve", "remove"), ("Forbid this pipe, and search again", "forbid")]
+    offers = []
+    if model.is_pipe[link]:
+        offers = [("Add a valve here", "add")]
+        offers += [(f"Move {v.id} here", f"move {k}") for k, v in enumerate(result.valves)]
+    offers += [("Close it", "close")] * int(model.can_be_closed[link])
+    if name in context.options.forbid:
+        return [*offers, ("Allow it, and search again", "allow")]
+    return offers + [("Forbid this pipe", "forbid")] * int(model.is_pipe[link])

@@ -8,14 +8,19 @@ import dash_mantine_components as dmc
 from dash import ALL, MATCH, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
+from pages.shared import drafts
 from pages.shared.widgets import Component, read_back, row
 from server.context import Context
+from server.deployment import deployment
 from solver.errors import InputError, counted, listing
-from solver.options import DEFAULTS, ID_LISTS, SPECS, Options, checked, number_in_field
+from solver.options import DEFAULTS, ID_LISTS, SPECS, Options, checked, describe, number_in_field
 from solver.problem.tables import Values, read_hydrants, read_values
 from solver.units import Units
 
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
+
+
+OF_WHAT_IFS = ("names", "quick")  # which set them, so they have no field
 
 
 def part(kind: str, option: Any) -> dict[str, Any]:
@@ -27,8 +32,37 @@ FIELDS = [State(part(kind, ALL), name) for kind, name in _PROPERTIES.items()]
 
 
 def fields(context: Context, names: Iterable[str]) -> list[Component]:
-    made = {name: _field(name, getattr(context.options, name), context.units) for name in names}
-    return [html.Div([field, read_back(part("read", name))]) for name, field in made.items()]
+    def field(name: str) -> Component:
+        value, error = in_form(context, name)
+        told = _over_the_cap(name, value) if not error else ""
+        if is_drafted(context, name) and not (told or error):
+            told = f"Changed from {describe(name, getattr(context.options, name), context.units)}"
+        made = _field(name, value, context.units, error)
+        return html.Div([made, read_back(part("read", name), told)])
+
+    return [field(name) for name in names if name not in OF_WHAT_IFS]
+
+
+def in_form(context: Context, name: str) -> tuple[Any, str | None]:
+    """The option's value, or its draft's. Text that is no number comes as it is, with its fault."""
+    if not (found := drafts.typed(context, name)):
+        return getattr(context.options, name), None
+    try:
+        return _value(name, found[0], context, found[1]), None
+    except InputError as error:
+        is_text = SPECS[name].kind in ("count", "number")
+        return (found[0], str(error)) if is_text else (getattr(context.options, name), None)
+
+
+def is_drafted(context: Context, name: str) -> bool:
+    return bool(in_form(context, name)[0] != getattr(context.options, name))
+
+
+def _over_the_cap(name: str, value: Any) -> str:
+    cap = deployment().limits.seconds
+    if name != "time_limit" or value <= cap:
+        return ""
+    return f"This server allows a run {cap:,.0f} s at most, so the limit is cut to that."
 
 
 def _shown(name: str, value: float, units: Units) -> str:
@@ -46,7 +80,7 @@ def what_was_read(name: str, typed: str, value: float, units: Units) -> str:
     return f"Read as {_shown(name, value, units)} {units.label(unit) if unit else ''}".strip()
 
 
-def _field(name: str, value: Any, units: Units) -> Component:
+def _field(name: str, value: Any, units: Units, error: str | None) -> Component:
     spec = SPECS[name]
     label = f"{spec.label} ({units.label(spec.unit)})" if spec.unit else spec.label
     common = {"id": part("field", name), "label": label, "description": spec.help, "size": "sm"}
@@ -74,12 +108,13 @@ def _field(name: str, value: Any, units: Units) -> Component:
         ]
         return dmc.InputWrapper(parts, **common | {"id": part("wrapper", name)})
     # NumberInput drops what it does not expect, so that 30,000 becomes 30 and 1.5 becomes 15.
-    return dmc.TextInput(value=_shown(name, value, units), autoComplete="off", **common)
+    text = value if error else _shown(name, value, units)
+    return dmc.TextInput(value=text, error=error, autoComplete="off", **common)
 
 
-def _value(name: str, typed: Any, context: Context) -> Any:
+def _value(name: str, typed: Any, context: Context, units: Units | None = None) -> Any:
     """In SI. A number that was left alone keeps its exact value, whatever rounding showed it."""
-    spec, units, before = SPECS[name], context.units, getattr(context.options, name)
+    spec, units, before = SPECS[name], units or context.units, getattr(context.options, name)
     if spec.kind not in ("count", "number"):
         return checked(name, typed)
     text = "" if typed is None else str(typed).strip()
@@ -122,7 +157,8 @@ def check_field(typed: Any, query: str) -> tuple[str | None, str]:
     except InputError as error:
         return str(error), ""
     is_number = SPECS[name].kind in ("count", "number")
-    return None, what_was_read(name, str(typed), value, context.units) if is_number else ""
+    read = what_was_read(name, str(typed), value, context.units) if is_number else ""
+    return None, _over_the_cap(name, value) or read
 
 
 @callback(

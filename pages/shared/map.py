@@ -1,12 +1,13 @@
 """The one map. Its elements, colours and controls are filled in by assets/map*.js."""
 
 import json
+import secrets
 from typing import Any
 
 import dash_cytoscape
 from dash import dcc, html
 
-from pages.shared.widgets import Component
+from pages.shared.widgets import Component, hint
 from server import map_data
 from server.context import Context
 from solver.assessment.overview import CriticalJunction
@@ -19,7 +20,8 @@ TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
 
 def network_map(context: Context, views: dict[str, str], marks: Any = (), **more: Any) -> Component:
     """`views` are drawn side by side, and move together: today, after, full or reduced."""
-    config = {"views": list(views), "query": context.query, "network": context.network.id} | more
+    config = {"views": list(views), "query": context.query, "network": context.network.id}
+    config |= {"system": context.system} | more
     if "today" in views:
         names = list(map_data.LAYERS) if "after" in views else TODAY_LAYERS
         config |= map_data.legend(context, names, "after" in views)
@@ -46,10 +48,12 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
         html.Div(className="map-tools"),
         html.Div([*panes, html.Div(id="element", className="element")], className="panes"),
         html.Div(className="map-legend"),
-        dcc.Store(id="map-drawn"),
     ]
     data = {"data-config": json.dumps(config), "data-marks": json.dumps(marks)}
-    return html.Div(parts, id="map", className="map", **data)
+    data["data-wishes"] = json.dumps(
+        {"forbidden": context.options.forbid} if "today" in views else {}
+    )
+    return html.Div(parts, id="map", className="map", key=secrets.token_hex(4), **data)
 
 
 def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any]:
@@ -83,8 +87,10 @@ def upload_area() -> Component:
     return html.Div(className="upload", **{"data-most": MAX_FILE_BYTES})
 
 
-def scheme_upload_area(context: Context) -> Component:
-    """What it reads goes to the page's `own-scheme` store."""
+def scheme_upload_area(context: Context, store: str) -> Component:
+    """What it reads goes to the store with that id."""
     label = "Open or drop your edited .inp, or a table like valves.csv"
     data = {"data-most": MAX_FILE_BYTES, "data-scheme-for": context.network.id, "data-label": label}
-    return html.Div([html.Div(className="upload", **data), dcc.Store(id="own-scheme")])
+    data |= {"data-store": store, "data-unit": context.units.pressure}
+    told = f"A table's settings are in {context.units.pressure}, unless it states their unit."
+    return html.Div([html.Div(className="upload", **data), hint(told), dcc.Store(id=store)])

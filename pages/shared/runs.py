@@ -18,9 +18,9 @@ from server.deployment import deployment, owner
 from server.queue import place_in_queue
 from solver.options import Options
 from solver.reports import service
-from solver.reports.sentences import headline
+from solver.reports.sentences import headline, notes, stop_reason
 from solver.storage.run import Run
-from solver.storage.schemas import RunState, Status
+from solver.storage.schemas import Origin, RunState, Status
 from solver.storage.store import Scenario
 
 _CLAIM_SECONDS = 20
@@ -33,18 +33,30 @@ _ENDINGS = {
 
 def launch(context: Context, options: Options, page: str) -> None:
     """Go to the scenario for these options, and start it unless it is stored or under way."""
-    if (cluster := deployment().cluster) and not owner().find(context.network, options):
+    scenario = started(context, options)
+    is_done = Run(deployment().store, scenario.id).flagged("result.json")
+    told = cut_to_the_cap(options) * (not is_done)
+    go(context.showing(scenario).link("results" if is_done else page), then=told)
+
+
+def started(context: Context, options: Options, origin: Origin | None = None) -> Scenario:
+    if (cluster := deployment().cluster) and not owner().find(context.network, options, origin):
         cluster.check()
     same_design = options.design_values() == context.options.design_values()
     shown = context.run if same_design and options != context.options else None
     if shown and context.scenario and not shown.has_failed_designs:
         solution, set_aside = shown.solution(), context.scenario.stored_options.set_aside
-        scenario = owner().submit(context.network, options, "", solution, set_aside)
+        scenario = owner().submit(context.network, options, "", solution, set_aside, origin)
     else:
-        scenario = owner().submit(context.network, options)
-    run = Run(deployment().store, scenario.id)
-    _start(run)
-    go(context.showing(scenario).link("results" if run.flagged("result.json") else page))
+        scenario = owner().submit(context.network, options, origin=origin)
+    _start(Run(deployment().store, scenario.id))
+    return scenario
+
+
+def cut_to_the_cap(options: Options) -> str:
+    asked, cap = options.time_limit, deployment().limits.seconds
+    told = f"The time limit of {asked:,.0f} s is cut to {cap:,.0f} s, the cap on this server."
+    return told * (asked > cap)
 
 
 def _check_again(context: Context, stored: Scenario, run: Run) -> None:
@@ -60,6 +72,12 @@ def _check_again(context: Context, stored: Scenario, run: Run) -> None:
 def _start(run: Run) -> None:
     if run.status().state == RunState.QUEUED and not run.flagged("claimed"):
         set_props("solve", {"data": {"scenario": run.id, "nonce": secrets.token_hex(4)}})
+
+
+def start_if_forgotten(run: Run, status: Status) -> None:
+    """Its tab may have been closed before it could start the job."""
+    if time.time() - status.since > _CLAIM_SECONDS:
+        _start(run)
 
 
 @callback(
@@ -79,8 +97,6 @@ def control_run(_: Any, query: str) -> None:
             replace(context.options, valves=0, force=(), retune_existing=True, scheme=""),
             page,
         )
-    elif do == "sweep":
-        launch(context, replace(context.options, sweep=True, force=()), page)
     elif context.run and do == "again":
         if cluster := deployment().cluster:
             cluster.check()
@@ -94,23 +110,23 @@ def control_run(_: Any, query: str) -> None:
 def watcher(context: Context, page: str) -> list[Component]:
     """The status card, and the timer that keeps it, the chart and the map up to date."""
     status = context.run.status() if context.run else None
-    if context.run and status and time.time() - status.since > _CLAIM_SECONDS:
-        _start(context.run)  # its tab was closed before it could start the job
+    if context.run and status:
+        start_if_forgotten(context.run, status)
     return [
         *map(widgets.flag, context.notes),
-        html.Div(_status(context, status), id="status", role="status"),
+        html.Div(status_card(context, status), id="status", role="status"),
         html.Div(_buttons(context, status), id="run-buttons", className="row"),
         dcc.Interval(id="poll", interval=400, disabled=not (status and status.active)),
         dcc.Store(id="seen", data={"page": page, "state": status and status.state, "stamp": ""}),
     ]
 
 
-def _status(context: Context, status: Status | None) -> list[Component]:
+def status_card(context: Context, status: Status | None) -> list[Component]:
     if not (status and context.run):
         return []
     if result := context.result:
-        told = f"{result.stop_reason} It took {result.seconds:.0f} s."
-        flags = map(widgets.flag, result.notes[:1] * result.breaks_limits())
+        told = f"{stop_reason(result, context.units)} It took {result.seconds:.0f} s."
+        flags = map(widgets.flag, notes(result, context.units)[:1] * result.breaks_limits())
         verdict = html.P(service.headline(result))
         return [html.Strong(headline(result, context.units)), verdict, *flags, hint(told)]
     events = events_of(context)
@@ -148,6 +164,8 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
     buttons = [
         action("Run again", "run", *(("again", "") if context.is_mine else ("start", "optimise")))
     ]
+    if context.parent:
+        buttons.append(widgets.link_button("Undo", context.parent.link("results"), "small"))
     if context.run.best_so_far.exists():
         buttons.append(
             widgets.download("Best design so far (.inp)", context.link("download/best.inp"))
@@ -172,7 +190,7 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     if status.state == RunState.DONE and seen["page"] == "results":
         go()
         return no_update
-    card = _status(context, status)
+    card = status_card(context, status)
     stamp = f"{len(events)} {status.state} {card}"
     if stamp == seen["stamp"]:
         return no_update
@@ -182,6 +200,5 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     iterations = (event for event in reversed(events) if event.kind == "iteration")
     tried = next(iterations, None) if status.active else None
     set_props("map", {"data-marks": json.dumps(marks(context, events, tried))})
-    if seen["page"] == "optimise":
-        set_props("bounds", {"figure": bounds_figure(context, events)})
+    set_props("bounds", {"figure": bounds_figure(context, events)})
     return seen | {"state": status.state, "stamp": stamp}

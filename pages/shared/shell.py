@@ -3,14 +3,16 @@
 import logging
 import secrets
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import dash
 import dash_mantine_components as dmc
 from dash import Input, clientside_callback, dcc, html, set_props
 
+from pages.shared import drafts
 from pages.shared.widgets import Component, empty_state, link_button
-from server.context import Context, Query
+from server.context import Context
 from server.deployment import deployment
 from solver.errors import InputError
 
@@ -37,7 +39,7 @@ def layout(prefix: str, names: dict[str, str]) -> Component:
     links = [html.A(name, href=prefix + path[1:]) for path, name in names.items()]
     header = html.Header(
         [
-            html.Span([html.Img(src=_ICON, alt=""), "ValvePlan"], className="brand"),
+            html.Span([html.Img(src=_ICON, alt=""), html.Span("ValvePlan")], className="brand"),
             html.Nav(links, **{"aria-label": "Pages"}),
             html.Span(className="subject"),
             html.Span(className="units"),
@@ -52,22 +54,26 @@ def layout(prefix: str, names: dict[str, str]) -> Component:
         ]
     )
     stores = [dcc.Store(id=name) for name in _STORES]
-    body = [header, html.Div(id="notice", role="alert"), html.Main(dash.page_container), *stores]
+    stores += [dcc.Store(id=name, storage_type="session") for name in ("drafts", "being-tried")]
+    alerts = [html.Div(id=name, role="alert") for name in ("offline", "notice")]
+    body = [header, html.Div(alerts, className="alerts"), html.Main(dash.page_container), *stores]
     root = html.Div(body, id="shell", **{"data-prefix": prefix})
     return dmc.MantineProvider(root, theme=_THEME, defaultColorScheme="auto")
 
 
-def page(build: Callable[[Context, Query], Component]) -> Callable[..., Component]:
-    def render(**query: Any) -> Component:
+def page(module: ModuleType, name: str) -> Callable[..., Component]:
+    """The module has a `layout`, and may have an `opened` that reads an address in its own way."""
+
+    def render(typed: Any = None, **query: Any) -> Component:
         try:
-            context = Context.of(query).or_stored()
-            content = build(context, query)
+            context = getattr(module, "opened", Context.of)(query).or_stored()
+            content = module.layout(drafts.restored(context, name, typed), query)
         except InputError as error:
             return _way_on("This link does not open", str(error))
         names = [context.network.name, *([context.scenario.name] if context.scenario else [])]
         facts = {"data-query": context.query, "data-subject": " · ".join(names)}
-        store = dcc.Store(id="context", data=context.query)
-        return html.Div([store, content], className="page", key=secrets.token_hex(4), **facts)
+        stores = [dcc.Store(id="context", data=context.query), drafts.keeper(context, name)]
+        return html.Div([*stores, content], className="page", key=secrets.token_hex(4), **facts)
 
     return render
 
@@ -82,9 +88,9 @@ def _way_on(title: str, text: str) -> Component:
     return html.Div(empty_state(title, text, start, mine), className="page", key="lost")
 
 
-def go(address: str | None = None) -> None:
-    """Send the browser to an address, or have it draw its page again."""
-    set_props("go", {"data": {"to": address, "nonce": secrets.token_hex(4)}})
+def go(address: str | None = None, **more: Any) -> None:
+    """Send the browser to an address, or have it draw its page again. See `obey` for `more`."""
+    set_props("go", {"data": {"to": address, "nonce": secrets.token_hex(4)} | more})
 
 
 def report_error(error: Exception) -> None:

@@ -1,5 +1,7 @@
 """Small pieces of page. Text given to them is only ever shown as text."""
 
+import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,10 +13,12 @@ from dash.exceptions import PreventUpdate
 Component = Any
 
 
-def workspace(main: list[Component], panel: list[Component]) -> Component:
-    """The map, with a panel beside it."""
+def workspace(
+    main: list[Component], panel: list[Component], panel_first: bool = False
+) -> Component:
+    """The map, with a panel beside it. On a narrow screen one goes above the other."""
     parts = [html.Div(main, className="stage"), html.Aside(panel, className="panel")]
-    return html.Div(parts, className="workspace")
+    return html.Div(parts, className="workspace" + " panel-first" * panel_first)
 
 
 def section(title: str, *children: Component) -> Component:
@@ -22,20 +26,26 @@ def section(title: str, *children: Component) -> Component:
 
 
 def hint(text: Any) -> Component:
-    return html.P(text, className="hint")
+    return html.P(plain(text) if isinstance(text, str) else text, className="hint")
 
 
-def read_back(id: Any) -> Component:
+def read_back(id: Any, text: Any = None) -> Component:
     """Where a field says what was made of its text."""
-    return html.P(id=id, className="read-back", **{"aria-live": "polite"})
+    return html.P(text, id=id, className="read-back", **{"aria-live": "polite"})
+
+
+def plain(text: str) -> str:
+    """Without the command's flags, which some sentences give in brackets."""
+    return re.sub(r" \(--[a-z-]+\)", "", text)
 
 
 def flag(text: str) -> Component:
-    return html.P(text, className="flag")
+    return html.P(plain(text), className="flag")
 
 
-def figure(label: str, value: str) -> Component:
-    return html.Div([html.Span(label), html.Strong(value)], className="figure")
+def figure(label: str, value: str, basis: Any = None, meaning: str | None = None) -> Component:
+    parts = [html.Span(label), html.Strong(value), html.Small(basis) if basis else None]
+    return html.Div(parts, className="figure", title=meaning)
 
 
 def row(*children: Component) -> Component:
@@ -53,7 +63,7 @@ def table_of(columns: list[str], rows: Iterable[Iterable[Any]]) -> Component:
 
     head = html.Thead(html.Tr([html.Th(name, scope="col") for name in columns]))
     body = html.Tbody([html.Tr(list(map(cell, values))) for values in rows])
-    return html.Table([head, body], className="sheet")
+    return html.Div(html.Table([head, body], className="sheet"), className="wide")
 
 
 def link_button(label: str, href: str, variant: str = "filled") -> Component:
@@ -67,6 +77,11 @@ def download(label: str, href: str) -> Component:
 def on_map(label: str, kind: str, element: str) -> Component:
     """A button that selects a node or link."""
     return html.Button(label, className="inline", **{"data-select": f"{kind}:{element}"})
+
+
+def in_view(label: str, **view: Any) -> Component:
+    """A button that changes the map's layer, case, hour or selection."""
+    return html.Button(label, className="inline", **{"data-view": json.dumps(view)})
 
 
 def action(label: str, group: str, do: str, about: str = "", **style: Any) -> Component:

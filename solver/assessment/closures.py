@@ -1,5 +1,7 @@
 """A design's boundary valves, and what they do to the network's shape."""
 
+from itertools import count
+
 import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
@@ -29,12 +31,14 @@ class DeadEnd(Schema):
 
 def boundary_valves(best: ReplayedDesign) -> list[BoundaryValve]:
     model, run = best.problem.model, best.run
-    found = []
-    for number, link in enumerate(model.links_of(best.design.closures).tolist(), 1):
+    name_of, found = best.problem.options.name_of, []
+    taken = {name_of.get(link) for link in best.design.links}
+    unused = (name for name in map("BV{}".format, count(1)) if name not in taken)
+    for link in model.links_of(best.design.closures).tolist():
         start, end = model.ends[link]
         found.append(
             BoundaryValve(
-                id=f"BV{number}",
+                id=name_of.get(model.link_ids[link]) or next(unused),
                 pipe=model.link_ids[link],
                 from_node=model.node_ids[start],
                 to_node=model.node_ids[end],

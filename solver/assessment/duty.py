@@ -9,9 +9,11 @@ from scipy.optimize import nnls
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
-from solver.design.actions import NewPrv
+from solver.design.actions import NewPrv, Retune
+from solver.design.design import Action
 from solver.epanet.model import Model
 from solver.problem.network import wetted_heads
+from solver.problem.scheme.settings import control_of
 from solver.schema import Schema
 from solver.units import DAY, PSI, clock
 
@@ -83,6 +85,19 @@ def ground(model: Model, valve: Valve) -> float:
     """The elevation that we would give a new valve's outlet there."""
     nodes = model.nodes_of([valve.at_node, valve.from_node, valve.to_node])
     return float(model.elevation[nodes[(nodes < model.junctions).argmax()]])
+
+
+def action_of(model: Model, valve: Valve) -> Action:
+    """What was described."""
+    points = valve.controller.points if valve.controller else []
+    changes = {each.time_s: each.outlet_m for each in valve.settings}
+    control = control_of(changes, tuple((flow, outlet) for flow, outlet in points))
+    if not valve.new:
+        return Retune(valve.pipe, control)
+    forward = model.node_ids[model.ends[model.link_index[valve.pipe], 0]] == valve.from_node
+    rise = round(valve.elevation_m - ground(model, valve), 4)
+    upstream = valve.at_node == valve.from_node
+    return NewPrv(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
 
 
 def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:

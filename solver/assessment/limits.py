@@ -26,7 +26,8 @@ class ServiceCost(Schema):
 
 
 def service_cost(best: ReplayedDesign, shortlist: Shortlist) -> ServiceCost | None:
-    if not best.problem.options.in_service or best.problem.scheme is not None:
+    options = best.problem.options
+    if not options.in_service or options.quick or options.scheme:
         return None
     plain = replayed_if_sound(best.problem, shortlist.for_normal_day)
     limits = [_limit(best, each) for each in shortlist.relaxed]

@@ -17,7 +17,7 @@ from solver.epanet.simulation import Simulation
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
-from solver.problem.sentences import clause
+from solver.problem.sentences import clause, in_its_case
 from solver.problem.verify import PRESSURE_NOISE
 from solver.units import DAY, HOUR
 
@@ -91,7 +91,7 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
             "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
         )
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
-    if problem.is_costly_in_service:
+    if problem.is_costly_in_service and not options.quick:
         notes.append(
             "On a model this large, runners-up and other controls are not tried in service. To "
             "see one, forbid a pipe or choose that control."
@@ -165,9 +165,7 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
     """The answer's own comes first."""
     model, notes = problem.model, []
     for each in sorted(failed, key=lambda each: ANSWER not in each.names):
-        worst = each.violations[0]
-        why = clause(worst, model, model.units)
-        why += f" ({worst.case})" * (worst.case != problem.day.name and worst.case not in why)
+        why = in_its_case(each.violations[0], model)
         if ANSWER in each.names and problem.scheme is not None:
             kinds = {violation.kind: violation for violation in reversed(each.violations)}
             firsts = [v for v in each.violations if kinds[v.kind] is v]

@@ -1,7 +1,7 @@
 """A design: what is done to which links, by id. The kinds of action are in `actions`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -29,6 +29,14 @@ class Action(ABC):
     @property
     def is_sound(self) -> bool:
         return self.control.is_sound
+
+    @property
+    def is_named(self) -> bool:
+        return False
+
+    def called(self, name: str) -> "Action":
+        """A valve that the model has keeps its own id."""
+        return self
 
     @property
     def takes_controls(self) -> bool:
@@ -99,7 +107,14 @@ class Design:
         """Returns the ids of the PRVs."""
         for link in self.closures:
             patch.close(link)
-        return [action.apply(patch) for action in self.actions]
+        # Those with names go first, or another might take one as its number.
+        in_turn = sorted(enumerate(self.actions), key=lambda pair: not pair[1].is_named)
+        ids = {place: action.apply(patch) for place, action in in_turn}
+        return [ids[place] for place in sorted(ids)]
+
+    def named(self, name_of: Mapping[str, str]) -> "Design":
+        actions = (a.called(name_of[a.link]) if a.link in name_of else a for a in self.actions)
+        return replace(self, actions=tuple(actions))
 
     def inp(self, file: InpFile, model: Model) -> bytes:
         """The user's own text, with the design written in."""

@@ -1,6 +1,7 @@
 """What a run finds. With its problem, it is all that is needed to make the result again."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from solver.design.design import Design
@@ -41,6 +42,14 @@ class Shortlist:
     # Where the analyst's own scheme is checked: what was found to set beside it.
     improved: dict[Improvement, Design] = field(default_factory=dict)
 
+    def named(self, name_of: Mapping[str, str]) -> "Shortlist":
+        return replace(
+            self,
+            designs=[each.named(name_of) for each in self.designs],
+            by_control={kind: each.named(name_of) for kind, each in self.by_control.items()},
+            improved={step: each.named(name_of) for step, each in self.improved.items()},
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class History:
@@ -61,6 +70,9 @@ class Solution:
     shortlists: dict[int, Shortlist]  # by the most new valves allowed
     history: History
     is_verified: bool = False  # by this very code: not from a scenario file, or another version
+
+    def named(self, name_of: Mapping[str, str]) -> "Solution":
+        return replace(self, shortlists={n: s.named(name_of) for n, s in self.shortlists.items()})
 
     @property
     def designs(self) -> list[Design]:

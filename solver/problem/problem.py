@@ -127,6 +127,13 @@ class Problem:
     def azp_today(self) -> float:
         return self.mean_azp(self.today)
 
+    @cached_property
+    def azp_floor(self) -> float:
+        """A true bound: every junction at its minimum, or at today's lowest if that is less."""
+        day, counted = self.day, self.weight > 0
+        floor = np.where(day.rationed, np.minimum(day.floor, day.lowest_today), day.floor)
+        return float(floor[counted] @ self.weight[counted])
+
     def azp(self, run: Simulation) -> Floats:
         """At each step of a run of the model's own elements."""
         return (run.head - self.model.elevation) @ self.weight
@@ -136,7 +143,7 @@ class Problem:
 
     def _own_scheme(self) -> Design:
         """The one that is to be checked."""
-        design = unpacked(self.options.scheme)
+        design = unpacked(self.options.scheme).named(self.options.name_of)
         if misfits := design.misfits(self.model):
             raise InputError(f"The scheme to check does not fit the model at {listing(misfits)}.")
         refuse_closures(self.day, design.closures)

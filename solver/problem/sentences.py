@@ -1,5 +1,6 @@
-"""Violations in words. Nothing else words them, and nothing reads these words back."""
+"""Violations in words. Nothing else words them, or reads these words back."""
 
+import re
 from itertools import groupby
 
 from solver.epanet.model import Model
@@ -40,10 +41,26 @@ def clause(violation: Violation, model: Model, units: Units) -> str:
     return _CLAUSES[violation.kind].format(shortfall=short, **vars(violation))
 
 
+def in_its_case(violation: Violation, model: Model) -> str:
+    """The same, with the case unless it is the normal day. It is in the model's own units."""
+    why = clause(violation, model, model.units)
+    return why + f" ({violation.case})" * (violation.case not in f"normal day {why}")
+
+
 def shortfall(violation: Violation, model: Model, units: Units, digits: int = 1) -> str:
     lack = f"is {units.show(violation.amount, digits=digits)} short"
     how = "has no supply" if violation.kind == Kind.NO_SUPPLY else lack
     return f"{violation.element} {how} at {model.when(violation.time)}"
+
+
+def converted(text: str, model: Model, units: Units) -> str:
+    """Text that was kept in the model's own units, with each shortfall in these."""
+    label, size = model.units.of("pressure")
+
+    def reworded(found: re.Match[str]) -> str:
+        return units.show(float(found[0].split()[0].replace(",", "")) * size, digits=2)
+
+    return re.sub(rf"(?<= is )[\d,]+\.\d+ {label}(?= short)", reworded, text)
 
 
 def model_warnings(

@@ -47,4 +47,6 @@ def _with_known_ids(options: Options, model: Model) -> Options:
             ids = split[name] = [item.strip() for part in parts for item in part if item.strip()]
         if unknown := [item for item in ids if item not in known]:
             raise InputError(f"{spec.label}: the model has no {what} {listing(unknown)}.", name)
+    if unknown := [link for link in options.name_of if link not in model.link_index]:
+        raise InputError(f"Names of valves: the model has no link {listing(unknown)}.", "names")
     return replace(options, **split)

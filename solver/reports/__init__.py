@@ -24,7 +24,7 @@ FILES: dict[str, Callable[[Result, Units], bytes]] = {
     "valves.csv": schedule_csv,
     "valves.xlsx": schedule_xlsx,
     "zones.csv": lambda result, units: as_csv(zones.numbers(result, units)),
-    "design.geojson": lambda result, _: geojson(result),
+    "design.geojson": geojson,
     "report.html": report_html,
 }
 _ALTERNATIVES = (

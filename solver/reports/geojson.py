@@ -12,9 +12,25 @@ from solver.reports.frames import junctions
 from solver.reports.sentences import mark
 from solver.reports.zones import zones_of_links
 from solver.result import Result
+from solver.units import Units
+
+_KINDS = {"diameter_m": "diameter", "elevation_m": "length", "length_m": "length"}
+_KINDS |= {"main_length_m": "length", "saved_m3_a_year": "volume"}
 
 
-def geojson(result: Result) -> bytes:
+def _also_in(units: Units, properties: dict[str, Any]) -> dict[str, Any]:
+    """SI fields are always there. Each that is shown in another unit gets a twin in that one."""
+    twins = {}
+    for name, value in properties.items():
+        if kind := _KINDS.get(name, "pressure" if name.endswith("_m") else ""):
+            label = units.label(kind)
+            if label not in ("m", "mm", "m³"):
+                twin = re.sub(r"_m3?(?=$|_a_year)", f"_{label.lower()}", name)
+                twins[twin] = value and round(units.convert(value, kind), 3)
+    return properties | twins
+
+
+def geojson(result: Result, units: Units) -> bytes:
     model, crs = result.problem.model, result.problem.options.crs
     points = completed_coordinates(model)
 
@@ -61,6 +77,7 @@ def geojson(result: Result) -> bytes:
                 | {"junctions": len(zone.junctions)},
             }
         )
+    features = [each | {"properties": _also_in(units, each["properties"])} for each in features]
     collection: dict[str, Any] = {"type": "FeatureCollection"}
     if warnings := map_warnings(result.problem):
         collection["warning"] = warnings[0]

@@ -11,7 +11,7 @@ from solver.assessment.duty import OutletSetting, Valve, ground
 from solver.assessment.operation import operation_warnings
 from solver.epanet.model import Model
 from solver.reports import ordering, own_scheme, service, sheets, zones
-from solver.reports.sentences import duty_warnings, mark
+from solver.reports.sentences import duty_warnings, mark, notes
 from solver.result import Result
 from solver.units import Units, clock
 
@@ -20,7 +20,7 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 def _warnings(result: Result, units: Units) -> pd.DataFrame:
     rows = [(v.id, told) for v in result.all_valves for told in duty_warnings(v, units)]
-    others = [*result.notes, *operation_warnings(result.operation, units)]
+    others = [*notes(result, units), *operation_warnings(result.operation, units)]
     return pd.DataFrame(rows + [("", told) for told in others], columns=["Valve", "Warning"])
 
 

@@ -7,7 +7,7 @@ from solver.assessment.overview import CriticalJunction, Overview
 from solver.epanet.model import Model
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
-from solver.problem.sentences import shortfall
+from solver.problem.sentences import converted, shortfall
 from solver.reports.ordering import size_warnings
 from solver.result import Result, Summary
 from solver.units import Units
@@ -16,6 +16,10 @@ AZP = (
     "Average zone pressure (AZP) is the mean pressure over the junctions and over the day, with "
     "each junction weighted by the length of pipe around it, unless other weights are chosen. "
     "Leakage rises and falls with it."
+)
+CRITICAL = (
+    "The critical junction is the customer with the least pressure to spare over its minimum, so "
+    "it is the first to run short when pressure is lowered."
 )
 
 
@@ -59,7 +63,15 @@ def mark(result: Summary, name: str = ANSWER) -> str:
 def flags(result: Result, units: Units) -> list[str]:
     """What goes right under the headline."""
     first = [*unmet_minimum(result.problem, units), later_days_flag(result, units)]
-    return [*filter(None, first), *result.notes]
+    return [*filter(None, first), *notes(result, units)]
+
+
+def notes(result: Result, units: Units) -> list[str]:
+    return [converted(note, result.problem.model, units) for note in result.notes]
+
+
+def stop_reason(result: Result, units: Units) -> str:
+    return converted(result.stop_reason, result.problem.model, units)
 
 
 def later_days_flag(result: Result, units: Units) -> str | None:

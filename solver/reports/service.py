@@ -211,7 +211,7 @@ def cost(result: Result, units: Units) -> str | None:
     """What service costs, or for a design that fails, how to get one that holds."""
     if not (found := result.service_cost):
         is_advised = result.verdict and result.verdict.failed and not result.breaks_limits()
-        is_advised = is_advised and not result.is_own_scheme
+        is_advised = is_advised and not (result.is_own_scheme or result.problem.options.in_service)
         advice = "It was designed for the normal day. For one that holds, use Hold in service"
         return f"{advice} (--in-service)." if is_advised else None
     if found.normal_day_azp_m is None:

@@ -138,6 +138,10 @@ def supply(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Mean supply, or hours run", "Today", "Design"])
 
 
+def price(result: Result, units: Units) -> str:
+    return describe("water_cost", result.problem.options.water_cost, units)
+
+
 def worth(result: Result, units: Units) -> pd.DataFrame:
     value, options = result.worth, result.problem.options
     low, high = value.leakage_saved_range
@@ -162,7 +166,7 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
         (
             "Savings a year",
             f"{value.savings_a_year:,.0f}",
-            f"Estimate, at {options.water_cost:g} a m³",
+            f"Estimate, at {price(result, units)}",
         ),
         ("Cost of the valves", f"{value.cost:,.0f}", prices),
         ("Payback", payback(value.payback_years), "Estimate"),

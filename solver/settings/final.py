@@ -10,7 +10,7 @@ from solver.problem.candidates import Placement, placement_of
 from solver.problem.cases import LaterDays
 from solver.problem.findings import Leads
 from solver.problem.problem import Problem
-from solver.problem.sentences import clause
+from solver.problem.sentences import in_its_case
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
 from solver.settings.boundaries import Boundaries, with_shut_valves_closed
@@ -51,24 +51,29 @@ class FinalSettings:
 
     def shortlist(self, count: int, leads: list[Placement]) -> Shortlist:
         """Only the number of valves that was asked for gets runners-up and other controls."""
-        model, asked_for = self.problem.model, count == self.problem.options.valves
+        asked_for = count == self.problem.options.valves
         if asked_for:
             self.progress.begin("Settings and replay")
         elif self.progress.expired():
             return Shortlist()
         kept = _KEPT if asked_for and not self.problem.is_costly_in_service else 1
         if not (found := self.designs(count, leads, kept)):
-            refusals = {clause(each, model, model.units) for each in self.tuned.refusals}
-            return Shortlist(refusals=sorted(refusals))
+            return Shortlist(refusals=self._refusals())
         best = min(found, key=rank)
         kinds: dict[str, Iterate] = {}
-        if asked_for and best.design.actions:
+        if asked_for and best.design.actions and not self.problem.options.quick:
             kinds = by_control(self.tuned, best, found, can_be_the_answer(self.problem), {})
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
         found[0] = self.tuned.announce(kinds.get(self._control)) or found[0]
         self._answers |= {each.design: each for each in (*kinds.values(), found[0])}
         return Shortlist([each.design for each in found], {k: v.design for k, v in kinds.items()})
+
+    def _refusals(self) -> list[str]:
+        """Of each limit, the nearest miss."""
+        misses = sorted(self.tuned.refusals, key=lambda each: -each.amount)
+        nearest = {(each.kind, each.element, each.case): each for each in misses}
+        return sorted({in_its_case(each, self.problem.model) for each in nearest.values()})
 
     def best_on(self, design: Design) -> Iterate | None:
         """What tuning knows of one of a shortlist's designs. Another run's is tuned again."""

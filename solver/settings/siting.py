@@ -30,7 +30,7 @@ class Siting:
         problem = settings.problem
         options, control = problem.options, CONTROLS[problem.options.control]
         is_richer = control.follows_flow or (control is not Fixed and problem.periods.count > 1)
-        if not (options.in_service and is_richer):
+        if options.quick or not (options.in_service and is_richer):
             return self._search(settings, seeded=True)
         searches = options.method != "paper"
         pays = searches and not problem.is_costly_in_service

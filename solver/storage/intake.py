@@ -18,9 +18,8 @@ log = logging.getLogger("valveplan")
 
 def add_network(store: Store, raw: bytes, name: str, owner: str) -> StoredNetwork:
     InpFile(raw)  # refuses at once what is too large, or no model at all
-    network = StoredNetwork(
-        id=new_id(), name=name[:120], owner=owner, digest=digest(raw), example=""
-    )
+    name = store.network_name(name, owner)
+    network = StoredNetwork(id=new_id(), name=name, owner=owner, digest=digest(raw), example="")
     twins = [each for each in store.networks(owner) if each.digest == network.digest]
     return twins[0] if twins else _take_in(store, network, raw)
 

@@ -1,6 +1,7 @@
 """What a user's file holds. EPANET reads it in a child process, where it can do no harm."""
 
 import io
+import json
 import subprocess
 import sys
 import threading
@@ -12,7 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from solver.arrays import Record
-from solver.design.stored import packed
+from solver.assessment.margins import DayMargins, FireMargins, day_margins, fire_margins
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.design import Design
+from solver.design.stored import packed, unpacked
 from solver.epanet.conditions import Conditions
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
@@ -20,9 +24,11 @@ from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.text import InpFile, read_file
 from solver.errors import InputError, StorageError
 from solver.options import Options
+from solver.problem.cases.fires import Fires
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, read_scheme
+from solver.problem.scheme.listed import with_records
 from solver.problem.study import Study
 from solver.storage import cache
 
@@ -78,7 +84,24 @@ def packed_scheme(network: Path, scheme: SchemeFile) -> str:
     name = "".join(filter(str.isprintable, scheme.name))[:120]
     with _READERS:
         kind = "table" if scheme.is_table else "model"
-        return _in_child(kind, [network / "model.inp", name], scheme.raw).decode()
+        return _in_child(kind, [network / "model.inp", name, scheme.bare_unit], scheme.raw).decode()
+
+
+def recorded_again(network: Path, design: Design) -> Design:
+    """With the settings that its curves now give on the normal day."""
+    with _READERS:
+        return unpacked(
+            _in_child("record", [network / "model.inp"], packed(design).encode()).decode()
+        )
+
+
+def margins_in(
+    network: Path, options: Options, design: Design, case: str, time: int
+) -> DayMargins | FireMargins:
+    """`time` is that of the fires, if they are the case."""
+    asked = json.dumps([options.values(), packed(design), case, time]).encode()
+    answer = io.BytesIO(_in_child("margins", [network], asked))
+    return cache.decode(answer, FireMargins if case == Fires.name else DayMargins)[0]
 
 
 def _in_child(work: str, arguments: Sequence[Path | str], data: bytes = b"") -> bytes:
@@ -103,13 +126,29 @@ def _main() -> None:
     try:
         if work == "arrays":
             sys.stdout.buffer.write(_simulated(*map(Path, arguments)))
+        elif work == "margins":
+            sys.stdout.buffer.write(_margins(Path(arguments[0]), *json.load(sys.stdin.buffer)))
         else:
-            day = NormalDay(Study.read(read_file(Path(arguments[0])), {}))
-            scheme = SchemeFile(sys.stdin.buffer.read(), arguments[1], is_table=work == "table")
-            sys.stdout.buffer.write(packed(read_scheme(day, scheme)).encode())
+            sys.stdout.buffer.write(packed(_scheme(work, *arguments)).encode())
     except (InputError, RuntimeError) as error:  # the second is from EPANET, or its absence
         sys.stdout.buffer.write(str(error).encode())
         sys.exit(_REFUSED)
+
+
+def _scheme(kind: str, model: str, name: str = "", bare_unit: str = "") -> Design:
+    day, given = NormalDay(Study.read(read_file(Path(model)), {})), sys.stdin.buffer.read()
+    if kind == "record":
+        return with_records(day, unpacked(given.decode()))
+    return read_scheme(day, SchemeFile(given, name, kind == "table", bare_unit))
+
+
+def _margins(network: Path, options: dict[str, Any], scheme: str, name: str, time: int) -> bytes:
+    problem = load_baseline(network).problem(Options.from_values(options))
+    found = ReplayedDesign(problem, unpacked(scheme))
+    if name == Fires.name:
+        return cache.encode(fire_margins(found, time))
+    (case,) = (each for each in problem.service_cases if each.name == name)
+    return cache.encode(day_margins(found, case))
 
 
 def _simulated(original: Path, design: Path | None = None) -> bytes:

@@ -33,6 +33,14 @@ class StoredNetwork(Schema):
     example: str
 
 
+class Origin(Schema):
+    """Where a what-if came from."""
+
+    parent: str  # a scenario's id
+    kind: str
+    words: str  # with no figure, which would have a unit
+
+
 class StoredScenario(Schema):
     """scenario.json. Every option is stored, so that a later change of default leaves it alone."""
 
@@ -42,6 +50,7 @@ class StoredScenario(Schema):
     network: str
     options: dict[str, Any]
     created: float
+    origin: Origin | None = None
 
 
 class RunState(StrEnum):

@@ -10,6 +10,7 @@ import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,7 +19,7 @@ from solver.files import storage_error, write_atomically
 from solver.options import Options
 from solver.storage import cache
 from solver.storage.rebuild import Baseline, load_baseline
-from solver.storage.schemas import StoredNetwork, StoredScenario, read, write
+from solver.storage.schemas import Origin, StoredNetwork, StoredScenario, read, write
 from solver.storage.stored_options import StoredOptions
 
 NOBODY = ""  # owns the examples, and the results made for a demo
@@ -38,11 +39,13 @@ class Scenario:
     network: str
     stored_options: StoredOptions
     created: float
+    origin: Origin | None = None
 
     @classmethod
     def of(cls, stored: StoredScenario) -> "Scenario":
         options = StoredOptions.read(stored.options)
-        return cls(stored.id, stored.name, stored.owner, stored.network, options, stored.created)
+        described = stored.id, stored.name, stored.owner, stored.network
+        return cls(*described, options, stored.created, stored.origin)
 
     @property
     def options(self) -> Options:
@@ -55,6 +58,12 @@ def new_id() -> str:
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
+
+
+def unlike(name: str, taken: set[str]) -> str:
+    """The name, with a number after it if it is taken."""
+    numbered = (f"{name[:112]} ({number})" for number in count(2))
+    return next(each for each in chain([name[:120]], numbered) if each not in taken)
 
 
 class Store:
@@ -126,11 +135,22 @@ class Store:
         stored = StoredScenario(**vars(scenario), options=scenario.stored_options.values())
         write(self.scenario_folder(scenario.id) / "scenario.json", stored)
 
-    def new_scenario(self, name: str, owner: str, network: str, options: StoredOptions) -> Scenario:
+    def new_scenario(
+        self,
+        name: str,
+        owner: str,
+        network: str,
+        options: StoredOptions,
+        origin: Origin | None = None,
+    ) -> Scenario:
         """It has a folder, and comes to exist when it is saved."""
-        scenario = Scenario(new_id(), name[:120], owner, network, options, time.time())
+        name = unlike(name, {each.name for each in self.scenarios(owner)})
+        scenario = Scenario(new_id(), name, owner, network, options, time.time(), origin)
         self.make_folder(self.scenario_folder(scenario.id))
         return scenario
+
+    def network_name(self, wanted: str, owner: str) -> str:
+        return unlike(wanted, {each.name for each in self.networks(owner)})
 
     def adopt(self, network: StoredNetwork, owner: str) -> StoredNetwork:
         """The owner's own copy, which the original's deletion leaves alone."""
@@ -138,7 +158,8 @@ class Store:
             return network
         if twins := [each for each in self.networks(owner) if each.digest == network.digest]:
             return twins[0]
-        copy = network.model_copy(update={"id": new_id(), "owner": owner})
+        name = self.network_name(network.name, owner)
+        copy = network.model_copy(update={"id": new_id(), "owner": owner, "name": name})
         self.copy_files(
             self.network_folder(network.id), self.network_folder(copy.id), "*.inp", cache.FILES
         )

@@ -4,18 +4,17 @@ It stands between two new junctions, joined to the pipe's old node by a short st
 no PRV next to a source or to another PRV.
 """
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from solver.design.design import Action
 from solver.design.patch import Patch, number
 from solver.epanet.model import LinkKind, Model
+from solver.options import VALVE_NAME
 
 STUB_LENGTH = 0.1
 _PARTS = ("", "-in", "-out", "-stub")
-_PLAIN_ID = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -24,8 +23,8 @@ class NewPrv(Action):
     is_new = True
     forward: bool = True  # it passes water from the pipe's start to its end
     upstream: bool = True  # which end of the pipe it stands at
+    name: str = field(default="", compare=False)  # what is known of a design holds by any name
     # These are for a valve that an analyst has drawn.
-    name: str = ""
     rise: float = 0.0  # metres of its outlet above the junction
     open_loss: float = 0.0  # in velocity heads of its pipe
 
@@ -33,6 +32,13 @@ class NewPrv(Action):
         return link_kind == LinkKind.PIPE or (
             link_kind == LinkKind.CHECK_VALVE_PIPE and self.forward
         )
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.name)
+
+    def called(self, name: str) -> "NewPrv":
+        return replace(self, name=name)
 
     def nodes(self, model: Model) -> tuple[int, int]:
         start, end = super().nodes(model)
@@ -52,7 +58,9 @@ class NewPrv(Action):
     def apply(self, patch: Patch) -> str:
         model, units = patch.model, patch.model.units
         link, node = model.link_index[self.link], self.at_node(model)
-        is_free = _PLAIN_ID.fullmatch(self.name) and patch.are_unused(self.name + e for e in _PARTS)
+        is_free = VALVE_NAME.fullmatch(self.name) and patch.are_unused(
+            self.name + e for e in _PARTS
+        )
         stem = self.name if is_free else "PRV{}"
         valve, inlet, outlet, stub = patch.new_ids(*(stem + each for each in _PARTS))
         near, far = (inlet, outlet) if self.upstream else (outlet, inlet)

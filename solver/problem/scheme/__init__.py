@@ -19,11 +19,15 @@ class SchemeFile:
     raw: bytes
     name: str
     is_table: bool  # or else an edited model
+    bare_unit: str = "m"  # of a table's settings, if it states none
 
 
 def read_scheme(day: LoadCase, file: SchemeFile) -> Design:
     try:
-        design = (listed_scheme if file.is_table else drawn_scheme)(day, file.raw)
+        if file.is_table:
+            design = listed_scheme(day, file.raw, file.bare_unit)
+        else:
+            design = drawn_scheme(day, file.raw)
         refuse_closures(day, design.closures)
     except TableError as error:
         raise InputError(f"{file.name}: {error}.") from None

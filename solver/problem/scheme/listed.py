@@ -22,14 +22,14 @@ from solver.units import DAY
 _SAME_RECORD = 0.03  # metres
 
 
-def listed_scheme(day: LoadCase, raw: bytes) -> Design:
+def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str) -> Design:
     by_link = defaultdict(list)
-    for entry in valve_entries(raw, day.model):
+    for entry in valve_entries(raw, day.model, bare_unit):
         by_link[entry.link].append(entry)
     closures = [link for link, entries in by_link.items() if _agreed(entries, "closes", "kind")]
     actions = [_action(day, entries) for link, entries in by_link.items() if link not in closures]
     design = Design(tuple(actions), tuple(closures))
-    return _with_records(day, design) if design.has_curves else design
+    return with_records(day, design) if design.has_curves else design
 
 
 def _agreed(entries: list[Entry], field: str, what: str) -> Any:
@@ -96,7 +96,7 @@ def _control(day: LoadCase, entries: list[Entry]) -> Control:
     return control
 
 
-def _with_records(day: LoadCase, design: Design) -> Design:
+def with_records(day: LoadCase, design: Design) -> Design:
     """A curve's settings by time only record it, so they give way where it has been changed."""
     periods, patched = Periods.of(day.model), PatchedModel(day.study.file, day.model, design)
     fresh = recorded(patched, design, periods)[0]

@@ -60,7 +60,7 @@ class Entry:
     open_loss: float | None = None
 
 
-def valve_entries(raw: bytes, model: Model) -> list[Entry]:
+def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
     known = set(model.link_ids)
     rows = read_cells(raw, known)[0]
     if len(rows) == 1 and any(id_fit(cell, "link") for cell in rows[0].cells):
@@ -69,7 +69,9 @@ def valve_entries(raw: bytes, model: Model) -> list[Entry]:
     refuse_split_numbers(sheet)
     columns, nodes = _columns(sheet), set(model.node_ids)
     readers = {
-        name: _Numbers(sheet, name, columns[name], model) for name in _NUMBERS if name in columns
+        name: _Numbers(sheet, name, columns[name], model, bare_unit)
+        for name in _NUMBERS
+        if name in columns
     }
     entries = []
     for k, (row, link) in enumerate(zip(sheet.rows, sheet.ids, strict=True)):
@@ -146,14 +148,14 @@ def _clock(row: Row, cell: str) -> int | None:
 class _Numbers:
     """One column's, in SI."""
 
-    def __init__(self, sheet: Sheet, name: str, column: int, model: Model) -> None:
+    def __init__(self, sheet: Sheet, name: str, column: int, model: Model, bare_unit: str) -> None:
         self._rows, self._column, self._spec = sheet.rows, column, _NUMBERS[name]
         cells, heading = sheet.column(column), sheet.heading(column)
         marks = decimal_mark_of(cells), LIKELY_MARKS.get(sheet.delimiter, "")
         self._notation = Notation(model.units, 1.0, *marks, padded=True)
         self._units = [""] * len(cells)
         if name == "outlet":
-            self._units = row_units(sheet, column, "m")[0]
+            self._units = row_units(sheet, column, bare_unit)[0]
         elif name == "flow" and any(cells):
             if not (unit := stated_flow_unit(sheet, column)[0]):
                 raise TableError(f"{sheet.name(column)} needs a unit, as in “flow (L/s)”")

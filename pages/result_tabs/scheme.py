@@ -1,0 +1,106 @@
+"""What to build, what holds it back, and the ways to change it by hand."""
+
+from typing import Any
+
+from dash import Input, State, callback
+
+from pages.result_tabs.settings import settings_table
+from pages.result_tabs.zones import beside_own_scheme
+from pages.shared import trying, widgets
+from pages.shared.answer import pressing
+from pages.shared.map import scheme_upload_area
+from pages.shared.widgets import Component, action, hint, section
+from server.context import Context
+from server.deployment import deployment
+from server.what_ifs import with_own_scheme
+from solver.assessment.operation import closure_warnings
+from solver.design.stored import unpacked
+from solver.errors import InputError
+from solver.reports import sentences, service, sheets
+from solver.result import Result
+from solver.units import Units
+
+_BY_HAND = (
+    "Click a pipe on the map, or find it by its id, to add, move or remove a valve or to close it. "
+    "Every setting is then chosen again. Each change can be undone."
+)
+
+
+def scheme(context: Context, result: Result) -> list[Component]:
+    units, on_top = context.units, pressing(context, result)
+    notes = [widgets.flag(each) for each in sentences.notes(result, units) if each not in on_top]
+    built = settings_table(context, result) if result.all_valves else []
+    built += _closures(result, units) if result.closures else []
+    if not result.has_design:
+        built = [widgets.link_button("Change the settings", context.link("optimise"))]
+    upload = None if deployment().demo else scheme_upload_area(context, "scheme-to-try")
+    return [
+        section("What to build" if result.has_design else "There is nothing to build", *built),
+        _limits(context, result),
+        beside_own_scheme(context, result),
+        section("Before you build", *notes) if notes else None,
+        section("Change it by hand", hint(_BY_HAND), upload),
+    ]
+
+
+def _closures(result: Result, units: Units) -> list[Component]:
+    frame = sheets.boundary_valves(result, units)
+    rows = [
+        [name, widgets.on_map(pipe, "link", pipe), *rest] for name, pipe, *rest in frame.to_numpy()
+    ]
+    warnings = map(widgets.flag, closure_warnings(result.operation, units))
+    return [widgets.table_of(list(frame.columns), rows), *warnings]
+
+
+def _limits(context: Context, result: Result) -> Component:
+    title, options = "What holds it back", context.options
+    if result.is_own_scheme or not result.verdict:
+        return None
+    if not options.in_service:
+        critical = result.critical_junction
+        told = f"{sentences.critical(critical, result.problem.model, context.units)} "
+        show = widgets.on_map("Show it", "node", critical.junction)
+        return section(title, hint([told, show]), hint(service.cost(result, context.units)))
+    if options.quick:
+        told = "That takes longer than the change itself, so it has not been worked out."
+        return section(
+            title, hint(told), action("Work it out", "results", "limits", variant="light")
+        )
+    frame, cost = service.limits(result, context.units), service.cost(result, context.units)
+    limits = result.service_cost.limits if result.service_cost else []
+    rows = [
+        [
+            widgets.in_view(
+                text,
+                select=f"node:{junction}",
+                layer="spare",
+                case=each.case,
+                hour=each.time_s / 3600,
+            ),
+            gain,
+            action(f"Waive {junction}", "results", "waive", junction, variant="light"),
+        ]
+        for each, (text, gain, junction) in zip(limits, frame.itertuples(index=False), strict=True)
+    ]
+    meaning = hint(
+        "Each cost is what these valves would gain if that junction alone were waived: set aside "
+        "in service, for a local fix to look after."
+    )
+    table = [widgets.table_of(["Limit", "Cost in AZP", ""], rows), meaning] * bool(rows)
+    return section(title, *table, hint(cost))
+
+
+@callback(
+    Input("scheme-to-try", "data"),
+    State("context", "data"),
+    trying.TRIED,
+    prevent_initial_call=True,
+)
+def try_own_scheme(uploaded: dict[str, Any] | None, query: str, tried: Any) -> None:
+    context = Context.of(query)
+    if uploaded and context.result:
+        try:
+            what = with_own_scheme(context.result, unpacked(str(uploaded["scheme"])))
+            trying.begin(context, what, tried)
+        except InputError as error:
+            trying.refuse(context, "That cannot be done", str(error))

@@ -1,0 +1,84 @@
+"""The top of the Results page: the verdict, what the scheme saves, and how it came about."""
+
+from dash import html
+
+from pages.shared import widgets
+from pages.shared.widgets import Component, action, figure
+from server.context import Context
+from solver.assessment.model_check import unmet_minimum
+from solver.errors import InputError, listing
+from solver.reports import change, sentences, service, sheets
+from solver.reports.zones import payback
+from solver.result import Result
+
+_LEAKAGE = {"given": "you gave", "model": "in the model", "assumed": "that is assumed"}
+
+
+def answer(context: Context, result: Result) -> Component:
+    parts = [
+        _verdict(context, result),
+        _figures(context, result) if result.has_design else None,
+        html.P(sentences.headline(result, context.units), id="headline"),
+        *map(widgets.flag, pressing(context, result)),
+        _origin(context, result),
+    ]
+    return html.Div(parts, className="answer")
+
+
+def pressing(context: Context, result: Result) -> list[str]:
+    """The flags that may overturn the answer. The others go beside what to build."""
+    units = context.units
+    told = [*unmet_minimum(result.problem, units), sentences.later_days_flag(result, units)]
+    is_unusable = result.breaks_limits() or not result.has_design
+    told += sentences.notes(result, units)[:1] * is_unusable
+    if result.cut_short and result.has_design and not result.is_own_scheme:
+        told.append("The run was cut short, so a better design may exist.")
+    return list(filter(None, told))
+
+
+def _verdict(context: Context, result: Result) -> Component:
+    first, stop, rest = service.headline(result).partition(". ")
+    told = [html.Div([html.H1(first + stop.strip()), f" {rest}" if rest else None])]
+    if not result.verdict:
+        told.append(action("Check it", "run", "check", "results", variant="light"))
+    elif result.verdict.failed and not (context.options.in_service or result.is_own_scheme):
+        told.append(action("Design for service", "results", "service"))
+    holds = result.verdict and result.verdict.holds and result.has_design
+    return html.Div(told, id="verdict", className="verdict holds" if holds else "verdict")
+
+
+def _figures(context: Context, result: Result) -> Component:
+    units, worth = context.units, result.worth
+    leakage = f"{worth.leakage_saved_share:.0%} of the leakage {_LEAKAGE[worth.leakage_source]}"
+    today = f"{units.show(result.azp_before_m)} today"
+    figures = [
+        figure("Water saved a year", units.show(worth.saved_m3_a_year, "volume", 0), leakage),
+        figure(
+            "Money saved a year",
+            f"{worth.savings_a_year:,.0f}",
+            f"estimate, at {sheets.price(result, units)}",
+            "In your currency. Put in your own leakage and prices under Worth.",
+        ),
+        figure("Payback", payback(worth.payback_years), f"on a cost of {worth.cost:,.0f}"),
+        figure("Average zone pressure", units.show(result.azp_after_m), today, sentences.AZP),
+    ]
+    return html.Div(figures, className="figures")
+
+
+def _origin(context: Context, result: Result) -> Component:
+    parent = context.parent
+    if not (parent and parent.scenario and context.scenario and context.scenario.origin):
+        return None
+    try:
+        before = parent.run.summary() if parent.run else None
+    except InputError:
+        return None
+    words = context.scenario.origin.words
+    told = [html.Strong(f"{words[0].upper()}{words[1:]}: ")]
+    if before:
+        told.append(f"{'; '.join(change.differences(before, result, context.units))}.")
+    if context.options.quick and (lost := change.left_out(result)):
+        told.append(f" {listing(lost)} would then lower no pressure, and so is left out.")
+    against = html.Span(f" Against “{parent.scenario.name}”.", className="hint")
+    undo = widgets.link_button("Undo", parent.link("results"), "default short")
+    return html.Div([html.Div([*told, against]), undo], id="change", className="change")

@@ -1,0 +1,30 @@
+"""What a scenario is called until someone renames it."""
+
+from solver.errors import counted, listing
+from solver.options import Options
+from solver.storage.schemas import Origin
+
+
+def default_name(options: Options, origin: Origin | None) -> str:
+    parts = [counted(options.valves, "valve")] if options.valves else []
+    parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
+    parts += ["retuned PRVs"] * options.retune_existing
+    parts += [options.control] * (options.control != "scheduled")
+    parts += ["in service"] * options.in_service
+    if origin:
+        return _sentence(f"{', '.join(parts) or 'no valve'}: {origin.words}")
+    if options.scheme:
+        beside = {"settings": "beside the best settings", "scheme": "beside the best scheme"}
+        parts = ["your scheme", *parts, *filter(None, [beside.get(options.improve)])]
+    parts += ["sweep"] * options.sweep + ["no fires"] * options.no_fires
+    parts += [f"{listing(options.waive, 3)} waived"] * bool(options.waive)
+    parts += ["paper's method"] * (options.method == "paper")
+    parts += [f"on {', '.join(options.force)}"] * bool(options.force)
+    parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)
+    parts += [f"{', '.join(options.close)} closed"] * bool(options.close)
+    parts += ["single feeds"] * options.single_feed
+    return _sentence(", ".join(parts))
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,156 @@
+"""Changes to a scheme, each as the options of a new scenario."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from solver.design.design import Design
+from solver.design.stored import unpacked
+from solver.errors import InputError, counted, listing
+from solver.options import SPECS, Options
+from solver.problem.scheme import checking
+from solver.reports.own_scheme import TITLES
+from solver.result import Result
+
+SITE_CHANGES = ("add", "move", "remove", "close", "reopen")
+_SWEEP_BEYOND = 2  # valves, where a sweep up to the number asked for would have one row
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    options: Options
+    kind: str
+    words: str
+
+
+def what_if(result: Result, do: str, about: str) -> WhatIf:
+    """`do` is a kind. For a move, the valve's place among the result's follows it."""
+    kind, _, place = do.partition(" ") if do.startswith("move ") else (do, "", "")
+    if kind in SITE_CHANGES:
+        return _by_hand(result, kind, about, place)
+    options = replace(_named(result), sweep=False, quick=False)
+    if kind in ("runners_up", "sweep"):
+        row = (result.sweep if kind == "sweep" else result.runners_up)[int(about)]
+        words = f"the design on {listing([*row.pipes, *row.closed], 4)}"
+        return WhatIf(_on_sites(options, row.pipes, row.closed), "open", words)
+    if kind == "open":
+        shown = result.side_by_side[int(about)]
+        own = checking(replace(options, improve="no"), unpacked(shown.scheme), keep_control=True)
+        return WhatIf(own, kind, TITLES[shown.name].lower())
+    if kind == "improve":
+        words = f"set beside the best {about}"
+        return WhatIf(replace(options, improve=about), kind, words)
+    if kind == "service":
+        return WhatIf(replace(options, in_service=True), kind, "designed for service")
+    if kind == "waive":
+        return WhatIf(
+            replace(options, waive=(*options.waive, about)), kind, f"junction {about} waived"
+        )
+    if kind == "limits":
+        return WhatIf(options, kind, "with what holds it back")
+    return _searched_again(result, options, kind, about)
+
+
+def sweep_range(options: Options) -> tuple[int, int]:
+    """Forced pipes stay, so a sweep starts from their number."""
+    fewest = max(len(options.force), int(not (options.retune_existing or options.boundary_valves)))
+    most = options.valves if options.valves > fewest else fewest + _SWEEP_BEYOND
+    return fewest, min(most, int(SPECS["valves"].high))
+
+
+def with_minimum(result: Result, junction: str, pressure: float) -> WhatIf:
+    minimums = dict(result.problem.options.junction_minimums) | {junction: pressure}
+    options = replace(_named(result), junction_minimums=tuple(minimums.items()))
+    return WhatIf(options, "minimum", f"own minimum at junction {junction}")
+
+
+def with_assumptions(result: Result, options: Options) -> WhatIf:
+    was = result.problem.options.values()
+    changed = [SPECS[name].label for name, value in options.values().items() if value != was[name]]
+    if options.design_values() != result.problem.options.design_values():
+        options = replace(options, names=_named(result).names)
+    return WhatIf(options, "assume", f"changed {listing(changed, 2).lower()}")
+
+
+def with_settings(result: Result, design: Design, valves: list[str], kind: str) -> WhatIf:
+    """The same sites, under settings that were typed for those valves."""
+    options = checking(replace(_named(result), improve="no", quick=False), design, True)
+    return WhatIf(options, kind, f"{listing(valves, 3)} set by hand")
+
+
+def with_own_scheme(result: Result, design: Design) -> WhatIf:
+    plain: dict[str, Any] = {"improve": "no", "quick": False, "names": (), "force": (), "close": ()}
+    return WhatIf(
+        checking(replace(result.problem.options, **plain), design), "upload", "your scheme"
+    )
+
+
+def _named(result: Result, moved: tuple[str, str] = ("", "")) -> Options:
+    """So that each valve keeps its name, even the one that moves from one pipe to another."""
+    valves = [(each.id, each.pipe) for each in result.valves]
+    valves += [(each.id, each.pipe) for each in result.closures]
+    names = (f"{name}={moved[1] if pipe == moved[0] else pipe}" for name, pipe in valves)
+    return replace(result.problem.options, names=tuple(names))
+
+
+def _searched_again(result: Result, options: Options, kind: str, link: str) -> WhatIf:
+    valves = max(options.valves, not (result.has_design or options.retune_existing))
+    options = replace(options, scheme="", improve="no", valves=valves)
+    if kind == "forbid":
+        changed = replace(options, force=_but(options.force, link), forbid=(*options.forbid, link))
+        return WhatIf(changed, kind, f"not on pipe {link}")
+    if kind == "allow":
+        return WhatIf(
+            replace(options, forbid=_but(options.forbid, link)), kind, f"pipe {link} allowed"
+        )
+    if kind == "keep_open":
+        kept = (*options.keep_open, link)
+        changed = replace(options, close=_but(options.close, link), keep_open=kept)
+        return WhatIf(changed, kind, f"link {link} kept open")
+    fewest, most = sweep_range(options)
+    words = f"sweep from {fewest} to {counted(most, 'valve')}"
+    return WhatIf(replace(options, sweep=True, valves=most), kind, words)
+
+
+def _by_hand(result: Result, kind: str, link: str, place: str) -> WhatIf:
+    pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.closures]
+    model, moved = result.problem.model, ("", "")
+    what = "pipe" if model.is_pipe[model.link_index[link]] else "valve"
+    if kind in ("add", "move", "close") and link in (*pipes, *closed):
+        raise InputError(f"Pipe {link} has a valve of this scheme already.")
+    if kind == "move":
+        valve = result.valves[int(place)]
+        pipes[int(place)], moved = link, (valve.pipe, link)
+        words = f"{valve.id} moved to pipe {link}"
+    elif kind == "remove":
+        words = f"{result.valves[pipes.index(link)].id} removed"
+        pipes.remove(link)
+    elif kind == "reopen":
+        words = f"{what} {link} opened again"
+        closed.remove(link)
+    else:
+        words = f"a valve added on pipe {link}" if kind == "add" else f"{what} {link} closed"
+        (pipes if kind == "add" else closed).append(link)
+    if not (pipes or closed or result.retuned_valves):
+        raise InputError("That would leave the network as it is today.")
+    return WhatIf(_on_sites(_named(result, moved), pipes, closed), kind, words)
+
+
+def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:
+    """Every site is given, so only the settings are left to choose."""
+    return replace(
+        options,
+        scheme="",
+        improve="no",
+        sweep=False,
+        quick=True,
+        valves=len(pipes),
+        force=tuple(pipes),
+        forbid=_but(options.forbid, *pipes),
+        boundary_valves=len(closed),
+        close=tuple(closed),
+        keep_open=_but(options.keep_open, *closed),
+    )
+
+
+def _but(ids: tuple[str, ...], *left_out: str) -> tuple[str, ...]:
+    return tuple(each for each in ids if each not in left_out)

@@ -1,0 +1,64 @@
+"""One scheme against the one that it came from: what has changed, or why the change fails."""
+
+import numpy as np
+
+from solver.errors import listing
+from solver.reports import sentences, service
+from solver.result import Result, Summary
+from solver.units import Units
+
+_TRICKLE = 0.002  # m/s
+
+
+def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
+    azp = units.show(abs(child.azp_after_m - parent.azp_after_m), digits=2)
+    rises = child.azp_after_m > parent.azp_after_m
+    told = ["AZP unchanged" if azp == units.show(0, digits=2) else f"AZP {'−+'[rises]}{azp}"]
+    was, now = service.in_short(parent), service.in_short(child)
+    told.append(f"{now}, as before" if was == now else f"{now} (before: {was})")
+    savings = round(child.worth.savings_a_year) - round(parent.worth.savings_a_year)
+    told.append(f"savings {_signed(savings)} a year" if savings else "savings unchanged")
+    cost = round(child.worth.cost - parent.worth.cost)
+    return told + [f"cost {_signed(cost)}"] * bool(cost)
+
+
+def _signed(money: int) -> str:
+    return f"{money:+,}".replace("-", "−")
+
+
+def left_out(result: Result) -> list[str]:
+    """The valves that were asked for by hand and are not in the design, by name if they had one."""
+    options, built = result.problem.options, {valve.pipe for valve in result.valves}
+    return [options.name_of.get(pipe, pipe) for pipe in options.force if pipe not in built]
+
+
+def why_sites_fail(parent: Result, child: Result, units: Units) -> str | None:
+    """Of a child whose every site was given. None if it is a scheme worth showing."""
+    asked, had = child.problem.options, parent.design.links
+    added = [pipe for pipe in asked.force if pipe not in had]
+    if not child.has_design:
+        found = sentences.notes(child, units)[0].removeprefix("No valve helps: ")
+        found = found.removesuffix(" The network is returned as it is.")
+        site = [_against(parent, pipe) for pipe in added]
+        return " ".join([found[0].upper() + found[1:], *site])
+    if idle := [pipe for pipe in added if pipe not in child.design.links]:
+        return f"A valve there would stay wide open. {_against(parent, idle[0])}"
+    is_bigger = added or set(asked.close) - set(had)
+    if (lost := left_out(child)) and is_bigger and child.azp_after_m >= parent.azp_after_m:
+        return f"{listing(lost)} could then lower no pressure, and nothing would be gained."
+    return None
+
+
+def _against(parent: Result, pipe: str) -> str:
+    """What the scheme's own replay shows against a valve on that pipe."""
+    problem, run = parent.problem, parent.after
+    model, link = problem.model, problem.model.link_index[pipe]
+    velocity = run.flow[run.live, link] / model.area[link]
+    if velocity.min() < -_TRICKLE and velocity.max() > _TRICKLE:
+        return f"Water flows both ways in pipe {pipe} in the day, and a PRV passes it only one way."
+    beyond = np.flatnonzero(problem.feeds.cut_off_by(np.array([link])))
+    if not len(beyond):
+        return f"Water reaches both ends of pipe {pipe} by other pipes too."
+    spare = (run.head[run.live][:, beyond] - model.elevation[beyond]).min(axis=0)
+    tightest = model.node_ids[beyond[(spare - problem.day.floor[beyond]).argmin()]]
+    return f"Of the junctions that pipe {pipe} feeds, {tightest} has the least pressure to spare."
