@@ -37,19 +37,21 @@ class BeamSearch:
         self._allowed = self.candidates.allowed(len(arrays.network.links))
         self._expanded: set[Placement] = set()
         self._slid: set[Placement] = set()
-        self.base = self._face_pinned_valves()
+        self.with_the_flow = self._facing_todays_flow()
+        self.base = self._turned_where_better(self.with_the_flow)
 
     @cached_property
     def _cuts(self) -> SmallCuts:
         return SmallCuts(self.arrays)
 
-    def _face_pinned_valves(self) -> Placement:
-        """With today's flow, then turning any that is better the other way round."""
+    def _facing_todays_flow(self) -> Placement:
         mean_flow = self.arrays.loading.seconds @ self.arrays.loading.flow
         facing = [
             valve_on(link, bool(mean_flow[link] < 0)) for link in self.candidates.pinned_links
         ]
-        best = tuple(sorted(valve if self._allowed[valve] else turned(valve) for valve in facing))
+        return tuple(sorted(valve if self._allowed[valve] else turned(valve) for valve in facing))
+
+    def _turned_where_better(self, best: Placement) -> Placement:
         while True:
             others = [
                 with_added(without(best, v), [turned(v)]) for v in best if self._allowed[turned(v)]

@@ -79,7 +79,9 @@ class BestMethod:
         sizes = len(self.arrays.network.links), len(reduction.arrays.network.links)
         if not self.candidates.free:
             reason = "Every site was given, so only settings were chosen."
-            leads = {count: [search.base] * bool(search.base) for count in counts}
+            # A valve that is turned round acts as a closure, which EPANET may not bear out.
+            ways = list(dict.fromkeys(filter(None, (search.base, search.with_the_flow))))
+            leads = dict.fromkeys(counts, ways)
             if not search.base:
                 asked = self.problem.options.valves
                 reason = "No open pipe can take one." if asked else "No PRV was asked for."

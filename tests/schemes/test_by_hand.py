@@ -1,0 +1,147 @@
+"""What the dashboard's changes by hand and its map rest on."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import solver
+from cli.main import main
+from server.what_ifs import what_if
+from solver.assessment.margins import day_margins, fire_margins, most_flow
+from solver.assessment.replayed import ReplayedDesign
+from solver.epanet.conditions import Conditions, FireFlow
+from solver.errors import InputError
+from solver.reports import change, sentences
+from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
+from solver.units import PSI
+from tests.schemes.models import valleys
+from tests.support import assert_accepted, case, typed
+
+SERVICE = {"in_service": True, "control": "day-night", "quick": True}
+
+
+@pytest.fixture(scope="module")
+def scheme():
+    return typed(
+        solver.solve(case("start-clocktime-6-am"), valves=2, force=["P3", "P9"], **SERVICE)
+    )
+
+
+def test_names_reach_every_file_and_no_other_valve_takes_one(tmp_path):
+    model, out = valleys(tmp_path), tmp_path / "out"
+    flags = (
+        "--valves 2 --force WA,EB --boundary-valves 1 --close WB --quick --names PRV1=EB Gate=WB"
+    )
+    assert main(["solve", str(model), "--out", str(out), *flags.split()]) == 0
+    summary = json.loads((out / "result.json").read_bytes())
+    named = {each["pipe"]: each["id"] for each in summary["valves"] + summary["boundary_valves"]}
+    assert named == {"EB": "PRV1", "WA": "PRV2", "WB": "Gate"}
+    assert '"Gate","WB"' in (out / "valves.csv").read_text()
+    again = solver.check(model, out / "design.inp").valves
+    assert dict(zip(again["pipe"], again["id"], strict=True)) == {"EB": "PRV1", "WA": "PRV2"}
+
+
+@pytest.mark.parametrize(
+    "names", [["P3"], ["A=P3", "B=P3"], ["A=P3", "a=P9"], ["A B=P3"], ["A=P99"]]
+)
+def test_names_that_cannot_be_given_are_refused(names):
+    with pytest.raises(InputError, match="Names of valves"):
+        solver.solve(case("base"), names=names)
+
+
+def test_one_more_given_site_does_not_spoil_the_others(tmp_path):
+    model, sites = valleys(tmp_path), ["EB", "WA", "WB"]
+    three, four = (
+        solver.solve(model, valves=len(some), force=some, **SERVICE)
+        for some in (sites, [*sites, "E12"])
+    )
+    assert four.azp_after_m < three.azp_after_m + 0.05
+    assert four.summary["verdict"]["holds"] and "service_cost" not in four.summary
+    assert_accepted(model, four)
+
+
+@pytest.mark.parametrize("control", ["fixed", "day-night", "scheduled", "flow-modulated"])
+@pytest.mark.parametrize("name", ["pattern-start-offset", "existing-prv"])
+def test_a_results_design_replays_as_the_result(name, control):
+    asked = {"valves": 1, "force": ["P9"], "retune_existing": True, "quick": True}
+    result = typed(solver.solve(case(name), control=control, **asked))
+    again = ReplayedDesign(result.problem, result.design)
+    assert result.has_design and again.run.head == pytest.approx(result.after.head, abs=1e-3)
+
+
+@given(st.floats(0, 80), st.integers(0, 1), st.integers(0, 1))
+def test_a_typed_setting_changes_only_its_own_valve_and_hours(scheme, setting, valve, part):
+    parts, hours = spans(scheme), np.arange(24) * 3600
+    design = with_typed(scheme, {(valve, str(parts[part].start)): setting})
+    was, now = ([a.control.at(hours) for a in each.actions] for each in (scheme.design, design))
+    start, end = parts[part].start, parts[1 - part].start
+    inside = (hours - start) % 86400 < (end - start) % 86400
+    assert now[valve] == pytest.approx(np.where(inside, setting, was[valve]))
+    assert now[1 - valve] == pytest.approx(was[1 - valve])
+
+
+def test_a_schedule_can_be_shifted_or_fixed_but_not_below_zero(scheme):
+    hours = np.arange(24) * 3600
+    shifted, fixed = (
+        a.control for a in with_typed(scheme, {(0, SHIFT): 2, (1, FIXED): 30}).actions
+    )
+    assert shifted.at(hours) == pytest.approx(scheme.design.actions[0].control.at(hours) + 2)
+    assert fixed.schedule == ((0, 30),)
+    with pytest.raises(InputError, match="PRV1 below zero"):
+        with_typed(scheme, {(0, SHIFT): -200})
+
+
+def test_a_change_is_told_against_its_parent(scheme):
+    options = what_if(scheme, "remove", "P3").options
+    child = typed(solver.solve(case("start-clocktime-6-am"), **options.values()))
+    assert [valve.id for valve in child.valves] == ["PRV2"]
+    units = scheme.problem.model.units
+    azp, verdict, savings, cost = change.differences(scheme, child, units)
+    assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
+    assert (verdict, cost) == ("holds in service, as before", "cost −25,000")
+    assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None
+
+
+def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):
+    problem, found = scheme.problem, ReplayedDesign(scheme.problem, scheme.design)
+    hydrants, model, time = problem.hydrants, problem.model, problem.hydrants.busiest
+    today, after = fire_margins(found, time).available[:, hydrants.nodes]
+    assert (after <= 1.03 * today).all() and (after < 0.9 * today).any()
+    held = hydrants.held(hydrants.at_busiest(hydrants.nodes))
+    for node, flow, watched in zip(hydrants.nodes, after, held, strict=True):
+        assert flow >= 0.016 or not watched.any()
+        watched[node] = True
+        fires = tuple(FireFlow(model.node_ids[node], flow * k, time) for k in (1, 1.03))
+        run = found.patched.replay(found.design, Conditions(fires=fires)).run
+        gives, more = (run.head - model.elevation)[:, watched].min(axis=1)
+        assert gives >= 13.89 and (more < 13.9 or flow == most_flow(hydrants))
+
+
+def test_the_map_is_short_only_where_the_verdict_fails():
+    result = typed(solver.solve(case("base"), valves=1, force=["P3"]))
+    found = ReplayedDesign(result.problem, result.design)
+    for case_of, outcome in zip(result.problem.service_cases, result.verdict.cases, strict=False):
+        spare = day_margins(found, case_of).spare_after[:-1]
+        assert (spare < -0.1).any(axis=0).sum() == outcome.failing > 0
+
+
+def test_the_floor_is_every_junction_at_its_minimum_or_lower_if_it_is_today(result):
+    problem = typed(result).problem  # J1 and J2 have no demand, and 700 of the 3,910 m of pipe
+    assert (
+        problem.azp_floor == pytest.approx(15 * (1 - 700 / 3910))
+        and problem.azp_floor < result.azp_after_m
+    )
+    low = problem.varied(min_pressure=200)
+    lowest = np.where(low.day.served, low.day.lowest_today, 0)
+    assert low.azp_floor == pytest.approx(lowest @ low.weight)
+
+
+def test_a_shortfall_in_a_note_is_in_the_units_on_show(tmp_path):
+    (table := tmp_path / "mine.csv").write_text("pipe,setting\nP3,5")
+    result = typed(solver.check(case("base"), settings=table))
+    short = round(result.failed_designs[0].violations[0].amount, 2)
+    us = result.problem.model.units.switched("us")
+    assert f"is {short / PSI:.2f} psi short" in sentences.notes(result, us)[0]
