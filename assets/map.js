@@ -36,7 +36,7 @@ window.valveplan = window.valveplan || {};
       this.refresh = () => this.update().catch((error) => this.fail(error));
       this.panes.forEach((pane, k) => this.listenTo(pane, k));
       app.view.listen(this.refresh);
-      this.start().catch((error) => this.fail(error));
+      this.start().catch((error) => this.fail(error)).then(() => requestAnimationFrame(() => setTimeout(app.startPlotly)));
     }
 
     fail(error) {

@@ -130,18 +130,12 @@ window.valveplan = window.valveplan || {};
     }
   };
 
-  // Dash would wait for the first chart to ask. It takes a promise in Plotly's place.
-  function loadPlotly() {
-    return new Promise((onload, onerror) => {
-      document.head.append(make("script", { src: window._dashPlotlyJSURL, onload, onerror }));
-    });
-  }
-
   let shownPage = null;
   function bringToLife() {
     const page = one(".page");
-    if (window._dashPlotlyJSURL) window.Plotly ??= loadPlotly();
+    if (one("#shell")) app.fetchPlotly();
     if (!page) return;
+    if (!one("#map")) app.startPlotly();
     if (!one("header select")) {
       const choices = { "": "File's units", si: "Metric", us: "US units" };
       const options = Object.entries(choices).map(([value, label]) => make("option", { value }, label));

@@ -13,6 +13,7 @@ from benchmarks.measure import Bench, Row
 from benchmarks.service import running
 
 _QUIET = "background-networking component-update sync quic"
+_RESULT = ".answer + .map[data-drawn]"
 _PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
@@ -65,26 +66,29 @@ def _map(browser: Browser, address: str, path: Path) -> tuple[float, float]:
 
 
 def _example(page: Page, address: str) -> float:
-    def two_clicks() -> None:
+    def one_click() -> None:
         page.goto(address)
         page.click("text=Place 3 valves")
-        page.wait_for_function("document.querySelector('#run-buttons a')")
-        page.click("text=See the results")
 
-    return _timed(page, two_clicks, ".answer + .map[data-drawn]")
+    return _timed(page, one_click, _RESULT)
 
 
-def _what_if(page: Page, address: str, modena: Path) -> float:
+def _what_ifs(page: Page, address: str, modena: Path) -> tuple[float, float]:
+    """Each is the median of three, from the first button's scheme."""
     upload(page, address, modena)
     page.click("text=Place 3 valves")
-    page.click("text=See the results", timeout=120_000)
-    page.wait_for_selector(".answer + .map[data-drawn]")
-    page.evaluate("valveplan.view.show('link:336')")
-    page.wait_for_selector("text=Move PRV2 here")
-    page.wait_for_timeout(1000)
-    return _timed(
-        page, lambda: page.click("text=Move PRV2 here"), '[data-subject*="336"] #headline'
-    )
+    page.wait_for_selector(_RESULT, timeout=120_000)
+    scheme, typed, moved = page.url, [], []
+    for setting, pipe in (("25", "292"), ("26", "100"), ("27", "330")):
+        page.goto(scheme)
+        page.locator(".settings input").first.fill(setting)
+        page.wait_for_timeout(2000)
+        typed.append(_timed(page, lambda: page.keyboard.press("Enter"), "#change"))
+        page.goto(f"{scheme}&select=link:{pipe}")
+        page.wait_for_selector("text=Move PRV3 here")
+        page.wait_for_timeout(2000)
+        moved.append(_timed(page, lambda: page.click("text=Move PRV3 here"), "#change"))
+    return median(typed), median(moved)
 
 
 def timings(bench: Bench) -> Iterator[Row]:
@@ -92,16 +96,12 @@ def timings(bench: Bench) -> Iterator[Row]:
         browser = launch(playwright)
         time.sleep(3)  # the fork server is still importing
         with browser.new_page() as page:
-            yield _row(
-                "The example, from first page to result in two clicks",
-                _example(page, server.address),
-                15,
-            )
-            yield _row(
-                "A what-if on modena",
-                _what_if(page, server.address, bench.networks / "modena.inp"),
-                3,
-            )
+            page.set_default_timeout(60_000)
+            example = _example(page, server.address)
+            yield _row("The example, from first page to its verdict in one click", example, 30)
+            typed, moved = _what_ifs(page, server.address, bench.networks / "modena.inp")
+            yield _row("A typed setting on modena, in service", typed, 2)
+            yield _row("A moved valve on modena, in service", moved, 5)
         for name, targets in (("bwflnet", (3, 0.4)), ("bwsnet", (8, 1))):
             opening, moving = _map(browser, server.address, bench.networks / f"{name}.inp")
             yield _row(f"Open {name}'s page and draw its map", opening, targets[0])

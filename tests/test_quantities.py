@@ -27,6 +27,7 @@ SPELLINGS = {
     ("valve_cost", 1500000): "1,500,000|1.500.000|15,00,000|1.5 million",
     ("valve_cost", 1500): "1,500",
     ("water_cost", 0.5): "0,5|,5|.5|0,500|€0,50/m³|$0.50 per m3",
+    ("water_cost", 2 / (1000 * GALLON)): "$2/kgal|2 per kgal|0.002 per gallon",
     ("water_cost", 1.5): "1.500|1,5|1,50",
     ("min_pressure", 14.5): "14,5|14,5 m|14.500|14,500|14.5 metres|14.5 Meters|14.5mH2O|14.5 mH₂O"
     "|14.5 mwc|14.5 m head|14,5 m.c.a.|14.5 m of water",
@@ -93,7 +94,7 @@ def test_a_bare_number_in_a_field_is_in_the_labels_unit(name, text, units, value
         ("valve_cost", "10³", "must be a number"),
         ("valve_cost", "1e999", "must be a number"),
         ("water_cost", "50p", "must be a number"),
-        ("water_cost", "$2/kgal", "must be a number"),
+        ("water_cost", "$2/day", "not a known unit of price"),
         ("water_cost", "1,500", "1,500 could be 1500 or 1.5"),
         ("elevation_threshold", "1,250", "could be 1250 or 1.25"),
         ("leakage", "1,500 L/s", "could be 1500 or 1.5"),

@@ -1,10 +1,20 @@
 """What a user does."""
 
+from urllib.parse import parse_qs, urlsplit
+
 from playwright.sync_api import expect
+
+from benchmarks.browser import upload
 
 
 def drawn(page, layer=""):
     page.wait_for_selector(f'.map[data-drawn^="{layer}"]' if layer else ".map[data-drawn]")
+
+
+def opened(page, link):
+    page.goto(link)
+    drawn(page)
+    return page
 
 
 def go_to(page, name):
@@ -25,6 +35,28 @@ def run(page):
     page.get_by_role("button", name="Run", exact=True).click()
     page.get_by_role("link", name="See the results").click()
     page.wait_for_selector(".answer + .map[data-drawn]")
+
+
+def normal_day(page, address, model, settings=""):
+    """Upload it, and open Optimise with the default settings but for these. Gives that link."""
+    upload(page, address, model)
+    network = parse_qs(urlsplit(page.url).query)["network"][0]
+    page.goto(f"{address}optimise?network={network}&{settings}")
+    drawn(page)
+    return page.url
+
+
+def press(page, name, role="button"):
+    """Something that leads to another result."""
+    page.evaluate("document.querySelector('.page').classList.add('left')")
+    page.get_by_role(role, name=name).first.click()
+    page.wait_for_selector(".page:not(.left) .answer + .map[data-drawn]")
+
+
+def select(page, name):
+    page.get_by_label("Find a junction or pipe by id").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.locator("#element h2")).to_contain_text(name)
 
 
 def point_at(page, kind, name, pane=0):

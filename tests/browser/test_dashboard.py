@@ -4,7 +4,17 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import click_on, colours, drawn, go_to, open_tab, point_at, run
+from tests.browser.steps import (
+    click_on,
+    colours,
+    drawn,
+    go_to,
+    normal_day,
+    open_tab,
+    opened,
+    point_at,
+    run,
+)
 from tests.support import case, problem_of
 
 
@@ -17,16 +27,13 @@ def solved(visit, address):
         go_to(page, "Reduction")
         expect(page.get_by_text("Size against threshold")).to_be_visible()
         go_to(page, "Optimise")
+        page.get_by_label("Hold in service").uncheck()
+        page.get_by_role("textbox", name="Control").click()
+        page.get_by_role("option", name="Scheduled").click()
         page.get_by_label("New valves").fill("2")
         page.get_by_label("Sweep from 1 valve up").check()
         run(page)
         return page.url
-
-
-def opened(page, link):
-    page.goto(link)
-    drawn(page)
-    return page
 
 
 def test_a_link_opens_the_result_in_another_browser(page, solved):
@@ -40,7 +47,7 @@ def test_a_link_opens_the_result_in_another_browser(page, solved):
 
 
 def test_the_look_holds_in_the_dark_and_on_a_tablet(visit, solved):
-    with visit(color_scheme="dark", viewport={"width": 820, "height": 1100}) as page:
+    with visit(color_scheme="dark", viewport=(820, 1100)) as page:
         opened(page, solved)
         for name in ("Network", "Reduction", "Optimise", "Compare", "Results"):
             go_to(page, name)
@@ -164,7 +171,9 @@ def test_what_ifs_and_their_comparison(page, solved):
     drawn(page)
     click_on(page, "link", "P11", pane=1)
     page.get_by_role("button", name="Forbid this pipe").click()
-    expect(page.locator('.page[data-subject*="not on P11"] #headline')).not_to_contain_text("P11")
+    expect(page.locator('.page[data-subject*="not on pipe P11"] #headline')).not_to_contain_text(
+        "P11"
+    )
     page.go_back()
     expect(page.locator("#headline")).to_contain_text("P11")
     assert "P11" not in first
@@ -249,9 +258,8 @@ def test_bad_input_is_marked_and_the_scenario_is_kept(page, address, solved, tmp
 
 
 def test_ids_show_as_typed(page, address):
-    upload(page, address, case("ids-with-symbols"))
-    query = "valves=1&force=%3Cb%3Ex%3C%2Fb%3E"
-    run(opened(page, f"{page.url.replace('?', 'optimise?')}&{query}"))
+    normal_day(page, address, case("ids-with-symbols"), "valves=1&force=%3Cb%3Ex%3C%2Fb%3E")
+    run(page)
     expect(page.locator("#headline")).to_contain_text("on <b>x</b> lowers")
     page.mouse.move(*point_at(page, "node", "<b>x</b>"))
     expect(page.locator(".tip").first).to_contain_text("Junction <b>x</b>")

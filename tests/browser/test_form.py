@@ -5,15 +5,12 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browser import upload
-from tests.browser.steps import click_on, drawn, go_to, open_tab, run
+from tests.browser.steps import click_on, drawn, go_to, normal_day, open_tab, run
 from tests.support import ROOT, case
 
 
 def form_for(page, address, model):
-    upload(page, address, model)
-    go_to(page, "Optimise")
-    drawn(page)
+    normal_day(page, address, model)
     return page.locator(".panel")
 
 

@@ -1,16 +1,11 @@
 from playwright.sync_api import expect
 
-from benchmarks.browser import upload
-from tests.browser.steps import click_on, drawn, go_to, open_tab, run
+from tests.browser.steps import click_on, drawn, normal_day, open_tab, run
 from tests.schemes.models import valleys
 
 
 def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
-    upload(page, address, valleys(tmp_path))
-    page.goto(page.url + "&valves=2&control=fixed&units=us")
-    drawn(page)
-    go_to(page, "Optimise")
-    drawn(page)
+    normal_day(page, address, valleys(tmp_path), "valves=2&control=fixed&units=us")
     click_on(page, "link", "WB")
     page.get_by_role("button", name="Close it").click()
     expect(page.get_by_label("Boundary valves", exact=True)).to_have_value("1")
@@ -21,7 +16,7 @@ def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
     open_tab(page, "Zones")
     expect(page.locator("#tab-content")).to_contain_text("Build in this order: Z1, Z2.")
     expect(page.locator("#tab-content")).to_contain_text("1.2 mi")
-    page.get_by_role("link", name="Show them on the map").click()
+    page.get_by_role("button", name="Show them on the map").click()
     drawn(page, "zones")
     expect(page.locator(".map-legend")).to_contain_text("Z2")
     click_on(page, "link", "WB", pane=1)
@@ -30,8 +25,7 @@ def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
 
 
 def test_from_an_own_scheme_to_the_best_of_its_size(page, address, tmp_path):
-    upload(page, address, valleys(tmp_path))
-    go_to(page, "Optimise")
+    normal_day(page, address, valleys(tmp_path))
     page.get_by_label("Minimum pressure (m)").fill("16")
     chooser, table = page.locator("[data-scheme-for] input"), tmp_path / "mine.csv"
     table.write_text("pipe,setting\nEB,closed")

@@ -18,7 +18,7 @@ from solver.reports import change, sentences
 from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
 from solver.units import PSI
 from tests.schemes.models import valleys
-from tests.support import assert_accepted, case, typed
+from tests.support import assert_accepted, case, public, typed
 
 SERVICE = {"in_service": True, "control": "day-night", "quick": True}
 
@@ -103,6 +103,14 @@ def test_a_change_is_told_against_its_parent(scheme):
     assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
     assert (verdict, cost) == ("holds in service, as before", "cost −25,000")
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None
+
+
+def test_a_move_that_leaves_no_design_is_refused_with_its_cause():
+    model = public("modena")
+    parent = typed(solver.solve(model, force=["331", "335", "336"], **SERVICE))
+    child = typed(solver.solve(model, **what_if(parent, "move 2", "5").options.values()))
+    why = change.why_sites_fail(parent, child, parent.problem.model.units)
+    assert "short at 20:00 (fire)" in why and "both ends of pipe 5" in why
 
 
 def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):

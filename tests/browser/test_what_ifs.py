@@ -1,0 +1,125 @@
+"""Changes by hand: each says what it did, can be undone, and never costs the scheme."""
+
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.browser import upload
+from tests.browser.steps import go_to, normal_day, open_tab, opened, press, run, select
+from tests.schemes.models import valleys
+from tests.support import case
+
+
+def valves(page):
+    """Their names on the map, by pipe."""
+    marks = page.evaluate("JSON.parse(document.querySelector('#map').dataset.marks)")
+    return {mark["link"]: mark["label"] for mark in marks if "link" in mark}
+
+
+@pytest.fixture(scope="module")
+def two_valves(visit, address):
+    with visit() as page:
+        normal_day(page, address, case("base"), "valves=2&force=P3&force=P9&control=fixed")
+        run(page)
+        return page.url
+
+
+def test_the_first_button_leads_to_a_verdict_that_holds(page, address, tmp_path):
+    upload(page, address, valleys(tmp_path))
+    expect(page.locator("h1")).to_contain_text("where to put pressure reducing valves")
+    page.get_by_role("button", name="Place 3 valves").click()
+    page.wait_for_selector(".answer", timeout=120_000)
+    expect(page.locator(".answer > :first-child")).to_contain_text("It holds in service.")
+    expect(page.locator(".subject")).to_contain_text("3 valves, day-night, in service")
+    for figure in ("Water saved a year", "Money saved a year", "Average zone pressure"):
+        expect(page.locator(".figure", has_text=figure)).to_be_in_viewport()
+    expect(page.locator("#tab-content h2").first).to_have_text("What to build")
+    expect(page.get_by_role("button", name="Waive J").first).to_be_in_viewport()
+    open_tab(page, "Paper's view")
+    expect(page.locator("#tab-content .js-plotly-plot")).to_have_count(3)
+    expect(page.locator("#bounds .legend")).to_contain_text("Floor")
+    opened(page, f"{address}optimise?example=town")
+    expect(page.get_by_label("Hold in service")).not_to_be_checked()
+
+
+def test_a_move_that_cannot_work_says_why_and_keeps_the_scheme(page, two_valves):
+    before = valves(opened(page, two_valves))
+    select(page, "P2")
+    page.get_by_role("button", name="Move PRV2 here").click()
+    expect(page.locator(".refusal")).to_contain_text("PRV2 moved to pipe P2: not done")
+    expect(page.locator(".refusal")).to_contain_text("PRV1 could then lower no pressure")
+    assert valves(page) == before and page.url.startswith(two_valves)
+    select(page, "P11")
+    page.get_by_role("button", name="Close it").click()
+    expect(page.locator(".refusal")).to_contain_text("cuts 1 customer off")
+    go_to(page, "Compare")
+    expect(page.locator(".scenario")).to_have_count(1)
+
+
+def test_valves_keep_their_names_and_each_change_can_be_undone(page, two_valves):
+    assert valves(opened(page, two_valves)) == {"P3": "PRV1", "P9": "PRV2"}
+    select(page, "P11")
+    press(page, "Move PRV1 here")
+    assert valves(page) == {"P11": "PRV1", "P9": "PRV2"}
+    expect(page.locator("#change")).to_contain_text("PRV1 moved to pipe P11: AZP +")
+    expect(page.locator("#change")).to_contain_text("savings −")
+    select(page, "P11")
+    press(page, "Remove this valve")
+    assert valves(page) == {"P9": "PRV2"}
+    expect(page.locator("#change")).to_contain_text("cost −25,000")
+    select(page, "P2")
+    press(page, "Add a valve here")
+    assert valves(page) == {"P2": "PRV1", "P9": "PRV2"}
+    for _ in range(3):
+        press(page, "Undo", "link")
+    assert page.url.startswith(two_valves)
+
+
+def test_a_typed_setting_is_checked_as_typed(page, scheme):
+    field = opened(page, f"{scheme}&units=us").locator(".settings input").last
+    field.fill("5")
+    field.press("Enter")
+    expect(page.locator(".refusal")).to_contain_text("psi short")
+    expect(page.locator("#verdict")).to_contain_text("It holds in service")
+    press(page, "Apply it anyway")
+    expect(page.locator("#change")).to_contain_text("does not hold in service (before: holds")
+    press(page, "Undo", "link")
+    field.fill("30")
+    page.get_by_label("Units").select_option("si")
+    expect(field).to_have_value("21.103")
+    expect(page.locator("#settings-read")).to_contain_text("Not applied yet")
+    press(page, "Apply")
+    expect(field).to_have_value("21.10")
+    expect(page.locator("#change")).to_contain_text("PRV3 set by hand: AZP +")
+
+
+def test_an_own_scheme_is_set_against_the_one_on_show(page, scheme, tmp_path):
+    (table := tmp_path / "mine.csv").write_text("valve,pipe,setting\nEast,EB,10")
+    opened(page, f"{scheme}&units=us").locator("[data-scheme-for] input").set_input_files(table)
+    expect(page.locator("#change")).to_contain_text("Your scheme: AZP +")
+    expect(page.get_by_label("East, All day (psi)")).to_have_value("10.00")
+
+
+def test_a_sweep_is_offered_wherever_it_is_spoken_of(page, address):
+    normal_day(page, address, case("base"), "valves=1&force=P11&control=fixed")
+    run(page)
+    for tab in ("Worth", "Choices"):
+        open_tab(page, tab)
+        expect(page.get_by_role("button", name="Run a sweep")).to_be_visible()
+
+
+def test_a_sweep_keeps_forced_pipes(page, address):
+    normal_day(page, address, case("base"), "valves=2&force=P11&control=fixed")
+    run(page)
+    open_tab(page, "Choices")
+    press(page, "Run a sweep")
+    rows = page.locator("section", has_text="Number of valves").locator("tbody tr")
+    expect(rows).to_have_count(2)
+    assert all("P11" in row for row in rows.all_inner_texts())
+
+
+def test_the_flow_charts_caption_is_of_what_it_draws(page, two_valves):
+    chart = opened(page, f"{two_valves}&tab=valves").locator("#tab-content figure").first
+    expect(chart.locator(".trace")).to_have_count(1)
+    expect(chart.locator("figcaption")).to_have_text(
+        "Each dot is the valve's flow and outlet pressure at one step of the normal day."
+    )
