@@ -130,6 +130,7 @@ window.valveplan = window.valveplan || {};
 
   app.showTab = function (tab) {
     app.view.set({ tab });
+    app.notify(null);
     const panel = document.querySelector(".panel");
     panel.scrollTop = 0;
   };

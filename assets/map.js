@@ -306,8 +306,11 @@ window.valveplan = window.valveplan || {};
 
     // An id that names both a node and a link gives each in turn.
     search(text) {
-      const wanted = text.trim(), same = (id) => id.toLowerCase() === wanted.toLowerCase();
-      const found = ["node", "link"].flatMap((kind) => {
+      const [, word = "", rest] = /^(junction|node|tank|reservoir|pipe|link|valve|pump)\s+(.+)$/i.exec(text.trim()) || [];
+      const isId = !word || ["node", "link"].some((kind) => this.indices?.[kind].has(text.trim()));
+      const kinds = isId ? ["node", "link"] : [/^[jntr]/i.test(word) ? "node" : "link"];
+      const wanted = isId ? text.trim() : rest, same = (id) => id.toLowerCase() === wanted.toLowerCase();
+      const found = kinds.flatMap((kind) => {
         const id = this.indices?.[kind].has(wanted) ? wanted : this.shape?.[`${kind}s`].find(same);
         return id === undefined ? [] : `${kind}:${id}`;
       });

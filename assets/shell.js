@@ -69,13 +69,13 @@ window.valveplan = window.valveplan || {};
     if (file.size > most) return app.notify(`${file.name} is over the limit of ${most / 1e6} MB.`);
     area.setAttribute("aria-busy", "true");
     try {
-      const { schemeFor, store, unit } = area.dataset;
-      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name, ...(schemeFor && { scheme_for: schemeFor, unit }) })}`;
+      const { schemeFor, store, unit, scenario } = area.dataset;
+      const address = `${app.prefix()}upload?${new URLSearchParams({ name: file.name, ...(schemeFor && { scheme_for: schemeFor, unit, scenario }) })}`;
       const headers = { "Content-Type": "application/octet-stream" };
       const response = await fetch(address, { method: "POST", headers, body: file });
       const answer = await response.json();
       if (answer.error) return app.notify(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
-      if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, at: Date.now() } });
+      if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, name: file.name, at: Date.now() } });
       if (answer.job) window.dash_clientside.set_props("solve", { data: { scenario: answer.job } });
       const system = app.view.get("units");
       app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);

@@ -67,5 +67,4 @@ def told(result: Result, units: Units) -> str:
 
 def _as_read(valve: Valve, units: Units) -> str:
     """So that a setting which was read in another unit than was meant shows."""
-    outlets = [setting.outlet_m for setting in valve.settings]
-    return ", set to " + " to ".join(dict.fromkeys(units.show(end(outlets)) for end in (min, max)))
+    return f", set to {sentences.outlet_range(valve, units)}"

@@ -56,7 +56,7 @@ def layout(context: Context, query: Query) -> Component:
     is_busy = any(each.run and each.run.status().active for each in listed.values())
     panel = [
         html.H1("Scenarios"),
-        hint(f"Tick up to {_MOST} to compare. A link to this page shows only the ticked ones."),
+        hint(f"Tick up to {_MOST} to compare. Copy link shares the ticked ones."),
         widgets.flag(f"Deleted since this link was made: {counted(gone, 'scenario')}.")
         if gone
         else None,
@@ -72,10 +72,10 @@ def layout(context: Context, query: Query) -> Component:
 
 
 def _ticked_at_first(context: Context, listed: dict[str, Context]) -> list[str]:
-    """The one on show, the one that it came from, and then the newest on its network."""
+    """The one on show and the one that it came from, or else the newest on its network."""
     first = [each.scenario.id for each in (context, context.parent) if each and each.scenario]
     alike = [key for key, each in listed.items() if each.network.digest == context.network.digest]
-    usable = [key for key in dict.fromkeys([*first, *alike]) if key in listed]
+    usable = [key for key in dict.fromkeys(first if first[1:] else first + alike) if key in listed]
     return [key for key in usable if _can_be_compared(Run(deployment().store, key))][:_AT_FIRST]
 
 

@@ -98,16 +98,16 @@ def _chooser(context: Context) -> Component:
 def _next_steps(context: Context, retunable: int) -> list[Component]:
     options = context.options
     settings = widgets.link_button("Settings", context.link("optimise"), "default")
-    if context.run:
-        return [row(widgets.link_button("See the results", context.link("results")), settings)]
     label = f"Place {counted(options.valves, 'valve')}" if options.valves else "Run"
     aim = (
         "to hold on a peak day and in a fire" if options.in_service else "for the normal day alone"
     )
     steps = [
         row(action(label, "run", "start", "results", size="sm"), settings),
-        hint(f"With {SPECS['control'].choices[options.control].lower()} settings, made {aim}."),
+        hint(f"{SPECS['control'].choices[options.control]} settings, made {aim}."),
     ]
+    if context.run:
+        steps = [row(widgets.link_button("See the results", context.link("results")), settings)]
     if retunable:
         label = f"Retune {counted(retunable, 'existing PRV')}"
         retune = action(label, "run", "retune", "results", variant="light")

@@ -56,7 +56,7 @@ class Owner:
             if not name and (found := self.find(network, options, origin)):
                 return found
             self._check_room()
-            name = name or default_name(options, origin)
+            name = name or self._name(network, default_name(options, origin))
             scenario = self.store.new_scenario(name, self.id, network.id, stored, origin)
             run = Run(self.store, scenario.id)
             try:
@@ -132,6 +132,10 @@ class Owner:
         for scenario in self._on(network):
             self.delete(scenario.id)
         self.store.remove(self.store.network_folder(network.id))
+
+    def _name(self, network: StoredNetwork, plain: str) -> str:
+        others = (each for each in self.store.scenarios(self.id) if each.network != network.id)
+        return f"{plain}, on {network.name}" if any(e.name == plain for e in others) else plain
 
     def _capped(self, options: Options) -> Options:
         return replace(options, time_limit=min(options.time_limit, self.limits.seconds))

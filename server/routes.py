@@ -14,6 +14,7 @@ from server.access import plain
 from server.context import Context, open_network
 from server.deployment import deployment, owner
 from server.queue import in_line
+from solver.design.design import Design
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
@@ -51,6 +52,7 @@ def upload() -> Response:
     """The body is an .inp or a scenario file. The answer says where to go, or what is wrong.
 
     With `scheme_for`, a network's id, it is a scheme to check, and the answer has that, packed.
+    A table's `unit` may be given, and the `scenario` whose valves' ends it need not repeat.
     """
     request.max_content_length = MAX_FILE_BYTES
     try:
@@ -71,7 +73,9 @@ def _take_upload() -> Response:
         folder = deployment().store.network_folder(open_network(request.args["scheme_for"]).id)
         unit = request.args.get("unit", "")
         is_table, bare_unit = not name.lower().endswith(".inp"), unit * (unit in PRESSURE_UNITS)
-        scheme = SchemeFile(raw, name or "The file", is_table, bare_unit or "m")
+        shown = _context().result if request.args.get("scenario") else None
+        like = shown.design if shown else Design()
+        scheme = SchemeFile(raw, name or "The file", is_table, bare_unit or "m", like)
         return jsonify(scheme=packed_scheme(folder, scheme))
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)

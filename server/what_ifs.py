@@ -45,9 +45,17 @@ def what_if(result: Result, do: str, about: str) -> WhatIf:
         return WhatIf(
             replace(options, waive=(*options.waive, about)), kind, f"junction {about} waived"
         )
+    if kind == "unwaive":
+        held = replace(options, waive=_but(options.waive, about))
+        return WhatIf(held, kind, f"junction {about} no longer waived")
     if kind == "limits":
         return WhatIf(options, kind, "with what holds it back")
     return _searched_again(result, options, kind, about)
+
+
+def keeps_settings(result: Result) -> bool:
+    """Those that the analyst gave stay, unless a valve needs new ones."""
+    return result.is_own_scheme and not result.design.has_curves
 
 
 def sweep_range(options: Options) -> tuple[int, int]:
@@ -77,10 +85,12 @@ def with_settings(result: Result, design: Design, valves: list[str], kind: str) 
     return WhatIf(options, kind, f"{listing(valves, 3)} set by hand")
 
 
-def with_own_scheme(result: Result, design: Design) -> WhatIf:
+def with_own_scheme(result: Result, design: Design, file_name: str) -> WhatIf:
     plain: dict[str, Any] = {"improve": "no", "quick": False, "names": (), "force": (), "close": ()}
     return WhatIf(
-        checking(replace(result.problem.options, **plain), design), "upload", "your scheme"
+        checking(replace(result.problem.options, **plain), design),
+        "upload",
+        f"your scheme in {file_name:.60}",
     )
 
 
@@ -132,6 +142,10 @@ def _by_hand(result: Result, kind: str, link: str, place: str) -> WhatIf:
         (pipes if kind == "add" else closed).append(link)
     if not (pipes or closed or result.retuned_valves):
         raise InputError("That would leave the network as it is today.")
+    if keeps_settings(result) and kind not in ("add", "move"):
+        design = replace(result.design.without(link), closures=tuple(closed))
+        options = replace(_named(result), improve="no", keep_open=(), force=(), close=())
+        return WhatIf(checking(options, design, keep_control=True), "edit", words)
     return WhatIf(_on_sites(_named(result, moved), pipes, closed), kind, words)
 
 

@@ -13,22 +13,23 @@ from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from server.deployment import deployment
 from server.what_ifs import with_own_scheme
-from solver.assessment.operation import closure_warnings
+from solver.assessment.operation import closure_warnings, flow_warnings
 from solver.design.stored import unpacked
-from solver.errors import InputError
+from solver.errors import InputError, counted, listing
 from solver.reports import sentences, service, sheets
 from solver.result import Result
 from solver.units import Units
 
 _BY_HAND = (
     "Click a pipe on the map, or find it by its id, to add, move or remove a valve or to close it. "
-    "Every setting is then chosen again. Each change can be undone."
+    "Each change can be undone."
 )
 
 
 def scheme(context: Context, result: Result) -> list[Component]:
     units, on_top = context.units, pressing(context, result)
     notes = [widgets.flag(each) for each in sentences.notes(result, units) if each not in on_top]
+    notes += map(widgets.flag, _cautions(result, units))
     built = settings_table(context, result) if result.all_valves else []
     built += _closures(result, units) if result.closures else []
     if not result.has_design:
@@ -41,6 +42,21 @@ def scheme(context: Context, result: Result) -> list[Component]:
         section("Before you build", *notes) if notes else None,
         section("Change it by hand", hint(_BY_HAND), upload),
     ]
+
+
+def _cautions(result: Result, units: Units) -> list[str]:
+    """From the other tabs: what a reader of this one alone would miss."""
+    told = []
+    if harmed := service.harmed_hydrants(result):
+        told.append(
+            f"The scheme makes {counted(len(harmed), 'weak hydrant')} worse: {listing(harmed, 5)}. "
+            "The verdict does not count them. They are listed under Checks, where a lower fire "
+            "reserve holds more of them."
+        )
+    for valve in result.all_valves:
+        if warnings := sentences.duty_warnings(valve, units):
+            told.append(f"{valve.id}: {' '.join(warnings)}")
+    return told + flow_warnings(result.operation, units)
 
 
 def _closures(result: Result, units: Units) -> list[Component]:
@@ -100,7 +116,9 @@ def try_own_scheme(uploaded: dict[str, Any] | None, query: str, tried: Any) -> N
     context = Context.of(query)
     if uploaded and context.result:
         try:
-            what = with_own_scheme(context.result, unpacked(str(uploaded["scheme"])))
+            what = with_own_scheme(
+                context.result, unpacked(str(uploaded["scheme"])), str(uploaded["name"])
+            )
             trying.begin(context, what, tried)
         except InputError as error:
             trying.refuse(context, "That cannot be done", str(error))

@@ -11,7 +11,7 @@ from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context
 from server.deployment import deployment
 from server.what_ifs import with_settings
-from solver.assessment.duty import Valve
+from solver.assessment.duty import Valve, action_of
 from solver.errors import InputError
 from solver.options import number_in_field
 from solver.reports import ordering
@@ -20,6 +20,8 @@ from solver.result import Result
 from solver.storage.rebuild import recorded_again
 from solver.units import Units
 
+_OPEN = 1.0  # metres
+_NO_GAIN = 0.05  # metres of AZP
 _FIELDS = form.part("setting", ALL)
 
 
@@ -72,21 +74,52 @@ def _range(valve: Valve, units: Units) -> str:
     return "–".join(dict.fromkeys(ends))
 
 
+def _size(valve: Valve, units: Units) -> Component:
+    size = ordering.nominal(valve.size_mm, units) if valve.size_mm else "–"
+    parts = [size if valve.new else "existing"]
+    if valve.new and valve.sizing and valve.sizing.parallel_mm and not valve.boundary:
+        beside = ordering.nominal(valve.sizing.parallel_mm, units)
+        parts.append(html.Small(f"+ {beside}", title="In parallel, for low flows"))
+    return html.Span(parts, className="whole")
+
+
+def _remarks(result: Result, units: Units) -> list[str]:
+    told = []
+    for valve in result.valves if result.is_own_scheme else []:
+        times, control = (
+            np.array(valve.steps.time_s),
+            action_of(result.problem.model, valve).control,
+        )
+        if not control.curve and (over := control.at(times) - valve.steps.inlet_m).max() > _OPEN:
+            told.append(
+                f"{valve.id} is set up to {units.show(over.max())} above the pressure that reaches "
+                "it. It then stands wide open."
+            )
+    fixed = result.azp_by_control_m.get("fixed", np.inf) - result.azp_after_m
+    if len(spans(result)) != 1 and fixed < _NO_GAIN:
+        told.append(
+            f"Fixed outlets need no timer, and cost only {units.show(fixed, digits=2)} of AZP."
+        )
+    return told
+
+
 def settings_table(context: Context, result: Result) -> list[Component]:
     units, slots, rows = context.units, _slots(result), []
     is_long, unit = FIXED in slots, units.label("pressure")
     for place, valve in enumerate(result.all_valves):
-        size = ordering.nominal(valve.size_mm, units) if valve.size_mm else "–"
         site = [
             valve.id,
             " on " if valve.new else ", ",
             widgets.on_map(valve.pipe if valve.new else "retuned", "link", valve.pipe),
         ]
+        site += [html.Small(f"at {valve.at_node}")] * valve.new
         fields = [_field(context, result, place, *each) for each in slots.items()]
-        cells = [html.Span(site), html.Span(size if valve.new else "existing", className="whole")]
+        cells = [html.Span(site), _size(valve, units)]
         rows.append([*cells, *[_range(valve, units)] * is_long, *fields])
     headings = [f"{each} ({unit})" for each in ["Settings"] * is_long + list(slots.values())]
     told = "Settings are outlet pressures. Type over one, or click a pipe to change the sites."
+    if len(slots) == 2 and not (is_long or result.is_own_scheme):
+        told += " The two times are those at which a change gains most."
     if is_long:
         whole = (
             "curves are under Valves" if result.design.has_curves else "schedule is in valves.csv"
@@ -95,6 +128,7 @@ def settings_table(context: Context, result: Result) -> list[Component]:
     return [
         html.Div(widgets.table_of(["Valve", "Size", *headings], rows), className="settings"),
         widgets.read_back("settings-read"),
+        *map(widgets.flag, _remarks(result, units)),
         html.Div(
             [hint(told), action("Apply", "settings", "set", variant="light")], className="apply"
         ),

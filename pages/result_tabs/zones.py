@@ -49,7 +49,7 @@ def beside_own_scheme(context: Context, result: Result) -> Component:
     if not result.side_by_side:
         return section(
             "Your scheme",
-            hint("It was checked with the settings that you gave. To set beside it:"),
+            hint("It was checked with the settings that you gave. Compare it with:"),
             *buttons,
         )
     if not context.options.in_service and any(

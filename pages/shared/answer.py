@@ -5,6 +5,7 @@ from dash import html
 from pages.shared import widgets
 from pages.shared.widgets import Component, action, figure
 from server.context import Context
+from server.what_ifs import SITE_CHANGES
 from solver.assessment.model_check import unmet_minimum
 from solver.errors import InputError, listing
 from solver.reports import change, sentences, service, sheets
@@ -38,7 +39,8 @@ def pressing(context: Context, result: Result) -> list[str]:
 
 def _verdict(context: Context, result: Result) -> Component:
     first, stop, rest = service.headline(result).partition(". ")
-    told = [html.Div([html.H1(first + stop.strip()), f" {rest}" if rest else None])]
+    caution = html.Span(rest, className="caution" if service.harmed_hydrants(result) else None)
+    told = [html.Div([html.H1(first + stop.strip()), *([" ", caution] if rest else [])])]
     if not result.verdict:
         told.append(action("Check it", "run", "check", "results", variant="light"))
     elif result.verdict.failed and not (context.options.in_service or result.is_own_scheme):
@@ -77,6 +79,9 @@ def _origin(context: Context, result: Result) -> Component:
     told = [html.Strong(f"{words[0].upper()}{words[1:]}: ")]
     if before:
         told.append(f"{'; '.join(change.differences(before, result, context.units))}.")
+    if context.scenario.origin.kind in SITE_CHANGES and result.all_valves:
+        yours = ", in place of yours" * bool(parent.options.scheme)
+        told.append(f" All settings and their times were chosen again{yours}.")
     if context.options.quick and (lost := change.left_out(result)):
         told.append(f" {listing(lost)} would then lower no pressure, and so is left out.")
     against = html.Span(f" Against “{parent.scenario.name}”.", className="hint")

@@ -7,8 +7,9 @@ import numpy as np
 from dash import MATCH, Input, Output, State, callback, html
 
 from pages.shared import charts, form
-from pages.shared.widgets import Component, action, hint, read_back, row
+from pages.shared.widgets import Component, action, hint, on_map, read_back, row
 from server.context import Context
+from server.what_ifs import keeps_settings
 from solver.assessment.overview import critical_junction
 from solver.epanet.model import LinkKind, Model, NodeKind
 from solver.epanet.toolkit import LinkStatus
@@ -55,7 +56,26 @@ def show_element(selection: Any, query: str, page: str) -> Component:
     buttons = []
     if page in ("results", "optimise"):
         buttons = (_node_actions if kind == "node" else _link_actions)(context, index, page)
-    return html.Div([close, html.H2(title), hint(facts), row(*buttons), chart], className="card")
+    parts = [hint(facts), _namesake(context.problem.model, str(selection)), row(*buttons)]
+    if (
+        page == "results"
+        and kind == "link"
+        and buttons
+        and context.result
+        and context.options.scheme
+    ):
+        which = "Adding or moving a valve" if keeps_settings(context.result) else "Any change here"
+        parts.append(hint(f"{which} has all settings chosen again, in place of yours."))
+    return html.Div([close, html.H2(title), *parts, chart], className="card")
+
+
+def _namesake(model: Model, selection: str) -> Component:
+    kind, _, name = selection.partition(":")
+    other = "node" if kind == "link" else "link"
+    if not selected(model, f"{other}:{name}")[0]:
+        return None
+    what = "junction" if other == "node" else "pipe"
+    return hint(["There is also a ", on_map(f"{what} {name}", other, name), "."])
 
 
 def _chart(context: Context, with_design: bool, series: Any, kind: str, label: str) -> Component:
@@ -140,9 +160,9 @@ def _today(context: Context, link: int) -> str:
 def _role(context: Context, link: int, with_design: bool) -> str:
     name, result = context.problem.model.link_ids[link], context.result if with_design else None
     for valve in (each for each in (result.all_valves if result else []) if each.pipe == name):
-        outlets = [setting.outlet_m for setting in valve.settings]
-        shown = " to ".join(dict.fromkeys(context.units.show(end(outlets)) for end in (min, max)))
-        return f"In the scheme, {valve.id} is set to {shown}."
+        return (
+            f"In the scheme, {valve.id} is set to {sentences.outlet_range(valve, context.units)}."
+        )
     for closure in (each for each in (result.closures if result else []) if each.pipe == name):
         return f"In the scheme, {closure.id} closes it."
     return "No valve may go here." * (name in context.options.forbid)
@@ -169,7 +189,13 @@ def _node_actions(context: Context, node: int, page: str) -> list[Component]:
         variant="light",
     )
     told = read_back({"group": "minimum-read", "page": page})
-    return [html.Div([row(field, button), told], className="own-minimum")]
+    parts = [html.Div([row(field, button), told], className="own-minimum")]
+    if name in context.options.waive and page == "results":
+        parts += [
+            hint("It is waived."),
+            action("Hold it again", "card", "unwaive", name, variant="light"),
+        ]
+    return parts
 
 
 def own_minimum(typed: Any, units: Units) -> float:

@@ -37,8 +37,8 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
                     autounselectify=True,
                     style={"position": "absolute", "inset": 0},
                 ),
-                html.Div(className="overlay"),
                 html.Span(title, className="pane-title") if title else None,
+                html.Div(className="overlay"),
             ],
             className="pane",
         )
@@ -92,5 +92,11 @@ def scheme_upload_area(context: Context, store: str) -> Component:
     label = "Open or drop your edited .inp, or a table like valves.csv"
     data = {"data-most": MAX_FILE_BYTES, "data-scheme-for": context.network.id, "data-label": label}
     data |= {"data-store": store, "data-unit": context.units.pressure}
-    told = f"A table's settings are in {context.units.pressure}, unless it states their unit."
+    data["data-scenario"] = context.scenario.id if context.scenario else ""
+    told = (
+        "A table needs a pipe and a setting, and a “from time” for each of several. Unless it says "
+        f"otherwise, settings are in {context.units.pressure}, and a valve stands "
+        + "where this scheme has it, or else " * bool(context.result)
+        + "at the upstream end of its pipe."
+    )
     return html.Div([html.Div(className="upload", **data), hint(told), dcc.Store(id=store)])

@@ -92,11 +92,8 @@ def control_run(_: Any, query: str) -> None:
     elif do == "check" and context.scenario and context.run:
         _check_again(context, context.scenario, context.run)
     elif do == "retune":
-        launch(
-            context,
-            replace(context.options, valves=0, force=(), retune_existing=True, scheme=""),
-            page,
-        )
+        retuning = replace(context.options, valves=0, force=(), retune_existing=True)
+        launch(context, replace(retuning, scheme="", improve="no", quick=False, names=()), page)
     elif context.run and do == "again":
         if cluster := deployment().cluster:
             cluster.check()

@@ -10,13 +10,14 @@ from pages.shared.map import network_map, valve_marks
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.options import SPECS, Options, describe
-from solver.reports.sentences import mark
-from solver.reports.service import in_short
+from solver.reports.sentences import mark, outlet_range
+from solver.reports.service import harmed_hydrants, in_short
 from solver.reports.zones import payback
 from solver.result import Result
 from solver.units import DAY
 
 Compared = list[tuple[str, Context, Result]]  # each with its letter
+_LABELS = {"force": "Forced pipes", "forbid": "Forbidden pipes", "close": "Forced closures"}
 _NOT_SETTINGS = ("names", "quick", "scheme", "improve")
 
 
@@ -36,7 +37,7 @@ def side_by_side(context: Context, chosen: list[Context]) -> list[Component]:
         section(
             "Side by side",
             widgets.table(_table(compared)),
-            hint("Settings are listed only where they differ. Water and money are estimates."),
+            hint("Options are listed only where they differ. Water and money are estimates."),
         ),
         html.Div(plots, className="pair"),
         section(title, network_map(shown, {"today": "Pressure is today's"}, marks)),
@@ -50,6 +51,9 @@ def _table(compared: Compared) -> pd.DataFrame:
         failed = result.verdict.failed if result.verdict else []
         return in_short(result).capitalize() + f": {', '.join(failed)}" * bool(failed)
 
+    def outlets(result: Result) -> str:
+        return "; ".join(f"{v.id} {outlet_range(v, units)}" for v in result.all_valves) or "none"
+
     def origin(result: Result) -> str:
         if result.is_own_scheme:
             return "Given by hand"
@@ -58,12 +62,16 @@ def _table(compared: Compared) -> pd.DataFrame:
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "Verdict": list(map(verdict, results)),
+        "Weak hydrants made worse": [
+            f"{len(harmed_hydrants(r)):,}" if r.fire else "–" for r in results
+        ],
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
         "Water saved a year": [units.show(r.worth.saved_m3_a_year, "volume", 0) for r in results],
         "Money saved a year": [f"{r.worth.savings_a_year:,.0f}" for r in results],
         "Payback": [payback(r.worth.payback_years) for r in results],
         "Valves on": [", ".join(v.pipe for v in r.all_valves) or "none" for r in results],
+        "Outlet settings": list(map(outlets, results)),
         "Closed": [", ".join(v.pipe for v in r.closures) or "none" for r in results],
     }
     if any(r.cut_short or r.is_own_scheme for r in results):
@@ -71,7 +79,9 @@ def _table(compared: Compared) -> pd.DataFrame:
     for name, spec in SPECS.items():
         values = [getattr(each.options, name) for _, each, _ in compared]
         if len(set(values)) > 1 and name not in _NOT_SETTINGS:
-            rows[spec.label] = [spec.choices.get(v) or describe(name, v, units) for v in values]
+            rows[_LABELS.get(name, spec.label)] = [
+                spec.choices.get(v) or describe(name, v, units) for v in values
+            ]
     names = [f"{letter}: {each.scenario.name}" for letter, each, _ in compared if each.scenario]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[" ", *names])
 

@@ -31,13 +31,15 @@ def parts() -> list[Component]:
 def begin(context: Context, what: WhatIf, tried: dict[str, Any] | None) -> None:
     if context.scenario is None:
         return
-    if context.scenario.id in (tried or {}):
-        raise InputError("Another change is still being tried. Wait for it, or cancel it.")
     if what.options == context.options and not (context.run and context.run.has_failed_designs):
         raise InputError("Nothing has been changed.")
     origin = Origin(parent=context.scenario.id, kind=what.kind, words=what.words)
     is_new = owner().find(context.network, what.options, origin) is None
-    child = runs.started(context, what.options, origin)
+    child, earlier = runs.started(context, what.options, origin), _child(context, tried)
+    if earlier and earlier.scenario == child:
+        return
+    if earlier:  # the later change is the one that is meant
+        _end(context, tried, discard=True)
     entry = {context.scenario.id: {"child": child.id, "is_new": is_new}}
     set_props("being-tried", {"data": (tried or {}) | entry})
 
@@ -73,7 +75,7 @@ def _why_not(context: Context, child: Context, kind: str) -> str | None:
         return None
     if kind in SITE_CHANGES:
         return why_sites_fail(parent, result, context.units)
-    is_broken = kind == "set" and result.breaks_limits() and not parent.breaks_limits()
+    is_broken = kind in ("set", "edit") and result.breaks_limits() and not parent.breaks_limits()
     return sentences.notes(result, context.units)[0] if is_broken else None
 
 
@@ -115,7 +117,7 @@ def follow(looks: int | None, tried: Any, query: str, shown: Any, typed: Any) ->
 
 def _progress(card: list[Component], kind: str) -> Component:
     buttons = [action("Cancel", "trying", "cancel", variant="default")]
-    if kind not in (*SITE_CHANGES, "set", "set anyway", "upload"):
+    if kind not in (*SITE_CHANGES, "set", "set anyway", "edit", "upload"):
         buttons.insert(0, action("Stop and keep", "trying", "stop", variant="light"))
     return html.Div([*card, row(*buttons)], className="card")
 

@@ -16,6 +16,9 @@ def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
     told = ["AZP unchanged" if azp == units.show(0, digits=2) else f"AZP {'−+'[rises]}{azp}"]
     was, now = service.in_short(parent), service.in_short(child)
     told.append(f"{now}, as before" if was == now else f"{now} (before: {was})")
+    harmed = [len(service.harmed_hydrants(each)) for each in (parent, child)]
+    if parent.fire and child.fire and harmed[0] != harmed[1]:
+        told.append(f"weak hydrants made worse: {harmed[1]:,} (before: {harmed[0]:,})")
     savings = round(child.worth.savings_a_year) - round(parent.worth.savings_a_year)
     told.append(f"savings {_signed(savings)} a year" if savings else "savings unchanged")
     cost = round(child.worth.cost - parent.worth.cost)

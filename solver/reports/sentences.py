@@ -106,6 +106,11 @@ def _full_demand(junction: CriticalJunction, model: Model, units: Units) -> str:
     )
 
 
+def outlet_range(valve: Valve, units: Units) -> str:
+    outlets = [setting.outlet_m for setting in valve.settings]
+    return " to ".join(dict.fromkeys(units.show(end(outlets)) for end in (min, max)))
+
+
 def duty_warnings(valve: Valve, units: Units) -> list[str]:
     duty = valve.duty
     if duty is None:

@@ -13,7 +13,7 @@ from solver.units import Units
 
 METHOD = (
     "Each case is replayed in EPANET with and without the design. Only what the design makes worse "
-    "counts against it."
+    "counts against it, and weak hydrants are only listed."
 )
 WEAK = (
     "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
@@ -31,6 +31,12 @@ def in_short(summary: Summary) -> str:
     if verdict.holds:
         return "holds in service" + ", with waivers" * bool(verdict.waived)
     return "does not hold in service" if verdict.failed else "not fully checked"
+
+
+def harmed_hydrants(summary: Summary) -> list[str]:
+    """The weak ones that lose the fire flow, or all their pressure. A verdict leaves them out."""
+    fire = summary.fire
+    return list(dict.fromkeys([*fire.below_zero, *fire.weakened])) if fire else []
 
 
 def headline(result: Result) -> str:
@@ -127,7 +133,7 @@ def _not_held(result: Result, fire: FireOutcome) -> str:
     """Those that the analyst named, or else those that the design harms."""
     if not result.problem.hydrants.reserve:
         return f" Too weak today: {listing(fire.weak, 5)}." * bool(fire.weak)
-    harmed = list(dict.fromkeys([*fire.below_zero, *fire.weakened]))
+    harmed = harmed_hydrants(result)
     return (
         f" Not held, and harmed: {listing(harmed, 5)}. A lower fire reserve (--fire-reserve) "
         "holds more."

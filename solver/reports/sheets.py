@@ -155,6 +155,8 @@ def worth(result: Result, units: Units) -> pd.DataFrame:
     prices = f"{options.valve_cost:,.0f} each"
     if result.closures:
         prices = f"{options.valve_cost:,.0f} a PRV, and {options.closure_cost:,.0f} a closure"
+    if any(v.sizing and v.sizing.parallel_mm for v in result.valves):
+        prices += ", with any small valve in parallel"
     rows = [
         ("Leakage today", units.show(value.leakage_today_m3s, "flow"), source),
         (

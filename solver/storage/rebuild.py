@@ -84,7 +84,8 @@ def packed_scheme(network: Path, scheme: SchemeFile) -> str:
     name = "".join(filter(str.isprintable, scheme.name))[:120]
     with _READERS:
         kind = "table" if scheme.is_table else "model"
-        return _in_child(kind, [network / "model.inp", name, scheme.bare_unit], scheme.raw).decode()
+        given = packed(scheme.like).encode() + b"\n" + scheme.raw
+        return _in_child(kind, [network / "model.inp", name, scheme.bare_unit], given).decode()
 
 
 def recorded_again(network: Path, design: Design) -> Design:
@@ -139,7 +140,10 @@ def _scheme(kind: str, model: str, name: str = "", bare_unit: str = "") -> Desig
     day, given = NormalDay(Study.read(read_file(Path(model)), {})), sys.stdin.buffer.read()
     if kind == "record":
         return with_records(day, unpacked(given.decode()))
-    return read_scheme(day, SchemeFile(given, name, kind == "table", bare_unit))
+    like, _, raw = given.partition(b"\n")
+    return read_scheme(
+        day, SchemeFile(raw, name, kind == "table", bare_unit, unpacked(like.decode()))
+    )
 
 
 def _margins(network: Path, options: dict[str, Any], scheme: str, name: str, time: int) -> bytes:

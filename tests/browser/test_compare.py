@@ -15,9 +15,10 @@ def with_copies(page, scheme, count):
 
 def test_its_link_shows_the_same_scenarios_to_anyone(page, visit, scheme):
     with_copies(page, scheme, 2)
-    go_to(page, "Results")
+    page.get_by_role("link", name="Open").last.click()
+    page.wait_for_selector("#headline")
     go_to(page, "Compare")
-    expect(page.locator(".sheet th")).to_have_count(4)
+    expect(page.locator(".sheet th")).to_have_count(3)
     page.get_by_role("button", name="Copy link").click()
     with visit() as guest:
         opened(guest, page.evaluate("navigator.clipboard.readText()"))
@@ -43,7 +44,7 @@ def test_a_link_outlives_the_scenario_that_it_was_on(page, visit, scheme):
 def test_one_rename_after_another(page, scheme):
     with_copies(page, scheme, 2)
     names = page.get_by_role("textbox", name="Name")
-    assert len({each.input_value() for each in names.all()}) == 3
+    at_first = {each.input_value() for each in names.all()}
     for k, name in ((1, "Plan B"), (2, "Plan C, typed at a person's pace")):
         names.nth(k).select_text()
         names.nth(k).press_sequentially(name, delay=25)
@@ -51,6 +52,7 @@ def test_one_rename_after_another(page, scheme):
     expect(page.locator(".sheet")).to_contain_text("Plan C, typed at a person's pace")
     page.reload()
     expect(names.nth(1)).to_have_value("Plan B")
+    assert len(at_first) == 3
 
 
 def test_ticking_leaves_the_list_where_it_is(visit, scheme):

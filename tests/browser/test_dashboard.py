@@ -180,7 +180,7 @@ def test_what_ifs_and_their_comparison(page, solved):
 
     go_to(page, "Compare")
     expect(page.locator(".scenario")).to_have_count(2)  # and not the one that another browser made
-    expect(page.locator(".sheet")).to_contain_text("Pipes that get none")
+    expect(page.locator(".sheet")).to_contain_text("Forbidden pipes")
     page.get_by_label("Name").first.fill("<i>Plan B</i>")
     page.keyboard.press("Enter")
     expect(page.locator(".sheet")).to_contain_text("<i>Plan B</i>")

@@ -91,6 +91,16 @@ def test_an_existing_valve_shows_its_setting(page, address, name, told):
     expect(page.locator("#element")).to_contain_text(f"Today's setting: {told}")
 
 
+def test_a_pipe_can_be_found_when_a_junction_has_its_id(page, address):
+    upload(page, address, case("ids-shared-by-node-and-link"))
+    select(page, "5")
+    page.locator("#element").get_by_role("button", name="pipe 5").click()
+    expect(page.locator("#element h2")).to_have_text("Pipe 5")
+    page.get_by_label("Find a junction or pipe by id").fill("pipe 4")
+    page.keyboard.press("Enter")
+    expect(page.locator("#element h2")).to_have_text("Pipe 4")
+
+
 def test_the_critical_junction_is_explained(page, scheme):
     for link in (scheme.replace("results", ""), f"{scheme}&tab=pressure"):
         expect(opened(page, link).locator(".panel")).to_contain_text("least pressure to spare")

@@ -33,7 +33,7 @@ def test_the_first_button_leads_to_a_verdict_that_holds(page, address, tmp_path)
     for figure in ("Water saved a year", "Money saved a year", "Average zone pressure"):
         expect(page.locator(".figure", has_text=figure)).to_be_in_viewport()
     expect(page.locator("#tab-content h2").first).to_have_text("What to build")
-    expect(page.get_by_role("button", name="Waive J").first).to_be_in_viewport()
+    expect(page.get_by_role("button", name="Waive W2").first).to_be_in_viewport()
     open_tab(page, "Paper's view")
     expect(page.locator("#tab-content .js-plotly-plot")).to_have_count(3)
     expect(page.locator("#bounds .legend")).to_contain_text("Floor")
@@ -93,10 +93,17 @@ def test_a_typed_setting_is_checked_as_typed(page, scheme):
 
 
 def test_an_own_scheme_is_set_against_the_one_on_show(page, scheme, tmp_path):
-    (table := tmp_path / "mine.csv").write_text("valve,pipe,setting\nEast,EB,10")
+    (table := tmp_path / "mine.csv").write_text("valve,pipe,setting\nEast,EB,30\n,WA,40")
     opened(page, f"{scheme}&units=us").locator("[data-scheme-for] input").set_input_files(table)
-    expect(page.locator("#change")).to_contain_text("Your scheme: AZP +")
-    expect(page.get_by_label("East, All day (psi)")).to_have_value("10.00")
+    expect(page.locator("#change")).to_contain_text("Your scheme in mine.csv: AZP +")
+    expect(page.get_by_label("East, All day (psi)")).to_have_value("30.00")
+    expect(page.locator(".settings tr", has_text="East on EB")).to_contain_text("at E1")
+    select(page, "WA")
+    press(page, "Remove this valve")
+    expect(page.get_by_label("East, All day (psi)")).to_have_value("30.00")
+    page.get_by_label("East, All day (psi)").fill("300")
+    press(page, "Apply")
+    expect(page.locator("#tab-content")).to_contain_text("It then stands wide open")
 
 
 def test_a_sweep_is_offered_wherever_it_is_spoken_of(page, address):

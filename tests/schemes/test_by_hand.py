@@ -99,18 +99,20 @@ def test_a_change_is_told_against_its_parent(scheme):
     child = typed(solver.solve(case("start-clocktime-6-am"), **options.values()))
     assert [valve.id for valve in child.valves] == ["PRV2"]
     units = scheme.problem.model.units
-    azp, verdict, savings, cost = change.differences(scheme, child, units)
+    azp, verdict, *_, savings, cost = change.differences(scheme, child, units)
     assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
     assert (verdict, cost) == ("holds in service, as before", "cost −25,000")
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None
 
 
-def test_a_move_that_leaves_no_design_is_refused_with_its_cause():
+def test_a_change_that_leaves_no_design_is_refused_with_its_cause():
     model = public("modena")
     parent = typed(solver.solve(model, force=["331", "335", "336"], **SERVICE))
-    child = typed(solver.solve(model, **what_if(parent, "move 2", "5").options.values()))
+    child = typed(solver.solve(model, **what_if(parent, "close", "200").options.values()))
     why = change.why_sites_fail(parent, child, parent.problem.model.units)
-    assert "short at 20:00 (fire)" in why and "both ends of pipe 5" in why
+    assert (
+        why.startswith("With 200 closed, EPANET refused") and "short at" in why and "(fire)" in why
+    )
 
 
 def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):

@@ -1,6 +1,6 @@
 """The analyst's own scheme, from their edited model or from a table of valves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
@@ -20,12 +20,13 @@ class SchemeFile:
     name: str
     is_table: bool  # or else an edited model
     bare_unit: str = "m"  # of a table's settings, if it states none
+    like: Design = field(default_factory=Design)  # whose valves' ends a table need not repeat
 
 
 def read_scheme(day: LoadCase, file: SchemeFile) -> Design:
     try:
         if file.is_table:
-            design = listed_scheme(day, file.raw, file.bare_unit)
+            design = listed_scheme(day, file.raw, file.bare_unit, file.like)
         else:
             design = drawn_scheme(day, file.raw)
         refuse_closures(day, design.closures)

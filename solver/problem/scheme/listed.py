@@ -22,12 +22,17 @@ from solver.units import DAY
 _SAME_RECORD = 0.03  # metres
 
 
-def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str) -> Design:
+def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str, like: Design) -> Design:
     by_link = defaultdict(list)
     for entry in valve_entries(raw, day.model, bare_unit):
         by_link[entry.link].append(entry)
     closures = [link for link, entries in by_link.items() if _agreed(entries, "closes", "kind")]
-    actions = [_action(day, entries) for link, entries in by_link.items() if link not in closures]
+    known = {action.link: action for action in like.actions if isinstance(action, NewPrv)}
+    actions = [
+        _action(day, entries, known.get(link))
+        for link, entries in by_link.items()
+        if link not in closures
+    ]
     design = Design(tuple(actions), tuple(closures))
     return with_records(day, design) if design.has_curves else design
 
@@ -43,7 +48,7 @@ def _agreed(entries: list[Entry], field: str, what: str) -> Any:
     return getattr(given[0], field) if given else None
 
 
-def _action(day: LoadCase, entries: list[Entry]) -> Action:
+def _action(day: LoadCase, entries: list[Entry], like: NewPrv | None) -> Action:
     model, name, row = day.model, entries[0].link, entries[0].row
     link, control = model.link_index[name], _control(day, entries)
     ends = [model.node_ids[node] for node in model.ends[link]]
@@ -55,6 +60,10 @@ def _action(day: LoadCase, entries: list[Entry]) -> Action:
             )
     if source and source == sink:
         raise TableError(f"in row {row}, the valve goes from {source} to the same node")
+    if like and not (source or sink):
+        source = model.node_ids[like.nodes(model)[0]]
+    if like and not at:
+        at = model.node_ids[like.at_node(model)]
     with_the_flow = (
         day.today.mean(day.today.flow[:, link]) >= 0 or model.link_kind[link] != LinkKind.PIPE
     )
@@ -75,7 +84,7 @@ def _action(day: LoadCase, entries: list[Entry]) -> Action:
     elevation = _agreed(entries, "elevation", "elevation")
     return replace(
         action,
-        name=_agreed(entries, "valve", "valve") or "",
+        name=_agreed(entries, "valve", "valve") or (like.name if like else ""),
         rise=0.0 if elevation is None else round(elevation - action.elevation(model), 4),
         open_loss=_agreed(entries, "open_loss", "loss") or 0.0,
     )

@@ -80,7 +80,10 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
             entries.append(Entry(row.number, link, closes=True))
             continue
         if "outlet" not in readers:
-            raise TableError("no column has the setting. Head the right one “outlet pressure”")
+            raise TableError(
+                "no column has the setting. Head the right one “outlet pressure”. For day and "
+                "night, give a valve two rows, each with its “from time”"
+            )
         numbers = {
             n: read.at(k) for n, read in readers.items() if cell[n].strip("-–—") or n == "outlet"
         }
