@@ -291,7 +291,9 @@ window.valveplan = window.valveplan || {};
         ["ring", "critical", "Critical: least to spare", has("critical")],
         ["tried", "tried", "Tried", has("tried")],
       ];
-      app.drawLegend(this.element.querySelector(".map-legend"), app.scaleFor(this.layer(), this.config, this.loadCase()), symbols.filter((each) => each[3]));
+      const scale = app.scaleFor(this.layer(), this.config, this.loadCase());
+      if (scale.blank && !this.values?.[0].some((value, k) => Number.isNaN(value) && !shape.nodeKinds[k])) delete scale.blank;
+      app.drawLegend(this.element.querySelector(".map-legend"), scale, symbols.filter((each) => each[3]));
     }
 
     reveal() {

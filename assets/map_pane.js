@@ -107,7 +107,7 @@ window.valveplan = window.valveplan || {};
       const count = this.links.length, zoom = (this.styledAt = this.cy.zoom());
       const thin = Math.min(3, Math.max(1, zoom * Math.sqrt(2e4 / count))) / zoom;
       const dot = count < DOTS_BELOW ? { width: 1.9 * thin, height: 1.9 * thin } : { width: 1e-3, height: 1e-3, visibility: "hidden" };
-      const grey = "#8a96a3";
+      const grey = app.BLANK;
       this.cy.style([
         { selector: "core", style: { "active-bg-opacity": 0 } },
         { selector: "node", style: { ...dot, "background-color": grey, events: "no" } },

@@ -16,7 +16,10 @@ window.valveplan = window.valveplan || {};
   };
   const SHORT = ["#e03131", "#f76707"]; // less than must be kept
   const RULES = ["Kept", "Forest", "Trivial loop", "Contracted", "Closed"];
+  const BLANKS = { fire: "not tried", spare: "not checked" };
   const isDark = () => document.documentElement.dataset.mantineColorScheme === "dark";
+
+  app.BLANK = "#8a96a3"; // where a layer has no value
 
   app.number = (value) => Number(value.toPrecision(Math.abs(value) < 10 ? 3 : 4)).toLocaleString("en", { maximumFractionDigits: 6 });
 
@@ -36,7 +39,7 @@ window.valveplan = window.valveplan || {};
     const colours = [...SHORT.slice(0, short), ...ramp.slice(short)];
     const note = name === "fire" || loadCase === "fire" ? config.sample : "";
     const classOf = (value) => (Number.isNaN(value) ? -1 : breaks.filter((edge) => value >= edge).length);
-    return { title: `${label} (${unit})`, note, colours, breaks, classOf };
+    return { title: `${label} (${unit})`, note, blank: BLANKS[name], colours, breaks, classOf };
   };
 
   app.drawLegend = function (box, scale, symbols) {
@@ -45,6 +48,7 @@ window.valveplan = window.valveplan || {};
     const key = scale.breaks
       ? [make("span", { class: "ramp" }, ...scale.colours.map((colour, k) => swatch(colour, k ? make("b", {}, app.number(scale.breaks[k - 1])) : "")))]
       : scale.colours.map((colour, k) => make("span", { class: "key" }, swatch(colour), scale.labels[k]));
+    if (scale.blank) key.push(make("span", { class: "key" }, swatch(app.BLANK), scale.blank));
     const shapes = symbols.map(([symbol, style, label]) => {
       const drawn = make("g", { class: `symbol ${style}` }, make("path", { d: app.SYMBOLS[symbol] }));
       return make("span", { class: "key" }, make("svg", { viewBox: "-14 -14 32 28" }, drawn), label);
@@ -91,7 +95,7 @@ window.valveplan = window.valveplan || {};
       search.reportValidity();
     };
     const zooms = [button("+", "Zoom in", () => map.zoom(1.6)), button("−", "Zoom out", () => map.zoom(1 / 1.6)), button("Fit", "Zoom to fit", () => map.fit())];
-    box.replaceChildren(...parts, search, matches, ...zooms);
+    box.replaceChildren(...parts, search, matches, make("span", { class: "zooms" }, ...zooms));
     return controls;
   };
 })(window.valveplan);

@@ -16,7 +16,7 @@ from server.context import Context, Query, every, last
 from server.deployment import deployment, owner
 from solver.errors import InputError, counted
 from solver.reports.sentences import mark
-from solver.reports.service import in_short
+from solver.reports.service import harm_count, harmed_hydrants, in_short
 from solver.storage.archive import SUFFIX
 from solver.storage.run import Run
 from solver.storage.schemas import RunState
@@ -102,6 +102,8 @@ def _outcome(context: Context, run: Run) -> str:
         outcome = (
             f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         )
+        if harmed_hydrants(summary):
+            outcome += f" · weak hydrants made worse: {harm_count(summary)}"
         outcome += " · stopped early" * summary.cut_short
     return f"{context.network.name} · {outcome}" + " · shared with you" * (not context.is_mine)
 

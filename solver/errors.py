@@ -1,6 +1,6 @@
 """The errors that reach users as one plain message."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -27,6 +27,13 @@ def listing(names: Sequence[str], limit: int = 8) -> str:
     """The first few names, and how many more there are."""
     shown = ", ".join(names[:limit])
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
+
+
+def in_other_case(names: Iterable[str], known: Collection[str]) -> str:
+    """A hint for ids that the model has, but for their capitals."""
+    asked = {name.casefold() for name in names if name not in known}
+    alike = sorted(name for name in known if name.casefold() in asked)
+    return f". Capitals count, and it has {listing(alike, 5)}" * bool(alike)
 
 
 def counted(count: int, noun: str) -> str:

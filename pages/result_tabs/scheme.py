@@ -48,10 +48,11 @@ def _cautions(result: Result, units: Units) -> list[str]:
     """From the other tabs: what a reader of this one alone would miss."""
     told = []
     if harmed := service.harmed_hydrants(result):
+        some = counted(len(harmed), "weak hydrant") + service.in_a_sample(result.fire)
         told.append(
-            f"The scheme makes {counted(len(harmed), 'weak hydrant')} worse: {listing(harmed, 5)}. "
-            "The verdict does not count them. They are listed under Checks, where a lower fire "
-            "reserve holds more of them."
+            f"The scheme makes {some} worse: {listing(harmed, 5)}. At some hour each loses the "
+            "fire flow, falls below zero pressure, or both. The verdict does not count them. They "
+            "are listed under Checks, where a lower fire reserve holds more of them."
         )
     for valve in result.all_valves:
         if warnings := sentences.duty_warnings(valve, units):

@@ -82,6 +82,8 @@ def _origin(context: Context, result: Result) -> Component:
     if context.scenario.origin.kind in SITE_CHANGES and result.all_valves:
         yours = ", in place of yours" * bool(parent.options.scheme)
         told.append(f" All settings and their times were chosen again{yours}.")
+    if before:
+        told += [f" {each}" for each in change.other_valves(before, result, context.units)]
     if context.options.quick and (lost := change.left_out(result)):
         told.append(f" {listing(lost)} would then lower no pressure, and so is left out.")
     against = html.Span(f" Against “{parent.scenario.name}”.", className="hint")

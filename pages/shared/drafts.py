@@ -1,5 +1,6 @@
 """What was typed and not run. The tab keeps it by page and settings, and forms start from it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -40,9 +41,11 @@ def typed(context: Context, field: str) -> tuple[Any, Units] | None:
     return None
 
 
-def forget(context: Context, page: str, drafts: Any) -> None:
-    kept = {key: each for key, each in (drafts or {}).items() if key != _key(context, page)}
-    set_props("drafts", {"data": kept})
+def forget(context: Context, page: str, drafts: Any, used: Callable[[str], bool] = bool) -> None:
+    """Only the fields that were `used`, if that is given."""
+    own = restored(context, page, drafts).draft
+    kept = {field: each for field, each in own.items() if not used(field)}
+    set_props("drafts", {"data": (drafts or {}) | {_key(context, page): kept}})
 
 
 clientside_callback(

@@ -71,7 +71,8 @@ def page(module: ModuleType, name: str) -> Callable[..., Component]:
         except InputError as error:
             return _way_on("This link does not open", str(error))
         names = [context.network.name, *([context.scenario.name] if context.scenario else [])]
-        facts = {"data-query": context.query, "data-subject": " · ".join(names)}
+        subject = " · ".join(names).removesuffix(f", on {context.network.name}")
+        facts = {"data-query": context.query, "data-subject": subject}
         stores = [dcc.Store(id="context", data=context.query), drafts.keeper(context, name)]
         return html.Div([*stores, content], className="page", key=secrets.token_hex(4), **facts)
 

@@ -11,7 +11,7 @@ from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.options import SPECS, Options, describe
 from solver.reports.sentences import mark, outlet_range
-from solver.reports.service import harmed_hydrants, in_short
+from solver.reports.service import harm_count, in_short
 from solver.reports.zones import payback
 from solver.result import Result
 from solver.units import DAY
@@ -62,9 +62,7 @@ def _table(compared: Compared) -> pd.DataFrame:
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "Verdict": list(map(verdict, results)),
-        "Weak hydrants made worse": [
-            f"{len(harmed_hydrants(r)):,}" if r.fire else "–" for r in results
-        ],
+        "Weak hydrants made worse": list(map(harm_count, results)),
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
         "Water saved a year": [units.show(r.worth.saved_m3_a_year, "volume", 0) for r in results],

@@ -3,6 +3,7 @@
 The tab remembers, by parent, which one is being tried, so the page can be left meanwhile.
 """
 
+from functools import partial
 from typing import Any
 
 from dash import ALL, Input, Output, State, callback, dcc, html, set_props
@@ -14,6 +15,7 @@ from server.context import Context
 from server.deployment import deployment, owner
 from server.what_ifs import SITE_CHANGES, WhatIf
 from solver.errors import InputError
+from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports import sentences
 from solver.reports.change import why_sites_fail
@@ -110,9 +112,14 @@ def follow(looks: int | None, tried: Any, query: str, shown: Any, typed: Any) ->
         anyway = [action("Apply it anyway", "settings", "set anyway", variant="light")]
         refuse(context, f"{words}: not done", why, *anyway * (is_done and origin.kind == "set"))
     else:
-        drafts.forget(context, "results", typed)
+        drafts.forget(context, "results", typed, partial(_is_used, origin.kind))
         go(child.link("results"))
     return looks
+
+
+def _is_used(kind: str, field: str) -> bool:
+    """What was typed and is no part of this change is there again after Undo."""
+    return kind == "assume" if field in SPECS else kind in ("set", "set anyway")
 
 
 def _progress(card: list[Component], kind: str) -> Component:

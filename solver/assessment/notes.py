@@ -34,7 +34,7 @@ def no_valve_note(problem: Problem, solution: Solution) -> str:
     if solution.history.cut_short:
         return "No design was found before the run was cut short. The network is returned as it is."
     if refusals:
-        reason = f"EPANET refused every design tried: {listing(refusals, 3)}"
+        reason = f"every design tried fails in EPANET: {listing(refusals, 3)}"
     elif options.single_feed:
         reason = "no zone was found that has a single feed, lowers AZP and keeps every limit"
         reason += ". More boundary valves may make one"

@@ -7,7 +7,7 @@ from typing import Any
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
-from solver.errors import InputError, listing
+from solver.errors import InputError, in_other_case, listing
 from solver.options import ID_LISTS, SPECS, Options
 from solver.problem.tables import known_ids, with_files_read
 
@@ -46,7 +46,8 @@ def _with_known_ids(options: Options, model: Model) -> Options:
             parts = ([item] if item in known else item.split(",") for item in value)
             ids = split[name] = [item.strip() for part in parts for item in part if item.strip()]
         if unknown := [item for item in ids if item not in known]:
-            raise InputError(f"{spec.label}: the model has no {what} {listing(unknown)}.", name)
+            told = listing(unknown) + in_other_case(unknown, known)
+            raise InputError(f"{spec.label}: the model has no {what} {told}.", name)
     if unknown := [link for link in options.name_of if link not in model.link_index]:
         raise InputError(f"Names of valves: the model has no link {listing(unknown)}.", "names")
     return replace(options, **split)

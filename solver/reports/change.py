@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.errors import listing
 from solver.reports import sentences, service
+from solver.reports.ordering import nominal
 from solver.result import Result, Summary
 from solver.units import Units
 
@@ -16,9 +17,9 @@ def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
     told = ["AZP unchanged" if azp == units.show(0, digits=2) else f"AZP {'−+'[rises]}{azp}"]
     was, now = service.in_short(parent), service.in_short(child)
     told.append(f"{now}, as before" if was == now else f"{now} (before: {was})")
-    harmed = [len(service.harmed_hydrants(each)) for each in (parent, child)]
-    if parent.fire and child.fire and harmed[0] != harmed[1]:
-        told.append(f"weak hydrants made worse: {harmed[1]:,} (before: {harmed[0]:,})")
+    was, now = service.harm_count(parent), service.harm_count(child)
+    if was != now and any(map(service.harmed_hydrants, (parent, child))):
+        told.append(f"weak hydrants made worse: {now} (before: {was})")
     savings = round(child.worth.savings_a_year) - round(parent.worth.savings_a_year)
     told.append(f"savings {_signed(savings)} a year" if savings else "savings unchanged")
     cost = round(child.worth.cost - parent.worth.cost)
@@ -27,6 +28,21 @@ def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
 
 def _signed(money: int) -> str:
     return f"{money:+,}".replace("-", "−")
+
+
+def other_valves(parent: Summary, child: Summary, units: Units) -> list[str]:
+    """What else is to be built differently, on pipes that have a valve in both."""
+    before, told = {valve.pipe: valve for valve in parent.valves}, []
+    for valve in (each for each in child.valves if each.pipe in before):
+        was, size = before[valve.pipe], valve.size_mm
+        changes = [f"passes water from {valve.from_node}"] * (valve.from_node != was.from_node)
+        if valve.at_node != was.at_node:
+            changes.append(f"stands at the pipe's other end, {valve.at_node}")
+        if size and was.size_mm and size != was.size_mm:
+            old = nominal(was.size_mm, units)
+            changes.append(f"needs {nominal(size, units)} in place of {old}")
+        told += [f"{valve.id} now {', and '.join(changes)}."] * bool(changes)
+    return told
 
 
 def left_out(result: Result) -> list[str]:

@@ -149,6 +149,6 @@ def best_count(result: Result) -> str | None:
     if best.worth.net_benefit <= 0:
         return f"Estimate: no number of valves pays for itself in {years:g} years."
     return (
-        f"Estimate: the design with {counted(len(best.pipes), 'new valve')} pays best, by "
-        f"{best.worth.net_benefit:,.0f} over {years:g} years."
+        f"Estimate: the design with {counted(len(best.pipes), 'new valve')} pays best. It saves "
+        f"{best.worth.net_benefit:,.0f} more than it costs in {years:g} years."
     )

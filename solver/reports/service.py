@@ -39,6 +39,20 @@ def harmed_hydrants(summary: Summary) -> list[str]:
     return list(dict.fromkeys([*fire.below_zero, *fire.weakened])) if fire else []
 
 
+def harm_count(summary: Summary) -> str:
+    """How many weak hydrants are made worse. A sample's count must not pass for a full one."""
+    fire = summary.fire
+    if not (fire and fire.hydrants_tried):
+        return "no fire tried"
+    return f"{len(harmed_hydrants(summary)):,}{in_a_sample(fire)}"
+
+
+def in_a_sample(fire: FireOutcome | None) -> str:
+    if not (fire and fire.sample):
+        return ""
+    return f" in a sample of {fire.hydrants_tried:,} of the {fire.hydrants:,}"
+
+
 def headline(result: Result) -> str:
     verdict, fire = result.verdict, result.fire
     if not (verdict and fire):
@@ -59,9 +73,8 @@ def headline(result: Result) -> str:
 
 
 def _lost(fire: FireOutcome) -> str:
-    sample = f" in a sample of {fire.hydrants_tried:,} of the {fire.hydrants:,}"
     held = counted(fire.hydrants_held, "held hydrant")
-    return f"{len(fire.lost):,} of {held} lost" + sample * bool(fire.sample)
+    return f"{len(fire.lost):,} of {held} lost{in_a_sample(fire)}"
 
 
 def _weak(fire: FireOutcome) -> str:
@@ -69,9 +82,8 @@ def _weak(fire: FireOutcome) -> str:
         return ""
     weakened, below = len(fire.weakened), len(fire.below_zero)
     many = len(fire.weak) > 1
-    told = (
-        f" {counted(len(fire.weak), 'hydrant')} {'are' if many else 'is'} too weak today to be held"
-    )
+    weak = counted(len(fire.weak), "hydrant") + in_a_sample(fire)
+    told = f" {weak} {'are' if many else 'is'} too weak today to be held"
     if not (weakened or below):
         return f"{told}; the design takes the fire flow from none, and takes none below zero."
     return (

@@ -92,6 +92,15 @@ def test_a_typed_setting_is_checked_as_typed(page, scheme):
     expect(page.locator("#change")).to_contain_text("PRV3 set by hand: AZP +")
 
 
+def test_a_typed_setting_outlives_another_change(page, two_valves):
+    field = opened(page, two_valves).locator(".settings input").last
+    field.fill("33.3")
+    select(page, "P3")
+    press(page, "Remove this valve")
+    press(page, "Undo", "link")
+    expect(field).to_have_value("33.3")
+
+
 def test_an_own_scheme_is_set_against_the_one_on_show(page, scheme, tmp_path):
     (table := tmp_path / "mine.csv").write_text("valve,pipe,setting\nEast,EB,30\n,WA,40")
     opened(page, f"{scheme}&units=us").locator("[data-scheme-for] input").set_input_files(table)

@@ -16,6 +16,7 @@ from solver.epanet.conditions import Conditions, FireFlow
 from solver.errors import InputError
 from solver.reports import change, sentences
 from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
+from solver.result import Summary
 from solver.units import PSI
 from tests.schemes.models import valleys
 from tests.support import assert_accepted, case, public, typed
@@ -105,14 +106,45 @@ def test_a_change_is_told_against_its_parent(scheme):
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None
 
 
+def summary_with(result, **fields):
+    return Summary(**{name: getattr(result, name) for name in Summary.model_fields} | fields)
+
+
+def test_a_sample_of_hydrants_never_passes_for_all_of_them(scheme):
+    def harming(names, tried):
+        counts = {"hydrants": 900, "hydrants_tried": tried, "weak": names, "weakened": names}
+        sample = None if tried == 900 else [f"H{k}" for k in range(tried)]
+        fire = scheme.fire.model_copy(update=counts | {"sample": sample, "below_zero": []})
+        return summary_with(scheme, fire=fire)
+
+    whole, units = harming(["A", "B", "C"], 900), scheme.problem.model.units
+    for other, told in (
+        (harming(["A"], 60), "1 in a sample of 60 of the 900"),
+        (harming([], 0), "no fire tried"),
+    ):
+        changes = change.differences(whole, other, units)
+        assert f"weak hydrants made worse: {told} (before: 3)" in changes
+
+
+def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
+    first, second = scheme.valves
+    end = ({second.from_node, second.to_node} - {second.at_node}).pop()
+    other = second.model_copy(update={"at_node": end, "size_mm": 600})
+    child, units = summary_with(scheme, valves=[first, other]), scheme.problem.model.units
+    assert change.other_valves(scheme, scheme, units) == []
+    assert change.other_valves(scheme, child, units) == [
+        f"PRV2 now stands at the pipe's other end, {end}, and needs DN 600 in place of DN "
+        f"{second.size_mm}."
+    ]
+
+
 def test_a_change_that_leaves_no_design_is_refused_with_its_cause():
     model = public("modena")
     parent = typed(solver.solve(model, force=["331", "335", "336"], **SERVICE))
     child = typed(solver.solve(model, **what_if(parent, "close", "200").options.values()))
     why = change.why_sites_fail(parent, child, parent.problem.model.units)
-    assert (
-        why.startswith("With 200 closed, EPANET refused") and "short at" in why and "(fire)" in why
-    )
+    assert why.startswith("With 200 closed, every design tried fails in EPANET")
+    assert "short at" in why and "(fire)" in why
 
 
 def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):

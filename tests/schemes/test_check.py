@@ -243,6 +243,7 @@ def test_a_curve_alone_gets_its_schedule(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("pipe,setting\nEB,20\nwa,20", r"no link wa \(row 3\). Capitals count, and it has WA"),
         ("pipe,setting\nEB,20\nP9,20", r"mine.csv: the model has no link P9 \(row 3\)"),
         ("pipe,setting\nEB,-4", "row 2 needs a number from 0 to 500 m, and has -4"),
         ("pipe,kind,setting\nEB,PRV,", "row 2 needs a number"),

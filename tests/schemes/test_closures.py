@@ -212,6 +212,7 @@ def test_dead_ends_and_single_feeds_are_warned_of(tmp_path):
         ({"close": ["WA", "WB", "W12"]}, "3 links must be closed, but Boundary valves is 2"),
         ({"close": ["WA"], "keep_open": ["WA"]}, "cannot both be closed and stay open"),
         ({"close": ["WA"], "force": ["WA"]}, "cannot both be closed and get a valve"),
+        ({"closable": ["wa"]}, "no link wa. Capitals count, and it has WA"),
         ({"closable": ["W99"]}, "the model has no link W99"),
         ({"closable_tag": "sluice"}, "No link has the tag sluice. The links' tags: gate"),
     ],

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.epanet.model import Model
 from solver.epanet.text import read_file
-from solver.errors import InputError, listing
+from solver.errors import InputError, in_other_case, listing
 from solver.options import ID_LISTS, SPECS, Options
 from solver.problem.tables.cells import TableError, read_cells
 from solver.problem.tables.fire_flows import flow_column, flows_in
@@ -102,5 +102,6 @@ def sheet_of(raw: bytes, what: str, known: set[str], has_values: bool) -> Sheet:
         raise TableError(f"no row names a {what} of this model{advice}")
     named = zip(sheet.ids, sheet.rows, strict=True)
     if unknown := [f"{n or '(blank)'} (row {row.number})" for n, row in named if n not in known]:
-        raise TableError(f"the model has no {what} {listing(unknown, 20)}")
+        hint = in_other_case(sheet.ids, known)
+        raise TableError(f"the model has no {what} {listing(unknown, 20)}{hint}")
     return sheet
