@@ -10,9 +10,9 @@ def default_name(options: Options, origin: Origin | None) -> str:
     parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != "scheduled")
-    parts += ["in service"] * options.in_service
+    parts += ["in service"] * (options.in_service and not options.scheme)  # one given may fail
     if origin:
-        return _sentence(f"{', '.join(parts) or 'no valve'}: {origin.words}")
+        return _sentence(f"{origin.words} ({', '.join(parts) or 'no valve'})")
     if options.scheme:
         beside = {"settings": "beside the best settings", "scheme": "beside the best scheme"}
         parts = ["your scheme", *parts, *filter(None, [beside.get(options.improve)])]

@@ -37,7 +37,7 @@ def what_if(result: Result, do: str, about: str) -> WhatIf:
         own = checking(replace(options, improve="no"), unpacked(shown.scheme), keep_control=True)
         return WhatIf(own, kind, TITLES[shown.name].lower())
     if kind == "improve":
-        words = f"set beside the best {about}"
+        words = f"your scheme unchanged, after a search for the best {about}"
         return WhatIf(replace(options, improve=about), kind, words)
     if kind == "service":
         return WhatIf(replace(options, in_service=True), kind, "designed for service")
@@ -71,9 +71,14 @@ def with_minimum(result: Result, junction: str, pressure: float) -> WhatIf:
     return WhatIf(options, "minimum", f"own minimum at junction {junction}")
 
 
-def with_assumptions(result: Result, options: Options) -> WhatIf:
+def with_assumptions(result: Result, options: Options, kept: Design | None = None) -> WhatIf:
+    """A design that is `kept` is checked under them. Otherwise they may lead to another."""
     was = result.problem.options.values()
     changed = [SPECS[name].label for name, value in options.values().items() if value != was[name]]
+    if kept and changed:
+        named = replace(options, names=_named(result).names, quick=False)
+        words = f"same scheme, changed {listing(changed, 2).lower()}"
+        return WhatIf(checking(named, kept, keep_control=True), "assume", words)
     if options.design_values() != result.problem.options.design_values():
         options = replace(options, names=_named(result).names)
     return WhatIf(options, "assume", f"changed {listing(changed, 2).lower()}")

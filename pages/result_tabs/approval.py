@@ -8,6 +8,7 @@ from pages.result_tabs.choices import sweep_offer
 from pages.shared import form, trying, widgets
 from pages.shared.widgets import Component, action, hint, pressed, section
 from server.context import Context
+from server.deployment import deployment
 from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
 from solver.errors import InputError
@@ -15,6 +16,7 @@ from solver.options import SPECS
 from solver.reports import sentences, sheets
 from solver.result import Result
 from solver.storage.archive import SUFFIX
+from solver.storage.rebuild import recorded_again
 
 _FILES = {
     "design.inp": "Your model with the valves added, in its own units",
@@ -30,11 +32,19 @@ _FILES = {
 
 def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> Component:
     names = [*more, *(name for name, spec in SPECS.items() if spec.group in groups)]
-    button = action("Update", "assume", "update", size="sm", variant="light")
-    return section(
-        "Assumptions",
-        html.Div([*form.fields(context, names), widgets.row(button)], className="stack"),
+    buttons, told, result = (
+        [action("Update", "assume", "update", size="sm", variant="light")],
+        [],
+        context.result,
     )
+    is_designed = result and result.has_design and not result.is_own_scheme
+    if is_designed and context.options.in_service and any(SPECS[n].changes_design for n in names):
+        buttons.append(action("Check this scheme", "assume", "keep", size="sm", variant="light"))
+        told = [
+            hint("Update designs again, so valves may move. The other button keeps them as set.")
+        ]
+    parts = [*form.fields(context, names), widgets.row(*buttons), *told]
+    return section("Assumptions", html.Div(parts, className="stack"))
 
 
 def worth(context: Context, result: Result) -> list[Component]:
@@ -65,12 +75,14 @@ def files(context: Context, _: Result) -> list[Component]:
     prevent_initial_call=True,
 )
 def update_assumptions(_: Any, query: str, tried: Any, *__: Any) -> None:
-    pressed()
-    context = Context.of(query)
+    do, context = pressed()[0], Context.of(query)
     try:
-        if context.result:
-            options = form.options_from_form(context)
-            trying.begin(context, with_assumptions(context.result, options), tried)
+        if result := context.result:
+            kept = result.design if do == "keep" else None
+            if kept and kept.has_curves:
+                kept = recorded_again(deployment().store.network_folder(context.network.id), kept)
+            what = with_assumptions(result, form.options_from_form(context), kept)
+            trying.begin(context, what, tried)
     except InputError as error:
         if not form.mark(error):
             raise

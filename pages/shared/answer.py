@@ -9,6 +9,7 @@ from server.what_ifs import SITE_CHANGES
 from solver.assessment.model_check import unmet_minimum
 from solver.errors import InputError, listing
 from solver.reports import change, sentences, service, sheets
+from solver.reports.own_scheme import TITLES
 from solver.reports.zones import payback
 from solver.result import Result
 
@@ -75,17 +76,31 @@ def _origin(context: Context, result: Result) -> Component:
         before = parent.run.summary() if parent.run else None
     except InputError:
         return None
-    words = context.scenario.origin.words
-    told = [html.Strong(f"{words[0].upper()}{words[1:]}: ")]
-    if before:
+    words, kind = context.scenario.origin.words, context.scenario.origin.kind
+    told = [_offered(context, result)] if kind == "improve" else []
+    if before and kind != "improve":
         told.append(f"{'; '.join(change.differences(before, result, context.units))}.")
-    if context.scenario.origin.kind in SITE_CHANGES and result.all_valves:
+        told += [change.other_sites(before, result)] * (kind not in SITE_CHANGES)
+        told += change.other_valves(before, result, context.units)
+    if kind in SITE_CHANGES and result.all_valves:
         yours = ", in place of yours" * bool(parent.options.scheme)
-        told.append(f" All settings and their times were chosen again{yours}.")
-    if before:
-        told += [f" {each}" for each in change.other_valves(before, result, context.units)]
+        told.append(f"All settings and their times were chosen again{yours}.")
+    if kind == "edit" and result.all_valves:
+        told.append("The settings were kept as they were.")
     if context.options.quick and (lost := change.left_out(result)):
-        told.append(f" {listing(lost)} would then lower no pressure, and so is left out.")
-    against = html.Span(f" Against “{parent.scenario.name}”.", className="hint")
+        told.append(f"{listing(lost)} would then lower no pressure, and so is left out.")
+    parts = [html.Strong(f"{words[0].upper()}{words[1:]}: "), " ".join(filter(None, told))]
+    if before and (dropped := change.no_longer_held(before, result)):
+        parts.append(html.Strong(f" {dropped}", className="caution"))
+    parts.append(html.Span(f" Against “{parent.scenario.name}”.", className="hint"))
     undo = widgets.link_button("Undo", parent.link("results"), "default short")
-    return html.Div([html.Div([*told, against]), undo], id="change", className="change")
+    return html.Div([html.Div(parts), undo], id="change", className="change")
+
+
+def _offered(context: Context, result: Result) -> str | None:
+    """The figures above are still those of the analyst's own scheme."""
+    found = [
+        f"{TITLES[each.name]}: AZP {context.units.show(each.azp_m, digits=2)}."
+        for each in result.side_by_side[1:]
+    ]
+    return " ".join([*found, "See the table under Scheme."]) if found else "None was found."

@@ -51,6 +51,11 @@ def _table(compared: Compared) -> pd.DataFrame:
         failed = result.verdict.failed if result.verdict else []
         return in_short(result).capitalize() + f": {', '.join(failed)}" * bool(failed)
 
+    def held(result: Result) -> str:
+        if not ((fire := result.fire) and fire.hydrants_tried):
+            return "–"
+        return f"{fire.hydrants_held - len(fire.lost):,} of {fire.hydrants_tried:,} tried"
+
     def outlets(result: Result) -> str:
         return "; ".join(f"{v.id} {outlet_range(v, units)}" for v in result.all_valves) or "none"
 
@@ -62,11 +67,13 @@ def _table(compared: Compared) -> pd.DataFrame:
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "Verdict": list(map(verdict, results)),
+        "Hydrants held": list(map(held, results)),
         "Weak hydrants made worse": list(map(harm_count, results)),
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
         "Water saved a year": [units.show(r.worth.saved_m3_a_year, "volume", 0) for r in results],
         "Money saved a year": [f"{r.worth.savings_a_year:,.0f}" for r in results],
+        "Cost": [f"{r.worth.cost:,.0f}" for r in results],
         "Payback": [payback(r.worth.payback_years) for r in results],
         "Valves on": [", ".join(v.pipe for v in r.all_valves) or "none" for r in results],
         "Outlet settings": list(map(outlets, results)),

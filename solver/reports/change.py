@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solver.errors import listing
+from solver.assessment.duty import Valve
+from solver.errors import counted, listing
 from solver.reports import sentences, service
 from solver.reports.ordering import nominal
 from solver.result import Result, Summary
@@ -30,17 +31,44 @@ def _signed(money: int) -> str:
     return f"{money:+,}".replace("-", "−")
 
 
+def no_longer_held(parent: Summary, child: Summary) -> str | None:
+    """Asking more of a fire makes more hydrants weak, and so can protect fewer."""
+    if not (parent.fire and child.fire and parent.fire.sample is None):
+        return None
+    if parent.fire.hydrants != child.fire.hydrants:
+        return None
+    if not (dropped := sorted(set(child.fire.weak) - set(parent.fire.weak))):
+        return None
+    return (
+        f"No longer protected: {counted(len(dropped), 'hydrant')} ({listing(dropped, 3)}), held "
+        "before and too weak today for the fire now asked for. A scheme that holds now may "
+        "therefore fail the earlier fire."
+    )
+
+
+def other_sites(parent: Summary, child: Summary) -> str | None:
+    was, now = ({valve.pipe for valve in each.valves} for each in (parent, child))
+    if not (was - now and now - was):
+        return None
+    return f"The sites differ: {listing(sorted(now - was))} for {listing(sorted(was - now))}."
+
+
+def _sizes(valve: Valve, units: Units) -> str:
+    sizes = (valve.size_mm, valve.sizing and valve.sizing.parallel_mm)
+    return " + ".join(nominal(size, units) for size in sizes if size)
+
+
 def other_valves(parent: Summary, child: Summary, units: Units) -> list[str]:
     """What else is to be built differently, on pipes that have a valve in both."""
     before, told = {valve.pipe: valve for valve in parent.valves}, []
     for valve in (each for each in child.valves if each.pipe in before):
-        was, size = before[valve.pipe], valve.size_mm
+        was = before[valve.pipe]
+        old, new = _sizes(was, units), _sizes(valve, units)
         changes = [f"passes water from {valve.from_node}"] * (valve.from_node != was.from_node)
         if valve.at_node != was.at_node:
             changes.append(f"stands at the pipe's other end, {valve.at_node}")
-        if size and was.size_mm and size != was.size_mm:
-            old = nominal(was.size_mm, units)
-            changes.append(f"needs {nominal(size, units)} in place of {old}")
+        if old and new and old != new:
+            changes.append(f"needs {new} in place of {old}")
         told += [f"{valve.id} now {', and '.join(changes)}."] * bool(changes)
     return told
 

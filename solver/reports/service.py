@@ -18,7 +18,8 @@ METHOD = (
 WEAK = (
     "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
     "its own pressures under the fire flow, at the hour when the design does it most harm. It may "
-    "do well at that hour, and be weak only at the busiest."
+    "do well at that hour, and be weak only at the busiest. A larger fire flow makes more "
+    "hydrants weak, so a scheme that holds for it may fail a smaller one."
 )
 _NOT_COSTED = "What service costs was not worked out. A longer time limit leaves room for it."
 _NOTHING_ALONE = 0.005  # metres of AZP
@@ -69,7 +70,8 @@ def headline(result: Result) -> str:
     if not verdict.failed:
         return f"It is not shown to hold in service{aside}.{not_run}{_weak(fire)}"
     failed = [f"{n} ({_lost(fire)})" if n == Fires.name else n for n in verdict.failed]
-    return f"It does not hold in service{aside}. It fails: {', '.join(failed)}.{not_run}"
+    harm = _weak(fire) * bool(harmed_hydrants(result))
+    return f"It does not hold in service{aside}. It fails: {', '.join(failed)}.{not_run}{harm}"
 
 
 def _lost(fire: FireOutcome) -> str:

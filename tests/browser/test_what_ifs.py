@@ -115,6 +115,18 @@ def test_an_own_scheme_is_set_against_the_one_on_show(page, scheme, tmp_path):
     expect(page.locator("#tab-content")).to_contain_text("It then stands wide open")
 
 
+def test_a_larger_fire_says_which_hydrants_it_leaves_unprotected(page, scheme):
+    settings = opened(page, scheme).locator(".settings input")
+    before = [each.input_value() for each in settings.all()]
+    open_tab(page, "Checks")
+    page.get_by_role("textbox", name="Fire flow").first.fill("90")
+    press(page, "Check this scheme")
+    expect(page.locator("#change")).to_contain_text("Same scheme, changed fire flow: AZP unchanged")
+    expect(page.locator("#change .caution")).to_contain_text("No longer protected")
+    open_tab(page, "Scheme")
+    assert [each.input_value() for each in settings.all()] == before
+
+
 def test_a_sweep_is_offered_wherever_it_is_spoken_of(page, address):
     normal_day(page, address, case("base"), "valves=1&force=P11&control=fixed")
     run(page)

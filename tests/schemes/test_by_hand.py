@@ -129,12 +129,12 @@ def test_a_sample_of_hydrants_never_passes_for_all_of_them(scheme):
 def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
     first, second = scheme.valves
     end = ({second.from_node, second.to_node} - {second.at_node}).pop()
-    other = second.model_copy(update={"at_node": end, "size_mm": 600})
+    other = second.model_copy(update={"at_node": end, "size_mm": 600, "sizing": None})
     child, units = summary_with(scheme, valves=[first, other]), scheme.problem.model.units
     assert change.other_valves(scheme, scheme, units) == []
     assert change.other_valves(scheme, child, units) == [
         f"PRV2 now stands at the pipe's other end, {end}, and needs DN 600 in place of DN "
-        f"{second.size_mm}."
+        f"{second.size_mm} + DN {second.sizing.parallel_mm}."
     ]
 
 
