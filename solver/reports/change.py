@@ -50,7 +50,7 @@ def other_sites(parent: Summary, child: Summary) -> str | None:
     was, now = ({valve.pipe for valve in each.valves} for each in (parent, child))
     if not (was - now and now - was):
         return None
-    return f"The sites differ: {listing(sorted(now - was))} for {listing(sorted(was - now))}."
+    return f"It now uses {listing(sorted(now - was))} in place of {listing(sorted(was - now))}."
 
 
 def _sizes(valve: Valve, units: Units) -> str:
