@@ -4,6 +4,7 @@ They only set the work going. Status, progress and results live in the store, be
 a job when its page is reloaded.
 """
 
+import gc
 import logging
 import os
 import sys
@@ -25,7 +26,8 @@ from solver.storage.run import Run
 from solver.storage.schemas import RunState
 
 START_METHOD_SETTING = "VALVEPLAN_START_METHOD"
-_PRELOADED = ["server.background", "solver.minlp.paper"]
+# Each job's process runs the main script again, and with it the command's imports.
+_PRELOADED = ["server.background", "solver.minlp.paper", "cli.main"]
 
 
 def start_logging() -> None:
@@ -50,6 +52,7 @@ def in_background(work: Callable[..., None], *arguments: Any) -> int:
 
 
 def _politely(work: Callable[..., None], *arguments: Any) -> None:
+    gc.freeze()  # or the first collection copies every page that is shared with the fork server
     start_logging()
     if hasattr(os, "nice"):
         os.nice(5)  # pages come first
