@@ -20,7 +20,7 @@ ASSESSING = {
     "closure_cost": 1,
     "payback_years": 3,
     "crs": "EPSG:27700",
-    "names": ["North=P13"],
+    "names": ["North=P11"],
     "peak_factor": 2,
     "timing_error": 2,
     "setting_error": 2,

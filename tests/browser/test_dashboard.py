@@ -171,7 +171,7 @@ def test_what_ifs_and_their_comparison(page, solved):
     drawn(page)
     click_on(page, "link", "P11", pane=1)
     page.get_by_role("button", name="Forbid this pipe").click()
-    expect(page.locator('.page[data-subject*="not on pipe P11"] #headline')).not_to_contain_text(
+    expect(page.locator('.page[data-subject*="Not on pipe P11"] #headline')).not_to_contain_text(
         "P11"
     )
     page.go_back()
