@@ -74,8 +74,9 @@ def layout(context: Context, query: Query) -> Component:
 def _ticked_at_first(context: Context, listed: dict[str, Context]) -> list[str]:
     """The one on show and the one that it came from, or else the newest on its network."""
     first = [each.scenario.id for each in (context, context.parent) if each and each.scenario]
+    first = [key for key in first if key in listed]
     alike = [key for key, each in listed.items() if each.network.digest == context.network.digest]
-    usable = [key for key in dict.fromkeys(first if first[1:] else first + alike) if key in listed]
+    usable = dict.fromkeys(first if first[1:] else first + alike)
     return [key for key in usable if _can_be_compared(Run(deployment().store, key))][:_AT_FIRST]
 
 

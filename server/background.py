@@ -15,6 +15,7 @@ from typing import Any
 
 import diskcache
 import multiprocess
+import psutil
 from dash import CeleryManager, Dash, DiskcacheManager, Input, Output
 
 from server.deployment import Deployment
@@ -63,6 +64,11 @@ def _politely(work: Callable[..., None], *arguments: Any) -> None:
 class _Embedded(DiskcacheManager):
     def terminate_job(self, job: Any) -> None:
         """Dash would end a run when its tab starts another."""
+
+    def job_running(self, job: Any) -> bool:
+        with suppress(psutil.NoSuchProcess):  # it can end between Dash's two looks at it
+            return bool(super().job_running(job))
+        return False
 
     def call_job_fn(self, key: str, job_fn: Any, args: Any, context: Any) -> int:
         return in_background(job_fn, key, self._make_progress_key(key), args, {}, 3600)

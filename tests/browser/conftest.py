@@ -21,8 +21,12 @@ def chromium():
 
 @pytest.fixture(scope="session")
 def address(chromium, tmp_path_factory):
-    """Under a prefix, so that any path that forgets it shows up as a failed request."""
-    with running("serve", tmp_path_factory.mktemp("browser") / "data", "--prefix", "/vp") as server:
+    """Under a prefix, so that any path that forgets it shows up as a failed request.
+
+    Its jobs start in the platform's own way. Spawning, seconds for each, is in the server's tests.
+    """
+    data = tmp_path_factory.mktemp("browser") / "data"
+    with running("serve", data, "--prefix", "/vp", spawn=False) as server:
         yield server.address
         assert "Traceback" not in server.log.read_text()
 

@@ -5,11 +5,14 @@ import subprocess
 import sys
 from argparse import Namespace
 
+import diskcache
+import psutil
 import pytest
 
 from benchmarks.client import Client
 from benchmarks.service import kill_tree
 from cli import serve as start
+from server import background
 from solver.examples import EXAMPLES
 from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
@@ -94,6 +97,14 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
         assert any(run.best_so_far.exists() for run in runs)
         assert "lower" in Client(server.address).page(f"/results?scenario={kept.id}")
     assert stored_files(kept.folder) == before
+
+
+def test_a_job_that_ends_while_it_is_looked_at_has_ended(tmp_path, monkeypatch):
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        pass
+    monkeypatch.setattr(psutil, "pid_exists", lambda _: True)
+    with diskcache.Cache(str(tmp_path)) as cache:
+        assert background._Embedded(cache).job_running(ended.pid) is False
 
 
 def test_a_run_past_its_memory_cap_fails_and_the_server_goes_on(tmp_path):
