@@ -8,7 +8,6 @@ from pages.result_tabs.choices import sweep_offer
 from pages.shared import form, trying, widgets
 from pages.shared.widgets import Component, action, hint, pressed, section
 from server.context import Context
-from server.deployment import deployment
 from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
 from solver.errors import InputError
@@ -16,7 +15,6 @@ from solver.options import SPECS
 from solver.reports import sentences, sheets
 from solver.result import Result
 from solver.storage.archive import SUFFIX
-from solver.storage.rebuild import recorded_again
 
 _FILES = {
     "design.inp": "Your model with the valves added, in its own units",
@@ -32,11 +30,8 @@ _FILES = {
 
 def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> Component:
     names = [*more, *(name for name, spec in SPECS.items() if spec.group in groups)]
-    buttons, told, result = (
-        [action("Update", "assume", "update", size="sm", variant="light")],
-        [],
-        context.result,
-    )
+    buttons = [action("Update", "assume", "update", size="sm", variant="light")]
+    told, result = [], context.result
     is_designed = result and result.has_design and not result.is_own_scheme
     if is_designed and context.options.in_service and any(SPECS[n].changes_design for n in names):
         buttons.append(action("Check this scheme", "assume", "keep", size="sm", variant="light"))
@@ -78,9 +73,7 @@ def update_assumptions(_: Any, query: str, tried: Any, *__: Any) -> None:
     do, context = pressed()[0], Context.of(query)
     try:
         if result := context.result:
-            kept = result.design if do == "keep" else None
-            if kept and kept.has_curves:
-                kept = recorded_again(deployment().store.network_folder(context.network.id), kept)
+            kept = trying.ready_to_check(context, result.design) if do == "keep" else None
             what = with_assumptions(result, form.options_from_form(context), kept)
             trying.begin(context, what, tried)
     except InputError as error:

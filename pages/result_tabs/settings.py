@@ -9,7 +9,6 @@ from dash import ALL, Input, Output, State, callback, clientside_callback, ctx, 
 from pages.shared import drafts, form, trying, widgets
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context
-from server.deployment import deployment
 from server.what_ifs import with_settings
 from solver.assessment.duty import Valve, action_of
 from solver.errors import InputError
@@ -17,7 +16,6 @@ from solver.options import number_in_field
 from solver.reports import ordering
 from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
 from solver.result import Result
-from solver.storage.rebuild import recorded_again
 from solver.units import Units
 
 _OPEN = 1.0  # metres
@@ -185,9 +183,7 @@ def apply(_: Any, __: Any, query: str, tried: Any) -> None:
     try:
         if not (typed := _typed(result, context.units, ctx.states_list[0])):
             raise InputError("Type a setting in the table under Scheme first.")
-        design = with_typed(result, typed)
-        if design.has_curves:
-            design = recorded_again(deployment().store.network_folder(context.network.id), design)
+        design = trying.ready_to_check(context, with_typed(result, typed))
         valves = list(dict.fromkeys(result.all_valves[place].id for place, _ in typed))
         trying.begin(context, with_settings(result, design, valves, kind), tried)
     except InputError as error:

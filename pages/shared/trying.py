@@ -14,11 +14,13 @@ from pages.shared.widgets import Component, action, hint, plain, pressed, row
 from server.context import Context
 from server.deployment import deployment, owner
 from server.what_ifs import SITE_CHANGES, WhatIf
+from solver.design.design import Design
 from solver.errors import InputError
 from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports import sentences
 from solver.reports.change import why_sites_fail
+from solver.storage.rebuild import recorded_again
 from solver.storage.schemas import Origin, RunState
 
 TRIED = State("being-tried", "data")
@@ -28,6 +30,13 @@ def parts() -> list[Component]:
     # Each look asks for the next, so that a slow answer is never overtaken.
     looks = dcc.Interval(id="trying-poll", interval=120, max_intervals=0)
     return [html.Div(id="trying", role="status"), looks, dcc.Store(id="trying-shown")]
+
+
+def ready_to_check(context: Context, design: Design) -> Design:
+    """A curve's outlets must be recorded again before its design is given as a scheme."""
+    if not design.has_curves:
+        return design
+    return recorded_again(deployment().store.network_folder(context.network.id), design)
 
 
 def begin(context: Context, what: WhatIf, tried: dict[str, Any] | None) -> None:
