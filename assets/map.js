@@ -32,6 +32,7 @@ window.valveplan = window.valveplan || {};
       this.config = JSON.parse((this.given = element.dataset.config));
       this.panes = engines.map((cy, k) => new app.Pane(element.querySelectorAll(".pane")[k], cy));
       this.controls = app.drawTools(element.querySelector(".map-tools"), this);
+      this.streets = new app.Streets(this);
       this.shown = {};
       this.refresh = () => this.update().catch((error) => this.fail(error));
       this.panes.forEach((pane, k) => this.listenTo(pane, k));
@@ -64,17 +65,18 @@ window.valveplan = window.valveplan || {};
     }
 
     async start() {
-      const { query, network, views, system } = this.config;
-      const shape = await load("shape", query, {}, `${network} ${system}`);
+      const { query, network, views, system, crs } = this.config;
+      const shape = await load("shape", query, {}, `${network} ${system} ${crs}`);
       if (app.map !== this) return;
       this.indices = { node: new Map(shape.nodes.map((id, k) => [id, k])), link: new Map(shape.links.map((id, k) => [id, k])) };
       this.panes.forEach((pane) => pane.draw(shape, []));
-      const size = `${network} ${this.panes[0].element.clientWidth} ${this.panes[0].element.clientHeight}`;
+      const size = `${network} ${shape.world} ${this.panes[0].element.clientWidth} ${this.panes[0].element.clientHeight}`;
       if (lastViewport?.size === size) this.panes[0].cy.viewport(lastViewport);
       else this.fit();
       this.size = size;
       this.panes.forEach((pane, k) => views[k] === "reduced" || pane.draw(shape, shape.ends.map((ends, link) => [link, ...ends])));
       this.shape = shape;
+      this.streets.resume();
       await this.update();
     }
 
@@ -82,6 +84,7 @@ window.valveplan = window.valveplan || {};
       app.view.ignore(this.refresh);
       clearInterval(this.playing);
       this.sizes.disconnect();
+      this.streets.stop();
       this.hideTips();
       lastViewport = !this.size || this.fitted ? null : { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
     }

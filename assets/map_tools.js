@@ -95,6 +95,10 @@ window.valveplan = window.valveplan || {};
       search.reportValidity();
     };
     const zooms = [button("+", "Zoom in", () => map.zoom(1.6)), button("−", "Zoom out", () => map.zoom(1 / 1.6)), button("Fit", "Zoom to fit", () => map.fit())];
+    if (config.tiles) {
+      const title = `Lay the network over a street map. That tells ${config.tiles.host} where you are looking.`;
+      zooms.push((controls.streets = make("button", { class: "plain", title, "aria-pressed": "false", onclick: () => map.streets.toggle() }, "Streets")));
+    }
     box.replaceChildren(...parts, search, matches, make("span", { class: "zooms" }, ...zooms));
     return controls;
   };

@@ -24,11 +24,12 @@ from solver.assessment.overview import overview
 from solver.epanet.text import read_file
 from solver.errors import InputError, counted
 from solver.optimise import optimise, read_check, read_problem
-from solver.options import ID_LISTS, SPECS, Options
+from solver.option_spec import ID_LISTS
+from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
-from solver.reports import FILES, sentences, write_all
+from solver.reports import FILES, IN_DEGREES, sentences, write_all
 from solver.result import Result
 from solver.storage.intake import add_network
 from solver.storage.run import Run
@@ -129,7 +130,7 @@ def _hand_over(result: Result, folder: Path, system: str | None) -> None:
 
 def _refuse_to_replace(path: Path, folder: Path) -> None:
     if path.resolve().parent == folder.resolve() / "alternatives" or any(
-        path.resolve() == (folder / name).resolve() for name in FILES
+        path.resolve() == (folder / name).resolve() for name in (*FILES, IN_DEGREES)
     ):
         raise InputError(f"The results would replace {path}. Choose another --out folder.")
 

@@ -14,7 +14,8 @@ from platformdirs import user_data_path
 from cli import commands
 from server.queue import RunLimits
 from solver.errors import InputError
-from solver.options import DEFAULTS, ID_LISTS, OWN_SCHEME, SPECS
+from solver.option_spec import ID_LISTS
+from solver.options import DEFAULTS, OWN_SCHEME, SPECS
 from solver.quantities import Expected, Notation, parse_quantity
 from solver.unit_names import USUAL_UNITS
 
@@ -110,6 +111,16 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--allow-host", action="append", default=[], help="A name it is reached by.")
     serve.add_argument("--prefix", default="/", help="The path to serve under, such as /valveplan.")
     serve.add_argument("--demo", action="store_true", help="Examples only, with short runs.")
+    for name, told in (
+        (
+            "tiles",
+            "The street map's address, with {z}, {x} and {y}; or off. Default: OpenStreetMap's",
+        ),
+        ("tiles-credit", "The credit to show on it"),
+    ):
+        variable = f"VALVEPLAN_{name.upper().replace('-', '_')}"
+        default = os.environ.get(variable, "")
+        serve.add_argument(f"--{name}", default=default, help=f"{told} (or {variable}).")
     serve.add_argument("--queue", type=int, default=RunLimits.queue, help="The most runs in hand.")
     serve.add_argument(
         "--max-time", type=_number("time"), default=RunLimits.seconds, help="Seconds for a run."
@@ -153,7 +164,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
     for name in names:
         spec, default = SPECS[name], DEFAULTS[name]
         how: dict[str, Any] = {"metavar": "|".join(spec.choices) or spec.kind.upper()}
-        text = spec.help
+        text = spec.help.replace("%", "%%")
         if spec.kind == "flag":
             how = {"action": "store_true"}
         elif name == "waive":
@@ -166,7 +177,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
             how = {"action": "extend", "nargs": "+", "metavar": "NAME=LINK"}
         elif spec.kind == "table":
             how = {"metavar": "FILE.csv"}
-        elif spec.kind != "text":
+        elif spec.kind not in ("text", "prices"):
             unit = " " + USUAL_UNITS[spec.unit][0] if spec.unit else ""
             text += f" Default: {default if spec.choices else f'{default:g}'}{unit}."
         flag = "--" + name.replace("_", "-")

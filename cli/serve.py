@@ -23,6 +23,7 @@ from server.deployment import Deployment
 from server.job import Job
 from server.owner import Owner
 from server.queue import RunLimits
+from server.tiles import Tiles
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
 from solver.limits import MAX_FILE_BYTES
@@ -116,9 +117,10 @@ def _deployment(arguments: Namespace) -> Deployment:
     hosts = tuple(name.lower() for name in arguments.allow_host)
     if local or hosts:
         hosts += (*_LOOPBACK_NAMES, arguments.host.lower())
+    tiles = Tiles.of(arguments.tiles, arguments.tiles_credit)
     limits, store = _limits(arguments), Store(arguments.data.resolve())
     cluster = Cluster(arguments.broker, store, limits) if arguments.broker else None
-    return Deployment(store, limits, cluster, prefix, arguments.token, hosts, arguments.demo)
+    return Deployment(store, limits, cluster, prefix, arguments.token, hosts, arguments.demo, tiles)
 
 
 def _is_loopback(host: str) -> bool:

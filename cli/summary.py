@@ -4,7 +4,7 @@ from solver.assessment.duty import Valve
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.notes import all_days_advice, map_warnings
 from solver.assessment.operation import operation_warnings
-from solver.reports import ordering, own_scheme, sentences, service, sheets, zones
+from solver.reports import money, ordering, own_scheme, sentences, service, sheets, sites, zones
 from solver.result import Result
 from solver.units import Units
 
@@ -20,7 +20,9 @@ _TABLES = (
     sheets.controls,
     sheets.sweep,
     sheets.supply,
-    sheets.worth,
+    sites.in_short,
+    money.outlook,
+    money.steps,
 )
 
 
@@ -41,14 +43,17 @@ def told(result: Result, units: Units) -> str:
             rows = [list(frame.columns), *frame.to_numpy().tolist()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
+    basis += [money.range_of_cases(result), money.assumed_prices(result)]
     lines += [
         "",
         *filter(
             None,
             [
+                *basis * result.has_design,
                 zones.order(result),
                 *own_scheme.remarks(result),
-                sentences.best_count(result),
+                money.best_count(result),
                 sentences.stop_reason(result, units),
             ],
         ),
@@ -61,6 +66,7 @@ def told(result: Result, units: Units) -> str:
     ]
     warnings += sentences.notes(result, units) * result.has_design
     warnings += check_model(problem, units)[len(unmet) :]
+    warnings += money.warnings(result, units)
     warnings += operation_warnings(result.operation, units) + map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 

@@ -28,7 +28,8 @@ _TITLES = {
     "Search": "Search",
     "Checks": "Cases in service",
     "Fire": "Fire",
-    "Worth": "Costs and leakage",
+    "Leakage": "Leakage",
+    "Worth": "Costs",
     "Hand-over": "Hand-over",
 }
 # The lists that a link can be put on from the map, each with those that it then leaves.

@@ -18,9 +18,8 @@ log = logging.getLogger("valveplan")
 BROWSER_COOKIE = "valveplan_browser"
 _PASS_COOKIE = "valveplan_pass"
 _COOKIE_SECONDS = 400 * 86400  # the most that browsers allow; each visit renews it
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'self'"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
-    "frame-ancestors 'self'",
     "Referrer-Policy": "same-origin",  # a link is all it takes to see a scenario
     "X-Content-Type-Options": "nosniff",
 }
@@ -41,6 +40,7 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
 def guard(server: Flask, deployment: Deployment) -> None:
     server.secret_key = secret = _secret(deployment)
     signed_in = hmac.new(secret, deployment.token.encode(), hashlib.sha256).hexdigest()
+    tiles = f"; img-src 'self' data: blob: {deployment.tiles.origin}" if deployment.tiles else ""
 
     def sign_in_page(destination: str, message: str) -> Response:
         page = render_template_string(
@@ -88,7 +88,7 @@ def guard(server: Flask, deployment: Deployment) -> None:
 
     @server.after_request
     def finish(response: Response) -> Response:
-        response.headers.update(_HEADERS)
+        response.headers.update(_HEADERS | {"Content-Security-Policy": _POLICY + tiles})
         if "browser" in g and response.mimetype == "text/html":
             set_cookie(response, BROWSER_COOKIE, g.browser)
         if not request.path.startswith(("/assets/", "/_dash-component-suites/")):

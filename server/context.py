@@ -9,7 +9,8 @@ from urllib.parse import parse_qs, urlencode
 from server.deployment import deployment, owner
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.options import LISTS, SPECS, Options
+from solver.option_spec import LISTS
+from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.result import Result
 from solver.storage.intake import example_network

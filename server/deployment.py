@@ -7,6 +7,7 @@ from flask import current_app, g
 from server.cluster import Cluster
 from server.owner import Owner
 from server.queue import RunLimits
+from server.tiles import Tiles
 from solver.storage.store import Store
 
 
@@ -19,6 +20,7 @@ class Deployment:
     token: str = ""
     hosts: tuple[str, ...] = ()  # the names that it answers to; any, if there are none
     demo: bool = False
+    tiles: Tiles | None = field(default_factory=Tiles)
 
 
 def deployment() -> Deployment:

@@ -11,17 +11,23 @@ from server.context import Context
 from server.margins import margins
 from solver.arrays import Floats
 from solver.assessment.margins import DayMargins, mapped_hydrants, most_flow
-from solver.epanet.geometry import drawing
+from solver.epanet.drawing import drawing
 from solver.epanet.model import Model
+from solver.epanet.places import places
 from solver.errors import InputError
 from solver.problem.cases.fires import Fires
 from solver.problem.verify import SERVICE_TOLERANCE
+from solver.reports.sentences import without_flags
 from solver.reports.service import title
 from solver.result import Result
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side
 _FINEST = 0.1  # the smallest bend that is drawn
+_NO_SYSTEM = (
+    "The model does not say where it is. Give its coordinate system, such as EPSG:27700, under "
+    "Files on the Results page, or under Hand-over on the Optimise page."
+)
 _BINS = 7
 _SPARE_BREAKS = (0, 1, 2, 5, 10, 20)  # times a power of ten near a metre
 _FIRE_BREAKS = (0.5, 1, 1.5, 2, 3, 4)  # times the fire flow
@@ -46,15 +52,16 @@ LAYERS = {
 
 
 @lru_cache(maxsize=8)
-def shape(model: Model, units: Units) -> bytes:
-    points, lines = drawing(model)
+def shape(model: Model, units: Units, crs: str) -> bytes:
+    drawn = drawing(model, crs)
+    points, lines = drawn.points, drawn.lines
     corner = points.min(axis=0)
     scale = _SIZE / max(np.ptp(points, axis=0).max(), 1e-12) * np.array([1, -1])
 
     def flat(some: Floats) -> Floats:
         return ((some - corner) * scale).round(3)
 
-    content = {
+    content: dict[str, Any] = {
         "nodes": model.node_ids,
         "nodeKinds": model.node_kind.tolist(),
         "points": flat(points).tolist(),
@@ -67,6 +74,12 @@ def shape(model: Model, units: Units) -> bytes:
         "diameters": units.convert(model.diameter, "diameter").round(1).tolist(),
         "units": {kind: units.label(kind) for kind in ("length", "diameter")},
     }
+    if drawn.world:
+        east, north, side = drawn.world
+        top_left = (np.array([-0.5 - east, 0.5 - north]) * side - corner) * scale
+        content["world"] = [*top_left.tolist(), float(side * scale[0])]
+    else:
+        content["unplaced"] = without_flags(places(model, crs).warning) if crs else _NO_SYSTEM
     return json.dumps(content, separators=(",", ":")).encode()
 
 

@@ -1,8 +1,12 @@
-"""What a scenario is called until someone renames it."""
+"""What a scenario is called until someone renames it, and what its downloads are called."""
+
+import re
 
 from solver.errors import counted, listing
 from solver.options import Options
 from solver.storage.schemas import Origin
+
+_LONGEST_PART = 80  # bytes
 
 
 def default_name(options: Options, origin: Origin | None) -> str:
@@ -24,6 +28,18 @@ def default_name(options: Options, origin: Origin | None) -> str:
     parts += [f"{', '.join(options.close)} closed"] * bool(options.close)
     parts += ["single feeds"] * options.single_feed
     return _sentence(", ".join(parts))
+
+
+def download_name(network: str, scenario: str, file: str) -> str:
+    """One that any file system takes, and that ends as the file's own does."""
+
+    def plain(text: str) -> str:
+        words = re.sub(r"[^\w.,()+-]+", " ", text).encode()[:_LONGEST_PART]
+        return words.decode(errors="ignore").strip(" .,-")
+
+    stem = re.sub(r"(?i)\.inp$", "", network)
+    parts = plain(stem), plain(scenario.removesuffix(f", on {network}")), file
+    return " - ".join(filter(None, parts))
 
 
 def _sentence(text: str) -> str:

@@ -1,7 +1,6 @@
 """The routes that are not pages: health, uploads, downloads and the map's data."""
 
 import io
-import re
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -13,13 +12,14 @@ from server import map_data
 from server.access import plain
 from server.context import Context, open_network
 from server.deployment import deployment, owner
+from server.naming import download_name
 from server.queue import in_line
 from solver.design.design import Design
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
 from solver.problem.scheme import SchemeFile
-from solver.reports import FILES
+from solver.reports import files_of
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.rebuild import packed_scheme
@@ -102,23 +102,24 @@ def download(name: str) -> Response:
     result = context.result
     if name == f"scenario{archive.SUFFIX}":
         data = archive.pack(deployment().store, context.scenario)
-        name = re.sub(r"[^\w.,-]+", " ", context.scenario.name).strip(" .") + archive.SUFFIX
     elif name == "best.inp" and context.run.best_so_far.exists():
         data = context.run.best_so_far.read_bytes()
-    elif result and name in FILES:
-        data = FILES[name](result, context.units)
+    elif result and name in files_of(result):
+        data = files_of(result)[name](result, context.units)
     elif result and name.removesuffix(".inp") in result.alternatives:
         data = result.alternatives[name.removesuffix(".inp")]
     else:
         raise NotFoundError("The scenario has no such file yet.")
-    return send_file(io.BytesIO(data), as_attachment=True, download_name=name)
+    saved_as = download_name(context.network.name, context.scenario.name, name)
+    return send_file(io.BytesIO(data), as_attachment=True, download_name=saved_as)
 
 
 @routes.get("/map/shape")
 def map_shape() -> Response:
     context = _context()
     return Response(
-        map_data.shape(context.problem.model, context.units), mimetype="application/json"
+        map_data.shape(context.problem.model, context.units, context.options.crs),
+        mimetype="application/json",
     )
 
 

@@ -63,6 +63,16 @@ class Result:
         return frames.zones(self._typed)
 
     @property
+    def steps(self) -> pd.DataFrame:
+        """What each step of the business case adds: retuning first, then each zone."""
+        return frames.steps(self._typed)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """Where each valve and closure is, and where to log its pressure."""
+        return frames.sites(self._typed)
+
+    @property
     def side_by_side(self) -> pd.DataFrame:
         """From `check` with `improve`: the analyst's scheme, and what was found beside it."""
         return frames.side_by_side(self._typed)

@@ -18,6 +18,7 @@ from solver.result import Result, assess
 from solver.settings.final import FinalSettings
 from solver.settings.forced import better_of, idle_forced_pipe, without_forced
 from solver.settings.improvements import improvements
+from solver.settings.retuning import with_retuning_alone
 from solver.settings.service_cost import with_what_service_costs
 from solver.settings.siting import Siting
 from solver.threads import without_library_threads
@@ -51,9 +52,12 @@ def find_designs(
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
     with without_library_threads():
         if problem.scheme is not None:
-            return improvements(problem, problem.scheme, progress, _designs)
+            checked = improvements(problem, problem.scheme, progress, _designs)
+            alone = with_retuning_alone(problem, checked.shortlists, progress, _designs)
+            return replace(checked, shortlists=alone)
         settings = FinalSettings(problem, normal_day_arrays(problem), progress)
         findings, shortlists = _designs(settings, set_valves)
+        shortlists = with_retuning_alone(problem, shortlists, progress, _designs)
         if problem.options.in_service and not problem.options.quick:
             asked = problem.options.valves
             shortlists[asked] = with_what_service_costs(settings, shortlists[asked])

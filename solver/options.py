@@ -1,53 +1,20 @@
 """Every option, declared once. The command, the form and the link are made from these."""
 
-import math
-import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from solver.errors import InputError, counted
-from solver.quantities import AmbiguousError, Expected, Notation, UnitError, parse_quantity
-from solver.unit_names import USUAL_UNITS
+from solver.option_spec import LISTS, Ids, Spec, Table, standard
+from solver.quantities import AmbiguousError, Notation, UnitError, parse_quantity
 from solver.units import Units
 
-Ids = tuple[str, ...]
-Table = tuple[tuple[str, float], ...]
-ID_LISTS = ("pipes", "links", "junctions")  # kinds of option. A link may be a throttle valve too.
-LISTS = (*ID_LISTS, "names")
 OWN_SCHEME = "Your own scheme"  # the group of options that only `check` takes
 _IN_SERVICE = ("in_service",)
 _ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
-
-
-@dataclass(frozen=True)
-class Spec:
-    """How one option is written and checked."""
-
-    label: str
-    help: str
-    group: str  # its heading on the form and in --help, and nothing more
-    kind: str  # count, number, flag, choice, text, table, names, or one of ID_LISTS
-    # If not, stored designs are reused when it differs. Names of flags mean "when one is on".
-    changes_design: bool | tuple[str, ...]
-    unit: str | None = None
-    measure: str | None = None  # with no unit: money, hours, years, factor, share or count
-    low: float = 0.0
-    high: float = math.inf
-    choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
-
-    @property
-    def expected(self) -> Expected:
-        return Expected(self.unit or self.measure, self.low, self.high, self.kind == "count")
-
-    def span(self, units: Units | None = None) -> str:
-        if self.unit is None:
-            return f"from {self.low:,.15g} to {self.high:,.15g}"
-        return self.span_in(*units.of(self.unit) if units else (USUAL_UNITS[self.unit][0], 1.0))
-
-    def span_in(self, unit: str, size: float) -> str:
-        low, high = (float(f"{limit / size:.4g}") for limit in (self.low, self.high))
-        return f"from {low:,.10g} to {high:,.10g} {unit}"
+# The ways of giving today's leakage, of which one at most is used.
+LEAKAGE_FIGURES = ("night_flow", "yearly_leakage", "leakage_share", "leakage")
+_LONGEST_CURRENCY = 8
 
 
 def _option(default: Any, label: str, group: str, kind: str, help: str, **more: Any) -> Any:
@@ -224,30 +191,92 @@ class Options:
         "A CSV table of hydrants and their own fire flows.", unit="flow", low=1e-4, high=2,
         changes_design=_IN_SERVICE)
 
-    n1: float = _option(
-        1.0, "Leakage exponent N1", "Worth", "number",
-        "Leakage goes as pressure to this power.", low=0.3, high=3, changes_design=False)
+    night_flow: float = _option(
+        0.0, "Minimum night flow", "Leakage", "number",
+        "Into the zone. Give this, a yearly volume, a share or a mean flow. With none, the model's "
+        "own leaks are used, or else a fifth of its demand is assumed.", unit="flow", high=100,
+        changes_design=False)
+    night_use: float = _option(
+        0.0, "Legitimate night use", "Leakage", "number",
+        "What customers take of the minimum night flow.", unit="flow", high=100,
+        changes_design=False)
+    yearly_leakage: float = _option(
+        0.0, "Leakage a year", "Leakage", "number",
+        "Real losses, from a water balance.", unit="volume", high=3e9, changes_design=False)
+    leakage_share: float = _option(
+        0.0, "Leakage as a share of input", "Leakage", "number",
+        "Of all the water that the model supplies, such as 25%.", measure="share", high=0.95,
+        changes_design=False)
     leakage: float = _option(
-        0.0, "Leakage today", "Worth", "number",
-        "At 0, the model's own leaks are used, or else a fifth of its demand is assumed.",
-        unit="flow", high=100, changes_design=False)
+        0.0, "Leakage today", "Leakage", "number",
+        "As a mean flow.", unit="flow", high=100, changes_design=False)
+    n1: float = _option(
+        1.0, "Leakage exponent N1", "Leakage", "number",
+        "Leakage goes as pressure to this power.", low=0.3, high=3, changes_design=False)
+    leakage_uncertainty: float = _option(
+        0.25, "Leakage uncertainty", "Leakage", "number",
+        "The low and high cases have this share less and more leakage, or twice that if it is "
+        "assumed.", measure="share", high=0.5, changes_design=False)
+
+    currency: str = _option(
+        "", "Currency", "Worth", "text",
+        "A code or a sign, such as GBP or €. Nothing is converted.", changes_design=False)
     water_cost: float = _option(
         0.5, "Cost of water", "Worth", "number",
-        "In your currency.", unit="price", high=1e6, changes_design=False)
+        "What is saved by not losing it.", unit="price", high=1e6, changes_design=False)
     valve_cost: float = _option(
         25000.0, "Cost of a valve", "Worth", "number",
-        "Installed, in your currency.", measure="money", high=1e12, changes_design=False)
+        "A PRV of DN 100 (4 in), installed in its chamber.", measure="money", high=1e12,
+        changes_design=False)
+    cost_by_size: float = _option(
+        0.5, "Share of it that goes with size", "Worth", "number",
+        "This much of a valve's cost is in proportion to its size. At 0, all sizes cost the same.",
+        measure="share", high=1, changes_design=False)
+    valve_prices: str = _option(
+        "", "Costs by size", "Worth", "prices",
+        "Your own list, in place of those two: DN100=18000; DN200=30000, or 4in=18000.",
+        changes_design=False)
+    parallel_cost: float = _option(
+        4000.0, "Cost of a small valve in parallel", "Worth", "number",
+        "Where the main one cannot control the night's flow.", measure="money", high=1e12,
+        changes_design=False)
+    controller_cost: float = _option(
+        4000.0, "Cost of a controller", "Worth", "number",
+        "For each PRV, new or retuned, whose setting changes.", measure="money", high=1e12,
+        changes_design=False)
     closure_cost: float = _option(
         1000.0, "Cost of a boundary valve", "Worth", "number",
-        "To find, prove and close one, in your currency.", measure="money", high=1e12,
+        "To find, prove and close one.", measure="money", high=1e12, changes_design=False)
+    upkeep: float = _option(
+        500.0, "Upkeep a year", "Worth", "number",
+        "For each new PRV.", measure="money", high=1e12, changes_design=False)
+    energy_cost: float = _option(
+        0.15, "Cost of energy (per kWh)", "Worth", "number",
+        "For the change in pumping.", measure="tariff", high=1e6, changes_design=False)
+    discount_rate: float = _option(
+        0.05, "Discount rate", "Worth", "number",
+        "A year, net of inflation, such as 5% or 0.05.", measure="share", high=0.5,
         changes_design=False)
     payback_years: float = _option(
         10.0, "Appraisal period", "Worth", "number",
-        "Years of savings to set against the valves' cost.", measure="years", low=1, high=100,
+        "Years of savings to set against the cost.", measure="years", low=1, high=100,
         changes_design=False)
+    cost_uncertainty: float = _option(
+        0.25, "Cost uncertainty", "Worth", "number",
+        "The low and high cases have this share more and less cost and upkeep.", measure="share",
+        high=0.9, changes_design=False)
+    bursts: float = _option(
+        0.0, "Bursts a year", "Worth", "number",
+        "Today's. If given, an estimate of fewer bursts is counted too.", high=1e6,
+        changes_design=False)
+    burst_cost: float = _option(
+        3000.0, "Cost of a burst", "Worth", "number",
+        "To repair one.", measure="money", high=1e12, changes_design=False)
+
     crs: str = _option(
         "", "Coordinate system", "Hand-over", "text",
-        "Named in the GeoJSON file, such as EPSG:27700.", changes_design=False)
+        "The model's, such as EPSG:27700. It gives each site a latitude and longitude.",
+        changes_design=False)
     names: Ids = _option(
         (), "Names of valves", "Hand-over", "names",
         "NAME=LINK, such as North=P12, for a new PRV or a closure if that link gets one.",
@@ -282,6 +311,19 @@ class Options:
             raise InputError("The smallest diameter is above the largest.", "min_diameter")
         if self.weights == "connections" and not self.connections:
             raise InputError("Weights by connections need a table of connections.", "connections")
+        self._check_business_case()
+
+    def _check_business_case(self) -> None:
+        if self.night_use > self.night_flow:
+            message = "Legitimate night use is above the minimum night flow, of which it is a part."
+            if not self.night_flow:
+                message = "Legitimate night use needs a minimum night flow to be taken from."
+            raise InputError(message, "night_use")
+        if (given := [name for name in LEAKAGE_FIGURES if getattr(self, name)])[1:]:
+            ways = " and ".join(f"“{SPECS[name].label}”" for name in given)
+            raise InputError(f"Give leakage in one way only, not as {ways}.", given[-1])
+        if len(self.currency) > _LONGEST_CURRENCY or not self.currency.isprintable():
+            raise InputError("Currency must be a short code or sign, such as GBP or €.", "currency")
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any], units: Units | None = None) -> "Options":
@@ -316,16 +358,13 @@ class Options:
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Options) if f.default is not MISSING}
-VALVE_NAME = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)  # EPANET takes it, with `-stub` added
-_FLAGS = {"true": True, "1": True, "false": False, "0": False}
-_PLAIN_DECIMAL = re.compile(r"\s*\+?\d+\.\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
 def checked(name: str, value: Any, units: Units | None = None) -> Any:
     """The value in its standard form, or an InputError that says what is allowed."""
     spec = SPECS[name]
     try:
-        return _standard(spec, value, units or Units())
+        return standard(spec, value, units or Units())
     except (TypeError, ValueError, KeyError, OverflowError) as error:
         allowed = {
             "count": f"a whole number {spec.span()}",
@@ -334,6 +373,7 @@ def checked(name: str, value: Any, units: Units | None = None) -> Any:
             "choice": "one of " + ", ".join(spec.choices),
             "table": f"pairs of a junction and a number {spec.span()}",
             "text": "text",
+            "prices": "sizes, each once, with their costs, as in DN100=18000; 8in=30000",
             "names": "pairs such as North=P12, each with a short plain name and a link of its own",
         }.get(spec.kind, "a list of ids")
         raise _refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
@@ -357,43 +397,6 @@ def _refusal(name: str, label: str, allowed: str, error: Exception) -> InputErro
     return InputError(f"{label} must be {allowed}.{cause}", name)
 
 
-def _standard(spec: Spec, value: Any, units: Units) -> Any:
-    if spec.kind == "number":
-        return _number(spec, value, units)
-    if spec.kind == "count":
-        return int(_number(spec, value, units))
-    if spec.kind == "flag":
-        return _FLAGS[str(value).lower()]
-    if spec.kind == "table":
-        return tuple(sorted((str(key), _number(spec, x, units)) for key, x in dict(value).items()))
-    if spec.kind in ID_LISTS:
-        return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
-    if spec.kind == "names":
-        return _names([value] if isinstance(value, str) else value)
-    if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
-        return value.strip()
-    raise ValueError(value)
-
-
-def _names(given: Any) -> Ids:
-    pairs = {tuple(part.strip() for part in str(each).split("=", 1)) for each in given}
-    links = {link for name, link in pairs if link and VALVE_NAME.fullmatch(name)}
-    if not len(pairs) == len(links) == len({name.upper() for name, _ in pairs}):
-        raise ValueError(given)
-    return tuple(sorted(map("=".join, pairs)))
-
-
-def _number(spec: Spec, value: Any, units: Units) -> float:
-    if isinstance(value, str):
-        # Scripts and links write plain decimals, so 1.500 and 1.500mm have no thousands.
-        is_plain = _PLAIN_DECIMAL.match(value) if spec.unit else _PLAIN_DECIMAL.fullmatch(value)
-        mark = "." if is_plain else ""
-        return parse_quantity(value, spec.expected, Notation(units, decimal_mark=mark))
-    if not spec.expected.allows(float(value)):
-        raise ValueError(value)
-    return float(value)
-
-
 def describe(name: str, value: Any, units: Units) -> str:
     """An option's value for a reader."""
     spec = SPECS[name]
@@ -403,6 +406,8 @@ def describe(name: str, value: Any, units: Units) -> str:
         return f"{len(value):,} listed" if value else "none"
     if spec.kind in LISTS:
         return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
+    if spec.measure == "share":
+        return f"{round(100 * value, 6):.10g}%"
     if spec.unit:
         label, size = units.of(spec.unit)
         return f"{round(value / size, 3):,.10g} {label}"

@@ -26,6 +26,7 @@ _FINEST = {
     "count": 1,
     "money": 0.01,
     "time": 0.01,
+    "volume": 0.01,
     "diameter": 1e-4,
     "pressure": 2e-4,
     "flow": 2e-7,
@@ -115,7 +116,7 @@ def has_unit(text: str) -> bool:
 def _tidied(text: str, kind: str | None) -> str:
     text = re.sub(r"(?<=\d)[⁰¹²³⁴-⁹]", "^", text)  # or 10³ would become 103
     text = " ".join(unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).split())
-    if kind in ("money", "price"):
+    if kind in ("money", "price", "tariff"):
         return _CURRENCY.sub(" ", text).strip()
     if kind == "diameter":
         return re.sub(r"(?i)^dn ?(\d+)$", r"\1 mm", text)
@@ -147,7 +148,7 @@ def _settled_mark(digits: str, size: float, kind: str | None, notation: Notation
     too_fine = size / 1000 < _FINEST.get(kind or "", 0)
     if "," in digits:
         return "." if too_fine else notation.likely_mark
-    if too_fine and kind in ("money", "count"):
+    if too_fine and kind in ("money", "count", "volume"):
         return ","
     # 12.345 gpm may be a sum's outcome, but the zeros of 1.200 mm hint at thousands.
     return notation.likely_mark or ("" if too_fine and digits.endswith("0") else ".")

@@ -12,19 +12,26 @@ from pydantic import Field, InstanceOf
 from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
+from solver.assessment.business.case import Accounts, BusinessCase, Totals, case_of_stored
+from solver.assessment.business.costs import cost_items
+from solver.assessment.business.effects import Appraiser
+from solver.assessment.business.leakage import impossible_leakage, night_flow_warnings
+from solver.assessment.business.steps import RETUNING, Stage
 from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, action_of, describe_valves
 from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.operation import Operation, operation, operation_warnings
 from solver.assessment.overview import CriticalJunction, critical_junction
+from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.side_by_side import Compared, side_by_side
+from solver.assessment.sites import Site, find_sites, with_failures
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
 from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
 from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
-from solver.assessment.zones import Zone, find_zones
+from solver.assessment.zones import Zone, Zoning
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
@@ -43,12 +50,20 @@ class RunnerUp(Schema):
     azp_m: float
 
 
+class InterimSetting(Schema):
+    """Of an existing PRV, until the new works are built."""
+
+    id: str
+    outlet_m: list[float]  # the least and the most
+
+
 class SweepRow(Schema):
     valves: int
     pipes: list[str]
     closed: list[str] = Field(default=[])
     azp_m: float
     worth: Worth
+    business_case: Totals | None = None
 
 
 class WrittenEvent(Schema):
@@ -101,7 +116,11 @@ class Summary(Schema):
     seconds: float
     failed_designs: list[FailedDesign] = Field(default=[])
     operation: Operation | None = None
-    supply: Supply | None = None  # none in a result that the first release stored
+    # These three are none in a result that the first release stored.
+    supply: Supply | None = None
+    business_case: BusinessCase | None = None
+    sites: list[Site] | None = None
+    retuning_alone: list[InterimSetting] = Field(default=[])  # the first step's, if it is that
 
     @property
     def all_valves(self) -> list[Valve]:
@@ -138,6 +157,23 @@ class Result(Summary):
         return Design(tuple(actions), tuple(valve.pipe for valve in self.closures))
 
     @cached_property
+    def case(self) -> BusinessCase:
+        """The business case. One is made for a result that was stored without."""
+        closed = [valve.pipe for valve in self.closures]
+        return self.business_case or case_of_stored(
+            self.problem, self.after, self.all_valves, closed
+        )
+
+    @cached_property
+    def all_sites(self) -> list[Site]:
+        """Likewise. They are in the order of `all_valves`, and then the closures."""
+        if self.sites is not None:
+            return self.sites
+        shut = {each.subject: each for each in self.stress_checks if each.kind == "fails shut"}
+        found = find_sites(self.problem, self.after, self.all_valves, self.closures, [])
+        return [site.model_copy(update={"fails_shut": shut.get(site.id)}) for site in found]
+
+    @cached_property
     def zone_of(self) -> Ints:
         """For each node, its place in `zones`, or −1."""
         model = self.problem.model
@@ -166,7 +202,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         return progress.seconds < progress.time_limit
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    valves = describe_valves(best, in_time())
+    valves = sorted(describe_valves(best, in_time()), key=_new_ones_by_name)
+    closures = sorted(boundary_valves(best), key=_by_name)
     if best.design:
         later = later_days_check(best)
         checks = stress_checks(best, in_time)
@@ -182,13 +219,24 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         remarks.insert(0, notes.no_valve_note(problem, solution))
         stop_reason = f"{remarks[0]} {stop_reason}"
     operated = operation(best) if best.design else None
-    compared = side_by_side(found, verdict, in_time)
-    zones, unsplit = find_zones(best, verdict, in_time)
-    remarks += unsplit
+    accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)
+    items = cost_items(valves, [each.pipe for each in closures], problem.options)
+    zoning = Zoning(best, verdict, accounts, items, in_time)
+    case = accounts.of_answer(best, items, zoning.stages)
+    sites = find_sites(problem, best.run, valves, closures, zoning.stages)
+
+    def totals(each: ReplayedDesign) -> Totals:
+        is_answer = each.design == best.design
+        return accounts.totals(best, items) if is_answer else accounts.of_other(each, in_time)
+
+    compared = side_by_side(found, verdict, totals, in_time)
+    remarks += zoning.notes
     warnings = [
         *unmet_minimum(problem, problem.model.units),
         *(notes.later_days_warnings(problem, later) if best.design else []),
         *remarks,
+        *impossible_leakage(case.leakage, problem.model.units),
+        *night_flow_warnings(case.leakage, problem.options.night_use, problem.model),
         *operation_warnings(operated, problem.model.units),
         *check_model(problem, problem.model.units),
         *notes.map_warnings(problem),
@@ -205,10 +253,10 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             best, solution.shortlists.get(problem.options.valves, Shortlist())
         ),
         operation=operated,
-        valves=sorted((valve for valve in valves if valve.new), key=_by_name),
+        valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
-        boundary_valves=sorted(boundary_valves(best), key=_by_name),
-        zones=zones,
+        boundary_valves=closures,
+        zones=zoning.zones(case.steps),
         side_by_side=compared,
         critical_junction=critical_junction(problem, best.run),
         later_days=later,
@@ -224,11 +272,15 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
                 closed=each.closed,
                 azp_m=each.azp,
                 worth=worth(each),
+                business_case=totals(each),
             )
             for count, each in found.sweep.items()
         ],
         stress_checks=checks,
         worth=worth(best),
+        business_case=case,
+        sites=with_failures(sites, best, checks, in_time),
+        retuning_alone=_interim_settings(zoning.stages),
         iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
         reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
         fit_error_m=history.fit_error_m,
@@ -247,9 +299,23 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     )
 
 
+def _interim_settings(stages: list[Stage]) -> list[InterimSetting]:
+    return [
+        InterimSetting(id=action.link, outlet_m=[min(outlets), max(outlets)])
+        for stage in stages
+        if stage.name == RETUNING
+        for action in stage.replayed.design.actions
+        for outlets in [[outlet for _, outlet in action.control.schedule]]
+    ]
+
+
 def _by_name(valve: Valve | BoundaryValve) -> str:
     """PRV2 comes before PRV10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(30), valve.id)
+
+
+def _new_ones_by_name(valve: Valve) -> tuple[bool, str]:
+    return not valve.new, _by_name(valve) * valve.new
 
 
 def _versions() -> dict[str, str]:

@@ -14,6 +14,7 @@ USUAL_UNITS = {
     "velocity": ("m/s", "ft/s"),
     "flow": ("m3/s", "L/s", "m3/h", "ML/d", "gpm", "MGD"),
     "time": ("s", "min", "h"),
+    "volume": ("m3", "ML", "kgal", "Mgal"),
     "price": ("per m3", "per kgal"),
 }
 
@@ -77,6 +78,12 @@ _SIZES = {
         for name, size in (_VOLUMES | {"kgal": 1e3 * GALLON, "ccf": 100 * FOOT**3}).items()
         for per in ("/", "per", "a")
     },
+    "volume": {
+        name + period: size
+        for name, size in (_VOLUMES | {"kgal": 1e3 * GALLON, "mg": 1e6 * GALLON}).items()
+        for period in ("", "/a", "/y", "/yr", "/year", "ayear", "peryear")
+    },
+    "tariff": _spelled({"/kwh perkwh akwh": 1.0, "/mwh permwh amwh": 1e-3}),
     "hours": {name: seconds / HOUR for name, seconds in _TIMES.items()},
     "share": _spelled({"% percent": 0.01}),
     "years": _spelled({"y yr yrs year years": 1.0}),

@@ -11,6 +11,7 @@ GALLON = 0.003785411784
 GRAVITY = 9.80665
 HOUR = 3600
 DAY = 86400
+YEAR = 365 * DAY
 
 # In the order of EPANET's codes, with the label and cubic metres a second of each.
 FLOW_UNITS = {

@@ -12,17 +12,19 @@ from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
 from solver.errors import InputError
 from solver.options import SPECS
-from solver.reports import sentences, sheets
+from solver.reports import IN_DEGREES, files_of, money
 from solver.result import Result
 from solver.storage.archive import SUFFIX
 
 _FILES = {
     "design.inp": "Your model with the valves added, in its own units",
-    "report.html": "The whole scheme, ready to print",
-    "valves.xlsx": "The schedule, zones, sizes, verdict and hydrants",
+    "report.html": "The approval pack: the decision, and a sheet for each site",
+    "valves.xlsx": "The same figures, with the business case as formulas",
     "valves.csv": "The schedule and closures alone",
     "zones.csv": "The zones, in the order to build them",
     "design.geojson": "Valves, zones and junction pressures, for GIS",
+    IN_DEGREES: "The same in longitude and latitude, for any web map",
+    "retuning-alone.inp": "The first step: existing PRVs retuned, with nothing built",
     "result.json": "Every figure, for programs: always in SI",
     f"scenario{SUFFIX}": "This scenario, to open on another machine",
 }
@@ -43,20 +45,50 @@ def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> C
 
 
 def worth(context: Context, result: Result) -> list[Component]:
-    best = sentences.best_count(result)
-    pays = [html.P(best)] if best else sweep_offer(context)
+    forms = assumptions(context, "Leakage", "Worth")
+    if not result.has_design:
+        return [
+            section("What it is worth", hint("Nothing is changed, so nothing is saved.")),
+            forms,
+        ]
+    units, best = context.units, money.best_count(result)
+    told = filter(None, [money.split(result), money.assumed_prices(result)])
+    steps = money.steps(result, units)
     return [
-        section("What it is worth", widgets.table(sheets.worth(result, context.units)), *pays),
-        assumptions(context, "Worth"),
+        section(
+            "What it is worth",
+            widgets.table(money.outlook(result, units)),
+            hint(money.range_of_cases(result)),
+            *map(html.P, told),
+        ),
+        section(
+            "Leakage",
+            html.P(money.leakage(result, units)),
+            *map(widgets.flag, money.warnings(result, units)),
+            hint(money.scaling(result)),
+        ),
+        section("Step by step", widgets.table(steps), hint(money.CREDIT)) if len(steps) else None,
+        section("Savings", widgets.table(money.yearly(result, units)), hint(money.TIMING)),
+        section("Cost", widgets.table(money.purchases(result, units)))
+        if result.case.items
+        else None,
+        section("Number of valves", *([html.P(best)] if best else sweep_offer(context))),
+        forms,
     ]
 
 
-def files(context: Context, _: Result) -> list[Component]:
+def files(context: Context, result: Result) -> list[Component]:
+    held = (
+        *files_of(result),
+        *(f"{name}.inp" for name in result.alternatives),
+        f"scenario{SUFFIX}",
+    )
     links = [
         html.Div(
             [widgets.download(name, context.link(f"download/{name}")), hint(text)], className="file"
         )
         for name, text in _FILES.items()
+        if name in held
     ]
     warnings = map(widgets.flag, map_warnings(context.problem))
     return [section("To hand over", *links, *warnings), assumptions(context, "Hand-over")]

@@ -12,7 +12,7 @@ from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from server.what_ifs import sweep_range
 from solver.errors import counted, listing
-from solver.reports import sentences, sheets
+from solver.reports import money, sentences, sheets
 from solver.result import Result, RunnerUp, SweepRow
 
 _LIKE_FOR_LIKE = {
@@ -61,7 +61,7 @@ def choices(context: Context, result: Result) -> list[Component]:
     if result.sweep:
         counts = [
             with_buttons(sheets.sweep(result, units), "sweep", result.sweep),
-            html.P(sentences.best_count(result)),
+            html.P(money.best_count(result)),
         ]
     controls = (
         widgets.table(sheets.controls(result, units))

@@ -8,9 +8,11 @@ from dash import html
 from pages.shared import charts, widgets
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
+from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve
 from solver.assessment.operation import flow_warnings
-from solver.reports import ordering, sentences, sheets
+from solver.assessment.sites import Site
+from solver.reports import ordering, sentences, sheets, sites
 from solver.result import Result
 from solver.units import Units
 
@@ -18,28 +20,30 @@ from solver.units import Units
 def valves(context: Context, result: Result) -> list[Component]:
     units = context.units
     flows = [widgets.flag(each) for each in flow_warnings(result.operation, units)]
+    each_site = [_site(result, *pair, units) for pair in sites.with_valves(result)]
     if not result.all_valves:
-        return [section("Valves", hint("There is no PRV."), *flows)]
+        return [section("Valves", hint("There is no PRV."), *flows), *each_site]
     sizes = ordering.sizes(result, units)
     return [
         section("Sizes", widgets.table(sizes), hint(ordering.basis(units))) if len(sizes) else None,
         section("Duty on the normal day", widgets.table(sheets.duty(result, units)), *flows),
-        *(_valve(result, k, units) for k in range(len(result.all_valves))),
+        *each_site,
+        hint(sites.system(result, units)),
     ]
 
 
-def _valve(result: Result, index: int, units: Units) -> Component:
-    valve = result.all_valves[index]
-    zones = [f" It is part of zone {z.id}." for z in result.zones or [] if valve.id in z.valves]
-    curve = ordering.curves(result, units, valve)
-    show = widgets.on_map("Show it", "link", valve.pipe)
-    return section(
-        valve.id,
-        html.P([f"{sheets.site(valve, units)}.{''.join(zones)} ", show]),
-        *map(widgets.flag, sentences.duty_warnings(valve, units)),
-        _flow_chart(valve, units),
-        *([hint(ordering.CURVE), widgets.table(curve)] if len(curve) else []),
+def _site(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units) -> Component:
+    show = widgets.row(
+        widgets.on_map("Show it", "link", site.pipe),
+        widgets.on_map("Show where to log", "node", site.logger.junction),
     )
+    parts = [widgets.facts(sites.sheet(result, site, valve, units)), show]
+    if isinstance(valve, Valve):
+        curve = ordering.curves(result, units, valve)
+        parts += map(widgets.flag, sentences.duty_warnings(valve, units))
+        parts += [_flow_chart(valve, units)]
+        parts += [hint(ordering.CURVE), widgets.table(curve)] if len(curve) else []
+    return section(site.id, *parts)
 
 
 def _flow_chart(valve: Valve, units: Units) -> Component:

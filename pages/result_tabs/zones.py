@@ -5,7 +5,7 @@ from dash import html
 from pages.shared import widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
-from solver.reports import own_scheme
+from solver.reports import commissioning, own_scheme
 from solver.reports import zones as told
 from solver.result import Result
 
@@ -22,16 +22,18 @@ def zones(context: Context, result: Result) -> list[Component]:
     sheets = [
         section(
             f"Zone {zone.id}",
-            html.Table(html.Tbody(_rows(told.figures(zone, context.units))), className="sheet"),
+            widgets.facts(told.figures(result, zone, context.units)),
         )
         for zone in result.zones
     ]
-    return [section("The order to build in", html.P(order), hint(told.METHOD), on_map), *sheets]
-
-
-def _rows(figures: dict[str, str]) -> list[Component]:
+    steps = [
+        html.Li([html.Strong(f"{step.rpartition(' ')[2]}. "), f"{do} Lowest to expect: {expect}."])
+        for step, do, expect, _ in commissioning.order(result, context.units).to_numpy()
+    ]
     return [
-        html.Tr([html.Th(name, scope="row"), html.Td(value)]) for name, value in figures.items()
+        section("The order to build in", html.P(order), hint(told.METHOD), on_map),
+        section("Commissioning", html.Ul(steps, className="steps"), hint(commissioning.METHOD)),
+        *sheets,
     ]
 
 

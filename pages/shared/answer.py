@@ -6,14 +6,15 @@ from pages.shared import widgets
 from pages.shared.widgets import Component, action, figure
 from server.context import Context
 from server.what_ifs import SITE_CHANGES
+from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.model_check import unmet_minimum
 from solver.errors import InputError, listing
-from solver.reports import change, sentences, service, sheets
+from solver.reports import change, money, sentences, service
 from solver.reports.own_scheme import TITLES
-from solver.reports.zones import payback
 from solver.result import Result
 
-_LEAKAGE = {"given": "you gave", "model": "in the model", "assumed": "that is assumed"}
+_OWN_FIGURES = "Put in your own leakage and prices under Worth."
+_LEAKAGE = {"model": "in the model", "assumed": "that is assumed"}
 
 
 def answer(context: Context, result: Result) -> Component:
@@ -31,6 +32,7 @@ def pressing(context: Context, result: Result) -> list[str]:
     """The flags that may overturn the answer. The others go beside what to build."""
     units = context.units
     told = [*unmet_minimum(result.problem, units), sentences.later_days_flag(result, units)]
+    told += impossible_leakage(result.case.leakage, units) * result.has_design
     is_unusable = result.breaks_limits() or not result.has_design
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
@@ -51,18 +53,26 @@ def _verdict(context: Context, result: Result) -> Component:
 
 
 def _figures(context: Context, result: Result) -> Component:
-    units, worth = context.units, result.worth
-    leakage = f"{worth.leakage_saved_share:.0%} of the leakage {_LEAKAGE[worth.leakage_source]}"
+    units, case, part = context.units, result.case, money.investment(result)
+    leakage = f"{case.leakage_saved_share:.0%} of the leakage "
+    leakage += _LEAKAGE.get(case.leakage.source, "you gave")
+    basis = "leakage assumed" if money.is_assumed(result) else "estimate"
     today = f"{units.show(result.azp_before_m)} today"
+    saved, value, cost = (
+        money.amount(each, case.currency)
+        for each in (case.net_savings_a_year, case.net_present_value, (part or case).cost)
+    )
+    worth = f"Over {money.terms(result)}. {_OWN_FIGURES}"
     figures = [
-        figure("Water saved a year", units.show(worth.saved_m3_a_year, "volume", 0), leakage),
+        figure("Water saved a year", money.volume(case.saved_m3_a_year, units), leakage),
+        figure("Money saved a year", saved, f"net; {basis}", _OWN_FIGURES),
+        figure("Net present value", value, basis, worth),
         figure(
-            "Money saved a year",
-            f"{worth.savings_a_year:,.0f}",
-            f"estimate, at {sheets.price(result, units)}",
-            "In your currency. Put in your own leakage and prices under Worth.",
+            money.payback_label(result),
+            money.quoted_payback(result),
+            f"on {cost}" + f"; {basis}" * money.is_assumed(result),
+            _OWN_FIGURES,
         ),
-        figure("Payback", payback(worth.payback_years), f"on a cost of {worth.cost:,.0f}"),
         figure("Average zone pressure", units.show(result.azp_after_m), today, sentences.AZP),
     ]
     return html.Div(figures, className="figures")

@@ -13,7 +13,8 @@ from pages.shared.widgets import Component, read_back, row
 from server.context import Context
 from server.deployment import deployment
 from solver.errors import InputError, counted, listing
-from solver.options import DEFAULTS, ID_LISTS, SPECS, Options, checked, describe, number_in_field
+from solver.option_spec import ID_LISTS
+from solver.options import DEFAULTS, SPECS, Options, checked, describe, number_in_field
 from solver.problem.tables import Values, read_hydrants, read_values
 from solver.units import Units
 
@@ -50,7 +51,7 @@ def in_form(context: Context, name: str) -> tuple[Any, str | None]:
     try:
         return _value(name, found[0], context, found[1]), None
     except InputError as error:
-        is_text = SPECS[name].kind in ("count", "number")
+        is_text = SPECS[name].kind in ("count", "number", "prices")
         return (found[0], str(error)) if is_text else (getattr(context.options, name), None)
 
 
@@ -89,8 +90,8 @@ def _field(name: str, value: Any, units: Units, error: str | None) -> Component:
     if spec.kind == "choice":
         data = [{"value": choice, "label": text} for choice, text in spec.choices.items()]
         return dmc.Select(value=value, data=data, allowDeselect=False, **common)
-    if spec.kind == "text":
-        return dmc.TextInput(value=value, **common)
+    if spec.kind in ("text", "prices"):
+        return dmc.TextInput(value=value, error=error, **common)
     if spec.kind in ID_LISTS:
         return dmc.TagsInput(
             value=list(value), placeholder="Type an id, then Enter", clearable=True, **common

@@ -10,6 +10,7 @@ from dash import dcc, html
 from pages.shared.widgets import Component, hint
 from server import map_data
 from server.context import Context
+from server.deployment import deployment
 from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
@@ -20,8 +21,14 @@ TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
 
 def network_map(context: Context, views: dict[str, str], marks: Any = (), **more: Any) -> Component:
     """`views` are drawn side by side, and move together: today, after, full or reduced."""
-    config = {"views": list(views), "query": context.query, "network": context.network.id}
-    config |= {"system": context.system} | more
+    config: dict[str, Any] = {
+        "views": list(views),
+        "query": context.query,
+        "network": context.network.id,
+    }
+    config |= {"system": context.system, "crs": context.options.crs} | more
+    if tiles := deployment().tiles:
+        config["tiles"] = vars(tiles) | {"host": tiles.host}
     if "today" in views:
         names = list(map_data.LAYERS) if "after" in views else TODAY_LAYERS
         config |= map_data.legend(context, names, "after" in views)
@@ -37,6 +44,7 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
                     autounselectify=True,
                     style={"position": "absolute", "inset": 0},
                 ),
+                html.Div(className="streets"),
                 html.Span(title, className="pane-title") if title else None,
                 html.Div(className="overlay"),
             ],
@@ -44,9 +52,10 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
         )
         for view, title in views.items()
     ]
+    note = html.Div(className="streets-note", role="status", hidden=True)
     parts = [
         html.Div(className="map-tools"),
-        html.Div([*panes, html.Div(id="element", className="element")], className="panes"),
+        html.Div([*panes, note, html.Div(id="element", className="element")], className="panes"),
         html.Div(className="map-legend"),
     ]
     data = {"data-config": json.dumps(config), "data-marks": json.dumps(marks)}

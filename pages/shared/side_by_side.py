@@ -10,9 +10,9 @@ from pages.shared.map import network_map, valve_marks
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.options import SPECS, Options, describe
+from solver.reports import money
 from solver.reports.sentences import mark, outlet_range
 from solver.reports.service import harm_count, in_short
-from solver.reports.zones import payback
 from solver.result import Result
 from solver.units import DAY
 
@@ -32,7 +32,7 @@ def side_by_side(context: Context, chosen: list[Context]) -> list[Component]:
         section("AZP against the number of valves", _by_count(compared)),
     ]
     title = "Their valves" + f" on {first.network.name}" * (len(here) < len(compared))
-    shown = Context(first.network, Options(), None, context.system)
+    shown = Context(first.network, Options(crs=first.options.crs), None, context.system)
     return [
         section(
             "Side by side",
@@ -64,6 +64,16 @@ def _table(compared: Compared) -> pd.DataFrame:
             return "Given by hand"
         return "Cut short, so a better design may exist" if result.cut_short else "Ran to its end"
 
+    def amounts(field: str, rests_on_leakage: bool = True) -> list[str]:
+        return [
+            money.amount(getattr(r.case, field), r.case.currency) + money.mark(r) * rests_on_leakage
+            for r in results
+        ]
+
+    def payback(result: Result) -> str:
+        whose = ", of the new works" * bool(result.case.new_works)
+        return money.quoted_payback(result) + whose + money.mark(result)
+
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "Verdict": list(map(verdict, results)),
@@ -71,10 +81,13 @@ def _table(compared: Compared) -> pd.DataFrame:
         "Weak hydrants made worse": list(map(harm_count, results)),
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
-        "Water saved a year": [units.show(r.worth.saved_m3_a_year, "volume", 0) for r in results],
-        "Money saved a year": [f"{r.worth.savings_a_year:,.0f}" for r in results],
-        "Cost": [f"{r.worth.cost:,.0f}" for r in results],
-        "Payback": [payback(r.worth.payback_years) for r in results],
+        "Water saved a year": [
+            money.volume(r.case.saved_m3_a_year, units) + money.mark(r) for r in results
+        ],
+        "Net savings a year": amounts("net_savings_a_year"),
+        "Cost": amounts("cost", rests_on_leakage=False),
+        "Net present value": amounts("net_present_value"),
+        "Payback": list(map(payback, results)),
         "Valves on": [", ".join(v.pipe for v in r.all_valves) or "none" for r in results],
         "Outlet settings": list(map(outlets, results)),
         "Closed": [", ".join(v.pipe for v in r.closures) or "none" for r in results],

@@ -10,7 +10,7 @@ from dash import ALL, Input, Output, State, callback, dcc, html, set_props
 
 from pages.shared import drafts, runs
 from pages.shared.shell import go
-from pages.shared.widgets import Component, action, hint, plain, pressed, row
+from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
 from server.deployment import deployment, owner
 from server.what_ifs import SITE_CHANGES, WhatIf
@@ -20,6 +20,7 @@ from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports import sentences
 from solver.reports.change import why_sites_fail
+from solver.reports.sentences import without_flags
 from solver.storage.rebuild import recorded_again
 from solver.storage.schemas import Origin, RunState
 
@@ -57,7 +58,7 @@ def begin(context: Context, what: WhatIf, tried: dict[str, Any] | None) -> None:
 
 def refuse(context: Context, title: str, why: str, *buttons: Component) -> None:
     close = action("Close", "trying", "close", variant="default")
-    told = html.P(plain(converted(why, context.problem.model, context.units)))
+    told = html.P(without_flags(converted(why, context.problem.model, context.units)))
     card = [html.Strong(title), told, hint("The scheme is as it was."), row(*buttons, close)]
     set_props("trying", {"children": html.Div(card, className="card refusal")})
 

@@ -1,7 +1,6 @@
 """Small pieces of page. Text given to them is only ever shown as text."""
 
 import json
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +8,8 @@ import dash_mantine_components as dmc
 import pandas as pd
 from dash import ctx, html
 from dash.exceptions import PreventUpdate
+
+from solver.reports.sentences import without_flags
 
 Component = Any
 
@@ -26,7 +27,7 @@ def section(title: str, *children: Component) -> Component:
 
 
 def hint(text: Any) -> Component:
-    return html.P(plain(text) if isinstance(text, str) else text, className="hint")
+    return html.P(without_flags(text) if isinstance(text, str) else text, className="hint")
 
 
 def read_back(id: Any, text: Any = None) -> Component:
@@ -34,13 +35,8 @@ def read_back(id: Any, text: Any = None) -> Component:
     return html.P(text, id=id, className="read-back", **{"aria-live": "polite"})
 
 
-def plain(text: str) -> str:
-    """Without the command's flags, which some sentences give in brackets."""
-    return re.sub(r" \(--[a-z-]+\)", "", text)
-
-
 def flag(text: str) -> Component:
-    return html.P(plain(text), className="flag")
+    return html.P(without_flags(text), className="flag")
 
 
 def figure(label: str, value: str, basis: Any = None, meaning: str | None = None) -> Component:
@@ -64,6 +60,11 @@ def table_of(columns: list[str], rows: Iterable[Iterable[Any]]) -> Component:
     head = html.Thead(html.Tr([html.Th(name, scope="col") for name in columns]))
     body = html.Tbody([html.Tr(list(map(cell, values))) for values in rows])
     return html.Div(html.Table([head, body], className="sheet"), className="wide")
+
+
+def facts(by_name: dict[str, str]) -> Component:
+    rows = [html.Tr([html.Th(name, scope="row"), html.Td(told)]) for name, told in by_name.items()]
+    return html.Table(html.Tbody(rows), className="sheet")
 
 
 def link_button(label: str, href: str, variant: str = "filled") -> Component:

@@ -1,10 +1,10 @@
 """Which of a run's designs is the answer, and which are shown beside it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from solver.assessment.acceptance import replayed_if_sound, verify_stored
-from solver.assessment.own_scheme import replayed_scheme, verify_scheme
+from solver.assessment.own_scheme import normal_day_violations, replayed_scheme, verify_scheme
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED
 from solver.design.design import Design
@@ -15,6 +15,7 @@ from solver.schema import Schema
 from solver.threads import in_parallel
 
 ANSWER = "design"  # its name among the alternatives'
+RETUNING_ALONE = "retuning-alone"
 _WARNING = b"; Do not build: this stored design breaks its limits. See its report."
 
 
@@ -39,6 +40,7 @@ class Alternatives:
     # Where the answer is the analyst's own scheme.
     improved: dict[str, ReplayedDesign] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    retuning_alone: ReplayedDesign | None = None  # see Shortlist
 
     @classmethod
     def beside_own_scheme(
@@ -59,8 +61,20 @@ class Alternatives:
     @classmethod
     def of(cls, problem: Problem, solution: Solution) -> "Alternatives":
         if problem.scheme is not None:
-            return cls.beside_own_scheme(problem, problem.scheme, solution)
+            found = cls.beside_own_scheme(problem, problem.scheme, solution)
+        else:
+            found = cls._searched(problem, solution)
+        alone = solution.shortlists.get(problem.options.valves, Shortlist()).retuning_alone
+        if alone is None or alone.links != alone.retuned:
+            return found
+        if not alone:
+            return replace(found, retuning_alone=ReplayedDesign(problem, alone))
+        replayed = replayed_if_sound(problem, alone)
+        is_sound = replayed and (solution.is_verified or not normal_day_violations(replayed))
+        return replace(found, retuning_alone=replayed if is_sound else None)
 
+    @classmethod
+    def _searched(cls, problem: Problem, solution: Solution) -> "Alternatives":
         def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
             if solution.is_verified:
                 return ReplayedDesign(problem, design), []
@@ -92,6 +106,8 @@ class Alternatives:
         """All but the answer, as their files are named."""
         named = {f"runner-up-{rank}": each for rank, each in enumerate(self.runners_up, 1)}
         named |= {f"valves-{n}": each for n, each in self.sweep.items() if each.design}
+        if (alone := self.retuning_alone) and alone.design and self.best.design.retunes_and_builds:
+            named[RETUNING_ALONE] = alone
         return (
             named
             | {f"control-{kind}": each for kind, each in self.by_control.items()}

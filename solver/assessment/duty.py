@@ -81,6 +81,11 @@ class Valve(Schema):
     open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
 
 
+def is_only_a_closure(valve: Valve) -> bool:
+    """It passes nothing in any case that was tried, so a boundary valve would do the same."""
+    return valve.boundary and not (valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+
+
 def ground(model: Model, valve: Valve) -> float:
     """The elevation that we would give a new valve's outlet there."""
     nodes = model.nodes_of([valve.at_node, valve.from_node, valve.to_node])

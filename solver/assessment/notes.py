@@ -11,8 +11,8 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LaterDaysCheck
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
-from solver.epanet.geometry import is_geographic
 from solver.epanet.model import LinkKind
+from solver.epanet.places import places
 from solver.epanet.simulation import Simulation
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
@@ -206,9 +206,5 @@ def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[
 
 
 def map_warnings(problem: Problem) -> list[str]:
-    if problem.options.crs or is_geographic(problem.model):
-        return []
-    return [
-        "design.geojson is not in longitude and latitude, and names no coordinate system, so a GIS "
-        "will put it in the wrong place. Give the model's system as Coordinate system (--crs)."
-    ]
+    warning = places(problem.model, problem.options.crs).warning
+    return [warning] * bool(warning)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.arrays import Mask
 from solver.assessment.model_check import check_model
 from solver.epanet.model import LinkKind, NodeKind
 from solver.epanet.simulation import Simulation
@@ -60,12 +61,14 @@ def overview(problem: Problem, units: Units) -> Overview:
     )
 
 
-def critical_junction(problem: Problem, run: Simulation) -> CriticalJunction:
+def critical_junction(
+    problem: Problem, run: Simulation, among: Mask | bool = True
+) -> CriticalJunction:
     """The customer with least to spare. One that is too low today counts only if all are."""
     day, pressure = problem.day, problem.day.supplied_pressure(run)
     customers = (day.served | day.rationed) & np.isfinite(pressure).any(axis=0)
     choices = (customers & (day.lowest_supplied_today >= day.required), customers, day.supplied)
-    watched = next(mask for mask in choices if mask.any())
+    watched = next(mask & among for mask in choices if (mask & among).any())
     node = np.flatnonzero(watched)[(pressure.min(axis=0)[watched] - day.required[watched]).argmin()]
     return CriticalJunction(
         junction=problem.model.node_ids[node],

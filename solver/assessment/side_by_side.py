@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from solver.assessment.alternatives import ANSWER, Alternatives
+from solver.assessment.business.case import Totals
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
 from solver.assessment.worth import Worth, worth
@@ -17,11 +18,15 @@ class Compared(Schema):
     azp_m: float
     verdict: Standing
     worth: Worth
+    business_case: Totals | None = None
     scheme: str  # as the option of that name takes it
 
 
 def side_by_side(
-    found: Alternatives, verdict: Verdict, in_time: Callable[[], bool]
+    found: Alternatives,
+    verdict: Verdict,
+    totals: Callable[[ReplayedDesign], Totals],
+    in_time: Callable[[], bool],
 ) -> list[Compared]:
     """Empty, unless that was asked for."""
     problem = found.best.problem
@@ -41,6 +46,7 @@ def side_by_side(
             azp_m=each.azp,
             verdict=known[each.design],
             worth=worth(each),
+            business_case=totals(each),
             scheme=packed(each.design),
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from solver.errors import InputError, SimulationError
 from solver.problem.cases import LaterDays, PeakDay
 from solver.problem.cases.fails_shut import FailsShut
 from solver.problem.cases.fire import Fire
+from solver.problem.feeds import prvs_of
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
 from solver.problem.violation import PRESSURE, Kind, Violation
@@ -64,24 +66,44 @@ class LaterDaysCheck(Schema):
 
 def stress_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[StressCheck]:
     problem, valves = best.problem, zip(best.design.actions, best.patched.valve_ids, strict=True)
-    checks: list[tuple[Any, str, LoadCase]] = [("peak day", "", problem.case(PeakDay))]
-    shut = FailsShut(problem.study)
-    shut.share_today(problem.day)
-    checks += [("fire", name, Fire(problem.day, name)) for name in _hydrants(best)]
-    checks += [("fails shut", valve, shut) for action, valve in valves if action.is_new]
+    checks = [partial(_check, best, "peak day", "", problem.case(PeakDay))]
+    checks += [partial(_check, best, "fire", j, Fire(problem.day, j)) for j in _hydrants(best)]
+    checks += [partial(failed_shut, best, valve) for action, valve in valves if action.is_new]
+    return in_parallel(lambda check: check(in_time), checks)
 
-    def run(check: tuple[Any, str, LoadCase]) -> StressCheck:
-        kind, subject, case = check
-        not_run = "the time limit ran out"
-        try:
-            if in_time():
-                found = _figures(case, best, shut=subject if kind == "fails shut" else "")
-                return StressCheck(kind=kind, subject=subject, not_run=None, **found)
-        except (SimulationError, InputError) as error:
-            not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
-        return StressCheck(kind=kind, subject=subject, not_run=not_run, failing=None)
 
-    return in_parallel(run, checks)
+def failed_shut(best: ReplayedDesign, valve: str, in_time: Callable[[], bool]) -> StressCheck:
+    case = FailsShut(best.problem.study)
+    case.share_today(best.problem.day)
+    found = _check(best, "fails shut", valve, case, in_time)
+    return (found.not_run and _cut_off_by(best, valve)) or found
+
+
+def _check(
+    best: ReplayedDesign, kind: Any, subject: str, case: LoadCase, in_time: Callable[[], bool]
+) -> StressCheck:
+    not_run = "the time limit ran out"
+    try:
+        if in_time():
+            found = _figures(case, best, shut=subject if kind == "fails shut" else "")
+            return StressCheck(kind=kind, subject=subject, not_run=None, **found)
+    except (SimulationError, InputError) as error:
+        not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
+    return StressCheck(kind=kind, subject=subject, not_run=not_run, failing=None)
+
+
+def _cut_off_by(best: ReplayedDesign, valve: str) -> StressCheck | None:
+    """With no replay. EPANET can fail on a district that has no way left to a source."""
+    problem, model, design = best.problem, best.problem.model, best.design
+    link = design.actions[best.patched.valve_ids.index(valve)].link
+    dry = problem.feeds.cut_off_by(model.links_of([link, *design.closures]), prvs_of(design, model))
+    if not len(nodes := np.flatnonzero(dry & problem.day.served)):
+        return None
+    worst = [Shortfall(junction=model.node_ids[k], time_s=0, shortfall_m=None) for k in nodes]
+    figures: dict[str, Any] = {"failing": len(nodes), "without_supply": len(nodes)}
+    return StressCheck(
+        kind="fails shut", subject=valve, not_run=None, worst=worst[:LISTED], **figures
+    )
 
 
 def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:

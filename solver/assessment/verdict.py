@@ -58,6 +58,9 @@ class Standing(Schema):
 
 class LostHydrant(Shortfall):
     hydrant: str
+    # The junction's pressure in that fire, today and with the design.
+    before_m: float | None = None
+    after_m: float | None = None
 
 
 class FireOutcome(Schema):
@@ -160,23 +163,28 @@ def _fires(
         weak = weak_hydrants(best, np.array(check.weak, int), in_time()) if with_weak else []
     except (SimulationError, InputError) as error:
         return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck(), [])
-    fire, not_run = _fire_outcome(best, check, weak), None
+    fire, not_run = _fire_outcome(best, check, weak, with_weak), None
     if not fire.lost and (doubts := check.short()):
         where = f"{doubts[0].fire.junction} at {problem.model.when(doubts[0].fire.start)}"
         not_run = f"it falls short at {where}, where EPANET does not converge"
     elif not fire.lost and fire.sample is not None and best.design:
         left = counted(fire.hydrants - fire.hydrants_tried, "hydrant")
         not_run = f"{_OUT_OF_TIME}, with {left} still to try"
-    worst = [Shortfall(**each.model_dump(exclude={"hydrant"})) for each in fire.losses[:LISTED]]
+    worst = [Shortfall.model_validate(dict(each)) for each in fire.losses[:LISTED]]
     return CaseOutcome(case=Fires.name, failing=len(fire.lost), worst=worst, not_run=not_run), fire
 
 
-def _fire_outcome(best: ReplayedDesign, check: FireCheck, weak: list[WeakHydrant]) -> FireOutcome:
+def _fire_outcome(
+    best: ReplayedDesign, check: FireCheck, weak: list[WeakHydrant], with_today: bool = False
+) -> FireOutcome:
     hydrants, names = best.problem.hydrants, best.problem.model.node_ids
     losses: dict[str, Burn] = {}
     for burn in check.short():
         if burn.converged:
             losses.setdefault(burn.fire.junction, burn)
+    watched = {burn.fire: burn.junction for burn in losses.values() if with_today}
+    today = {fire: round(p, 3) for fire, p in hydrants.pressure_today_at(watched).items()}
+    residual = hydrants.options.fire_residual
     is_sample = len(check.tried) < len(hydrants.nodes)
     return FireOutcome(
         hydrants=len(hydrants.nodes),
@@ -193,6 +201,8 @@ def _fire_outcome(best: ReplayedDesign, check: FireCheck, weak: list[WeakHydrant
                 junction=names[burn.junction],
                 time_s=burn.fire.start,
                 shortfall_m=round(burn.lack, 3) if burn.lack < -DRY_HEAD else None,
+                before_m=today.get(burn.fire),
+                after_m=round(residual - burn.lack, 3) if burn.lack < -DRY_HEAD else None,
             )
             for name, burn in losses.items()
         ],

@@ -1,19 +1,14 @@
-"""What a design is worth: leakage, peak pressure, pump energy and money."""
+"""The `worth` field, which programs read. People are shown the business case."""
 
 from typing import Any, Literal
 
-import numpy as np
-
-from solver.arrays import Mask
+from solver.assessment.business.leakage import ASSUMED_LEAKAGE, leaked_with, leaks
 from solver.assessment.replayed import ReplayedDesign
-from solver.epanet.simulation import Simulation
 from solver.options import Options
 from solver.schema import Schema
-from solver.units import DAY
+from solver.units import YEAR
 
-ASSUMED_LEAKAGE = 0.2  # of demand
 N1_RANGE = (0.5, 1.5)
-YEAR = 365 * DAY
 
 
 class Worth(Schema):
@@ -51,7 +46,7 @@ def appraise(saved_flow: float, new_valves: int, closures: int, options: Options
 def worth(design: ReplayedDesign) -> Worth:
     problem, options, today = design.problem, design.problem.options, design.problem.today
     runs, before, after = (today, design.run), problem.azp_today, design.azp
-    leaked = [_leaked(today, problem.in_zone), _leaked(design.day.whole, _zone_with_valves(design))]
+    leaked = [float(today.mean(leaks(today, problem.in_zone))), leaked_with(design)]
     demand = float(today.mean(today.delivered[:, problem.in_zone].clip(0).sum(axis=1)))
     from_replay = leaked[0] > 1e-4 * demand + 1e-9
     share = 1 - leaked[1] / leaked[0] if from_replay else leakage_saved(before, after, options.n1)
@@ -67,20 +62,3 @@ def worth(design: ReplayedDesign) -> Worth:
         pump_kwh_a_day=[float(run.mean(run.pump_power)) * 24 / 1000 for run in runs],
         **appraise(share * leakage, len(design.pipes), len(design.design.closures), options),
     )
-
-
-def _leaked(run: Simulation, zone: Mask) -> float:
-    return float(run.mean((run.outflow - run.delivered)[:, zone].clip(0).sum(axis=1)))
-
-
-def _zone_with_valves(design: ReplayedDesign) -> Mask:
-    """Over the design's own nodes. Part of a pipe's leakage moves to its valve's new junction."""
-    model, in_zone = design.problem.model, design.problem.in_zone
-    if not design.design:
-        return in_zone
-    patched = design.patched
-    zone = np.zeros(len(patched.model.node_ids), bool)
-    for action, valve in zip(design.design.actions, patched.valves, strict=True):
-        zone[patched.model.ends[valve]] = in_zone[action.at_junction(model)]
-    zone[patched.original_nodes] = in_zone
-    return zone

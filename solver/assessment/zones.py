@@ -1,16 +1,17 @@
-"""The zones of a scheme, in the order to build them. Each figure is of that part's own replay."""
+"""The zones of a scheme, in the order to build them."""
 
 from collections.abc import Callable
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.assessment.business.case import Accounts, Step
+from solver.assessment.business.costs import CostItem
+from solver.assessment.business.steps import RETUNING, Stage, on_top_of, retuned_only
 from solver.assessment.parts import OutOfTimeError, Part, Parts
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
-from solver.assessment.worth import Worth, worth
 from solver.errors import SimulationError
 from solver.schema import Schema
 
@@ -30,89 +31,125 @@ class Zone(Schema):
     azp_after_m: float | None
     network_azp_m: float  # with it alone
     network_azp_so_far_m: float  # with it and the zones before it
-    saved_m3_a_year: float
-    savings_a_year: float
-    cost: float
+    # What its step of the business case adds. None, for a zone that is all in the retuning.
+    saved_m3_a_year: float | None
+    savings_a_year: float | None
+    cost: float | None
     payback_years: float | None
     alone: Standing
 
 
-def find_zones(
-    whole: ReplayedDesign, verdict: Verdict, in_time: Callable[[], bool]
-) -> tuple[list[Zone], list[str]]:
-    """With a note, if it could not be split."""
-    if not whole.design:
-        return [], []
-    parts = Parts(whole, in_time)
-    try:
-        return _zones(whole, verdict, parts, parts.split(), in_time), []
-    except (OutOfTimeError, SimulationError) as error:
-        why = (
-            "time ran out"
-            if isinstance(error, OutOfTimeError)
-            else "EPANET cannot solve its parts alone"
-        )
-        note = f"The scheme is given as one zone, since {why}."
-        return _zones(whole, verdict, parts, [frozenset(whole.design.links)], in_time), [note]
+class Zoning:
+    """A design's parts in the order to build them, and the steps in which they are credited."""
 
+    def __init__(
+        self,
+        whole: ReplayedDesign,
+        verdict: Verdict,
+        accounts: Accounts,
+        items: list[CostItem],
+        in_time: Callable[[], bool],
+    ) -> None:
+        self._whole, self._verdict, self._in_time = whole, verdict, in_time
+        self._appraiser, self._items, self._parts = accounts.appraiser, items, Parts(whole, in_time)
+        self._first = retuned_only(whole, accounts.alone)
+        self.notes: list[str] = []  # if it could not be split
+        try:
+            self._arrange(self._parts.split() if whole.design else [])
+        except (OutOfTimeError, SimulationError) as error:
+            is_late = isinstance(error, OutOfTimeError)
+            why = "time ran out" if is_late else "EPANET cannot solve its parts alone"
+            self.notes = [f"The scheme is given as one zone, since {why}."]
+            self._arrange([frozenset(whole.design.links)])
 
-def _zones(
-    whole: ReplayedDesign,
-    verdict: Verdict,
-    parts: Parts,
-    found: list[Part],
-    in_time: Callable[[], bool],
-) -> list[Zone]:
-    problem, model = whole.problem, whole.problem.model
-    worths = {part: worth(parts.alone(part)) for part in found}
-    found = sorted(found, key=lambda part: _merit(worths[part]))
-    standings = {found[0]: Standing.of(verdict)}
-    if found[1:]:
-        parts.finish()
-        standings = {p: standing(parts.alone(p), parts.violations(p), in_time) for p in found}
-        found.sort(key=lambda part: (bool(standings[part].failed), not standings[part].holds))
-    so_far, owner = _so_far(parts, found), _owners([parts.alone(part) for part in found])
-    length: Any = np.bincount(
-        model.ends.ravel(), np.repeat(model.length / 2, 2), len(model.node_ids)
-    )
-    ids = dict(zip(whole.design.links, whole.patched.valve_ids, strict=False))
-    zones = []
-    for k, part in enumerate(found):
-        alone, inside, value = parts.alone(part), owner == k, worths[part]
-        weight = _weights(inside, problem.weight, length)
-        before, after = (
-            float((run.mean(run.head) - model.elevation) @ weight) if inside.any() else None
-            for run in (problem.today, alone.run)
+    def zones(self, steps: list[Step]) -> list[Zone]:
+        if not self._standings:
+            return []
+        problem, model, parts = self._whole.problem, self._whole.problem.model, self._parts
+        owner = _owners([parts.alone(part) for part in self._standings])
+        length: Any = np.bincount(
+            model.ends.ravel(), np.repeat(model.length / 2, 2), len(model.node_ids)
         )
-        zones.append(
-            Zone(
-                id=f"Z{k + 1}",
-                valves=[ids[action.link] for action in alone.design.actions],
-                pipes=[action.link for action in alone.design.actions],
-                closed=alone.closed,
-                junctions=[model.node_ids[node] for node in np.flatnonzero(inside)],
-                customers=int((inside & problem.day.served).sum()),
-                main_length_m=length[inside].sum(),
-                azp_before_m=before,
-                azp_after_m=after,
-                network_azp_m=alone.azp,
-                network_azp_so_far_m=so_far[k],
-                **value.model_dump(
-                    include={"saved_m3_a_year", "savings_a_year", "cost", "payback_years"}
-                ),
-                alone=standings[part],
+        ids = dict(zip(self._whole.design.links, self._whole.patched.valve_ids, strict=False))
+        zones, by_name = [], {step.name: step for step in steps}
+        for k, (part, holds) in enumerate(self._standings.items()):
+            alone, inside, step = parts.alone(part), owner == k, by_name.get(_name(k))
+            weight = _weights(inside, problem.weight, length)
+            before, after = (
+                float((run.mean(run.head) - model.elevation) @ weight) if inside.any() else None
+                for run in (problem.today, alone.run)
             )
+            zones.append(
+                Zone(
+                    id=_name(k),
+                    valves=[ids[action.link] for action in alone.design.actions],
+                    pipes=[action.link for action in alone.design.actions],
+                    closed=alone.closed,
+                    junctions=[model.node_ids[node] for node in np.flatnonzero(inside)],
+                    customers=int((inside & problem.day.served).sum()),
+                    main_length_m=length[inside].sum(),
+                    azp_before_m=before,
+                    azp_after_m=after,
+                    network_azp_m=alone.azp,
+                    network_azp_so_far_m=(step or steps[0]).azp_m,
+                    saved_m3_a_year=step.saved_m3_a_year if step else None,
+                    savings_a_year=step.net_savings_a_year if step else None,
+                    cost=step.cost if step else None,
+                    payback_years=step.payback_years if step else None,
+                    alone=holds,
+                )
+            )
+        return zones
+
+    def _arrange(self, found: list[Part]) -> None:
+        parts, standings = self._parts, dict.fromkeys(found, Standing.of(self._verdict))
+        parts.finish()
+        if found[1:]:
+            found = sorted(found, key=self._merit)
+            standings = {
+                p: standing(parts.alone(p), parts.violations(p), self._in_time) for p in found
+            }
+        found.sort(
+            key=lambda p: (self._has_step(p), bool(standings[p].failed), not standings[p].holds)
         )
-    return zones
+        self._standings = {part: standings[part] for part in found}
+        first, links = self._first, self._whole.design.links
+        self.stages = [Stage(RETUNING, first.design.links, first)] if first else []
+        done, waiting = Part(), Part()
+        for k, part in enumerate(found):
+            # Settings that new works may count on become final with the first of those.
+            waiting |= part
+            if self._has_step(part):
+                done |= waiting
+                now = tuple(link for link in links if link in waiting)
+                self.stages.append(Stage(_name(k), now, self._after_retuning(done)))
+                waiting = Part()
+
+    def _has_step(self, part: Part) -> bool:
+        """One that builds nothing is done in the retuning, where there is such a step."""
+        return not (self._first and part <= set(self._whole.design.retuned))
+
+    def _after_retuning(self, links: Part) -> ReplayedDesign:
+        whole = self._whole
+        if not self._first or len(links) == len(whole.design.links):
+            return self._parts.alone(links)
+        return ReplayedDesign(whole.problem, on_top_of(self._first.design, whole.design, links))
+
+    def _merit(self, part: Part) -> tuple[float, float]:
+        """The quickest to pay back is first."""
+        if not self._has_step(part):
+            return 0.0, self._parts.alone(part).azp
+        effect, own = self._appraiser.effect(self._after_retuning(part)), part
+        if self._first:
+            effect -= self._appraiser.effect(self._first)
+            own -= set(self._first.design.links)
+        found = self._appraiser.outlook(effect, [e for e in self._items if e.link in own])
+        years = np.inf if found.payback_years is None else found.payback_years
+        return years, -found.net_savings_a_year
 
 
-def _merit(value: Worth) -> tuple[float, float]:
-    """The quickest to pay back is first."""
-    return np.inf if value.payback_years is None else value.payback_years, -value.savings_a_year
-
-
-def _so_far(parts: Parts, in_order: list[Part]) -> list[float]:
-    return [parts.alone(links).azp for links in accumulate(in_order, lambda a, b: a | b)]
+def _name(place: int) -> str:
+    return f"Z{place + 1}"
 
 
 def _owners(parts: list[ReplayedDesign]) -> Ints:

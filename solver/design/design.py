@@ -86,6 +86,14 @@ class Design:
         return tuple(action.link for action in self.actions if action.is_new)
 
     @property
+    def retuned(self) -> tuple[str, ...]:
+        return tuple(action.link for action in self.actions if not action.is_new)
+
+    @property
+    def retunes_and_builds(self) -> bool:
+        return 0 < len(self.retuned) < len(self.links)
+
+    @property
     def has_curves(self) -> bool:
         return any(action.control.curve for action in self.actions)
 

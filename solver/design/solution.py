@@ -41,6 +41,9 @@ class Shortlist:
     for_normal_day: Design | None = None
     # Where the analyst's own scheme is checked: what was found to set beside it.
     improved: dict[Improvement, Design] = field(default_factory=dict)
+    # Where a design both retunes and builds: the best that retuning gives with nothing built.
+    # It is empty if that is nothing, and none if it was not looked for.
+    retuning_alone: Design | None = None
 
     def named(self, name_of: Mapping[str, str]) -> "Shortlist":
         return replace(

@@ -22,21 +22,16 @@ def is_geographic(model: Model) -> bool:
     return bool(drawn[known].sum() * _METRES_A_DEGREE < 10 * model.length[known].sum())
 
 
-def drawing(model: Model) -> tuple[Floats, list[Floats]]:
-    """Flat positions for every node, and each link's line from its start to its end."""
-    points, vertices = completed_coordinates(model), model.vertices
-    if is_geographic(model):
-        centre = points.mean(axis=0)
-        scale = _METRES_A_DEGREE * np.array([np.cos(np.radians(centre[1])), 1.0])
-        points, vertices = (points - centre) * scale, (vertices - centre) * scale
-    return points, polylines(model, points, vertices)
-
-
 def polylines(model: Model, points: Floats, vertices: Floats) -> list[Floats]:
     links = np.arange(len(model.link_ids))
     owner = np.concatenate([links, model.vertex_link, links])
     everything = np.vstack([points[model.ends[:, 0]], vertices, points[model.ends[:, 1]]])
     return np.split(everything[owner.argsort(kind="stable")], np.bincount(owner).cumsum()[:-1])
+
+
+def link_line(model: Model, points: Floats, link: int) -> Floats:
+    start, end = points[model.ends[link]]
+    return np.vstack([start, model.vertices[model.vertex_link == link], end])
 
 
 def middle(line: Floats) -> Floats:

@@ -131,6 +131,15 @@ class Hydrants:
         self._learn(fires)
         return np.array([self._known[fire][0] for fire in fires])
 
+    def pressure_today_at(self, watched: dict[FireFlow, int]) -> dict[FireFlow, float]:
+        """At the node that is given for each fire."""
+
+        def measure(some: tuple[FireFlow, ...]) -> dict[FireFlow, float]:
+            return {fire: float(pressure[watched[fire]]) for fire, pressure in self._burnt(some)}
+
+        parts = in_parallel(measure, halves(in_order(self.model, watched)))
+        return {fire: pressure for part in parts for fire, pressure in part.items()}
+
     def falls(self, fires: Sequence[FireFlow]) -> Floats:
         """(fire, node): how far each one draws the pressure down."""
         today, elevation = self.day.today, self.model.elevation

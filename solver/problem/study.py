@@ -8,7 +8,8 @@ from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
 from solver.errors import InputError, in_other_case, listing
-from solver.options import ID_LISTS, SPECS, Options
+from solver.option_spec import ID_LISTS
+from solver.options import SPECS, Options
 from solver.problem.tables import known_ids, with_files_read
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from solver.assessment.business.case import BusinessCase
 from solver.assessment.duty import Valve
 from solver.errors import counted, listing
-from solver.reports import sentences, service
+from solver.reports import money, sentences, service
 from solver.reports.ordering import nominal
 from solver.result import Result, Summary
 from solver.units import Units
@@ -21,14 +22,21 @@ def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
     was, now = service.harm_count(parent), service.harm_count(child)
     if was != now and any(map(service.harmed_hydrants, (parent, child))):
         told.append(f"weak hydrants made worse: {now} (before: {was})")
-    savings = round(child.worth.savings_a_year) - round(parent.worth.savings_a_year)
-    told.append(f"savings {_signed(savings)} a year" if savings else "savings unchanged")
-    cost = round(child.worth.cost - parent.worth.cost)
-    return told + [f"cost {_signed(cost)}"] * bool(cost)
+    return told + _money(parent.business_case, child.business_case)
 
 
-def _signed(money: int) -> str:
-    return f"{money:+,}".replace("-", "−")
+def _money(was: BusinessCase | None, now: BusinessCase | None) -> list[str]:
+    """Sums in two currencies have no difference."""
+    if not (was and now) or (was.currency and was.currency != now.currency):
+        return []
+
+    def signed(change: int) -> str:
+        return "+" * (change > 0) + money.amount(change, now.currency)
+
+    savings = round(now.net_savings_a_year) - round(was.net_savings_a_year)
+    told = f"savings {signed(savings)} a year" + " (leakage assumed)" * ("leakage" in now.assumed)
+    cost = round(now.cost) - round(was.cost)
+    return [told if savings else "savings unchanged"] + [f"cost {signed(cost)}"] * bool(cost)
 
 
 def no_longer_held(parent: Summary, child: Summary) -> str | None:

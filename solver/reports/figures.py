@@ -13,21 +13,22 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from solver.arrays import Floats
 from solver.assessment.duty import Valve
-from solver.epanet.geometry import drawing, middle
+from solver.epanet.drawing import Drawing, drawing
+from solver.epanet.geometry import middle
 from solver.problem.supply import gauge
 from solver.reports.zones import zones_of_links
 from solver.result import Result
 from solver.units import DAY, HOUR, Units, clock
 
-_BEFORE, _AFTER, _VALVE = "#7b8794", "#0072b2", "#d55e00"
-_INK, _OUTSIDE = "#1f2933", "#c3cad1"
+TODAY, DESIGN, VALVE = "#7b8794", "#0072b2", "#d55e00"
+INK, _OUTSIDE = "#1f2933", "#c3cad1"
 _ZONES = ("#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9")
 
 
-def _image(figure: Figure) -> str:
+def as_image(figure: Figure, framed: bool = False) -> str:
     for axes in figure.axes:
         axes.tick_params(labelsize=8)
-        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["top", "right"]].set_visible(framed)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
@@ -54,7 +55,8 @@ def _label(axes: Any, title: str, y: str) -> None:
 
 def pressure_maps(result: Result, units: Units) -> str:
     problem, model = result.problem, result.problem.model
-    points, lines = drawing(model)
+    flat = drawing(model, result.problem.options.crs)
+    points, lines = flat.points, flat.lines
     width, height = np.ptp(points, axis=0) + 1e-9
     figure, panels = _figure(float(np.clip(3.3 * height / width + 0.4, 2.2, 4.2)), 2)
     colours = []
@@ -69,20 +71,21 @@ def pressure_maps(result: Result, units: Units) -> str:
             lines, array=values, norm=scale, cmap="viridis_r", linewidths=weight, rasterized=dense
         )
         axes.add_collection(pipes)
-        axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=_INK, zorder=3)
+        axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=INK, zorder=3)
         axes.set(aspect="equal")
         axes.margins(0.06)
         axes.set_axis_off()
         _label(axes, title, "")
-    _draw_valves(panels[1], result, points, lines)
+    draw_valves(panels[1], result, flat)
     bar = figure.colorbar(pipes, ax=panels, shrink=0.7, aspect=25)
     bar.set_label(f"Mean pressure ({units.label('pressure')})", fontsize=8)
-    return _image(figure)
+    return as_image(figure)
 
 
 def zone_map(result: Result) -> str:
     model, zones = result.problem.model, result.zones or []
-    points, lines = drawing(model)
+    flat = drawing(model, result.problem.options.crs)
+    points, lines = flat.points, flat.lines
     width, height = np.ptp(points, axis=0) + 1e-9
     figure, axes = _figure(float(np.clip(5 * height / width + 0.4, 2.2, 3.8)), 1)
     colours = [*(_ZONES[k % len(_ZONES)] for k in range(len(zones))), _OUTSIDE]
@@ -93,8 +96,8 @@ def zone_map(result: Result) -> str:
     axes.add_collection(
         LineCollection(lines, colors=np.array(colours)[zones_of_links(result)], **style)
     )
-    axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=_INK, zorder=3)
-    _draw_valves(axes, result, points, lines)
+    axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=INK, zorder=3)
+    draw_valves(axes, result, flat)
     axes.set(aspect="equal")
     axes.margins(0.06)
     axes.set_axis_off()
@@ -102,20 +105,20 @@ def zone_map(result: Result) -> str:
         Line2D([], [], color=colour, label=zone.id)
         for zone, colour in zip(zones, colours, strict=False)
     ]
-    marks = [("PRV", "D", _VALVE)] * bool(result.all_valves) + [("Closure", "X", _INK)] * bool(
+    marks = [("PRV", "D", VALVE)] * bool(result.all_valves) + [("Closure", "X", INK)] * bool(
         result.closures
     )
     keys += [
         Line2D([], [], ls="", label=name, marker=mark, color=colour) for name, mark, colour in marks
     ]
     figure.legend(handles=keys, loc="outside right center", fontsize=8, frameon=False)
-    return _image(figure)
+    return as_image(figure)
 
 
-def _draw_valves(axes: Any, result: Result, points: Floats, lines: list[Floats]) -> None:
-    model = result.problem.model
-    marks = [(v.id, points[model.node_index[v.at_node]], "D", _VALVE) for v in result.all_valves]
-    marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", _INK) for v in result.closures]
+def draw_valves(axes: Any, result: Result, flat: Drawing) -> None:
+    model, points, lines = result.problem.model, flat.points, flat.lines
+    marks = [(v.id, points[model.node_index[v.at_node]], "D", VALVE) for v in result.all_valves]
+    marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", INK) for v in result.closures]
     places = np.array([point for _, point, *_ in marks])
     for name, point, marker, colour in marks:
         size = 36 if marker == "D" else 60
@@ -133,13 +136,13 @@ def pressure_charts(result: Result, units: Units) -> str:
     problem, model, critical = result.problem, result.problem.model, result.critical_junction
     figure, (left, right) = _figure(2.2, 2)
     node = model.node_index[critical.junction]
-    for run, name, colour in ((problem.today, "Today", _BEFORE), (result.after, "Design", _AFTER)):
+    for run, name, colour in ((problem.today, "Today", TODAY), (result.after, "Design", DESIGN)):
         curves = problem.azp(run), gauge(model, run, node)
         for axes, curve in zip((left, right), curves, strict=True):
             values = units.convert(curve[run.live], "pressure")
             _through_day(axes, result, run.time[run.live], values, color=colour, label=name)
     minimum = units.convert(critical.minimum_m, "pressure")
-    right.axhline(minimum, color=_VALVE, linestyle="--", linewidth=1, label="Minimum")
+    right.axhline(minimum, color=VALVE, linestyle="--", linewidth=1, label="Minimum")
     figure.legend(
         *right.get_legend_handles_labels(),
         loc="outside lower center",
@@ -149,23 +152,23 @@ def pressure_charts(result: Result, units: Units) -> str:
     )
     _label(left, "Average zone pressure", units.label("pressure"))
     _label(right, f"Critical junction {critical.junction}", units.label("pressure"))
-    return _image(figure)
+    return as_image(figure)
 
 
 def valve_charts(result: Result, valve: Valve, units: Units) -> str:
     figure, (left, right) = _figure(1.8, 2)
     starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
-    _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=_AFTER)
+    _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=DESIGN)
     flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
-    right.scatter(units.convert(flow, "flow"), units.convert(outlet, "pressure"), s=8, color=_AFTER)
+    right.scatter(units.convert(flow, "flow"), units.convert(outlet, "pressure"), s=8, color=DESIGN)
     if valve.controller and valve.controller.points:
         flows, given = np.array(valve.controller.points).T
         curve = units.convert(flows, "flow"), units.convert(given, "pressure")
-        right.plot(*curve, color=_VALVE, linewidth=1, marker="s", markersize=3)
+        right.plot(*curve, color=VALVE, linewidth=1, marker="s", markersize=3)
     right.grid(alpha=0.25)
     for axes in (left, right):
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))
     _label(left, "Setting through the day", units.label("pressure"))
     _label(right, f"Outlet against flow ({units.label('flow')})", units.label("pressure"))
-    return _image(figure)
+    return as_image(figure)

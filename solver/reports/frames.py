@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solver.assessment.business.sums import Appraisal
 from solver.assessment.closures import BoundaryValve
+from solver.assessment.sites import Position
 from solver.assessment.verdict import Standing
 from solver.assessment.zones import Zone
 from solver.result import Result
+
+_OTHER_CASES = ("low", "high")
 
 
 def valves(result: Result) -> pd.DataFrame:
@@ -27,11 +31,40 @@ def zones(result: Result) -> pd.DataFrame:
 
 
 def side_by_side(result: Result) -> pd.DataFrame:
-    rows = [vars(each) | vars(each.verdict) | vars(each.worth) for each in result.side_by_side]
-    money = ["saved_m3_a_year", "savings_a_year", "cost", "payback_years"]
+    rows = [
+        vars(each)
+        | vars(each.verdict)
+        | vars(case)
+        | {"payback_years": case.investment.payback_years}
+        for each in result.side_by_side
+        if (case := each.business_case)
+    ]
+    money = ["saved_m3_a_year", "net_savings_a_year", "cost", "net_present_value", "payback_years"]
     return pd.DataFrame(
         rows, columns=["name", "pipes", "closed", "azp_m", *Standing.model_fields, *money]
     )
+
+
+def steps(result: Result) -> pd.DataFrame:
+    ranges = [
+        {
+            f"{case}_net_present_value": getattr(step, case).net_present_value
+            for case in _OTHER_CASES
+        }
+        for step in result.case.steps
+    ]
+    rows = [vars(step) | more for step, more in zip(result.case.steps, ranges, strict=True)]
+    first = ["name", "links", "azp_m", "keeps_limits", *Appraisal.model_fields]
+    return pd.DataFrame(rows, columns=first + [f"{c}_net_present_value" for c in _OTHER_CASES])
+
+
+def sites(result: Result) -> pd.DataFrame:
+    rows = [
+        vars(site) | {f"logger_{name}": value for name, value in site.logger}
+        for site in result.all_sites
+    ]
+    logged = [f"logger_{name}" for name in ("junction", "lowest_m", "highest_m")]
+    return pd.DataFrame(rows, columns=["id", "kind", "pipe", *Position.model_fields, *logged])
 
 
 def settings(result: Result) -> pd.DataFrame:

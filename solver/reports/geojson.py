@@ -1,4 +1,4 @@
-"""Valves, zones and junction pressures for GIS, in the model's own coordinates."""
+"""Valves, zones and junction pressures for GIS, in the model's coordinates or in degrees."""
 
 import json
 import re
@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.assessment.notes import map_warnings
 from solver.epanet.geometry import completed_coordinates, middle, polylines
+from solver.epanet.places import places
 from solver.reports.frames import junctions
 from solver.reports.sentences import mark
 from solver.reports.zones import zones_of_links
@@ -32,37 +34,73 @@ def _also_in(units: Units, properties: dict[str, Any]) -> dict[str, Any]:
 
 def geojson(result: Result, units: Units) -> bytes:
     model, crs = result.problem.model, result.problem.options.crs
-    points = completed_coordinates(model)
+    collection: dict[str, Any] = {"type": "FeatureCollection"}
+    if warnings := map_warnings(result.problem):
+        collection["warning"] = warnings[0]
+    if crs:
+        code = re.fullmatch(r"(?:EPSG[\s:_-]*)?(\d+)", crs, re.IGNORECASE)
+        name = f"urn:ogc:def:crs:EPSG::{code[1]}" if code else crs
+        collection["crs"] = {"type": "name", "properties": {"name": name}}
+    features = _features(result, units, completed_coordinates(model), model.vertices)
+    return json.dumps(collection | {"features": features}).encode()
+
+
+def geojson_in_degrees(result: Result, units: Units) -> bytes:
+    """As RFC 7946 has it: longitude first, in WGS 84. The model must have a place."""
+    model, found = result.problem.model, places(result.problem.model, result.problem.options.crs)
+    points, vertices = (
+        found.degrees(each) for each in (completed_coordinates(model), model.vertices)
+    )
+    for each in (points, vertices):
+        each[~found.covers(each)] = np.nan
+    features = _features(result, units, points.round(7), vertices.round(7))
+    collection = {"type": "FeatureCollection", "features": features}
+    return json.dumps(collection | ({"warning": found.warning} if found.warning else {})).encode()
+
+
+def _point(point: Floats) -> dict[str, Any] | None:
+    return {"type": "Point", "coordinates": point.tolist()} if np.isfinite(point).all() else None
+
+
+def _features(result: Result, units: Units, points: Floats, vertices: Floats) -> list[Any]:
+    """What has no position has no geometry."""
+    model = result.problem.model
+    of_site = {
+        site.pipe: {"latitude": site.latitude, "longitude": site.longitude}
+        | {"log_at": site.logger.junction, "lowest_to_expect_m": round(site.logger.lowest_m, 3)}
+        for site in result.all_sites
+    }
 
     def feature(node_id: str, properties: dict[str, Any]) -> dict[str, Any]:
         node = model.node_index[node_id]
         guessed = bool(np.isnan(model.coordinates[node]).any())
         return {
             "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": points[node].tolist()},
+            "geometry": _point(points[node]),
             "properties": properties | {"position_guessed": guessed},
         }
 
     zone_of = {link: zone.id for zone in result.zones or [] for link in (*zone.pipes, *zone.closed)}
-    lines = polylines(model, points, model.vertices) if zone_of else []
+    lines = polylines(model, points, vertices) if zone_of else []
     features = []
     for valve in result.all_valves:
         outlets = [setting.outlet_m for setting in valve.settings]
         plain = {k: v for k, v in valve if isinstance(v, str | float | bool)}
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
         kind = {"kind": "valve" + mark(result), "zone": zone_of.get(valve.pipe, "")}
-        features.append(feature(valve.at_node, kind | plain | span))
+        features.append(feature(valve.at_node, kind | plain | span | of_site[valve.pipe]))
     for closure in result.closures:
         line = lines[model.link_index[closure.pipe]]
         kind = {"kind": "closure" + mark(result), "zone": zone_of.get(closure.pipe, "")}
-        geometry = {"type": "Point", "coordinates": middle(line).tolist()}
-        features.append(feature(closure.from_node, kind | vars(closure)) | {"geometry": geometry})
+        found = feature(closure.from_node, kind | vars(closure) | of_site[closure.pipe])
+        features.append(found | {"geometry": _point(middle(line))})
     for row in junctions(result).round(3).to_dict("records"):
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))
     link_zones = zones_of_links(result)
     for place, zone in enumerate(result.zones or []):
-        mains = [lines[link].tolist() for link in np.flatnonzero(link_zones == place)]
+        drawn = (lines[link] for link in np.flatnonzero(link_zones == place))
+        mains = [line.tolist() for line in drawn if np.isfinite(line).all()]
         figures = {
             k: ", ".join(v) if isinstance(v, list) else v
             for k, v in (*zone, *zone.alone)
@@ -74,15 +112,7 @@ def geojson(result: Result, units: Units) -> bytes:
                 "geometry": {"type": "MultiLineString", "coordinates": mains} if mains else None,
                 "properties": {"kind": "zone" + mark(result)}
                 | figures
-                | {"junctions": len(zone.junctions)},
+                | {"junctions": len(zone.junctions), "leakage": result.case.leakage.source},
             }
         )
-    features = [each | {"properties": _also_in(units, each["properties"])} for each in features]
-    collection: dict[str, Any] = {"type": "FeatureCollection"}
-    if warnings := map_warnings(result.problem):
-        collection["warning"] = warnings[0]
-    if crs:
-        code = re.fullmatch(r"(?:EPSG:+)?(\d+)", crs, re.IGNORECASE)
-        name = f"urn:ogc:def:crs:EPSG::{code[1]}" if code else crs
-        collection["crs"] = {"type": "name", "properties": {"name": name}}
-    return json.dumps(collection | {"features": features}).encode()
+    return [each | {"properties": _also_in(units, each["properties"])} for each in features]

@@ -2,13 +2,12 @@
 
 import pandas as pd
 
-from solver.assessment.duty import Valve
+from solver.assessment.duty import Valve, is_only_a_closure
 from solver.assessment.sizing import FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
 from solver.result import Result
 from solver.units import Units
 
 _CV_A_KV = 1.156
-_INCHES = {25: "1", 40: "1½", 50: "2", 65: "2½", 80: "3"}  # and from there on, one for each 25 mm
 
 
 def coefficient(units: Units) -> tuple[str, float]:
@@ -18,8 +17,28 @@ def coefficient(units: Units) -> tuple[str, float]:
 
 def nominal(size_mm: int, units: Units) -> str:
     if units.label("diameter") == "in":
-        return f"{_INCHES.get(size_mm, size_mm // 25)} in"
+        return f"{nominal_number(size_mm, units):g} in".replace(".5", "½")
     return f"DN {size_mm}"
+
+
+def nominal_number(size_mm: int | None, units: Units) -> float | None:
+    """In millimetres or in inches. DN 80 is 3 in, and DN 40 is 1½."""
+    if not size_mm or units.label("diameter") != "in":
+        return size_mm
+    return round(size_mm / 12.7) / 2 if size_mm < 100 else size_mm // 25
+
+
+def size(valve: Valve, units: Units) -> str:
+    """What to order."""
+    if not (valve.size_mm and (sizing := valve.sizing)):
+        return "not sized"
+    if _may_stay(valve) or (valve.boundary and not valve.new):
+        return f"Keep the {units.show(valve.diameter_m, 'diameter', 0)} valve"
+    told = nominal(valve.size_mm, units)
+    if valve.boundary:
+        return told + (" boundary valve" if is_only_a_closure(valve) else ", on standby")
+    told += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
+    return told + ", full bore" * bool(sizing.open_loss_fails)
 
 
 def basis(units: Units) -> str:
@@ -38,17 +57,14 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
     for valve in result.all_valves:
         if not (valve.size_mm and (sizing := valve.sizing)):
             continue
-        size = nominal(valve.size_mm, units)
-        size += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
         if valve.boundary:
-            rows.append((valve.id, f"{nominal(valve.size_mm, units)} boundary valve", *"–––"))
+            rows.append((valve.id, size(valve, units), *"–––"))
             continue
-        if _may_stay(valve):
-            size = f"Keep the {units.show(valve.diameter_m, 'diameter', 0)} valve"
-        size += ", full bore" * bool(sizing.open_loss_fails)
         flows = " to ".join(units.show(flow, "flow").split()[0] for flow in sizing.flow_m3s)
         needed = f"{factor * sizing.kv_needed:,.0f}" if sizing.kv_needed else "–"
-        rows.append((valve.id, size, flows, needed, f"{factor * sizing.kv_open:,.0f}"))
+        rows.append(
+            (valve.id, size(valve, units), flows, needed, f"{factor * sizing.kv_open:,.0f}")
+        )
     most = "peak" if result.problem.options.no_fires else "peak and fire"
     flow = f"Night to {most} ({units.label('flow')})"
     return pd.DataFrame(
@@ -64,32 +80,35 @@ def _may_stay(valve: Valve) -> bool:
 def size_warnings(valve: Valve, units: Units) -> list[str]:
     if valve.boundary or _may_stay(valve) or not (valve.size_mm and (sizing := valve.sizing)):
         return []
-    size, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
+    ordered, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
     warnings = []
     if sizing.is_too_small:
-        warnings.append(f"One valve of {size} is too small for this duty: use several in parallel.")
+        warnings.append(
+            f"One valve of {ordered} is too small for this duty: use several in parallel."
+        )
     if sizing.lacks_fire:
         warnings.append(
-            f"No named hydrant draws much through it, so {size} does not allow for a fire. If "
+            f"No named hydrant draws much through it, so {ordered} does not allow for a fire. If "
             "there are hydrants beyond it, name them."
         )
     if sizing.raised_for:
         warnings.append(
-            f"It is {size} because a smaller valve's own loss, wide open, would fail the "
+            f"It is {ordered} because a smaller valve's own loss, wide open, would fail the "
             f"{sizing.raised_for} case."
         )
     if sizing.parallel_mm:
         warnings.append(
-            f"Flow falls to {night}, too little for {size} to control. Fit a small valve in "
+            f"Flow falls to {night}, too little for {ordered} to control. Fit a small valve in "
             f"parallel: {nominal(sizing.parallel_mm, units)}"
             + (", and even that may hunt." if sizing.is_below_control else ".")
         )
     elif sizing.is_below_control:
-        warnings.append(f"Flow falls to {night}, too little even for {size}, which may hunt.")
+        warnings.append(f"Flow falls to {night}, too little even for {ordered}, which may hunt.")
     if not valve.new:
         bore = units.show(valve.diameter_m, "diameter", 0)
         warnings.append(
-            f"The valve that is there has a bore of {bore}, and this duty needs {size}."
+            f"The valve that is there has a bore of {bore}, and this duty needs {ordered}. "
+            "Replacing it is not costed."
         )
     return warnings
 

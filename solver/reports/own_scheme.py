@@ -3,8 +3,10 @@
 import pandas as pd
 
 from solver.assessment.alternatives import ANSWER
+from solver.assessment.business.case import Totals
 from solver.errors import listing
-from solver.reports.zones import in_short, payback
+from solver.reports import money
+from solver.reports.zones import in_short
 from solver.result import Result
 from solver.units import Units
 
@@ -22,13 +24,23 @@ def side_by_side(result: Result, units: Units) -> pd.DataFrame:
             "Closed": listing(each.closed, 6) or "none",
             "AZP": units.show(each.azp_m, digits=2),
             "In service": in_short(each.verdict),
-            "Water saved a year": units.show(each.worth.saved_m3_a_year, "volume", 0),
-            "Cost": f"{each.worth.cost:,.0f}",
-            "Payback": payback(each.worth.payback_years),
+            **_money(result, each.business_case, units),
         }
         for each in result.side_by_side
     }
     return pd.DataFrame(told).rename_axis("Side by side").reset_index()
+
+
+def _money(result: Result, case: Totals | None, units: Units) -> dict[str, str]:
+    if case is None:
+        return {}
+    currency, mark = result.case.currency, money.mark(result)
+    return {
+        f"Water saved a year{mark}": money.volume(case.saved_m3_a_year, units),
+        "Cost": money.amount(case.cost, currency),
+        f"Net present value{mark}": money.amount(case.net_present_value, currency),
+        f"{money.payback_label(result)}{mark}": money.payback(case.investment.payback_years),
+    }
 
 
 def remarks(result: Result) -> list[str]:

@@ -1,13 +1,26 @@
-"""One self-contained page that prints well."""
+"""The approval pack: one self-contained page that prints well."""
 
 import threading
-from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from solver.assessment.business.costs import needs_a_controller
 from solver.assessment.model_check import check_model
-from solver.assessment.operation import closure_warnings, flow_warnings
-from solver.reports import ordering, own_scheme, sentences, service, sheets, zones
+from solver.assessment.notes import map_warnings
+from solver.assessment.operation import operation_warnings
+from solver.reports import (
+    commissioning,
+    money,
+    ordering,
+    own_scheme,
+    risks,
+    sentences,
+    service,
+    sheets,
+    sites,
+    zones,
+)
+from solver.reports.assumptions import assumptions
 from solver.reports.schedule import schedule
 from solver.result import Result
 from solver.units import Units
@@ -15,25 +28,32 @@ from solver.units import Units
 _DRAWING = threading.Lock()  # Matplotlib's font cache is not thread-safe
 
 
-def report_html(result: Result, units: Units) -> bytes:
-    from solver.reports import figures  # Matplotlib is slow to import
+def _for_readers(value: object) -> object:
+    return sentences.without_flags(value) if type(value) is str else value
 
-    source = files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
+
+def report_html(result: Result, units: Units) -> bytes:
+    from solver.reports import figures, site_map  # Matplotlib is slow to import
+
+    loader = PackageLoader("solver.reports", "templates")
+    pages = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_for_readers
+    )
+    words = (commissioning, money, ordering, own_scheme, service, sheets, sites, zones)
+    pages.globals |= {
+        each.__name__.rpartition(".")[2]: each for each in (*words, figures, site_map)
+    }
     with _DRAWING:
-        page = template.render(
+        page = pages.get_template("report.html.j2").render(
             result=result,
             units=units,
             say=sentences,
-            sheets=sheets,
-            service=service,
-            ordering=ordering,
-            zones=zones,
-            own_scheme=own_scheme,
-            operation=flow_warnings(result.operation, units),
-            closures=closure_warnings(result.operation, units),
-            figures=figures,
+            needs_a_controller=needs_a_controller,
+            risks=risks.risks(result, units)[: risks.MAIN],
+            assumptions=assumptions(result, units),
+            operation=operation_warnings(result.operation, units),
             changes=schedule(result, units).to_numpy().tolist(),
             model_check=check_model(result.problem, units),
+            place_warnings=map_warnings(result.problem) * bool(result.problem.options.crs),
         )
     return page.encode()

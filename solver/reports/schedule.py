@@ -8,34 +8,12 @@ import pandas as pd
 
 from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import OutletSetting, Valve, ground
-from solver.assessment.operation import operation_warnings
 from solver.epanet.model import Model
-from solver.reports import ordering, own_scheme, service, sheets, zones
-from solver.reports.sentences import duty_warnings, mark, notes
+from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units, clock
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
-
-
-def _warnings(result: Result, units: Units) -> pd.DataFrame:
-    rows = [(v.id, told) for v in result.all_valves for told in duty_warnings(v, units)]
-    others = [*notes(result, units), *operation_warnings(result.operation, units)]
-    return pd.DataFrame(rows + [("", told) for told in others], columns=["Valve", "Warning"])
-
-
-_WHERE_THERE_ARE_ANY = {
-    "Warnings": _warnings,
-    "Zones": zones.numbers,
-    "Side by side": own_scheme.side_by_side,
-    "Boundary valves": sheets.boundary_valves,
-    "Sizes": ordering.sizes,
-    "Curves": ordering.curve_points,
-    "Limits": service.limits,
-    "Lost hydrants": service.lost_hydrants,
-    "Weak hydrants": service.weak_hydrants,
-    "Fails shut": service.fails_shut,
-}
 
 
 def schedule(result: Result, units: Units) -> pd.DataFrame:
@@ -109,41 +87,3 @@ def as_csv(frame: pd.DataFrame) -> bytes:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator=os.linesep)
     writer.writerows([frame.columns, *(map(as_text, row) for row in frame.to_numpy())])
     return text.getvalue().encode("utf-8-sig")
-
-
-def _verdict(result: Result, units: Units) -> pd.DataFrame:
-    cases = service.cases(result, units)
-    first = ("In service", service.in_short(result).capitalize(), service.headline(result))
-    return pd.DataFrame([first, *cases.itertuples(index=False)], columns=cases.columns)
-
-
-def schedule_xlsx(result: Result, units: Units) -> bytes:
-    from openpyxl import Workbook  # slow to import
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-
-    book = Workbook()
-    book.remove(book.active)
-    checks = _verdict if result.verdict else sheets.checks
-    always = {"Schedule": schedule, "Duty": sheets.duty, "Checks": checks, "Supply": sheets.supply}
-    for title, make in (always | _WHERE_THERE_ARE_ANY).items():
-        if not len(frame := make(result, units)) and title not in always:
-            continue
-        sheet = book.create_sheet(title)
-        for row, values in enumerate([frame.columns, *frame.itertuples(index=False)], 1):
-            for column, value in enumerate(values, 1):
-                is_text = isinstance(value, str)
-                cell = sheet.cell(
-                    row, column, ILLEGAL_CHARACTERS_RE.sub("", value) if is_text else value
-                )
-                if is_text:  # or =1+1 would be a formula
-                    cell.data_type, cell.number_format = "s", "@"
-                cell.font = Font(bold=row == 1)
-        for cells in sheet.columns:
-            sheet.column_dimensions[cells[0].column_letter].width = 3 + max(
-                len(str(c.value)) for c in cells
-            )
-        sheet.freeze_panes = "A2"
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()

@@ -1,5 +1,7 @@
 """A result in words, for the command, the pages and the report alike."""
 
+import re
+
 from solver.assessment.alternatives import ANSWER
 from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve
 from solver.assessment.model_check import unmet_minimum
@@ -53,6 +55,11 @@ def headline(result: Result, units: Units) -> str:
         return f"{opening} {subject} {change}."
     warning = "Do not build: this stored design breaks its limits. " * result.breaks_limits()
     return f"{warning}{subject[0].upper()}{subject[1:]} {change}."
+
+
+def without_flags(text: str) -> str:
+    """Those of the command, which some sentences give in brackets."""
+    return re.sub(r" \(--[a-z-]+\)", "", text)
 
 
 def mark(result: Summary, name: str = ANSWER) -> str:
@@ -138,17 +145,3 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
     is_sized = valve.new and valve.sizing
     told = [wording[name] for name in duty.warnings if name != "low flow" or not is_sized]
     return told + size_warnings(valve, units)
-
-
-def best_count(result: Result) -> str | None:
-    sweep = [row for row in result.sweep if not result.breaks_limits(f"valves-{row.valves}")]
-    years = result.problem.options.payback_years
-    if not sweep:
-        return None
-    best = max(sweep, key=lambda row: (row.worth.net_benefit, -row.valves))
-    if best.worth.net_benefit <= 0:
-        return f"Estimate: no number of valves pays for itself in {years:g} years."
-    return (
-        f"Estimate: the design with {counted(len(best.pipes), 'new valve')} pays best. It saves "
-        f"{best.worth.net_benefit:,.0f} more than it costs in {years:g} years."
-    )

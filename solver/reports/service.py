@@ -3,8 +3,9 @@
 import pandas as pd
 
 from solver.assessment.limits import BindingLimit
-from solver.assessment.stress import Shortfall
+from solver.assessment.stress import Shortfall, StressCheck
 from solver.assessment.verdict import CaseOutcome, FireOutcome
+from solver.assessment.weak import WeakHydrant
 from solver.errors import counted, listing
 from solver.problem.cases.fires import Fires
 from solver.problem.sentences import shortfall
@@ -14,6 +15,10 @@ from solver.units import Units
 METHOD = (
     "Each case is replayed in EPANET with and without the design. Only what the design makes worse "
     "counts against it, and weak hydrants are only listed."
+)
+LOST = (
+    "Each gives the fire flow today, and with the design it does not. The pressures are at the "
+    "junction that then falls furthest short, at that hour."
 )
 WEAK = (
     "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
@@ -119,6 +124,11 @@ def cases(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Case", "Outcome", "Detail"])
 
 
+def fire_in_short(result: Result, units: Units) -> str:
+    case, outcome, detail = next(e for e in cases(result, units).to_numpy() if e[0][:4] == "Fire")
+    return f"{case}: {outcome.lower()}. {detail}"
+
+
 def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, str]:
     fire = result.fire if outcome.case == Fires.name else None
     residual = units.show(result.problem.options.fire_residual)
@@ -174,49 +184,63 @@ def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
             each.hydrant,
             result.problem.model.when(each.time_s),
             each.junction,
+            *(_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
             "no supply" if each.shortfall_m is None else units.show(each.shortfall_m),
         )
         for each in (result.fire.losses if result.fire else [])
     ]
-    return pd.DataFrame(rows, columns=["Hydrant", "Time", "Lowest junction", "Short by"])
+    columns = ["Hydrant", "Time", "Lowest junction", "Today", "Design", "Short by"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _in_a_fire(pressure: float | None, units: Units) -> str:
+    return "–" if pressure is None else units.show(pressure) if pressure >= 0 else "below zero"
+
+
+def harm(hydrant: WeakHydrant) -> str:
+    harms = ["no longer gives the flow"] * hydrant.is_weakened
+    return ", ".join(harms + ["falls below zero"] * hydrant.falls_below_zero).capitalize()
+
+
+def weakest_first(result: Result) -> list[WeakHydrant]:
+    """Those that the design harms."""
+    return sorted(result.fire.weak_pressures if result.fire else [], key=lambda e: not harm(e))
 
 
 def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
-    """Those that the design harms first."""
-    fire, rows = result.fire, []
-
-    def shown(pressure: float) -> str:
-        return units.show(pressure) if pressure >= 0 else "below zero"
-
-    for each in fire.weak_pressures if fire else []:
-        harms = ["no longer gives the flow"] * each.is_weakened
-        harms += ["falls below zero"] * each.falls_below_zero
-        pressures = map(shown, (each.before_m, each.after_m))
-        time = result.problem.model.when(each.time_s)
-        rows.append((each.hydrant, time, *pressures, ", ".join(harms).capitalize()))
-    rows.sort(key=lambda row: not row[-1])
+    rows = [
+        (
+            each.hydrant,
+            result.problem.model.when(each.time_s),
+            *(_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
+            harm(each),
+        )
+        for each in weakest_first(result)
+    ]
     return pd.DataFrame(rows, columns=["Hydrant", "Time", "Today", "Design", "Change"])
 
 
 def fails_shut(result: Result, units: Units) -> pd.DataFrame:
-    rows = []
-    for check in (each for each in result.stress_checks if each.kind == "fails shut"):
-        worst, failing = check.worst or [], check.failing or 0
-        dry = [each.junction for each in worst if each.shortfall_m is None]
-        cut = len(dry) if check.without_supply is None else check.without_supply
-        more = f" and {cut - len(dry[:4]):,} more" * (cut > len(dry[:4]))
-        told = [f"No supply at {counted(cut, 'junction')}: {', '.join(dry[:4])}{more}."] * bool(cut)
-        if failing > cut:
-            low = [f": {_starved(result, each, units)}" for each in worst[len(dry) :][:1]]
-            told.append(f"Too low at {counted(failing - cut, 'junction')}{''.join(low)}.")
-        if check.unconverged_s is not None:
-            told.append(
-                f"EPANET does not converge at {result.problem.model.when(check.unconverged_s)}."
-            )
-        if check.not_run:
-            told = [f"Not run: {check.not_run}."]
-        rows.append((check.subject, " ".join(told) or "No one falls below their minimum."))
+    rows = [(s.id, if_shut(result, s.fails_shut, units)) for s in result.all_sites if s.fails_shut]
     return pd.DataFrame(rows, columns=["If it fails shut", "Consequence"])
+
+
+def if_shut(result: Result, check: StressCheck, units: Units) -> str:
+    if check.not_run:
+        return f"Not run: {check.not_run}."
+    worst, failing = check.worst or [], check.failing or 0
+    dry = [each.junction for each in worst if each.shortfall_m is None]
+    cut = len(dry) if check.without_supply is None else check.without_supply
+    more = f" and {cut - len(dry[:4]):,} more" * (cut > len(dry[:4]))
+    told = [f"No supply at {counted(cut, 'junction')}: {', '.join(dry[:4])}{more}."] * bool(cut)
+    if failing > cut:
+        low = [f": {_starved(result, each, units)}" for each in worst[len(dry) :][:1]]
+        told.append(f"Too low at {counted(failing - cut, 'junction')}{''.join(low)}.")
+    if check.unconverged_s is not None:
+        told.append(
+            f"EPANET does not converge at {result.problem.model.when(check.unconverged_s)}."
+        )
+    return " ".join(told) or "No one falls below their minimum."
 
 
 def _starved(result: Result, worst: Shortfall, units: Units) -> str:

@@ -5,14 +5,13 @@ import pandas as pd
 from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve
 from solver.assessment.sources import supply_of
-from solver.assessment.worth import ASSUMED_LEAKAGE, N1_RANGE
 from solver.design.controls import CONTROLS
 from solver.errors import counted
-from solver.options import OWN_SCHEME, SPECS, describe
+from solver.options import SPECS
 from solver.problem.sentences import shortfall
+from solver.reports import money
 from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
-from solver.reports.zones import payback
 from solver.result import Result, RunnerUp, SweepRow
 from solver.units import Units
 
@@ -138,59 +137,21 @@ def supply(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Mean supply, or hours run", "Today", "Design"])
 
 
-def price(result: Result, units: Units) -> str:
-    return describe("water_cost", result.problem.options.water_cost, units)
-
-
-def worth(result: Result, units: Units) -> pd.DataFrame:
-    value, options = result.worth, result.problem.options
-    low, high = value.leakage_saved_range
-    basis = f"Estimate, N1 = {options.n1:g}; {low:.0%} to {high:.0%} for N1 from "
-    basis += f"{N1_RANGE[0]} to {N1_RANGE[1]}"
-    source = {
-        "given": "As given",
-        "model": "The model's own leaks",
-        "assumed": f"Assumed: {ASSUMED_LEAKAGE:.0%} of demand where AZP counts",
-    }[value.leakage_source]
-    prices = f"{options.valve_cost:,.0f} each"
-    if result.closures:
-        prices = f"{options.valve_cost:,.0f} a PRV, and {options.closure_cost:,.0f} a closure"
-    if any(v.sizing and v.sizing.parallel_mm for v in result.valves):
-        prices += ", with any small valve in parallel"
-    rows = [
-        ("Leakage today", units.show(value.leakage_today_m3s, "flow"), source),
-        (
-            "Leakage saved",
-            f"{value.leakage_saved_share:.1%}",
-            "Replay of the model's own leaks" if value.leakage_from_replay else basis,
-        ),
-        ("Water saved a year", units.show(value.saved_m3_a_year, "volume", 0), "Estimate"),
-        (
-            "Savings a year",
-            f"{value.savings_a_year:,.0f}",
-            f"Estimate, at {price(result, units)}",
-        ),
-        ("Cost of the valves", f"{value.cost:,.0f}", prices),
-        ("Payback", payback(value.payback_years), "Estimate"),
-        ("Highest pressure", " → ".join(map(units.show, value.max_pressure_m)), "Replay"),
-    ]
-    if any(value.pump_kwh_a_day):
-        energy = " → ".join(f"{kwh:,.0f}" for kwh in value.pump_kwh_a_day)
-        rows.append(("Pump energy a day", f"{energy} kWh", "Replay"))
-    return pd.DataFrame(rows, columns=["Figure", "Value", "Basis"])
-
-
 def sweep(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
             str(row.valves),
             _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
-            f"{row.worth.net_benefit:,.0f}",
+            money.amount(row.business_case.net_present_value, result.case.currency)
+            if row.business_case
+            else money.NOT_SPLIT,
         )
         for row in result.sweep
     ]
-    return pd.DataFrame(rows, columns=["Valves", "Pipes", "AZP", "Net benefit (estimate)"])
+    return pd.DataFrame(
+        rows, columns=["Valves", "Pipes", "AZP", f"Net present value{money.mark(result)}"]
+    )
 
 
 def runners_up(result: Result, units: Units) -> pd.DataFrame:
@@ -202,13 +163,3 @@ def runners_up(result: Result, units: Units) -> pd.DataFrame:
         for rank, row in enumerate(result.runners_up, 1)
     ]
     return pd.DataFrame(rows, columns=["Pipes", "AZP"])
-
-
-def assumptions(result: Result, units: Units) -> pd.DataFrame:
-    rows = [
-        (SPECS[name].label, describe(name, value, units))
-        for name, value in result.problem.options.values().items()
-        if value not in ((), "") and not (name == "leakage" and value == 0)
-        if SPECS[name].group != OWN_SCHEME
-    ]
-    return pd.DataFrame(rows, columns=["Setting", "Value"])

@@ -8,14 +8,15 @@ import pandas as pd
 from solver.arrays import Ints
 from solver.assessment.verdict import Standing
 from solver.assessment.zones import Zone
+from solver.reports import money
 from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units
 
 METHOD = (
     "A zone is a part of the scheme that works by itself, with the junctions whose pressure it "
-    "sets. Its figures are from a replay of that part alone, so savings need not add up. Water and "
-    "money are estimates."
+    "sets. Its own AZP is from a replay of that part alone. Its water and money are estimates of "
+    "what it adds to the steps before it."
 )
 
 
@@ -42,7 +43,10 @@ def order(result: Result) -> str | None:
     if result.breaks_limits():
         return "The scheme breaks its limits, so the zones are only ranked."
     holding = [zone.id for zone in zones if zone.alone.holds]
-    told = f"Build in this order: {', '.join(zone.id for zone in zones)}."
+    steps = [step.name for step in result.case.steps] or [zone.id for zone in zones]
+    told = f"Build in this order: {', '.join(steps)}."
+    if result.case.new_works:
+        return told
     if len(holding) == len(zones):
         return f"{told} Each holds in service by itself, and the quickest to pay back is first."
     if holding:
@@ -55,8 +59,16 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
     """A row for each zone, for spreadsheets."""
     pressure, (water, volume) = units.label("pressure"), units.of("volume")
 
+    currency, assumed = (
+        f" ({result.case.currency})" * bool(result.case.currency),
+        money.mark(result),
+    )
+
     def shown(value: float | None, kind: str = "pressure", digits: int = 3) -> float | None:
         return None if value is None else round(units.convert(value, kind), digits)
+
+    def whole(value: float | None, size: float = 1.0) -> int | None:
+        return None if value is None else round(value / size)
 
     columns: dict[str, Any] = {
         "Zone": lambda z: z.id + mark(result),
@@ -71,17 +83,17 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
         f"AZP after ({pressure})": lambda z: shown(z.azp_after_m),
         f"Network AZP, this zone alone ({pressure})": lambda z: shown(z.network_azp_m),
         f"Network AZP, with the zones before ({pressure})": lambda z: shown(z.network_azp_so_far_m),
-        f"Water saved ({water} a year)": lambda z: round(z.saved_m3_a_year / volume),
-        "Savings a year": lambda z: round(z.savings_a_year),
-        "Cost": lambda z: z.cost,
-        "Payback (years)": lambda z: z.payback_years and round(z.payback_years, 2),
+        f"Water saved ({water} a year){assumed}": lambda z: whole(z.saved_m3_a_year, volume),
+        f"Net savings a year{currency}{assumed}": lambda z: whole(z.savings_a_year),
+        f"Cost{currency}": lambda z: whole(z.cost),
+        f"Payback (years){assumed}": lambda z: z.payback_years and round(z.payback_years, 2),
         "In service by itself": lambda z: in_short(z.alone),
     }
     rows = [[cell(zone) for cell in columns.values()] for zone in result.zones or []]
     return pd.DataFrame(rows, columns=list(columns), dtype=object)
 
 
-def figures(zone: Zone, units: Units) -> dict[str, str]:
+def figures(result: Result, zone: Zone, units: Units) -> dict[str, str]:
     """For a reader."""
     before, after = zone.azp_before_m, zone.azp_after_m
     valves = [
@@ -97,27 +109,30 @@ def figures(zone: Zone, units: Units) -> dict[str, str]:
         if before is None or after is None
         else f"{units.show(before)} → {units.show(after)}",
         "Network AZP so far": units.show(zone.network_azp_so_far_m),
-        "Water saved a year": units.show(zone.saved_m3_a_year, "volume", 0),
-        "Cost": f"{zone.cost:,.0f}",
-        "Payback": payback(zone.payback_years),
+        **_adds(result, zone, units),
         "In service by itself": in_short(zone.alone),
     }
 
 
-def payback(years: float | None) -> str:
-    if years is None:
-        return "never"
-    if years > 100:
-        return "over 100 years"
-    return "under 0.1 years" if years < 0.05 else f"{years:.1f} years"
+def _adds(result: Result, zone: Zone, units: Units) -> dict[str, str]:
+    labels = [f"Water saved a year{money.mark(result)}", "Cost", f"Payback{money.mark(result)}"]
+    if result.business_case is None:
+        return dict.fromkeys(labels, money.NOT_SPLIT)
+    if zone.saved_m3_a_year is None or zone.cost is None:
+        return dict.fromkeys(labels, "In the retuning")
+    cost = money.amount(zone.cost, result.case.currency)
+    told = money.volume(zone.saved_m3_a_year, units), cost, money.payback(zone.payback_years)
+    return dict(zip(labels, told, strict=True))
 
 
 def across(result: Result, units: Units) -> pd.DataFrame:
     """A column for each zone."""
-    told = {zone.id: figures(zone, units) for zone in result.zones or []}
+    told = {zone.id: figures(result, zone, units) for zone in result.zones or []}
     return pd.DataFrame(told).rename_axis("Zone").reset_index()
 
 
 def down(result: Result, units: Units) -> pd.DataFrame:
     """A row for each zone."""
-    return pd.DataFrame([{"Zone": zone.id} | figures(zone, units) for zone in result.zones or []])
+    return pd.DataFrame(
+        [{"Zone": zone.id} | figures(result, zone, units) for zone in result.zones or []]
+    )

@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 from pydantic import Field, ValidationError
 
 from solver.design.solution import History, Improvement, Limit, Relaxed, Shortlist, Solution
-from solver.design.stored import StoredDesign, from_stored, to_stored
+from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
 from solver.errors import InputError
 from solver.files import write_atomically
 from solver.progress import Event
@@ -124,10 +124,11 @@ class StoredShortlist(Schema):
     relaxed: list[StoredRelaxed] = Field(default=[], max_length=20)
     for_normal_day: StoredDesign | None = None
     improved: dict[Improvement, StoredDesign] = Field(default={})
+    retuning_alone: list[StoredAction] | None = None
 
     @classmethod
     def of(cls, shortlist: Shortlist) -> Self:
-        plain = shortlist.for_normal_day
+        plain, alone = shortlist.for_normal_day, shortlist.retuning_alone
         return cls(
             designs=list(map(to_stored, shortlist.designs)),
             by_control={kind: to_stored(design) for kind, design in shortlist.by_control.items()},
@@ -135,6 +136,7 @@ class StoredShortlist(Schema):
             relaxed=list(map(StoredRelaxed.of, shortlist.relaxed)),
             for_normal_day=to_stored(plain) if plain else None,
             improved={name: to_stored(design) for name, design in shortlist.improved.items()},
+            retuning_alone=None if alone is None else to_stored(alone),
         )
 
     def to_shortlist(self) -> Shortlist:
@@ -145,6 +147,7 @@ class StoredShortlist(Schema):
             [each.to_relaxed() for each in self.relaxed],
             from_stored(self.for_normal_day) if self.for_normal_day else None,
             {name: from_stored(stored) for name, stored in self.improved.items()},
+            None if self.retuning_alone is None else from_stored(self.retuning_alone),
         )
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from solver.epanet.model import Model
 from solver.epanet.text import read_file
 from solver.errors import InputError, in_other_case, listing
-from solver.options import ID_LISTS, SPECS, Options
+from solver.option_spec import ID_LISTS
+from solver.options import SPECS, Options
 from solver.problem.tables.cells import TableError, read_cells
 from solver.problem.tables.fire_flows import flow_column, flows_in
 from solver.problem.tables.sheet import Sheet, find_sheet

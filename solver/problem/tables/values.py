@@ -4,7 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from solver.options import SPECS, Spec
+from solver.option_spec import Spec
+from solver.options import SPECS
 from solver.problem.tables import headings
 from solver.problem.tables.cells import Row, TableError
 from solver.problem.tables.sheet import Sheet

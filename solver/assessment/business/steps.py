@@ -1,0 +1,31 @@
+"""The steps in which a scheme is built and credited: retuning first, then each zone."""
+
+from dataclasses import dataclass
+
+from solver.assessment.acceptance import replayed_if_sound
+from solver.assessment.replayed import ReplayedDesign
+from solver.design.design import Design
+
+RETUNING = "Retuning"
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str  # RETUNING, or a zone's id
+    links: tuple[str, ...]  # that are built, closed or set in it
+    replayed: ReplayedDesign  # the network once it is done
+
+
+def retuned_only(whole: ReplayedDesign, alone: ReplayedDesign | None) -> ReplayedDesign | None:
+    """What the new works are measured from. `alone` is the best retuning that was found."""
+    if not whole.design.retunes_and_builds:
+        return None
+    found = alone or replayed_if_sound(whole.problem, whole.design.only(whole.design.retuned))
+    return found if found and found.design else None
+
+
+def on_top_of(first: Design, whole: Design, links: frozenset[str]) -> Design:
+    """`whole` at those links, and the settings of `first` at the others that it retunes."""
+    interim = {each.link: each for each in first.actions if each.link not in links}
+    actions = (each if each.link in links else interim.get(each.link) for each in whole.actions)
+    return Design(tuple(filter(None, actions)), whole.only(links).closures)

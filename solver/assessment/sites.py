@@ -1,0 +1,195 @@
+"""What a crew needs at each site: where it is, what to log, and what happens if it fails."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.assessment.business.steps import Stage
+from solver.assessment.closures import BoundaryValve
+from solver.assessment.duty import Valve
+from solver.assessment.overview import critical_junction
+from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.stress import StressCheck, failed_shut
+from solver.assessment.tracing import valve_zones
+from solver.assessment.trust import sound_steps
+from solver.design.controls import Fixed
+from solver.epanet.geometry import completed_coordinates, link_line, middle
+from solver.epanet.model import Model
+from solver.epanet.places import places
+from solver.epanet.simulation import Simulation
+from solver.errors import SimulationError
+from solver.problem.problem import Problem
+from solver.problem.verify import SERVICE_TOLERANCE
+from solver.schema import Schema
+from solver.threads import in_parallel
+
+RISES = 1.0  # metres
+_WIDE_OPEN = Fixed(((0, 3000.0),))
+
+
+class Position(Schema):
+    x: float | None  # in the model's own coordinates; none if it has none
+    y: float | None
+    latitude: float | None  # WGS 84
+    longitude: float | None
+    is_guessed: bool  # the model leaves it out, so it was put between its neighbours
+    ground_m: float
+
+
+class Logger(Position):
+    """Where to log pressure, and what to expect on the normal day."""
+
+    junction: str
+    lowest_m: float
+    time_s: int  # of the lowest
+    highest_m: float
+    lowest_today_m: float
+    minimum_m: float
+    lowest_by_step_m: dict[str, float]  # once each step of the business case is done
+
+
+class FailedOpen(Schema):
+    """On the normal day, against the scheme as designed."""
+
+    not_run: str | None = None
+    rising: int = 0  # junctions, by RISES or more
+    junction: str = ""  # the one that rises most
+    rise_m: float = 0.0
+    highest_m: float = 0.0  # there
+    highest_today_m: float = 0.0
+    too_low: int = 0  # junctions that then fall below their minimum
+
+
+class Site(Position):
+    id: str
+    kind: Literal["new PRV", "retuned PRV", "closure"]
+    pipe: str
+    logger: Logger
+    # Both are none in a result that was stored without sites. A closure is shut already.
+    fails_open: FailedOpen | None
+    fails_shut: StressCheck | None
+
+
+def find_sites(
+    problem: Problem,
+    after: Simulation,
+    valves: list[Valve],
+    closures: list[BoundaryValve],
+    stages: list[Stage],
+) -> list[Site]:
+    """With no replay, and so with no failures."""
+    model, sites = problem.model, list[Site]()
+    if not (valves or closures):
+        return sites
+    points = completed_coordinates(model)
+    fed_by = valve_zones(
+        model, problem.today, after, model.links_of(v.pipe for v in valves).tolist()
+    )
+    every: list[Valve | BoundaryValve] = [*valves, *closures]
+    for place, each in enumerate(every):
+        link = model.link_index[each.pipe]
+        ends = _junctions_of(model, link)
+        lower = int(ends[after.mean(after.head)[ends].argmin()])
+        if isinstance(each, Valve):
+            node, kind = model.node_index[each.at_node], "new PRV" if each.new else "retuned PRV"
+            where = _position(problem, points[node], [node], each.elevation_m)
+            if (fed := (fed_by == place) & problem.day.supplied).any():
+                lower = model.node_index[critical_junction(problem, after, fed).junction]
+        else:
+            point, kind = middle(link_line(model, points, link)), "closure"
+            where = _position(problem, point, model.ends[link], model.elevation[ends].mean())
+        logger = _logger(problem, after, lower, points[lower], stages)
+        site = {"id": each.id, "kind": kind, "pipe": each.pipe, "logger": logger}
+        sites.append(Site(**dict(where), **site, fails_open=None, fails_shut=None))
+    return sites
+
+
+def with_failures(
+    sites: list[Site], best: ReplayedDesign, checks: list[StressCheck], in_time: Callable[[], bool]
+) -> list[Site]:
+    known = {each.subject: each for each in checks if each.kind == "fails shut"}
+
+    def failing(site: Site) -> Site:
+        shut = known.get(site.id) if site.kind != "closure" else None
+        if site.kind == "retuned PRV":
+            shut = failed_shut(best, site.id, in_time)
+        opened = _failed_open(best, site.pipe) if in_time() else None
+        opened = opened or FailedOpen(not_run="the time limit ran out")
+        return site.model_copy(update={"fails_open": opened, "fails_shut": shut})
+
+    return in_parallel(failing, sites)
+
+
+def _junctions_of(model: Model, link: int) -> Ints:
+    """Its ends that are no source, if it has any."""
+    ends = model.ends[link]
+    return ends[ends < model.junctions] if ends.min() < model.junctions else ends
+
+
+def _position(problem: Problem, point: Floats, nodes: Ints | list[int], ground: float) -> Position:
+    model, found = problem.model, places(problem.model, problem.options.crs)
+    is_guessed = bool(np.isnan(model.coordinates[nodes]).any())
+    is_drawn = np.isfinite(model.coordinates[:, 0]).sum() > 1
+    x, y = point.tolist() if is_drawn else (None, None)
+    degrees = found.degrees(point[None])
+    is_placed = found and found.covers(degrees).all()
+    longitude, latitude = degrees[0].round(6).tolist() if is_placed else (None, None)
+    return Position(
+        x=x, y=y, latitude=latitude, longitude=longitude, is_guessed=is_guessed, ground_m=ground
+    )
+
+
+def _logger(
+    problem: Problem, after: Simulation, node: int, point: Floats, stages: list[Stage]
+) -> Logger:
+    model = problem.model
+
+    def pressure(run: Simulation) -> Floats:
+        """While it has a supply, if it ever does."""
+        supplied = problem.day.supplied_pressure(run)[:, node]
+        return supplied if np.isfinite(supplied).any() else np.zeros(len(supplied))
+
+    now = pressure(after)
+    return Logger(
+        **dict(_position(problem, point, [node], model.elevation[node])),
+        junction=model.node_ids[node],
+        lowest_m=now.min(),
+        time_s=after.time[after.live][now.argmin()],
+        highest_m=now[np.isfinite(now)].max(),
+        lowest_today_m=pressure(problem.today).min(),
+        minimum_m=max(problem.day.required[node], 0),
+        lowest_by_step_m={each.name: pressure(each.replayed.run).min() for each in stages},
+    )
+
+
+def _failed_open(best: ReplayedDesign, link: str) -> FailedOpen:
+    problem, model, design = best.problem, best.problem.model, best.design
+    try:
+        if link in design.closures:
+            run = ReplayedDesign(problem, design.without(link)).run
+        else:
+            opened = (_WIDE_OPEN if a.link == link else a.control for a in design.actions)
+            conditions = replace(problem.day.conditions, closed_loop=True)
+            run = best.patched.replay(design.with_controls(opened), conditions).run
+    except SimulationError as error:
+        return FailedOpen(not_run=f"EPANET cannot solve it ({str(error).rstrip('.')})")
+    if not (steps := run.live & sound_steps(model, run)).any():
+        return FailedOpen(not_run="EPANET does not converge")
+    designed = best.run.head[best.run.step_at(run.time[steps])]
+    rise = np.where(problem.day.supplied, (run.head[steps] - designed).max(axis=0), 0)
+    node, today = int(rise.argmax()), problem.today
+    lack, lack_designed = (
+        problem.day.lack(each).max(axis=0)
+        for each in (replace(run, seconds=run.seconds * steps), best.run)
+    )
+    return FailedOpen(
+        rising=(rise >= RISES).sum(),
+        junction=model.node_ids[node],
+        rise_m=rise[node],
+        highest_m=run.head[steps, node].max() - model.elevation[node],
+        highest_today_m=today.head[today.live, node].max() - model.elevation[node],
+        too_low=(lack > lack_designed.clip(0) + SERVICE_TOLERANCE).sum(),
+    )

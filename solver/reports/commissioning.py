@@ -1,0 +1,80 @@
+"""The order in which to put a scheme into service."""
+
+import pandas as pd
+
+from solver.assessment.business.case import Step
+from solver.assessment.business.steps import RETUNING
+from solver.assessment.duty import is_only_a_closure
+from solver.errors import listing
+from solver.reports import sites
+from solver.result import Result
+from solver.units import Units
+
+METHOD = (
+    "Lower each valve in small stages, and watch its logger. If a logger reads well below what is "
+    "expected, go back a stage and find out why. Each step was replayed for the normal day; only "
+    "the finished scheme has the verdict."
+)
+
+
+def order(result: Result, units: Units) -> pd.DataFrame:
+    loggers = {site.logger.junction: site.logger for site in result.all_sites}
+    today = [f"{name}: {units.show(each.lowest_today_m)}" for name, each in loggers.items()]
+    first = "Fit the loggers, and check a week of readings against the model."
+    if (
+        stirred := [each.pipe for each in result.operation.discolouration]
+        if result.operation
+        else []
+    ):
+        first += f" Flush the pipes whose flow will change: {listing(stirred, 6)}."
+    rows = [("First", first, "; ".join(today), units.show(result.azp_before_m))]
+    rows += [
+        (
+            f"{place}. {step.name}",
+            " ".join(_to_do(result, step, units)),
+            _to_expect(result, step, units),
+            units.show(step.azp_m),
+        )
+        for place, step in enumerate(result.case.steps, 1)
+    ]
+    return pd.DataFrame(rows, columns=["Step", "Do", "Lowest pressure to expect", "AZP"])
+
+
+def _to_do(result: Result, step: Step, units: Units) -> list[str]:
+    valves = [valve for valve in result.all_valves if valve.pipe in step.links]
+    shut = [valve.id for valve in valves if valve.new and is_only_a_closure(valve)]
+    new = [valve.id for valve in valves if valve.new and valve.id not in shut]
+    closed = shut + [valve.id for valve in result.closures if valve.pipe in step.links]
+    retuned = [valve.id for valve in valves if not valve.new]
+    told = [f"Install {', '.join(new)}, wide open."] * bool(new)
+    told += [f"Close {', '.join(closed)}{', one at a time' * (len(closed) > 1)}."] * bool(closed)
+    if step.name == RETUNING:
+        interim = "; ".join(
+            f"{e.id} {sites.span(e.outlet_m, units)}" for e in result.retuning_alone
+        )
+        told = [f"Set the existing PRVs for now: {interim}."]
+        told += ["The times are in retuning-alone.inp."] * (
+            "retuning-alone" in result.alternatives
+            and any(low != high for low, high in (e.outlet_m for e in result.retuning_alone))
+        )
+    elif regulating := [*new, *retuned]:
+        their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
+        told.append(f"Bring {', '.join(regulating)} to {their}.")
+    if step.keeps_limits:
+        return told
+    if step is result.case.steps[-1]:
+        return [*told, "Do not: the finished scheme breaks its limits."]
+    return [*told, "By itself this breaks a limit of the normal day, so do it with the next step."]
+
+
+def _to_expect(result: Result, step: Step, units: Units) -> str:
+    """At the step's own loggers, and at the earlier ones that it changes."""
+    steps, found = result.case.steps, {}
+    earlier = steps[: [each.name for each in steps].index(step.name)]
+    for site in result.all_sites:
+        lowest = site.logger.lowest_by_step_m
+        now = units.show(lowest[step.name])
+        is_begun = any(site.pipe in each.links for each in earlier)
+        if site.pipe in step.links or (is_begun and now != units.show(lowest[earlier[-1].name])):
+            found[site.logger.junction] = now
+    return "; ".join(f"{junction}: {pressure}" for junction, pressure in found.items())

@@ -1,0 +1,119 @@
+"""What an approver should weigh, the gravest first."""
+
+from collections.abc import Iterator
+
+from solver.assessment.business.leakage import impossible_leakage
+from solver.assessment.model_check import unmet_minimum
+from solver.assessment.sites import RISES
+from solver.errors import counted, listing
+from solver.reports import money, sentences, service
+from solver.result import Result
+from solver.units import Units
+
+Risk = tuple[str, str]  # a title, and a sentence or two
+MAIN = 3
+
+
+def risks(result: Result, units: Units) -> list[Risk]:
+    kinds = (_to_supply, _to_the_case, _of_failure, _of_doubt, _in_operation)
+    return [risk for kind in kinds for risk in kind(result, units)]
+
+
+def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
+    if failed := [row for row in service.cases(result, units).to_numpy() if row[1] == "Fails"]:
+        case, _, detail = failed[-1]
+        yield "It fails in service", f"{case}: {detail}"
+    elif not (result.verdict and result.verdict.holds):
+        yield "It is not fully checked", "It may fail a case that was not run. Run it again."
+    for told in unmet_minimum(result.problem, units):
+        yield "The minimum pressure", told
+    if later := sentences.later_days_flag(result, units):
+        yield "Later days", later
+    if harmed := service.harmed_hydrants(result):
+        some = counted(len(harmed), "weak hydrant") + service.in_a_sample(result.fire)
+        yield (
+            "Fire cover",
+            f"The scheme makes {some} worse: {listing(harmed, 3)}. The verdict does not count "
+            "them, so agree the fire table with the fire service.",
+        )
+    elif result.verdict and result.problem.options.no_fires:
+        yield "Fire cover", "No fire was tried, so the scheme may take the flow from hydrants."
+    if waived := result.problem.options.waive:
+        yield (
+            "Waived junctions",
+            f"Pressure at {listing(waived, 4)} is kept only on the normal day, so each needs a "
+            "remedy of its own.",
+        )
+
+
+def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
+    case = result.case
+    for told in impossible_leakage(case.leakage, units):
+        yield "The leakage figure", told
+    what = "the new works" if case.new_works else "the scheme"
+    central, low = (each.net_present_value for each in (case.investment, case.investment.low))
+    if min(central, low) < 0:
+        which, value = ("central", central) if central < 0 else ("low", low)
+        yield (
+            "It does not pay" if central < 0 else "It may not pay",
+            f"In the {which} case, the net present value of {what} is "
+            f"{money.amount(value, case.currency)}{money.mark(result)}.",
+        )
+    elif losing := [step.name for step in case.steps if step.net_present_value < 0]:
+        yield (
+            "Part of it does not pay",
+            f"The net present value of {listing(losing, 4)} is below zero{money.mark(result)}.",
+        )
+
+
+def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
+    shut = [site.fails_shut for site in result.all_sites if site.kind == "new PRV"]
+    if harmful := [check for check in shut if check and check.failing]:
+        worst = max(harmful, key=lambda check: (check.without_supply or 0, check.failing or 0))
+        dry = worst.without_supply == worst.failing
+        yield (
+            "A valve fails shut",
+            f"If {worst.subject} does, there is {'no supply' if dry else 'too little pressure'} at "
+            f"{counted(worst.failing or 0, 'junction')}. Fit a bypass and a low-pressure alarm.",
+        )
+
+
+def _of_doubt(result: Result, units: Units) -> Iterator[Risk]:
+    if money.is_assumed(result):
+        yield (
+            "Leakage is assumed",
+            "The water savings rest on it. Measure the minimum night flow before money is spent.",
+        )
+    for told in money.warnings(result, units)[
+        len(impossible_leakage(result.case.leakage, units)) :
+    ]:
+        yield "The night flow", told
+
+
+def _in_operation(result: Result, units: Units) -> Iterator[Risk]:
+    valves, operation = result.all_valves, result.operation
+    if harsh := [v.id for v in valves if v.duty and "cavitation" in v.duty.warnings]:
+        yield "Cavitation", f"The drop at {listing(harsh, 4)} needs special trim, or two stages."
+    if operation and (single := operation.down_to_one_feed):
+        customers = counted(len(single), "junction")
+        yield "One feed", f"After one burst, {customers} would wait for a boundary to be opened."
+    if operation and (pipes := operation.discolouration):
+        changed = counted(len(pipes), "pipe")
+        yield "Discolouration", f"Flow reverses or rises sharply in {changed}. Flush first."
+    for ids in operation.may_hunt[:1] if operation else ():
+        yield "Hunting", f"{listing(ids, 4)} feed connected mains. Make one the lead valve."
+    critical = result.critical_junction
+    yield (
+        "The model",
+        f"Junction {critical.junction} falls to {units.show(critical.pressure_m)}, against a "
+        f"minimum of {units.show(critical.minimum_m)}. Log pressures first, to check the model.",
+    )
+    opened = [(site.id, found) for site in result.all_sites if (found := site.fails_open)]
+    if rising := [pair for pair in opened if pair[1].rise_m >= RISES]:
+        name, worst = max(rising, key=lambda pair: pair[1].rise_m)
+        rise = f"{units.show(worst.rise_m)} at {worst.junction}"
+        yield "A valve fails open", f"If {name} does, pressure jumps by {rise}."
+    yield (
+        "Tall buildings and sprinklers",
+        "The model knows only the minimums that it was given. Ask who relies on today's pressure.",
+    )

@@ -1,0 +1,185 @@
+"""Each site, as a crew needs it."""
+
+import pandas as pd
+
+from solver.assessment.business.costs import needs_a_controller
+from solver.assessment.closures import BoundaryValve
+from solver.assessment.duty import Valve, is_only_a_closure
+from solver.assessment.sites import RISES, FailedOpen, Position, Site
+from solver.epanet.places import places
+from solver.errors import counted
+from solver.reports import ordering, service
+from solver.result import Result
+from solver.units import Units
+
+_NOT_STORED = "An earlier version stored this result, and did not work that out."
+_FEW = 2  # settings, which a line has room for
+
+
+def with_valves(result: Result) -> list[tuple[Site, Valve | BoundaryValve]]:
+    valves: list[Valve | BoundaryValve] = [*result.all_valves, *result.closures]
+    return list(zip(result.all_sites, valves, strict=True))
+
+
+def degrees(where: Position) -> str:
+    """As a phone's map takes them."""
+    if where.latitude is None or where.longitude is None:
+        return ""
+    return f"{where.latitude:.6f}, {where.longitude:.6f}" + " (guessed)" * where.is_guessed
+
+
+def system(result: Result, units: Units) -> str:
+    found = places(result.problem.model, result.problem.options.crs)
+    if not found:
+        return "Sites have no latitude and longitude, since the model's place is not known."
+    error = found.accuracy_m or 0.0
+    within = f", to about {units.show(error, 'length', 0)}" * (error >= 1)
+    how = f"converted from {found.system}{within}" if found.transformer else "as the model has them"
+    return f"Latitude and longitude are WGS 84, {how}. They are no better than the model's map."
+
+
+def work(valve: Valve | BoundaryValve, units: Units) -> str:
+    """What is done there."""
+    if isinstance(valve, BoundaryValve):
+        return "Close"
+    if not valve.new:
+        return "Retune"
+    if is_only_a_closure(valve):
+        return "Close: it needs no PRV"
+    return f"New PRV, {ordering.size(valve, units)}"
+
+
+def setting(valve: Valve | BoundaryValve, units: Units) -> str:
+    if isinstance(valve, BoundaryValve) or (valve.new and is_only_a_closure(valve)):
+        return "Shut all day"
+    outlets = [each.outlet_m for each in valve.settings]
+    if not needs_a_controller(valve):
+        return f"{span([max(outlets)], units)}, fixed"
+    if valve.controller and valve.controller.points:
+        return f"{span([outlet for _, outlet in valve.controller.points], units)}, by flow"
+    changes = [each for k, each in enumerate(valve.settings) if outlets[k] != outlets[k - 1]]
+    if len(changes) > _FEW:
+        return f"{span(outlets, units)}, by the clock"
+    timed = [f"{span([each.outlet_m], units)} from {each.clock}" for each in changes]
+    return ", ".join(timed) or span(outlets, units)
+
+
+def span(outlets: list[float], units: Units) -> str:
+    """Of settings, to their own digits."""
+    ends = (f"{units.setting(end(outlets)):.{units.setting_digits}f}" for end in (min, max))
+    return f"{' to '.join(dict.fromkeys(ends))} {units.label('pressure')}"
+
+
+def to_build(result: Result, units: Units) -> pd.DataFrame:
+    rows = [
+        (site.id, work(valve, units), site.pipe, degrees(site), setting(valve, units))
+        for site, valve in with_valves(result)
+    ]
+    frame = pd.DataFrame(rows, columns=["Site", "Work", "Link", "Latitude, longitude", "Setting"])
+    return frame.loc[:, (frame != "").any()] if rows else frame
+
+
+def in_short(result: Result, units: Units) -> pd.DataFrame:
+    """For the command."""
+    rows = [
+        (s.id, degrees(s) or "not known", s.logger.junction, _range_to_expect(s, units))
+        for s in result.all_sites
+    ]
+    return pd.DataFrame(rows, columns=["Site", "Latitude, longitude", "Log at", "Expect"])
+
+
+def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units) -> dict[str, str]:
+    bore = units.show(valve.diameter_m, "diameter", 0)
+    zones = [zone.id for zone in result.zones or [] if site.pipe in (*zone.pipes, *zone.closed)]
+    told = {"Latitude, longitude": degrees(site), "Model's x, y": _coordinates(site)}
+    if isinstance(valve, BoundaryValve):
+        told["Link"] = f"{site.pipe}, {bore}, between {valve.from_node} and {valve.to_node}. "
+        told["Link"] += "The position is its middle."
+        told["Ground level"] = f"{units.show(site.ground_m, 'length')}, the mean of its ends"
+        told["Holds back"] = f"Up to {units.show(valve.head_across_m)}"
+    else:
+        told |= _of_a_prv(valve, bore, units)
+    if site.kind == "retuned PRV":
+        told["Setting"] += f". Today: {_todays_setting(result, site.pipe, units)}"
+    told["Zone"] = "".join(zones)
+    if isinstance(valve, Valve) and not is_only_a_closure(valve):
+        shut = site.fails_shut and service.if_shut(result, site.fails_shut, units)
+        told["If it fails shut"] = shut or _NOT_STORED
+    opens = "If it fails open" if isinstance(valve, Valve) else "If it is opened"
+    told[opens] = if_open(site.fails_open, units)
+    told["Log pressure at"] = _logger(site, units)
+    told["Expect there"] = _expected(result, site, units)
+    return {label: value for label, value in told.items() if value}
+
+
+def _todays_setting(result: Result, link: str, units: Units) -> str:
+    model, today = result.problem.model, result.problem.today
+    outlets = today.setting[today.live, model.link_index[link]] * model.units.of("pressure")[1]
+    return span(outlets[outlets > 0].tolist(), units) if (outlets > 0).any() else "wide open"
+
+
+def _coordinates(where: Position) -> str:
+    if where.x is None or where.y is None:
+        return ""
+    digits = 6 if max(abs(where.x), abs(where.y)) <= 180 and where.latitude is not None else 2
+    guessed = " (guessed: the model has none here)" * where.is_guessed
+    return f"{where.x:.{digits}f}, {where.y:.{digits}f}{guessed}"
+
+
+def _of_a_prv(valve: Valve, bore: str, units: Units) -> dict[str, str]:
+    def between(values: list[float], kind: str) -> str:
+        low, high = (units.show(each, kind) for each in values)
+        return high if low == high else f"{low.split()[0]} to {high}"
+
+    way = f"Water passes from {valve.from_node} to {valve.to_node}"
+    told = {"Valve": f"{valve.pipe}, {bore}. {way}."}
+    if valve.new:
+        told = {"Pipe": f"{valve.pipe}, {bore}. {way}; the valve stands at {valve.at_node}."}
+    level = units.show(valve.elevation_m, "length")
+    told["Ground level"] = f"{level} in the model. Settings are pressures at that level."
+    told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
+    if duty := valve.duty:
+        told["Inlet pressure"] = f"{between(duty.inlet_m, 'pressure')} on the normal day"
+    flow = f"{between(duty.flow_m3s, 'flow')} on" if duty else "None on"
+    most = valve.sizing and f"; sized for {units.show(valve.sizing.flow_m3s[1], 'flow')}"
+    return told | {"Flow": f"{flow} the normal day{most if most and not valve.boundary else ''}"}
+
+
+def if_open(found: FailedOpen | None, units: Units) -> str:
+    if found is None:
+        return _NOT_STORED
+    if found.not_run:
+        return f"Not run: {found.not_run}."
+    told = f"No junction rises by {units.show(RISES)}."
+    if found.rising:
+        now, today = units.show(found.highest_m), units.show(found.highest_today_m)
+        is_above = found.highest_m >= found.highest_today_m + RISES
+        told = (
+            f"Pressure rises at {counted(found.rising, 'junction')}, by up to "
+            f"{units.show(found.rise_m)} at {found.junction}. It reaches {now} there, "
+            + (f"above today's highest of {today}." if is_above else f"against {today} today.")
+        )
+    low = f" Pressure is then too low at {counted(found.too_low, 'junction')}."
+    return told + low * bool(found.too_low)
+
+
+def _logger(site: Site, units: Units) -> str:
+    logger = site.logger
+    where = degrees(logger) or _coordinates(logger)
+    level = f"ground level {units.show(logger.ground_m, 'length')}"
+    return f"{logger.junction} ({'; '.join(filter(None, [where, level]))})"
+
+
+def _range_to_expect(site: Site, units: Units) -> str:
+    return " to ".join(
+        dict.fromkeys(map(units.show, (site.logger.lowest_m, site.logger.highest_m)))
+    )
+
+
+def _expected(result: Result, site: Site, units: Units) -> str:
+    logger = site.logger
+    return (
+        f"{_range_to_expect(site, units)} on a normal day, lowest at "
+        f"{result.problem.model.when(logger.time_s)}. Today's lowest is "
+        f"{units.show(logger.lowest_today_m)}, and its minimum is {units.show(logger.minimum_m)}."
+    )
