@@ -7,6 +7,7 @@ window.valveplan = window.valveplan || {};
 
   const TILE = 256; // pixels
   const DEEPEST = 19;
+  const USUAL_DEPTH = 14; // that every street map reaches
   const SETTLED = 150; // milliseconds without a move, before tiles are asked for
   const PATIENCE = 10000;
 
@@ -136,12 +137,13 @@ window.valveplan = window.valveplan || {};
       this.say(this.source.credit);
     }
 
+    // The server's tiles may not go that deep, so coarser ones are tried.
     foundNone(level) {
-      if (this.deepestFound >= 0 && level > this.deepestFound) {
-        this.deepest = Math.min(this.deepest, level - 1); // the server's tiles may go no deeper
-        return this.layers.forEach((layer) => layer.follow());
-      }
-      this.say(`No street map: ${this.source.host} sent no tiles for this view. It may be out of reach.`, true);
+      const hasCoarser = this.deepestFound >= 0 && level > this.deepestFound;
+      if (!hasCoarser) this.say(`No street map: ${this.source.host} sent no tiles for this view. It may be out of reach.`, true);
+      const goesOn = hasCoarser || (this.deepestFound < 0 && level > USUAL_DEPTH);
+      this.deepest = goesOn ? level - 1 : DEEPEST;
+      if (goesOn) this.layers.forEach((layer) => layer.follow());
     }
 
     stop() {

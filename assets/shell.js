@@ -54,11 +54,12 @@ window.valveplan = window.valveplan || {};
   }
 
   document.addEventListener("click", (event) => {
-    const target = event.target.closest?.("header nav a, a[data-go], [data-select], [data-view], .copy-link");
+    const target = event.target.closest?.("header nav a, a[data-go], [data-select], [data-view], [data-jump], .copy-link");
     if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     if (target.matches("a")) app.go(target.href);
     else if (target.matches(".copy-link")) copyLink(target);
+    else if (target.dataset.jump) document.querySelector(target.dataset.jump).focus();
     else if (target.dataset.view) app.view.look(JSON.parse(target.dataset.view));
     else app.view.show(target.dataset.select);
   });

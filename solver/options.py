@@ -226,7 +226,7 @@ class Options:
         "What is saved by not losing it.", unit="price", high=1e6, changes_design=False)
     valve_cost: float = _option(
         25000.0, "Cost of a valve", "Worth", "number",
-        "A PRV of DN 100 (4 in), installed in its chamber.", measure="money", high=1e12,
+        "A PRV of 100 mm (4 in), installed in its chamber.", measure="money", high=1e12,
         changes_design=False)
     cost_by_size: float = _option(
         0.5, "Share of it that goes with size", "Worth", "number",

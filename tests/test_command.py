@@ -102,7 +102,7 @@ def test_the_public_surface_is_as_released(result):
     assert set(solver.__all__) == names | {"check"}
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
     added = {"verdict", "fire", "operation", "supply", "controller", "size_mm", "sizing"}
-    added |= {"boundary_valves", "zones"}
+    added |= {"boundary_valves", "zones", "business_case", "sites"}
     assert [name for name in result.summary if name not in added] == list(released)
     assert result.summary["format_version"] == 1
     assert json.loads(json.dumps(result.summary)) == result.summary

@@ -118,7 +118,7 @@ def test_a_point_that_may_part_thousands_is_doubted_only_in_the_form():
 def test_a_plain_decimal_keeps_its_meaning(name, digits, data):
     spec = SPECS[name]
     text = f"{data.draw(st.floats(spec.low, min(spec.high, 999))):.{digits}f}"
-    if spec.low <= float(text):
+    if spec.low <= float(text) <= spec.high:
         assert checked(name, text) == float(text)
 
 
@@ -126,7 +126,8 @@ def test_a_plain_decimal_keeps_its_meaning(name, digits, data):
 @given(st.sampled_from(NUMBERS), st.data())
 def test_a_link_gives_back_its_options(name, data):
     value = data.draw(st.floats(SPECS[name].low, SPECS[name].high))
-    options = Options(**{name: value}, connections={"J:1": 1.125})
+    needs = {"night_flow": value} if name == "night_use" else {}
+    options = Options(**{name: value}, **needs, connections={"J:1": 1.125})
     assert options_in(parse_qs(urlencode(option_pairs(options))), US) == options
 
 

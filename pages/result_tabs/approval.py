@@ -28,6 +28,7 @@ _FILES = {
     "result.json": "Every figure, for programs: always in SI",
     f"scenario{SUFFIX}": "This scenario, to open on another machine",
 }
+_TO_THE_FORM = {"data-jump": "#tab-content input"}
 
 
 def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> Component:
@@ -40,7 +41,11 @@ def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> C
         told = [
             hint("Update designs again, so valves may move. The other button keeps them as set.")
         ]
-    parts = [*form.fields(context, names), widgets.row(*buttons), *told]
+    parts = [
+        *form.fields(context, names),
+        html.Div(widgets.row(*buttons), className="apply"),
+        *told,
+    ]
     return section("Assumptions", html.Div(parts, className="stack"))
 
 
@@ -60,6 +65,7 @@ def worth(context: Context, result: Result) -> list[Component]:
             widgets.table(money.outlook(result, units)),
             hint(money.range_of_cases(result)),
             *map(html.P, told),
+            html.Button("Put in your own figures", className="inline", **_TO_THE_FORM),
         ),
         section(
             "Leakage",

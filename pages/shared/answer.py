@@ -14,7 +14,7 @@ from solver.reports.own_scheme import TITLES
 from solver.result import Result
 
 _OWN_FIGURES = "Put in your own leakage and prices under Worth."
-_LEAKAGE = {"model": "in the model", "assumed": "that is assumed"}
+_LEAKAGE = {"model": "the model's", "assumed": "assumed"}
 
 
 def answer(context: Context, result: Result) -> Component:
@@ -54,8 +54,9 @@ def _verdict(context: Context, result: Result) -> Component:
 
 def _figures(context: Context, result: Result) -> Component:
     units, case, part = context.units, result.case, money.investment(result)
-    leakage = f"{case.leakage_saved_share:.0%} of the leakage "
-    leakage += _LEAKAGE.get(case.leakage.source, "you gave")
+    leakage = (
+        f"{case.leakage_saved_share:.0%} of {_LEAKAGE.get(case.leakage.source, 'your')} leakage"
+    )
     basis = "leakage assumed" if money.is_assumed(result) else "estimate"
     today = f"{units.show(result.azp_before_m)} today"
     saved, value, cost = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -102,7 +102,7 @@ def find_sites(
             point, kind = middle(link_line(model, points, link)), "closure"
             where = _position(problem, point, model.ends[link], model.elevation[ends].mean())
         logger = _logger(problem, after, lower, points[lower], stages)
-        site = {"id": each.id, "kind": kind, "pipe": each.pipe, "logger": logger}
+        site: dict[str, Any] = {"id": each.id, "kind": kind, "pipe": each.pipe, "logger": logger}
         sites.append(Site(**dict(where), **site, fails_open=None, fails_shut=None))
     return sites
 

@@ -15,7 +15,7 @@ from solver.errors import counted, listing
 from solver.option_spec import price_list
 from solver.options import SPECS, describe
 from solver.reports.ordering import nominal
-from solver.result import Result
+from solver.result import Result, SweepRow
 from solver.units import YEAR, Units
 
 CREDIT = "Each step is credited only with what it adds to those before it."
@@ -316,14 +316,25 @@ def warnings(result: Result, units: Units) -> list[str]:
     )
 
 
+def merit(result: Result, row: SweepRow) -> float:
+    return row.business_case.net_present_value if row.business_case else row.worth.net_benefit
+
+
+def merit_label(result: Result) -> str:
+    """An earlier version stored only its own measure."""
+    return "net present value" if result.business_case else "net benefit, undiscounted"
+
+
 def best_count(result: Result) -> str | None:
-    sound = (row for row in result.sweep if not result.breaks_limits(f"valves-{row.valves}"))
-    if not (rows := [(row, row.business_case) for row in sound if row.business_case]):
+    rows = [row for row in result.sweep if not result.breaks_limits(f"valves-{row.valves}")]
+    if not rows:
         return None
-    best, case = max(rows, key=lambda pair: (round(pair[1].net_present_value), -pair[0].valves))
-    if case.net_present_value <= 0:
-        return f"Estimate{mark(result)}: no number of valves pays for itself in {terms(result)}."
+    best, case = max(rows, key=lambda row: (round(merit(result, row)), -row.valves)), result.case
+    if merit(result, best) <= 0:
+        return (
+            f"Estimate{mark(result)}: no number of valves pays for itself in {case.years:g} years."
+        )
     return (
         f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')} pays "
-        f"best, with a net present value of {amount(case.net_present_value, result.case.currency)}."
+        f"best ({merit_label(result)}: {amount(merit(result, best), case.currency)})."
     )

@@ -143,14 +143,18 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
             str(row.valves),
             _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
-            money.amount(row.business_case.net_present_value, result.case.currency)
-            if row.business_case
-            else money.NOT_SPLIT,
+            money.amount(money.merit(result, row), result.case.currency),
         )
         for row in result.sweep
     ]
     return pd.DataFrame(
-        rows, columns=["Valves", "Pipes", "AZP", f"Net present value{money.mark(result)}"]
+        rows,
+        columns=[
+            "Valves",
+            "Pipes",
+            "AZP",
+            money.merit_label(result).capitalize() + money.mark(result),
+        ],
     )
 
 

@@ -48,6 +48,6 @@ def _searched(problem: Problem, progress: Progress, search: Search) -> Design | 
     except InputError:
         return None
     progress.begin("Retuning alone")
-    aside = progress.aside()
+    aside = Progress(progress.remaining() / 2, None, progress.stop_asked)  # the checks come after
     found = search(FinalSettings(plain, normal_day_arrays(plain), aside))[1][0].designs
     return found[0] if found else None if aside.cut_short else Design()

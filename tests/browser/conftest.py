@@ -5,6 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.browser import find_chromium, launch
 from tests.browser.steps import normal_day, run
+from tests.browser.tiles import tile_server
 from tests.schemes.models import valleys
 from tests.serving import running
 
@@ -20,13 +21,25 @@ def chromium():
 
 
 @pytest.fixture(scope="session")
-def address(chromium, tmp_path_factory):
+def tiles():
+    with tile_server() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def address(chromium, tiles, tmp_path_factory):
     """Under a prefix, so that any path that forgets it shows up as a failed request.
 
     Its jobs start in the platform's own way. Spawning, seconds for each, is in the server's tests.
     """
     data = tmp_path_factory.mktemp("browser") / "data"
-    with running("serve", data, "--prefix", "/vp", spawn=False) as server:
+    streets = [
+        "--tiles",
+        tiles.address + "{z}/{x}/{y}.png",
+        "--tiles-credit",
+        "© <b>Local</b> tiles",
+    ]
+    with running("serve", data, "--prefix", "/vp", *streets, spawn=False) as server:
         yield server.address
         assert "Traceback" not in server.log.read_text()
 
@@ -35,14 +48,20 @@ def address(chromium, tmp_path_factory):
 def visit(chromium, address):
     """A browser of its own, which must end with no console error and no outside request.
 
-    `failing` lets requests fail, and `at` is another server's address. A tab is wiped and used
-    again, since a new one takes seconds to compile the scripts.
+    `failing` lets requests fail, `at` is another server's address, and `also` one that it may ask.
+    A tab is wiped and used again, since a new one takes seconds to compile the scripts.
     """
     idle = []
 
     @contextmanager
-    def open_page(failing=False, at=address, viewport=(1280, 720), color_scheme="light"):
-        page, faults, local = idle.pop() if idle else _new_tab(chromium), [], (at, "data:", "blob:")
+    def open_page(
+        failing=False, at=address, viewport=(1280, 720), color_scheme="light", also="data:"
+    ):
+        page, faults, local = (
+            idle.pop() if idle else _new_tab(chromium),
+            [],
+            (at, also, "data:", "blob:"),
+        )
         page.set_viewport_size(dict(zip(("width", "height"), viewport, strict=True)))
         page.emulate_media(color_scheme=color_scheme)
         watchers = {

@@ -34,7 +34,7 @@ def test_water_is_priced_by_the_thousand_gallons(page, scheme):
         float(re.sub(r"\D", "", each))
         for each in page.locator(".figure strong").all_inner_texts()[:2]
     )
-    assert money == pytest.approx(4 * water, abs=3)
+    assert money == pytest.approx(4 * water - 3 * 500, abs=3)  # less the upkeep
 
 
 def test_every_download_follows_the_switch(page, scheme):

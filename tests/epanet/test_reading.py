@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import solver
 from solver.epanet import text
-from solver.epanet.geometry import drawing, is_geographic
+from solver.epanet.drawing import drawing
+from solver.epanet.geometry import is_geographic
 from solver.epanet.toolkit import LIBRARY_SETTING, library
 from solver.errors import InputError
 from solver.problem.headloss import fit_quadratic, pipe_loss
@@ -89,7 +90,7 @@ def test_head_loss_is_epanets_and_its_fit_reports_its_error(law):
 )
 def test_every_node_gets_a_place_of_its_own(name):
     model = problem_of(case(name)).model
-    points, _ = drawing(model)
+    points = drawing(model).points
     apart = np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(len(points), 1)]
     assert apart.min() > 0.005 * apart.max()
     assert is_geographic(model) == (name == "lat-long-coordinates")

@@ -102,7 +102,9 @@ def test_a_change_is_told_against_its_parent(scheme):
     units = scheme.problem.model.units
     azp, verdict, *_, savings, cost = change.differences(scheme, child, units)
     assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
-    assert (verdict, cost) == ("holds in service, as before", "cost −25,000")
+    cheaper = scheme.case.cost - child.case.cost
+    assert (verdict, cost) == ("holds in service, as before", f"cost −{cheaper:,.0f}")
+    assert cheaper > 20_000 and savings.endswith("(leakage assumed)")
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None
 
 

@@ -8,6 +8,8 @@ from flask import Flask
 from benchmarks.client import Client, value
 from cli.main import main
 from server.routes import routes
+from server.tiles import Tiles
+from solver.errors import InputError
 from tests.serving import finished, run_of, running, stored_files
 from tests.support import case
 
@@ -119,3 +121,17 @@ def test_an_oversized_upload_gets_a_message_and_the_server_goes_on(team):
     client = Client(team[0], TOKEN)
     assert "over the limit of 100 MB" in client.upload(b";" * 100_000_001)["error"]
     assert json.loads(client.get("health"))["status"] == "ok"
+
+
+def test_the_tile_address_is_checked_since_it_goes_into_a_header():
+    assert Tiles.of("", "") == Tiles() and Tiles.of("off", "") is None
+    own = Tiles.of("https://{s}.maps.example:8443/t/{z}/{x}/{y}?key=1", "")
+    assert (own.origin, own.credit) == ("https://a.maps.example:8443", "Map: a.maps.example:8443")
+    for wrong in (
+        "tiles/{z}/{x}/{y}",
+        "https://a; b/{z}/{x}/{y}",
+        "https://a/{z}/{x}",
+        "https://a/{z}/{x}/{y}{r}",
+    ):
+        with pytest.raises(InputError, match="tile address"):
+            Tiles.of(wrong, "")

@@ -19,7 +19,8 @@ from solver.options import Options
 from solver.problem.findings import Findings
 from solver.progress import Progress
 from solver.reports import FILES, sheets
-from solver.reports.sentences import best_count, headline
+from solver.reports.money import best_count
+from solver.reports.sentences import headline
 from solver.storage import archive, cache, rebuild
 from solver.storage.intake import add_network
 from solver.storage.run import Run
