@@ -88,7 +88,7 @@ class _Sheet:
         if spec.unit:
             label += f" ({self.units.label(spec.unit)})"
             value = float(f"{self.units.convert(value, spec.unit):.12g}")
-        shown = {"share": _SHARE, "money": _WHOLE}.get(spec.measure or "", "General")
+        shown = {"share": "0.00%", "money": _WHOLE}.get(spec.measure or "", "General")
         self.line(name, label, value, basis, num_format=shown, **_TYPED)
 
     def prices(self) -> None:
