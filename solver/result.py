@@ -16,7 +16,7 @@ from solver.assessment.business.case import Accounts, BusinessCase, Totals, case
 from solver.assessment.business.costs import cost_items
 from solver.assessment.business.effects import Appraiser
 from solver.assessment.business.leakage import impossible_leakage, night_flow_warnings
-from solver.assessment.business.steps import RETUNING, Stage
+from solver.assessment.business.steps import InterimSetting, interim_settings
 from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, action_of, describe_valves
 from solver.assessment.limits import ServiceCost, service_cost
@@ -48,13 +48,6 @@ class RunnerUp(Schema):
     pipes: list[str]
     closed: list[str] = Field(default=[])
     azp_m: float
-
-
-class InterimSetting(Schema):
-    """Of an existing PRV, until the new works are built."""
-
-    id: str
-    outlet_m: list[float]  # the least and the most
 
 
 class SweepRow(Schema):
@@ -280,7 +273,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         worth=worth(best),
         business_case=case,
         sites=with_failures(sites, best, checks, in_time),
-        retuning_alone=_interim_settings(zoning.stages),
+        retuning_alone=interim_settings(zoning.stages),
         iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
         reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
         fit_error_m=history.fit_error_m,
@@ -297,16 +290,6 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )
-
-
-def _interim_settings(stages: list[Stage]) -> list[InterimSetting]:
-    return [
-        InterimSetting(id=action.link, outlet_m=[min(outlets), max(outlets)])
-        for stage in stages
-        if stage.name == RETUNING
-        for action in stage.replayed.design.actions
-        for outlets in [[outlet for _, outlet in action.control.schedule]]
-    ]
 
 
 def _by_name(valve: Valve | BoundaryValve) -> str:

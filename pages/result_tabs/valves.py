@@ -8,6 +8,7 @@ from dash import html
 from pages.shared import charts, widgets
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
+from solver.assessment.business.costs import needs_a_controller
 from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve
 from solver.assessment.operation import flow_warnings
@@ -42,7 +43,11 @@ def _site(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units
         curve = ordering.curves(result, units, valve)
         parts += map(widgets.flag, sentences.duty_warnings(valve, units))
         parts += [_flow_chart(valve, units)]
-        parts += [hint(ordering.CURVE), widgets.table(curve)] if len(curve) else []
+        parts += (
+            [hint(ordering.CURVE), widgets.table(curve)]
+            if len(curve) and needs_a_controller(valve)
+            else []
+        )
     return section(site.id, *parts)
 
 

@@ -55,7 +55,7 @@ class FailedOpen(Schema):
     """On the normal day, against the scheme as designed."""
 
     not_run: str | None = None
-    rising: int = 0  # junctions, by RISES or more
+    rising: int = 0  # junctions, by RISES or more on average
     junction: str = ""  # the one that rises most
     rise_m: float = 0.0
     highest_m: float = 0.0  # there
@@ -178,13 +178,11 @@ def _failed_open(best: ReplayedDesign, link: str) -> FailedOpen:
         return FailedOpen(not_run=f"EPANET cannot solve it ({str(error).rstrip('.')})")
     if not (steps := run.live & sound_steps(model, run)).any():
         return FailedOpen(not_run="EPANET does not converge")
-    designed = best.run.head[best.run.step_at(run.time[steps])]
-    rise = np.where(problem.day.supplied, (run.head[steps] - designed).max(axis=0), 0)
+    run = replace(run, seconds=run.seconds * steps)
+    # Of the mean, or a pump that starts a little sooner would show as the greatest rise.
+    rise = np.where(problem.day.supplied, run.mean(run.head) - best.run.mean(best.run.head), 0)
     node, today = int(rise.argmax()), problem.today
-    lack, lack_designed = (
-        problem.day.lack(each).max(axis=0)
-        for each in (replace(run, seconds=run.seconds * steps), best.run)
-    )
+    lack, lack_designed = (problem.day.lack(each).max(axis=0) for each in (run, best.run))
     return FailedOpen(
         rising=(rise >= RISES).sum(),
         junction=model.node_ids[node],

@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from solver.assessment.alternatives import RETUNING_ALONE
 from solver.assessment.business.case import Step
-from solver.assessment.business.steps import RETUNING
+from solver.assessment.business.costs import STEADY
+from solver.assessment.business.steps import RETUNING, InterimSetting
 from solver.assessment.duty import is_only_a_closure
 from solver.errors import listing
 from solver.reports import sites
@@ -42,21 +44,16 @@ def order(result: Result, units: Units) -> pd.DataFrame:
 
 def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     valves = [valve for valve in result.all_valves if valve.pipe in step.links]
-    shut = [valve.id for valve in valves if valve.new and is_only_a_closure(valve)]
-    new = [valve.id for valve in valves if valve.new and valve.id not in shut]
-    closed = shut + [valve.id for valve in result.closures if valve.pipe in step.links]
+    shut = [valve for valve in valves if valve.new and is_only_a_closure(valve)]
+    new = [valve.id for valve in valves if valve.new and valve not in shut]
+    closed = [f"{valve.pipe} ({valve.id})" for valve in shut]
+    closed += [f"{each.pipe} ({each.id})" for each in result.closures if each.pipe in step.links]
     retuned = [valve.id for valve in valves if not valve.new]
     told = [f"Install {', '.join(new)}, wide open."] * bool(new)
     told += [f"Close {', '.join(closed)}{', one at a time' * (len(closed) > 1)}."] * bool(closed)
     if step.name == RETUNING:
-        interim = "; ".join(
-            f"{e.id} {sites.span(e.outlet_m, units)}" for e in result.retuning_alone
-        )
+        interim = "; ".join(_for_now(result, each, units) for each in result.retuning_alone)
         told = [f"Set the existing PRVs for now: {interim}."]
-        told += ["The times are in retuning-alone.inp."] * (
-            "retuning-alone" in result.alternatives
-            and any(low != high for low, high in (e.outlet_m for e in result.retuning_alone))
-        )
     elif regulating := [*new, *retuned]:
         their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
         told.append(f"Bring {', '.join(regulating)} to {their}.")
@@ -65,6 +62,18 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     if step is result.case.steps[-1]:
         return [*told, "Do not: the finished scheme breaks its limits."]
     return [*told, "By itself this breaks a limit of the normal day, so do it with the next step."]
+
+
+def _for_now(result: Result, valve: InterimSetting, units: Units) -> str:
+    outlets = [each.outlet_m for each in valve.settings]
+    is_bought = any(e.item == "controller" and e.link == valve.id for e in result.case.items)
+    if not is_bought or min(outlets) == max(outlets):
+        more = max(outlets) - min(outlets)
+        above = f" (with no controller, so up to {units.show(more)} above what was replayed)"
+        return f"{valve.id} {sites.span([max(outlets)], units)}{above * (more > STEADY)}"
+    timed = "" if valve.follows_flow else sites.by_the_clock(valve.settings, units)
+    source = f"{RETUNING_ALONE}.inp" if RETUNING_ALONE in result.alternatives else "design.inp"
+    return f"{valve.id} {timed or f'{sites.span(outlets, units)}, as in {source}'}"
 
 
 def _to_expect(result: Result, step: Step, units: Units) -> str:

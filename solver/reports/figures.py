@@ -87,7 +87,7 @@ def zone_map(result: Result) -> str:
     flat = drawing(model, result.problem.options.crs)
     points, lines = flat.points, flat.lines
     width, height = np.ptp(points, axis=0) + 1e-9
-    figure, axes = _figure(float(np.clip(5 * height / width + 0.4, 2.2, 3.8)), 1)
+    figure, axes = _figure(float(np.clip(5 * height / width + 0.4, 2.2, 3.2)), 1)
     colours = [*(_ZONES[k % len(_ZONES)] for k in range(len(zones))), _OUTSIDE]
     style: dict[str, Any] = {
         "linewidths": 1.3 if len(lines) < 1500 else 0.6,
@@ -156,7 +156,9 @@ def pressure_charts(result: Result, units: Units) -> str:
 
 
 def valve_charts(result: Result, valve: Valve, units: Units) -> str:
-    figure, (left, right) = _figure(1.8, 2)
+    figure = Figure(figsize=(7.2, 1.8))  # working a layout out would take longer than drawing it
+    margins = {"left": 0.09, "right": 0.98, "bottom": 0.14, "top": 0.87, "wspace": 0.26}
+    left, right = figure.subplots(1, 2, gridspec_kw=margins)
     starts, outlets = [s.time_s for s in valve.settings], [s.outlet_m for s in valve.settings]
     _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=DESIGN)
     flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)

@@ -22,7 +22,9 @@ def risks(result: Result, units: Units) -> list[Risk]:
 def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
     if failed := [row for row in service.cases(result, units).to_numpy() if row[1] == "Fails"]:
         case, _, detail = failed[-1]
-        yield "It fails in service", f"{case}: {detail}"
+        is_plain = not (result.is_own_scheme or result.problem.options.in_service)
+        why = "It was designed for the normal day alone. " * is_plain
+        yield "It fails in service", f"{why}{case}: {detail}"
     elif not (result.verdict and result.verdict.holds):
         yield "It is not fully checked", "It may fail a case that was not run. Run it again."
     for told in unmet_minimum(result.problem, units):
@@ -112,7 +114,7 @@ def _in_operation(result: Result, units: Units) -> Iterator[Risk]:
     if rising := [pair for pair in opened if pair[1].rise_m >= RISES]:
         name, worst = max(rising, key=lambda pair: pair[1].rise_m)
         rise = f"{units.show(worst.rise_m)} at {worst.junction}"
-        yield "A valve fails open", f"If {name} does, pressure jumps by {rise}."
+        yield "A valve fails open", f"If {name} does, mean pressure rises by {rise}."
     yield (
         "Tall buildings and sprinklers",
         "The model knows only the minimums that it was given. Ask who relies on today's pressure.",

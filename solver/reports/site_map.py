@@ -72,15 +72,18 @@ def close_map(result: Result, site: Site, valve: Valve | BoundaryValve, units: U
     first = [node for node in (*model.ends[link].tolist(), logger) if node in inside]
     nodes = list(dict.fromkeys([*first, *inside[away[inside].argsort()].tolist()]))[:_LABELLED]
     names = [model.node_ids[node] + " (logger)" * (node == logger) for node in nodes]
-    _label(axes, [(site.id, here), *zip(names, flat.points[nodes], strict=True)], half)
+    _label(
+        axes, [(site.id, here), *zip(names, flat.points[nodes], strict=True)], half, middle(line)
+    )
     _scale(axes, model, flat, 2 * half[0], units)
     return as_image(figure, framed=True)
 
 
-def _label(axes: Any, labels: list[tuple[str, Floats]], half: Floats) -> None:
+def _label(axes: Any, labels: list[tuple[str, Floats]], half: Floats, pipe: Floats) -> None:
     """In turn, each in the first clear place. The first is the site's own."""
     points_a_unit, centre = 72 * _SIZE[1] / (2 * half[1]), labels[0][1]
-    taken = [(np.zeros(2), np.array([7.0, 7.0]))]
+    kept_clear = [pipe, *(point for _, point in labels[:4])]
+    taken = [((point - centre) * points_a_unit, np.array([6.0, 6.0])) for point in kept_clear]
     for k, (text, point) in enumerate(labels):
         size = np.array([(2.3 + 0.9 * (not k)) * len(text) + 1, 5.5])
         for side in ((1, 1), (-1, -1), (-1, 1), (1, -1)):

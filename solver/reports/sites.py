@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from solver.assessment.business.costs import needs_a_controller
+from solver.assessment.business.costs import STEADY, needs_a_controller
 from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import Valve, is_only_a_closure
+from solver.assessment.duty import OutletSetting, Valve, is_only_a_closure
 from solver.assessment.sites import RISES, FailedOpen, Position, Site
 from solver.epanet.places import places
 from solver.errors import counted
@@ -57,11 +57,14 @@ def setting(valve: Valve | BoundaryValve, units: Units) -> str:
         return f"{span([max(outlets)], units)}, fixed"
     if valve.controller and valve.controller.points:
         return f"{span([outlet for _, outlet in valve.controller.points], units)}, by flow"
-    changes = [each for k, each in enumerate(valve.settings) if outlets[k] != outlets[k - 1]]
-    if len(changes) > _FEW:
-        return f"{span(outlets, units)}, by the clock"
-    timed = [f"{span([each.outlet_m], units)} from {each.clock}" for each in changes]
-    return ", ".join(timed) or span(outlets, units)
+    return by_the_clock(valve.settings, units) or f"{span(outlets, units)}, by the clock"
+
+
+def by_the_clock(settings: list[OutletSetting], units: Units) -> str:
+    """Empty, if they are too many for a line."""
+    changes = [e for k, e in enumerate(settings) if e.outlet_m != settings[k - 1].outlet_m]
+    timed = (f"{span([each.outlet_m], units)} from {each.clock}" for each in changes)
+    return ", ".join(timed) if len(changes) <= _FEW else ""
 
 
 def span(outlets: list[float], units: Units) -> str:
@@ -138,6 +141,10 @@ def _of_a_prv(valve: Valve, bore: str, units: Units) -> dict[str, str]:
     level = units.show(valve.elevation_m, "length")
     told["Ground level"] = f"{level} in the model. Settings are pressures at that level."
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
+    if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
+        told["Setting"] += (
+            f" (it needs no controller: the design's own moves by under {units.show(STEADY, digits=2)})"
+        )
     if duty := valve.duty:
         told["Inlet pressure"] = f"{between(duty.inlet_m, 'pressure')} on the normal day"
     flow = f"{between(duty.flow_m3s, 'flow')} on" if duty else "None on"
@@ -150,13 +157,13 @@ def if_open(found: FailedOpen | None, units: Units) -> str:
         return _NOT_STORED
     if found.not_run:
         return f"Not run: {found.not_run}."
-    told = f"No junction rises by {units.show(RISES)}."
+    told = f"No junction's mean pressure rises by {units.show(RISES)}."
     if found.rising:
         now, today = units.show(found.highest_m), units.show(found.highest_today_m)
         is_above = found.highest_m >= found.highest_today_m + RISES
         told = (
-            f"Pressure rises at {counted(found.rising, 'junction')}, by up to "
-            f"{units.show(found.rise_m)} at {found.junction}. It reaches {now} there, "
+            f"Mean pressure rises at {counted(found.rising, 'junction')}, by up to "
+            f"{units.show(found.rise_m)} at {found.junction}. Its highest there is {now}, "
             + (f"above today's highest of {today}." if is_above else f"against {today} today.")
         )
     low = f" Pressure is then too low at {counted(found.too_low, 'junction')}."

@@ -118,7 +118,10 @@ def test_retuning_is_not_credited_with_settings_that_need_the_new_works(tmp_path
         tmp_path, {"V": 15, "N": "closed"}, *bypass, (" B 20 5", " B 20 1"), text=STEPPED
     )
     first, second = case_of(result)["steps"]
-    assert first["keeps_limits"] and result.summary["retuning_alone"][0]["outlet_m"][0] > 30
+    assert (
+        first["keeps_limits"]
+        and result.summary["retuning_alone"][0]["settings"][0]["outlet_m"] > 30
+    )
     assert second["links"] == ["V", "N"] and second["saved_m3_a_year"] > 0
 
 

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 from solver.assessment.acceptance import replayed_if_sound
+from solver.assessment.duty import OutletSetting
 from solver.assessment.replayed import ReplayedDesign
 from solver.design.design import Design
+from solver.schema import Schema
+from solver.units import DAY, clock
 
 RETUNING = "Retuning"
 
@@ -14,6 +17,31 @@ class Stage:
     name: str  # RETUNING, or a zone's id
     links: tuple[str, ...]  # that are built, closed or set in it
     replayed: ReplayedDesign  # the network once it is done
+
+
+class InterimSetting(Schema):
+    """Of an existing PRV, from the retuning until the new works are built."""
+
+    id: str
+    settings: list[OutletSetting]
+    follows_flow: bool  # the settings then only record its curve
+
+
+def interim_settings(stages: list[Stage]) -> list[InterimSetting]:
+    if not (stages and stages[0].name == RETUNING):
+        return []
+    start = stages[0].replayed.problem.model.start_clock
+    return [
+        InterimSetting(
+            id=action.link,
+            settings=[
+                OutletSetting(time_s=time % DAY, clock=clock(start + time), outlet_m=outlet)
+                for time, outlet in action.control.schedule
+            ],
+            follows_flow=bool(action.control.curve),
+        )
+        for action in stages[0].replayed.design.actions
+    ]
 
 
 def retuned_only(whole: ReplayedDesign, alone: ReplayedDesign | None) -> ReplayedDesign | None:
