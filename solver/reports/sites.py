@@ -142,9 +142,8 @@ def _of_a_prv(valve: Valve, bore: str, units: Units) -> dict[str, str]:
     told["Ground level"] = f"{level} in the model. Settings are pressures at that level."
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
-        told["Setting"] += (
-            f" (it needs no controller: the design's own moves by under {units.show(STEADY, digits=2)})"
-        )
+        little = units.show(STEADY, digits=2)
+        told["Setting"] += f" (it needs no controller: the design's own moves by under {little})"
     if duty := valve.duty:
         told["Inlet pressure"] = f"{between(duty.inlet_m, 'pressure')} on the normal day"
     flow = f"{between(duty.flow_m3s, 'flow')} on" if duty else "None on"
