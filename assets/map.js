@@ -265,13 +265,13 @@ window.valveplan = window.valveplan || {};
 
     placeMarks(marks) {
       const { shape } = this, [first] = this.panes, [kind, index] = this.selected();
-      const placed = marks.map(({ node, link, from, label, style }) => {
+      const placed = marks.map(({ node, link, from, at, label, style }) => {
         if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
         const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
         if (style.startsWith("closure")) return { point: first.middle(k).point, symbol: "closure", style, label };
         if (style === "forbidden") return { point: first.middle(k).point, symbol: style, style, kind: style };
         const symbol = style === "tried" ? "tried" : from === undefined ? "site" : "valve";
-        return { ...first.middle(k, reversed), symbol, style, label };
+        return { ...(at ? first.end(k, at !== shape.nodes[shape.ends[k][0]], reversed) : first.middle(k, reversed)), symbol, style, label };
       });
       const ring = kind === "node" ? [{ point: shape.points[index], symbol: "ring", style: "selected" }] : [];
       const owner = kind === "link" ? this.reduction?.owner[index] : undefined;

@@ -152,6 +152,13 @@ window.valveplan = window.valveplan || {};
       return { point: [(x0 + x1) / 2, (y0 + y1) / 2], angle: (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI + 180 * reversed };
     }
 
+    // Likewise at one of its ends. `shift` is the pixels that keep a symbol on the link, along its angle.
+    end(k, isLast, reversed) {
+      const line = this.lines[k], [[x0, y0], [x1, y1]] = isLast ? line.slice(-2) : line;
+      const angle = (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI + 180 * reversed;
+      return { point: line.at(isLast ? -1 : 0), angle, shift: isLast === reversed ? 9 : -9 };
+    }
+
     mark(marks) {
       this.marks = marks;
       if (!this.shape) return;
@@ -167,8 +174,8 @@ window.valveplan = window.valveplan || {};
         }),
       ];
       const stacked = new Map();
-      this.placed = [...fixed, ...marks].map(({ point, angle = 0, symbol, style, label, kind }) => {
-        const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle})` })];
+      this.placed = [...fixed, ...marks].map(({ point, angle = 0, shift = 0, symbol, style, label, kind }) => {
+        const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle}) translate(${shift})` })];
         if (label) {
           const others = stacked.get(String(point)) || new Set();
           const y = -16 - 13 * others.size;

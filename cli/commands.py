@@ -38,6 +38,7 @@ from solver.storage.store import Store, new_id
 
 def printable(text: str) -> str:
     """An id cannot steer the terminal."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 

@@ -44,7 +44,11 @@ def told(result: Result, units: Units) -> str:
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
-    basis += [money.range_of_cases(result), money.assumed_prices(result)]
+    basis += [
+        money.losing_steps(result),
+        money.range_of_cases(result),
+        money.assumed_prices(result),
+    ]
     lines += [
         "",
         *filter(

@@ -42,6 +42,8 @@ class Spec:
         return Expected(self.unit or self.measure, self.low, self.high, self.kind == "count")
 
     def span(self, units: Units | None = None) -> str:
+        if self.measure == "share":
+            return f"from {self.low:g} to {self.high:g}, or {self.low:.0%} to {self.high:.0%}"
         if self.unit is None:
             return f"from {self.low:,.15g} to {self.high:,.15g}"
         return self.span_in(*units.of(self.unit) if units else (USUAL_UNITS[self.unit][0], 1.0))

@@ -12,10 +12,16 @@ from pydantic import Field, InstanceOf
 from solver.arrays import Ints
 from solver.assessment import notes
 from solver.assessment.alternatives import ANSWER, Alternatives, FailedDesign
-from solver.assessment.business.case import Accounts, BusinessCase, Totals, case_of_stored
+from solver.assessment.business.case import (
+    Accounts,
+    BusinessCase,
+    Totals,
+    case_of_stored,
+    doubtful_figures,
+)
 from solver.assessment.business.costs import cost_items
 from solver.assessment.business.effects import Appraiser
-from solver.assessment.business.leakage import impossible_leakage, night_flow_warnings
+from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.business.steps import InterimSetting, interim_settings
 from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, action_of, describe_valves
@@ -229,7 +235,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         *(notes.later_days_warnings(problem, later) if best.design else []),
         *remarks,
         *impossible_leakage(case.leakage, problem.model.units),
-        *night_flow_warnings(case.leakage, problem.options.night_use, problem.model),
+        *doubtful_figures(case, problem, problem.model.units),
         *operation_warnings(operated, problem.model.units),
         *check_model(problem, problem.model.units),
         *notes.map_warnings(problem),

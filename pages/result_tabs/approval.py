@@ -57,7 +57,9 @@ def worth(context: Context, result: Result) -> list[Component]:
             forms,
         ]
     units, best = context.units, money.best_count(result)
-    told = filter(None, [money.split(result), money.assumed_prices(result)])
+    told = filter(
+        None, [money.split(result), money.losing_steps(result), money.assumed_prices(result)]
+    )
     steps = money.steps(result, units)
     return [
         section(

@@ -66,7 +66,12 @@ def _figures(context: Context, result: Result) -> Component:
     worth = f"Over {money.terms(result)}. {_OWN_FIGURES}"
     figures = [
         figure("Water saved a year", money.volume(case.saved_m3_a_year, units), leakage),
-        figure("Money saved a year", saved, f"net; {basis}", _OWN_FIGURES),
+        figure(
+            "Money saved a year",
+            saved,
+            f"net{', with bursts' * bool(context.options.bursts)}; {basis}",
+            _OWN_FIGURES,
+        ),
         figure("Net present value", value, basis, worth),
         figure(
             money.payback_label(result),

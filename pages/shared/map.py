@@ -11,6 +11,7 @@ from pages.shared.widgets import Component, hint
 from server import map_data
 from server.context import Context
 from server.deployment import deployment
+from solver.assessment.duty import is_only_a_closure
 from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
@@ -71,6 +72,7 @@ def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any
         {
             "link": v.pipe,
             "from": v.from_node,
+            "at": v.at_node if v.new and not is_only_a_closure(v) else None,
             "label": prefix or v.id,
             "style": f"valve {series}".strip(),
         }

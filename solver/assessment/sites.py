@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.assessment.business.steps import Stage
 from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import Valve
+from solver.assessment.duty import Valve, is_only_a_closure
 from solver.assessment.overview import critical_junction
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import StressCheck, failed_shut
@@ -93,7 +93,7 @@ def find_sites(
         link = model.link_index[each.pipe]
         ends = _junctions_of(model, link)
         lower = int(ends[after.mean(after.head)[ends].argmin()])
-        if isinstance(each, Valve):
+        if isinstance(each, Valve) and not (each.new and is_only_a_closure(each)):
             node, kind = model.node_index[each.at_node], "new PRV" if each.new else "retuned PRV"
             where = _position(problem, points[node], [node], each.elevation_m)
             if (fed := (fed_by == place) & problem.day.supplied).any():
@@ -116,7 +116,7 @@ def with_failures(
         shut = known.get(site.id) if site.kind != "closure" else None
         if site.kind == "retuned PRV":
             shut = failed_shut(best, site.id, in_time)
-        opened = _failed_open(best, site.pipe) if in_time() else None
+        opened = _failed_open(best, site) if in_time() else None
         opened = opened or FailedOpen(not_run="the time limit ran out")
         return site.model_copy(update={"fails_open": opened, "fails_shut": shut})
 
@@ -165,10 +165,11 @@ def _logger(
     )
 
 
-def _failed_open(best: ReplayedDesign, link: str) -> FailedOpen:
+def _failed_open(best: ReplayedDesign, site: Site) -> FailedOpen:
     problem, model, design = best.problem, best.problem.model, best.design
+    link = site.pipe
     try:
-        if link in design.closures:
+        if site.kind == "closure":
             run = ReplayedDesign(problem, design.without(link)).run
         else:
             opened = (_WIDE_OPEN if a.link == link else a.control for a in design.actions)

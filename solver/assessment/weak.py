@@ -25,6 +25,7 @@ class WeakHydrant(Schema):
     after_m: float
     is_weakened: bool  # at some hour it gives the fire flow today, and not with the design
     falls_below_zero: bool  # likewise
+    below_zero_time_s: int | None = None  # the hour of the lowest such pressure
 
 
 def weak_hydrants(best: ReplayedDesign, nodes: Ints, has_time: bool) -> list[WeakHydrant]:
@@ -42,6 +43,7 @@ def weak_hydrants(best: ReplayedDesign, nodes: Ints, has_time: bool) -> list[Wea
     # A fall below zero says only that the flow cannot be had.
     fall = (before.clip(0) - after.clip(0)).round(1)
     shown = np.lexsort((-fall, ~emptied, ~weakened))[:, 0]
+    lowest = np.where(emptied, after, np.inf).argmin(axis=1)
     found = (
         WeakHydrant(
             hydrant=model.node_ids[node],
@@ -51,6 +53,7 @@ def weak_hydrants(best: ReplayedDesign, nodes: Ints, has_time: bool) -> list[Wea
             after_m=round(after[k, hour], 3),
             is_weakened=bool(weakened[k].any()),
             falls_below_zero=bool(emptied[k].any()),
+            below_zero_time_s=times[lowest[k]] if emptied[k].any() else None,
         )
         for k, (node, hour) in enumerate(zip(nodes, shown, strict=True))
     )

@@ -6,7 +6,7 @@ from solver.assessment.alternatives import RETUNING_ALONE
 from solver.assessment.business.case import Step
 from solver.assessment.business.costs import STEADY
 from solver.assessment.business.steps import RETUNING, InterimSetting
-from solver.assessment.duty import is_only_a_closure
+from solver.assessment.duty import Valve, is_only_a_closure
 from solver.errors import listing
 from solver.reports import sites
 from solver.result import Result
@@ -29,6 +29,7 @@ def order(result: Result, units: Units) -> pd.DataFrame:
         else []
     ):
         first += f" Flush the pipes whose flow will change: {listing(stirred, 6)}."
+        first += " The workbook lists them all." * (len(stirred) > 6)
     rows = [("First", first, "; ".join(today), units.show(result.azp_before_m))]
     rows += [
         (
@@ -48,7 +49,7 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     new = [valve.id for valve in valves if valve.new and valve not in shut]
     closed = [f"{valve.pipe} ({valve.id})" for valve in shut]
     closed += [f"{each.pipe} ({each.id})" for each in result.closures if each.pipe in step.links]
-    retuned = [valve.id for valve in valves if not valve.new]
+    retuned = [valve.id for valve in valves if not (valve.new or _is_set(result, valve))]
     told = [f"Install {', '.join(new)}, wide open."] * bool(new)
     told += [f"Close {', '.join(closed)}{', one at a time' * (len(closed) > 1)}."] * bool(closed)
     if step.name == RETUNING:
@@ -62,6 +63,13 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     if step is result.case.steps[-1]:
         return [*told, "Do not: the finished scheme breaks its limits."]
     return [*told, "By itself this breaks a limit of the normal day, so do it with the next step."]
+
+
+def _is_set(result: Result, valve: Valve) -> bool:
+    """The retuning has left it as its sheet has it."""
+    now = [each.outlet_m for each in valve.settings]
+    interim = [s.outlet_m for e in result.retuning_alone if e.id == valve.id for s in e.settings]
+    return bool(interim) and max(now + interim) - min(now + interim) < 0.005
 
 
 def _for_now(result: Result, valve: InterimSetting, units: Units) -> str:

@@ -115,14 +115,20 @@ def zone_map(result: Result) -> str:
     return as_image(figure)
 
 
-def draw_valves(axes: Any, result: Result, flat: Drawing) -> None:
+def draw_valves(axes: Any, result: Result, flat: Drawing, room: float = 0.0) -> None:
+    """A label needs `room`, as a share of the map's size, or it is left off."""
     model, points, lines = result.problem.model, flat.points, flat.lines
     marks = [(v.id, points[model.node_index[v.at_node]], "D", VALVE) for v in result.all_valves]
     marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", INK) for v in result.closures]
     places = np.array([point for _, point, *_ in marks])
+    labelled: list[Floats] = []
+    near = np.ptp(points, axis=0).max() * np.array([room, room / 3])
     for name, point, marker, colour in marks:
         size = 36 if marker == "D" else 60
         axes.scatter(*point, marker=marker, s=size, color=colour, edgecolor="white", zorder=4)
+        if any((np.abs(point - other) < near).all() for other in labelled):
+            continue
+        labelled.append(point)
         # On the side away from its nearest neighbour.
         away = point - places[np.argsort(np.linalg.norm(places - point, axis=1))[:2][-1]]
         right, up = away >= 0

@@ -66,7 +66,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
     """What has no position has no geometry."""
     model = result.problem.model
     of_site = {
-        site.pipe: {"latitude": site.latitude, "longitude": site.longitude}
+        site.pipe: {"site": site.kind, "latitude": site.latitude, "longitude": site.longitude}
         | {"log_at": site.logger.junction, "lowest_to_expect_m": round(site.logger.lowest_m, 3)}
         for site in result.all_sites
     }

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from solver.assessment.business.case import doubtful_figures
 from solver.assessment.business.costs import PRICED_SIZE, is_beyond_the_list
 from solver.assessment.business.leakage import (
     ASSUMED_LEAKAGE,
     impossible_leakage,
-    night_flow_warnings,
 )
 from solver.assessment.business.sums import Appraisal, Outlook
 from solver.errors import counted, listing
@@ -24,6 +24,8 @@ TIMING = (
     "end of each year."
 )
 NOT_SPLIT = "not worked out"
+_BURSTS = "Of that, fewer bursts (rough estimate)"
+DEFAULT = "The default, so assumed"
 _ITEMS = {"parallel valve": "Small valve in parallel", "PRV": "PRV"}
 
 
@@ -92,6 +94,7 @@ def outlook(result: Result, units: Units) -> pd.DataFrame:
     rows = {
         "Water saved a year": across(case, lambda each: volume(each.saved_m3_a_year, units)),
         "Net savings a year": money(case, "net_savings_a_year"),
+        **({_BURSTS: money(case, "burst_savings_a_year")} if result.problem.options.bursts else {}),
         "Cost": money(case, "cost"),
         f"Net present value, {terms(result)}": money(case, "net_present_value"),
     }
@@ -213,10 +216,14 @@ def leakage(result: Result, units: Units) -> str:
         "model": "from the model's own leaks",
         "assumed": f"assumed, not measured: {ASSUMED_LEAKAGE:.0%} of {supplied}",
     }[found.source]
+    if found.source not in ("leakage_share", "assumed") and found.input_m3s:
+        source += f": {found.today_m3s / found.input_m3s:.0%} of input"
+    n1 = f", with N1 = {options.n1:g}" * ("n1" in result.case.prices_used)
+    n1 += " (assumed)" * ("n1" in result.case.assumed)
     yearly = volume(found.today_m3s * YEAR, units)
     return (
         f"Leakage today is {flow(found.today_m3s)} ({yearly} a year), {source}. The scheme "
-        f"{_saves(result.case.leakage_saved_share)} of it."
+        f"{_saves(result.case.leakage_saved_share)} of it{n1}."
     )
 
 
@@ -226,17 +233,17 @@ def _saves(share: float) -> str:
 
 def scaling(result: Result) -> str:
     case, found, n1 = result.case, result.case.leakage, result.problem.options.n1
-    how = f"Leakage goes as pressure to the power N1 = {n1:g}, at each junction and time step."
-    if found.scaled_by == "model":
+    how = f"goes as pressure to the power N1 = {n1:g}, at each junction and time step."
+    if found.modelled_share == 1:
         how = (
             "Leakage follows the model's own leaks in the replay. From pressure alone, with "
             f"N1 = {n1:g}, the saving would be {case.estimated_share:.1%}."
         )
-    elif case.replayed_share is not None:
-        how += (
-            " The model's own leaks are under half of the figure given, so their fall of "
-            f"{case.replayed_share:.1%} is not used."
-        )
+    elif found.modelled_share:
+        own = f"The model's own leaks stand for {found.modelled_share:.0%} of it"
+        how = f"{own}, and follow the replay. The rest {how}"
+    else:
+        how = f"Leakage {how}"
     night = f"at {result.problem.model.when(found.night_time_s)}, when demand is least"
     night = "since demand never changes" if found.is_steady else f"against an hour {night}"
     return f"{how} The night-day factor is {found.night_day_factor_h:.1f} hours, {night}."
@@ -246,7 +253,7 @@ def range_of_cases(result: Result) -> str:
     def told(name: str) -> str:
         each = result.case.cases[name]
         parts = [f"leakage {_by(each.leakage_factor)}", f"cost and upkeep {_by(each.cost_factor)}"]
-        parts += [f"N1 = {each.n1:g}"] * (result.case.leakage.scaled_by == "pressure")
+        parts += [f"N1 = {each.n1:g}"] * (result.case.leakage.modelled_share < 1)
         parts += ["no change in bursts"] * bool(
             result.problem.options.bursts and not each.counts_bursts
         )
@@ -292,11 +299,11 @@ def prices(result: Result, units: Units) -> pd.DataFrame:
         (label_of(name, units), value_of(result, name, units), basis_of(result, name))
         for name in case.prices_used
     ]
-    return pd.DataFrame(rows, columns=["Price or term", "Value", "Basis"])
+    return pd.DataFrame(rows, columns=["Figure", "Value", "Basis"])
 
 
 def basis_of(result: Result, name: str) -> str:
-    return "Assumed: the default" if name in result.case.assumed else "Given"
+    return DEFAULT if name in result.case.assumed else "Given"
 
 
 def assumed_prices(result: Result) -> str | None:
@@ -304,16 +311,25 @@ def assumed_prices(result: Result) -> str | None:
     short |= {"water_cost": "water", "controller_cost": "controllers", "closure_cost": "closures"}
     short |= {"energy_cost": "energy", "burst_cost": "bursts"}
     names = [short[name] for name in result.case.assumed if name in short]
-    told = [f"Prices assumed, at their defaults: {listing(names)}."] * bool(names)
+    told = [f"These prices are the defaults, so assumed: {listing(names)}."] * bool(names)
     told += ["No currency was named."] * (not result.case.currency)
     return " ".join(told) or None
 
 
 def warnings(result: Result, units: Units) -> list[str]:
-    found, problem = result.case.leakage, result.problem
-    return impossible_leakage(found, units) + night_flow_warnings(
-        found, problem.options.night_use, problem.model
-    )
+    case = result.case
+    return impossible_leakage(case.leakage, units) + doubtful_figures(case, result.problem, units)
+
+
+def losing_steps(result: Result) -> str | None:
+    """Of a scheme that pays as a whole."""
+    case = result.case
+    losing = [step for step in case.steps if step.net_present_value < 0]
+    if not losing or case.net_present_value < 0:
+        return None
+    lost = amount(sum(step.net_present_value for step in losing), case.currency)
+    names, verb = listing([step.name for step in losing], 4), "do" if losing[1:] else "does"
+    return f"{names} {verb} not pay, with a net present value of {lost}{mark(result)}."
 
 
 def merit(result: Result, row: SweepRow) -> float:

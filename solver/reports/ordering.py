@@ -81,6 +81,8 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
     if valve.boundary or _may_stay(valve) or not (valve.size_mm and (sizing := valve.sizing)):
         return []
     ordered, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
+    if valve.duty and valve.duty.flow_m3s[0] < sizing.flow_m3s[0] / 2:
+        night += " while it is open"
     warnings = []
     if sizing.is_too_small:
         warnings.append(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.model_check import unmet_minimum
 from solver.assessment.sites import RISES
 from solver.errors import counted, listing
@@ -50,8 +49,8 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
 
 def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
     case = result.case
-    for told in impossible_leakage(case.leakage, units):
-        yield "The leakage figure", told
+    for told in money.warnings(result, units)[:1]:
+        yield "A figure is in doubt", told
     what = "the new works" if case.new_works else "the scheme"
     central, low = (each.net_present_value for each in (case.investment, case.investment.low))
     if min(central, low) < 0:
@@ -60,11 +59,6 @@ def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
             "It does not pay" if central < 0 else "It may not pay",
             f"In the {which} case, the net present value of {what} is "
             f"{money.amount(value, case.currency)}{money.mark(result)}.",
-        )
-    elif losing := [step.name for step in case.steps if step.net_present_value < 0]:
-        yield (
-            "Part of it does not pay",
-            f"The net present value of {listing(losing, 4)} is below zero{money.mark(result)}.",
         )
 
 
@@ -86,10 +80,6 @@ def _of_doubt(result: Result, units: Units) -> Iterator[Risk]:
             "Leakage is assumed",
             "The water savings rest on it. Measure the minimum night flow before money is spent.",
         )
-    for told in money.warnings(result, units)[
-        len(impossible_leakage(result.case.leakage, units)) :
-    ]:
-        yield "The night flow", told
 
 
 def _in_operation(result: Result, units: Units) -> Iterator[Risk]:

@@ -197,14 +197,19 @@ def _in_a_fire(pressure: float | None, units: Units) -> str:
     return "–" if pressure is None else units.show(pressure) if pressure >= 0 else "below zero"
 
 
-def harm(hydrant: WeakHydrant) -> str:
-    harms = ["no longer gives the flow"] * hydrant.is_weakened
-    return ", ".join(harms + ["falls below zero"] * hydrant.falls_below_zero).capitalize()
+def harm(result: Result, hydrant: WeakHydrant) -> str:
+    below, time = "falls below zero", hydrant.below_zero_time_s
+    if hydrant.after_m >= 0:  # at the hour that is shown
+        below += " at another hour" if time is None else f" at {result.problem.model.when(time)}"
+    harms = ["no longer gives the flow"] * hydrant.is_weakened + [below] * hydrant.falls_below_zero
+    return ", ".join(harms).capitalize()
 
 
 def weakest_first(result: Result) -> list[WeakHydrant]:
     """Those that the design harms."""
-    return sorted(result.fire.weak_pressures if result.fire else [], key=lambda e: not harm(e))
+    return sorted(
+        result.fire.weak_pressures if result.fire else [], key=lambda e: not harm(result, e)
+    )
 
 
 def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
@@ -213,7 +218,7 @@ def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
             each.hydrant,
             result.problem.model.when(each.time_s),
             *(_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
-            harm(each),
+            harm(result, each),
         )
         for each in weakest_first(result)
     ]

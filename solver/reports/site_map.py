@@ -34,9 +34,9 @@ def overview(result: Result) -> str:
     axes.add_collection(
         LineCollection(flat.lines, colors=colours, linewidths=0.7 - 0.3 * dense, rasterized=dense)
     )
-    draw_valves(axes, result, flat)
+    draw_valves(axes, result, flat, room=0.35 * (len(result.all_sites) > 4))
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.2, 0.08)
+    axes.margins(0.17, 0.1)
     axes.set_axis_off()
     return as_image(figure)
 
@@ -44,11 +44,11 @@ def overview(result: Result) -> str:
 def close_map(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units) -> str:
     model = result.problem.model
     flat, link = drawing(model, result.problem.options.crs), model.link_index[site.pipe]
-    is_prv = isinstance(valve, Valve)
+    is_prv = site.kind != "closure"
     line = flat.lines[link]
-    here = (
-        flat.points[model.node_index[valve.at_node]] if isinstance(valve, Valve) else middle(line)
-    )
+    here = middle(line)
+    if is_prv and isinstance(valve, Valve):
+        here = flat.points[model.node_index[valve.at_node]]
     away = np.linalg.norm(flat.points - here, axis=1)
     reach = np.sort(away)[:_NEAR_NODES][-1]
     reach = max(min(1.2 * away[model.ends[link]].max(), 3 * reach), reach) or away.max() or 1.0

@@ -13,6 +13,10 @@ from solver.result import Result
 from solver.units import Units
 
 _NOT_STORED = "An earlier version stored this result, and did not work that out."
+_NEVER_OPENS = (
+    "The model files have a PRV here, with a setting. It passes nothing in any case that was "
+    "tried, so a closed valve does the same."
+)
 _FEW = 2  # settings, which a line has room for
 
 
@@ -95,20 +99,23 @@ def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units
     bore = units.show(valve.diameter_m, "diameter", 0)
     zones = [zone.id for zone in result.zones or [] if site.pipe in (*zone.pipes, *zone.closed)]
     told = {"Latitude, longitude": degrees(site), "Model's x, y": _coordinates(site)}
-    if isinstance(valve, BoundaryValve):
-        told["Link"] = f"{site.pipe}, {bore}, between {valve.from_node} and {valve.to_node}. "
-        told["Link"] += "The position is its middle."
-        told["Ground level"] = f"{units.show(site.ground_m, 'length')}, the mean of its ends"
-        told["Holds back"] = f"Up to {units.show(valve.head_across_m)}"
+    if isinstance(valve, Valve) and site.kind != "closure":
+        told |= _of_a_prv(result, valve, bore, units)
     else:
-        told |= _of_a_prv(valve, bore, units)
+        told["Link"] = f"{site.pipe}, {bore}, between {valve.from_node} and {valve.to_node}. "
+        told["Link"] += "The position is its middle, so find the valve on it."
+        told["Ground level"] = f"{units.show(site.ground_m, 'length')}, the mean of its ends"
+        if isinstance(valve, BoundaryValve):
+            told["Holds back"] = f"Up to {units.show(valve.head_across_m)}"
+        else:
+            told["No PRV is needed"] = _NEVER_OPENS
     if site.kind == "retuned PRV":
         told["Setting"] += f". Today: {_todays_setting(result, site.pipe, units)}"
     told["Zone"] = "".join(zones)
-    if isinstance(valve, Valve) and not is_only_a_closure(valve):
+    if site.kind != "closure":
         shut = site.fails_shut and service.if_shut(result, site.fails_shut, units)
         told["If it fails shut"] = shut or _NOT_STORED
-    opens = "If it fails open" if isinstance(valve, Valve) else "If it is opened"
+    opens = "If it fails open" if site.kind != "closure" else "If it is opened"
     told[opens] = if_open(site.fails_open, units)
     told["Log pressure at"] = _logger(site, units)
     told["Expect there"] = _expected(result, site, units)
@@ -129,7 +136,7 @@ def _coordinates(where: Position) -> str:
     return f"{where.x:.{digits}f}, {where.y:.{digits}f}{guessed}"
 
 
-def _of_a_prv(valve: Valve, bore: str, units: Units) -> dict[str, str]:
+def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str, str]:
     def between(values: list[float], kind: str) -> str:
         low, high = (units.show(each, kind) for each in values)
         return high if low == high else f"{low.split()[0]} to {high}"
@@ -139,7 +146,12 @@ def _of_a_prv(valve: Valve, bore: str, units: Units) -> dict[str, str]:
     if valve.new:
         told = {"Pipe": f"{valve.pipe}, {bore}. {way}; the valve stands at {valve.at_node}."}
     level = units.show(valve.elevation_m, "length")
-    told["Ground level"] = f"{level} in the model. Settings are pressures at that level."
+    model = result.problem.model
+    if model.node_index[valve.at_node] >= model.junctions:
+        level += ", which is that of the pipe's other end, since a source has none"
+    told["Ground level"] = (
+        f"{level}. Settings are pressures at that level, so correct for any other."
+    )
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
         little = units.show(STEADY, digits=2)

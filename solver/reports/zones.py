@@ -125,14 +125,7 @@ def _adds(result: Result, zone: Zone, units: Units) -> dict[str, str]:
     return dict(zip(labels, told, strict=True))
 
 
-def across(result: Result, units: Units) -> pd.DataFrame:
+def across(result: Result, units: Units, some: list[Zone] | None = None) -> pd.DataFrame:
     """A column for each zone."""
-    told = {zone.id: figures(result, zone, units) for zone in result.zones or []}
+    told = {zone.id: figures(result, zone, units) for zone in some or result.zones or []}
     return pd.DataFrame(told).rename_axis("Zone").reset_index()
-
-
-def down(result: Result, units: Units) -> pd.DataFrame:
-    """A row for each zone."""
-    return pd.DataFrame(
-        [{"Zone": zone.id} | figures(result, zone, units) for zone in result.zones or []]
-    )

@@ -64,21 +64,22 @@ def test_on_a_model_with_emitters_the_estimate_agrees_with_the_replay(tmp_path, 
     leaky = ("[OPTIONS]", f"[EMITTERS]\n{rows}[OPTIONS]\n Emitter Exponent {exponent}")
     result = solver.solve(valleys(tmp_path, leaky), force="EB,WA,WB", quick=True, n1=exponent)
     found, replayed = case_of(result), result.summary["worth"]
-    assert found["leakage"]["scaled_by"] == found["leakage"]["source"] == "model"
+    assert (found["leakage"]["modelled_share"], found["leakage"]["source"]) == (1, "model")
     assert found["replayed_share"] == pytest.approx(replayed["leakage_saved_share"])
     assert found["saved_m3_a_year"] == pytest.approx(replayed["saved_m3_a_year"])
     assert found["estimated_share"] == pytest.approx(found["replayed_share"], rel=1e-3)
     assert found["replayed_share"] > 0.2
 
 
-def test_a_models_leaks_stand_for_a_measured_figure_only_if_they_are_most_of_it(tmp_path):
+def test_a_models_leaks_stand_for_a_measured_figure_as_far_as_they_go(tmp_path):
     leaky = ("[TIMES]", "[EMITTERS]\n B 0.5\n[TIMES]")  # 4 L/s at night, and 3 by day
     most = case_of(checked(tmp_path, {"P1": 16}, leaky, night_flow="7 L/s", night_use="1 L/s"))
-    assert most["saved_m3_a_year"] == pytest.approx(0.006 * 7 / 8 * 3 / 7 * YEAR, rel=1e-3)
-    few = case_of(checked(tmp_path, {"P1": 16}, leaky, leakage="10 L/s"))
-    assert (few["leakage_saved_share"], few["replayed_share"]) == pytest.approx(
-        (0.68, 3 / 7), rel=1e-3
+    assert most["saved_m3_a_year"] == pytest.approx(
+        (0.0035 * 3 / 7 + 0.002 * 50 / 64 * 0.68) * YEAR, rel=1e-3
     )
+    few = case_of(checked(tmp_path, {"P1": 16}, leaky, leakage="10 L/s"))
+    assert few["leakage"]["modelled_share"] == pytest.approx(0.35, rel=1e-3)
+    assert few["leakage_saved_share"] == pytest.approx(0.35 * 3 / 7 + 0.65 * 0.68, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +109,9 @@ def test_the_command_refuses_night_use_above_night_flow(tmp_path, capsys):
     ("changes", "options", "words"),
     [
         ([], {"night_flow": 10, "night_use": 2}, "more than the 20.0 L/s that the model supplies"),
+        ([], {"night_flow": 0.024, "night_use": 0.002}, "far above the model's own 10.0 L/s"),
+        ([], {"leakage": 0.015}, "is 75% of all that the model supplies"),
+        ([], {"valve_cost": "30.000"}, "priced very low"),
         ([], {"night_flow": 0.01}, "No legitimate night use was given"),
         ([("USE 0.5 1.5", "USE 1.5 0.5")], NIGHT, "placed at 12:00"),
         ([("USE 0.5 1.5", "USE 1 1")], NIGHT, "has no night"),

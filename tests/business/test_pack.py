@@ -11,14 +11,15 @@ import pandas as pd
 import pytest
 
 import solver
+from cli.commands import printable
 from cli.summary import told
 from server.naming import download_name
 from solver.reports import FILES, money
 from tests.business.models import STEPPED, case_of, checked
-from tests.schemes.models import valleys
+from tests.schemes.models import TWO_VALLEYS, valleys
 from tests.support import case, pressures, saved, typed
 
-INPUTS = {"night_flow": "6 L/s", "night_use": "1 L/s", "bursts": 12, "currency": "=1<b>"}
+INPUTS = {"night_flow": "6 L/s", "night_use": "1 L/s", "bursts": 12, "currency": "=1<b>x"}
 
 
 @pytest.fixture(scope="module")
@@ -108,8 +109,9 @@ def test_the_report_is_in_the_order_that_it_is_read(retuned):
     assert re.search(parts.replace("|", ".*"), text, re.S)
     first_page, printed = text[: text.index("Signature")], told(typed(retuned), retuned.units(None))
     for each in (found, found["low"], found["high"], found["new_works"]):
-        shown = money.amount(each["net_present_value"], "=1<b>")
-        assert shown in first_page and shown in printed
+        shown = money.amount(each["net_present_value"], "=1<b>x")
+        assert shown in first_page and shown.replace("\xa0", " ") in printable(printed)
+    assert "fewer bursts (rough estimate)" in first_page and "N1 = 1 (assumed)" in first_page
     assert "Elevation threshold" not in text and "Cost of energy" not in text
 
 
@@ -171,3 +173,17 @@ def test_a_report_in_us_units_has_no_metric_figure():
 def test_a_download_is_named_after_its_network_and_scenario(network, scenario, name):
     assert download_name(network, scenario, "report.html") == name
     assert len(download_name("水" * 300, "水" * 300, "report.html").encode()) < 200
+
+
+def test_page_one_says_if_a_step_does_not_pay(tmp_path):
+    result = checked(tmp_path, {"P1": 30, "P2": 29}, yearly_leakage=100_000)
+    lost = money.amount(result.steps["net_present_value"][1], "")
+    first_page = text_of(result).split("Signature")[0]
+    assert f"Z2 does not pay, with a net present value of {lost}" in first_page
+
+
+def test_a_prv_that_never_opens_is_a_closure_to_the_crew_and_to_finance(tmp_path):
+    result = checked(tmp_path, {"WA": 10, "WB": 0}, text=TWO_VALLEYS, no_fires=True)
+    assert result.sites.set_index("pipe")["kind"].to_dict() == {"WA": "new PRV", "WB": "closure"}
+    assert [e["item"] for e in case_of(result)["items"] if e["link"] == "WB"] == ["closure"]
+    assert "PRV2: closure on WB" in (text := text_of(result)) and "Close WB (PRV2)" in text

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from solver.assessment.business.costs import PRICE_OF, CostItem, cost_items
+from solver.assessment.business.costs import PRICE_OF, CostItem, cost_items, doubtful_costs
 from solver.assessment.business.effects import CASES, NO_EFFECT, Appraiser
-from solver.assessment.business.leakage import Leakage, leaked_with
+from solver.assessment.business.leakage import Leakage, doubtful_leakage, leaked_with
 from solver.assessment.business.steps import Stage, retuned_only
 from solver.assessment.business.sums import Assumptions, Outlook
 from solver.assessment.duty import Valve, describe_valves
@@ -15,6 +15,7 @@ from solver.assessment.verdict import standing
 from solver.epanet.simulation import Simulation
 from solver.options import DEFAULTS
 from solver.problem.problem import Problem
+from solver.units import Units
 
 
 class Totals(Outlook):
@@ -46,7 +47,7 @@ class BusinessCase(Totals):
     years: float
     discount_rate: float
     leakage: Leakage
-    # The share saved by N1, and in the replay of the model's own leaks, whichever is used.
+    # The share saved by N1, and in the replay of the model's own leaks.
     estimated_share: float
     replayed_share: float | None
     cases: dict[str, Assumptions]
@@ -106,6 +107,12 @@ def _purchases(items: list[CostItem], stages: list[Stage]) -> list[Purchase]:
     ]
 
 
+def doubtful_figures(case: BusinessCase, problem: Problem, units: Units) -> list[str]:
+    """Of those that the analyst gave."""
+    leakage = doubtful_leakage(case.leakage, problem.options.night_use, problem.model, units)
+    return doubtful_costs([*case.items], problem.options) + leakage
+
+
 def case_of_stored(
     problem: Problem, after: Simulation, valves: list[Valve], closed: list[str]
 ) -> BusinessCase:
@@ -134,6 +141,7 @@ def _case(
     used += ["upkeep"] * ("PRV" in kinds)
     used += ["energy_cost"] * any(each.pump_kwh_a_year for each in (totals, *steps))
     used += ["bursts", "burst_cost"] * bool(options.bursts) + ["discount_rate", "payback_years"]
+    used += ["n1"] * (leaks.modelled_share(options.n1) < 1)
     defaults = [name for name in used if getattr(options, name) == DEFAULTS[name]]
     return BusinessCase(
         **dict(totals),
@@ -143,7 +151,7 @@ def _case(
         leakage=leaks.described(),
         estimated_share=leaks.saved_by_pressure(after, options.n1),
         replayed_share=1 - leaked / leaks.modelled
-        if leaks.has_own and leaked is not None
+        if leaks.modelled and leaked is not None
         else None,
         cases=dict(zip(CASES, appraiser.cases, strict=True)),
         steps=steps,

@@ -14,6 +14,7 @@ PRICE_OF = {
     "closure": "closure_cost",
 }
 STEADY = 0.1  # metres: a setting that moves by no more is left at its highest
+_SOME_WATER = 1000  # m³
 _SAME_SIZE = 1.06  # 3 in is DN 80
 
 
@@ -61,3 +62,13 @@ def valve_price(size_mm: int, options: Options) -> float:
 
 def is_beyond_the_list(size_mm: int, options: Options) -> bool:
     return size_mm > max(price_list(options.valve_prices), default=size_mm) * _SAME_SIZE
+
+
+def doubtful_costs(items: list[CostItem], options: Options) -> list[str]:
+    """In any currency a valve costs more than this much water, unless 30.000 was read as 30."""
+    if not any(e.item == "PRV" and 0 < e.cost < _SOME_WATER * options.water_cost for e in items):
+        return []
+    return [
+        "A PRV is priced very low against the cost of water. Check both, and write thirty thousand "
+        "as 30000, since 30.000 is read as 30."
+    ]

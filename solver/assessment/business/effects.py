@@ -38,7 +38,7 @@ class Appraiser:
 
     def __init__(self, problem: Problem, answer: Simulation) -> None:
         self.problem, self.leaks, options = problem, Leaks(problem), problem.options
-        n1, step = options.n1, _N1_STEP * (not self.leaks.from_replay)
+        n1, step = options.n1, _N1_STEP
         doubt = options.leakage_uncertainty * (1 + (self.leaks.source == "assumed"))
         less, more = (min(n1, max(n1 - step, _RIGID_N1)), 1 - doubt), (n1 + step, 1 + doubt)
         # Where a scheme raises pressure, more leakage is the worse case.
@@ -68,11 +68,8 @@ class Appraiser:
     def effect_of(self, run: Simulation, leaked: float | None = None) -> Effect:
         """`leaked` is the mean of the model's own leaks, with those of the valves' junctions."""
         problem, found = self.problem, self.leaks
-        if found.from_replay:
-            leaked = run.mean(leaks(run, problem.in_zone)) if leaked is None else leaked
-            saved = [1 - leaked / found.modelled] * len(CASES)
-        else:
-            saved = [found.saved_by_pressure(run, case.n1) for case in self.cases]
+        leaked = run.mean(leaks(run, problem.in_zone)) if leaked is None else leaked
+        saved = [found.saved(run, leaked, case.n1) for case in self.cases]
         was, now = (self._peak_pressure(each) for each in (problem.today, run))
         return Effect(np.array(saved), more_pumping(problem, run), 1 - now / was if was else 0.0)
 

@@ -5,7 +5,8 @@
 The power is taken at each junction and step. Of a mean, it would give another answer.
 """
 
-from typing import Literal
+from functools import cache
+from typing import Literal, cast
 
 import numpy as np
 
@@ -19,69 +20,90 @@ from solver.schema import Schema
 from solver.units import DAY, HOUR, YEAR, Units
 
 ASSUMED_LEAKAGE = 0.2  # of demand
-_ENOUGH_MODELLED = 0.5  # of a measured leakage: with less, the model's leaks do not stand for it
+_VERY_LEAKY = 0.6  # of the input
+_FAR_ABOVE = 2.0  # times the model's own night flow
 _NIGHT = (22 * HOUR, 7 * HOUR)
 Source = Literal["night_flow", "yearly_leakage", "leakage_share", "leakage", "model", "assumed"]
 
 
 class Leakage(Schema):
     source: Source  # the option that gave it, if one did
-    scaled_by: Literal["pressure", "model"]  # N1, or the replay of the model's own leaks
+    modelled_share: float  # of it, that follows the model's own leaks. The rest goes by N1.
     today_m3s: float  # the mean
     input_m3s: float  # all that the model supplies where AZP counts
     night_time_s: int  # when demand is least
     night_m3s: float
+    night_input_m3s: float
     night_day_factor_h: float  # a day's leakage over an hour's at night
     is_steady: bool  # demand never changes, so the model has no night
 
 
 class Leaks:
-    """Those of one problem."""
+    """Those of one problem. The model's own stand for as much of a given figure as they can."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, today, options = problem, problem.today, problem.options
         demand = today.delivered[:, problem.in_zone].clip(0).sum(axis=1)
         self._night = today.live & (demand <= demand[today.live].min() * (1 + 1e-6))
-        self._own = leaks(today, problem.in_zone)
-        self.modelled = float(today.mean(self._own))
-        self._input = float(today.mean(demand)) + self.modelled
-        self.has_own = self.modelled > 1e-4 * (self._input - self.modelled) + 1e-9
-        given: list[Source] = [name for name in LEAKAGE_FIGURES if getattr(options, name)]  # type: ignore[misc]
-        self.source: Source = given[0] if given else "model" if self.has_own else "assumed"
-        self.from_replay = self.has_own  # for the next line, which may take it back
-        self.from_replay &= self.modelled >= _ENOUGH_MODELLED * self.today(options.n1)
+        own = leaks(today, problem.in_zone)
+        self._own = own * (today.mean(own) > 1e-4 * today.mean(demand) + 1e-9)  # or it is noise
+        self._input, self.modelled = demand + self._own, float(today.mean(self._own))
+        given = [cast(Source, name) for name in LEAKAGE_FIGURES if getattr(options, name)]
+        self.source: Source = given[0] if given else "model" if self.modelled else "assumed"
+        self.by_step = cache(self._by_step)
 
     def described(self) -> Leakage:
         today, n1 = self._problem.today, self._problem.options.n1
         return Leakage(
             source=self.source,
-            scaled_by="model" if self.from_replay else "pressure",
+            modelled_share=self.modelled_share(n1),
             today_m3s=self.today(n1),
-            input_m3s=self._input,
+            input_m3s=today.mean(self._input),
             night_time_s=int(today.time[self._night][0]),
-            night_m3s=self.today(n1) * 24 / self.night_day_factor(n1),
+            night_m3s=self._at_night(self.by_step(n1).sum(axis=0)),
+            night_input_m3s=self._at_night(self._input),
             night_day_factor_h=self.night_day_factor(n1),
             is_steady=bool(self._night[today.live].all()),
         )
 
     def today(self, n1: float) -> float:
         """The mean flow."""
-        options = self._problem.options
-        if self.source == "night_flow":
-            return (options.night_flow - options.night_use) * self.night_day_factor(n1) / 24
-        return {
-            "yearly_leakage": options.yearly_leakage / YEAR,
-            "leakage_share": options.leakage_share * self._input,
-            "leakage": options.leakage,
-            "model": self.modelled,
-            "assumed": ASSUMED_LEAKAGE * self._input,
-        }[self.source]
+        return float(self._problem.today.mean(self.by_step(n1).sum(axis=0)))
+
+    def modelled_share(self, n1: float) -> float:
+        own = float(self._problem.today.mean(self.by_step(n1)[0]))
+        return own / self.today(n1) if own else 0.0
 
     def night_day_factor(self, n1: float) -> float:
-        today = self._problem.today
-        by_step = self._own if self.from_replay else self._by_pressure(today, n1)
-        night = np.average(by_step, weights=today.seconds * self._night)
-        return float(24 * today.mean(by_step) / night) if night > 0 else 24.0
+        night = self._at_night(self.by_step(n1).sum(axis=0))
+        return 24 * self.today(n1) / night if night > 0 else 24.0
+
+    def saved(self, run: Simulation, leaked: float, n1: float) -> float:
+        """As a share of today's. `leaked` is the mean of the model's own leaks in that run."""
+        own = self.modelled_share(n1)
+        replayed = 1 - leaked / self.modelled if own else 0.0
+        return own * replayed + (1 - own) * self.saved_by_pressure(run, n1)
+
+    def _by_step(self, n1: float) -> Floats:
+        """(2, step): the part that the model's own leaks stand for, and the rest."""
+        options, mean = self._problem.options, self._problem.today.mean
+        given = {
+            "night_flow": options.night_flow - options.night_use,
+            "yearly_leakage": options.yearly_leakage / YEAR,
+            "leakage_share": options.leakage_share * mean(self._input),
+            "leakage": options.leakage,
+            "model": self.modelled,
+            "assumed": ASSUMED_LEAKAGE * mean(self._input),
+        }[self.source]
+        measure = self._at_night if self.source == "night_flow" else mean
+        own, shape = min(given, measure(self._own)), self._by_pressure(self._problem.today, n1)
+        shape = shape if measure(shape) > 0 else np.ones(len(shape))
+        return np.array(
+            [self._own * (own and own / measure(self._own)), shape * (given - own) / measure(shape)]
+        )
+
+    def _at_night(self, by_step: Floats) -> float:
+        return float(np.average(by_step, weights=self._problem.today.seconds * self._night))
 
     def saved_by_pressure(self, run: Simulation, n1: float) -> float:
         """As a share of today's."""
@@ -123,9 +145,25 @@ def impossible_leakage(found: Leakage, units: Units) -> list[str]:
     ]
 
 
-def night_flow_warnings(found: Leakage, night_use: float, model: Model) -> list[str]:
+def doubtful_leakage(found: Leakage, night_use: float, model: Model, units: Units) -> list[str]:
+    share = found.today_m3s / max(found.input_m3s, 1e-12)
+    told = [
+        f"The leakage given is {share:.0%} of all that the model supplies. Check that it was "
+        "measured for the same area."
+    ] * (_VERY_LEAKY < share <= 1 and found.source not in ("leakage_share", "model"))
     if found.source != "night_flow":
-        return []
+        return told
+    flows = found.night_m3s + night_use, found.night_input_m3s
+    if share <= 1 and flows[0] > _FAR_ABOVE * flows[1]:
+        given, own = (units.show(each, "flow") for each in flows)
+        told = [
+            f"The night flow given, {given}, is far above the model's own {own}. Check that it was "
+            "measured for the same area, and that the model's demand includes leakage."
+        ]
+    return told + _night_warnings(found, night_use, model)
+
+
+def _night_warnings(found: Leakage, night_use: float, model: Model) -> list[str]:
     told = ["No legitimate night use was given, so all of the night flow counts as leakage."]
     told *= not night_use
     if found.is_steady:

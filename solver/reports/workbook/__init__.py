@@ -31,6 +31,7 @@ _WHERE_THERE_ARE_ANY = {
     "Limits": tables.limits,
     "Lost hydrants": tables.lost_hydrants,
     "Weak hydrants": tables.weak_hydrants,
+    "Flushing": tables.flushing,
     "Failures": tables.failures,
 }
 _WIDEST = 70  # characters

@@ -30,8 +30,9 @@ def write_business_case(cells: Cells, result: Result, units: Units) -> None:
     sheet.heading(f"Business case{money.mark(result)}")
     sheet.text(_HOW)
     sheet.text(f"Money is in {result.case.currency or 'a currency that was not named'}.")
-    for told in (*money.warnings(result, units), money.split(result)):
+    for told in money.warnings(result, units):
         sheet.text(told)
+    sheet.text(money.CREDIT if result.case.steps[1:] else None)
     sheet.prices()
     sheet.leakage()
     sheet.purchases()
@@ -84,7 +85,7 @@ class _Sheet:
         spec, value = SPECS[name], getattr(self.options, name)
         label = money.label_of(name, self.units) + " (per kWh)" * (name == "energy_cost")
         label += " (years)" * (spec.measure == "years")
-        basis = "Assumed: the default" if value == DEFAULTS[name] else "Given"
+        basis = money.DEFAULT if value == DEFAULTS[name] else "Given"
         if spec.unit:
             label += f" ({self.units.label(spec.unit)})"
             value = float(f"{self.units.convert(value, spec.unit):.12g}")
@@ -92,7 +93,7 @@ class _Sheet:
         self.line(name, label, value, basis, num_format=shown, **_TYPED)
 
     def prices(self) -> None:
-        self.heading("Prices and terms", "Value", "Basis")
+        self.heading("Prices and terms", "Value", "Basis, as run")
         always = ("upkeep", "energy_cost", "bursts", "burst_cost")  # which the formulas name
         for name in _PRICES:
             if name in self.case.prices_used or name in always:
@@ -100,7 +101,7 @@ class _Sheet:
 
     def leakage(self) -> None:
         found, units, flow = self.case.leakage, self.units, self.units.label("flow")
-        self.heading("Leakage today", "Value", "Basis")
+        self.heading("Leakage today", "Value", "Basis, as run")
         a_year = YEAR * units.of("flow")[1] / units.of("volume")[1]
         label = f"{units.label('volume')} a year, in 1 {flow}"
         self.line("a_year", label, a_year, num_format="#,##0.000")
@@ -118,6 +119,9 @@ class _Sheet:
             self.option(found.source)
         if found.source == "night_flow":
             self.option("night_use")
+            rule = {"validate": "custom", "value": "={night_use}<={night_flow}".format_map(self.at)}
+            rule["error_message"] = "Night use cannot be above the night flow."
+            self.cells.sheet.data_validation(self.row - 2, 1, self.row - 1, 1, rule)
 
     def purchases(self) -> None:
         self.heading("To buy", "Cost", "Step")
@@ -135,8 +139,8 @@ class _Sheet:
     def appraisal(self, name: str) -> None:
         case, assumed, units = self.case, self.case.cases[name], self.units
         self.heading(f"{name.capitalize()} case{money.mark(self.result)}", "Value")
-        if case.leakage.scaled_by == "pressure":
-            self.line("n1", "Leakage exponent N1", assumed.n1)
+        if case.leakage.modelled_share < 1:
+            self.line("n1", "Leakage exponent N1", assumed.n1, "Assumed" * ("n1" in case.assumed))
         factor = assumed.night_day_factor_h
         self.line("factor", "Night-day factor (hours)", factor, num_format=_TENTHS)
         self.line("more", "Leakage, times", assumed.leakage_factor, **_TYPED)

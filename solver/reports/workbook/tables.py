@@ -211,7 +211,7 @@ def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
         "Time": lambda each: result.problem.model.when(each.time_s),
         "Today|pressure": lambda each: each.before_m,
         "Design|pressure": lambda each: each.after_m,
-        "Change": service.harm,
+        "Change": lambda each: service.harm(result, each),
     }
     return _table(service.weakest_first(result), columns, units)
 
@@ -232,3 +232,13 @@ def failures(result: Result, units: Units) -> pd.DataFrame:
         "If it fails open": lambda s: site_words.if_open(s.fails_open, units),
     }
     return _table(result.all_sites, columns, units)
+
+
+def flushing(result: Result, units: Units) -> pd.DataFrame:
+    columns: Columns = {
+        "Pipe": lambda each: each.pipe,
+        "Its flow": lambda each: "reverses" if each.reverses else "rises sharply",
+        "Peak today|velocity": lambda each: each.velocity_ms[0],
+        "Peak with the design|velocity": lambda each: each.velocity_ms[1],
+    }
+    return _table(result.operation.discolouration if result.operation else [], columns, units)
