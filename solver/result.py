@@ -37,7 +37,7 @@ from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_che
 from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
-from solver.assessment.zones import Zone, Zoning
+from solver.assessment.zones import Zone, Zoning, doubtful_credit
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
@@ -222,6 +222,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     items = cost_items(valves, [each.pipe for each in closures], problem.options)
     zoning = Zoning(best, verdict, accounts, items, in_time)
     case = accounts.of_answer(best, items, zoning.stages)
+    zones = zoning.zones(case.steps)
     sites = find_sites(problem, best.run, valves, closures, zoning.stages)
 
     def totals(each: ReplayedDesign) -> Totals:
@@ -236,6 +237,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         *remarks,
         *impossible_leakage(case.leakage, problem.model.units),
         *doubtful_figures(case, problem, problem.model.units),
+        *doubtful_credit(problem, zones, valves),
         *operation_warnings(operated, problem.model.units),
         *check_model(problem, problem.model.units),
         *notes.map_warnings(problem),
@@ -255,7 +257,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
         boundary_valves=closures,
-        zones=zoning.zones(case.steps),
+        zones=zones,
         side_by_side=compared,
         critical_junction=critical_junction(problem, best.run),
         later_days=later,

@@ -9,10 +9,12 @@ from solver.arrays import Floats, Ints, Mask
 from solver.assessment.business.case import Accounts, Step
 from solver.assessment.business.costs import CostItem
 from solver.assessment.business.steps import RETUNING, Stage, on_top_of, retuned_only
+from solver.assessment.duty import Valve
 from solver.assessment.parts import OutOfTimeError, Part, Parts
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
-from solver.errors import SimulationError
+from solver.errors import SimulationError, listing
+from solver.problem.problem import Problem
 from solver.schema import Schema
 
 _CLEARLY_LOWER = 1.0  # metres; or half of the most that a part takes off, if that is less
@@ -146,6 +148,21 @@ class Zoning:
         found = self._appraiser.outlook(effect, [e for e in self._items if e.link in own])
         years = np.inf if found.payback_years is None else found.payback_years
         return years, -found.net_savings_a_year
+
+
+def doubtful_credit(problem: Problem, zones: list[Zone], valves: list[Valve]) -> list[str]:
+    """AZP gives a junction half of each pipe, even of one whose valve stands at that very end."""
+    model, told = problem.model, []
+    at_far_end = {v.pipe for v in valves if v.new and v.at_node == v.to_node and not v.boundary}
+    for zone in zones if problem.options.weights == "length" else []:
+        own = model.length[model.links_of(at_far_end & set(zone.pipes))].sum() / 2
+        if own > zone.main_length_m / 2 > 0:
+            told.append(
+                f"Most of the main that is counted in {zone.id} lies just upstream of "
+                f"{listing(zone.valves)}, and keeps its pressure. That zone saves water only if "
+                "the leaks are in mains beyond it that the model leaves out."
+            )
+    return told
 
 
 def _name(place: int) -> str:

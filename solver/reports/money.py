@@ -11,6 +11,7 @@ from solver.assessment.business.leakage import (
     impossible_leakage,
 )
 from solver.assessment.business.sums import Appraisal, Outlook
+from solver.assessment.zones import doubtful_credit
 from solver.errors import counted, listing
 from solver.option_spec import price_list
 from solver.options import SPECS, describe
@@ -317,8 +318,9 @@ def assumed_prices(result: Result) -> str | None:
 
 
 def warnings(result: Result, units: Units) -> list[str]:
-    case = result.case
-    return impossible_leakage(case.leakage, units) + doubtful_figures(case, result.problem, units)
+    case, problem = result.case, result.problem
+    told = impossible_leakage(case.leakage, units) + doubtful_figures(case, problem, units)
+    return told + doubtful_credit(problem, result.zones or [], result.valves)
 
 
 def losing_steps(result: Result) -> str | None:

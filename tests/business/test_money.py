@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,7 +13,7 @@ from solver.assessment.business.effects import more_pumping
 from solver.assessment.business.sums import Assumptions, Change, annuity, appraise, payback
 from solver.options import Options
 from solver.reports import money
-from tests.business.models import STEPPED, case_of, checked
+from tests.business.models import LEVEL, STEPPED, case_of, checked
 from tests.schemes.models import valleys
 from tests.support import assert_accepted, case, problem_of, saved, typed
 
@@ -153,3 +154,10 @@ def test_water_that_is_only_borrowed_from_a_tank_saves_no_energy():
     assert more_pumping(problem, less) == pytest.approx(-a_tenth) and a_tenth > 100
     outflow[:, model.tanks[0]] -= 0.1 * today.flow[:, model.pumps].sum(axis=1)
     assert more_pumping(problem, replace(less, outflow=outflow)) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("end", ["A", "B"])
+def test_credit_for_a_main_that_keeps_its_pressure_is_warned_of(tmp_path, end):
+    table = pd.DataFrame({"pipe": ["P2"], "setting (m)": [16], "at node": [end]})
+    result = solver.check(saved(tmp_path, LEVEL), settings=table)
+    assert any("keeps its pressure" in each for each in result.warnings) == (end == "B")
