@@ -156,7 +156,7 @@ window.valveplan = window.valveplan || {};
     end(k, isLast, reversed) {
       const line = this.lines[k], [[x0, y0], [x1, y1]] = isLast ? line.slice(-2) : line;
       const angle = (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI + 180 * reversed;
-      return { point: line.at(isLast ? -1 : 0), angle, shift: isLast === reversed ? 9 : -9 };
+      return { point: line.at(isLast ? -1 : 0), angle, link: this.links[k][0], shift: isLast === reversed ? 9 : -9 };
     }
 
     mark(marks) {
@@ -174,15 +174,16 @@ window.valveplan = window.valveplan || {};
         }),
       ];
       const stacked = new Map();
-      this.placed = [...fixed, ...marks].map(({ point, angle = 0, shift = 0, symbol, style, label, kind }) => {
-        const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle}) translate(${shift})` })];
+      this.placed = [...fixed, ...marks].map(({ point, angle = 0, shift = 0, link, symbol, style, label, kind }) => {
+        const parts = [app.make("path", { d: app.SYMBOLS[symbol], transform: `rotate(${angle})` })];
         if (label) {
           const others = stacked.get(String(point)) || new Set();
           const y = -16 - 13 * others.size;
           if (!others.has(label)) parts.push(app.make("text", { x: 0, y }, label));
           stacked.set(String(point), others.add(label));
         }
-        return { point, kind, style, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
+        const nudge = [Math.cos, Math.sin].map((part) => shift * part((angle * Math.PI) / 180));
+        return { point, nudge, link, kind, style, element: app.make("g", { class: `symbol ${style}` }, ...parts) };
       });
       this.follow();
     }
@@ -196,8 +197,8 @@ window.valveplan = window.valveplan || {};
       const zoom = this.cy.zoom(), { x, y } = this.cy.pan();
       this.glow.setAttribute("transform", `translate(${x} ${y}) scale(${zoom})`);
       const [width, height] = [this.cy.width(), this.cy.height()], counts = new Map();
-      const inSight = this.placed.filter(({ point, kind, element }) => {
-        const left = point[0] * zoom + x, top = point[1] * zoom + y;
+      const inSight = this.placed.filter(({ point, nudge, kind, element }) => {
+        const left = point[0] * zoom + x + nudge[0], top = point[1] * zoom + y + nudge[1];
         if (kind !== undefined && (left < 0 || left > width || top < 0 || top > height)) return false;
         element.setAttribute("transform", `translate(${left} ${top})`);
         return counts.set(kind, (counts.get(kind) || 0) + 1);
@@ -241,6 +242,9 @@ window.valveplan = window.valveplan || {};
         for (let i = 1; i < line.length; i++) consider(distanceToSegment(x, y, line[i - 1], line[i]) + handicap, ["link", this.links[k][0]]);
       });
       for (const node of this.nodes) consider(Math.hypot(x - this.shape.points[node][0], y - this.shape.points[node][1]), ["node", node]);
+      for (const { point, nudge, link } of (this.placed ?? []).filter((each) => each.link !== undefined)) {
+        consider(Math.hypot(x - point[0] - nudge[0] / zoom, y - point[1] - nudge[1] / zoom) - 3 / zoom, ["link", link]);
+      }
       return best;
     }
   };

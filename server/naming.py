@@ -15,6 +15,8 @@ def default_name(options: Options, origin: Origin | None) -> str:
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != "scheduled")
     parts += ["in service"] * (options.in_service and not options.scheme)  # one given may fail
+    if origin and origin.kind == "assume" and parts:  # the scheme matters more than a price
+        return _sentence(f"{', '.join(parts)} ({origin.words})")
     if origin:
         return _sentence(f"{origin.words} ({', '.join(parts) or 'no valve'})")
     if options.scheme:

@@ -14,6 +14,7 @@ _IN_SERVICE = ("in_service",)
 _ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
 # The ways of giving today's leakage, of which one at most is used.
 LEAKAGE_FIGURES = ("night_flow", "yearly_leakage", "leakage_share", "leakage")
+OPTIONAL_FIGURES = (*LEAKAGE_FIGURES, "night_use", "bursts")  # at 0, each is not given
 _LONGEST_CURRENCY = 8
 
 
@@ -406,6 +407,8 @@ def describe(name: str, value: Any, units: Units) -> str:
         return f"{len(value):,} listed" if value else "none"
     if spec.kind in LISTS:
         return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
+    if name in OPTIONAL_FIGURES and not value:
+        return "not given"
     if spec.measure == "share":
         return f"{round(100 * value, 6):.10g}%"
     if spec.unit:

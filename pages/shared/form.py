@@ -16,7 +16,7 @@ from solver.errors import InputError, counted, listing
 from solver.option_spec import ID_LISTS
 from solver.options import (
     DEFAULTS,
-    LEAKAGE_FIGURES,
+    OPTIONAL_FIGURES,
     SPECS,
     Options,
     checked,
@@ -27,7 +27,6 @@ from solver.problem.tables import Values, read_hydrants, read_values
 from solver.units import Units
 
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
-_OPTIONAL = (*LEAKAGE_FIGURES, "night_use", "bursts")  # an empty field is their 0
 OF_WHAT_IFS = ("names", "quick")  # which set them, so they have no field
 
 
@@ -75,7 +74,7 @@ def _over_the_cap(name: str, value: Any) -> str:
 
 def _shown(name: str, value: float, units: Units) -> str:
     """With no thousands separator, so that it has one reading."""
-    if name in _OPTIONAL and not value:
+    if name in OPTIONAL_FIGURES and not value:
         return ""
     unit = SPECS[name].unit
     return f"{float(f'{units.convert(value, unit):.5g}') if unit else value:.15g}"
@@ -119,7 +118,7 @@ def _field(name: str, value: Any, units: Units, error: str | None) -> Component:
         return dmc.InputWrapper(parts, **common | {"id": part("wrapper", name)})
     # NumberInput drops what it does not expect, so that 30,000 becomes 30 and 1.5 becomes 15.
     text = value if error else _shown(name, value, units)
-    blank = "Not given" if name in _OPTIONAL else None
+    blank = "Not given" if name in OPTIONAL_FIGURES else None
     return dmc.TextInput(value=text, error=error, placeholder=blank, autoComplete="off", **common)
 
 
@@ -129,7 +128,7 @@ def _value(name: str, typed: Any, context: Context, units: Units | None = None) 
     if spec.kind not in ("count", "number"):
         return checked(name, typed)
     text = "" if typed is None else str(typed).strip()
-    if name in _OPTIONAL and not text:
+    if name in OPTIONAL_FIGURES and not text:
         return 0.0
     return before if text == _shown(name, before, units) else number_in_field(name, text, units)
 
