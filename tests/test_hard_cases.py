@@ -1,6 +1,7 @@
 """Small models on which a figure is easily wrong, or a design harmful."""
 
 import csv
+import html
 import json
 import re
 
@@ -47,7 +48,10 @@ def test_the_design_is_accepted_and_its_files_agree(row, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for valve, outlets in schedule.groupby("Valve")[schedule.columns[6]]:
         assert set(outlets) == settings_in(result.design_inp, valve)
-        assert all(f"<b>{outlet:.2f}</b>" in page for outlet in outlets)
+        sheet = next(e for e in page.split("<h2>") if html.unescape(e).startswith(f"{valve}: "))
+        stated = " ".join(re.findall(r"<th>Setting</th><td>(.*?)</td>", sheet))
+        shown = re.findall(r"-?\d+\.\d\d", stated) + re.findall(r"<b>(.*?)</b>", sheet)
+        assert {f"{outlet:.2f}" for outlet in outlets} <= set(shown)
     assert_opens_where_the_original_does(path, result.design_inp, tmp_path)
     if (worth := result.summary["worth"])["leakage_from_replay"]:
         saved = 1 - leaked(result.design_inp) / leaked(path)

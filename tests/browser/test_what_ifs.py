@@ -65,7 +65,7 @@ def test_valves_keep_their_names_and_each_change_can_be_undone(page, two_valves)
     select(page, "P11")
     press(page, "Remove this valve")
     assert valves(page) == {"P9": "PRV2"}
-    expect(page.locator("#change")).to_contain_text("cost −25,000")
+    expect(page.locator("#change")).to_contain_text("cost −17,500")  # a PRV of DN 40
     select(page, "P2")
     press(page, "Add a valve here")
     assert valves(page) == {"P2": "PRV1", "P9": "PRV2"}

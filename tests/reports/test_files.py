@@ -37,7 +37,8 @@ def test_the_report_is_self_contained_and_shows_ids_as_typed(odd):
     page = (odd / "report.html").read_text(encoding="utf-8")
     assert "&lt;i&gt;.inp" in page and "=1+1" in page and "<b>x" not in page and "psi" in page
     assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.count("<img") == 6 and "<script" not in page
+    # The scheme, its site, its zones, and pressure twice. A fixed valve has no chart.
+    assert page.count("<img") == 5 and "<script" not in page
 
 
 def test_geojson_has_the_valves_the_pressures_and_the_named_system(odd, result):

@@ -219,7 +219,7 @@ def test_the_curve_is_handed_over_as_a_table_in_the_readers_units(modulated, tmp
     assert b"; PRV1 follows this curve (LPS m): " in modulated.design_inp
     modulated.write(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"<td>{outlet:.2f}</td>" in page and "not replayed" not in page
+    assert f">{outlet:.2f}</td>" in page and "not replayed" not in page
 
 
 def test_a_curve_can_be_had_for_the_normal_day_alone():
