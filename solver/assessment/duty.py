@@ -86,6 +86,11 @@ def is_only_a_closure(valve: Valve) -> bool:
     return valve.boundary and not (valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
 
 
+def is_standby(valve: Valve) -> bool:
+    """It passes nothing on the normal day, and opens on a worse one."""
+    return valve.duty is None and bool(valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+
+
 def ground(model: Model, valve: Valve) -> float:
     """The elevation that we would give a new valve's outlet there."""
     nodes = model.nodes_of([valve.at_node, valve.from_node, valve.to_node])

@@ -3,7 +3,7 @@
 import re
 
 from solver.assessment.alternatives import ANSWER
-from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve
+from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve, is_standby
 from solver.assessment.model_check import unmet_minimum
 from solver.assessment.overview import CriticalJunction, Overview
 from solver.epanet.model import Model
@@ -123,9 +123,8 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
     if duty is None:
         if valve.boundary:
             return ["It stays shut all day, as a closed boundary valve would."]
-        is_standby = valve.sizing and valve.sizing.flow_m3s[1] > 1e-5
         standby = "It passes nothing on the normal day, and opens on a worse one."
-        return [standby, *size_warnings(valve, units)] if is_standby else []
+        return [standby, *size_warnings(valve, units)] if is_standby(valve) else []
     wording = {
         "cavitation": (
             f"Cavitation risk: the drop reaches {duty.cavitation_ratio:.2f} of the absolute "

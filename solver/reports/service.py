@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from solver.assessment.duty import is_standby
 from solver.assessment.limits import BindingLimit
 from solver.assessment.stress import Shortfall, StressCheck
 from solver.assessment.verdict import CaseOutcome, FireOutcome
@@ -245,6 +246,8 @@ def if_shut(result: Result, check: StressCheck, units: Units) -> str:
         told.append(
             f"EPANET does not converge at {result.problem.model.when(check.unconverged_s)}."
         )
+    if not told and any(v.id == check.subject and is_standby(v) for v in result.all_valves):
+        return "It is shut on a normal day, so nothing shows until it is needed. Test it regularly."
     return " ".join(told) or "No one falls below their minimum."
 
 

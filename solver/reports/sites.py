@@ -156,8 +156,9 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
         little = units.show(STEADY, digits=2)
         told["Setting"] += f" (it needs no controller: the design's own moves by under {little})"
-    if duty := valve.duty:
-        told["Inlet pressure"] = f"{between(duty.inlet_m, 'pressure')} on the normal day"
+    duty, inlets = valve.duty, valve.steps.inlet_m
+    inlet = duty.inlet_m if duty else [min(inlets), max(inlets)]
+    told["Inlet pressure"] = f"{between(inlet, 'pressure')} on the normal day"
     flow = f"{between(duty.flow_m3s, 'flow')} on" if duty else "None on"
     most = valve.sizing and f"; sized for {units.show(valve.sizing.flow_m3s[1], 'flow')}"
     return told | {"Flow": f"{flow} the normal day{most if most and not valve.boundary else ''}"}

@@ -187,3 +187,11 @@ def test_a_prv_that_never_opens_is_a_closure_to_the_crew_and_to_finance(tmp_path
     assert result.sites.set_index("pipe")["kind"].to_dict() == {"WA": "new PRV", "WB": "closure"}
     assert [e["item"] for e in case_of(result)["items"] if e["link"] == "WB"] == ["closure"]
     assert "PRV2: closure on WB" in (text := text_of(result)) and "Close WB (PRV2)" in text
+
+
+def test_a_standby_prv_is_not_said_to_be_safe_when_it_fails_shut(tmp_path):
+    result = checked(tmp_path, {"WA": 10, "WB": 8}, text=TWO_VALLEYS, in_service=True)
+    sheet = text_of(result).split("PRV2: new PRV on WB")[1].split("Order of commissioning")[0]
+    assert "None on the normal day" in sheet and "until it is needed" in sheet
+    assert "No one falls below" not in sheet
+    assert re.search(r"Inlet pressure\s+(39.9 to )?40.0 m", sheet)  # 100 m of head, at 60 m
