@@ -144,7 +144,9 @@ def status_card(context: Context, status: Status | None) -> list[Component]:
     if status.state == RunState.QUEUED:
         title = f"Waiting: number {max(place_in_queue(context.run), 1)} in the queue"
         best = "It starts by itself. You can close this page and come back."
-    return [row(dmc.Loader(size="xs"), html.Strong(title)), hint(best)]
+    return [
+        html.Div([row(dmc.Loader(size="xs"), html.Strong(title)), hint(best)], className="busy")
+    ]
 
 
 def _buttons(context: Context, status: Status | None) -> list[Component]:
@@ -155,9 +157,9 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
     if status.active and not context.is_mine:
         return [hint("This run belongs to another browser, which alone can stop it.")]
     if status.active:
-        stop = action("Stop and keep", "run", "stop", variant="light")
-        cancel = action("Cancel", "run", "cancel", variant="default")
-        return [stop, cancel] if status.state == RunState.RUNNING else [cancel]
+        is_waiting = status.state == RunState.QUEUED
+        stop = action("Stop and keep", "run", "stop", variant="light", disabled=is_waiting)
+        return [stop, action("Cancel", "run", "cancel", variant="default")]
     buttons = [
         action("Run again", "run", *(("again", "") if context.is_mine else ("start", "optimise")))
     ]
@@ -192,7 +194,10 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     if stamp == seen["stamp"]:
         return no_update
     set_props("status", {"children": card})
-    if status.state != seen["state"]:
+    if (seen["state"], status.state) == (RunState.QUEUED, RunState.RUNNING):
+        # Drawing the buttons again would wipe a press that has not been sent yet.
+        set_props({"group": "run", "do": "stop", "about": ""}, {"disabled": False})
+    elif status.state != seen["state"]:
         set_props("run-buttons", {"children": _buttons(context, status)})
     iterations = (event for event in reversed(events) if event.kind == "iteration")
     tried = next(iterations, None) if status.active else None

@@ -27,12 +27,16 @@ def tiles():
 
 
 @pytest.fixture(scope="session")
-def address(chromium, tiles, tmp_path_factory):
+def data(tmp_path_factory):
+    return tmp_path_factory.mktemp("browser") / "data"
+
+
+@pytest.fixture(scope="session")
+def address(chromium, tiles, data):
     """Under a prefix, so that any path that forgets it shows up as a failed request.
 
     Its jobs start in the platform's own way. Spawning, seconds for each, is in the server's tests.
     """
-    data = tmp_path_factory.mktemp("browser") / "data"
     streets = [
         "--tiles",
         tiles.address + "{z}/{x}/{y}.png",
