@@ -5,8 +5,8 @@ from itertools import count
 import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
-from solver.epanet.toolkit import LinkStatus
 from solver.problem.feeds import prvs_of
+from solver.problem.supply import passable
 from solver.schema import Schema
 
 
@@ -53,7 +53,7 @@ def boundary_valves(best: ReplayedDesign) -> list[BoundaryValve]:
 def dead_ends(best: ReplayedDesign) -> list[DeadEnd]:
     problem, model = best.problem, best.problem.model
     closed = model.links_of(best.design.closures)
-    is_open = problem.today.status.max(axis=0) >= LinkStatus.OPEN
+    is_open = passable(model, problem.today).max(axis=0)
     is_open[closed] = False
     degree = np.bincount(model.ends[is_open].ravel(), minlength=len(model.node_ids))
 

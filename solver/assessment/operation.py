@@ -10,7 +10,7 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.model import LinkKind
 from solver.epanet.toolkit import LinkStatus
 from solver.errors import counted, listing
-from solver.problem.supply import parts
+from solver.problem.supply import parts, passable
 from solver.schema import Schema
 from solver.units import Units
 
@@ -96,7 +96,8 @@ def _sharing_a_zone(best: ReplayedDesign) -> list[list[str]]:
     """Each set has one of the design's own."""
     model, run = best.patched.model, best.day.whole
     is_prv, found = model.link_kind == LinkKind.PRV, dict[frozenset[int], None]()
-    for status in np.unique(run.status[run.live], axis=0):
+    states = np.where(passable(model, run), run.status, LinkStatus.CLOSED)
+    for status in np.unique(states[run.live], axis=0):
         regulating = np.flatnonzero(is_prv & (status == LinkStatus.ACTIVE))
         joins = (status >= LinkStatus.OPEN) & ~(is_prv & (status == LinkStatus.ACTIVE))
         zone = parts(model, joins)[model.ends[regulating, 1]]

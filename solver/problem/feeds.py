@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from solver.arrays import Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
-from solver.epanet.toolkit import LinkStatus
 from solver.problem.load_case import LoadCase
+from solver.problem.supply import passable
 
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _NONE: Ints = np.zeros(0, int)
@@ -33,7 +33,7 @@ class Feeds:
         self.model, self._root = model, model.junctions  # every source is this one node
         self._tails = np.minimum(model.ends, self._root)  # (link, way)
         self._heads = self._tails[:, ::-1]
-        is_open = (today.status >= LinkStatus.OPEN).any(axis=0)
+        is_open = passable(model, today).any(axis=0)
         one_way = np.isin(model.link_kind, _ONE_WAY) & (today.flow > -1e-6).all(axis=0)
         self._usable = np.column_stack([is_open, is_open & ~one_way])
         self._order = np.argsort(self._tails.ravel(), kind="stable")

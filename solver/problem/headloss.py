@@ -10,6 +10,7 @@ from solver.arrays import Floats
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus
+from solver.problem.supply import loss_coefficients
 from solver.units import FOOT
 
 SMOOTHING = 1e-10  # δ, in (m³/s)²: it rounds the law off within 0.01 L/s of zero flow
@@ -55,8 +56,7 @@ def law_about(model: Model, simulation: Simulation) -> Law:
     drop = simulation.head[:, model.ends[:, 0]] - simulation.head[:, model.ends[:, 1]]
     exponent = _EXPONENTS[model.headloss_law]
     peak = np.maximum(np.abs(flow).max(axis=0), 0.1 * model.area)
-    throttled = (kind == LinkKind.TCV) & (simulation.setting > 0)
-    a = _minor(model, np.where(throttled, simulation.setting, model.minor_loss))
+    a = _minor(model, loss_coefficients(model, simulation))
     curved = np.isin(kind, (LinkKind.GPV, LinkKind.PCV)) & (np.abs(flow) > 1e-5)
     a[curved] = np.abs(drop[curved]) / flow[curved] ** 2
     for name, curve in model.pump_curves.items():

@@ -8,15 +8,27 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from solver.arrays import Floats, Ints, Mask
-from solver.epanet.model import Model, NodeKind
+from solver.epanet.model import LinkKind, Model, NodeKind
 from solver.epanet.simulation import DRY_HEAD, Simulation
 from solver.epanet.toolkit import LinkStatus
 
 _TRICKLE = 1e-4  # m³/s: a reservoir that gives no more than this is not a source
 _LEAST_RECEIVED = 9e-4  # of all demand
 _EMPTY = 1e-3  # metres above a tank's lowest level
+_SHUT_LOSS = 1e7  # velocity heads: with 100 m across it, water moves at 14 mm/s
 _MOST_LAYOUTS = 64
 _FED: WeakKeyDictionary[Model, dict[bytes, Mask]] = WeakKeyDictionary()  # by which links are open
+
+
+def loss_coefficients(model: Model, run: Simulation) -> Floats:
+    """(step, link). A throttle valve's is its setting, unless it is held open."""
+    throttled = (model.link_kind == LinkKind.TCV) & (run.setting > 0)
+    return np.where(throttled, run.setting, model.minor_loss)
+
+
+def passable(model: Model, run: Simulation) -> Mask:
+    """(step, link). Modellers shut valves by a huge loss too, and EPANET calls those open."""
+    return (run.status >= LinkStatus.OPEN) & (loss_coefficients(model, run) < _SHUT_LOSS)
 
 
 def parts(model: Model, usable: Mask) -> Ints:
