@@ -12,6 +12,7 @@ from solver.assessment.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizin
 from solver.design.actions import NewPrv, Retune
 from solver.design.design import Action
 from solver.epanet.model import Model
+from solver.problem.feeds import Feeds, prvs_of
 from solver.problem.network import wetted_heads
 from solver.problem.scheme.settings import control_of
 from solver.schema import Schema
@@ -69,7 +70,7 @@ class Valve(Schema):
     at_node: str
     diameter_m: float
     elevation_m: float
-    boundary: bool  # it stays shut all day, and in service in every case
+    boundary: bool  # it stays shut all day, and in service in every case, and cuts nothing off
     settings: list[OutletSetting]
     steps: ValveSteps
     duty: Duty | None
@@ -121,10 +122,16 @@ def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
 
 def describe_valves(best: ReplayedDesign, may_replay: bool) -> list[Valve]:
     sizes = size_valves(best, may_replay) if best.design.actions else []
-    return [_describe(best, index, *size) for index, size in enumerate(sizes)]
+    valves: list[Valve] = []
+    for index, size in enumerate(sizes):
+        shut = [*best.closed, *(each.pipe for each in valves if each.boundary)]
+        valves.append(_describe(best, index, *size, shut))
+    return valves
 
 
-def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) -> Valve:
+def _describe(
+    best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing, shut: list[str]
+) -> Valve:
     model, periods, run = best.problem.model, best.problem.periods, best.day.whole
     action, valve = best.design.actions[index], best.patched.valves[index]
     link, (source, sink) = model.link_index[action.link], action.nodes(model)
@@ -136,6 +143,9 @@ def _describe(best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing) ->
     is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
     # One that opens only for a fire, or on the peak day, is what lets the design hold.
     is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
+    if is_boundary:  # the only feed of mains with no demand passes nothing, and yet regulates
+        closed, prvs = model.links_of([*shut, action.link]), prvs_of(best.design, model)
+        is_boundary = not Feeds(model, best.day.run).cut_off_by(closed, prvs).any()
     if is_boundary:
         size_mm = int(SIZES_MM[np.abs(SIZES_MM - 1000 * model.diameter[link]).argmin()])
     changes = [start % DAY for start, _ in action.control.schedule]  # an analyst's may be any time

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.epanet.model import Model
 from solver.epanet.other_programs import disagreements
 from solver.errors import counted
 from solver.problem.load_case import ROUNDING
@@ -13,6 +14,14 @@ from solver.units import DAY, HOUR, Units
 
 _SUPPLY = (Kind.CUT_OFF, Kind.RATIONED, Kind.BELOW_MINIMUM, Kind.NEGATIVE_PRESSURE, Kind.UNBALANCED)
 _FEW = 0.25  # of customers
+
+
+def part_of_a_day(model: Model) -> str:
+    """What the model covers, if that is less than a day."""
+    if model.duration >= DAY:
+        return ""
+    hours = f"{model.duration / HOUR:.3g}-hour run"
+    return f"the model's {hours if model.duration else 'one snapshot'}"
 
 
 def unmet_minimum(problem: Problem, units: Units) -> list[str]:
@@ -52,7 +61,7 @@ def check_model(problem: Problem, units: Units) -> list[str]:
     if model.duration == 0:
         warnings.append(
             "The model is one snapshot, not a day. Settings will suit that demand alone; give it "
-            "a duration and a demand pattern to get a daily schedule."
+            "a duration of 24 hours, and a demand pattern if it has none."
         )
     elif model.duration < DAY:
         warnings.append(f"The model covers only {model.duration / HOUR:.3g} hours of the day.")

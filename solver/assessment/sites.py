@@ -58,8 +58,9 @@ class FailedOpen(Schema):
     rising: int = 0  # junctions, by RISES or more on average
     junction: str = ""  # the one that rises most
     rise_m: float = 0.0
-    highest_m: float = 0.0  # there
-    highest_today_m: float = 0.0
+    highest_at: str = ""  # of those that rise, the one with the highest pressure
+    highest_m: float = 0.0
+    highest_today_m: float = 0.0  # there
     too_low: int = 0  # junctions that then fall below their minimum
 
 
@@ -183,12 +184,15 @@ def _failed_open(best: ReplayedDesign, site: Site) -> FailedOpen:
     # Of the mean, or a pump that starts a little sooner would show as the greatest rise.
     rise = np.where(problem.day.supplied, run.mean(run.head) - best.run.mean(best.run.head), 0)
     node, today = int(rise.argmax()), problem.today
+    highest = run.head[steps].max(axis=0) - model.elevation
+    top = int(np.where(rise >= min(RISES, rise[node]), highest, -np.inf).argmax())
     lack, lack_designed = (problem.day.lack(each).max(axis=0) for each in (run, best.run))
     return FailedOpen(
         rising=(rise >= RISES).sum(),
         junction=model.node_ids[node],
         rise_m=rise[node],
-        highest_m=run.head[steps, node].max() - model.elevation[node],
-        highest_today_m=today.head[today.live, node].max() - model.elevation[node],
+        highest_at=model.node_ids[top],
+        highest_m=highest[top],
+        highest_today_m=today.head[today.live, top].max() - model.elevation[top],
         too_low=(lack > lack_designed.clip(0) + SERVICE_TOLERANCE).sum(),
     )

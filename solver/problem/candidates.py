@@ -248,7 +248,7 @@ def refuse_closures(day: LoadCase, names: Sequence[str], option: str | None = No
             )
         if not (day.today.status[:, link] >= LinkStatus.OPEN).any():
             raise InputError(f"Link {name} is closed already.", option)
-    lost = Feeds(day).cut_off_by(links) if len(links) else np.zeros(0, bool)
+    lost = Feeds(model, day.today).cut_off_by(links) if len(links) else np.zeros(0, bool)
     if lost.any():
         customers = lost & (day.served | day.rationed)
         what, nodes = ("customer", customers) if customers.any() else ("junction", lost)

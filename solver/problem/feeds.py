@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from solver.arrays import Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
-from solver.problem.load_case import LoadCase
+from solver.epanet.simulation import Simulation
 from solver.problem.supply import passable
 
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
@@ -26,24 +26,23 @@ def prvs_of(design: Design, model: Model) -> Prvs:
 
 
 class Feeds:
-    """An *arc* is a link, taken one way. A link that is shut all through today has none."""
+    """An *arc* is a link, taken one way. A link that is shut all through the run has none."""
 
-    def __init__(self, day: LoadCase) -> None:
-        model, today = day.model, day.today
+    def __init__(self, model: Model, run: Simulation) -> None:
         self.model, self._root = model, model.junctions  # every source is this one node
         self._tails = np.minimum(model.ends, self._root)  # (link, way)
         self._heads = self._tails[:, ::-1]
-        is_open = passable(model, today).any(axis=0)
-        one_way = np.isin(model.link_kind, _ONE_WAY) & (today.flow > -1e-6).all(axis=0)
+        is_open = passable(model, run).any(axis=0)
+        one_way = np.isin(model.link_kind, _ONE_WAY) & (run.flow > -1e-6).all(axis=0)
         self._usable = np.column_stack([is_open, is_open & ~one_way])
         self._order = np.argsort(self._tails.ravel(), kind="stable")
         starts = np.searchsorted(self._tails.ravel()[self._order], np.arange(self._root + 2))
         self._starts = starts.astype(np.int32)
-        self._today = self._reached(self._usable)
+        self._fed = self._reached(self._usable)
 
     def cut_off_by(self, closed: Ints, prvs: Prvs = NO_PRVS) -> Mask:
-        """Over all nodes: the junctions that water can reach today, and then could not."""
-        return self._today & ~self._reached(self._arcs(closed, prvs))
+        """Over all nodes: the junctions that water can reach in the run, and then could not."""
+        return self._fed & ~self._reached(self._arcs(closed, prvs))
 
     def with_other_feeds(self, closed: Ints, prvs: Prvs) -> list[int]:
         """The links of the PRVs whose outlets water can also reach by another way."""

@@ -94,7 +94,7 @@ class Problem:
 
     @cached_property
     def feeds(self) -> Feeds:
-        return Feeds(self.day)
+        return Feeds(self.model, self.today)
 
     @cached_property
     def fire_falls(self) -> FireFalls:

@@ -69,13 +69,18 @@ def _is_set(result: Result, valve: Valve) -> bool:
     """The retuning has left it as its sheet has it."""
     now = [each.outlet_m for each in valve.settings]
     interim = [s.outlet_m for e in result.retuning_alone if e.id == valve.id for s in e.settings]
+    if interim and not _has_controller(result, valve.id):
+        now, interim = [max(now)], [max(interim)]
     return bool(interim) and max(now + interim) - min(now + interim) < 0.005
+
+
+def _has_controller(result: Result, link: str) -> bool:
+    return any(each.item == "controller" and each.link == link for each in result.case.items)
 
 
 def _for_now(result: Result, valve: InterimSetting, units: Units) -> str:
     outlets = [each.outlet_m for each in valve.settings]
-    is_bought = any(e.item == "controller" and e.link == valve.id for e in result.case.items)
-    if not is_bought or min(outlets) == max(outlets):
+    if not _has_controller(result, valve.id) or min(outlets) == max(outlets):
         more = max(outlets) - min(outlets)
         above = f" (with no controller, so up to {units.show(more)} above what was replayed)"
         return f"{valve.id} {sites.span([max(outlets)], units)}{above * (more > STEADY)}"

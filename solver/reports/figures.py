@@ -124,8 +124,8 @@ def draw_valves(axes: Any, result: Result, flat: Drawing, room: float = 0.0) -> 
     labelled: list[Floats] = []
     near = np.ptp(points, axis=0).max() * np.array([room, room / 3])
     for name, point, marker, colour in marks:
-        size = 36 if marker == "D" else 60
-        axes.scatter(*point, marker=marker, s=size, color=colour, edgecolor="white", zorder=4)
+        size, layer = (36, 5) if marker == "D" else (60, 4)  # a closure must not hide a PRV
+        axes.scatter(*point, marker=marker, s=size, color=colour, edgecolor="white", zorder=layer)
         if any((np.abs(point - other) < near).all() for other in labelled):
             continue
         labelled.append(point)

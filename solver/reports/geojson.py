@@ -81,7 +81,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         }
 
     zone_of = {link: zone.id for zone in result.zones or [] for link in (*zone.pipes, *zone.closed)}
-    lines = polylines(model, points, vertices) if zone_of else []
+    lines = polylines(model, points, vertices) if of_site else []
     features = []
     for valve in result.all_valves:
         outlets = [setting.outlet_m for setting in valve.settings]
@@ -89,6 +89,8 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
         kind = {"kind": "valve" + mark(result), "zone": zone_of.get(valve.pipe, "")}
         features.append(feature(valve.at_node, kind | plain | span | of_site[valve.pipe]))
+        if of_site[valve.pipe]["site"] == "closure":
+            features[-1]["geometry"] = _point(middle(lines[model.link_index[valve.pipe]]))
     for closure in result.closures:
         line = lines[model.link_index[closure.pipe]]
         kind = {"kind": "closure" + mark(result), "zone": zone_of.get(closure.pipe, "")}

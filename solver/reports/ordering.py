@@ -1,5 +1,7 @@
 """What to order for each valve: its size, and the curve for its controller."""
 
+import math
+
 import pandas as pd
 
 from solver.assessment.duty import Valve, is_only_a_closure
@@ -32,7 +34,7 @@ def size(valve: Valve, units: Units) -> str:
     """What to order."""
     if not (valve.size_mm and (sizing := valve.sizing)):
         return "not sized"
-    if _may_stay(valve) or (valve.boundary and not valve.new):
+    if is_kept(valve):
         return f"Keep the {units.show(valve.diameter_m, 'diameter', 0)} valve"
     told = nominal(valve.size_mm, units)
     if valve.boundary:
@@ -62,9 +64,8 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
             continue
         flows = " to ".join(units.show(flow, "flow").split()[0] for flow in sizing.flow_m3s)
         needed = f"{factor * sizing.kv_needed:,.0f}" if sizing.kv_needed else "–"
-        rows.append(
-            (valve.id, size(valve, units), flows, needed, f"{factor * sizing.kv_open:,.0f}")
-        )
+        when_open = "–" if is_kept(valve) else f"{factor * sizing.kv_open:,.0f}"
+        rows.append((valve.id, size(valve, units), flows, needed, when_open))
     most = "peak" if result.problem.options.no_fires else "peak and fire"
     flow = f"Night to {most} ({units.label('flow')})"
     return pd.DataFrame(
@@ -72,17 +73,22 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
     )
 
 
-def _may_stay(valve: Valve) -> bool:
-    """An existing valve that is large enough."""
-    return not valve.new and 1000 * valve.diameter_m >= 0.95 * (valve.size_mm or 0)
+def is_kept(valve: Valve) -> bool:
+    """An existing valve that is large enough. Its sizing is then of a valve that nobody buys."""
+    return not valve.new and (
+        valve.boundary or 1000 * valve.diameter_m >= 0.95 * (valve.size_mm or 0)
+    )
 
 
 def size_warnings(valve: Valve, units: Units) -> list[str]:
-    if valve.boundary or _may_stay(valve) or not (valve.size_mm and (sizing := valve.sizing)):
+    if valve.boundary or not (valve.size_mm and (sizing := valve.sizing)):
         return []
     ordered, night = nominal(valve.size_mm, units), units.show(sizing.flow_m3s[0], "flow", 2)
     if valve.duty and valve.duty.flow_m3s[0] < sizing.flow_m3s[0] / 2:
         night += " while it is open"
+    if is_kept(valve):
+        is_slow = 0 < sizing.flow_m3s[0] < SLOWEST * math.pi / 4 * valve.diameter_m**2
+        return [f"Flow falls to {night}, at which the valve that is there may hunt."] * is_slow
     warnings = []
     if sizing.is_too_small:
         warnings.append(

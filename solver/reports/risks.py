@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from solver.assessment.model_check import unmet_minimum
+from solver.assessment.model_check import part_of_a_day, unmet_minimum
 from solver.assessment.sites import RISES
 from solver.errors import counted, listing
 from solver.reports import money, sentences, service
@@ -26,6 +26,12 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
         yield "It fails in service", f"{why}{case}: {detail}"
     elif not (result.verdict and result.verdict.holds):
         yield "It is not fully checked", "It may fail a case that was not run. Run it again."
+    if part := part_of_a_day(result.problem.model):
+        yield (
+            "Not a whole day",
+            f"Every figure and check is for {part}. At another hour's demand the scheme may fail, "
+            "so check it on a model of 24 hours.",
+        )
     for told in unmet_minimum(result.problem, units):
         yield "The minimum pressure", told
     if later := sentences.later_days_flag(result, units):

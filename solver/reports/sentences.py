@@ -124,7 +124,16 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         if valve.boundary:
             return ["It stays shut all day, as a closed boundary valve would."]
         standby = "It passes nothing on the normal day, and opens on a worse one."
-        return [standby, *size_warnings(valve, units)] if is_standby(valve) else []
+        if is_standby(valve):
+            return [standby, *size_warnings(valve, units)]
+        if all(
+            i - o < 0.01 for i, o in zip(valve.steps.inlet_m, valve.steps.outlet_m, strict=True)
+        ):
+            return []
+        return [
+            "It feeds mains that have no demand, so it is sized for no flow. Closing it would "
+            "cut them off. Check that the model has all their customers."
+        ]
     wording = {
         "cavitation": (
             f"Cavitation risk: the drop reaches {duty.cavitation_ratio:.2f} of the absolute "
@@ -141,6 +150,5 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         ),
     }
     # A size says more about low flow than the pipe's own bore does.
-    is_sized = valve.new and valve.sizing
-    told = [wording[name] for name in duty.warnings if name != "low flow" or not is_sized]
+    told = [wording[name] for name in duty.warnings if name != "low flow" or not valve.sizing]
     return told + size_warnings(valve, units)

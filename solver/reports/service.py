@@ -4,6 +4,7 @@ import pandas as pd
 
 from solver.assessment.duty import is_standby
 from solver.assessment.limits import BindingLimit
+from solver.assessment.model_check import part_of_a_day
 from solver.assessment.stress import Shortfall, StressCheck
 from solver.assessment.verdict import CaseOutcome, FireOutcome
 from solver.assessment.weak import WeakHydrant
@@ -71,7 +72,9 @@ def headline(result: Result) -> str:
     if not result.has_design:
         return f"Nothing is changed, so nothing is worse in service{aside}."
     if verdict.holds:
-        return f"It holds in service{aside}.{_weak(fire)}"
+        part = part_of_a_day(result.problem.model)
+        only = f", but only {part} was tried" * bool(part)
+        return f"It holds in service{aside}{only}.{_weak(fire)}"
     not_run = f" Not run in full: {', '.join(verdict.not_run)}." * bool(verdict.not_run)
     if not verdict.failed:
         return f"It is not shown to hold in service{aside}.{not_run}{_weak(fire)}"

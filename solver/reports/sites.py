@@ -4,7 +4,8 @@ import pandas as pd
 
 from solver.assessment.business.costs import STEADY, needs_a_controller
 from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import OutletSetting, Valve, is_only_a_closure
+from solver.assessment.duty import OutletSetting, Valve, is_only_a_closure, is_standby
+from solver.assessment.model_check import part_of_a_day
 from solver.assessment.sites import RISES, FailedOpen, Position, Site
 from solver.epanet.places import places
 from solver.errors import counted
@@ -150,18 +151,26 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     if model.node_index[valve.at_node] >= model.junctions:
         level += ", which is that of the pipe's other end, since a source has none"
     told["Ground level"] = (
-        f"{level}. Settings are pressures at that level, so correct for any other."
+        f"{level}. Setting and inlet are pressures at that level, so correct for any other."
     )
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
+    if valve.new and (valve.size_mm or 0) > 1100 * valve.diameter_m:
+        told["Valve size"] += ". That is larger than its main, so it needs tapers."
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
         little = units.show(STEADY, digits=2)
         told["Setting"] += f" (it needs no controller: the design's own moves by under {little})"
     duty, inlets = valve.duty, valve.steps.inlet_m
     inlet = duty.inlet_m if duty else [min(inlets), max(inlets)]
-    told["Inlet pressure"] = f"{between(inlet, 'pressure')} on the normal day"
-    flow = f"{between(duty.flow_m3s, 'flow')} on" if duty else "None on"
-    most = valve.sizing and f"; sized for {units.show(valve.sizing.flow_m3s[1], 'flow')}"
-    return told | {"Flow": f"{flow} the normal day{most if most and not valve.boundary else ''}"}
+    told["Inlet pressure"] = f"{between(inlet, 'pressure')} {_when(result)}"
+    told["Flow"] = f"{between(duty.flow_m3s, 'flow') if duty else 'None'} {_when(result)}"
+    if valve.sizing and not valve.boundary and (duty or is_standby(valve)):
+        told["Flow"] += f"; sized for {units.show(valve.sizing.flow_m3s[1], 'flow')}"
+    return told
+
+
+def _when(result: Result) -> str:
+    part = part_of_a_day(result.problem.model)
+    return f"in {part}" if part else "on the normal day"
 
 
 def if_open(found: FailedOpen | None, units: Units) -> str:
@@ -175,7 +184,8 @@ def if_open(found: FailedOpen | None, units: Units) -> str:
         is_above = found.highest_m >= found.highest_today_m + RISES
         told = (
             f"Mean pressure rises at {counted(found.rising, 'junction')}, by up to "
-            f"{units.show(found.rise_m)} at {found.junction}. Its highest there is {now}, "
+            f"{units.show(found.rise_m)} at {found.junction}. The highest among them is {now} at "
+            f"{found.highest_at}, "
             + (f"above today's highest of {today}." if is_above else f"against {today} today.")
         )
     low = f" Pressure is then too low at {counted(found.too_low, 'junction')}."
@@ -197,8 +207,9 @@ def _range_to_expect(site: Site, units: Units) -> str:
 
 def _expected(result: Result, site: Site, units: Units) -> str:
     logger = site.logger
+    model = result.problem.model
     return (
-        f"{_range_to_expect(site, units)} on a normal day, lowest at "
-        f"{result.problem.model.when(logger.time_s)}. Today's lowest is "
+        f"{_range_to_expect(site, units)} {_when(result)}, {'lowest ' * bool(model.duration)}at "
+        f"{model.when(logger.time_s)}. Today's lowest is "
         f"{units.show(logger.lowest_today_m)}, and its minimum is {units.show(logger.minimum_m)}."
     )

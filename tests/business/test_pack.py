@@ -195,3 +195,44 @@ def test_a_standby_prv_is_not_said_to_be_safe_when_it_fails_shut(tmp_path):
     assert "None on the normal day" in sheet and "until it is needed" in sheet
     assert "No one falls below" not in sheet
     assert re.search(r"Inlet pressure\s+(39.9 to )?40.0 m", sheet)  # 100 m of head, at 60 m
+
+
+@pytest.mark.parametrize("scheme", [{"EB": 10}, {"EB": 10, "EA": 5}])
+def test_the_last_feed_of_mains_with_no_demand_is_a_prv_and_no_closure(tmp_path, scheme):
+    changes = [(" E1 40 2 DAY", " E1 40 0"), (" E2 35 2 DAY", " E2 35 0")]
+    changes += [("[PATTERNS]", " EA A E2 300 150 130\n[PATTERNS]")] * ("EA" in scheme)
+    result = checked(tmp_path, scheme, *changes, text=TWO_VALLEYS, no_fires=True)
+    bought = sorted(each["item"] for each in case_of(result)["items"])
+    assert bought == ["PRV", "closure"][: len(scheme)]
+    assert result.sites.set_index("pipe")["kind"]["EB"] == "new PRV"  # it sets their pressure
+    assert "Closing it would cut them off" in text_of(result)
+
+
+@pytest.mark.parametrize(
+    ("hours", "part"), [(0, "one snapshot"), (12, "12-hour run"), (24, None), (48, None)]
+)
+def test_a_model_of_less_than_a_day_does_not_pass_for_a_day(tmp_path, hours, part):
+    result = checked(tmp_path, {"P1": 30}, ("Duration 24", f"Duration {hours}"), no_fires=True)
+    first_page, sheet = text_of(result).split("Order of commissioning")[0].split("Signature")
+    assert "It holds in service" in first_page
+    said = [f"but only the model's {part} was tried", "Not a whole day"]
+    assert [each in first_page for each in said] == [bool(part)] * 2
+    assert (f"in the model's {part}" in sheet, "normal day" in sheet) == (bool(part), not part)
+
+
+def test_a_valve_that_is_kept_is_not_given_a_new_ones_figures(retuned):
+    (kept,) = rows_named(book_of(retuned)["Sizes"], "V")
+    assert [kept[k].value for k in (1, 2, 3, 7)] == ["Keep the 300 mm valve", None, None, None]
+    text = text_of(retuned)
+    assert re.search(r"Keep the 300 mm valve\s+[\d.]+ to [\d.]+\s+\d+\s+–", text)
+    assert "20.00 L/s, at which the valve that is there may hunt" in text  # 0.28 m/s
+
+
+def test_a_valve_that_fails_open_gives_the_highest_pressure_behind_it(tmp_path):
+    """B is 20 m below A, and emitters make it rise less."""
+    lower = (" B 0 10", " B -20 10"), ("A B 100 1500", "A B 100 150")
+    result = checked(tmp_path, {"P1": 16}, *lower, ("[TIMES]", "[EMITTERS]\n B 1\n[TIMES]"))
+    found = result.summary["sites"][0]["fails_open"]
+    assert (found["junction"], found["highest_at"]) == ("A", "B")
+    assert found["highest_m"] == pytest.approx(found["highest_today_m"], abs=0.01)
+    assert 83 < found["highest_m"] < 84

@@ -168,8 +168,9 @@ def _night_warnings(found: Leakage, night_use: float, model: Model) -> list[str]
     told *= not night_use
     if found.is_steady:
         told.append(
-            "The model's demand never changes, so it has no night to scale the night flow from. "
-            "Leakage is taken as steady, which overstates it where pressure falls by day."
+            "Demand is the same all through the model's run, so it has no night to scale the night "
+            "flow from. Leakage is taken as steady, which overstates it where pressure falls by "
+            "day."
         )
     elif _NIGHT[1] < (model.start_clock + found.night_time_s) % DAY < _NIGHT[0]:
         told.append(

@@ -169,17 +169,23 @@ def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
 
 def sizes(result: Result, units: Units) -> pd.DataFrame:
     (name, factor), bore = ordering.coefficient(units), units.label("diameter")
+
+    def of_a_new_prv(get: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        return lambda v: None if v.boundary or ordering.is_kept(v) else get(v)
+
     columns: Columns = {
         "Valve": lambda v: v.id,
         "To order (generic)": lambda v: ordering.size(v, units),
-        f"Nominal size ({bore})": lambda v: ordering.nominal_number(v.size_mm, units),
-        f"In parallel ({bore})": lambda v: (
-            None if v.boundary else ordering.nominal_number(v.sizing.parallel_mm, units)
+        f"Nominal size ({bore})": lambda v: (
+            None if ordering.is_kept(v) else ordering.nominal_number(v.size_mm, units)
+        ),
+        f"In parallel ({bore})": of_a_new_prv(
+            lambda v: ordering.nominal_number(v.sizing.parallel_mm, units)
         ),
         "Night flow|flow": lambda v: v.sizing.flow_m3s[0],
         "Greatest flow|flow": lambda v: v.sizing.flow_m3s[1],
         f"{name} needed": lambda v: v.sizing.kv_needed and round(factor * v.sizing.kv_needed, 2),
-        f"{name} open": lambda v: None if v.boundary else round(factor * v.sizing.kv_open, 2),
+        f"{name} open": of_a_new_prv(lambda v: round(factor * v.sizing.kv_open, 2)),
     }
     return _table((v for v in result.all_valves if v.sizing), columns, units)
 
@@ -226,7 +232,7 @@ def failures(result: Result, units: Units) -> pd.DataFrame:
         "Of them, with no supply": lambda s: s.fails_shut and s.fails_shut.without_supply,
         "Open: junctions that rise": opened("rising"),
         "Greatest rise|pressure": opened("rise_m"),
-        "Highest there|pressure": opened("highest_m"),
+        "Highest of those that rise|pressure": opened("highest_m"),
         "Open: junctions too low": opened("too_low"),
         "If it fails shut": lambda s: s.fails_shut and service.if_shut(result, s.fails_shut, units),
         "If it fails open": lambda s: site_words.if_open(s.fails_open, units),
