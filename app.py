@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from pages import compare, network, optimise, reduction, results
 from pages.shared import drafts, shell
 from server.access import guard
-from server.background import add_jobs
+from server.background import add_reductions
 from server.deployment import Deployment
 from server.routes import routes
 
@@ -47,5 +47,5 @@ def create_app(deployment: Deployment) -> dash.Dash:
     app.server.config["deployment"] = deployment
     app.server.register_blueprint(routes)
     guard(app.server, deployment)
-    add_jobs(app, deployment)
+    add_reductions(app, deployment.workers.manager, deployment.store)
     return app

@@ -4,8 +4,8 @@ window.valveplan = window.valveplan || {};
 (function (app) {
   "use strict";
 
-  const VIEW = ["layer", "case", "hour", "select", "tab", "threshold", "compare"];
-  const OF_ONE_PAGE = ["tab", "threshold", "compare"];
+  const VIEW = ["layer", "case", "hour", "select", "tab", "threshold", "compare", "page"];
+  const OF_ONE_PAGE = ["tab", "threshold", "compare", "page"];
   const listeners = new Set();
   const current = () => new URLSearchParams(location.search);
   const send = (id, data) => window.dash_clientside.set_props(id, { data });
@@ -96,7 +96,7 @@ window.valveplan = window.valveplan || {};
   app.go = function (address) {
     const target = new URL(address, location.href);
     const now = current();
-    const kept = target.pathname === location.pathname ? ["layer", "case", "hour", "tab", "compare"] : ["layer", "case", "hour"];
+    const kept = target.pathname === location.pathname ? ["layer", "case", "hour", "tab", "compare", "page"] : ["layer", "case", "hour"];
     for (const name of kept.filter((each) => !target.searchParams.has(each))) {
       now.getAll(name).forEach((value) => target.searchParams.append(name, value));
     }

@@ -77,7 +77,6 @@ window.valveplan = window.valveplan || {};
       const answer = await response.json();
       if (answer.error) return app.notify(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
       if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, name: file.name, at: Date.now() } });
-      if (answer.job) window.dash_clientside.set_props("solve", { data: { scenario: answer.job } });
       const system = app.view.get("units");
       app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);
     } catch {
@@ -86,6 +85,19 @@ window.valveplan = window.valveplan || {};
       area.removeAttribute("aria-busy");
       area.querySelector("input").value = "";
     }
+  }
+
+  // Dash would read a table of any size into the tab, and send it.
+  for (const kind of ["change", "drop"]) {
+    document.addEventListener(kind, (event) => {
+      const most = Number(event.target.closest?.(".table-file")?.dataset.most);
+      const file = (event.dataTransfer ?? event.target).files?.[0];
+      if (!(file?.size > most)) return;
+      event.preventDefault();
+      event.stopPropagation();
+      app.notify(`${file.name} is over the limit of ${most / 1e6} MB for a table.`);
+      if (kind === "change") event.target.value = "";
+    }, true);
   }
 
   function fillUploadArea(area) {

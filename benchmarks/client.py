@@ -63,18 +63,12 @@ class Client:
         return json.dumps(answer["response"], ensure_ascii=False)
 
     def press(self, group: str, do: str, about: str, query: str) -> dict[str, Any]:
-        """Press a button, start any job that it asks for, and return what the browser is told."""
+        """Press a button, and return what the browser is told."""
         button = {"about": about, "do": do, "group": group}
         changed = json.dumps(button, separators=(",", ":")) + ".n_clicks"
         state = [value("context", "data", query)] * (group != "network")
         answer = self.call(f'"group":"{group}"', [[value(button, "n_clicks", 1)]], state, changed)
-        updates = answer.get("sideUpdate", {})
-        if "solve" in updates:
-            self.start(updates["solve"]["data"]["scenario"])
-        return updates.get("go", {}).get("data", {})
-
-    def start(self, scenario: str) -> None:
-        self.call("solve", [value("solve", "data", {"scenario": scenario})], [], "solve.data")
+        return answer.get("sideUpdate", {}).get("go", {}).get("data", {})
 
     def run(self, query: str) -> str:
         """The query of a new run's link."""

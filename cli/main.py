@@ -12,11 +12,14 @@ from typing import Any, NoReturn
 from platformdirs import user_data_path
 
 from cli import commands
-from server.queue import RunLimits
+from cli.terminal import complain, reader_may_leave
+from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
+from solver.epanet.scratch import remove_leftovers
 from solver.errors import InputError
 from solver.option_spec import ID_LISTS
 from solver.options import DEFAULTS, OWN_SCHEME, SPECS
 from solver.quantities import Expected, Notation, parse_quantity
+from solver.storage.open_studies import USUAL_BYTES
 from solver.unit_names import USUAL_UNITS
 
 _INSPECT_OPTIONS = ("min_pressure", "margin", "weights", "connections", "zone_tag", "zone")
@@ -35,18 +38,22 @@ def main(argv: list[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a console may lack some id's letters
     try:
         arguments = _arguments((sys.argv[1:] if argv is None else argv) or ["serve", "--open"])
+        remove_leftovers()
         return int(arguments.run(arguments) or 0)
     except InputError as error:
         flag = f" (--{error.option.replace('_', '-')})" if error.option else ""
-        print(commands.printable(f"valveplan: {error}{flag}"), file=sys.stderr)
+        complain(f"valveplan: {error}{flag}")
         return 2
     except KeyboardInterrupt:
-        print("valveplan: stopped.", file=sys.stderr)
+        complain("valveplan: stopped.")
     except Exception as error:
         if os.environ.get("VALVEPLAN_DEBUG"):
-            traceback.print_exc()
+            complain(traceback.format_exc())
         hint = "Set VALVEPLAN_DEBUG=1 to see where."
-        print(f"valveplan: {type(error).__name__}: {error}. {hint}", file=sys.stderr)
+        complain(f"valveplan: {type(error).__name__}: {error}. {hint}")
+    finally:
+        with reader_may_leave(sys.stdout):
+            sys.stdout.flush()  # argparse's help
     return 1
 
 
@@ -122,6 +129,20 @@ def _parser() -> argparse.ArgumentParser:
         default = os.environ.get(variable, "")
         serve.add_argument(f"--{name}", default=default, help=f"{told} (or {variable}).")
     serve.add_argument("--queue", type=int, default=RunLimits.queue, help="The most runs in hand.")
+    serve.add_argument(
+        "--queue-each", type=int, help="One browser's part of those. Default: half (a demo: 1/4)."
+    )
+    serve.add_argument(
+        "--disk-each",
+        type=_number(None),
+        help=f"GB for one browser's work. Default: {TEAM_DISK_GB:g} (a demo: {DEMO_DISK_GB:g}).",
+    )
+    serve.add_argument(
+        "--max-cache",
+        type=_number(None),
+        default=USUAL_BYTES / 1e9,
+        help="GB of memory for open models and results.",
+    )
     serve.add_argument(
         "--max-time", type=_number("time"), default=RunLimits.seconds, help="Seconds for a run."
     )

@@ -3,27 +3,33 @@
 import ipaddress
 import logging
 import math
-import os
 import re
+import signal
 import socket
 import sys
 import threading
 import time
 import webbrowser
 from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import waitress
 
 from app import create_app
-from server.background import in_background, mark_orphans, start_logging, warm_up
+from cli.terminal import complain
+from server.background import start_logging
 from server.cluster import Cluster
 from server.context import FIRST_OPTIONS
 from server.deployment import Deployment
-from server.job import Job
+from server.dispatcher import dispatching, repeating
+from server.embedded import Embedded
 from server.owner import Owner
-from server.queue import RunLimits
+from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
 from server.tiles import Tiles
+from server.upkeep import EVERY_SECONDS, tidy
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
 from solver.limits import MAX_FILE_BYTES
@@ -35,21 +41,38 @@ from solver.storage.store import NOBODY, Store
 
 log = logging.getLogger("valveplan")
 DEMO_SECONDS = 60.0
+_LEAST = dict.fromkeys(("queue", "queue_each", "max_time", "at_once"), 1.0)
+_LEAST |= {"max_memory": 0.01, "max_cache": 0.01, "disk_each": 0.0001}
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 
 def serve(arguments: Namespace) -> None:
     start_logging()
     deployment = _deployment(arguments)
+    store, workers = deployment.store, deployment.workers
     listener = _listen(arguments.host, arguments.port, any_port=arguments.open)
-    mark_orphans(deployment)
-    example_network(deployment.store, DEFAULT_EXAMPLE)
-    if deployment.demo:
-        _prepare_demo(deployment)
-    if not deployment.cluster:
-        warm_up()
-    elif not deployment.cluster.is_up():
-        log.warning("The broker is not answering. Runs will be refused until it does.")
+    example_network(store, DEFAULT_EXAMPLE)
+    signal.signal(signal.SIGTERM, _leave)
+    with ExitStack() as stack:
+        if isinstance(workers, Embedded):
+            workers.warm_up()
+            stack.callback(workers.wind_up)
+        elif not workers.is_up():
+            log.warning("The broker is not answering. Runs will be refused until it does.")
+        upkeep = partial(tidy, store, deployment.limits, deployment.demo)
+        stack.enter_context(repeating(upkeep, EVERY_SECONDS))
+        stack.enter_context(dispatching(store, workers))
+        if deployment.demo:
+            _prepare_demo(deployment)
+        _answer(arguments, deployment, listener)
+
+
+def _leave(*_: Any) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: None)  # its runs need time to keep their designs
+    sys.exit()
+
+
+def _answer(arguments: Namespace, deployment: Deployment, listener: socket.socket) -> None:
     server = waitress.create_server(
         create_app(deployment).server,
         sockets=[listener],
@@ -62,14 +85,11 @@ def serve(arguments: Namespace) -> None:
     )
     host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
     address = f"http://{host}:{listener.getsockname()[1]}{deployment.prefix}"
-    print(
-        f"ValvePlan is at {address} (data in {deployment.store.root}). Ctrl-C stops it.",
-        file=sys.stderr,
-        flush=True,
-    )
+    complain(f"ValvePlan is at {address} (data in {deployment.store.root}). Ctrl-C stops it.")
     if arguments.open:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     server.run()
+    listener.close()
 
 
 def work(arguments: Namespace) -> None:
@@ -79,29 +99,26 @@ def work(arguments: Namespace) -> None:
     store, limits = Store(arguments.data.resolve()), _limits(arguments)
     cluster = Cluster(arguments.broker, store, limits)
     cluster.check()
-    from celery.signals import worker_ready  # an optional extra, which Cluster has checked for
-
-    create_app(
-        Deployment(store, limits, cluster)
-    )  # which registers its background callbacks as tasks
-    name = f"valveplan-{os.getpid()}@%h"
-    alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    flags = [f"--concurrency={limits.at_once}", f"--hostname={name}", "--loglevel=WARNING", *alone]
-    cluster.celery.conf.worker_hijack_root_logger = False
-    worker_ready.connect(lambda **_: log.info("A worker is ready on %s", store.root), weak=False)
-    cluster.celery.worker_main(["--quiet", "worker", *flags])
+    cluster.work()
 
 
 def _limits(arguments: Namespace) -> RunLimits:
-    given: dict[str, Any] = {"queue": RunLimits.queue, "max_time": RunLimits.seconds} | vars(
-        arguments
+    given: dict[str, Any] = {"queue": RunLimits.queue, "max_time": RunLimits.seconds}
+    given |= {name: value for name, value in vars(arguments).items() if value is not None}
+    demo = bool(given.get("demo"))
+    given.setdefault("queue_each", max(given["queue"] // (4 if demo else 2), 1))
+    given.setdefault("disk_each", DEMO_DISK_GB if demo else TEAM_DISK_GB)
+    for name, least in _LEAST.items():
+        if name in given and not least <= given[name] < math.inf:
+            raise InputError(f"The limit must be at least {least:g}, not {given[name]:g}.", name)
+    return RunLimits(
+        queue=given["queue"],
+        seconds=min(given["max_time"], DEMO_SECONDS) if demo else given["max_time"],
+        memory=given["max_memory"] * 1e9,
+        at_once=given["at_once"],
+        queue_each=given["queue_each"],
+        disk_each=given["disk_each"] * 1e9,
     )
-    for name in ("queue", "max_time", "max_memory", "at_once"):
-        least = 0.01 if name == "max_memory" else 1
-        if not least <= given[name] < math.inf:
-            raise InputError(f"The limit must be at least {least}, not {given[name]}.", name)
-    seconds = min(given["max_time"], DEMO_SECONDS) if given.get("demo") else given["max_time"]
-    return RunLimits(given["queue"], seconds, given["max_memory"] * 1e9, given["at_once"])
 
 
 def _deployment(arguments: Namespace) -> Deployment:
@@ -118,9 +135,10 @@ def _deployment(arguments: Namespace) -> Deployment:
     if local or hosts:
         hosts += (*_LOOPBACK_NAMES, arguments.host.lower())
     tiles = Tiles.of(arguments.tiles, arguments.tiles_credit)
-    limits, store = _limits(arguments), Store(arguments.data.resolve())
-    cluster = Cluster(arguments.broker, store, limits) if arguments.broker else None
-    return Deployment(store, limits, cluster, prefix, arguments.token, hosts, arguments.demo, tiles)
+    limits, store = _limits(arguments), Store(arguments.data.resolve(), arguments.max_cache * 1e9)
+    broker = arguments.broker
+    workers = Cluster(broker, store, limits) if broker else Embedded(store, limits)
+    return Deployment(store, limits, workers, prefix, arguments.token, hosts, arguments.demo, tiles)
 
 
 def _is_loopback(host: str) -> bool:
@@ -143,14 +161,12 @@ def _listen(host: str, port: int, any_port: bool) -> socket.socket:
 
 def _prepare_demo(deployment: Deployment) -> None:
     """Make each example's results before the first visitor comes."""
-    owner = Owner(deployment.store, NOBODY, deployment.limits)
+    owner = Owner(deployment.store, NOBODY, replace(deployment.limits, queue=sys.maxsize))
     for key, example in EXAMPLES.items():
         log.info("Preparing %s", example.title)
         network = example_network(deployment.store, key)
         make_reductions(deployment.store, network.id, list(LADDER))
         for options in (Options(), FIRST_OPTIONS):
             run = Run(deployment.store, owner.submit(network, options).id)
-            if run.status().active:
-                in_background(Job(deployment.store, deployment.limits, os.getpid()).run, run.id)
             while run.status().active:
                 time.sleep(0.2)

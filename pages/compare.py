@@ -1,6 +1,8 @@
 """The Compare page: this browser's scenarios, and some of them side by side."""
 
+import math
 import secrets
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -12,18 +14,23 @@ from pages.shared.map import upload_area
 from pages.shared.shell import go
 from pages.shared.side_by_side import side_by_side
 from pages.shared.widgets import Component, action, hint, pressed, row
-from server.context import Context, Query, every, last
+from server.context import Context
 from server.deployment import deployment, owner
-from solver.errors import InputError, counted
+from server.links import Query, every, last
+from server.upkeep import DEMO_HOURS
+from solver.errors import DamagedError, InputError, counted
 from solver.reports.sentences import mark
 from solver.reports.service import harm_count, harmed_hydrants, in_short
 from solver.storage.archive import SUFFIX
+from solver.storage.index import Entry
 from solver.storage.run import Run
 from solver.storage.schemas import RunState
 from solver.storage.store import NotFoundError, Scenario
 
 _MOST = len(charts.SERIES)
 _AT_FIRST = 3
+_ON_A_PAGE = 20
+_KEPT_IN_A_DEMO = f"This demo keeps scenarios for up to {DEMO_HOURS} hours. Save any that you want."
 _NONE = "none"  # in the address, when the last tick has been taken away
 
 
@@ -32,43 +39,88 @@ def opened(query: Query) -> Context:
     units = {"units": last(query, "units")}
     others = [units | {"scenario": each} for each in every(query, "compare")[:_MOST]]
     for each in (query, *others):
-        with suppress(NotFoundError):
+        with suppress(NotFoundError, DamagedError):
             return Context.of(each)
     return Context.of(units)
 
 
-def _known(context: Context, ids: list[str]) -> list[Context]:
+def _known(context: Context, ids: Iterable[str]) -> list[Context]:
     found = []
     for scenario_id in ids:
-        with suppress(InputError):  # deleted, or not for a demo to show
+        with suppress(InputError):  # deleted, damaged, or not for a demo to show
             found.append(context.showing(deployment().store.scenario(scenario_id)))
     return found
 
 
 def layout(context: Context, query: Query) -> Component:
     asked = [each for each in every(query, "compare") if each != _NONE][: 2 * _MOST]
-    mine = [each.id for each in deployment().store.scenarios(owner().id)]
-    here = [context.scenario.id] if context.scenario else []
-    ids = dict.fromkeys([*(each for each in (*asked, *here) if each not in mine), *mine])
-    listed = {e.scenario.id: e for e in _known(context, list(ids)) if e.scenario}
+    entries = deployment().store.scenario_index.owned(owner().id)
+    entries.sort(key=lambda each: not each.fault)  # the owner must see those
+    number, pages = _page_number(query, len(entries))
+    mine = entries[(number - 1) * _ON_A_PAGE :][:_ON_A_PAGE]
+    here = [each.scenario.id for each in (context, context.parent) if each and each.scenario]
+    on_page = [each.id for each in mine]
+    ids = dict.fromkeys([*(each for each in (*asked, *here) if each not in on_page), *on_page])
+    listed = {e.scenario.id: e for e in _known(context, ids) if e.scenario}
     ticked = asked if "compare" in query else _ticked_at_first(context, listed)
-    gone = len({*asked, *every(query, "scenario")} - set(listed))
+    damaged = {e.id: card for e in mine if e.id not in listed and (card := _damaged_card(e))}
+    gone = len({*asked, *every(query, "scenario")} - {*listed, *damaged})
     is_busy = any(each.run and each.run.status().active for each in listed.values())
+    stage = _stage(context, ticked)  # first, as opening a result may find that it is damaged
     panel = [
         html.H1("Scenarios"),
         hint(f"Tick up to {_MOST} to compare. Copy link shares the ticked ones."),
+        hint(_KEPT_IN_A_DEMO) if deployment().demo else None,
         widgets.flag(f"Deleted since this link was made: {counted(gone, 'scenario')}.")
         if gone
         else None,
+        _pager(context, number, pages, len(entries)),
+        *damaged.values(),
         *(_card(e, e.scenario, key in ticked) for key, e in listed.items() if e.scenario),
+        _pager(context, number, pages, len(entries)),
         None if deployment().demo else upload_area(),
         dcc.Store(id="card-kind", data="none"),
         dcc.Store(id="list-changed"),
         dcc.Store(id="ticks"),
         dcc.Interval(id="list-poll", interval=1000, disabled=not is_busy),
     ]
-    shown = html.Div(_stage(context, ticked), id="compared", className="scrolling")
+    shown = html.Div(stage, id="compared", className="scrolling")
     return widgets.workspace([shown], panel, panel_first=len(listed) < 2)
+
+
+def _page_number(query: Query, count: int) -> tuple[int, int]:
+    """And how many there are."""
+    pages, asked = max(math.ceil(count / _ON_A_PAGE), 1), last(query, "page")[:9]
+    return min(max(int(asked), 1), pages) if asked.isdecimal() else 1, pages
+
+
+def _pager(context: Context, number: int, pages: int, count: int) -> Component:
+    if pages == 1:
+        return None
+    first, final = (number - 1) * _ON_A_PAGE + 1, min(number * _ON_A_PAGE, count)
+    steps = {"Newest": 1, "Newer": number - 1, "Older": number + 1, "Oldest": pages}
+    buttons = [
+        widgets.link_button(label, context.link("compare", page=page), "small")
+        for label, page in steps.items()
+        if page != number and 1 <= page <= pages
+    ]
+    return html.Div([hint(f"{first:,} to {final:,} of {count:,}"), *buttons], className="row pager")
+
+
+def _damaged_card(entry: Entry) -> Component:
+    """None for one that is only not for a demo to show."""
+    try:
+        deployment().store.network(deployment().store.scenario(entry.id).network)
+    except InputError as error:
+        question = "Delete what is left of this scenario?"
+        parts = [
+            html.Strong(entry.name or "A scenario of yours"),
+            widgets.flag(f"It does not open. {error}"),
+            hint(f"Its folder on the server is scenarios/{entry.id}."),
+            row(widgets.confirmed("Delete", question, "scenario", "delete", entry.id)),
+        ]
+        return html.Div(parts, className="scenario")
+    return None
 
 
 def _ticked_at_first(context: Context, listed: dict[str, Context]) -> list[str]:
@@ -86,9 +138,16 @@ def _can_be_compared(run: Run) -> bool:
 
 def _stage(context: Context, ticked: list[str]) -> list[Component]:
     chosen = sorted(_known(context, ticked), key=lambda e: e.scenario.created if e.scenario else 0)
-    finished = [each for each in chosen if each.result]
+    finished, faults = [], []
+    for each in chosen:
+        try:
+            finished += [each] if each.result else []
+        except InputError as error:
+            faults.append(f"{each.scenario.name if each.scenario else ''} does not open. {error}")
     waiting = sum(bool(each.run and each.run.status().active) for each in chosen)
-    told = [f"Still running: {counted(waiting, 'scenario')}, to appear here."] * bool(waiting)
+    told = faults + [f"Still running: {counted(waiting, 'scenario')}, to appear here."] * bool(
+        waiting
+    )
     told += [f"Only the first {_MOST} are shown."] * (len(finished) > _MOST)
     if finished:
         return [*map(widgets.flag, told), *side_by_side(context, finished[:_MOST])]
@@ -98,8 +157,13 @@ def _stage(context: Context, ticked: list[str]) -> list[Component]:
 
 
 def _outcome(context: Context, run: Run) -> str:
-    outcome = run.status().state.capitalize()
-    if summary := run.summary():
+    try:
+        summary = run.summary()
+    except InputError as error:
+        return f"{context.network.name} · {error}"
+    status = run.status()
+    outcome = status.state.capitalize() + f". {status.message}" * (status.state == RunState.FAILED)
+    if summary:
         outcome = (
             f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         )
@@ -210,11 +274,11 @@ def manage(_: Any, query: str) -> None:
         go(tick=owner().duplicate(scenario_id).id)
         return
     owner().delete(scenario_id)
-    remaining = deployment().store.scenarios(owner().id)
-    if context.scenario and context.scenario in remaining:
+    mine = [each.id for each in deployment().store.scenario_index.owned(owner().id)]
+    if context.scenario and context.scenario.id in mine:
         go(untick=scenario_id)
-    elif remaining:
-        go(context.showing(remaining[0]).link("compare"), untick=scenario_id)
+    elif remaining := _known(context, mine[:_ON_A_PAGE]):
+        go(remaining[0].link("compare"), untick=scenario_id)
     else:
         units = f"?units={context.system}" * bool(context.system)
         go(f"{deployment().prefix}compare{units}", untick=scenario_id)

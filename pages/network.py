@@ -11,8 +11,9 @@ from pages.shared import charts, widgets
 from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
-from server.context import FIRST_OPTIONS, Context, Query
+from server.context import FIRST_OPTIONS, Context, has_settings
 from server.deployment import deployment, owner
+from server.links import Query
 from solver.assessment.overview import overview
 from solver.errors import counted
 from solver.examples import EXAMPLES
@@ -28,8 +29,7 @@ _PURPOSE = (
 def opened(query: Query) -> Context:
     """An address that names no scenario and no setting is a fresh start."""
     context = Context.of(query)
-    is_fresh = not (query.keys() & {"scenario", *SPECS})
-    return replace(context, options=FIRST_OPTIONS) if is_fresh else context
+    return context if has_settings(query) else replace(context, options=FIRST_OPTIONS)
 
 
 def layout(context: Context, _: Query) -> Component:
@@ -41,6 +41,7 @@ def layout(context: Context, _: Query) -> Component:
     panel = [
         html.H1(_PURPOSE, className="purpose"),
         _chooser(context),
+        *_damaged_models(),
         hint(f"{sentences.contents(found)} {credit}"),
         *_next_steps(context, found.retunable_prvs),
         section(
@@ -93,6 +94,22 @@ def _chooser(context: Context) -> Component:
         allowDeselect=False,
     )
     return html.Div([select, None if deployment().demo else upload_area()], className="stack")
+
+
+def _damaged_models() -> list[Component]:
+    question = "Delete what is left of this model, and all its scenarios? This cannot be undone."
+    return [
+        html.Div(
+            [
+                widgets.flag(
+                    f"A model of yours, in networks/{each.id}, does not open. {each.fault}"
+                ),
+                widgets.confirmed("Delete it", question, "network", "delete", each.id),
+            ]
+        )
+        for each in deployment().store.network_index.owned(owner().id)
+        if each.fault
+    ]
 
 
 def _next_steps(context: Context, retunable: int) -> list[Component]:

@@ -12,8 +12,9 @@ from pages.shared.element import own_minimum
 from pages.shared.map import network_map, scheme_upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, hint, pressed
-from server.context import Context, Query
+from server.context import Context
 from server.deployment import deployment
+from server.links import Query
 from solver.design.stored import unpacked
 from solver.errors import InputError, listing
 from solver.options import DEFAULTS, OWN_SCHEME, SPECS, Options

@@ -23,8 +23,9 @@ from pages.shared import charts, widgets
 from pages.shared.element import selected
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, section
-from server.context import Context, Query, last
+from server.context import Context
 from server.deployment import deployment
+from server.links import Query, last
 from solver.errors import counted, listing
 from solver.hydraulics.reduction import Rule
 from solver.options import checked

@@ -12,7 +12,8 @@ from pages.shared.element import own_minimum
 from pages.shared.map import critical_mark, network_map, valve_marks
 from pages.shared.widgets import Component, action, hint, pressed
 from server import what_ifs
-from server.context import Context, Query, last
+from server.context import Context
+from server.links import Query, last
 from solver.errors import InputError
 
 

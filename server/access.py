@@ -5,19 +5,25 @@ import hmac
 import logging
 import re
 import secrets
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, g, redirect, render_template_string, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from server.deployment import Deployment
+from solver.errors import DamagedError
 from solver.files import write_atomically
+from solver.storage import damage
 from solver.storage.store import digest, new_id
 
 log = logging.getLogger("valveplan")
 BROWSER_COOKIE = "valveplan_browser"
 _PASS_COOKIE = "valveplan_pass"
 _COOKIE_SECONDS = 400 * 86400  # the most that browsers allow; each visit renews it
+_SECRET_BYTES = 32
+# Of any request but an upload. A team's has room for the largest table, as a browser sends it.
+_MOST_REQUEST_BYTES, _MOST_IN_A_DEMO = 30_000_000, 2_000_000
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'self'"
 _HEADERS = {
     "Referrer-Policy": "same-origin",  # a link is all it takes to see a scenario
@@ -39,6 +45,10 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
 
 def guard(server: Flask, deployment: Deployment) -> None:
     server.secret_key = secret = _secret(deployment)
+    most = _MOST_IN_A_DEMO if deployment.demo else _MOST_REQUEST_BYTES
+    server.config["MAX_CONTENT_LENGTH"] = most
+    too_large = f"The request is over the limit of {most / 1e6:.0f} MB."
+    server.register_error_handler(413, lambda _: plain(too_large, 413))
     signed_in = hmac.new(secret, deployment.token.encode(), hashlib.sha256).hexdigest()
     tiles = f"; img-src 'self' data: blob: {deployment.tiles.origin}" if deployment.tiles else ""
 
@@ -112,8 +122,13 @@ def _host_name() -> str:
 
 
 def _secret(deployment: Deployment) -> bytes:
+    """A new one only asks everyone to sign in again."""
     path = deployment.store.root / "secret"
-    if not path.exists():
-        write_atomically(path, secrets.token_bytes(32))
-        path.chmod(0o600)
-    return path.read_bytes()
+    with suppress(DamagedError):
+        if (stored := damage.stored_bytes(path)) is not None:
+            if len(stored) == _SECRET_BYTES:
+                return stored
+            damage.set_aside(path, "it has the wrong length")
+    write_atomically(path, secret := secrets.token_bytes(_SECRET_BYTES))
+    path.chmod(0o600)
+    return secret

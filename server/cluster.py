@@ -1,72 +1,145 @@
-"""Jobs on Celery workers that share the data folder."""
+"""Jobs on Celery workers that share the data folder, through Dash's Celery manager."""
 
+import logging
+import math
 import os
+import signal
+from contextlib import suppress
 from typing import Any
 
+from dash import CeleryManager, Dash
+
+from server.background import START_METHOD_SETTING, add_reductions, start_logging
 from server.job import Job
 from server.queue import RunLimits
 from solver.errors import InputError
-from solver.storage.store import Store
+from solver.storage.store import Store, new_id
 
-_PATIENCE = {"socket_connect_timeout": 2, "socket_timeout": 10}
+log = logging.getLogger("valveplan")
+_SETTINGS = {
+    # Together, so that a busy worker does not sit on a task.
+    "worker_prefetch_multiplier": 1,
+    "task_acks_late": True,
+    "worker_max_tasks_per_child": 1,  # memory goes back to the system after each run
+    "worker_proc_alive_timeout": 120,  # a process that is spawned imports everything again
+    "worker_cancel_long_running_tasks_on_connection_loss": False,
+    "worker_hijack_root_logger": False,
+    "broker_connection_retry_on_startup": True,
+    "broker_connection_max_retries": None,
+    "broker_transport_options": {"socket_connect_timeout": 2, "socket_timeout": 10},
+    "redis_socket_connect_timeout": 2,
+    "task_publish_retry": False,
+    "task_ignore_result": True,  # or the server would keep a subscription for each
+    "result_expires": 3600,
+}
+
+
+class _Manager(CeleryManager):
+    def terminate_job(self, job: Any) -> None:
+        """Dash would end a job when its tab starts another."""
+
+    def call_job_fn(self, key: str, job_fn: Any, args: Any, context: Any) -> str:
+        return super().call_job_fn(key, job_fn, args, {})  # the context holds cookies
 
 
 class Cluster:
-    """Tasks carry only ids. Each worker finds them in its own view of the data folder."""
+    """Tasks carry at most ids. Each worker finds them in its own view of the data folder."""
+
+    most_sends = math.inf  # a run waits for as long as there is no worker
 
     def __init__(self, broker: str, store: Store, limits: RunLimits) -> None:
         try:
+            import redis
             from celery import Celery
         except ImportError:
             raise InputError('A broker needs Celery: install "valveplan[team]".') from None
-        if not broker.startswith(("redis://", "rediss://")):
-            raise InputError(
-                "The broker must be a Redis address, such as redis://localhost:6379/0."
-            )
-        self.broker, self.store, self.limits = broker, store, limits
-        self.celery: Any = Celery("valveplan", broker=broker, backend=broker, set_as_current=False)
-        self.celery.conf.update(
-            worker_prefetch_multiplier=1,
-            worker_disable_prefetch=True,  # or a busy worker would sit on a task
-            worker_max_tasks_per_child=1,  # memory goes back to the system after each run
-            broker_connection_retry_on_startup=True,
-            broker_transport_options=_PATIENCE,
-            redis_socket_connect_timeout=2,
-            task_publish_retry=False,
-            result_expires=3600,
-        )
+        try:
+            if not broker.startswith(("redis://", "rediss://")):
+                raise ValueError(broker)
+            self._redis = redis.Redis.from_url(broker, socket_connect_timeout=1, socket_timeout=1)
+        except ValueError:
+            told = "The broker must be a Redis address, such as redis://localhost:6379/0."
+            raise InputError(told) from None
+        self.store, self.limits, self._fault = store, limits, redis.RedisError
 
-        def run(scenario_id: str) -> None:
-            self.job().run(scenario_id)
+        class Rebuilt(Celery):
+            def __reduce__(self) -> tuple[Any, ...]:
+                """Celery would give a spawned process its settings, and none of its tasks."""
+                return _in_spawned_process, (broker, store, limits)
+
+        self.celery: Any = Rebuilt("valveplan", broker=broker, backend=broker, set_as_current=False)
+        self.celery.conf.update(_SETTINGS)
+        self.manager = _Manager(self.celery)
+        self._run = self.manager.make_job_fn(lambda: self._job().run_next(), False, "run")
 
         def help_with(scenario_id: str, count: int) -> None:
-            self.job().help_with(scenario_id, count)
+            self._job().help_with(scenario_id, count)
 
-        how = {"ignore_result": True, "shared": False}
-        self.run = self.celery.task(run, name="valveplan.run", **how)
-        self._help = self.celery.task(help_with, name="valveplan.help", **how)
+        self._help = self.celery.task(help_with, name="valveplan.help", shared=False)
 
-    def job(self) -> Job:
-        return Job(self.store, self.limits, os.getppid(), self._share_out)
+    def on_their_way(self, busy: int) -> int | None:
+        try:
+            return int(self._redis.llen(self.celery.conf.task_default_queue))
+        except (self._fault, ValueError):
+            return None
 
-    def _share_out(self, scenario_id: str, counts: list[int]) -> None:
-        if self.is_up():  # else the job does them all itself
-            for count in counts:
-                self._help.delay(scenario_id, count)
+    def send(self) -> bool:
+        return self._sent(self.manager.call_job_fn, new_id(), self._run, [], {})
 
     def is_up(self) -> bool:
-        import redis
-
-        try:
-            with redis.Redis.from_url(
-                self.broker, socket_connect_timeout=1, socket_timeout=1
-            ) as client:
-                return bool(client.ping())
-        except (redis.RedisError, ValueError):
-            return False
+        return self.on_their_way(0) is not None
 
     def check(self) -> None:
         if not self.is_up():
             raise InputError(
                 "The job broker is not answering, so nothing can start. Try again soon."
             )
+
+    def work(self) -> None:
+        """As a worker, until it is stopped."""
+        import billiard
+        from celery import signals
+
+        if method := os.environ.get(START_METHOD_SETTING):
+            billiard.set_start_method(method, force=True)
+        add_reductions(Dash(__name__), self.manager, self.store)
+        ready = f"A worker is ready on {self.store.root}"
+        signals.worker_ready.connect(lambda **_: log.info("%s", ready), weak=False)
+        signals.worker_shutting_down.connect(_stop_runs)
+        flags = [f"--concurrency={self.limits.at_once}", f"--hostname=valveplan-{os.getpid()}@%h"]
+        flags += ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+        self.celery.worker_main(["--quiet", "worker", "--loglevel=WARNING", *flags])
+
+    def _job(self) -> Job:
+        return Job(self.store, self.limits, os.getppid(), self._share_out)
+
+    def _share_out(self, scenario_id: str, counts: list[int]) -> None:
+        for count in counts if self.is_up() else ():  # the job does any that no one else does
+            self._sent(self._help.delay, scenario_id, count)
+
+    def _sent(self, send: Any, *arguments: Any) -> bool:
+        from kombu.exceptions import OperationalError
+
+        try:
+            send(*arguments)
+        except (OperationalError, self._fault, OSError):
+            return False
+        return True
+
+
+def _in_spawned_process(broker: str, store: Store, limits: RunLimits) -> Any:
+    start_logging()
+    cluster = Cluster(broker, store, limits)
+    add_reductions(Dash(__name__), cluster.manager, store)
+    cluster.celery.finalize()
+    os.environ["FORKED_BY_MULTIPROCESSING"] = "1"  # Celery before 5.7 must be told
+    return cluster.celery
+
+
+def _stop_runs(**_: Any) -> None:
+    """Celery would wait for each to come to its own end."""
+    from celery.worker.state import active_requests
+
+    for process in filter(None, (request.worker_pid for request in list(active_requests))):
+        with suppress(ProcessLookupError):
+            os.kill(process, signal.SIGTERM)

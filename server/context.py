@@ -1,25 +1,26 @@
 """What an address names: a network, its options, perhaps a scenario, and the units to show."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import Any
-from urllib.parse import parse_qs, urlencode
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 from server.deployment import deployment, owner
+from server.links import LONGEST, PACKED, Query, last, options_in, parsed, short_pairs
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.option_spec import LISTS
 from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.result import Result
 from solver.storage.intake import example_network
 from solver.storage.run import Run
-from solver.storage.schemas import StoredNetwork
-from solver.storage.store import NotFoundError, Scenario, Store
+from solver.storage.schemas import RunState, Status, StoredNetwork
+from solver.storage.store import NotFoundError, Scenario
 from solver.units import Units
 
-Query = Mapping[str, Any]  # each value is text, or a list of texts
+Part = TypeVar("Part")
 # What a fresh start asks for. The defaults stay as they were, for links that leave options out.
 FIRST_OPTIONS = Options(in_service=True, control="day-night")
 
@@ -35,7 +36,7 @@ class Context:
 
     @classmethod
     def of(cls, query: Query | str) -> "Context":
-        given = parse_qs(query) if isinstance(query, str) else query
+        given = parsed(query) if isinstance(query, str) else query
         store, example = deployment().store, last(given, "example")
         system = last(given, "units") if last(given, "units") in ("si", "us") else ""
         if "scenario" in given:
@@ -60,15 +61,18 @@ class Context:
     def showing(self, scenario: Scenario) -> "Context":
         return Context(open_network(scenario.network), scenario.options, scenario, self.system)
 
-    @property
+    @cached_property
     def query(self) -> str:
-        pairs = [("example", self.network.example)] if self.network.example else []
-        if self.scenario:
-            pairs.append(("scenario", self.scenario.id))
-        elif not self.network.example:
-            pairs.append(("network", self.network.id))
-        if self.network.example or not self.scenario:
-            pairs += option_pairs(self.options)
+        """An example's carries its settings, unless they are too many and a scenario has them."""
+        example = self.network.example
+        settings = short_pairs(self.options) if example or not self.scenario else []
+        pairs = [("example", example) if example else ("network", self.network.id)]
+        if self.scenario and example and len(urlencode(settings)) <= LONGEST:
+            pairs += [("scenario", self.scenario.id), *settings]
+        elif self.scenario:
+            pairs = [("scenario", self.scenario.id)]
+        else:
+            pairs += settings
         return urlencode(pairs + [("units", self.system)] * bool(self.system))
 
     def link(self, path: str, **more: Any) -> str:
@@ -79,7 +83,12 @@ class Context:
 
     @cached_property
     def problem(self) -> Problem:
-        return _problem(deployment().store, self.network.id, self.options)
+        baseline = deployment().store.baseline(self.network.id)
+        return self.kept(self.options, lambda: baseline.problem(self.options))
+
+    def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
+        """Something of this network's that is slow to make."""
+        return deployment().store.studies.part(self.network.id, key, make)
 
     @property
     def units(self) -> Units:
@@ -91,9 +100,20 @@ class Context:
 
     @cached_property
     def result(self) -> Result | None:
-        if not (self.run and self.run.flagged("result.json")):
+        if not ((run := self.run) and run.has_result):
             return None
-        return _result(deployment().store, self.run.id, self.problem)
+        stamps = (
+            _stamp(run.folder / name) for name in ("result.json", "design.inp", "alternatives")
+        )
+        return self.kept((run.id, *stamps), lambda: run.result(self.problem))
+
+    def status(self) -> Status | None:
+        """It is done only if its result opens."""
+        status = self.run.status() if self.run else None
+        if self.run and status and status.state == RunState.DONE and not self.result:
+            self.__dict__.pop("result")  # it may have been asked for just before the run ended
+            return status if self.result else self.run.status()
+        return status
 
     @cached_property
     def parent(self) -> "Context | None":
@@ -108,11 +128,17 @@ class Context:
     @property
     def notes(self) -> list[str]:
         """About how the scenario was stored."""
-        return self.scenario.stored_options.notes if self.scenario else []
+        if not (self.scenario and self.run):
+            return []
+        return self.scenario.stored_options.notes + self.run.damage_notes
 
     @property
     def is_mine(self) -> bool:
         return bool(self.scenario and self.scenario.owner == owner().id)
+
+
+def has_settings(query: Query) -> bool:
+    return bool(query.keys() & {"scenario", PACKED, *SPECS})
 
 
 def open_network(network_id: str) -> StoredNetwork:
@@ -122,46 +148,9 @@ def open_network(network_id: str) -> StoredNetwork:
     return network
 
 
-def every(query: Query, name: str) -> list[str]:
-    value = query.get(name, [])
-    return [value] if isinstance(value, str) else list(value)
-
-
-def last(query: Query, name: str) -> str:
-    return [*[""], *every(query, name)][-1]
-
-
-def option_pairs(options: Options) -> list[tuple[str, str]]:
-    pairs = []
-    for name, value in options.changes().items():
-        if SPECS[name].kind == "table":
-            pairs += [(name, f"{key}:{number!r}") for key, number in value]
-        elif isinstance(value, tuple):
-            pairs += [(name, item) for item in value]
-        else:
-            pairs.append((name, "true" if value is True else str(value)))
-    return pairs
-
-
-def options_in(query: Query, units: Units) -> Options:
-    values: dict[str, Any] = {}
-    for name in SPECS.keys() & query.keys():
-        if SPECS[name].kind == "table":
-            values[name] = [item.rpartition(":")[::2] for item in every(query, name)]
-        else:
-            is_list = SPECS[name].kind in LISTS
-            values[name] = every(query, name) if is_list else last(query, name)
+def _stamp(path: Path) -> tuple[int, ...]:
+    """A result that is made again is not the one in memory."""
     try:
-        return Options.from_values(values, units)
-    except InputError as error:
-        raise InputError(f"A setting in this link is wrong. {error}") from None
-
-
-@lru_cache(maxsize=32)
-def _problem(store: Store, network_id: str, options: Options) -> Problem:
-    return store.baseline(network_id).problem(options)
-
-
-@lru_cache(maxsize=16)
-def _result(store: Store, scenario_id: str, problem: Problem) -> Result | None:
-    return Run(store, scenario_id).result(problem)
+        return path.stat().st_ino, path.stat().st_mtime_ns
+    except OSError:
+        return ()

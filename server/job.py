@@ -13,9 +13,10 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from server.queue import RunLimits, place_in_queue
+from server.queue import RunLimits, waiting
+from server.signals import stop_signals
 from solver.design.solution import Shortlist
-from solver.errors import InputError
+from solver.errors import DamagedError, InputError
 from solver.files import write_atomically
 from solver.hydraulics.today import normal_day_arrays
 from solver.optimise import find_designs
@@ -32,6 +33,8 @@ from solver.threads import without_library_threads
 
 log = logging.getLogger("valveplan")
 GRACE_SECONDS = 120  # past the time limit, for the final replays
+Ending = tuple[RunState, str]
+_STOPPED = RunState.INTERRUPTED, "The server or its worker stopped before it was done."
 
 
 @dataclass(frozen=True)
@@ -44,26 +47,33 @@ class Job:
     # Given where a broker does the queueing: asks other workers to finish some sizes of a sweep.
     share_out: Callable[[str, list[int]], None] | None = None
 
-    def run(self, scenario_id: str) -> None:
-        run = Run(self.store, scenario_id)
-        with suppress(Timeout), run.lock().acquire(timeout=1):
-            if run.recorded_status().state != RunState.QUEUED:
+    def run_next(self) -> None:
+        """The first waiting run that no other job has, if there is one."""
+        for run in waiting(self.store):
+            if self.run(run.id):
                 return
+
+    def run(self, scenario_id: str) -> bool:
+        """Whether it was this job's to do. A run leaves the queue only under its lock, so once."""
+        run = Run(self.store, scenario_id)
+        with suppress(Timeout), run.lock().acquire(timeout=0.2, poll_interval=0.005):
+            if run.recorded_status().state != RunState.QUEUED:
+                return False
             try:
-                run.flag("claimed")
-                with self._watched(run), self._turn(run):
+                with stop_signals() as stop, self._watched(run), self._turn(run, stop) as has_turn:
+                    if not has_turn:
+                        return True
                     run.record(RunState.RUNNING)
                     log.info("Run %.8s started", run.id)
-                    self._solve(run)
-                state = run.end(RunState.DONE).state
+                    ending = self._solve(run, stop)
             except InputError as error:
-                state = run.end(RunState.FAILED, str(error)).state
+                ending = RunState.FAILED, str(error)
             except Exception:
                 log.exception("Run %.8s failed", run.id)
-                state = run.end(
-                    RunState.FAILED, "ValvePlan met a fault. The server's log has it."
-                ).state
-            log.info("Run %.8s %s", run.id, state)
+                ending = RunState.FAILED, "ValvePlan met a fault. The server's log has it."
+            log.info("Run %.8s %s", run.id, run.end(*ending).state)
+            return True
+        return False
 
     def help_with(self, scenario_id: str, count: int) -> None:
         """Make the design for one size of another worker's sweep, unless that is in hand."""
@@ -84,19 +94,23 @@ class Job:
         scenario = self.store.scenario(run.id)
         return self.store.baseline(scenario.network).problem(scenario.options)
 
-    def _solve(self, run: Run) -> None:
+    def _solve(self, run: Run, stop: threading.Event) -> Ending:
         def keep(event: Event) -> None:
             if event.kind == "accepted":
                 write_atomically(run.best_so_far, progress.best_inp)
             run.save_events(progress.events)
 
+        progress = Progress(listener=keep, stop_asked=lambda: stop.is_set() or run.flagged("stop"))
         problem = self._problem(run)
-        progress = Progress(problem.options.time_limit, keep, lambda: run.flagged("stop"))
+        progress.time_limit = problem.options.time_limit
         if (solution := run.solution()) is None:
             solution = find_designs(problem, progress, partial(self._set_valves, run))
+            if stop.is_set() and not solution.designs:  # which would read as "no valve helps"
+                return _STOPPED
             run.save_solution(solution)
         network = self.store.network(self.store.scenario(run.id).network)
         run.save_result(assess(problem, solution, network.name, progress))
+        return RunState.DONE, ""
 
     def _set_valves(self, run: Run, settings: FinalSettings, leads: Leads) -> dict[int, Shortlist]:
         # In service each size builds on designs that only this worker has.
@@ -109,25 +123,26 @@ class Job:
         return {count: _shortlist(run, settings, count, leads[count]) for count in leads}
 
     @contextmanager
-    def _turn(self, run: Run) -> Iterator[None]:
-        if self.share_out:
-            yield
-            return
-        slots = [
-            FileLock(self.store.root / "locks" / f"slot-{k}") for k in range(self.limits.at_once)
-        ]
-        while True:
-            for slot in slots if _is_next(run) else ():
+    def _turn(self, run: Run, stop: threading.Event) -> Iterator[bool]:
+        """Servers that share a data folder share its slots. A broker's workers have their own."""
+        locks = self.store.root / "locks"
+        slots = [FileLock(locks / f"slot-{k}") for k in range(self.limits.at_once)]
+        while not stop.is_set() and run.recorded_status().state == RunState.QUEUED:
+            if self.share_out:
+                yield True
+                return
+            for slot in slots:
                 try:
                     slot.acquire(timeout=0)
                 except Timeout:
                     continue
                 try:
-                    yield
+                    yield True
                 finally:
                     slot.release()
                 return
             time.sleep(0.25)
+        yield False
 
     @contextmanager
     def _watched(self, run: Run) -> Iterator[None]:
@@ -137,8 +152,9 @@ class Job:
         def watch() -> None:
             while not done.wait(0.1):
                 if ending := self._reason_to_end(run, parent, allowed):
-                    run.end(*ending)
-                    log.info("Run %.8s %s. %s", run.id, *ending)
+                    if ending != _STOPPED or run.recorded_status().state != RunState.QUEUED:
+                        run.end(*ending)
+                        log.info("Run %.8s %s. %s", run.id, *ending)
                     os._exit(1)  # nothing gentler stops EPANET or a solver in mid-call
 
         threading.Thread(target=watch, daemon=True).start()
@@ -147,13 +163,11 @@ class Job:
         finally:
             done.set()
 
-    def _reason_to_end(
-        self, run: Run, parent: psutil.Process, allowed: float
-    ) -> tuple[RunState, str] | None:
+    def _reason_to_end(self, run: Run, parent: psutil.Process, allowed: float) -> Ending | None:
         if run.flagged("cancel") or not run.flagged("scenario.json"):
             return RunState.CANCELLED, ""
         if not _alive(parent):
-            return RunState.INTERRUPTED, "The server or its worker stopped before it was done."
+            return _STOPPED
         if psutil.Process().memory_info().rss > self.limits.memory:
             return (
                 RunState.FAILED,
@@ -171,7 +185,8 @@ def _part_file(run: Run, count: int) -> Path:
 
 def _shortlist(run: Run, settings: FinalSettings, count: int, leads: list[Placement]) -> Shortlist:
     """Wait for a worker that has this size in hand; if there is none, do it here."""
-    with run.lock(f"part-{count}"):
+    part = None
+    with run.lock(f"part-{count}"), suppress(DamagedError):
         part = read(_part_file(run, count), SweepPart)
         _part_file(run, count).unlink(missing_ok=True)
     if not (part and part.shortlist):
@@ -182,10 +197,6 @@ def _shortlist(run: Run, settings: FinalSettings, count: int, leads: list[Placem
 
 def _halted(run: Run) -> bool:
     return run.flagged("stop") or not run.recorded_status().active
-
-
-def _is_next(run: Run) -> bool:
-    return place_in_queue(run, claimed_only=True) <= 1
 
 
 def _alive(process: psutil.Process) -> bool:

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,8 +50,12 @@ LAYERS = {
 }
 
 
-@lru_cache(maxsize=8)
-def shape(model: Model, units: Units, crs: str) -> bytes:
+def shape(context: Context) -> bytes:
+    asked = context.units, context.options.crs
+    return context.kept(("shape", *asked), lambda: _shape(context.problem.model, *asked))
+
+
+def _shape(model: Model, units: Units, crs: str) -> bytes:
     drawn = drawing(model, crs)
     points, lines = drawn.points, drawn.lines
     corner = points.min(axis=0)

@@ -1,7 +1,11 @@
 """What one owner may do with scenarios."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from filelock import FileLock
@@ -11,28 +15,34 @@ from server.queue import RunLimits, in_line
 from solver.design.solution import Solution
 from solver.errors import InputError, counted
 from solver.options import Options
+from solver.storage.index import Entry
 from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import Origin, RunState, StoredNetwork
 from solver.storage.store import NOBODY, Scenario, Store
 from solver.storage.stored_options import StoredOptions
 
+VISITOR_MARK = "visitor"  # a file in the folder of a scenario that a demo may clear
+_MOST_ALIKE = 20  # scenarios to look through for designs to reuse
+
 
 class Owner:
     """Anyone who has a scenario's id may read or copy it. Only its owner may change it."""
 
-    def __init__(self, store: Store, owner: str, limits: RunLimits) -> None:
-        self.store, self.id, self.limits = store, owner, limits
+    def __init__(
+        self, store: Store, owner: str, limits: RunLimits, is_visitor: bool = False
+    ) -> None:
+        self.store, self.id, self.limits, self._is_visitor = store, owner, limits, is_visitor
 
     def find(
         self, network: StoredNetwork, options: Options, origin: Origin | None = None
     ) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
-        for scenario in self._on(network):
-            is_alike = scenario.stored_options == StoredOptions(self._capped(options))
+        options = self._capped(options)
+        for scenario in self._designed_as(network, options):
+            is_alike = scenario.stored_options == StoredOptions(options)
             if is_alike and origin in (None, scenario.origin):
                 run = Run(self.store, scenario.id)
-                status = run.status()
-                if status.active or (status.state == RunState.DONE and run.is_reusable()):
+                if run.status().active or (_is_reusable(run) and run.has_result):
                     return scenario
         return None
 
@@ -52,6 +62,8 @@ class Owner:
         options = self._capped(self.store.baseline(network.id).problem(options).options)
         stored = StoredOptions(options, dict(set_aside or {}))
         with self._queue_lock():
+            if network.owner not in (self.id, NOBODY):
+                self.check_disk()
             network = self.store.adopt(network, self.id)
             if not name and (found := self.find(network, options, origin)):
                 return found
@@ -63,7 +75,7 @@ class Owner:
                 if solution := solution or self._solution_for(network, options):
                     run.save_solution(solution)
                 run.enqueue()
-                self.store.save_scenario(scenario)
+                self._save(scenario)
             except InputError:
                 self.store.remove(run.folder)
                 raise
@@ -71,9 +83,10 @@ class Owner:
 
     def keep(self, network: StoredNetwork, options: StoredOptions, name: str) -> Scenario:
         """A scenario that is stored and not run."""
+        self.check_disk()
         scenario = self.store.new_scenario(name, self.id, network.id, options)
         Run(self.store, scenario.id).record(RunState.CANCELLED, "It has not been run.")
-        self.store.save_scenario(scenario)
+        self._save(scenario)
         return scenario
 
     def run_again(self, scenario_id: str) -> None:
@@ -99,6 +112,7 @@ class Owner:
 
     def duplicate(self, scenario_id: str) -> Scenario:
         original = self.store.scenario(scenario_id)
+        self.check_disk()
         network = self.store.adopt(self.store.network(original.network), self.id)
         name = f"Copy of {original.name}"
         copy = self.store.new_scenario(
@@ -106,11 +120,11 @@ class Owner:
         )
         source, target = Run(self.store, original.id), Run(self.store, copy.id)
         try:
-            if source.flagged("result.json"):
+            if source.has_result:
                 self.store.copy_files(source.folder, target.folder, *RESULT_FILES)
             else:
                 target.record(RunState.CANCELLED, "This copy has not been run.")
-            self.store.save_scenario(copy)
+            self._save(copy)
         except InputError:
             self.store.remove(target.folder)
             raise
@@ -118,24 +132,49 @@ class Owner:
 
     def delete(self, scenario_id: str) -> None:
         """An uploaded model goes with its last scenario. A job ends when its folder has gone."""
-        scenario = self._own(scenario_id)
-        run, network = Run(self.store, scenario.id), self.store.network(scenario.network)
+        run, index = Run(self.store, scenario_id), self.store.scenario_index
+        entry = index.entry(run.id)
+        is_own_and_damaged = entry and entry.fault and entry.owner == self.id
+        network = "" if is_own_and_damaged else self._own(run.id).network
         self.store.remove(run.folder)
         run.ticket.unlink(missing_ok=True)
-        if network.owner == self.id != NOBODY and not self._on(network):
-            self.store.remove(self.store.network_folder(network.id))
+        # A damaged scenario may be on it too, and may yet be restored.
+        if self._owns(network) and not any(
+            e.network in (network, "") for e in index.owned(self.id)
+        ):
+            self.store.remove(self.store.network_folder(network))
 
     def delete_network(self, network_id: str) -> None:
-        network = self.store.network(network_id)
-        if network.owner != self.id or network.example:
+        folder = self.store.network_folder(network_id)
+        if not self._owns(network_id):
+            self.store.network(network_id)
             raise InputError("Only the browser that uploaded a model can delete it.")
-        for scenario in self._on(network):
-            self.delete(scenario.id)
-        self.store.remove(self.store.network_folder(network.id))
+        for entry in self.store.scenario_index.owned(self.id):
+            if entry.network == network_id:
+                self.delete(entry.id)
+        self.store.remove(folder)
+
+    def check_disk(self) -> None:
+        most = self.limits.disk_each
+        if self.id != NOBODY and most < math.inf and (used := self.store.bytes_of(self.id)) >= most:
+            raise InputError(
+                f"Your models and scenarios take {_size(used)}, and your share of this server is "
+                f"{_size(most)}. Save and delete some on the Compare page, to make room."
+            )
+
+    def _owns(self, network_id: str) -> bool:
+        entry = self.store.network_index.entry(network_id) if network_id else None
+        return bool(entry and entry.owner == self.id != NOBODY)
+
+    def _save(self, scenario: Scenario) -> None:
+        if self._is_visitor:
+            Run(self.store, scenario.id).flag(VISITOR_MARK)
+        self.store.save_scenario(scenario)
 
     def _name(self, network: StoredNetwork, plain: str) -> str:
-        others = (each for each in self.store.scenarios(self.id) if each.network != network.id)
-        return f"{plain}, on {network.name}" if any(e.name == plain for e in others) else plain
+        mine = self.store.scenario_index.owned(self.id)
+        is_taken = any(each.name == plain and each.network != network.id for each in mine)
+        return f"{plain}, on {network.name}" if is_taken else plain
 
     def _capped(self, options: Options) -> Options:
         return replace(options, time_limit=min(options.time_limit, self.limits.seconds))
@@ -148,27 +187,55 @@ class Owner:
             )
         return scenario
 
-    def _on(self, network: StoredNetwork) -> list[Scenario]:
-        public = self.store.scenarios(NOBODY) if network.example else []
-        return [s for s in self.store.scenarios(self.id) + public if s.network == network.id]
+    def _designed_as(self, network: StoredNetwork, options: Options) -> Iterator[Scenario]:
+        """Those on the network whose options differ in nothing that can change a design."""
+        index, key = self.store.scenario_index, _design_key(options)
+        for entry in index.owned(self.id) + (index.owned(NOBODY) if network.example else []):
+            if entry.network == network.id and _stored_design_key(self.store, entry) == key:
+                found = self.store.opened([entry])
+                yield from (
+                    e for e in found if e.options.design_values() == options.design_values()
+                )
 
     def _solution_for(self, network: StoredNetwork, options: Options) -> Solution | None:
         """Other costs or checks need no new search."""
-        runs = [
-            Run(self.store, scenario.id)
-            for scenario in self._on(network)
-            if scenario.options.design_values() == options.design_values()
-            and not scenario.stored_options.set_aside
-        ]
+        alike = (e for e in self._designed_as(network, options) if not e.stored_options.set_aside)
+        runs = [Run(self.store, scenario.id) for scenario in islice(alike, _MOST_ALIKE)]
         # Where one has failed its checks, the older scenario that it came from would again.
         doubtful = any(run.has_failed_designs for run in runs)
-        solutions = filter(None, (run.solution() for run in runs if run.is_reusable()))
+        solutions = filter(None, (run.solution() for run in runs if _is_reusable(run)))
         return next((each for each in solutions if each.is_verified or not doubtful), None)
 
     def _queue_lock(self) -> FileLock:
         return FileLock(self.store.root / "locks" / "queue")
 
     def _check_room(self) -> None:
-        if len(in_line(self.store)) >= self.limits.queue:
+        line = in_line(self.store)
+        if len(line) >= self.limits.queue:
             runs = counted(self.limits.queue, "run")
             raise InputError(f"The queue is full, with {runs}. Try again when one has finished.")
+        if (mine := sum(each.owner == self.id for each in line)) >= self.limits.queue_each:
+            raise InputError(
+                f"You have {counted(mine, 'run')} in the queue, which is your share of it. Try "
+                "again when one has finished, or cancel one."
+            )
+        self.check_disk()
+
+
+def _is_reusable(run: Run) -> bool:
+    with suppress(InputError):  # one that cannot be read stops no other
+        return run.is_reusable()
+    return False
+
+
+def _design_key(options: Options) -> int:
+    return hash(tuple(options.design_values().values()))
+
+
+@lru_cache(maxsize=20_000)
+def _stored_design_key(store: Store, entry: Entry) -> int | None:
+    return next((_design_key(each.options) for each in store.opened([entry])), None)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.3g} GB" if count >= 999.5e6 else f"{count / 1e6:.3g} MB"

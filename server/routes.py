@@ -11,7 +11,8 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from server import map_data
 from server.access import plain
 from server.context import Context, open_network
-from server.deployment import deployment, owner
+from server.deployment import NO_UPLOADS, deployment, owner
+from server.links import LONGEST
 from server.naming import download_name
 from server.queue import in_line
 from solver.design.design import Design
@@ -65,7 +66,7 @@ def upload() -> Response:
 
 def _take_upload() -> Response:
     if deployment().demo:
-        raise InputError("This demo takes no uploads.")
+        raise InputError(NO_UPLOADS)
     if request.mimetype != "application/octet-stream":  # which no other site's form can send
         raise InputError("Send the file's bytes as application/octet-stream.")
     raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
@@ -77,6 +78,7 @@ def _take_upload() -> Response:
         like = shown.design if shown else Design()
         scheme = SchemeFile(raw, name or "The file", is_table, bare_unit or "m", like)
         return jsonify(scheme=packed_scheme(folder, scheme))
+    owner().check_disk()
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)
         return jsonify(to=Context(network, Options()).link(""))
@@ -87,7 +89,7 @@ def _take_upload() -> Response:
     options, solution = saved.options, saved.solution(deployment().store.baseline(network.id).model)
     context = Context(network, options.usable)
     if solution is None:
-        if options.set_aside:  # which no link can carry
+        if options.set_aside or len(context.query) > LONGEST:  # which no link can carry
             context = context.showing(owner().keep(network, options, saved.name))
         return jsonify(to=context.link("optimise"))
     scenario = owner().submit(network, options.usable, saved.name, solution, options.set_aside)
@@ -116,11 +118,7 @@ def download(name: str) -> Response:
 
 @routes.get("/map/shape")
 def map_shape() -> Response:
-    context = _context()
-    return Response(
-        map_data.shape(context.problem.model, context.units, context.options.crs),
-        mimetype="application/json",
-    )
+    return Response(map_data.shape(_context()), mimetype="application/json")
 
 
 @routes.get("/map/values")

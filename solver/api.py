@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +12,14 @@ import pandas as pd
 
 from solver import reports, result
 from solver.assessment.overview import overview
+from solver.epanet.scratch import scratch_folder
 from solver.epanet.text import read_file
 from solver.errors import InputError
 from solver.optimise import optimise, read_check, read_problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
 from solver.reports import frames
+from solver.reports.folder import write_all
 from solver.units import Units
 
 
@@ -82,14 +83,14 @@ class Result:
         import wntr  # slow to import
 
         text = self._typed.problem.file.decode(self.design_inp)
-        with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+        with scratch_folder() as folder:
             path = Path(folder, "design.inp")
             path.write_text("".join(io.StringIO(text, newline=None)), encoding="utf-8")
             return wntr.network.WaterNetworkModel(str(path))
 
     def write(self, folder: str | Path, units: str | None = None) -> None:
         """design.inp, result.json and the hand-over files. `units` is `si`, `us` or the file's."""
-        reports.write_all(self._typed, Path(folder), self.units(units))
+        write_all(self._typed, Path(folder), self.units(units))
 
     def units(self, system: str | None) -> Units:
         return self._typed.problem.model.units.switched(system)
@@ -153,7 +154,7 @@ def _load(network: Any) -> tuple[bytes, str]:
     if not isinstance(network, wntr.network.WaterNetworkModel):
         kind = type(network).__name__
         raise InputError(f"The network must be a path or a WNTR WaterNetworkModel, not {kind}.")
-    with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
+    with scratch_folder() as folder:
         path = Path(folder, "model.inp")
         wntr.network.write_inpfile(network, str(path))
         return path.read_bytes(), Path(network.name or "WNTR model").name

@@ -64,8 +64,8 @@ class Beside(Generic[Answer]):
         """The copy stops when it is told to, and when the run has gone."""
         try:
             self._line.close()
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that its files are removed
+            for each in (signal.SIGINT, signal.SIGTERM):  # the run answers these, for its group
+                signal.signal(each, signal.SIG_IGN)
             # The run's own may hold a lock, or text that would then be written twice.
             sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
             self._progress.detach(line.poll)
@@ -100,5 +100,5 @@ def _end(process: int, line: Connection, owner: int) -> None:
         return
     line.close()
     with suppress(ChildProcessError, ProcessLookupError):
-        os.kill(process, signal.SIGTERM)
+        os.kill(process, signal.SIGKILL)
         os.waitpid(process, 0)

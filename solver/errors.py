@@ -15,6 +15,10 @@ class StorageError(InputError):
     """Something could not be saved."""
 
 
+class DamagedError(InputError):
+    """A stored file is not as it was written."""
+
+
 class SimulationError(RuntimeError):
     """EPANET opened a model and then could not simulate it."""
 

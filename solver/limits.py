@@ -1,6 +1,13 @@
-"""The sizes past which a model is refused."""
+"""The sizes past which input is refused."""
 
 MAX_FILE_BYTES = 100_000_000
+MAX_LINES = 3_000_000  # of a model. A long run of blank ones counts as next to none.
+MAX_SECTIONS = 1_000
 MAX_LINKS = 200_000
+MAX_NODES = 250_000
 MAX_STEPS = 10_000  # hydraulic steps in one simulation
 MAX_VALUES = 40_000_000  # steps times links, which is what fills memory
+
+MAX_TABLE_BYTES = 20_000_000
+MAX_TABLE_ROWS = 260_000  # every node of the largest model, with room for titles
+MAX_TABLE_CELLS = 3_000_000

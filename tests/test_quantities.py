@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import solver
 from cli.main import main
-from server.context import option_pairs, options_in
+from server.links import option_pairs, options_in
 from solver.errors import InputError
 from solver.options import SPECS, Options, checked, describe, number_in_field
 from solver.units import FOOT, GALLON, INCH, KPA, PSI, Units

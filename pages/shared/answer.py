@@ -37,6 +37,7 @@ def pressing(context: Context, result: Result) -> list[str]:
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
         told.append("The run was cut short, so a better design may exist.")
+    told += context.run.damage_notes if context.run else []
     return list(filter(None, told))
 
 

@@ -11,8 +11,9 @@ from dash.exceptions import PreventUpdate
 from pages.shared import drafts
 from pages.shared.widgets import Component, read_back, row
 from server.context import Context
-from server.deployment import deployment
+from server.deployment import NO_UPLOADS, deployment
 from solver.errors import InputError, counted, listing
+from solver.limits import MAX_TABLE_BYTES
 from solver.option_spec import ID_LISTS
 from solver.options import (
     DEFAULTS,
@@ -105,13 +106,16 @@ def _field(name: str, value: Any, units: Units, error: str | None) -> Component:
             value=list(value), placeholder="Type an id, then Enter", clearable=True, **common
         )
     if spec.kind == "table":
+        is_demo = deployment().demo
         choose = dcc.Upload(
-            dmc.Button("Choose a CSV file", size="xs", variant="default"), id=part("csv", name)
+            dmc.Button("Choose a CSV file", size="xs", variant="default", disabled=is_demo),
+            id=part("csv", name),
+            disabled=is_demo,
         )
         clear = dmc.Button("Clear", id=part("clear", name), size="xs", variant="subtle")
         parts = [
-            row(choose, clear),
-            read_back(part("source", name)),
+            html.Div(row(choose, clear), className="table-file", **{"data-most": MAX_TABLE_BYTES}),
+            read_back(part("source", name), NO_UPLOADS if is_demo else None),
             html.P(id=part("listed", name), className="hint"),
             dcc.Store(id=part("table", name), data=value),
         ]
@@ -196,6 +200,8 @@ def load_table(
         return [], "", None, None
     if not contents:  # emptied by this callback, so that the same file can be chosen again
         raise PreventUpdate
+    if deployment().demo:
+        return no_update, no_update, NO_UPLOADS, None
     raw, context = base64.b64decode(contents.partition(",")[2]), Context.of(query)
     model, units = context.problem.model, context.units
     try:

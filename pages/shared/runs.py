@@ -1,8 +1,6 @@
 """Starting a run, and watching it: its status, its buttons and its bounds plot."""
 
 import json
-import secrets
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +21,6 @@ from solver.storage.run import Run
 from solver.storage.schemas import Origin, RunState, Status
 from solver.storage.store import Scenario
 
-_CLAIM_SECONDS = 20
 _ENDINGS = {
     RunState.CANCELLED: "Cancelled",
     RunState.INTERRUPTED: "Interrupted",
@@ -34,7 +31,7 @@ _ENDINGS = {
 def launch(context: Context, options: Options, page: str) -> None:
     """Go to the scenario for these options, and start it unless it is stored or under way."""
     scenario = started(context, options)
-    is_done = Run(deployment().store, scenario.id).flagged("result.json")
+    is_done = Run(deployment().store, scenario.id).has_result
     told = cut_to_the_cap(options) * (not is_done)
     go(context.showing(scenario).link("results" if is_done else page), then=told)
 
@@ -46,11 +43,8 @@ def started(context: Context, options: Options, origin: Origin | None = None) ->
     shown = context.run if same_design and options != context.options else None
     if shown and context.scenario and not shown.has_failed_designs:
         solution, set_aside = shown.solution(), context.scenario.stored_options.set_aside
-        scenario = owner().submit(context.network, options, "", solution, set_aside, origin)
-    else:
-        scenario = owner().submit(context.network, options, origin=origin)
-    _start(Run(deployment().store, scenario.id))
-    return scenario
+        return owner().submit(context.network, options, "", solution, set_aside, origin)
+    return owner().submit(context.network, options, origin=origin)
 
 
 def cut_to_the_cap(options: Options) -> str:
@@ -65,19 +59,7 @@ def _check_again(context: Context, stored: Scenario, run: Run) -> None:
         cluster.check()
     name, set_aside = f"{stored.name}, checked", stored.stored_options.set_aside
     scenario = owner().submit(context.network, context.options, name, run.solution(), set_aside)
-    _start(Run(deployment().store, scenario.id))
     go(context.showing(scenario).link("results"))
-
-
-def _start(run: Run) -> None:
-    if run.status().state == RunState.QUEUED and not run.flagged("claimed"):
-        set_props("solve", {"data": {"scenario": run.id, "nonce": secrets.token_hex(4)}})
-
-
-def start_if_forgotten(run: Run, status: Status) -> None:
-    """Its tab may have been closed before it could start the job."""
-    if time.time() - status.since > _CLAIM_SECONDS:
-        _start(run)
 
 
 @callback(
@@ -98,7 +80,6 @@ def control_run(_: Any, query: str) -> None:
         if cluster := deployment().cluster:
             cluster.check()
         owner().run_again(context.run.id)
-        _start(context.run)
         go()
     elif context.run:
         owner().stop(context.run.id, keep=do == "stop")
@@ -106,9 +87,7 @@ def control_run(_: Any, query: str) -> None:
 
 def watcher(context: Context, page: str) -> list[Component]:
     """The status card, and the timer that keeps it, the chart and the map up to date."""
-    status = context.run.status() if context.run else None
-    if context.run and status:
-        start_if_forgotten(context.run, status)
+    status = context.status()
     return [
         *map(widgets.flag, context.notes),
         html.Div(status_card(context, status), id="status", role="status"),
@@ -182,9 +161,9 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
 def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
     set_props("poll", {"disabled": True})  # and so it stays, if the scenario has been deleted
     context = Context.of(query)
-    if context.run is None:
+    if (status := context.status()) is None:
         return no_update
-    status, events = context.run.status(), events_of(context)
+    events = events_of(context)
     set_props("poll", {"disabled": not status.active})
     if status.state == RunState.DONE and seen["page"] == "results":
         go()

@@ -17,7 +17,7 @@ from server.deployment import deployment
 from solver.errors import InputError
 
 log = logging.getLogger("valveplan")
-_STORES = ("go", "refresh", "selection", "time", "solve", "solved", "reduce", "reduced")
+_STORES = ("go", "refresh", "selection", "time", "reduce", "reduced")
 _THEME = {
     "primaryColor": "blue",
     "primaryShade": {"light": 8, "dark": 8},

@@ -102,11 +102,11 @@ def _why_not(context: Context, child: Context, kind: str) -> str | None:
 def follow(looks: int | None, tried: Any, query: str, shown: Any, typed: Any) -> int:
     context, looks = Context.of(query), looks or 0
     child = _child(context, tried)
-    if not (child and child.run and child.scenario and (origin := child.scenario.origin)):
+    origin = child.scenario.origin if child and child.scenario else None
+    if not (child and origin and (status := child.status())):
         return looks
-    status, words = child.run.status(), origin.words[0].upper() + origin.words[1:]
+    words = origin.words[0].upper() + origin.words[1:]
     if status.active:
-        runs.start_if_forgotten(child.run, status)
         card = [html.Strong(f"Trying: {origin.words}"), *runs.status_card(child, status)]
         if str(card) != shown:
             set_props("trying", {"children": _progress(card, origin.kind)})

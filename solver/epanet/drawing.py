@@ -1,13 +1,12 @@
 """A model laid flat for a map: north up if it has a place on the Earth."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.geometry import completed_coordinates, is_geographic, polylines
-from solver.epanet.model import Model
+from solver.epanet.model import Model, kept_with_model
 from solver.epanet.places import EARTH_RADIUS, Places, places
 
 
@@ -20,7 +19,7 @@ class Drawing:
     world: tuple[float, float, float] | None = None
 
 
-@lru_cache(maxsize=2)
+@kept_with_model
 def drawing(model: Model, crs: str = "") -> Drawing:
     points, found = completed_coordinates(model), places(model, crs)
     if not (found or is_geographic(model)):

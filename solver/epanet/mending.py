@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache, cached_property, partial
 from itertools import count, pairwise
 
 from solver.epanet.spaces import with_plain_spaces
@@ -71,14 +72,14 @@ class _Mender:
     def _pumps(self) -> Edits:
         """The old form gives a power; a head and a flow; or a shut-off head and two more points."""
         curves = self.file.ids("CURVES")
+        names = (name for k in count(1) if (name := b"PumpCurve%d" % k) not in curves)
         for row, fields in self._rows("PUMPS"):
             line, given = self._lines[row], fields[3:]
             if given and all(as_number(each) is not None for each in given):
                 if len(given) == 1:
                     new = b"POWER " + given[0]
                 elif len(given) == 2 or len(given) >= 5:
-                    name = next(n for k in count(1) if (n := b"PumpCurve%d" % k) not in curves)
-                    curves.add(name)
+                    name = next(names)
                     points = given if len(given) == 2 else [given[0], b"0", *given[1:5]]
                     pairs = zip(points[1::2], points[::2], strict=True)
                     self._added += [b"[CURVES]", *(b" %b  %b  %b" % (name, *p) for p in pairs)]
@@ -98,7 +99,7 @@ class _Mender:
             if len(fields) < 3 or (x := as_number(fields[1])) is None:
                 continue
             last = highest.get(fields[0], float("-inf"))
-            if x <= last and not self._is_hydraulic(fields[0]):
+            if x <= last and fields[0] not in self._hydraulic_curves:
                 yield row, self._without(row), "a curve's point that is out of order is left out"
             elif x <= last < x + 1e-4 * max(abs(x), 1):
                 x = last + 1e-6 * max(abs(x), 1)
@@ -106,10 +107,11 @@ class _Mender:
                 yield row, line, "two points of a curve are at the same place, and are parted"
             highest[fields[0]] = max(last, x)
 
-    def _is_hydraulic(self, curve: bytes) -> bool:
+    @cached_property
+    def _hydraulic_curves(self) -> set[bytes]:
         after = [pair for _, row in self._rows("PUMPS", "VALVES") for pair in pairwise(row[3:])]
         named = {name for keyword, name in after if keyword.upper() in (b"HEAD", b"GPV")}
-        return curve in named or any(curve in row[7:8] for _, row in self._rows("TANKS", "VALVES"))
+        return named | {name for _, row in self._rows("TANKS", "VALVES") for name in row[7:8]}
 
     def _pipes(self) -> Edits:
         darcy = any(b"D-W" in map(bytes.upper, fields) for _, fields in self._rows("OPTIONS"))
@@ -129,11 +131,13 @@ class _Mender:
                 yield row, with_field(self._lines[row], 6, b"0"), why
 
     def _multiply(self) -> Edits:
+        nodes = cache(partial(self.file.ids, *NODE_SECTIONS))
+        last = max((at for at, each in self._rows("OPTIONS") if _is_multiplier(each)), default=-1)
         for row, fields in self._rows("DEMANDS"):
             is_option = len(fields) > 1 and fields[0].upper().startswith(b"MULT")
-            if not is_option or fields[0] in self.file.ids(*NODE_SECTIONS):
+            if not is_option or fields[0] in nodes():
                 continue
-            if not any(at > row and _is_multiplier(each) for at, each in self._rows("OPTIONS")):
+            if last < row:
                 self._added += [
                     b"[OPTIONS]",
                     b" Demand Multiplier  " + fields[1],

@@ -1,10 +1,11 @@
 """What does not change through the day, as EPANET reads it, in SI units."""
 
 import ctypes
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from solver.epanet.toolkit import (
 )
 from solver.errors import InputError
 from solver.units import DAY, FLOW_UNITS, PRESSURE_UNITS, Units, clock
+
+Derived = TypeVar("Derived")
+_MOST_DERIVED = 8
 
 
 class NodeKind(IntEnum):
@@ -135,6 +139,11 @@ class Model(Record):
     def upper_case_ids(self) -> frozenset[str]:
         return frozenset(map(str.upper, (*self.node_ids, *self.link_ids)))
 
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """What other modules work out from it. Kept here, that goes when the model does."""
+        return {}
+
     def nodes_of(self, ids: Iterable[str]) -> Ints:
         return np.array([self.node_index[name] for name in ids], int)
 
@@ -145,6 +154,20 @@ class Model(Record):
         """Seconds from the model's start, as a reader's clock time."""
         day = f" on day {time // DAY + 1}" if time >= DAY else ""
         return f"{clock(self.start_clock + time)}{day}"
+
+
+def kept_with_model(work: Callable[[Model, str], Derived]) -> Callable[..., Derived]:
+    """Only the last few answers are kept."""
+
+    @wraps(work)
+    def kept(model: Model, word: str = "") -> Derived:
+        if (found := model.derived.get((work.__name__, word))) is None:
+            if len(model.derived) >= _MOST_DERIVED:
+                model.derived.clear()
+            found = model.derived[work.__name__, word] = work(model, word)
+        return found
+
+    return kept
 
 
 def read_model(file: InpFile, geometry: bool = True) -> Model:

@@ -3,14 +3,13 @@
 import re
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.geometry import is_geographic
-from solver.epanet.model import Model
+from solver.epanet.model import Model, kept_with_model
 
 EARTH_RADIUS = 6_371_000.0
 _EDGE = 0.1  # degrees beyond an area of use
@@ -48,7 +47,7 @@ class Places:
         return is_between & (latitude >= south) & (latitude <= north)
 
 
-@lru_cache(maxsize=8)
+@kept_with_model
 def places(model: Model, crs: str) -> Places:
     known = model.coordinates[np.isfinite(model.coordinates[:, 0])]
     is_drawn = len(known) > 1 and np.ptp(known, axis=0).any()

@@ -1,4 +1,4 @@
-"""A temporary folder whose name EPANET can open.
+"""Temporary files, for libraries that take only names. A model must not outlive its use in one.
 
 EPANET passes file names to C's fopen. On Windows that takes the system's code page, not UTF-8, and
 a user's name may have letters that the code page lacks.
@@ -6,12 +6,24 @@ a user's name may have letters that the code page lacks.
 
 import ctypes
 import os
+import re
+import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
+import psutil
+
 from solver.errors import InputError
+
+_OWNED = re.compile(r"valveplan-of-(\d+)-\w+")
+_FIRST_RELEASES = re.compile(r"valveplan-\w{8}")  # whose names do not say who made them
+_ITS_FILES = {"model.inp", "model.rpt", "design.inp", "step.nl"}
+_LONG_UNUSED = 3600  # seconds
 
 
 def c_name(path: Path | str) -> bytes:
@@ -19,12 +31,60 @@ def c_name(path: Path | str) -> bytes:
     return str(path).encode("mbcs") if sys.platform == "win32" else os.fsencode(path)
 
 
+@contextmanager
+def scratch_files(*names: str) -> Iterator[list[Path]]:
+    """On Linux they are in no folder, so they go with the process however that ends."""
+    with ExitStack() as stack:
+        if _can_be_nameless():
+            yield [_nameless(stack) for _ in names]
+        else:
+            folder = stack.enter_context(scratch_folder())
+            yield [Path(folder, name) for name in names]
+
+
+def _nameless(stack: ExitStack) -> Path:
+    if sys.platform != "linux":
+        raise OSError
+    handle = os.memfd_create("valveplan")
+    stack.callback(os.close, handle)
+    return Path(f"/proc/self/fd/{handle}")
+
+
+@cache
+def _can_be_nameless() -> bool:
+    with suppress(OSError, AttributeError), ExitStack() as stack:
+        path = _nameless(stack)
+        path.write_bytes(b"?")
+        return path.read_bytes() == b"?"
+    return False
+
+
+def remove_leftovers() -> None:
+    """The scratch folders of processes that were killed."""
+    usual = tempfile.gettempdir()
+    for parent in (usual, *_other_places(usual)):
+        for folder in Path(parent).glob("valveplan-*"):
+            with suppress(OSError):
+                if _is_left_over(folder):
+                    shutil.rmtree(folder)
+
+
+def _is_left_over(folder: Path) -> bool:
+    if owned := _OWNED.fullmatch(folder.name):
+        return not psutil.pid_exists(int(owned[1]))
+    is_old = time.time() - folder.stat().st_mtime > _LONG_UNUSED
+    if not (is_old and _FIRST_RELEASES.fullmatch(folder.name)):
+        return False
+    return {path.name for path in folder.iterdir()} <= _ITS_FILES
+
+
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    prefix = f"valveplan-of-{os.getpid()}-"
     if _can_spell(usual := tempfile.gettempdir()):
-        return tempfile.TemporaryDirectory(prefix="valveplan-")
+        return tempfile.TemporaryDirectory(prefix=prefix)
     for parent in filter(_can_spell, _other_places(usual)):
         try:
-            return tempfile.TemporaryDirectory(prefix="valveplan-", dir=parent)
+            return tempfile.TemporaryDirectory(prefix=prefix, dir=parent)
         except OSError:
             continue
     raise InputError(

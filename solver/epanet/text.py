@@ -4,13 +4,16 @@ import codecs
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice, repeat
 from pathlib import Path
 
 from solver.errors import InputError, listing
-from solver.limits import MAX_FILE_BYTES, MAX_LINKS
+from solver.limits import MAX_FILE_BYTES, MAX_LINES, MAX_LINKS, MAX_NODES, MAX_SECTIONS
 
 LONGEST_LINE = 1023  # EPANET reads no more bytes at a time, and takes the rest as a new line
-_LINE = re.compile(rb"[^\n]{0,1022}\n|[^\n]{1,1023}")
+# A run of blank lines is held as one.
+_LINE = re.compile(rb"[ \t\r\n]{8,4000}\n|[^\n]{0,1022}\n|[^\n]{1,1023}")
+_PADDING = 100  # bytes of blank lines, which EPANET need not read at every replay
 TOKEN = re.compile(rb'"[^"\r\n]*"?|[^ \t\r\n]+')
 _NAMES_A_FILE = {"OPTIONS": (b"HYDR", b"MAP", b"VERI"), "REPORT": (b"FILE",)}
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
@@ -63,6 +66,8 @@ class InpFile:
         self.data = _eight_bit(raw)
         # `read_inp` sets these: the file as it was given, and a warning for each kind of mend.
         self.raw, self.mends = raw, list[str]()
+        if self.data.count(b"\n") > MAX_LINES and _has_too_many_lines(self.data):
+            raise InputError(f"The model is over the limit of {MAX_LINES:,} lines.")
         self.lines: list[bytes] = _LINE.findall(self.data)
         self.sections = self._find_sections()
         if not self.sections:
@@ -73,6 +78,8 @@ class InpFile:
         self.link_rows = self.rows(*LINK_SECTIONS)  # EPANET numbers links this way
         if (links := len(self.link_rows)) > MAX_LINKS:
             raise InputError(f"The model has {links:,} links, over the limit of {MAX_LINKS:,}.")
+        if (nodes := len(self.rows(*NODE_SECTIONS))) > MAX_NODES:
+            raise InputError(f"The model has {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
 
     @cached_property
     def encoding(self) -> str:
@@ -107,7 +114,7 @@ class InpFile:
         return b'"' in self.lines[row] and any(b" " in each for each in tokens(self.lines[row]))
 
     def line_number(self, row: int) -> int:
-        return 1 + sum(line.endswith(b"\n") for line in self.lines[:row])
+        return 1 + sum(map(bytes.count, islice(self.lines, row), repeat(b"\n")))
 
     def where(self, rows: list[int]) -> str:
         first = [str(self.line_number(row)) for row in rows[:3]]
@@ -125,7 +132,7 @@ class InpFile:
     @cached_property
     def engine_lines(self) -> list[bytes]:
         """The lines without the options that would make EPANET read or write another file."""
-        lines = list(self.lines)
+        lines = [b"\n" if _is_padding(line) else line for line in self.lines]
         for name, keywords in _NAMES_A_FILE.items():
             for row in self.rows(name):
                 if tokens(lines[row])[0].lstrip().upper().startswith(keywords):
@@ -147,6 +154,8 @@ class InpFile:
                 name = text[1:].partition(b"]")[0].upper().decode("latin-1")
                 if name in SECTIONS:
                     sections.append(Section(name, row, []))
+                if len(sections) > MAX_SECTIONS:
+                    raise InputError(f"The model is over the limit of {MAX_SECTIONS:,} sections.")
                 if name == "END":
                     break
             elif sections:
@@ -154,11 +163,19 @@ class InpFile:
         return sections
 
 
-def read_file(path: Path) -> bytes:
+def _has_too_many_lines(data: bytes) -> bool:
+    return any(islice(_LINE.finditer(data), MAX_LINES, None))
+
+
+def _is_padding(line: bytes) -> bool:
+    return len(line) > _PADDING and line.endswith(b"\n") and not line.strip(b" \t\r\n")
+
+
+def read_file(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     """A user's file, or as much of it as shows that it is too large."""
     try:
         with path.open("rb") as stream:
-            return stream.read(MAX_FILE_BYTES + 1)
+            return stream.read(most + 1)
     except OSError as error:
         reason = "it is a folder" if path.is_dir() else error.strerror
         raise InputError(f"Cannot read {path}: {reason}.") from None

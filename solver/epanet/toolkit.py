@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats
-from solver.epanet.scratch import c_name, scratch_folder
+from solver.epanet.scratch import c_name, scratch_files
 from solver.errors import SimulationError
 
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
@@ -196,8 +196,7 @@ class Project:
 def opened(text: bytes) -> Iterator[Project]:
     """Open text that `InpFile.engine_bytes` has made safe."""
     engine, handle = library(), ctypes.c_void_p()
-    with scratch_folder() as folder:
-        source, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+    with scratch_files("model.inp", "model.rpt") as (source, report):
         source.write_bytes(text)
         with _OPEN_LOCK:
             engine.EN_createproject(ctypes.byref(handle))

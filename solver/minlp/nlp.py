@@ -1,8 +1,6 @@
 """NLP(z⁺, z⁻) with Ipopt. It is built once for one step, and solved again by changing bounds."""
 
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import casadi
@@ -11,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver.arrays import Floats, Ints, Mask
+from solver.epanet.scratch import scratch_files
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.minlp import formulation
@@ -42,8 +41,7 @@ class StepSolution:
 def load_into_casadi(model: Any) -> tuple[Any, dict[int, int], dict[int, int]]:
     """The model's NlpBuilder, and the places of its variables and constraints, by id."""
     builder = casadi.NlpBuilder()
-    with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
-        path = Path(folder, "step.nl")
+    with scratch_files("step.nl") as (path,):
         with path.open("w", newline="\n") as stream:
             written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
         builder.import_nl(str(path))

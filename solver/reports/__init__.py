@@ -2,11 +2,8 @@
 
 import json
 from collections.abc import Callable
-from pathlib import Path
 
 from solver.epanet.places import places
-from solver.errors import InputError
-from solver.files import write_atomically
 from solver.reports import zones
 from solver.reports.geojson import geojson, geojson_in_degrees
 from solver.reports.report import report_html
@@ -30,33 +27,9 @@ FILES: dict[str, Callable[[Result, Units], bytes]] = {
     "report.html": report_html,
 }
 IN_DEGREES = "design-wgs84.geojson"
-_ALTERNATIVES = (
-    "runner-up-*.inp",
-    "valves-*.inp",
-    "control-*.inp",
-    "best-settings.inp",
-    "best-scheme.inp",
-    "retuning-alone.inp",
-)
 
 
 def files_of(result: Result) -> dict[str, Callable[[Result, Units], bytes]]:
     """With the one that only a model which has a place gets."""
     is_placed = places(result.problem.model, result.problem.options.crs)
     return FILES | ({IN_DEGREES: geojson_in_degrees} if is_placed else {})
-
-
-def write_all(result: Result, folder: Path, units: Units) -> None:
-    alternatives = folder / "alternatives"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / IN_DEGREES).unlink(missing_ok=True)  # it would be of an earlier design
-        for name, make in files_of(result).items():
-            write_atomically(folder / name, make(result, units))
-        for stale in (path for pattern in _ALTERNATIVES for path in alternatives.glob(pattern)):
-            stale.unlink()
-        for name, text in result.alternatives.items():
-            alternatives.mkdir(exist_ok=True)
-            write_atomically(alternatives / f"{name}.inp", text)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None

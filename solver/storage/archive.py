@@ -21,6 +21,10 @@ from solver.storage.stored_options import StoredOptions
 
 SUFFIX = ".valveplan"
 _MAX_DESCRIPTION_BYTES = 20_000_000
+_MAX_DESCRIPTION_VALUES = 1_500_000
+_MAX_MEMBERS = 1_000
+_MEMBER_MARK = b"PK\x01\x02"
+_LONGEST_NAME = 120
 
 
 class Description(Schema):
@@ -58,7 +62,7 @@ def pack(store: Store, scenario: Scenario) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("scenario.json", encode(description))
-        archive.write(store.network_folder(scenario.network) / "model.inp", "model.inp")
+        archive.writestr("model.inp", store.model_bytes(store.network(scenario.network)))
     return buffer.getvalue()
 
 
@@ -67,9 +71,13 @@ def is_archive(raw: bytes) -> bool:
 
 
 def unpack(raw: bytes) -> Archive:
+    if raw.count(_MEMBER_MARK) > _MAX_MEMBERS:
+        raise InputError(f"The scenario file is over the limit of {_MAX_MEMBERS:,} files inside.")
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             text = _member(archive, "scenario.json", _MAX_DESCRIPTION_BYTES)
+            if sum(map(text.count, (b",", b"[", b"{"))) > _MAX_DESCRIPTION_VALUES:
+                raise _over("scenario.json", f"{_MAX_DESCRIPTION_VALUES:,} values")
             stored = decode(text, Description, "The scenario file")
             model = _member(archive, "model.inp", MAX_FILE_BYTES)
     except InputError:
@@ -85,12 +93,22 @@ def unpack(raw: bytes) -> Archive:
     ):
         raise InputError("This is not a ValvePlan scenario file, or it is damaged.") from None
     options, designs = StoredOptions.read(stored.options), stored.designs or stored.plan
-    return Archive(stored.name or "Opened", stored.network_name, model, options, designs)
+    name, network_name = (each[:_LONGEST_NAME] for each in (stored.name, stored.network_name))
+    return Archive(name or "Opened", network_name, model, options, designs)
 
 
 def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
+    # zipfile unpacks the other methods a whole block at a time, however large that turns out.
+    if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(
+            f"The scenario file's {name} is compressed in a way that ValvePlan does not use. "
+            "Save the scenario again, or zip it with Deflate."
+        )
+    if archive.getinfo(name).file_size > most:
+        raise _over(name, f"{most / 1e6:.0f} MB")
     with archive.open(name) as stream:
-        data = stream.read(most + 1)
-    if len(data) > most:
-        raise InputError(f"The scenario file's {name} is over the limit of {most / 1e6:.0f} MB.")
-    return data
+        return stream.read(most)  # with no size, it would unpack all before it met the stated one
+
+
+def _over(name: str, limit: str) -> InputError:
+    return InputError(f"The scenario file's {name} is over the limit of {limit}.")

@@ -6,7 +6,7 @@ from functools import lru_cache
 from filelock import FileLock
 
 from solver.epanet.text import InpFile
-from solver.errors import InputError
+from solver.errors import DamagedError, InputError
 from solver.examples import EXAMPLES
 from solver.files import write_atomically
 from solver.storage.rebuild import load_baseline
@@ -21,7 +21,13 @@ def add_network(store: Store, raw: bytes, name: str, owner: str) -> StoredNetwor
     name = store.network_name(name, owner)
     network = StoredNetwork(id=new_id(), name=name, owner=owner, digest=digest(raw), example="")
     twins = [each for each in store.networks(owner) if each.digest == network.digest]
-    return twins[0] if twins else _take_in(store, network, raw)
+    if not twins:
+        return _take_in(store, network, raw)
+    try:
+        store.model_bytes(twins[0])
+    except DamagedError:  # its scenarios open again
+        write_atomically(store.network_folder(twins[0].id) / "model.inp", raw)
+    return twins[0]
 
 
 def example_network(store: Store, key: str) -> StoredNetwork:
@@ -36,11 +42,20 @@ def example_network(store: Store, key: str) -> StoredNetwork:
         digest=fingerprint,
         example=key,
     )
-    if not (store.network_folder(network.id) / "network.json").exists():
+    if not _opens(store, network):
         with FileLock(store.root / f"{key}.lock"):
-            if not (store.network_folder(network.id) / "network.json").exists():
+            if not _opens(store, network):
                 _take_in(store, network, raw)
     return network
+
+
+def _opens(store: Store, network: StoredNetwork) -> bool:
+    """An example that is damaged is made again."""
+    try:
+        store.baseline(store.network(network.id).id)
+    except (NotFoundError, DamagedError):
+        return False
+    return (store.network_folder(network.id) / "model.inp").exists()
 
 
 @lru_cache
@@ -50,10 +65,10 @@ def _example(key: str) -> tuple[bytes, str]:
 
 
 def _take_in(store: Store, network: StoredNetwork, raw: bytes) -> StoredNetwork:
-    folder = store.make_folder(store.network_folder(network.id))
+    folder = store.begin(store.network_folder(network.id), network.owner)
     try:
         write_atomically(folder / "model.inp", raw)
-        load_baseline(folder)
+        store.studies.part(network.id, "baseline", lambda: load_baseline(folder))
         store.save_network(network)
     except InputError:
         log.info("A model of %d bytes was refused", len(raw))  # the message may quote the model

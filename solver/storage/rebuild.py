@@ -8,7 +8,6 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +51,10 @@ class Baseline:
         return Problem(Study(self.file, self.model, options), self.today)
 
 
-@lru_cache(maxsize=8)
 def load_baseline(network: Path) -> Baseline:
     source = network / "model.inp"
-    return Baseline(
-        read_inp(source.read_bytes()), *_arrays(network, "today", [source], Model, Simulation)
-    )
+    arrays = _arrays(network, "today", [source], Model, Simulation)  # first, as it has a time limit
+    return Baseline(read_inp(read_file(source)), *arrays)
 
 
 def load_after(network: Path, scenario: Path) -> Simulation:

@@ -1,6 +1,8 @@
 """A stored network's reductions, one file for each threshold, for the Reduction page."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
@@ -14,6 +16,7 @@ from solver.storage.store import Store
 
 NO_THRESHOLD = 10_000.0
 LADDER = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, NO_THRESHOLD)
+_MOST_OWN = 20  # thresholds beside those, for one network
 CLOSED = len(Rule)  # in place of a rule: shut all day or cut off, so never in the problem
 
 
@@ -43,6 +46,16 @@ def make_reductions(store: Store, network_id: str, thresholds: list[float]) -> N
                 rule[links], owner[links] = reduction.rule, reduction.owner
                 found = ReductionMap(rule, owner, small.links, small.nodes[small.ends])
                 cache.save(store.network_folder(network_id), _name(threshold), cache.encode(found))
+        _drop_oldest(store.network_folder(network_id) / cache.FOLDER)
+
+
+def _drop_oldest(folder: Path) -> None:
+    """Anyone may ask for any threshold on an example, and it counts towards no one's share."""
+    usual = set(map(_name, LADDER))
+    with suppress(OSError):
+        own = (path for path in folder.glob("reduction-*.npz") if path.stem not in usual)
+        for path in sorted(own, key=lambda path: -path.stat().st_mtime)[_MOST_OWN:]:
+            path.unlink()
 
 
 def _name(threshold: float) -> str:

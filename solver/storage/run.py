@@ -9,16 +9,19 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from solver.design.solution import Solution
-from solver.errors import InputError, StorageError
+from solver.epanet.text import InpFile
+from solver.errors import DamagedError, InputError, StorageError
 from solver.files import write_atomically
 from solver.problem.problem import Problem
 from solver.progress import Event
 from solver.result import Result, Summary
-from solver.storage import cache, format_1
+from solver.storage import cache, damage, format_1
 from solver.storage.first_release import rechecked
 from solver.storage.rebuild import load_after
 from solver.storage.schemas import (
+    Checksums,
     DesignsFile,
+    File,
     RunState,
     Status,
     StoredEvents,
@@ -26,11 +29,14 @@ from solver.storage.schemas import (
     read,
     write,
 )
-from solver.storage.store import Store
+from solver.storage.store import Store, digest
 
 _DESIGNS_FILE = "designs.json"
 _SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)
-RESULT_FILES = (*_SOLUTION_FILES, cache.FILES, "design.inp", "alternatives/*.inp", "result.json")
+_CHECKSUMS = "checksums.json"
+_MODELS = ("design.inp", "alternatives/*.inp")
+RESULT_FILES = (*_SOLUTION_FILES, cache.FILES, *_MODELS, _CHECKSUMS, "result.json")
+_WAY_ON = "Run it again, or restore that from a backup."
 
 
 class Run:
@@ -52,17 +58,38 @@ class Run:
         except Timeout:
             return True
 
+    @property
+    def has_result(self) -> bool:
+        return self.flagged("result.json") and self.flagged("design.inp")
+
     def recorded_status(self) -> Status:
-        if (self.folder / "result.json").exists():
+        if self.has_result:
             return Status(state=RunState.DONE)
-        return read(self.folder / "status.json", Status) or Status(state=RunState.CANCELLED)
+        try:
+            status = self._read("status.json", Status)
+        except InputError as error:
+            return Status(state=RunState.FAILED, message=str(error))
+        if status and (status.state != RunState.DONE or self.has_result):
+            return status
+        if lost := damage.lost_in(self.folder):
+            return Status(state=RunState.FAILED, message=f"{damage.told(lost)} {_WAY_ON}")
+        if status:
+            return Status(state=RunState.FAILED, message=f"Its result is missing. {_WAY_ON}")
+        return Status(state=RunState.CANCELLED)
 
     def status(self) -> Status:
         status = self.recorded_status()
-        claimed = status.state == RunState.RUNNING or (status.active and self.flagged("claimed"))
-        if claimed and not self.has_job() and self.recorded_status() == status:
+        is_running = status.state == RunState.RUNNING
+        if is_running and not self.has_job() and self.recorded_status() == status:
             return self.end(RunState.INTERRUPTED, "Its worker stopped before it was done.")
         return status
+
+    def _read(self, name: str, schema: type[File]) -> File | None:
+        """A damaged file counts as missing. The status, or a note on the result, tells of it."""
+        try:
+            return read(self.folder / name, schema)
+        except DamagedError:
+            return None
 
     def record(self, state: RunState, message: str = "") -> Status:
         status = Status(state=state, message=message, since=time.time())
@@ -79,20 +106,20 @@ class Run:
             )
 
     def flag(self, name: str) -> None:
-        """`stop` and `cancel` are requests to the job; `claimed` says that one has begun."""
+        """`stop` and `cancel` are requests to the job."""
         write_atomically(self.folder / name, b"")
 
     def flagged(self, name: str) -> bool:
         return (self.folder / name).exists()
 
     def enqueue(self) -> None:
-        for name in ("stop", "cancel", "claimed"):
+        for name in ("stop", "cancel", "events.json", "result.json"):  # an earlier try's
             (self.folder / name).unlink(missing_ok=True)
-        self.record(RunState.QUEUED)
         write_atomically(self.ticket, b"")
+        self.record(RunState.QUEUED)
 
     def events(self) -> list[Event]:
-        stored = self._history() or read(self.folder / "events.json", StoredEvents)
+        stored = self._history() or self._read("events.json", StoredEvents)
         return stored.to_events() if stored else []
 
     def save_events(self, events: list[Event]) -> None:
@@ -106,7 +133,7 @@ class Run:
 
     @property
     def has_failed_designs(self) -> bool:
-        """A damaged result counts too, so that it cannot stop another run."""
+        """An unreadable result counts too, so that it cannot stop another run."""
         try:
             return bool((summary := self.summary()) and summary.failed_designs)
         except InputError:
@@ -123,18 +150,18 @@ class Run:
         stored = self._stored(
             summary, self.store.baseline(scenario.network).problem(scenario.options)
         )
-        return rechecked(stored) is stored
+        return stored is not None and rechecked(stored) is stored
 
     def _history(self) -> StoredHistory | None:
-        found = (read(self.folder / name, StoredHistory) for name in _SOLUTION_FILES)
+        found = (self._read(name, StoredHistory) for name in _SOLUTION_FILES)
         return next(filter(None, found), None)
 
     def solution(self) -> Solution | None:
-        if stored := read(self.folder / _DESIGNS_FILE, DesignsFile):
+        if stored := self._read(_DESIGNS_FILE, DesignsFile):
             return replace(
                 stored.to_solution(), is_verified=stored.verified_by == cache.source_digest()
             )
-        if old := read(self.folder / format_1.DESIGNS_FILE, format_1.Format1Solution):
+        if old := self._read(format_1.DESIGNS_FILE, format_1.Format1Solution):
             return old.to_solution(self.store.baseline(self.store.scenario(self.id).network).model)
         return None
 
@@ -143,35 +170,75 @@ class Run:
         write(self.folder / _DESIGNS_FILE, DesignsFile.of(solution).model_copy(update=verified))
 
     def summary(self) -> Summary | None:
-        return read(self.folder / "result.json", Summary)
+        return self._read("result.json", Summary) if self.has_result else None
 
     def save_result(self, result: Result) -> None:
         cache.save(self.folder, "after", cache.encode(result.after))
-        write_atomically(self.folder / "design.inp", result.design_inp)
         with suppress(OSError):
             (self.folder / "alternatives").mkdir(exist_ok=True)
-        for name, text in result.alternatives.items():
-            write_atomically(self.folder / "alternatives" / f"{name}.inp", text)
+            for stale in self.folder.glob("alternatives/*"):  # of a try that was cut off
+                stale.unlink()
+        models = {f"alternatives/{name}.inp": text for name, text in result.alternatives.items()}
+        models["design.inp"] = result.design_inp
+        for name, text in models.items():
+            write_atomically(self.folder / name, text)
+        sums = {name: digest(text) for name, text in models.items()}
+        write(self.folder / _CHECKSUMS, Checksums(sha256=sums))
         write_atomically(self.folder / "result.json", json.dumps(result.plain()).encode())
 
     def result(self, problem: Problem) -> Result | None:
-        if (summary := self.summary()) is None:
+        if not ((summary := self.summary()) and (stored := self._stored(summary, problem))):
             return None
-        stored = self._stored(summary, problem)
         return stored if summary.supply else rechecked(stored)
 
-    def _stored(self, summary: Summary, problem: Problem) -> Result:
-        scenario = self.store.scenario(self.id)
-        network, notes = self.store.network_folder(scenario.network), scenario.stored_options.notes
+    def _stored(self, summary: Summary, problem: Problem) -> Result | None:
+        scenario, models = self.store.scenario(self.id), self._sound_models(problem.file)
+        if "design" not in models:
+            return None
+        try:
+            after = load_after(self.store.network_folder(scenario.network), self.folder)
+        except InputError:
+            self.store.model_bytes(self.store.network(scenario.network))  # which may be the cause
+            raise
+        notes = scenario.stored_options.notes
         noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
         return Result(
             **dict(summary.model_copy(update=noted)),
             problem=problem,
-            after=load_after(network, self.folder),
-            design_inp=(self.folder / "design.inp").read_bytes(),
-            alternatives={p.stem: p.read_bytes() for p in self.folder.glob("alternatives/*.inp")},
+            after=after,
+            design_inp=models.pop("design"),
+            alternatives=models,
         )
+
+    def _sound_models(self, original: InpFile) -> dict[str, bytes]:
+        """By name. Of format 1, which has no checksums, it takes any that looks whole."""
+        sums, models = self._read(_CHECKSUMS, Checksums), {}
+        for path in (path for pattern in _MODELS for path in sorted(self.folder.glob(pattern))):
+            with suppress(DamagedError):
+                text, name = damage.stored_bytes(path) or b"", path.relative_to(self.folder)
+                is_as_written = sums and sums.sha256.get(name.as_posix()) == digest(text)
+                if is_as_written or (not sums and _looks_whole(text, original)):
+                    models[path.stem] = text
+                else:
+                    damage.set_aside(path, "it is not the file that was written")
+        return models
+
+    @property
+    def damage_notes(self) -> list[str]:
+        """Of a result that still opens."""
+        lost = damage.lost_in(self.folder) if self.has_result else []
+        lost = [name for name in lost if name not in ("status.json", "events.json")]
+        return [f"{damage.told(lost)} The rest of this scenario is whole."] if lost else []
 
     @property
     def best_so_far(self) -> Path:
         return self.folder / "best.inp"
+
+
+def _looks_whole(text: bytes, original: InpFile) -> bool:
+    try:
+        design = InpFile(text)
+    except InputError:
+        return False
+    has_sections = {s.name for s in design.sections} >= {s.name for s in original.sections}
+    return has_sections and len(design.link_rows) >= len(original.link_rows)

@@ -13,11 +13,12 @@ from pydantic import Field, ValidationError
 
 from solver.design.solution import History, Improvement, Limit, Relaxed, Shortlist, Solution
 from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
-from solver.errors import InputError
+from solver.errors import DamagedError, InputError
 from solver.files import write_atomically
 from solver.progress import Event
 from solver.result import WrittenEvent
 from solver.schema import Schema
+from solver.storage import damage
 
 FORMAT_VERSION = 2
 File = TypeVar("File", bound=Schema)
@@ -171,6 +172,12 @@ class DesignsFile(StoredSolution):
     verified_by: str = ""  # the digest of the source that found them, if that was in this store
 
 
+class Checksums(Schema):
+    """checksums.json: of each .inp file that a run made, by its path in the scenario's folder."""
+
+    sha256: dict[str, str]
+
+
 class SweepPart(Schema):
     """part-N.json: one size of a sweep, which lasts only while workers share it."""
 
@@ -184,7 +191,7 @@ def encode(content: Schema) -> bytes:
     return json.dumps({"format_version": FORMAT_VERSION} | content.model_dump()).encode()
 
 
-def decode(data: bytes, schema: type[File], name: str, advice: str = "") -> File:
+def decode(data: bytes, schema: type[File], name: str) -> File:
     """Any format up to today's. `name` is what to call the file if it is damaged."""
     try:
         content = json.loads(data)
@@ -193,9 +200,9 @@ def decode(data: bytes, schema: type[File], name: str, advice: str = "") -> File
             return schema.model_validate(content)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{name} is damaged, at {place:.80}.{advice}") from None
+        raise DamagedError(f"{name} is damaged, at {place:.80}.") from None
     except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError(f"{name} is damaged.{advice}") from None
+        raise DamagedError(f"{name} is damaged.") from None
     raise InputError("This was saved by a later ValvePlan. Upgrade to open it.")
 
 
@@ -204,9 +211,10 @@ def write(path: Path, content: Schema) -> None:
 
 
 def read(path: Path, schema: type[File]) -> File | None:
-    try:
-        return decode(
-            path.read_bytes(), schema, f"The stored file {path.name}", " Restore it from a backup."
-        )
-    except (FileNotFoundError, NotADirectoryError):
+    """None if it is not there. A damaged file is set aside, and so raises only once."""
+    if (data := damage.stored_bytes(path)) is None:
         return None
+    try:
+        return decode(data, schema, "it")
+    except DamagedError:
+        raise damage.set_aside(path, "it does not fit its format") from None

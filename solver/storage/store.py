@@ -4,27 +4,31 @@ Whatever has its description file (network.json, scenario.json) is whole: that i
 """
 
 import hashlib
-import re
+import os
 import secrets
 import shutil
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from solver.errors import InputError
+from solver.errors import DamagedError, InputError
 from solver.files import storage_error, write_atomically
 from solver.options import Options
-from solver.storage import cache
+from solver.storage import cache, damage
+from solver.storage.index import ID, OWNER_MARK, Entry, Index
+from solver.storage.open_studies import USUAL_BYTES, OpenStudies
 from solver.storage.rebuild import Baseline, load_baseline
 from solver.storage.schemas import Origin, StoredNetwork, StoredScenario, read, write
 from solver.storage.stored_options import StoredOptions
 
 NOBODY = ""  # owns the examples, and the results made for a demo
+UNFINISHED = "unfinished"  # a file in a folder that is being made or deleted
 Description = TypeVar("Description", StoredNetwork, StoredScenario)
-_ID = re.compile(r"[a-z0-9][a-z0-9-]{0,63}")
+_DESCRIPTIONS = ("network.json", "scenario.json")
 
 
 class NotFoundError(InputError):
@@ -66,11 +70,30 @@ def unlike(name: str, taken: set[str]) -> str:
     return next(each for each in chain([name[:120]], numbered) if each not in taken)
 
 
+def bytes_in(folders: Iterable[Path]) -> int:
+    total, waiting = 0, list(map(str, folders))
+    while waiting:
+        with suppress(OSError), os.scandir(waiting.pop()) as found:  # it may just have gone
+            for each in found:
+                if each.is_dir(follow_symlinks=False):
+                    waiting.append(each.path)
+                else:
+                    total += each.stat(follow_symlinks=False).st_size
+    return total
+
+
 class Store:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, cache_bytes: float = USUAL_BYTES) -> None:
         self.root = root
         for part in ("networks", "scenarios", "queue"):
             self.make_folder(root / part)
+        self.studies = OpenStudies(cache_bytes)
+        self.network_index = Index(root / "networks", "network.json", StoredNetwork)
+        self.scenario_index = Index(root / "scenarios", "scenario.json", StoredScenario)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A job's process starts with nothing in memory."""
+        return Store, (self.root,)
 
     @staticmethod
     def make_folder(path: Path) -> Path:
@@ -80,6 +103,17 @@ class Store:
             raise storage_error(error, path) from None
         return path
 
+    def begin(self, folder: Path, owner: str) -> Path:
+        """A new network's or scenario's. It comes to exist when its description is saved."""
+        self.make_folder(folder)
+        try:
+            for mark in (UNFINISHED, OWNER_MARK + owner):
+                (folder / mark).touch()
+        except OSError as error:
+            self.remove(folder)
+            raise storage_error(error, folder / UNFINISHED) from None
+        return folder
+
     def network_folder(self, network_id: str) -> Path:
         return self._folder("network", network_id)
 
@@ -87,53 +121,77 @@ class Store:
         return self._folder("scenario", scenario_id)
 
     def _folder(self, kind: str, name: object) -> Path:
-        if not (isinstance(name, str) and _ID.fullmatch(name)):
+        if not (isinstance(name, str) and ID.fullmatch(name)):
             raise NotFoundError(f"This link names no {kind}. It may have been cut short.")
         return self.root / f"{kind}s" / name
 
     def _description(self, kind: str, name: str, schema: type[Description]) -> Description:
-        stored = read(self._folder(kind, name) / f"{kind}.json", schema)
-        if stored is None:
-            raise NotFoundError(
-                f"That {kind} is not here. It was deleted, or is on another server."
-            )
-        return stored
+        path = self._folder(kind, name) / f"{kind}.json"
+        if stored := read(path, schema):
+            return stored.model_copy(update={"id": name})  # a copied folder is one of its own
+        if damage.aside(path).exists():
+            raise DamagedError(f"{damage.told([path.name])} Restore it from a backup.")
+        raise NotFoundError(f"That {kind} is not here. It was deleted, or is on another server.")
 
     def network(self, network_id: str) -> StoredNetwork:
         return self._description("network", network_id, StoredNetwork)
 
     def baseline(self, network_id: str) -> Baseline:
-        return load_baseline(self.network_folder(network_id))
+        def load() -> Baseline:
+            self.model_bytes(self.network(network_id))
+            return load_baseline(self.network_folder(network_id))
+
+        return self.studies.part(network_id, "baseline", load)
+
+    def model_bytes(self, network: StoredNetwork) -> bytes:
+        path = self.network_folder(network.id) / "model.inp"
+        with suppress(DamagedError):
+            if (raw := damage.stored_bytes(path)) is not None:
+                if digest(raw) == network.digest:
+                    return raw
+                damage.set_aside(path, "it is not the file that was uploaded")
+        raise DamagedError(
+            f"The stored copy of {network.name} is damaged, and has been set aside. Open the same "
+            "file again, or restore it from a backup."
+        )
 
     def scenario(self, scenario_id: str) -> Scenario:
         return Scenario.of(self._description("scenario", scenario_id, StoredScenario))
 
-    def _owned(self, kind: str, owner: str, schema: type[Description]) -> list[Description]:
-        found = []
-        for folder in (self.root / f"{kind}s").iterdir():
-            with suppress(InputError):  # half made, just deleted, or not ours to read
-                found.append(self._description(kind, folder.name, schema))
-        return [each for each in found if each.owner == owner]
-
     def networks(self, owner: str) -> list[StoredNetwork]:
-        return sorted(
-            self._owned("network", owner, StoredNetwork),
-            key=lambda network: (network.name, network.id),
-        )
+        found = []
+        for entry in self.network_index.owned(owner):
+            with suppress(InputError):  # damaged, or just deleted
+                found.append(self.network(entry.id))
+        return sorted(found, key=lambda network: (network.name, network.id))
 
     def scenarios(self, owner: str) -> list[Scenario]:
         """The newest first."""
-        return sorted(
-            map(Scenario.of, self._owned("scenario", owner, StoredScenario)),
-            key=lambda scenario: -scenario.created,
-        )
+        return self.opened(self.scenario_index.owned(owner))
+
+    def opened(self, entries: Iterable[Entry]) -> list[Scenario]:
+        found = []
+        for entry in entries:
+            with suppress(InputError):
+                found.append(self.scenario(entry.id))
+        return found
+
+    def bytes_of(self, owner: str) -> int:
+        networks = (self.network_folder(each.id) for each in self.network_index.owned(owner))
+        scenarios = (self.scenario_folder(each.id) for each in self.scenario_index.owned(owner))
+        return bytes_in(chain(networks, scenarios))
 
     def save_network(self, network: StoredNetwork) -> None:
-        write(self.network_folder(network.id) / "network.json", network)
+        self._finish(self.network_folder(network.id) / "network.json", network)
 
     def save_scenario(self, scenario: Scenario) -> None:
         stored = StoredScenario(**vars(scenario), options=scenario.stored_options.values())
-        write(self.scenario_folder(scenario.id) / "scenario.json", stored)
+        self._finish(self.scenario_folder(scenario.id) / "scenario.json", stored)
+
+    @staticmethod
+    def _finish(path: Path, description: StoredNetwork | StoredScenario) -> None:
+        write(path, description)
+        path.with_name(UNFINISHED).unlink(missing_ok=True)
 
     def new_scenario(
         self,
@@ -144,13 +202,13 @@ class Store:
         origin: Origin | None = None,
     ) -> Scenario:
         """It has a folder, and comes to exist when it is saved."""
-        name = unlike(name, {each.name for each in self.scenarios(owner)})
+        name = unlike(name, {each.name for each in self.scenario_index.owned(owner)})
         scenario = Scenario(new_id(), name, owner, network, options, time.time(), origin)
-        self.make_folder(self.scenario_folder(scenario.id))
+        self.begin(self.scenario_folder(scenario.id), owner)
         return scenario
 
     def network_name(self, wanted: str, owner: str) -> str:
-        return unlike(wanted, {each.name for each in self.networks(owner)})
+        return unlike(wanted, {each.name for each in self.network_index.owned(owner)})
 
     def adopt(self, network: StoredNetwork, owner: str) -> StoredNetwork:
         """The owner's own copy, which the original's deletion leaves alone."""
@@ -158,21 +216,41 @@ class Store:
             return network
         if twins := [each for each in self.networks(owner) if each.digest == network.digest]:
             return twins[0]
-        name = self.network_name(network.name, owner)
+        name, raw = self.network_name(network.name, owner), self.model_bytes(network)
         copy = network.model_copy(update={"id": new_id(), "owner": owner, "name": name})
-        self.copy_files(
-            self.network_folder(network.id), self.network_folder(copy.id), "*.inp", cache.FILES
-        )
-        self.save_network(copy)
+        folder = self.begin(self.network_folder(copy.id), owner)
+        try:
+            write_atomically(folder / "model.inp", raw)
+            self.copy_files(self.network_folder(network.id), folder, cache.FILES)
+            self.save_network(copy)
+        except InputError:
+            self.remove(folder)
+            raise
         return copy
 
     def copy_files(self, source: Path, target: Path, *patterns: str) -> None:
         for path in (path for pattern in patterns for path in source.glob(pattern)):
             copy = target / path.relative_to(source)
             self.make_folder(copy.parent)
-            write_atomically(copy, path.read_bytes())
+            if (data := damage.stored_bytes(path)) is not None:
+                write_atomically(copy, data)
 
     def remove(self, folder: Path) -> None:
-        for description in ("network.json", "scenario.json"):
-            (folder / description).unlink(missing_ok=True)
-        shutil.rmtree(folder, ignore_errors=True)
+        """The mark goes last, so that a deletion which is cut off can be finished."""
+        mark = folder / UNFINISHED
+        for name in _DESCRIPTIONS:
+            for path in (folder / name, damage.aside(folder / name)):
+                with suppress(OSError):
+                    path.replace(mark)  # which takes no room, even on a full disk
+        self.studies.forget(folder.name)
+        for path in (path for path in folder.glob("*") if path != mark):
+            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                path.unlink()
+        with suppress(OSError):
+            if all(path == mark for path in folder.iterdir()):
+                mark.unlink(missing_ok=True)
+                folder.rmdir()
+        if folder.exists():  # a job has just written to it, or Windows has a file open
+            with suppress(OSError):
+                mark.touch()

@@ -150,6 +150,7 @@ def test_a_temporary_folder_that_epanet_cannot_spell_is_not_used(monkeypatch, tm
     (own := tmp_path / "\u0141ukasz").mkdir()
     (tmp_path / "Temp").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(own))
+    monkeypatch.setattr(scratch, "_can_be_nameless", lambda: False)
     monkeypatch.setattr(scratch, "c_name", lambda path: str(path).encode("cp1252"))
     monkeypatch.setenv("SYSTEMROOT", str(tmp_path))
     with scratch.scratch_folder() as folder:

@@ -12,7 +12,7 @@ import pytest
 from benchmarks.client import Client
 from benchmarks.service import kill_tree
 from cli import serve as start
-from server import background
+from server import embedded
 from solver.examples import EXAMPLES
 from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
@@ -104,7 +104,7 @@ def test_a_job_that_ends_while_it_is_looked_at_has_ended(tmp_path, monkeypatch):
         pass
     monkeypatch.setattr(psutil, "pid_exists", lambda _: True)
     with diskcache.Cache(str(tmp_path)) as cache:
-        assert background._Embedded(cache).job_running(ended.pid) is False
+        assert embedded.Manager(cache).job_running(ended.pid) is False
 
 
 def test_a_run_past_its_memory_cap_fails_and_the_server_goes_on(tmp_path):

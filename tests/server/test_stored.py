@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from benchmarks.client import Client
-from tests.serving import finished, run_of, running
+from tests.serving import finished, running
 from tests.storage.steps import STORED, edited_archive
 
 (RELEASED,) = STORED.glob("format-1/scenarios/*")
@@ -35,9 +35,7 @@ def test_a_file_with_an_unknown_option_opens_with_a_note_that_stays(upgraded, ha
     client, data = upgraded
     query = client.upload(edited_archive("format-1", edit))["to"].partition("?")[2]
     assert "colour = <b>red</b>" in client.page(f"/optimise?{query}")
-    if has_designs:
-        client.start(run_of(data, query).id)
-    else:
+    if not has_designs:
         client.press("run", "again", "", query)
     finished(data, query)
     for page in ("results", "compare"):

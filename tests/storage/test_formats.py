@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 
 import numpy as np
@@ -114,12 +115,12 @@ def test_the_arrays_are_only_a_cache(owner, network, monkeypatch, harm):
             shutil.rmtree(path.parent)
             if harm == "unwritable":
                 path.parent.touch()
-    rebuild.load_baseline.cache_clear()
+    owner.store.studies.forget(network.id)
     after = result_of(owner.store, scenario)
     assert after.problem.azp_today == before.azp_before_m
     assert (after.after.head == before.after.head).all()
     if harm != "unwritable":  # and they are rebuilt only once
-        rebuild.load_baseline.cache_clear()
+        owner.store.studies.forget(network.id)
         monkeypatch.setattr(rebuild, "_CHILD", "raise SystemExit(1)")
         assert result_of(owner.store, scenario).after.head.shape == before.after.head.shape
 
@@ -184,8 +185,8 @@ def test_a_design_that_fails_after_an_upgrade_can_be_searched_for_again(old):
 def test_a_damaged_result_stops_no_other_run(owner, network):
     _, run = solved(owner, network)
     (run.folder / "result.json").write_text('{"format_version": 1}')
-    with pytest.raises(InputError, match=r"result\.json is damaged.*backup"):
-        run.summary()
+    assert run.summary() is None
+    assert re.search(r"result\.json is damaged.*backup", run.status().message)
     assert solved(owner, network)[1].summary().valves
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from solver.epanet.model import Model
 from solver.epanet.text import read_file
 from solver.errors import InputError, in_other_case, listing
+from solver.limits import MAX_TABLE_BYTES
 from solver.option_spec import ID_LISTS
 from solver.options import SPECS, Options
 from solver.problem.tables.cells import TableError, read_cells
@@ -29,7 +30,7 @@ def with_files_read(options: dict[str, Any], model: Model) -> dict[str, Any]:
         kind = SPECS[name].kind if name in SPECS else ""
         is_list = kind in ID_LISTS and isinstance(value, os.PathLike)
         if is_list or (kind == "table" and isinstance(value, str | os.PathLike)):
-            raw, file_name = read_file(Path(value)), Path(value).name
+            raw, file_name = read_file(Path(value), MAX_TABLE_BYTES), Path(value).name
             if name not in _OF_HYDRANTS:
                 read[name] = read_table(raw, name, model, file_name)
                 continue

@@ -6,8 +6,10 @@ import re
 from typing import NamedTuple
 
 from solver.epanet.text import without_wide_encoding
+from solver.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_ROWS
 
 _DELIMITERS = ";\t,|"
+_SAMPLE = 200_000  # characters, from which the delimiter is chosen
 _NOT_CSV = "this is not a CSV file. Save the sheet as CSV"
 _DECORATION = re.compile(r"[-–—=:_ ]*|```\w*|sep=.?", re.IGNORECASE)
 
@@ -30,6 +32,8 @@ class Row(NamedTuple):
 
 def read_cells(raw: bytes, known: set[str]) -> tuple[list[Row], str]:
     """The rows that say something, split by whichever delimiter brings out most ids, and that."""
+    if len(raw) > MAX_TABLE_BYTES:
+        raise TableError(f"it is over the limit of {MAX_TABLE_BYTES / 1e6:.0f} MB for a table")
     data = without_wide_encoding(raw).rstrip(b"\0\x1a")
     if b"\0" in data:
         raise TableError(_NOT_CSV)
@@ -37,19 +41,31 @@ def read_cells(raw: bytes, known: set[str]) -> tuple[list[Row], str]:
         text = data.decode()
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
+    text = _within_limits(text)
 
-    def fit(split: tuple[list[Row], str]) -> tuple[int, int]:
-        rows = split[0]
+    def fit(delimiter: str) -> tuple[int, int]:
+        rows = _split(text[:_SAMPLE], delimiter, known)
         return (
             sum(not known.isdisjoint(row.cells) for row in rows),
             sum(len(row.cells) > 1 for row in rows),
         )
 
-    delimiters = [each for each in _DELIMITERS if each in text] or [","]
     try:
-        return max(((_split(text, each, known), each) for each in delimiters), key=fit)
+        delimiter = max([each for each in _DELIMITERS if each in text] or [","], key=fit)
+        return _split(text, delimiter, known), delimiter
     except csv.Error:
         raise TableError(_NOT_CSV) from None
+
+
+def _within_limits(text: str) -> str:
+    """Without the empty rows at its end, of which a spreadsheet may save a million."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text[: text.find("\n", len(text.rstrip(_DELIMITERS + " \n"))) + 1 or None]
+    if text.count("\n") > MAX_TABLE_ROWS:
+        raise TableError(f"it is over the limit of {MAX_TABLE_ROWS:,} rows for a table")
+    if max(map(text.count, _DELIMITERS)) > MAX_TABLE_CELLS:
+        raise TableError(f"it is over the limit of {MAX_TABLE_CELLS:,} cells for a table")
+    return text
 
 
 def _split(text: str, delimiter: str, known: set[str]) -> list[Row]:

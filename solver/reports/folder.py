@@ -1,0 +1,61 @@
+"""A result's files in a folder of the user's, in place of an earlier result's."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from solver.assessment.alternatives import RETUNING_ALONE
+from solver.design.controls import CONTROLS
+from solver.errors import InputError, StorageError
+from solver.files import replace_together, sole_writer, versions
+from solver.reports import FILES, IN_DEGREES, files_of
+from solver.result import Result
+from solver.units import Units
+
+_SUMMARY, _ALTERNATIVES = "result.json", "alternatives"
+
+
+def write_all(result: Result, folder: Path, units: Units) -> None:
+    files = {folder / _ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
+    files |= {folder / name: make(result, units) for name, make in files_of(result).items()}
+    files[folder / _SUMMARY] = files.pop(folder / _SUMMARY)  # last, to say that all are there
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with sole_writer(folder):
+            replace_together(files, _earlier_files(folder))
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    except StorageError as error:
+        raise StorageError(f"{folder}: {error}") from None
+
+
+def would_replace(folder: Path, path: Path) -> bool:
+    """Whether results in that folder may take the file's place."""
+    with suppress(OSError):
+        if path.resolve().parent == (folder / _ALTERNATIVES).resolve():
+            return True
+        ours = (folder / name for name in (*FILES, IN_DEGREES))
+        return any(each.exists() and each.samefile(path) for each in ours)
+    return False
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    """Only what an earlier result.json tells of. The user's own files may have names like ours."""
+    summaries = versions(folder / _SUMMARY)
+    names = {name for path in summaries for name in _alternatives_in(path)}
+    found = [folder / _ALTERNATIVES / f"{name}.inp" for name in sorted(names)]
+    return found + [folder / IN_DEGREES] * bool(summaries)
+
+
+def _alternatives_in(path: Path) -> list[str]:
+    try:
+        summary = json.loads(path.read_bytes())
+        names = [f"runner-up-{k + 1}" for k in range(len(summary["runners_up"]))]
+        names += [f"valves-{int(row['valves'])}" for row in summary["sweep"]]
+        names += [f"control-{kind}" for kind in CONTROLS if kind in summary["azp_by_control_m"]]
+        beside = {row["name"] for row in summary.get("side_by_side", ())}
+        names += beside & {"best-settings", "best-scheme"}
+        builds = summary["valves"] or summary.get("boundary_valves")
+        return names + [RETUNING_ALONE] * bool(builds and summary["retuned_valves"])
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return []
