@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import browser, load, solvers
+from benchmarks import browser, load, solvers, time_limits
 from benchmarks.measure import Bench
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "peers": solvers.peers,
     "reduction": solvers.reduction,
     "growth": solvers.growth,
+    "time-limits": time_limits.timings,
     "browser": browser.timings,
     "load": load.timings,
 }

@@ -166,4 +166,6 @@ def _here(
 
         limit = problem.options.time_limit
         for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
-        return optimise(problem, name, Progress(limit - for_files, show, stop.is_set, spent))
+        return optimise(
+            problem, name, Progress(limit - for_files, show, stop.is_set, spent, for_files)
+        )

@@ -16,8 +16,9 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Generic, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
+from solver.deadline import OutOfTime
 from solver.progress import Event, Progress
 from solver.threads import finish_meanwhile
 
@@ -38,12 +39,16 @@ class Beside(Generic[Answer]):
     def answer(self) -> Answer:
         if not self._done:
             try:
-                found, events, cut_short = self._wait()
+                found, events, cut_short, at_hand = self._wait()
             except (EOFError, OSError):  # the copy failed, so any error is met here
                 self._done.append(self._work())
             else:
                 self._progress.adopt(events, self._place, cut_short)
-                self._done.append(found)
+                self._done += found
+                if at_hand:
+                    self._progress.keep(*at_hand)
+                if not found:
+                    raise OutOfTime
             finally:
                 self._end()
         return self._done[0]
@@ -69,12 +74,14 @@ class Beside(Generic[Answer]):
             # The run's own may hold a lock, or text that would then be written twice.
             sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
             self._progress.detach(line.poll)
-            found = self._work()
-            line.send((found, self._progress.events[self._place :], self._progress.cut_short))
+            found, progress = [], self._progress
+            with suppress(OutOfTime):
+                found.append(self._work())
+            line.send((found, progress.events[self._place :], progress.cut_short, progress.at_hand))
         finally:
             os._exit(0)
 
-    def _wait(self) -> tuple[Answer, list[Event], bool]:
+    def _wait(self) -> tuple[list[Answer], list[Event], bool, Any]:
         while self._progress.remaining():
             if self._line.poll(_GLANCE):
                 return self._line.recv()

@@ -1,9 +1,11 @@
 """The whole job: file → Study → Problem → placements → designs → replay → Result."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from solver.deadline import OutOfTime, only_while
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.design.stored import packed
@@ -50,17 +52,20 @@ def find_designs(
     problem: Problem, progress: Progress, set_valves: SetValves = FinalSettings.shortlists
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
-    with without_library_threads():
+    with without_library_threads(), only_while(progress.may_search):
         if problem.scheme is not None:
             checked = improvements(problem, problem.scheme, progress, _designs)
             alone = with_retuning_alone(problem, checked.shortlists, progress, _designs)
             return replace(checked, shortlists=alone)
-        settings = FinalSettings(problem, normal_day_arrays(problem), progress)
-        findings, shortlists = _designs(settings, set_valves)
-        shortlists = with_retuning_alone(problem, shortlists, progress, _designs)
-        if problem.options.in_service and not problem.options.quick:
-            asked = problem.options.valves
-            shortlists[asked] = with_what_service_costs(settings, shortlists[asked])
+        links, asked = len(problem.network.links), problem.options.valves
+        findings, shortlists = Findings({}, "", links, links), {asked: Shortlist()}
+        with suppress(OutOfTime):  # each step leaves a whole answer
+            settings = FinalSettings(problem, normal_day_arrays(problem), progress)
+            findings, shortlists = _designs(settings, set_valves)
+            shortlists = with_retuning_alone(problem, shortlists, progress, _designs)
+            if problem.options.in_service and not problem.options.quick:
+                shortlists[asked] = with_what_service_costs(settings, shortlists[asked])
+        progress.cut_short |= not findings.stop_reason
     return Solution(shortlists, findings.history(progress), is_verified=True)
 
 
@@ -68,16 +73,16 @@ def _designs(
     settings: FinalSettings, set_valves: SetValves = FinalSettings.shortlists
 ) -> tuple[Findings, dict[int, Shortlist]]:
     problem, progress = settings.problem, settings.progress
-    findings = Siting().leads(settings)
+    try:
+        findings = Siting().leads(settings)
+    except OutOfTime:
+        links, count = len(problem.network.links), problem.options.valves
+        return Findings({}, "", links, links), {count: settings.at_hand(count)}
     shortlists = set_valves(settings, findings.leads)
-    asked = shortlists[problem.options.valves]
-    idle = None if problem.options.quick else idle_forced_pipe(problem, settings.arrays, asked)
-    if idle and not progress.expired(0.7):
-        other = without_forced(problem, idle)
-        without = _designs(FinalSettings(other, normal_day_arrays(other), progress))[1]
-        for fewer, unforced in without.items():
-            forced = shortlists.get(fewer + 1, Shortlist())
-            shortlists[fewer + 1] = better_of(settings, fewer + 1, idle, forced, unforced)
+    try:
+        shortlists |= _without_idle_forced_pipe(settings, shortlists)
+    except OutOfTime:
+        progress.cut_short = True
     if problem.candidates.free_closures:
         findings = replace(
             findings, stop_reason=f"{findings.stop_reason} A search with closures followed."
@@ -86,3 +91,21 @@ def _designs(
         reason = f"{findings.stop_reason} A search over replays in EPANET followed."
         findings = replace(findings, stop_reason=reason)
     return findings, shortlists
+
+
+def _without_idle_forced_pipe(
+    settings: FinalSettings, shortlists: dict[int, Shortlist]
+) -> dict[int, Shortlist]:
+    problem, progress = settings.problem, settings.progress
+    asked = shortlists[problem.options.valves]
+    idle = None if problem.options.quick else idle_forced_pipe(problem, settings.arrays, asked)
+    if not idle or progress.expired(0.7):
+        return {}
+    other = without_forced(problem, idle)
+    without = _designs(FinalSettings(other, normal_day_arrays(other), progress))[1]
+    return {
+        fewer + 1: better_of(
+            settings, fewer + 1, idle, shortlists.get(fewer + 1, Shortlist()), each
+        )
+        for fewer, each in without.items()
+    }

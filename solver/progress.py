@@ -6,6 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+_OVERRUN = 0.05  # of the time limit, in which work that is in hand may finish
+_FOR_A_FIRST_DESIGN = 10.0  # seconds that a run with a shorter limit may take, to have one at all
+_AFTER_A_STOP = (5.0, 15.0)  # seconds for the search to wind up in, and for the checks
+_GLANCE = 0.05  # seconds between asking whether to stop, where that is asked at every step
+
 
 @dataclass(frozen=True)
 class Event:
@@ -35,7 +40,7 @@ class Event:
 
 
 class Progress:
-    """The clock of one run."""
+    """The clock of one run. `reserve` is time past the limit that was set aside for its files."""
 
     def __init__(
         self,
@@ -43,20 +48,23 @@ class Progress:
         listener: Callable[[Event], None] | None = None,
         stop_asked: Callable[[], bool] | None = None,
         spent: float = 0.0,
+        reserve: float = 0.0,
     ) -> None:
-        self.time_limit = time_limit
+        self.time_limit, self._reserve = time_limit, reserve
         self.stop_asked = stop_asked or (lambda: False)
         self.events: list[Event] = []
         self.cut_short = False
         self.best_inp = b""  # the best design accepted so far
-        self._best_azp = math.inf
+        self.at_hand: tuple[tuple[float, ...], Any] | None = None  # see `keep`
+        self._best_azp = self._stopped_at = math.inf
+        self._asked_at = -math.inf
         self._listener = listener
         self._started = time.monotonic() - spent
         self._phase = ""
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        return self._elapsed
 
     def remaining(self, share: float = 1.0) -> float:
         return 0.0 if self.stop_asked() else max(share * self.time_limit - self.seconds, 0.0)
@@ -66,6 +74,45 @@ class Progress:
         over = self.remaining(share) == 0
         self.cut_short |= over
         return over
+
+    def lacks(self, seconds: float) -> bool:
+        """Whether less time than that is left. For a first design, the reserve counts too."""
+        seconds -= self._reserve * (self.at_hand is None)
+        return self.expired(1 - seconds / max(self.time_limit, 1e-9))
+
+    def is_late_for_a_first_design(self, share: float) -> bool:
+        """Whether that share is gone of all the time that one may take."""
+        is_late = self._elapsed > share * self._latest(has_design=False)
+        self.cut_short |= is_late
+        return is_late
+
+    def may_search(self) -> bool:
+        """After this the search is ended wherever it is."""
+        is_in_time = self._elapsed < self._latest(self.at_hand is not None)
+        return is_in_time and self._since_stop() < _AFTER_A_STOP[0]
+
+    def may_check(self) -> bool:
+        return self.seconds < self.time_limit and self._since_stop() < _AFTER_A_STOP[1]
+
+    def keep(self, rank: tuple[float, ...], design: Any) -> None:
+        """The answer if the search has to be ended, unless one of lower rank is at hand."""
+        if self.at_hand is None or rank < self.at_hand[0]:
+            self.at_hand = rank, design
+
+    @property
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def _latest(self, has_design: bool) -> float:
+        least = 0.0 if has_design else _FOR_A_FIRST_DESIGN
+        return max(self.time_limit + self._reserve, least) * (1 + _OVERRUN)
+
+    def _since_stop(self) -> float:
+        if (now := self._elapsed) > self._asked_at + _GLANCE:
+            self._asked_at = now
+            if self.stop_asked():
+                self._stopped_at = min(self._stopped_at, now)
+        return now - self._stopped_at
 
     def aside(self) -> "Progress":
         """The same clock, for work that is not the search for the answer, and tells no one."""

@@ -191,14 +191,11 @@ class Result(Summary):
 
 def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
     """Replay the solution's designs. Checks are skipped once the time limit is spent."""
-    started, history = time.monotonic(), solution.history
-    found = Alternatives.of(problem, solution.named(problem.options.name_of))
+    started, history, in_time = time.monotonic(), solution.history, progress.may_check
+    found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
     best, failed = found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
     later, checks, supply = None, [], supply_of(problem, best.day.run)
-
-    def in_time() -> bool:
-        return progress.seconds < progress.time_limit
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
     valves = sorted(describe_valves(best, in_time()), key=_new_ones_by_name)

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -32,7 +33,9 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[A
     items = list(items)
     if len(items) < 2 or hasattr(_this_thread, "pooled"):
         return [work(item) for item in items]
-    return list(_pool().map(work, items))
+    begun = [_pool().submit(copy_context().run, work, item) for item in items]
+    wait(begun)  # or one's failure would leave the others running
+    return [each.result() for each in begun]
 
 
 def meanwhile(work: Callable[[], object]) -> None:

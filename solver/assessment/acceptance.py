@@ -1,5 +1,7 @@
 """Which replays a design must pass. `verify` says whether it does."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from solver.assessment.fires import FireTrial
@@ -67,11 +69,12 @@ def verify_schedule(problem: Problem, scheduled: Replay, looped: Replay) -> list
 
 
 def verify_stored(
-    problem: Problem, design: Design, control: str = ""
+    problem: Problem, design: Design, control: str = "", in_time: Callable[[], bool] = lambda: True
 ) -> tuple[ReplayedDesign | None, list[Violation]]:
     """All that a new design must pass. One that fails is still replayed, if it can be.
 
-    `control` is the kind that it must have, unless it is there to show another.
+    `control` is the kind that it must have, unless it is there to show another. Fires that there
+    is no time for are left to the verdict.
     """
     if violations := unbuildable(problem, design):
         return None, violations
@@ -86,7 +89,7 @@ def verify_stored(
                 problem, replayed.day, looped
             )
         if problem.holds_fires and not violations:
-            violations += _lost_hydrants(replayed)
+            violations += _lost_hydrants(replayed, in_time)
     except (SimulationError, InputError) as error:
         return replayed, [
             *violations,
@@ -104,12 +107,12 @@ def replayed_if_sound(problem: Problem, design: Design | None) -> ReplayedDesign
         return None
 
 
-def _lost_hydrants(replayed: ReplayedDesign) -> list[Violation]:
+def _lost_hydrants(replayed: ReplayedDesign, in_time: Callable[[], bool]) -> list[Violation]:
     names = replayed.problem.model.node_ids
     trial = FireTrial(replayed.problem.hydrants, replayed.patched, replayed.design)
     return [
         Violation(Kind.LOW_PRESSURE, Fires.name, names[burn.junction], burn.fire.start, burn.lack)
-        for burn in trial.everywhere(lambda: True).short()[:1]
+        for burn in trial.until(in_time).short()[:1]
     ]
 
 

@@ -1,6 +1,6 @@
 """Which of a run's designs is the answer, and which are shown beside it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from solver.assessment.acceptance import replayed_if_sound, verify_stored
@@ -59,11 +59,13 @@ class Alternatives:
         return cls(given, [], {}, {}, {k: v for k, v in found.items() if v}, improved, notes)
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution) -> "Alternatives":
+    def of(
+        cls, problem: Problem, solution: Solution, in_time: Callable[[], bool] = lambda: True
+    ) -> "Alternatives":
         if problem.scheme is not None:
             found = cls.beside_own_scheme(problem, problem.scheme, solution)
         else:
-            found = cls._searched(problem, solution)
+            found = cls._searched(problem, solution, in_time)
         alone = solution.shortlists.get(problem.options.valves, Shortlist()).retuning_alone
         if alone is None or alone.links != alone.retuned:
             return found
@@ -74,12 +76,16 @@ class Alternatives:
         return replace(found, retuning_alone=replayed if is_sound else None)
 
     @classmethod
-    def _searched(cls, problem: Problem, solution: Solution) -> "Alternatives":
+    def _searched(
+        cls, problem: Problem, solution: Solution, in_time: Callable[[], bool]
+    ) -> "Alternatives":
         def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
             if solution.is_verified:
                 return ReplayedDesign(problem, design), []
             offered = any(design in each.designs for each in solution.shortlists.values())
-            return verify_stored(problem, design, problem.options.control if offered else "")
+            return verify_stored(
+                problem, design, problem.options.control if offered else "", in_time
+            )
 
         designs = solution.designs
         checked = in_parallel(check, designs)

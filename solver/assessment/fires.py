@@ -1,6 +1,7 @@
 """A fire at every hydrant and every hour, with a design in place."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Literal
@@ -11,6 +12,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.assessment.burner import Burn, Burner
 from solver.assessment.fire_screening import FireScreen
+from solver.deadline import OutOfTime, only_while
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.conditions import FireFlow
@@ -80,6 +82,12 @@ class FireTrial:
                 break
             self.resume_from(check := check + self.at(batch))
         return check
+
+    def until(self, in_time: Callable[[], bool]) -> FireCheck:
+        """Likewise, but it does not finish the batch that is in hand."""
+        with suppress(OutOfTime), only_while(in_time):
+            self.everywhere(in_time)
+        return self.so_far
 
     def at(self, nodes: Ints) -> FireCheck:
         if not len(nodes):

@@ -1,6 +1,7 @@
 """The checks beside the verdict: later days, a valve that fails shut, and `stress_checks`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -9,6 +10,7 @@ import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.trust import trusted, with_cut_off_dry
+from solver.deadline import OutOfTime, only_while
 from solver.errors import InputError, SimulationError
 from solver.problem.cases import LaterDays, PeakDay
 from solver.problem.cases.fails_shut import FailsShut
@@ -85,8 +87,9 @@ def _check(
     not_run = "the time limit ran out"
     try:
         if in_time():
-            found = _figures(case, best, shut=subject if kind == "fails shut" else "")
-            return StressCheck(kind=kind, subject=subject, not_run=None, **found)
+            with suppress(OutOfTime), only_while(in_time):
+                found = _figures(case, best, shut=subject if kind == "fails shut" else "")
+                return StressCheck(kind=kind, subject=subject, not_run=None, **found)
     except (SimulationError, InputError) as error:
         not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
     return StressCheck(kind=kind, subject=subject, not_run=not_run, failing=None)

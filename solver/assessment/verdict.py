@@ -11,6 +11,7 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED, Shortfall
 from solver.assessment.trust import sound_steps, with_cut_off_dry
 from solver.assessment.weak import WeakHydrant, weak_hydrants
+from solver.deadline import OutOfTime, only_while
 from solver.epanet.simulation import DRY_HEAD
 from solver.errors import InputError, SimulationError, counted
 from solver.problem.cases.fires import Fires
@@ -133,8 +134,11 @@ def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> C
     if not (case.is_held or in_time()):  # the point of a run in service is this answer
         return _failure(case.name, [], _OUT_OF_TIME)
     try:
-        replay = best.under(case)
-        run = with_cut_off_dry(case, best.patched, replay)
+        with only_while(lambda: case.is_held or in_time()):
+            replay = best.under(case)
+            run = with_cut_off_dry(case, best.patched, replay)
+    except OutOfTime:
+        return _failure(case.name, [], _OUT_OF_TIME)
     except (SimulationError, InputError) as error:
         return _unsolved(case.name, error)
 
@@ -159,7 +163,7 @@ def _fires(
     try:
         check = best.fire_check = best.fire_check or FireTrial(
             problem.hydrants, best.patched, best.design
-        ).everywhere(in_time)
+        ).until(in_time)
         weak = weak_hydrants(best, np.array(check.weak, int), in_time()) if with_weak else []
     except (SimulationError, InputError) as error:
         return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck(), [])

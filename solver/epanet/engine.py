@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from solver.arrays import Floats
+from solver.deadline import check_clock
 from solver.epanet.conditions import Conditions, FireFlow, Fittings
 from solver.epanet.controls import NO_LINK
 from solver.epanet.model import LinkKind, Model
@@ -192,6 +193,7 @@ class Engine:
         raise UnsettledError(f"the flow-modulated valves do not settle at {self._clock}")
 
     def _solve_once(self) -> None:
+        check_clock()
         try:
             self.project.get("runH", "l")
         except SimulationError as error:

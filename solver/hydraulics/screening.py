@@ -22,6 +22,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
+from solver.deadline import check_clock
 from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.newton import Newton, Point, Response
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -116,6 +117,7 @@ class Screener:
         service = self.arrays.service
         extra = service.extra_falls(valves[blocks], closed[blocks]) if service else None
         for iteration in range(iterations):
+            check_clock()
             work += _OVERHEAD + len(blocks) * (len(network.links) + 30)
             high = np.maximum(outcome.loss[blocks], 0) + reach[blocks]
             if outlet is not None and not self.arrays.service:

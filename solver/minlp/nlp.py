@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver.arrays import Floats, Ints, Mask
+from solver.deadline import check_clock
 from solver.epanet.scratch import scratch_files
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -102,6 +103,7 @@ class StepProblem:
             guess[at] = low[at] = high[at] = values[step]
         if (low > high).any():
             return None
+        check_clock()
         found = self._ipopt(x0=guess[:-1], lbx=low[:-1], ubx=high[:-1], **self._row_bounds)
         if not self._ipopt.stats()["success"]:
             return None

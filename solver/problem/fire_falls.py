@@ -12,7 +12,6 @@ from solver.epanet.simulation import Simulation
 from solver.problem.hydrants import Hydrants
 
 NO_HYDRANT = -1
-_MOST_VALUES = 6_000_000  # hydrants times nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ def _most_telling(hydrants: Hydrants) -> Ints:
     hydrants.survey(lambda: False)  # a run has usually surveyed more, as far as it had time
     pressure = hydrants.surveyed()
     held = np.flatnonzero(pressure >= hydrants.options.fire_residual)
-    most = max(_MOST_VALUES // len(hydrants.customers), 1)
+    most = max(hydrants.batch_values // len(hydrants.customers), 1)
     if len(held) > most:
         held = np.array([few[pressure[few].argmin()] for few in np.array_split(held, most)])
     return hydrants.nodes[held]

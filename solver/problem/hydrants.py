@@ -17,6 +17,7 @@ from solver.units import HOUR
 
 _SMALLEST_MAIN = 0.099  # metres, so that 100 mm and 4 in both count
 _BATCH_VALUES = 6_000_000  # hydrants times links
+_VALUES_A_SECOND = 100_000  # of the time limit, so that a short one has smaller batches
 _MOST_FALL = 500.0  # metres
 _WORTH_SHARING = 60  # fires: fewer are not worth a second run through the day
 
@@ -71,13 +72,17 @@ class Hydrants:
         )
         return self._known is other._known and mine == theirs
 
+    @property
+    def batch_values(self) -> int:
+        return min(_BATCH_VALUES, int(_VALUES_A_SECOND * max(self.options.time_limit, 10)))
+
     def batches(self, nodes: Ints) -> list[Ints]:
         """Each is spread through the network, and small enough to ask the time between them."""
-        stride = -(-len(nodes) * len(self.model.link_ids) // _BATCH_VALUES)
+        stride = -(-len(nodes) * len(self.model.link_ids) // self.batch_values)
         return [nodes[k::stride] for k in range(stride)]
 
     def survey(self, in_time: Callable[[], bool]) -> None:
-        """Try today's fires at the busiest step, for as long as there is time."""
+        """Try today's fires at the busiest step: a few, and more for as long as there is time."""
         for k, batch in enumerate(self.batches(self.nodes)):
             if not k or in_time():
                 self._learn(self._with_reserve(self.at_busiest(batch)))

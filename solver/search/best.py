@@ -19,6 +19,7 @@ from solver.search.layouts import Layouts
 from solver.search.scoring import Scorer
 
 _TIME_SHARE = 0.7  # the rest is for settings and checks
+_BEFORE_A_FIRST_DESIGN = 0.35
 _WIDTHS = (1, 2, 4, 8, 16)
 _EFFORT = 9e3
 _LEAST_WORK = 3e6
@@ -112,7 +113,15 @@ class BestMethod:
             self._bests.append(best)
             if self.scorer.screener.work > budget or self.progress.expired(_TIME_SHARE):
                 return False
+            if self._must_hurry():
+                return False
         return True
+
+    def _must_hurry(self) -> bool:
+        """In service, making a design of the leader takes longer than finding it."""
+        if self.progress.at_hand or not self.problem.options.in_service:
+            return False
+        return self.progress.is_late_for_a_first_design(_BEFORE_A_FIRST_DESIGN)
 
     def _publish(self) -> None:
         """Make a design of the leader, so that one is always at hand."""

@@ -1,7 +1,9 @@
 """From leads to the shortlist of designs that EPANET accepts."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
+from solver.deadline import OutOfTime
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.solution import Shortlist
@@ -50,6 +52,21 @@ class FinalSettings:
         return {count: self.shortlist(count, placements) for count, placements in leads.items()}
 
     def shortlist(self, count: int, leads: list[Placement]) -> Shortlist:
+        try:
+            return self._shortlist(count, leads)
+        except OutOfTime:
+            return self.at_hand(count)
+
+    def at_hand(self, count: int) -> Shortlist:
+        """What there is of it, now that the search has had to be ended."""
+        self.progress.cut_short = True
+        if count != self.problem.options.valves:
+            return Shortlist()
+        with suppress(OutOfTime):
+            self.simpler(count)  # which a copy of the process may have made meanwhile
+        return Shortlist([self.progress.at_hand[1]] if self.progress.at_hand else [])
+
+    def _shortlist(self, count: int, leads: list[Placement]) -> Shortlist:
         """Only the number of valves that was asked for gets runners-up and other controls."""
         asked_for = count == self.problem.options.valves
         if asked_for:
@@ -189,6 +206,8 @@ class FinalSettings:
                 self.progress.cut_short = True
                 break
             pair = [(placement, self._control) for placement in waiting[:2]]
+            if not self.progress.remaining(0.9) and self.progress.at_hand:
+                pair = [task for task in pair if task in self.tuned.designs]
             self.tuned.together(pair)
             more = list(filter(None, (self.tuned.of(*task) for task in pair)))
             waiting = [each for each in waiting[2:] if forced or not self.tuned.is_blocked(each)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from solver.assessment.acceptance import verify_stored
 from solver.assessment.replayed import ReplayedDesign
+from solver.deadline import OutOfTime, only_while
 from solver.design.design import Design
 from solver.design.solution import Improvement, Shortlist, Solution
 from solver.errors import InputError
@@ -35,17 +36,26 @@ def improvements(problem: Problem, scheme: Design, progress: Progress, search: S
             varied = problem.varied(**sized | {"scheme": "", "improve": "no"} | changes)
         except InputError:  # a site that our own search would never take
             continue
-        settings = FinalSettings(varied, normal_day_arrays(varied), progress)
-        found = [
-            ReplayedDesign(varied, d)
-            for d in search(settings)[1][varied.options.valves].designs[:1]
-        ]
-        before, violations = verify_stored(varied, best)
-        if before and not violations and all(before.azp < e.azp + WORTHWHILE for e in found):
-            found = [before]
+        try:
+            found = _improved(varied, best, progress, search)
+        except OutOfTime:
+            progress.cut_short = True
+            break
         if found:
-            best = improved[name] = found[0].design
+            best = improved[name] = found
     links = len(problem.network.links)
     findings = Findings({}, "The scheme was checked as it was given.", links, links)
     shortlists = {problem.options.valves: Shortlist(improved=improved)}
     return Solution(shortlists, findings.history(progress), is_verified=True)
+
+
+def _improved(problem: Problem, best: Design, progress: Progress, search: Search) -> Design | None:
+    progress.at_hand = None  # the last step's is of another problem
+    settings = FinalSettings(problem, normal_day_arrays(problem), progress)
+    designs = search(settings)[1][problem.options.valves].designs[:1]
+    with only_while(lambda: True):  # a few replays, without which the search was for nothing
+        found = [ReplayedDesign(problem, design) for design in designs]
+        before, violations = verify_stored(problem, best, in_time=progress.may_search)
+    if before and not violations and all(before.azp < e.azp + WORTHWHILE for e in found):
+        return best
+    return found[0].design if found else None

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from solver.assessment.acceptance import replayed_if_sound
 from solver.assessment.own_scheme import normal_day_violations
+from solver.deadline import OutOfTime, only_while
 from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.errors import InputError
@@ -28,7 +29,8 @@ def with_retuning_alone(
     if not any(design and design.retunes_and_builds for design in designs):
         return shortlists
     asked, swept = problem.options.valves, shortlists.get(0, Shortlist()).designs[:1]
-    known = swept[0] if swept and swept[0].links == swept[0].retuned else _as_given(problem)
+    with only_while(lambda: True):  # it is one replay
+        known = swept[0] if swept and swept[0].links == swept[0].retuned else _as_given(problem)
     alone = known or _searched(problem, progress, search)
     return shortlists | {asked: replace(shortlists[asked], retuning_alone=alone)}
 
@@ -49,5 +51,8 @@ def _searched(problem: Problem, progress: Progress, search: Search) -> Design | 
         return None
     progress.begin("Retuning alone")
     aside = Progress(progress.remaining() / 2, None, progress.stop_asked)  # the checks come after
-    found = search(FinalSettings(plain, normal_day_arrays(plain), aside))[1][0].designs
+    try:
+        found = search(FinalSettings(plain, normal_day_arrays(plain), aside))[1][0].designs
+    except OutOfTime:
+        return None
     return found[0] if found else None if aside.cut_short else Design()

@@ -100,10 +100,12 @@ class TunedDesigns:
 
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
-        if found and not self.is_proved(found):
-            return found
+        if found is None:
+            return None
+        is_proved = self.is_proved(found)
         with self._lock:
-            if found and rank(found) < self._best:
+            self.progress.keep((not is_proved, rank(found)), found.design)
+            if is_proved and rank(found) < self._best:
                 self._best, design = rank(found), found.design
                 text = design.inp(self.problem.file, self.problem.model)
                 self.progress.accept(text, design.new_pipes, found.azp, design.closures)

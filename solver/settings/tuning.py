@@ -1,5 +1,7 @@
 """EPANET replays a design, a linear program corrects it, and so on."""
 
+import time
+
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
@@ -19,6 +21,8 @@ from solver.settings.reach import after_replay, after_turns
 from solver.settings.replayer import QUICK, Iterate, Replayer
 
 _ROUNDS = 12
+_ROUNDS_TO_WIND_UP = 6  # what backing off and the whole run's check take, in rounds of replays
+_FOR_TUNING = 0.65  # of the time for a first design. Its whole run may be a week long.
 _PATIENCE = 5  # rounds without a better design
 _CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
 _CLEARLY_OPEN = 0.5
@@ -49,8 +53,8 @@ class Tuner(Replayer):
         in_service = self.problem.options.in_service
         least_gain = _LEAST_GAIN_IN_SERVICE if in_service else _LEAST_GAIN
         for round_number in range(rounds):
-            replays = self.replay(settings)
-            if (self.accepted() or round_number >= 3) and progress.expired():
+            started, replays = time.monotonic(), self.replay(settings)
+            if self._must_wind_up(progress, round_number, time.monotonic() - started):
                 break
             if replays is None or self._upset():
                 # Slopes mean nothing after a collapse, so step back where it happened.
@@ -85,6 +89,24 @@ class Tuner(Replayer):
         if self.first.keep_thresholds and not self._has_a_fallback:
             self._close_gap(progress)
         return self.accepted()
+
+    def _must_wind_up(self, progress: Progress, round_number: int, seconds: float) -> bool:
+        """`seconds` is what a round's replays take."""
+        if not self.accepted():
+            can_end = round_number >= 3 or self._can_back_off
+            return can_end and progress.lacks(_ROUNDS_TO_WIND_UP * seconds)
+        if progress.at_hand is None and progress.is_late_for_a_first_design(_FOR_TUNING):
+            return True
+        return progress.lacks(_ROUNDS_TO_WIND_UP * seconds)
+
+    @property
+    def _can_back_off(self) -> bool:
+        """Higher settings would mend the latest. In service that is far quicker than tuning on."""
+        if not (self.problem.options.in_service and self.tried):
+            return False
+        latest = self.tried[-1]
+        is_only_low = all(each.kind == Kind.LOW_PRESSURE for each in latest.violations)
+        return is_only_low and not latest.has_collapsed
 
     @property
     def _has_a_fallback(self) -> bool:
@@ -126,14 +148,17 @@ class Tuner(Replayer):
         if not failed:
             return
         latest = min(failed, key=lambda each: each.merit)
-        for rise in _BACK_OFF:
+        is_hurried = progress.cut_short and not progress.at_hand
+        for rise in _BACK_OFF[is_hurried and self.problem.options.in_service :]:  # a miss is dear
             best, gap = self.accepted()[:1], 0.02
             if self.problem.options.in_service:  # where a try costs more
                 gap += 0.3 * float(latest.lack @ latest.azp_by_group) / max(latest.azp, 1)
-            if best and (best[0].merit < latest.azp + gap or progress.expired()):
+            # Tuning that was cut off may be far from its end, and one try often makes that up.
+            is_late = rise > _BACK_OFF[0] if is_hurried else progress.expired()
+            if best and (best[0].merit < latest.azp + gap or is_late):
                 return
             is_dear = self.problem.options.in_service and rise > _BACK_OFF[1]
-            if is_dear and (self._has_a_fallback or progress.expired()):
+            if is_dear and (self._has_a_fallback or (progress.at_hand and progress.expired())):
                 return  # each try replays every case
             settings = latest.settings + 1.2 * latest.lack + rise
             if self.replay(settings) is not None and not self.tried[-1].has_collapsed:

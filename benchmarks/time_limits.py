@@ -1,0 +1,39 @@
+"""How far a run goes past its time limit, against a tenth more, one replay and the files."""
+
+import time
+from collections.abc import Iterator
+from itertools import product
+
+from benchmarks.measure import Bench, Row, measure
+from solver.epanet.conditions import WEEK, Conditions
+from solver.epanet.model import read_model
+from solver.epanet.simulation import simulate
+from solver.epanet.text import InpFile
+
+NETWORKS = ("l-town", "bwflnet", "bwsnet")
+LIMITS = (10, 20, 60)
+
+
+def timings(bench: Bench) -> Iterator[Row]:
+    start_up = measure("-m", "solver", "--help").seconds
+    for name, flags, limit in product(NETWORKS, ((), ("--in-service",)), LIMITS):
+        solved = bench.solve(bench.networks / f"{name}.inp", 3, "--time-limit", str(limit), *flags)
+        summary, design = solved.summary, (solved.folder / "design.inp").read_bytes()
+        yield {
+            "Network": name + ", in service" * bool(flags),
+            "Limit (s)": limit,
+            "Run (s)": f"{summary['seconds']:.1f}",
+            "Allowed (s)": f"{1.1 * limit + _one_replay(design):.1f}",
+            "Start-up and files (s)": f"{start_up:.1f} + "
+            f"{solved.run.seconds - summary['seconds'] - start_up:.1f}",
+            "Whole command (s)": f"{solved.run.seconds:.1f}",
+            "AZP (m)": f"{solved.azp:.1f}" if summary["valves"] else "no design",
+            "Not run": len(summary["verdict"]["not_run"]),
+        }
+
+
+def _one_replay(design: bytes) -> float:
+    """Seconds to read the design and run its whole duration, up to a week."""
+    started, file = time.monotonic(), InpFile(design)
+    simulate(file.engine_bytes, read_model(file), Conditions(horizon=WEEK))
+    return time.monotonic() - started
