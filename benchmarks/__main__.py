@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import browser, load, solvers, time_limits
+from benchmarks import browser, load, oversized, soak, solvers, time_limits
 from benchmarks.measure import Bench
 
 PARTS = {
@@ -19,6 +19,9 @@ PARTS = {
     "time-limits": time_limits.timings,
     "browser": browser.timings,
     "load": load.timings,
+    "compare": load.compare,
+    "oversized": oversized.refusals,
+    "soak": soak.outcome,
 }
 
 

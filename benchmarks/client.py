@@ -4,15 +4,13 @@ import json
 from http.cookiejar import CookieJar
 from typing import Any
 from urllib.parse import urlsplit
-from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
+from urllib.request import HTTPCookieProcessor, OpenerDirector, ProxyHandler, Request, build_opener
 
 
 class Client:
-    def __init__(self, address: str, token: str = "") -> None:
-        self.address, self._opener = (
-            address,
-            build_opener(ProxyHandler({}), HTTPCookieProcessor(CookieJar())),
-        )
+    def __init__(self, address: str, token: str = "", opener: OpenerDirector | None = None) -> None:
+        self.address = address
+        self._opener = opener or build_opener(ProxyHandler({}), HTTPCookieProcessor(CookieJar()))
         self._opener.addheaders = [("Authorization", f"Bearer {token}")] if token else []
         self.get("")
         self.callbacks: list[dict[str, Any]] = json.loads(self.get("_dash-dependencies"))

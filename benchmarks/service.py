@@ -1,6 +1,7 @@
 """A server or a worker in a process of its own, on loopback."""
 
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -42,6 +43,27 @@ def running(
             yield Service(process, log, found[0])
         finally:
             kill_tree(process)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def broker(folder: Path, port: int) -> Iterator[Service]:
+    """Redis, keeping nothing on disk, so that starting it again loses every message."""
+    line = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    log = folder / f"redis-{time.monotonic_ns()}.log"
+    with log.open("w") as stream, subprocess.Popen(line, cwd=folder, stdout=stream) as child:
+        try:
+            while "Ready to accept" not in log.read_text():
+                if child.poll() is not None:
+                    raise RuntimeError(log.read_text())
+                time.sleep(0.05)
+            yield Service(psutil.Process(child.pid), log, f"redis://127.0.0.1:{port}/0")
+        finally:
+            child.kill()
 
 
 def kill_tree(process: psutil.Process) -> None:

@@ -3,10 +3,10 @@
 import logging
 import math
 import os
-import signal
 from contextlib import suppress
 from typing import Any
 
+import psutil
 from dash import CeleryManager, Dash
 
 from server.background import START_METHOD_SETTING, add_reductions, start_logging
@@ -137,9 +137,7 @@ def _in_spawned_process(broker: str, store: Store, limits: RunLimits) -> Any:
 
 
 def _stop_runs(**_: Any) -> None:
-    """Celery would wait for each to come to its own end."""
-    from celery.worker.state import active_requests
-
-    for process in filter(None, (request.worker_pid for request in list(active_requests))):
-        with suppress(ProcessLookupError):
-            os.kill(process, signal.SIGTERM)
+    """Celery would wait for each to end. After losing its broker it may not know which are busy."""
+    for process in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            process.terminate()

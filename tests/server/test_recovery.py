@@ -1,13 +1,11 @@
 import json
 import shutil
-import socket
 import subprocess
 import sys
 from argparse import Namespace
 
 import diskcache
 import psutil
-import pytest
 
 from benchmarks.client import Client
 from benchmarks.service import kill_tree
@@ -16,28 +14,11 @@ from server import embedded
 from solver.examples import EXAMPLES
 from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
+from tests.server.steps import load_table
 from tests.serving import finished, run_of, running, stored_files, until
 from tests.support import ROOT, case, problem_of
 
 SWEEP = "example=town&valves=3&sweep=true"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-@pytest.fixture
-def redis(tmp_path):
-    if not shutil.which("redis-server"):
-        pytest.skip("redis-server is not on the PATH")
-    port = free_port()
-    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
-        next(line for line in process.stdout if b"Ready to accept" in line)
-        process.address = f"redis://127.0.0.1:{port}/0"
-        yield process
-        process.kill()
 
 
 def designs(run):
@@ -79,8 +60,8 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
         assert "Run again" in client.page(f"/optimise?{query}")
         assert "PRV1" in problem_of(client.get(f"download/best.inp?{query}")).model.link_ids
 
-        redis.kill()
-        redis.wait()
+        redis.process.kill()
+        redis.process.wait()
         assert "broker is not answering" in client.press("run", "again", "", query)["notice"]
         assert "lower" in client.page(f"/results?scenario={kept.id}")
 
@@ -89,13 +70,18 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
         queries = [client.run(f"example=town&valves={n}") for n in (6, 7)]
         runs = [run_of(data, query) for query in queries]
         until(lambda: any(run.best_so_far.exists() for run in runs))
-        assert any("number 1 in the queue" in client.page(f"/optimise?{q}") for q in queries)
+        assert "number 1 in the queue" in client.page(f"/optimise?{queries[1]}")
         server.process.kill()
         until(lambda: not any(run.has_job() for run in runs))
+    assert [run.status().state for run in runs] == [RunState.INTERRUPTED, RunState.QUEUED]
+    shutil.rmtree(data / "queue")  # as in a backup
     with running("serve", data) as server:
-        assert [run.status().state for run in runs] == [RunState.INTERRUPTED] * 2
-        assert any(run.best_so_far.exists() for run in runs)
         assert "lower" in Client(server.address).page(f"/results?scenario={kept.id}")
+        until(runs[1].best_so_far.exists)
+        server.process.terminate()
+        assert server.process.wait(100) == 0
+        assert runs[1].summary().valves and "stopped before" in runs[1].summary().stop_reason
+        assert runs[0].status().state == RunState.INTERRUPTED and runs[0].best_so_far.exists()
     assert stored_files(kept.folder) == before
 
 
@@ -124,6 +110,7 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
         assert all("headline" in client.page(f"/results?example={key}") for key in EXAMPLES)
         assert "no uploads" in client.upload(case("base").read_bytes())["error"]
         assert "only the examples" in client.page(private)
+        assert "no uploads" in str(load_table(client, "example=town", b"J1,20"))
         run = run_of(data, client.run("example=town&time_limit=5000"))
         scenario = run.store.scenario(run.id)
         assert (scenario.owner, scenario.options.time_limit) == (NOBODY, 2)
