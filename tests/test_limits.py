@@ -88,6 +88,19 @@ def test_a_model_past_a_limit_is_told_which(monkeypatch, limit, row, what):
 
 
 @pytest.mark.parametrize(
+    "rows",
+    [
+        b"[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P2 STATUS IS OPEN\npriority ;2",
+        b"[SOURCES]\nR1 MASS",
+    ],
+)
+def test_a_row_that_would_crash_epanet_is_named(rows):
+    raw = BASE.partition(b"[END]")[0] + rows + b"\n"
+    with pytest.raises(InputError, match=f"Line {len(raw.splitlines())}: a .* has no"):
+        problem_of(raw)
+
+
+@pytest.mark.parametrize(
     ("row", "count", "limit"),
     [
         (b"J1,20\n", 3_400_000, "20 MB"),

@@ -3,7 +3,7 @@
 import re
 
 from solver.epanet.text import LINK_SECTIONS, LONGEST_LINE, NODE_SECTIONS, InpFile, tokens
-from solver.errors import counted
+from solver.errors import InputError, counted
 
 _ERROR = re.compile(rb"^ *(?:Input )?Error (\d+): *([^\r\n]*)\r?\n(?=([^\r\n]*))", re.MULTILINE)
 _SUMMARIES = (110, 200, 233)  # they only say that there were other errors
@@ -14,7 +14,20 @@ _WHOLE_FILE = {
 _DUPLICATE = 215
 _FEWEST_FIELDS = {"PIPES": 6, "PUMPS": 5, "VALVES": 6, "RESERVOIRS": 2, "CURVES": 3}
 _UNKNOWN_SECTION = 299
+# EPANET crashes on a row of so many fields that ends in one of these words.
+_FATAL = {
+    "RULES": (1, (b"PRIORITY",), "a rule's priority has no number"),
+    "SOURCES": (2, (b"CONCEN", b"MASS", b"SETPOINT", b"FLOWPACED"), "a source has no strength"),
+}
 _UNDEFINED = {203: NODE_SECTIONS, 204: LINK_SECTIONS}
+
+
+def refuse_fatal_rows(file: InpFile) -> None:
+    for section, (fields, endings, what) in _FATAL.items():
+        for row in file.rows(section):
+            found = tokens(file.lines[row].upper())
+            if len(found) == fields and found[-1].lstrip().startswith(endings):
+                raise InputError(f"Line {file.line_number(row)}: {what}, in {file.shown(row)}.")
 
 
 def explain(file: InpFile, report: bytes) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.controls import Thresholds, pressure_thresholds, switched_links
-from solver.epanet.diagnosis import explain
+from solver.epanet.diagnosis import explain, refuse_fatal_rows
 from solver.epanet.dropped import dropped_input
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import (
@@ -171,6 +171,7 @@ def kept_with_model(work: Callable[[Model, str], Derived]) -> Callable[..., Deri
 
 
 def read_model(file: InpFile, geometry: bool = True) -> Model:
+    refuse_fatal_rows(file)
     try:
         with opened(file.engine_bytes) as project:
             model = _read(project, file, geometry)

@@ -76,10 +76,7 @@ class InpFile:
                 "Export the model as an .inp file."
             )
         self.link_rows = self.rows(*LINK_SECTIONS)  # EPANET numbers links this way
-        if (links := len(self.link_rows)) > MAX_LINKS:
-            raise InputError(f"The model has {links:,} links, over the limit of {MAX_LINKS:,}.")
-        if (nodes := len(self.rows(*NODE_SECTIONS))) > MAX_NODES:
-            raise InputError(f"The model has {nodes:,} nodes, over the limit of {MAX_NODES:,}.")
+        _check_counts(self.sections)
 
     @cached_property
     def encoding(self) -> str:
@@ -146,6 +143,8 @@ class InpFile:
     def _find_sections(self) -> list[Section]:
         sections: list[Section] = []
         for row, line in enumerate(self.lines):
+            if not row % (2 * MAX_NODES):  # so that a model far too large is not read to its end
+                _check_counts(sections, "at least ")
             text = line.lstrip(b" \t\r\n")
             if not text or text.startswith(b";"):
                 continue
@@ -161,6 +160,13 @@ class InpFile:
             elif sections:
                 sections[-1].rows.append(row)
         return sections
+
+
+def _check_counts(sections: list[Section], hedge: str = "") -> None:
+    limits = ("links", LINK_SECTIONS, MAX_LINKS), ("nodes", NODE_SECTIONS, MAX_NODES)
+    for what, names, most in limits:
+        if (count := sum(len(each.rows) for each in sections if each.name in names)) > most:
+            raise InputError(f"The model has {hedge}{count:,} {what}, over the limit of {most:,}.")
 
 
 def _has_too_many_lines(data: bytes) -> bool:
