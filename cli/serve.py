@@ -32,7 +32,7 @@ from server.tiles import Tiles
 from server.upkeep import EVERY_SECONDS, tidy
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
-from solver.limits import MAX_FILE_BYTES
+from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 from solver.options import Options
 from solver.storage.intake import example_network
 from solver.storage.reductions import LADDER, make_reductions
@@ -79,7 +79,7 @@ def _answer(arguments: Namespace, deployment: Deployment, listener: socket.socke
         threads=8,
         connection_limit=400,
         url_prefix=deployment.prefix.rstrip("/"),
-        max_request_body_size=2 * MAX_FILE_BYTES,
+        max_request_body_size=MAX_TABLE_BYTES if deployment.demo else 2 * MAX_FILE_BYTES,
         clear_untrusted_proxy_headers=False,  # X-Forwarded-Proto only makes cookies stricter
         ident="ValvePlan",
     )

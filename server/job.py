@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from server.queue import RunLimits, waiting
 from server.signals import stop_signals
+from solver.deadline import OutOfTime, only_while
 from solver.design.solution import Shortlist
 from solver.errors import DamagedError, InputError
 from solver.files import write_atomically
@@ -78,12 +79,12 @@ class Job:
     def help_with(self, scenario_id: str, count: int) -> None:
         """Make the design for one size of another worker's sweep, unless that is in hand."""
         run = Run(self.store, scenario_id)
-        with suppress(Timeout, InputError), run.lock(f"part-{count}").acquire(timeout=0):
+        with suppress(Timeout, InputError, OutOfTime), run.lock(f"part-{count}").acquire(timeout=0):
             part = read(_part_file(run, count), SweepPart)
             if part and not part.shortlist and run.has_job():
                 problem = self._problem(run)
                 progress = Progress(part.deadline - time.time(), None, lambda: _halted(run))
-                with without_library_threads():
+                with without_library_threads(), only_while(progress.may_search):
                     settings = FinalSettings(problem, normal_day_arrays(problem), progress)
                     shortlist = StoredShortlist.of(settings.shortlist(count, part.leads))
                 done = {"shortlist": shortlist, "cut_short": progress.cut_short}

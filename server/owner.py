@@ -22,7 +22,7 @@ from solver.storage.store import NOBODY, Scenario, Store
 from solver.storage.stored_options import StoredOptions
 
 VISITOR_MARK = "visitor"  # a file in the folder of a scenario that a demo may clear
-_MOST_ALIKE = 20  # scenarios to look through for designs to reuse
+_MOST_ALIKE = 40  # scenarios to look through for an answer, or for designs to reuse
 
 
 class Owner:
@@ -38,7 +38,7 @@ class Owner:
     ) -> Scenario | None:
         """A scenario that asks for the same thing, and has or will have its full answer."""
         options = self._capped(options)
-        for scenario in self._designed_as(network, options):
+        for scenario in self._alike(network, options):
             is_alike = scenario.stored_options == StoredOptions(options)
             if is_alike and origin in (None, scenario.origin):
                 run = Run(self.store, scenario.id)
@@ -187,20 +187,26 @@ class Owner:
             )
         return scenario
 
-    def _designed_as(self, network: StoredNetwork, options: Options) -> Iterator[Scenario]:
-        """Those on the network whose options differ in nothing that can change a design."""
-        index, key = self.store.scenario_index, _design_key(options)
-        for entry in index.owned(self.id) + (index.owned(NOBODY) if network.example else []):
-            if entry.network == network.id and _stored_design_key(self.store, entry) == key:
-                found = self.store.opened([entry])
-                yield from (
-                    e for e in found if e.options.design_values() == options.design_values()
-                )
+    def _alike(
+        self, network: StoredNetwork, options: Options, only_in_design: bool = False
+    ) -> Iterator[Scenario]:
+        """The newest few on the network with these options, or with those that change a design."""
+        index, key = self.store.scenario_index, _keys(options)[only_in_design]
+        entries = index.owned(self.id) + (index.owned(NOBODY) if network.example else [])
+        alike = (
+            entry
+            for entry in entries
+            if entry.network == network.id and stored_keys(self.store, entry)[only_in_design] == key
+        )
+        for entry in islice(alike, _MOST_ALIKE):
+            for scenario in self.store.opened([entry]):
+                if scenario.options.design_values() == options.design_values():
+                    yield scenario
 
     def _solution_for(self, network: StoredNetwork, options: Options) -> Solution | None:
         """Other costs or checks need no new search."""
-        alike = (e for e in self._designed_as(network, options) if not e.stored_options.set_aside)
-        runs = [Run(self.store, scenario.id) for scenario in islice(alike, _MOST_ALIKE)]
+        alike = self._alike(network, options, only_in_design=True)
+        runs = [Run(self.store, each.id) for each in alike if not each.stored_options.set_aside]
         # Where one has failed its checks, the older scenario that it came from would again.
         doubtful = any(run.has_failed_designs for run in runs)
         solutions = filter(None, (run.solution() for run in runs if _is_reusable(run)))
@@ -228,13 +234,14 @@ def _is_reusable(run: Run) -> bool:
     return False
 
 
-def _design_key(options: Options) -> int:
-    return hash(tuple(options.design_values().values()))
+def _keys(options: Options) -> tuple[int, int]:
+    """Of all the options, and of those that can change a design."""
+    return hash(options), hash(tuple(options.design_values().values()))
 
 
-@lru_cache(maxsize=20_000)
-def _stored_design_key(store: Store, entry: Entry) -> int | None:
-    return next((_design_key(each.options) for each in store.opened([entry])), None)
+@lru_cache(maxsize=50_000)
+def stored_keys(store: Store, entry: Entry) -> tuple[int, int]:
+    return next((_keys(each.options) for each in store.opened([entry])), (0, 0))
 
 
 def _size(count: float) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from server.owner import VISITOR_MARK, Owner
+from server.owner import VISITOR_MARK, Owner, stored_keys
 from server.queue import RunLimits
 from solver.epanet.scratch import remove_leftovers
 from solver.errors import InputError
@@ -32,6 +32,8 @@ def tidy(store: Store, limits: RunLimits, demo: bool) -> None:
     if demo:
         _clear_demo(store, scenarios, limits)
     _remove_locks(store)
+    for entry in scenarios:
+        stored_keys(store, entry)  # so that no page waits for them after a restart
     remove_leftovers()
 
 
