@@ -29,7 +29,7 @@ from solver.storage.store import NotFoundError, Scenario
 
 _MOST = len(charts.SERIES)
 _AT_FIRST = 3
-_ON_A_PAGE = 20
+_ON_A_PAGE = 12
 _KEPT_IN_A_DEMO = f"This demo keeps scenarios for up to {DEMO_HOURS} hours. Save any that you want."
 _NONE = "none"  # in the address, when the last tick has been taken away
 

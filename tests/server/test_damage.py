@@ -115,14 +115,14 @@ def test_a_server_starts_whatever_else_is_damaged(team, tmp_path):
 def test_a_long_list_comes_a_page_at_a_time(team):
     client, query, run = with_a_copy(team)
     original = run.store.scenario(run.id)
-    for number in range(44):
+    for number in range(28):
         copy = replace(original, id=new_id(), name=f"No. {number}", created=number)
         shutil.copytree(run.folder, run.store.scenario_folder(copy.id))
         run.store.save_scenario(copy)
     pages = [client.page(f"/compare?{query}&page={page}") for page in ("x", 2, 99)]
     names = [set(re.findall(r"Compare No\. (\d+)", page)) for page in pages]
-    assert list(map(len, names)) == [19, 20, 5] and len(set().union(*names)) == 44
-    assert "41 to 45 of 45" in pages[2] and f"Compare {original.name}" in pages[2]
+    assert list(map(len, names)) == [11, 12, 5] and len(set().union(*names)) == 28
+    assert "25 to 29 of 29" in pages[2] and f"Compare {original.name}" in pages[2]
 
 
 def test_a_table_or_request_that_is_too_large_gets_a_message(team):
