@@ -93,7 +93,7 @@ def solve(arguments: Namespace) -> int:
         for path, folder, result in zip(paths, folders, results, strict=True):
             try:
                 if isinstance(result, Result):
-                    _hand_over(result, folder, arguments.units)
+                    _hand_over(result, folder, arguments.units, f"{path}:\n" * bool(paths[1:]))
                     continue
             except InputError as error:
                 if not paths[1:]:
@@ -136,10 +136,11 @@ def check(arguments: Namespace) -> None:
         _hand_over(result, out, arguments.units)
 
 
-def _hand_over(result: Result, folder: Path, system: str | None) -> None:
+def _hand_over(result: Result, folder: Path, system: str | None, heading: str = "") -> None:
     units = result.problem.model.units.switched(system)
-    write_all(result, folder, units)
-    say(f"{told(result, units)}\nFiles are in {folder}")
+    for copy in write_all(result, folder, units):
+        complain(f"A file of yours had the name of one of the results. It is now {copy}.")
+    say(f"{heading}{told(result, units)}\nFiles are in {folder}")
 
 
 def _tables(options: dict[str, Any]) -> list[Path]:

@@ -67,6 +67,7 @@ def layout(context: Context, query: Query) -> Component:
     gone = len({*asked, *every(query, "scenario")} - {*listed, *damaged})
     is_busy = any(each.run and each.run.status().active for each in listed.values())
     stage = _stage(context, ticked)  # first, as opening a result may find that it is damaged
+    cards = {key: _card(e, e.scenario, key in ticked) for key, e in listed.items() if e.scenario}
     panel = [
         html.H1("Scenarios"),
         hint(f"Tick up to {_MOST} to compare. Copy link shares the ticked ones."),
@@ -74,9 +75,10 @@ def layout(context: Context, query: Query) -> Component:
         widgets.flag(f"Deleted since this link was made: {counted(gone, 'scenario')}.")
         if gone
         else None,
+        *(card for key, card in cards.items() if key not in on_page),
         _pager(context, number, pages, len(entries)),
         *damaged.values(),
-        *(_card(e, e.scenario, key in ticked) for key, e in listed.items() if e.scenario),
+        *(card for key, card in cards.items() if key in on_page),
         _pager(context, number, pages, len(entries)),
         None if deployment().demo else upload_area(),
         dcc.Store(id="card-kind", data="none"),

@@ -41,9 +41,10 @@ def _no_result(context: Context) -> Component:
         return widgets.empty_state(
             "No result yet", text, action("Run", "run", "start", "results", size="sm"), settings
         )
+    is_coming = context.run.status().active
     panel = [
         html.Div(runs.watcher(context, "results"), className="run-card"),
-        hint("The result appears here as soon as it is ready."),
+        hint("The result appears here as soon as it is ready.") if is_coming else None,
         dcc.Store(id="card-kind", data="network"),
     ]
     shown = network_map(

@@ -114,7 +114,7 @@ class Owner:
         original = self.store.scenario(scenario_id)
         self.check_disk()
         network = self.store.adopt(self.store.network(original.network), self.id)
-        name = f"Copy of {original.name}"
+        name = f"Copy of {original.name.removeprefix('Copy of ')}"
         copy = self.store.new_scenario(
             name, self.id, network.id, original.stored_options, original.origin
         )
@@ -159,7 +159,8 @@ class Owner:
         if self.id != NOBODY and most < math.inf and (used := self.store.bytes_of(self.id)) >= most:
             raise InputError(
                 f"Your models and scenarios take {_size(used)}, and your share of this server is "
-                f"{_size(most)}. Save and delete some on the Compare page, to make room."
+                f"{_size(most)}. To make room, save and delete scenarios on the Compare page, or "
+                "delete a model at the foot of its Network page."
             )
 
     def _owns(self, network_id: str) -> bool:

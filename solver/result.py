@@ -198,7 +198,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     later, checks, supply = None, [], supply_of(problem, best.day.run)
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    valves = sorted(describe_valves(best, in_time()), key=_new_ones_by_name)
+    valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
     closures = sorted(boundary_valves(best), key=_by_name)
     if best.design:
         later = later_days_check(best)

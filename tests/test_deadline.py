@@ -50,6 +50,8 @@ def test_a_check_that_is_ended_in_mid_replay_is_listed_as_not_run(monkeypatch):
     assert not verdict["holds"] and not verdict["failed"]
     assert verdict["not_run"] == [case["case"] for case in verdict["cases"]]
     replayed = [each for each in summary["stress_checks"] if each["kind"] != "fails shut"]
+    assert summary["valves"][0]["sizing"]["is_provisional"]
+    assert any("sizes and costs may be too low" in warning for warning in summary["warnings"])
     assert replayed and all("time limit" in each["not_run"] for each in replayed)
 
 

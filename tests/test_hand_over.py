@@ -109,6 +109,13 @@ def test_only_the_earlier_results_own_files_are_removed(tmp_path, plain_files, r
     }
 
 
+def test_a_file_of_the_users_that_is_in_the_way_is_kept(tmp_path, plain_files, smaller):
+    (tmp_path / "valves.csv").write_text("mine")
+    for _ in range(2):
+        smaller.write(tmp_path)
+    assert [path.read_text() for path in tmp_path.glob("*yours*")] == ["mine"]
+
+
 def test_one_folder_that_cannot_be_written_loses_no_other_result(tmp_path, plain_files, capsys):
     (tmp_path / "base" / "valves.csv" / "mine").mkdir(parents=True)
     assert main(["solve", str(case("base")), str(case("tank")), *QUICK, f"--out={tmp_path}"]) == 1

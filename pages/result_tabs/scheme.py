@@ -71,7 +71,7 @@ def _closures(result: Result, units: Units) -> list[Component]:
 
 def _limits(context: Context, result: Result) -> Component:
     title, options = "What holds it back", context.options
-    if result.is_own_scheme or not result.verdict:
+    if result.is_own_scheme or not result.verdict or (result.cut_short and not result.has_design):
         return None
     if not options.in_service:
         critical = result.critical_junction

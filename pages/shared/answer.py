@@ -8,6 +8,7 @@ from server.context import Context
 from server.what_ifs import SITE_CHANGES
 from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.model_check import unmet_minimum
+from solver.assessment.notes import provisional_sizes
 from solver.errors import InputError, listing
 from solver.reports import change, money, sentences, service
 from solver.reports.own_scheme import TITLES
@@ -37,6 +38,7 @@ def pressing(context: Context, result: Result) -> list[str]:
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
         told.append("The run was cut short, so a better design may exist.")
+    told += provisional_sizes(result.all_valves)
     told += context.run.damage_notes if context.run else []
     return list(filter(None, told))
 

@@ -1,5 +1,7 @@
 """What each valve must do, and what a supplier would warn about."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy.optimize import nnls
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
+from solver.deadline import OutOfTime, only_while
 from solver.design.actions import NewPrv, Retune
 from solver.design.design import Action
 from solver.epanet.model import Model
@@ -120,8 +123,13 @@ def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
     return FlowCurve(base_m=base, rise=rise / top**2, worst_error_m=error)
 
 
-def describe_valves(best: ReplayedDesign, may_replay: bool) -> list[Valve]:
-    sizes = size_valves(best, may_replay) if best.design.actions else []
+def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:
+    sizes = []
+    if best.design.actions and in_time():
+        with suppress(OutOfTime), only_while(in_time):
+            sizes = size_valves(best, may_replay=True)
+    if best.design.actions and not sizes:
+        sizes = size_valves(best, may_replay=False)
     valves: list[Valve] = []
     for index, size in enumerate(sizes):
         shut = [*best.closed, *(each.pipe for each in valves if each.boundary)]

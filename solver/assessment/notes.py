@@ -112,6 +112,14 @@ def own_scheme_notes(best: ReplayedDesign) -> list[str]:
     return notes
 
 
+def provisional_sizes(valves: list[Valve]) -> list[str]:
+    told = (
+        "Time ran out before the valves were sized for every case, so their sizes and costs may be "
+        "too low. Run it with a longer time limit before you order."
+    )
+    return [told] * any(valve.sizing and valve.sizing.is_provisional for valve in valves)
+
+
 def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[str]:
     model = problem.model
     notes = [
@@ -126,6 +134,7 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         for valve in valves
         if valve.sizing and valve.sizing.open_loss_fails
     ]
+    notes += provisional_sizes(valves)
     if any(valve.controller and valve.controller.points for valve in valves):
         notes.append(
             "The verdict is for the valves' curves. design.inp has only the settings that they "

@@ -68,6 +68,7 @@ class Sizing(Schema):
     parallel_mm: int | None  # of a small valve beside it, where it cannot control the night's flow
     is_below_control: bool  # the night's flow is too little even for the smallest
     lacks_fire: bool = False  # hydrants are named, and none of them draws much through it
+    is_provisional: bool = False  # time ran out before it was tried in every case
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +133,7 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
                 is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
                 parallel_mm=int(beside[k]) if small[k] < size[k] > 0 else None,
                 is_below_control=bool(small[k] < 0),
+                is_provisional=not may_replay,
                 lacks_fire=bool(fire[k] < _least_named_fire(best.problem) / 2),
             ),
         )

@@ -1,13 +1,15 @@
 """A result's files in a folder of the user's, in place of an earlier result's."""
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from solver.assessment.alternatives import RETUNING_ALONE
 from solver.design.controls import CONTROLS
 from solver.errors import InputError, StorageError
-from solver.files import replace_together, sole_writer, versions
+from solver.files import replace_together, sole_writer, versions, write_atomically
 from solver.reports import FILES, IN_DEGREES, files_of
 from solver.result import Result
 from solver.units import Units
@@ -15,14 +17,17 @@ from solver.units import Units
 _SUMMARY, _ALTERNATIVES = "result.json", "alternatives"
 
 
-def write_all(result: Result, folder: Path, units: Units) -> None:
+def write_all(result: Result, folder: Path, units: Units) -> list[Path]:
+    """Gives the copies that it made of the user's own files, where those were in the way."""
     files = {folder / _ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
     files |= {folder / name: make(result, units) for name, make in files_of(result).items()}
     files[folder / _SUMMARY] = files.pop(folder / _SUMMARY)  # last, to say that all are there
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with sole_writer(folder):
+            kept = [] if versions(folder / _SUMMARY) else _copies_of_strangers(files)
             replace_together(files, _earlier_files(folder))
+            return kept
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
     except StorageError as error:
@@ -37,6 +42,16 @@ def would_replace(folder: Path, path: Path) -> bool:
         ours = (folder / name for name in (*FILES, IN_DEGREES))
         return any(each.exists() and each.samefile(path) for each in ours)
     return False
+
+
+def _copies_of_strangers(files: Iterable[Path]) -> list[Path]:
+    """With no earlier result there, a file that has one of our names is not ours."""
+    copies = []
+    for path in filter(Path.is_file, files):
+        names = (path.with_stem(f"{path.stem}-yours" + f"-{k}" * (k > 1)) for k in count(1))
+        copies.append(next(name for name in names if not name.exists()))
+        write_atomically(copies[-1], path.read_bytes())
+    return copies
 
 
 def _earlier_files(folder: Path) -> list[Path]:

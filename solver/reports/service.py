@@ -36,6 +36,8 @@ def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
     if not (verdict := summary.verdict):
         return "no verdict"
+    if summary.cut_short and not summary.has_design:
+        return "no design"
     if verdict.holds:
         return "holds in service" + ", with waivers" * bool(verdict.waived)
     return "does not hold in service" if verdict.failed else "not fully checked"
@@ -69,6 +71,8 @@ def headline(result: Result) -> str:
     waived = ["fires"] * result.problem.options.no_fires
     waived += [f"junction{'s' * (len(names) > 1)} {listing(names, 5)}"] * bool(names)
     aside = f", with {' and '.join(waived)} waived" * bool(waived)
+    if result.cut_short and not (result.has_design or result.is_own_scheme):
+        return "The run ended before it had a design, so nothing is changed."
     if not result.has_design:
         return f"Nothing is changed, so nothing is worse in service{aside}."
     if verdict.holds:

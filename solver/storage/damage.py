@@ -27,7 +27,13 @@ def set_aside(path: Path, why: str) -> DamagedError:
     with suppress(OSError):
         path.replace(aside(path))
     log.warning("%s is damaged (%s), and was set aside as %s", path, why, aside(path).name)
-    return DamagedError(f"{told([path.name])} Restore it from a backup.")
+    return error_for(path)
+
+
+def error_for(path: Path) -> DamagedError:
+    page = {"scenario.json": "Compare", "network.json": "Network"}.get(path.name)
+    way_on = f", or its owner can delete it on the {page} page" if page else ""
+    return DamagedError(f"{told([path.name])} It can be restored from a backup{way_on}.")
 
 
 def aside(path: Path) -> Path:

@@ -74,8 +74,7 @@ class Index:
         if isinstance(stored, StoredNetwork):
             return Entry(name, stored.owner, stored.name, name, stamp=stamp)
         if damage.aside(path).exists():
-            fault = f"{damage.told([path.name])} Restore it from a backup."
-            return Entry(name, self._owner_of_damaged(path), fault=fault)
+            return Entry(name, self._owner_of_damaged(path), fault=str(damage.error_for(path)))
         return None
 
     def _owner_of_damaged(self, path: Path) -> str | None:

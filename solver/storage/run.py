@@ -29,7 +29,7 @@ from solver.storage.schemas import (
     read,
     write,
 )
-from solver.storage.store import Store, digest
+from solver.storage.store import NOBODY, Store, digest
 
 _DESIGNS_FILE = "designs.json"
 _SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)
@@ -144,9 +144,13 @@ class Run:
         history = self._history()
         if not history or history.stopped or self.has_failed_designs:
             return False
-        if (summary := self.summary()) is None or summary.supply:
+        scenario, summary = self.store.scenario(self.id), self.summary()
+        if history.cut_short and summary and not summary.has_design:
+            return (
+                scenario.owner == NOBODY
+            )  # a quieter machine may find one, but a demo must show it
+        if summary is None or summary.supply:
             return True
-        scenario = self.store.scenario(self.id)
         stored = self._stored(
             summary, self.store.baseline(scenario.network).problem(scenario.options)
         )
@@ -187,6 +191,7 @@ class Run:
         write_atomically(self.folder / "result.json", json.dumps(result.plain()).encode())
 
     def result(self, problem: Problem) -> Result | None:
+        self._history()  # so that its owner hears of damage before they need the designs
         if not ((summary := self.summary()) and (stored := self._stored(summary, problem))):
             return None
         return stored if summary.supply else rechecked(stored)
@@ -228,7 +233,7 @@ class Run:
         """Of a result that still opens."""
         lost = damage.lost_in(self.folder) if self.has_result else []
         lost = [name for name in lost if name not in ("status.json", "events.json")]
-        return [f"{damage.told(lost)} The rest of this scenario is whole."] if lost else []
+        return [f"{damage.told(lost)} The result is shown without that."] if lost else []
 
     @property
     def best_so_far(self) -> Path:

@@ -130,7 +130,7 @@ class Store:
         if stored := read(path, schema):
             return stored.model_copy(update={"id": name})  # a copied folder is one of its own
         if damage.aside(path).exists():
-            raise DamagedError(f"{damage.told([path.name])} Restore it from a backup.")
+            raise damage.error_for(path)
         raise NotFoundError(f"That {kind} is not here. It was deleted, or is on another server.")
 
     def network(self, network_id: str) -> StoredNetwork:

@@ -70,6 +70,13 @@ def test_a_result_opens_without_a_damaged_alternative_and_says_so(team):
         client.get(f"download/runner-up-1.inp?{query}")
 
 
+def test_damaged_designs_are_told_of_when_the_result_opens(team):
+    client, query, run = with_a_copy(team)
+    (run.folder / "designs.json").write_text("{")
+    page = client.page(f"/results?{query}")
+    assert "headline" in page and "designs.json is damaged" in page
+
+
 def test_a_damaged_result_is_made_again_and_a_damaged_model_is_mended_by_its_file(team):
     client, query, run = with_a_copy(team)
     design = (run.folder / "design.inp").read_bytes()

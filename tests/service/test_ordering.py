@@ -72,7 +72,7 @@ def test_a_valve_that_opens_only_for_a_fire_is_no_boundary_valve():
         design = Design((NewPrv("P6", Fixed(((0, 44.0),)), upstream=False),))
         best = ReplayedDesign(problem, design)
         best.fire_check = FireTrial(problem.hydrants, best.patched, design).everywhere(lambda: True)
-        return describe_valves(best, True)[0]
+        return describe_valves(best, lambda: True)[0]
 
     held, plain = described(in_service=True), described()
     assert held.duty is None and not held.boundary and held.sizing.flow_m3s[1] > 0.001

@@ -95,7 +95,7 @@ class Accounts:
         """Its valves are sized as an answer's are, and fires have a say in that."""
         if design.pipes and design.fire_check is None:
             standing(design, [], in_time, in_full=True)
-        valves = describe_valves(design, in_time())
+        valves = describe_valves(design, in_time)
         return self.totals(design, cost_items(valves, design.closed, design.problem.options))
 
 
