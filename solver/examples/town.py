@@ -58,7 +58,8 @@ def _streets(random: np.random.Generator, rows: int, columns: int) -> tuple[Floa
     district = (row * max(rows // 4, 1) // rows) * columns + column // _DISTRICT
     crossing = district[ends[:, 0]] != district[ends[:, 1]]
     cost = random.uniform(1, 2, len(ends)) + 5 * crossing
-    tree = minimum_spanning_tree(coo_array((cost, tuple(ends.T)), shape=(grid.size,) * 2))
+    rows_and_columns = tuple(ends.T.astype(np.int32))  # SciPy before 1.17.1 takes no other
+    tree = minimum_spanning_tree(coo_array((cost, rows_and_columns), shape=(grid.size,) * 2))
     kept: Mask = np.isin(cost, tree.data) | (
         random.random(len(ends)) < np.where(crossing, 0.03, 0.6)
     )
