@@ -180,7 +180,7 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
     tick = dmc.Checkbox(
         id={"compare": scenario.id},
         checked=ticked,
-        disabled=not _can_be_compared(run),
+        disabled=not (ticked or _can_be_compared(run)),
         **{"aria-label": f"Compare {scenario.name}"},
     )
     name = dmc.TextInput(
