@@ -58,7 +58,8 @@ def layout(context: Context, query: Query) -> Component:
     entries.sort(key=lambda each: not each.fault)  # the owner must see those
     number, pages = _page_number(query, len(entries))
     mine = entries[(number - 1) * _ON_A_PAGE :][:_ON_A_PAGE]
-    here = [each.scenario.id for each in (context, context.parent) if each and each.scenario]
+    parent = context.parent if context.parent and context.parent.is_mine else None
+    here = [each.scenario.id for each in (context, parent) if each and each.scenario]
     on_page = [each.id for each in mine]
     ids = dict.fromkeys([*(each for each in (*asked, *here) if each not in on_page), *on_page])
     listed = {e.scenario.id: e for e in _known(context, ids) if e.scenario}

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import click_on, drawn, go_to, normal_day, open_tab, run
+from tests.browser.steps import click_on, drawn, go_to, normal_day, open_tab, opened, run
 from tests.support import ROOT, case
 
 
@@ -118,3 +118,10 @@ def test_a_table_of_connections_sets_the_weights_and_a_link_does_not(page, addre
     go_to(page, "Optimise")
     open_group(page, "What AZP counts")
     expect(weights).to_have_value("Connections")
+
+
+def test_a_table_that_is_too_large_is_not_sent(page, address, tmp_path):
+    (table := tmp_path / "big.csv").write_bytes(b"J1,20\n" * 3_400_000)
+    opened(page, f"{address}optimise").get_by_role("button", name="Service to customers").click()
+    page.locator(".table-file input[type=file]").first.set_input_files(table)
+    expect(page.locator("#notice")).to_contain_text("big.csv is over the limit of 20 MB")
