@@ -27,6 +27,7 @@ from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
 from solver.reports import sentences
 from solver.reports.folder import write_all
+from solver.reports.report import import_charts
 from solver.result import Result
 
 
@@ -167,6 +168,5 @@ def _here(
 
         limit = problem.options.time_limit
         for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
-        return optimise(
-            problem, name, Progress(limit - for_files, show, stop.is_set, spent, for_files)
-        )
+        progress = Progress(limit - for_files, show, stop.is_set, spent, for_files, import_charts)
+        return optimise(problem, name, progress)

@@ -99,6 +99,8 @@ def work(arguments: Namespace) -> None:
     store, limits = Store(arguments.data.resolve()), _limits(arguments)
     cluster = Cluster(arguments.broker, store, limits)
     cluster.check()
+    import server.preloaded  # noqa: F401
+
     cluster.work()
 
 

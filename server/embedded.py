@@ -26,7 +26,7 @@ from solver.storage.store import Store, new_id
 
 log = logging.getLogger("valveplan")
 # Each job's process runs the main script again, and with it the command's imports.
-_PRELOADED = ["server.embedded", "solver.minlp.paper", "cli.main"]
+_PRELOADED = ["server.embedded", "server.preloaded", "cli.main"]
 _MOST_REDUCTIONS = 8  # at the same time, beside the runs
 _KEPT_SECONDS = 600  # an answer that no page has fetched
 

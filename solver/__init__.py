@@ -1,8 +1,24 @@
 """ValvePlan's Python interface. The names in `__all__` are public, and nothing else is."""
 
-from solver.api import Result, check, inspect, solve
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from solver.errors import InputError
 from solver.options import Options
 from solver.progress import Event
 
+if TYPE_CHECKING:
+    from solver.api import Result, check, inspect, solve
+
 __all__ = ["Event", "InputError", "Options", "Result", "check", "inspect", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    """The API takes a second to import, and every part of the package would wait for it."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("solver.api"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

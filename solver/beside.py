@@ -82,6 +82,8 @@ class Beside(Generic[Answer]):
             os._exit(0)
 
     def _wait(self) -> tuple[list[Answer], list[Event], bool, Any]:
+        if not self._line.poll():
+            self._progress.when_idle()
         while self._progress.remaining():
             if self._line.poll(_GLANCE):
                 return self._line.recv()

@@ -17,6 +17,7 @@ from solver.problem.scheme import SchemeFile, checking, read_scheme
 from solver.problem.study import Study
 from solver.progress import Progress
 from solver.result import Result, assess
+from solver.search.warm_up import must_compile, warm_up
 from solver.settings.final import FinalSettings
 from solver.settings.forced import better_of, idle_forced_pipe, without_forced
 from solver.settings.improvements import improvements
@@ -52,6 +53,9 @@ def find_designs(
     problem: Problem, progress: Progress, set_valves: SetValves = FinalSettings.shortlists
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
+    if must_compile():
+        progress.begin("Compiling, on first use only")
+    progress.uncounted(warm_up)
     with without_library_threads(), only_while(progress.may_search):
         if problem.scheme is not None:
             checked = improvements(problem, problem.scheme, progress, _designs)

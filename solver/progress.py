@@ -49,7 +49,9 @@ class Progress:
         stop_asked: Callable[[], bool] | None = None,
         spent: float = 0.0,
         reserve: float = 0.0,
+        when_idle: Callable[[], None] = lambda: None,
     ) -> None:
+        self.when_idle = when_idle  # what its owner has to do, while it waits for other work
         self.time_limit, self._reserve = time_limit, reserve
         self.stop_asked = stop_asked or (lambda: False)
         self.events: list[Event] = []
@@ -114,13 +116,19 @@ class Progress:
                 self._stopped_at = min(self._stopped_at, now)
         return now - self._stopped_at
 
+    def uncounted(self, work: Callable[[], None]) -> None:
+        """The clock stands still for it."""
+        before = time.monotonic()
+        work()
+        self._started += time.monotonic() - before
+
     def aside(self) -> "Progress":
         """The same clock, for work that is not the search for the answer, and tells no one."""
         return Progress(self.time_limit, None, self.stop_asked, self.seconds)
 
     def detach(self, stop_asked: Callable[[], bool]) -> None:
         """In a copy of the process, which must not call on the run's owner."""
-        self._listener, self.stop_asked = None, stop_asked
+        self._listener, self.stop_asked, self.when_idle = None, stop_asked, lambda: None
 
     def adopt(self, events: list[Event], place: int, cut_short: bool) -> None:
         """A copy's events, put where they would be if it had been done first.

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.optimize import nnls
 
 from solver.arrays import Floats
 from solver.assessment.replayed import ReplayedDesign
@@ -118,9 +117,16 @@ def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
     """outlet = base + rise · flow², the shape of the friction that the valve makes up for."""
     top = flow.max()
     basis = np.column_stack([np.ones(len(flow)), (flow / top) ** 2])
-    base, rise = nnls(basis, outlet)[0] if np.ptp(flow) > 0.01 * top else (outlet.mean(), 0.0)
+    base, rise = _fit(basis, outlet) if np.ptp(flow) > 0.01 * top else (outlet.mean(), 0.0)
     error = np.abs(basis @ [base, rise] - outlet).max()
     return FlowCurve(base_m=base, rise=rise / top**2, worst_error_m=error)
+
+
+def _fit(basis: Floats, values: Floats) -> Floats:
+    """Least squares with two terms, neither negative. SciPy's is slower to import than a run."""
+    alone = np.diag((values @ basis / (basis**2).sum(axis=0)).clip(0))
+    fits = [fit for fit in (np.linalg.lstsq(basis, values)[0], *alone) if fit.min() >= 0]
+    return min(fits, key=lambda fit: np.linalg.norm(basis @ fit - values))
 
 
 def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:

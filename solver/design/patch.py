@@ -22,7 +22,7 @@ class Patch:
         for row in file.saved_hydraulics:  # they are for the network as it was
             self.lines[row] = b";" + self.lines[row]
         self._added: dict[str, Rows] = defaultdict(list)
-        self._taken = set(model.upper_case_ids)
+        self._taken = set[str]()
 
     def new_ids(self, *patterns: str) -> list[str]:
         """The patterns, filled with the first number that makes them all unused."""
@@ -32,7 +32,8 @@ class Patch:
         return ids
 
     def are_unused(self, ids: Iterable[str]) -> bool:
-        return self._taken.isdisjoint(map(str.upper, ids))
+        wanted = set(map(str.upper, ids))
+        return wanted.isdisjoint(self._taken) and wanted.isdisjoint(self.model.upper_case_ids)
 
     def add(self, section: str, *fields: str) -> None:
         self._added[section].append(list(fields))

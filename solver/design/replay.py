@@ -71,7 +71,7 @@ class PatchedModel:
 
     def __init__(self, file: InpFile, original: Model, design: Design) -> None:
         self.file, self.original = file, original
-        patch = Patch(file, original, file.lines)
+        patch = Patch(file, original, file.replay_lines)
         self.valve_ids = design.with_controls(_ANY for _ in design.actions).apply(patch)
         self.model = read_model(InpFile(patch.finish()), geometry=False)
         # Where the design's valves and the original's elements are in this model.
@@ -103,6 +103,6 @@ class PatchedModel:
             if conditions.closed_loop and control.curve and name != shut:
                 curves[valve], control = np.array(control.curve).T, Fixed(control.schedule[:1])
             controls.append(control)
-        patch = Patch(self.file, self.original, self.file.engine_lines, shut)
+        patch = Patch(self.file, self.original, self.file.replay_lines, shut)
         design.with_controls(controls).apply(patch)
         return patch.finish(), Fittings(curves, dict(zip(valves, losses, strict=False)))

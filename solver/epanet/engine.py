@@ -80,7 +80,7 @@ class Engine:
                 self._follow(self.conditions.fire)
             self._solve()
             yield self.time
-            if not (step := self.project.get("nextH", "l")[0]):
+            if not (step := self.project.advance()):
                 return
             self.time += step
         raise SimulationError(f"{many}. A tank or control may be switching every second")
@@ -112,10 +112,9 @@ class Engine:
 
     def has_converged(self) -> bool:
         """Links that flip back and forth use up the trials. EPANET then freezes them."""
-        get = self.project.get
-        return bool(
-            get("getstatistic", "d", _RELATIVE_ERROR)[0] <= self._accuracy
-            and get("getstatistic", "d", _ITERATIONS)[0] <= self._trials
+        statistic = self.project.statistic
+        return (
+            statistic(_RELATIVE_ERROR) <= self._accuracy and statistic(_ITERATIONS) <= self._trials
         )
 
     def heads(self) -> Floats:
@@ -195,7 +194,7 @@ class Engine:
     def _solve_once(self) -> None:
         check_clock()
         try:
-            self.project.get("runH", "l")
+            self.project.solve()
         except SimulationError as error:
             raise SimulationError(f"{error} at {self._clock}") from None
 

@@ -1,6 +1,5 @@
 """What does not change through the day, as EPANET reads it, in SI units."""
 
-import ctypes
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -185,8 +184,11 @@ def read_model(file: InpFile, geometry: bool = True) -> Model:
 
 
 def _read(project: Project, file: InpFile, geometry: bool) -> Model:
-    nodes = range(1, project.count(Count.NODES) + 1)
-    links = range(1, project.count(Count.LINKS) + 1)
+    nodes, links = project.count(Count.NODES), project.count(Count.LINKS)
+
+    def texts(name: str, count: int, *kind: int) -> list[str]:
+        return list(map(file.decode, project.texts(name, count, *kind)))
+
     driven, minimum, required, exponent = project.get("getdemandmodel", "iddd")
     units = Units(
         list(FLOW_UNITS)[project.get("getflowunits", "i")[0]],
@@ -194,9 +196,9 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         _pressure_sizes(project),
     )
     metre, flow = units.of("length")[1], units.of("flow")[1]
-    node_kind = np.array([project.get("getnodetype", "i", i)[0] for i in nodes])
-    link_ids = [file.decode(project.text("getlinkid", i)) for i in links]
-    link_kind = np.array([project.get("getlinktype", "i", i)[0] for i in links], int)
+    node_kind = project.each("getnodetype", "i", nodes)[:, 0].astype(int)
+    link_ids = texts("getlinkid", links)
+    link_kind = project.each("getlinktype", "i", links)[:, 0].astype(int)
     low, high = (project.nodes(v) * metre for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
     volume = project.nodes(NodeValue.MAX_VOLUME) - project.nodes(NodeValue.MIN_VOLUME)
     vertices = np.array(_vertices(project, links) if geometry else [], float).reshape(-1, 3)
@@ -204,18 +206,18 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     demand_model = [minimum * pressure_size, required * pressure_size, exponent]
     timed, conditional = switched_links(project)
     return Model(
-        node_ids=[file.decode(project.text("getnodeid", i)) for i in nodes],
+        node_ids=texts("getnodeid", nodes),
         node_kind=node_kind,
-        node_tags=[file.decode(project.text("gettag", 0, i)) for i in nodes if geometry],
+        node_tags=texts("gettag", nodes * geometry, 0),
         elevation=project.nodes(NodeValue.ELEVATION) * metre,
-        coordinates=np.array([_coordinates(project, i) for i in nodes if geometry]),
+        coordinates=project.each("getcoord", "dd", nodes) if geometry else np.zeros(0),
         has_emitter=project.nodes(NodeValue.EMITTER) > 0,
         level_range=np.column_stack([low, high]),
         tank_area=volume * metre**3 / np.maximum(high - low, 1e-9),
         link_ids=link_ids,
         link_kind=link_kind,
-        link_tags=[file.decode(project.text("gettag", 1, i)) for i in links if geometry],
-        ends=np.array([project.get("getlinknodes", "ii", i) for i in links], int) - 1,
+        link_tags=texts("gettag", links * geometry, 1),
+        ends=project.each("getlinknodes", "ii", links).astype(int) - 1,
         length=project.links(LinkValue.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
         diameter=project.links(LinkValue.DIAMETER) * units.of("diameter")[1],
         roughness=project.links(LinkValue.ROUGHNESS),
@@ -262,17 +264,12 @@ def _pressure_sizes(project: Project) -> tuple[float, ...]:
     return tuple(sizes)
 
 
-def _coordinates(project: Project, node: int) -> tuple[float, float]:
-    x, y = ctypes.c_double(), ctypes.c_double()
-    missing = project.attempt("getcoord", node, ctypes.byref(x), ctypes.byref(y))
-    return (np.nan, np.nan) if missing else (x.value, y.value)
-
-
-def _vertices(project: Project, links: range) -> list[list[float]]:
+def _vertices(project: Project, links: int) -> list[list[float]]:
+    counts = project.each("getvertexcount", "i", links)[:, 0].astype(int).tolist()
     return [
-        [link - 1, *project.get("getvertex", "dd", link, k + 1)]
-        for link in links
-        for k in range(project.get("getvertexcount", "i", link)[0])
+        [link, *project.get("getvertex", "dd", link + 1, k + 1)]
+        for link, count in enumerate(counts)
+        for k in range(count)
     ]
 
 

@@ -9,8 +9,9 @@ from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.conditions import Conditions, Fittings
 from solver.epanet.engine import Engine, running
 from solver.epanet.model import Model
-from solver.epanet.toolkit import LinkValue, NodeValue
+from solver.epanet.toolkit import Count, LinkValue, NodeValue
 from solver.errors import SimulationError
+from solver.limits import MAX_VALUES
 
 DRY_HEAD = -1000.0  # EPANET gives a junction with no supply a huge negative head
 
@@ -54,7 +55,7 @@ class Simulation(Record):
         """Only those elements, in that order."""
         columns = dict.fromkeys(("head", "delivered", "wants_water", "outflow"), nodes)
         columns |= dict.fromkeys(("flow", "status", "setting"), links)
-        chosen: dict[str, Any] = {k: getattr(self, k)[:, at] for k, at in columns.items()}
+        chosen: dict[str, Any] = {k: getattr(self, k).take(at, 1) for k, at in columns.items()}
         return replace(self, **chosen)
 
     def at(self, steps: Ints) -> "Simulation":
@@ -71,35 +72,71 @@ def simulate(
     text: bytes, model: Model, conditions: Conditions, fittings: Fittings | None = None
 ) -> Simulation:
     """Run `text`, which `model` describes."""
-    times, rows, unbalanced = [], [], 0
     with running(text, model, conditions, fittings) as engine:
+        log, unbalanced = _Log(engine), 0
         for _ in engine.fires() if conditions.fires else engine.steps():
-            times.append(engine.time)
-            rows.append(_state(engine))
-            if (unbalanced := unbalanced + (not rows[-1][0])) > conditions.most_unbalanced:
+            if (unbalanced := unbalanced + (not log.add())) > conditions.most_unbalanced:
                 raise SimulationError("it does not converge")
-    time, seconds = np.array(times), np.ones(len(times))
-    if engine.end and not conditions.fires:
-        seconds = np.diff(np.minimum(time, engine.end), append=min(time[-1], engine.end)) * 1.0
-    simulation = Simulation(time, seconds, *map(np.array, zip(*rows, strict=True)))
+    simulation = log.finish()
     if not (np.isfinite(simulation.head).all() and np.isfinite(simulation.flow).all()):
         raise SimulationError("its heads or flows are not numbers")
     return simulation
 
 
-def _state(engine: Engine) -> tuple[Any, ...]:
-    """One step of a Simulation, from `converged` on."""
-    project, model = engine.project, engine.model
-    flow = model.units.of("flow")[1]
-    delivered = project.nodes(NodeValue.DELIVERED) * flow
-    return (
-        engine.has_converged(),
-        1e3 * engine.link_values(LinkValue.POWER, model.pumps.tolist()).sum(),
-        engine.heads(),
-        delivered,
-        (project.nodes(NodeValue.REQUESTED) if model.pressure_driven else delivered) > 0,
-        project.nodes(NodeValue.OUTFLOW) * flow,
-        project.links(LinkValue.FLOW) * flow,
-        project.links(LinkValue.STATE).astype(np.int8),
-        project.links(LinkValue.SETTING).astype(np.float32),
-    )
+class _Log:
+    """EPANET writes each step straight into the rows of arrays, in the file's units."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, model = engine, engine.model
+        counts = engine.project.count(Count.NODES), engine.project.count(Count.LINKS)
+        if counts != (len(model.node_ids), len(model.link_ids)):  # it would write past the rows
+            raise SimulationError("EPANET reads its elements differently from one run to the next")
+        self._pumps = model.pumps.tolist()
+        self._steps: list[tuple[int, bool, float]] = []
+        self._few = np.empty(len(model.link_ids))  # for what is kept in fewer bytes
+        self._states: list[tuple[Ints, Floats]] = []
+        nodes = [NodeValue.HEAD, NodeValue.DELIVERED, NodeValue.OUTFLOW]
+        self._kinds = [LinkValue.FLOW, *nodes, *[NodeValue.REQUESTED] * bool(model.pressure_driven)]
+        sizes = [len(model.link_ids), *[len(model.node_ids)] * (len(self._kinds) - 1)]
+        self._arrays = [np.empty((0, size)) for size in sizes]
+        usual = min(engine.end // max(model.hydraulic_step, 1), MAX_VALUES // max(sizes))
+        self._make_room(len(engine.conditions.fires) or usual + usual // 8 + 2)
+
+    def add(self) -> bool:
+        """The step that has just been solved. Gives whether it converged."""
+        engine, project, row = self._engine, self._engine.project, len(self._steps)
+        if row == len(self._arrays[0]):
+            self._make_room(2 * row)
+        for what, address, stride in self._places:
+            project.read_into(what, address + row * stride)
+        project.read_into(LinkValue.STATE, self._few_address)
+        status = self._few.astype(np.int8)
+        project.read_into(LinkValue.SETTING, self._few_address)
+        self._states.append((status, self._few.astype(np.float32)))
+        power = sum(project.link(pump + 1, LinkValue.POWER) for pump in self._pumps)
+        self._steps.append((engine.time, converged := engine.has_converged(), 1e3 * power))
+        return converged
+
+    def finish(self) -> Simulation:
+        engine, units = self._engine, self._engine.model.units
+        time, converged, power = map(np.array, zip(*self._steps, strict=True))
+        seconds = np.ones(len(time))
+        if engine.end and not engine.conditions.fires:
+            seconds = np.diff(np.minimum(time, engine.end), append=min(time[-1], engine.end)) * 1.0
+        flow, head, delivered, outflow, *requested = (each[: len(time)] for each in self._arrays)
+        head *= units.of("length")[1]
+        for each in (flow, delivered, outflow):
+            each *= units.of("flow")[1]
+        wants_water = (requested[0] if requested else delivered) > 0
+        states = map(np.array, zip(*self._states, strict=True))
+        return Simulation(
+            time, seconds, converged, power, head, delivered, wants_water, outflow, flow, *states
+        )
+
+    def _make_room(self, steps: int) -> None:
+        for k, old in enumerate(self._arrays):
+            self._arrays[k] = np.empty((steps, old.shape[1]))
+            self._arrays[k][: len(old)] = old
+        pairs = zip(self._kinds, self._arrays, strict=True)
+        self._places = [(what, each.ctypes.data, 8 * each.shape[1]) for what, each in pairs]
+        self._few_address = self._few.ctypes.data

@@ -18,6 +18,7 @@ TOKEN = re.compile(rb'"[^"\r\n]*"?|[^ \t\r\n]+')
 _NAMES_A_FILE = {"OPTIONS": (b"HYDR", b"MAP", b"VERI"), "REPORT": (b"FILE",)}
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+_MAP_SECTIONS = ("COORDINATES", "VERTICES", "LABELS", "TAGS")
 SECTIONS = (
     *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS"),
     *("RULES", "DEMANDS", "SOURCES", "EMITTERS", "LEAKAGE", "PATTERNS", "CURVES", "QUALITY"),
@@ -135,6 +136,19 @@ class InpFile:
                 if tokens(lines[row])[0].lstrip().upper().startswith(keywords):
                     lines[row] = re.sub(rb"[^\n]", b" ", lines[row])
         return lines
+
+    @cached_property
+    def replay_lines(self) -> list[bytes]:
+        """The engine's lines without the map, which can take longer to read than a day to solve."""
+        lines = list(self.engine_lines)
+        if b'"' not in b"".join(lines[row] for row in self.rows(*NODE_SECTIONS, *LINK_SECTIONS)):
+            for row in self.rows(*_MAP_SECTIONS):  # not with spaced ids: see `has_spaced_id`
+                lines[row] = b"\n"
+        return lines
+
+    @cached_property
+    def replay_bytes(self) -> bytes:
+        return b"".join(self.replay_lines)
 
     @cached_property
     def engine_bytes(self) -> bytes:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
 from importlib.util import find_spec
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -134,6 +135,11 @@ def error_text(code: int) -> str:
     return text.value.decode("latin-1").partition(": ")[2].removesuffix(" %s") or "unknown fault"
 
 
+def _check(code: int) -> None:
+    if code > 100:  # lower codes are warnings
+        raise SimulationError(error_text(code))
+
+
 class Project:
     """An open model. Indices are EPANET's, from 1."""
 
@@ -141,17 +147,49 @@ class Project:
         self._handle = handle
         self._value = ctypes.c_double()
         self._value_place = ctypes.byref(self._value)
+        self._time = ctypes.c_long()
+        self._time_place = ctypes.byref(self._time)
         self._counts: dict[Count, int] = {}
 
     def attempt(self, name: str, *arguments: Any) -> int:
         typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
-        is_slow = name == "runH" and self.count(Count.LINKS) >= _SLOW_LINKS
-        return _function(name, is_slow or name == "openH")(self._handle, *typed)
+        return _function(name, name == "openH")(self._handle, *typed)
+
+    def solve(self) -> None:
+        """The step in hand."""
+        is_slow = self.count(Count.LINKS) >= _SLOW_LINKS
+        _check(_function("runH", is_slow)(self._handle, self._time_place))
+
+    def advance(self) -> int:
+        """Gives the seconds to the next step, or 0 at the end."""
+        _check(_function("nextH", False)(self._handle, self._time_place))
+        return self._time.value
+
+    def statistic(self, what: int) -> float:
+        _function("getstatistic", False)(self._handle, what, self._value_place)
+        return self._value.value
+
+    def each(self, name: str, kinds: str, count: int) -> Floats:
+        """(element, output): as `get` would give it for every one, but quicker. NaN if it fails."""
+        function, handle = _function(name, False), self._handle
+        outputs = [(_OUTPUTS[kind] * count)() for kind in kinds]
+        places = (
+            map(ctypes.byref, repeat(each), range(0, ctypes.sizeof(each), ctypes.sizeof(kind)))
+            for each, kind in zip(outputs, map(_OUTPUTS.__getitem__, kinds), strict=True)
+        )
+        codes = np.array(list(map(function, repeat(handle), range(1, count + 1), *places)))
+        return np.where(codes[:, None], np.nan, np.column_stack(outputs))
+
+    def texts(self, name: str, count: int, *arguments: int) -> list[bytes]:
+        """For every element."""
+        function, buffer, found = _function(name, False), ctypes.create_string_buffer(1025), []
+        for index in range(1, count + 1):
+            _check(function(self._handle, *arguments, index, buffer))
+            found.append(buffer.value)
+        return found
 
     def call(self, name: str, *arguments: Any) -> None:
-        code = self.attempt(name, *arguments)
-        if code > 100:  # lower codes are warnings
-            raise SimulationError(error_text(code))
+        _check(self.attempt(name, *arguments))
 
     def get(self, name: str, kinds: str, *arguments: Any) -> list[Any]:
         """Call with one output for each letter of `kinds`: int, long or double."""
@@ -188,8 +226,13 @@ class Project:
 
     def _all(self, name: str, what: int, count: Count) -> Floats:
         values = (ctypes.c_double * self.count(count))()
-        self.call(name, what, values)
+        _check(_function(name, False)(self._handle, what, values))
         return np.frombuffer(memoryview(values))
+
+    def read_into(self, what: NodeValue | LinkValue, address: int) -> None:
+        """Where there must be room for a double for each element."""
+        name = "getnodevalues" if isinstance(what, NodeValue) else "getlinkvalues"
+        _check(_function(name, False)(self._handle, what, ctypes.c_void_p(address)))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The limits as rows of a linear program. Screening and final settings both use these.
+"""The limits as rows of a linear program. Screening's kernel has the same.
 
 Every array here is (block, column, element). Column 0 is a value, and each other column is its
 change for a metre on one valve. A row holds where it is at or above zero, and is scaled so that
@@ -8,10 +8,8 @@ what it lacks weighs about as much as that many metres of pressure.
 import numpy as np
 
 from solver.arrays import Floats, Ints
+from solver.kernels.screening import NEAR_LIMIT, VELOCITY_SCALE
 from solver.problem.network import Network
-
-_NEAR_LIMIT = 0.5  # of a link's limit: no slower link gets a row
-_VELOCITY_SCALE = 10
 
 
 def pressure_rows(head_change: Floats, spare: Floats) -> Floats:
@@ -21,19 +19,14 @@ def pressure_rows(head_change: Floats, spare: Floats) -> Floats:
 
 
 def fast_links(flow: Floats, max_flow: Floats) -> Ints:
-    return np.flatnonzero((np.abs(flow) > _NEAR_LIMIT * max_flow).any(axis=0))
+    return np.flatnonzero((np.abs(flow) > NEAR_LIMIT * max_flow).any(axis=0))
 
 
 def velocity_rows(flows: Floats, now: Floats, max_flow: Floats) -> Floats:
     """10 (1 − sign(q₀) q / q_max) ≥ 0, where q₀ is the (block, link) flow `now`."""
-    rows = flows * (-_VELOCITY_SCALE * np.sign(now) / max_flow)[:, None]
-    rows[:, 0] += _VELOCITY_SCALE
+    rows = flows * (-VELOCITY_SCALE * np.sign(now) / max_flow)[:, None]
+    rows[:, 0] += VELOCITY_SCALE
     return rows
-
-
-def overload(flow: Floats, max_flow: Floats) -> Floats:
-    """What each block's worst velocity row lacks, over every link."""
-    return _VELOCITY_SCALE * ((np.abs(flow) / max_flow).max(axis=1) - 1)
 
 
 def tank_feeds(network: Network, tanks: Ints) -> tuple[Ints, Floats]:

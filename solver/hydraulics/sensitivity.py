@@ -72,11 +72,11 @@ def sensitivity(
         point = Point.simulated(loading, steps)
         point.regulating[:, columns] = active[steps][:, known]
         point.held[:, links[known]] &= ~active[steps][:, known]
-        response = newton.respond(point, np.zeros((len(steps), 0), int))
+        response = newton.respond(point)
         mix = np.zeros((len(steps), count, len(network.regulators)))
         mix[:, known] = response.to_targets(point.regulating)[:, columns]
-        heads = mix @ response.head_change[:, 1:]
-        flows = mix @ response.flows(np.tile(watched, (len(steps), 1)))[:, 1:]
+        heads = mix @ response.heads
+        flows = mix @ response.flows(watched)
         passed, carried, fed = np.split(flows, [count, count + len(fast)], axis=2)
         rises, flow = heads[:, :, place[junctions]], run.flow[steps][:, fast]
         rows = [

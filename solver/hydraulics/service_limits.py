@@ -19,6 +19,8 @@ from solver.arrays import Floats, Ints, Record
 from solver.design.controls import CONTROLS
 from solver.epanet.simulation import DRY_HEAD
 from solver.hydraulics.rerouting import Rerouting
+from solver.kernels.compiled import given
+from solver.kernels.service import Service
 from solver.problem.cases import SettingsLow
 from solver.problem.fire_falls import NO_HYDRANT
 from solver.problem.load_case import ROUNDING, LoadCase
@@ -85,50 +87,26 @@ class ServiceLimits(Record):
         """
         return self.rerouting.extra_falls(valves, closed) if self.rerouting else None
 
-    def least_head(
-        self,
-        steps: Ints,
-        outlets: Ints,
-        rises: Floats,
-        in_hand: Floats,
-        flow: Floats,
-        extra_falls: Floats | None = None,
-    ) -> Floats:
-        """(block, junction). `rises` is W; `outlets`, `in_hand` and `flow` are (block, valve)."""
-        least = self.low_floor + self.setting_error * rises.sum(axis=1).clip(0)
-        if self.fall.shape[1]:
-            stopped = np.minimum(self.fall[steps[:, None], :, outlets], in_hand[:, :, None])
-            least = np.maximum(least, (self.least[steps] - stopped.swapaxes(1, 2) @ rises).max(1))
-        if fire := self.fire:
-            busyness = fire.busyness[steps, None, None]
-            fall = fire.fall[0][outlets] * (1 - busyness) + fire.fall[1][outlets] * busyness
-            if extra_falls is None:
-                stopped = np.minimum(fall, in_hand[:, :, None])[:, :, fire.worst]
-            else:
-                fall = fall[:, :, fire.worst] + extra_falls[:, 1:]
-                stopped = np.minimum(fall, in_hand[:, :, None])
-            needed = fire.least[steps] - np.einsum("bvj,bvj->bj", stopped, rises)
-            if extra_falls is not None:
-                needed += extra_falls[:, 0]
-            if (opens_up := flow < fire.tells_fire_below[steps, None]).any():
-                covered = (opens_up[:, None] @ rises)[:, 0].clip(0, 1)
-                needed -= covered * (needed - fire.floor).clip(0)
-            least = np.maximum(least, needed)
-        most = self.today[steps]
-        if fire and extra_falls is not None:  # what closures take, today's head may not cover
-            most = most + (
-                fire.least[steps] + extra_falls[:, 0] - np.maximum(most, fire.least[steps])
-            ).clip(0)
-        return np.minimum(least, most)
 
-    def holding(self, steps: Ints, least: Floats, outlets: Ints, heads: Floats) -> Floats:
-        """The same, with those (block, valve) heads kept at the valves' outlet nodes."""
-        blocks, valves = np.nonzero(outlets < least.shape[1])
-        nodes = outlets[blocks, valves]
-        np.maximum.at(
-            least, (blocks, nodes), heads[blocks, valves].clip(max=self.today[steps[blocks], nodes])
-        )
-        return least
+def for_kernel(limits: ServiceLimits | None) -> Service:
+    fire = limits and limits.fire
+
+    def field(record: Record | None, name: str, axes: int, dtype: type = np.float64) -> Floats:
+        return given(getattr(record, name) if record else np.zeros((0,) * axes), dtype)
+
+    return Service(
+        field(limits, "today", 2),
+        field(limits, "fall", 3, np.float32),
+        field(limits, "least", 3, np.float32),
+        float(limits.setting_error if limits else 0),
+        field(limits, "low_floor", 1),
+        field(fire, "least", 2),
+        field(fire, "floor", 1),
+        field(fire, "fall", 3, np.float32),
+        field(fire, "worst", 1, np.uint32),
+        field(fire, "busyness", 1),
+        field(fire, "tells_fire_below", 1),
+    )
 
 
 def _floor(case: LoadCase) -> Floats:

@@ -16,6 +16,8 @@ from solver.progress import Progress
 
 _ELASTIC_PENALTY = 10.0  # times a cut's multiplier
 _ZERO_MULTIPLIER = 1e-9
+# A seed for the search need only be good, and these go to proving that it is the master's best.
+_FOR_SEEDS = {"mip_allow_restart": False, "mip_detect_symmetry": False, "mip_heuristic_effort": 0.0}
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Master:
             "mip_heuristic_run_root_reduced_cost": False,
             "mip_pscost_minreliable": 1,
             "time_limit": max(progress.remaining(effort.time_share), 0.01),
-        }
+        } | (_FOR_SEEDS if effort.elastic else {})
         engine, self._checks = self._engine(progress), 0
         self._highs.solve(model)
         if engine.getInfo().primal_solution_status != 2:  # HiGHS's code for a feasible point

@@ -41,6 +41,10 @@ class Law:
         bend = ((self.n - 1) * friction + quadratic) * (square / (square + SMOOTHING))
         return flow * secant - self.lift[steps], secant + bend
 
+    def least_slope(self, flow: Floats) -> Floats:
+        """At those flows, over all steps."""
+        return replace(self, a=self.a.min(axis=0)[None], lift=self.lift[:1]).at(flow)[1][0]
+
     def of(self, links: Any) -> "Law":
         return Law(self.r[links], self.n, self.a[:, links], self.b[links], self.lift[:, links])
 

@@ -162,7 +162,7 @@ class Hydrants:
 
     def _burnt(self, fires: tuple[FireFlow, ...]) -> Iterator[tuple[FireFlow, Floats]]:
         """Each of these fires, which are `in_order`, with every node's pressure."""
-        text, conditions = self.day.study.file.engine_bytes, replace(self.conditions, fires=fires)
+        text, conditions = self.day.study.file.replay_bytes, replace(self.conditions, fires=fires)
         with running(text, self.model, conditions) as engine:
             for fire in engine.fires():
                 yield fire, engine.heads() - self.model.elevation

@@ -73,7 +73,7 @@ class LoadCase(ABC):
             if self._today is None:
                 try:
                     self._today = simulate(
-                        self.study.file.engine_bytes, self.model, self.conditions
+                        self.study.file.replay_bytes, self.model, self.conditions
                     )
                 except SimulationError as error:
                     raise InputError(_why_it_fails(self.model, error)) from None

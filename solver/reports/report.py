@@ -32,6 +32,13 @@ def _for_readers(value: object) -> object:
     return sentences.without_flags(value) if type(value) is str else value
 
 
+def import_charts() -> None:
+    """Ahead of the report, for a command that would otherwise be waiting."""
+    import matplotlib.backends.backend_svg  # noqa: F401
+
+    from solver.reports import site_map  # noqa: F401
+
+
 def report_html(result: Result, units: Units) -> bytes:
     from solver.reports import figures, site_map  # Matplotlib is slow to import
 

@@ -15,10 +15,10 @@ from solver.search.proposals import (
     single_valves,
     spare_head,
     with_shut_valves_held,
-    zone_cuts,
 )
 from solver.search.scoring import Scorer
 from solver.search.small_cuts import SmallCuts
+from solver.search.zone_cuts import zone_cuts
 
 WORTHWHILE = 0.003  # metres of AZP: a valve that gains less is idle
 _SHORTLIST = 150

@@ -1,12 +1,14 @@
-"""The default method: elastic outer approximation, then a search around the leaders."""
+"""The default method: a search around the leaders, with elastic outer approximation beside it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, zip_longest
 from typing import Protocol
 
 import numpy as np
 
+from solver.beside import Beside
 from solver.design.controls import CONTROLS
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.reduction import Reduction, reduce_network
@@ -23,11 +25,14 @@ _BEFORE_A_FIRST_DESIGN = 0.35
 _WIDTHS = (1, 2, 4, 8, 16)
 _EFFORT = 9e3
 _LEAST_WORK = 3e6
+_DEAR_WORK = 8e6  # past this, one wider beam that gains nothing is enough to stop at
+_GAIN = 0.01  # metres of AZP
 _MOST_FAILURES = 8  # leaders that EPANET may refuse before the search stops asking it
 _LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
 _FINALISTS = 8
 _MASTER_CANDIDATES = 30
 _MASTER_WORK = 1000  # links times iterations
+_WORTH_A_COPY = 60  # links; with fewer, a process that has Pyomo loaded is as quick alone
 _LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the whole search
 
 
@@ -36,6 +41,9 @@ class Referee(Protocol):
 
     def replayed_azp(self, placement: Placement) -> float | None:
         """Under its best settings. None if no settings both lower AZP and pass `verify`."""
+
+    def get_ahead(self, leads: list[Placement]) -> None:
+        """These are likely to be the leads, so work on them need not wait."""
 
     def misbehaving(self, placement: Placement) -> list[int]:
         """Its valves that EPANET finds in another state than screening does."""
@@ -91,11 +99,19 @@ class BestMethod:
             progress.begin("First design")
         self._follow(search.grow())
         self._publish()
+        approximation = None
         if seeded and sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
-            progress.begin("Outer approximation")
-            self.scorer.score(self._elastic_seeds(reduction))
+            work = partial(self._elastic_seeds, reduction)
+            approximation = Beside(work, progress, pays=sizes[1] > _WORTH_A_COPY)
         progress.begin("Search" if seeded else "Further search")
         reason = self._widening_search(is_brief)
+        if approximation:
+            # Its placements join at this point and no other, however soon they were ready.
+            self.referee.get_ahead(self._leads(counts[0]))
+            before = search.best_score()
+            self.scorer.score(approximation.answer())
+            if search.best_score() < before - _GAIN:
+                reason = self._widening_search(is_brief)
         leads = {count: self._leads(count) for count in counts}
         fewer = search.leaders(range(self.candidates.free), 1)
         with_fewer = min((self.scorer.scores[each] for each in fewer), default=np.inf)
@@ -158,9 +174,16 @@ class BestMethod:
             if not ended:
                 return "The search stopped after the effort allowed for a network of this size."
             bests.append(search.best_score())
-            if len(bests) > 3 and bests[-1] > bests[-4] - 0.01 and screener.work > _LEAST_WORK:
+            if self._has_stopped_paying(bests):
                 break
         return "The search stopped because no move around the leaders improves on them."
+
+    def _has_stopped_paying(self, bests: list[float]) -> bool:
+        """`bests` are before the first beam and after each. In service, gains come later."""
+        work = self.scorer.screener.work
+        idle = 1 if work > _DEAR_WORK and not self.arrays.service else 3
+        is_idle = len(bests) > max(idle, 2) and bests[-1] > bests[-1 - idle] - _GAIN
+        return is_idle and work > _LEAST_WORK
 
     def _leads(self, count: int) -> list[Placement]:
         most = count - len(self.candidates.forced)
@@ -171,7 +194,8 @@ class BestMethod:
 
     def _elastic_seeds(self, reduction: Reduction) -> list[Placement]:
         """Algorithm 1 with elastic cuts, on the reduced network and a shortlist of its links."""
-        # Pyomo takes a second to import, which a what-if with every site given need not wait for.
+        self.progress.begin("Outer approximation")
+        # Pyomo is slow to import, and a what-if with every site given need not wait for it.
         from solver.minlp.decomposition import Decomposition
         from solver.minlp.master import Effort
         from solver.minlp.outer_approximation import algorithm_1
@@ -180,7 +204,7 @@ class BestMethod:
         reduced = reduction.restricted(candidates)
         if not reduced.candidates.free:
             return []
-        effort = Effort(gap=0.01, nodes=30, checks=200, elastic=True, time_share=_TIME_SHARE / 2)
+        effort = Effort(gap=0.01, nodes=1, checks=200, elastic=True, time_share=_TIME_SHARE / 2)
         iterations = int(np.clip(_MASTER_WORK // len(reduced.network.links), 1, 4))
         parts = Decomposition(reduced, self.scorer.sample, effort, may_shut=True)
         algorithm_1(parts, self.problem.model, self.progress, iterations, patience=1)

@@ -19,8 +19,9 @@ from solver.problem.candidates import (
     valves_on,
 )
 from solver.search.beam import without
-from solver.search.proposals import spare_head, zone_cuts
+from solver.search.proposals import spare_head
 from solver.search.small_cuts import SmallCuts
+from solver.search.zone_cuts import zone_cuts
 
 _ZONES = 8
 _SMALL_CUTS, _SMALL_CUTS_AT_FIRST = 8, 24

@@ -1,15 +1,11 @@
-"""Cheap guesses at which valves to add to a placement: single pipes, and cuts around zones."""
+"""Cheap guesses at which valves to add to a placement, one pipe at a time."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import (
-    breadth_first_order,
-    connected_components,
-    dijkstra,
-    maximum_flow,
-)
+from scipy.sparse.csgraph import dijkstra
 
 from solver.arrays import Floats, Ints, Mask
 from solver.hydraulics.newton import Point
@@ -19,21 +15,14 @@ from solver.problem.candidates import (
     Placement,
     both_ways,
     closure_on,
-    inlet_nodes,
     link_of,
     links_of,
-    outlet_nodes,
     valve_on,
-    valves_on,
 )
 from solver.problem.network import Network
 
 _PROBES = 12
 _PER_SERIES = 2
-_SPARE_QUANTILES = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85)
-_VALVE_PRICES = (0.005, 0.03, 0.1, 0.25)  # the share of the network that a cut pipe must win
-_BATCH_NODES = 200  # a network with more has its minimum cuts found in several batches
-_WHOLE = 1_000_000  # maximum_flow needs whole numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +43,24 @@ def with_shut_valves_held(point: Point, block: int, placement: Placement) -> Poi
     return probe
 
 
+@lru_cache(1)
+def _noise(links: int) -> Floats:
+    return np.random.default_rng(0).normal(size=(_PROBES, links))
+
+
 def _throttling(screener: Screener, point: Point) -> _Throttling:
     """From one factorisation."""
     arrays, network = screener.arrays, screener.network
     newton, flow = screener.newton, point.flow[0]
-    incidence, size = network.incidence, network.junctions
-    conductance = newton.respond(point, np.zeros((1, 0), int)).conductance[0]
-    backward = flow < 0
-    gain = -conductance * (incidence @ newton.solve(arrays.weight)) * np.where(backward, -1, 1)
-
+    conductance, size = newton.respond(point).conductance[0], network.junctions
     # Random head losses drive flow round the loops. Its size in a link says how soon a valve there
     # would shut, and links in series carry the same flow. A link on no loop carries none.
-    root, circulation = np.sqrt(conductance), []
-    for noise in np.random.default_rng(0).normal(size=(_PROBES, len(flow))):
-        heads = newton.solve(incidence.T @ (root * noise))
-        circulation.append(conductance * (incidence @ heads) - root * noise)
-    give = np.mean(np.square(circulation), axis=0)
+    driven = np.sqrt(conductance) * _noise(len(flow))
+    inflows = np.vstack([arrays.weight, (network.incidence.T @ driven.T).T[:, :size]])
+    heads = newton.heads_from(inflows, conductance, point.steps[0])
+    passed = conductance * (heads.take(network.ends[:, 0], 1) - heads.take(network.ends[:, 1], 1))
+    gain = -passed[0] * np.where(flow < 0, -1, 1)
+    give = np.mean(np.square(passed[1:] - driven), axis=0)
     shuts_at = np.abs(flow) / np.maximum(give, 1e-12)
     on_loop = give > 1e-6
     series = np.unique(np.round(np.log(give + 1e-30), 3), return_inverse=True)[1]
@@ -147,62 +138,6 @@ def spare_head(arrays: ProblemArrays, point: Point) -> Floats:
     """Each junction's, as a mean over the blocks."""
     heads = point.head[:, : arrays.network.junctions]
     return (heads - arrays.limits.min_head[point.steps]).clip(0, 200).mean(axis=0)
-
-
-def zone_cuts(
-    arrays: ProblemArrays, point: Point, parent: Placement, allowed: Mask, most: int
-) -> dict[Placement, float]:
-    """Sets of up to `most` valves that fence off junctions with pressure to spare, by promise."""
-    network, size = arrays.network, arrays.network.junctions
-    spare = spare_head(arrays, point)
-    open_links = ~point.held.min(axis=0)
-    open_links[links_of(parent)] = False
-    # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.
-    one_way = (network.least_flow >= 0).all(axis=0)
-    valves = valves_on(open_links, open_links & ~one_way)
-    outside, inside = inlet_nodes(network.ends, valves), outlet_nodes(network.ends, valves)
-    order = np.argsort(spare)
-    spots = np.searchsorted(arrays.weight[order].cumsum(), _SPARE_QUANTILES).clip(0, size - 1)
-    costs = np.where(allowed[valves], np.array(_VALVE_PRICES)[:, None], 2.0)
-    levels = np.unique(np.maximum(spare[order[spots]], 0.5))
-    labels = np.full((len(levels), len(network.nodes)), size)
-    labels[:, :size] = np.where(spare >= levels[:, None], np.arange(size), size)
-    labels, costs = np.repeat(labels, len(costs), axis=0), np.tile(costs, (len(levels), 1))
-    cuts = {}
-    for batch in np.array_split(range(len(labels)), min(size // _BATCH_NODES + 1, len(labels))):
-        found = _heaviest_zones(
-            arrays.weight, labels[batch][:, inside], labels[batch][:, outside], costs[batch]
-        )
-        for label, zones in zip(labels[batch], found, strict=True):
-            fence = (zones[label[inside]] >= 0) & (zones[label[outside]] < 0)
-            fenced = zones[label[inside[fence]]]
-            for zone in np.flatnonzero(np.bincount(fenced) <= most):
-                if cut := tuple(valves[fence][fenced == zone].tolist()):
-                    members = zones[:size] == zone
-                    cuts[cut] = float(arrays.weight[members].sum() * spare[members].min())
-    return cuts
-
-
-def _heaviest_zones(weight: Floats, inside: Ints, outside: Ints, cost: Floats) -> Ints:
-    """Each junction's zone, or −1, for the most weight less the cost of the links that enter.
-
-    That is a minimum cut. The label after the last junction stands for all that must stay outside.
-    Each row is a problem of its own. They share one graph, since a small one is all overhead.
-    """
-    size, count = len(weight), len(cost)
-    sink, source = size * count, size * count + 1
-    first, real = size * np.arange(count)[:, None], inside != size
-    inside, outside = (first + inside)[real], np.where(outside == size, sink, first + outside)[real]
-    members = np.unique(inside)
-    tails = np.append(inside, np.full(len(members), source)).astype(np.int32)
-    heads = np.append(outside, members).astype(np.int32)
-    capacity = (np.append(cost[real], weight[members % size]) * _WHOLE).astype(np.int32) + 1
-    graph = csr_array((capacity, (tails, heads)), shape=(source + 1, source + 1))
-    residual = graph - maximum_flow(graph, source, sink).flow
-    reached = breadth_first_order(residual > 0, source, return_predecessors=False)[1:]
-    zones = np.full(sink, -1)
-    zones[reached] = connected_components(graph[reached][:, reached], directed=False)[1]
-    return np.column_stack([zones.reshape(count, size), np.full(count, -1)])
 
 
 def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:

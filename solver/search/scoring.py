@@ -55,11 +55,11 @@ class Scorer:
         steps, network = len(sample.steps), self.network
         start = start or Point.simulated(self.loading, sample.steps)
         batch = np.repeat(np.array(placements, int).reshape(len(placements), -1), steps, axis=0)
-        start, valves = start.take(np.tile(np.arange(steps), len(placements))), apart(batch)[0]
+        origins, valves = np.tile(np.arange(steps), len(placements)), apart(batch)[0]
         groups = self.control.step_groups(self._demand[sample.steps], self._mean_demand)
         if groups is None or steps == 1 or (batch.size and not valves.size):
-            return self.screener.settle(start, batch, max(iterations, 3))
-        free = self.screener.settle(start, batch, iterations)
+            return self.screener.settle(start, batch, max(iterations, 3), origins=origins)
+        free = self.screener.settle(start, batch, iterations, origins=origins)
         # Steps that share a setting must all use the highest that any of them needs.
         is_far = self.screener.arrays.service is not None  # in service, at the pipe's far end
         ends = (outlet_nodes if is_far else inlet_nodes)(network.ends, valves)
@@ -115,15 +115,15 @@ class Scorer:
 
     def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
         """The valves, unlike each other, that add most to `parent` after two iterations."""
-        point = typical.take(np.zeros(len(valves), int))
+        point, origins = typical, np.zeros(len(valves), int)
         for survivors in (4 * count, 4 * count):
             placements = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
-            outcome = self.screener.settle(point, placements, iterations=1)
+            outcome = self.screener.settle(point, placements, iterations=1, origins=origins)
             order = np.argsort(outcome.azp + outcome.lack, kind="stable")[
                 : survivors + len(valves) // 6
             ]
-            valves, point = valves[order], outcome.point.take(order)
-        change = point.head[:, self._landmarks] - typical.head[:, self._landmarks]
+            valves, point, origins = valves[order], outcome.point, order
+        change = point.head[:, self._landmarks][origins] - typical.head[:, self._landmarks]
         alike = np.abs(change[:, None] - change).mean(axis=2) < 0.1 * np.abs(change).mean(axis=1)
         twins_ahead = np.tril(alike, -1).sum(axis=1)
         return valves[np.argsort(twins_ahead // 2, kind="stable")[:count]]

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from solver.arrays import Floats, Ints
 from solver.design.control import Control
@@ -188,6 +187,8 @@ def _best_move(slopes: Floats, margins: Floats, bounds: Floats, least: bool) -> 
         [friction + slopes[0], friction - slopes[0], np.full(len(rows), _PENALTY)]
     )
     most = np.concatenate([bounds[:, 1], -bounds[:, 0], np.full(len(rows), np.inf)]).clip(0)
+    from scipy.optimize import linprog  # slow to import
+
     found = linprog(
         cost,
         A_ub=-np.hstack([rows, -rows, np.eye(len(rows))]),

@@ -39,7 +39,7 @@ def without_trips(
     trips = tripping(found, conditions)
     if trips:
         conditions = replace(conditions, fires=in_order(model, (fire for fire, _ in trips)))
-        as_today = _shut(running(problem.file.engine_bytes, model, conditions), links.tolist())
+        as_today = _shut(running(problem.file.replay_bytes, model, conditions), links.tolist())
         trips -= as_today
     for rise in _RISES:
         if not trips:

@@ -98,6 +98,10 @@ class TunedDesigns:
 
         in_parallel(tune, [task for task in tasks if task not in self.designs])
 
+    def get_ahead(self, leads: list[Placement]) -> None:
+        options = self.problem.options
+        self.together([(each, options.control) for each in leads[: 3 - options.in_service]])
+
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
         if found is None:

@@ -4,7 +4,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from solver.hydraulics.simplex import minimise
+from solver.kernels import simplex
+
+
+def minimise(cost, rows, low, high):
+    """Uncompiled, which is quicker for so few."""
+    answers = []
+    for k in range(len(cost)):
+        program = simplex.new_program(cost.shape[1], rows.shape[2])
+        program.cost[:], program.low[:], program.high[:] = cost[k], low[k], high[k]
+        program.values[:] = rows[k, 0]
+        simplex.minimise(program, rows[k, 1:], rows.shape[2])
+        answers.append(program.point)
+    return np.array(answers)[:, :-1], np.array(answers)[:, -1]
 
 
 @given(st.integers(0, 10_000), st.integers(1, 5))

@@ -31,6 +31,9 @@ def test_a_valve_that_epanet_refuses_is_ruled_out_with_those_in_series():
             asked.append(pipes_of(placement, arrays.network, problem.model))
             return None if self.misbehaving(placement) else 0.0
 
+        def get_ahead(self, leads):
+            pass
+
         def misbehaving(self, placement):
             return [v for v in placement if problem.model.link_ids[link_of(v)] in TRUNK]
 

@@ -1,0 +1,1 @@
+"""The innermost loops, which Numba compiles. They know arrays and nothing else."""
