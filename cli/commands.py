@@ -13,7 +13,6 @@ from rich.console import Console
 from rich.text import Text
 
 from cli.folders import made_folders
-from cli.summary import told
 from cli.terminal import complain, printable, say, silence
 from server.signals import stop_signals
 from solver.assessment.overview import overview
@@ -25,9 +24,6 @@ from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
-from solver.reports import sentences
-from solver.reports.folder import write_all
-from solver.reports.report import import_charts
 from solver.result import Result
 
 
@@ -61,6 +57,8 @@ def inspect(arguments: Namespace) -> None:
     if arguments.json:
         say(json.dumps(found.plain(), indent=1))
         return
+    from solver.reports import sentences  # see `_import_reports`
+
     lines = [
         sentences.contents(found),
         f"Average zone pressure today: {units.show(found.azp_m, digits=2)}, over "
@@ -137,7 +135,18 @@ def check(arguments: Namespace) -> None:
         _hand_over(result, out, arguments.units)
 
 
+def _import_reports() -> None:
+    """Pandas and Matplotlib take half a second, so they are left until the run has to wait."""
+    import cli.summary  # noqa: F401
+    from solver.reports import folder, report  # noqa: F401
+
+    report.import_charts()
+
+
 def _hand_over(result: Result, folder: Path, system: str | None, heading: str = "") -> None:
+    from cli.summary import told
+    from solver.reports.folder import write_all
+
     units = result.problem.model.units.switched(system)
     for copy in write_all(result, folder, units):
         complain(f"A file of yours had the name of one of the results. It is now {copy}.")
@@ -168,5 +177,5 @@ def _here(
 
         limit = problem.options.time_limit
         for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
-        progress = Progress(limit - for_files, show, stop.is_set, spent, for_files, import_charts)
+        progress = Progress(limit - for_files, show, stop.is_set, spent, for_files, _import_reports)
         return optimise(problem, name, progress)

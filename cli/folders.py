@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from solver.errors import InputError
-from solver.reports.folder import would_replace
+from solver.reports.names import would_replace
 
 
 def made_folders(out: Path, models: list[Path], other_inputs: Iterable[Path]) -> list[Path]:

@@ -20,7 +20,7 @@ from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
 from solver.options import Options
 from solver.problem.scheme import SchemeFile
-from solver.reports import files_of
+from solver.reports.files import files_of
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.rebuild import packed_scheme

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from solver import reports, result
+from solver import result
 from solver.assessment.overview import overview
 from solver.epanet.scratch import scratch_folder
 from solver.epanet.text import read_file
@@ -19,6 +19,7 @@ from solver.optimise import optimise, read_check, read_problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
 from solver.reports import frames
+from solver.reports.files import result_json
 from solver.reports.folder import write_all
 from solver.units import Units
 
@@ -38,7 +39,7 @@ class Result:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What result.json holds."""
-        return json.loads(reports.result_json(self._typed))
+        return json.loads(result_json(self._typed))
 
     @property
     def valves(self) -> pd.DataFrame:

@@ -11,6 +11,12 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
+def kinds_of_rows(rows: NDArray[Any]) -> Ints:
+    """A number that equal rows share. NumPy's `unique` is very slow on wide ones."""
+    kinds: dict[bytes, int] = {}
+    return np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in rows], int)
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """Its arrays are read-only, so that threads and caches can share it."""

@@ -2,7 +2,7 @@
 
 import re
 import time
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Annotated, Any
 
@@ -31,13 +31,15 @@ from solver.assessment.operation import Operation, operation, operation_warnings
 from solver.assessment.overview import CriticalJunction, critical_junction
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.side_by_side import Compared, side_by_side
+from solver.assessment.side_checks import side_checks
 from solver.assessment.sites import Site, find_sites, with_failures
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
-from solver.assessment.stress import LaterDaysCheck, StressCheck, later_days_check, stress_checks
+from solver.assessment.stress import LaterDaysCheck, StressCheck
 from solver.assessment.tracing import valve_zones
 from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
 from solver.assessment.worth import Worth, worth
 from solver.assessment.zones import Zone, Zoning, doubtful_credit
+from solver.beside import Beside
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.simulation import Simulation
@@ -195,14 +197,13 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
     best, failed = found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
-    later, checks, supply = None, [], supply_of(problem, best.day.run)
+    supply = supply_of(problem, best.day.run)
 
+    aside = Beside(partial(side_checks, best, in_time), progress, problem.is_worth_a_copy)
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
     valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
     closures = sorted(boundary_valves(best), key=_by_name)
     if best.design:
-        later = later_days_check(best)
-        checks = stress_checks(best, in_time)
         if problem.scheme is None:
             remarks += notes.search_notes(problem, best.design, history.cut_short)
         else:
@@ -228,6 +229,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
 
     compared = side_by_side(found, verdict, totals, in_time)
     remarks += zoning.notes
+    checks = aside.answer()
+    later = checks.later_days
     warnings = [
         *unmet_minimum(problem, problem.model.units),
         *(notes.later_days_warnings(problem, later) if best.design else []),
@@ -274,10 +277,10 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             )
             for count, each in found.sweep.items()
         ],
-        stress_checks=checks,
+        stress_checks=checks.stress,
         worth=worth(best),
         business_case=case,
-        sites=with_failures(sites, best, checks, in_time),
+        sites=[with_failures(site, best, checks, in_time) for site in sites],
         retuning_alone=interim_settings(zoning.stages),
         iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
         reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),

@@ -18,9 +18,10 @@ import solver
 from cli import commands
 from cli.folders import folder_names
 from cli.main import main
-from solver import files, reports
+from solver import files
 from solver.epanet import scratch
 from solver.examples.town import hillside_town
+from solver.reports.files import FILES
 from tests.serving import stored_files
 from tests.support import ROOT, case
 
@@ -32,8 +33,8 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs signals and
 @pytest.fixture
 def plain_files(monkeypatch):
     """Quick ones that tell which result they are of."""
-    for name in set(reports.FILES) - {"result.json"}:
-        monkeypatch.setitem(reports.FILES, name, lambda result, _: result.design_inp)
+    for name in set(FILES) - {"result.json"}:
+        monkeypatch.setitem(FILES, name, lambda result, _: result.design_inp)
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +91,7 @@ def test_a_write_that_fails_anywhere_leaves_the_earlier_set(
             break
         except solver.InputError as error:
             assert "the disk is full" in str(error) and stored_files(tmp_path) == before
-    assert failing >= len(reports.FILES)
+    assert failing >= len(FILES)
     assert not [path for path in stored_files(tmp_path) if path.name[0] == "."]
 
 
@@ -103,7 +104,7 @@ def test_only_the_earlier_results_own_files_are_removed(tmp_path, plain_files, r
     smaller.write(tmp_path)
     found = {path.relative_to(tmp_path).as_posix() for path in stored_files(tmp_path)}
     assert found == {
-        *reports.FILES,
+        *FILES,
         *mine,
         *(f"alternatives/{n}.inp" for n in smaller.alternatives),
     }

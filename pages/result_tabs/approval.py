@@ -12,7 +12,9 @@ from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
 from solver.errors import InputError
 from solver.options import SPECS
-from solver.reports import IN_DEGREES, files_of, money
+from solver.reports import money
+from solver.reports.files import files_of
+from solver.reports.names import IN_DEGREES
 from solver.result import Result
 from solver.storage.archive import SUFFIX
 

@@ -10,7 +10,8 @@ is then taken from the pressures of the layout's other hours.
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Mask
+from solver.arrays import Floats, Ints, Mask, kinds_of_rows
+from solver.assessment.ample_room import AmpleRoom
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.engine import Engine
@@ -49,7 +50,7 @@ class FireScreen:
         pairs = zip(patched.valves.tolist(), design.actions, strict=True)
         self._curves = {k: np.array(a.control.curve).T for k, a in pairs if a.control.curve}
 
-        layout = np.unique(calm.status, axis=0, return_inverse=True)[1].ravel()
+        layout = kinds_of_rows(calm.status)
         alone = ~calm.converged | _may_switch(model)
         layout = np.where(alone, len(alone) + np.arange(len(alone)), layout)
         demand, references = calm.delivered.clip(0).sum(axis=1), {busiest}
@@ -65,12 +66,26 @@ class FireScreen:
         self.references = sorted(references)
         self._alike = {hour: np.flatnonzero(layout == layout[hour]) for hour in references}
         self._pressure = calm.head[:, self._nodes] - patched.original.elevation
-        self._zones = {hour: self._zones_of_curves(hour) for hour in references}
+        self._lowest = {k: self._pressure[hours].min(axis=0) for k, hours in self._alike.items()}
+        self._zones = {hour: self._zones_of_curves(hour) for hour in references if self._curves}
+        self.busiest, self._ample = busiest, None
+        self.at_first, self.afterwards = self.references, np.zeros(0, int)
+        if len(references) > 1 and not (self._curves or _may_switch(model)):
+            self.at_first, self.afterwards = [busiest], np.setdiff1d(self.references, busiest)
+            groups = [self._alike[hour] for hour in self.afterwards]
+            self._ample = AmpleRoom(patched, calm, busiest, groups, residual)
+
+    def still_to_try(self, engine: Engine, heads: Floats, watched: Mask) -> list[int]:
+        """Of `afterwards`, from the fire that `engine` has just solved at the busiest step."""
+        if not self._ample:
+            return []
+        return self.afterwards[~self._ample.vouches_for(engine, heads, watched)].tolist()
 
     def lack_at_most(self, hour: int, engine: Engine, heads: Floats, watched: Mask) -> Floats:
         """By hour, from the fire that `engine` has just solved at a reference hour, to `heads`.
 
-        It is −∞ at the hours of other layouts, and +∞ where this fire is no guide.
+        It is −∞ at the hours of other layouts, or if all have room, and +∞ where this fire is no
+        guide.
         """
         calm, alike = self._calm, self._alike[hour]
         lack = np.full(len(calm.time), -np.inf)
@@ -83,12 +98,17 @@ class FireScreen:
             lack[alike] = np.inf
             return lack
         fall = self._falls(hour, _FALL_FACTOR * (calm.head[hour] - heads), engine)
-        spare = self._pressure[alike] - fall[:, self._nodes]
-        lack[alike] = self._residual + _IN_HAND - spare[:, watched].min(axis=1)
         # A PRV hides a fall at its inlet only while it has that much drop to give up.
-        lack[alike] += (fall[:, self._inlets] - self._drops[alike]).clip(0).sum(axis=1)
+        needed = (fall[:, self._inlets] - self._drops[alike]).clip(0).sum(axis=1)
         # One that the fire opens would, at another hour, wait until its outlet fell further.
-        lack[alike] += (self._shut_by[alike] - self._shut_by[hour])[:, opened].max(1, initial=0)
+        needed += (self._shut_by[alike] - self._shut_by[hour])[:, opened].max(1, initial=0)
+        needed += self._residual + _IN_HAND
+        fall = fall.take(self._nodes, 1)
+        near = np.flatnonzero(watched & (self._lowest[hour] - fall.max(axis=0) < needed.max()))
+        if len(near):
+            lack[alike] = needed - (self._pressure[alike[:, None], near] - fall[:, near]).min(
+                axis=1
+            )
         return lack
 
     def outdone_by(self, hour: int) -> Ints:
@@ -105,7 +125,7 @@ class FireScreen:
         )
         switches = np.hstack([calm.setting, np.where(by_itself, 0, calm.status)])
         # A tank that is full or empty passes water one way only, which its links' states show.
-        kind = np.unique(switches, axis=0, return_inverse=True)[1].ravel()
+        kind = kinds_of_rows(switches)
         sources, kept = calm.head[:, model.junctions :], list[int]()
         for hour in sorted(by[calm.converged], key=lambda k: (k != busiest, -demand[k])):
             outdoes = (

@@ -110,12 +110,22 @@ class FireTrial:
         start = np.inf if self._hours == "all" else -np.inf
         doubts = {node: np.full(len(times), start) for node in burner.watched}
 
-        def foresee(node: int, time: int, engine: Engine, heads: Floats) -> None:
-            lack = screen.lack_at_most(times.index(time), engine, heads, burner.watched[node])
-            doubts[node] = np.maximum(doubts[node], lack)
+        later: list[FireFlow] = []
 
-        fires = [hydrants.fire(node, times[k]) for k in screen.references for node in doubts]
+        def foresee(node: int, time: int, engine: Engine, heads: Floats) -> None:
+            hour, watched = times.index(time), burner.watched[node]
+            doubts[node] = np.maximum(
+                doubts[node], screen.lack_at_most(hour, engine, heads, watched)
+            )
+            if hour == screen.busiest:
+                hours = screen.afterwards.tolist()
+                if self._hours != "all":
+                    hours = screen.still_to_try(engine, heads, watched)
+                later.extend(hydrants.fire(node, times[k]) for k in hours)
+
+        fires = [hydrants.fire(node, times[k]) for k in screen.at_first for node in doubts]
         burns = burner.burn(fires, foresee)
+        burns += burner.burn(later, foresee)
         lost = self._lost(burns)
         fires = []
         for node, lack in doubts.items():

@@ -97,7 +97,7 @@ def _sharing_a_zone(best: ReplayedDesign) -> list[list[str]]:
     model, run = best.patched.model, best.day.whole
     is_prv, found = model.link_kind == LinkKind.PRV, dict[frozenset[int], None]()
     states = np.where(passable(model, run), run.status, LinkStatus.CLOSED)
-    for status in np.unique(states[run.live], axis=0):
+    for status in {row.tobytes(): row for row in states[run.live]}.values():
         regulating = np.flatnonzero(is_prv & (status == LinkStatus.ACTIVE))
         joins = (status >= LinkStatus.OPEN) & ~(is_prv & (status == LinkStatus.ACTIVE))
         zone = parts(model, joins)[model.ends[regulating, 1]]

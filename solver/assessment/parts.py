@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from solver.arrays import Floats
 from solver.assessment.own_scheme import normal_day_violations
 from solver.assessment.replayed import ReplayedDesign
+from solver.design.replay import PatchedModel
+from solver.epanet.simulation import Simulation
 from solver.problem.violation import Violation
 from solver.threads import in_parallel
 
@@ -69,14 +71,21 @@ class Parts:
             raise OutOfTimeError
         return ReplayedDesign(self._problem, self._whole.design.only(links))
 
+    def _roughly(self, links: Iterable[str]) -> Simulation:
+        """No figure comes from this, and it is not kept."""
+        if not self._in_time():
+            raise OutOfTimeError
+        problem, design = self._problem, self._whole.design.only(links)
+        replay = PatchedModel(problem.file, problem.model, design).replay(design, problem.brisk_day)
+        return problem.day.with_dry_at_no_pressure(replay.run)
+
     def _violations(self, part: Part) -> list[Violation]:
         return normal_day_violations(self.alone(part))
 
     def _effect(self, link: str) -> Floats:
         """By node: its share of the AZP that comes back without that one."""
         others = self._all - {link}
-        # Only a few are wanted again, and a large model's replays would fill the memory.
-        without = (self.alone if len(others) == 1 else self._replayed)(others).run
+        without = self.alone(others).run if len(others) == 1 else self._roughly(others)
         run = self._whole.run
         return (without.mean(without.head) - run.mean(run.head)).clip(0) * self._problem.weight
 

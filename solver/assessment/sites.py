@@ -1,7 +1,6 @@
 """What a crew needs at each site: where it is, what to log, and what happens if it fails."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,22 +11,15 @@ from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve, is_only_a_closure
 from solver.assessment.overview import critical_junction
 from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.stress import StressCheck, failed_shut
+from solver.assessment.side_checks import FailedOpen, SideChecks, failed_open
+from solver.assessment.stress import StressCheck
 from solver.assessment.tracing import valve_zones
-from solver.assessment.trust import sound_steps
-from solver.design.controls import Fixed
 from solver.epanet.geometry import completed_coordinates, link_line, middle
 from solver.epanet.model import Model
 from solver.epanet.places import places
 from solver.epanet.simulation import Simulation
-from solver.errors import SimulationError
 from solver.problem.problem import Problem
-from solver.problem.verify import SERVICE_TOLERANCE
 from solver.schema import Schema
-from solver.threads import in_parallel
-
-RISES = 1.0  # metres
-_WIDE_OPEN = Fixed(((0, 3000.0),))
 
 
 class Position(Schema):
@@ -49,19 +41,6 @@ class Logger(Position):
     lowest_today_m: float
     minimum_m: float
     lowest_by_step_m: dict[str, float]  # once each step of the business case is done
-
-
-class FailedOpen(Schema):
-    """On the normal day, against the scheme as designed."""
-
-    not_run: str | None = None
-    rising: int = 0  # junctions, by RISES or more on average
-    junction: str = ""  # the one that rises most
-    rise_m: float = 0.0
-    highest_at: str = ""  # of those that rise, the one with the highest pressure
-    highest_m: float = 0.0
-    highest_today_m: float = 0.0  # there
-    too_low: int = 0  # junctions that then fall below their minimum
 
 
 class Site(Position):
@@ -109,19 +88,13 @@ def find_sites(
 
 
 def with_failures(
-    sites: list[Site], best: ReplayedDesign, checks: list[StressCheck], in_time: Callable[[], bool]
-) -> list[Site]:
-    known = {each.subject: each for each in checks if each.kind == "fails shut"}
-
-    def failing(site: Site) -> Site:
-        shut = known.get(site.id) if site.kind != "closure" else None
-        if site.kind == "retuned PRV":
-            shut = failed_shut(best, site.id, in_time)
-        opened = _failed_open(best, site) if in_time() else None
-        opened = opened or FailedOpen(not_run="the time limit ran out")
-        return site.model_copy(update={"fails_open": opened, "fails_shut": shut})
-
-    return in_parallel(failing, sites)
+    site: Site, best: ReplayedDesign, checks: SideChecks, in_time: Callable[[], bool]
+) -> Site:
+    shut = checks.shut.get(site.id) if site.kind != "closure" else None
+    opened = checks.opened[site.pipe]
+    if site.kind == "closure" and site.pipe not in best.closed:  # a PRV that never opens
+        opened = failed_open(best, site.pipe, True, in_time)
+    return site.model_copy(update={"fails_open": opened, "fails_shut": shut})
 
 
 def _junctions_of(model: Model, link: int) -> Ints:
@@ -163,36 +136,4 @@ def _logger(
         lowest_today_m=pressure(problem.today).min(),
         minimum_m=max(problem.day.required[node], 0),
         lowest_by_step_m={each.name: pressure(each.replayed.run).min() for each in stages},
-    )
-
-
-def _failed_open(best: ReplayedDesign, site: Site) -> FailedOpen:
-    problem, model, design = best.problem, best.problem.model, best.design
-    link = site.pipe
-    try:
-        if site.kind == "closure":
-            run = ReplayedDesign(problem, design.without(link)).run
-        else:
-            opened = (_WIDE_OPEN if a.link == link else a.control for a in design.actions)
-            conditions = replace(problem.day.conditions, closed_loop=True)
-            run = best.patched.replay(design.with_controls(opened), conditions).run
-    except SimulationError as error:
-        return FailedOpen(not_run=f"EPANET cannot solve it ({str(error).rstrip('.')})")
-    if not (steps := run.live & sound_steps(model, run)).any():
-        return FailedOpen(not_run="EPANET does not converge")
-    run = replace(run, seconds=run.seconds * steps)
-    # Of the mean, or a pump that starts a little sooner would show as the greatest rise.
-    rise = np.where(problem.day.supplied, run.mean(run.head) - best.run.mean(best.run.head), 0)
-    node, today = int(rise.argmax()), problem.today
-    highest = run.head[steps].max(axis=0) - model.elevation
-    top = int(np.where(rise >= min(RISES, rise[node]), highest, -np.inf).argmax())
-    lack, lack_designed = (problem.day.lack(each).max(axis=0) for each in (run, best.run))
-    return FailedOpen(
-        rising=(rise >= RISES).sum(),
-        junction=model.node_ids[node],
-        rise_m=rise[node],
-        highest_at=model.node_ids[top],
-        highest_m=highest[top],
-        highest_today_m=today.head[today.live, top].max() - model.elevation[top],
-        too_low=(lack > lack_designed.clip(0) + SERVICE_TOLERANCE).sum(),
     )

@@ -27,6 +27,7 @@ class Conditions:
     # Each alone, for an instant, at the first step from its start. The run has a step for each.
     fires: tuple[FireFlow, ...] = ()
     own_options: bool = False  # else at least 0.001 accuracy and 200 trials
+    trials: int = 0  # or else exactly this many
     most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
     # These two are for a design's own valves.
     setting_error: float = 0.0  # metres below its setting that each one holds

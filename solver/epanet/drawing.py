@@ -1,6 +1,7 @@
 """A model laid flat for a map: north up if it has a place on the Earth."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,12 @@ class Drawing:
     # If it is placed. In Web Mercator the world is a unit square, with y north of its middle:
     # where the drawing's origin is in it, and the square's side in the drawing's metres.
     world: tuple[float, float, float] | None = None
+
+    @cached_property
+    def extents(self) -> tuple[Floats, Floats]:
+        """Each line's lowest and highest corner."""
+        points, starts = np.vstack(self.lines), np.cumsum([0, *map(len, self.lines[:-1])])
+        return np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 
 
 @kept_with_model

@@ -140,7 +140,7 @@ class Engine:
         if not conditions.own_options:
             accuracy, trials = map(project.setting, (Setting.ACCURACY, Setting.TRIALS))
             project.call("setoption", Setting.ACCURACY, min(accuracy, 1e-3))
-            project.call("setoption", Setting.TRIALS, max(trials, 200.0))
+            project.call("setoption", Setting.TRIALS, float(conditions.trials or max(trials, 200)))
             project.call("setoption", Setting.UNBALANCED, 10.0)
         if conditions.pattern_lead:
             self._advance_patterns(conditions.pattern_lead)

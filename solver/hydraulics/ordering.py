@@ -6,6 +6,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_array
 
+from solver.epanet.model import Model
 from solver.kernels.compiled import given
 from solver.kernels.elimination import Order, heights
 from solver.problem.network import Network
@@ -13,7 +14,11 @@ from solver.problem.network import Network
 _ORDERS: WeakKeyDictionary[Network, Order] = WeakKeyDictionary()
 
 
-def elimination_order(network: Network) -> Order:
+def elimination_order(network: Network, model: Model | None = None) -> Order:
+    """Each replay of a `model` has a network of its own, but most have the same links."""
+    if model:
+        key = "order", network.links.tobytes(), network.nodes.tobytes()
+        return model.derived.get(key) or model.derived.setdefault(key, _by_least_degree(network))
     if network not in _ORDERS:
         _ORDERS[network] = _by_least_degree(network)
     return _ORDERS[network]

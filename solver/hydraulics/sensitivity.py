@@ -20,6 +20,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.design.replay import PatchedModel, Replay
 from solver.hydraulics.newton import Newton, Point
+from solver.hydraulics.ordering import elimination_order
 from solver.hydraulics.rows import fast_links, pressure_rows, tank_feeds, velocity_rows
 from solver.problem.load_case import ROUNDING, LoadCase
 from solver.problem.loading import Loading
@@ -51,7 +52,7 @@ def sensitivity(
     """About `replay`, with the valves that `active` (step, valve) marks holding their outlets."""
     network, run, states = build_network(patched.model, replay.whole), replay.run, replay.valves
     loading = Loading.of(network, patched.model, replay.whole)
-    newton = Newton(network, loading)
+    newton = Newton(network, loading, elimination_order(network, patched.model))
     known = np.isin(patched.valves, network.links)  # a valve that is never fed has no effect
     links = network.local(patched.valves).clip(0, len(network.links) - 1)
     columns, count = np.searchsorted(network.regulators, links[known]), len(links)
@@ -78,7 +79,7 @@ def sensitivity(
         heads = mix @ response.heads
         flows = mix @ response.flows(watched)
         passed, carried, fed = np.split(flows, [count, count + len(fast)], axis=2)
-        rises, flow = heads[:, :, place[junctions]], run.flow[steps][:, fast]
+        rises, flow = heads.take(place[junctions], 2), run.flow[steps][:, fast]
         rows = [
             pressure_rows(_columns(np.zeros_like(spare[steps]), rises), spare[steps]),
             velocity_rows(_columns(flow, carried), flow, case.max_flow[fast]),

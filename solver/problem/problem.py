@@ -11,6 +11,7 @@ from solver.design.control import Periods
 from solver.design.design import Design
 from solver.design.replay import Replay
 from solver.design.stored import unpacked
+from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import Simulation
 from solver.errors import InputError, listing
 from solver.problem import cases
@@ -29,6 +30,8 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 
 _MANY_FIRES = 1_000_000  # hydrants times links
+_FEW_TRIALS = 40  # as EPANET has by default
+_TINY = 60  # links
 _LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)
 
@@ -91,6 +94,16 @@ class Problem:
         """So much so that only the answer itself is worth taking through every case."""
         fires = self.holds_fires * len(self.hydrants.nodes) * len(self.model.link_ids)
         return self.options.in_service and (fires > _MANY_FIRES or self.today.flow.size > _LONG_DAY)
+
+    @property
+    def brisk_day(self) -> Conditions:
+        """For a broken scheme, whose valves may flip to and fro for all the trials at each step."""
+        return replace(self.day.conditions, trials=_FEW_TRIALS * (self.today.flow.size > _LONG_DAY))
+
+    @property
+    def is_worth_a_copy(self) -> bool:
+        """Of the process. On a tiny model that takes as long as the work that it would share."""
+        return len(self.model.link_ids) > _TINY
 
     @cached_property
     def feeds(self) -> Feeds:

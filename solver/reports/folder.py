@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -10,38 +10,31 @@ from solver.assessment.alternatives import RETUNING_ALONE
 from solver.design.controls import CONTROLS
 from solver.errors import InputError, StorageError
 from solver.files import replace_together, sole_writer, versions, write_atomically
-from solver.reports import FILES, IN_DEGREES, files_of
+from solver.reports.files import files_of
+from solver.reports.names import ALTERNATIVES, IN_DEGREES, REPORT, SUMMARY
+from solver.reports.report import begin_pictures, report_html
 from solver.result import Result
 from solver.units import Units
-
-_SUMMARY, _ALTERNATIVES = "result.json", "alternatives"
 
 
 def write_all(result: Result, folder: Path, units: Units) -> list[Path]:
     """Gives the copies that it made of the user's own files, where those were in the way."""
-    files = {folder / _ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
-    files |= {folder / name: make(result, units) for name, make in files_of(result).items()}
-    files[folder / _SUMMARY] = files.pop(folder / _SUMMARY)  # last, to say that all are there
+    files = {folder / ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
+    makers = files_of(result)
+    if makers[REPORT] is report_html:
+        makers[REPORT] = partial(report_html, pictures=begin_pictures(result, units))
+    files |= {folder / name: make(result, units) for name, make in makers.items()}
+    files[folder / SUMMARY] = files.pop(folder / SUMMARY)  # last, to say that all are there
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with sole_writer(folder):
-            kept = [] if versions(folder / _SUMMARY) else _copies_of_strangers(files)
+            kept = [] if versions(folder / SUMMARY) else _copies_of_strangers(files)
             replace_together(files, _earlier_files(folder))
             return kept
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
     except StorageError as error:
         raise StorageError(f"{folder}: {error}") from None
-
-
-def would_replace(folder: Path, path: Path) -> bool:
-    """Whether results in that folder may take the file's place."""
-    with suppress(OSError):
-        if path.resolve().parent == (folder / _ALTERNATIVES).resolve():
-            return True
-        ours = (folder / name for name in (*FILES, IN_DEGREES))
-        return any(each.exists() and each.samefile(path) for each in ours)
-    return False
 
 
 def _copies_of_strangers(files: Iterable[Path]) -> list[Path]:
@@ -56,9 +49,9 @@ def _copies_of_strangers(files: Iterable[Path]) -> list[Path]:
 
 def _earlier_files(folder: Path) -> list[Path]:
     """Only what an earlier result.json tells of. The user's own files may have names like ours."""
-    summaries = versions(folder / _SUMMARY)
+    summaries = versions(folder / SUMMARY)
     names = {name for path in summaries for name in _alternatives_in(path)}
-    found = [folder / _ALTERNATIVES / f"{name}.inp" for name in sorted(names)]
+    found = [folder / ALTERNATIVES / f"{name}.inp" for name in sorted(names)]
     return found + [folder / IN_DEGREES] * bool(summaries)
 
 

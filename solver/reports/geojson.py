@@ -1,6 +1,7 @@
 """Valves, zones and junction pressures for GIS, in the model's coordinates or in degrees."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -20,16 +21,23 @@ _KINDS = {"diameter_m": "diameter", "elevation_m": "length", "length_m": "length
 _KINDS |= {"main_length_m": "length", "saved_m3_a_year": "volume"}
 
 
-def _also_in(units: Units, properties: dict[str, Any]) -> dict[str, Any]:
+def _twin(name: str, units: Units) -> tuple[str, str] | None:
+    """The name of a field's twin, and its kind."""
+    kind = _KINDS.get(name, "pressure" if name.endswith("_m") else "")
+    if not kind or units.label(kind) in ("m", "mm", "m³"):
+        return None
+    return re.sub(r"_m3?(?=$|_a_year)", f"_{units.label(kind).lower()}", name), kind
+
+
+def _with_twins(units: Units, features: list[Any]) -> list[Any]:
     """SI fields are always there. Each that is shown in another unit gets a twin in that one."""
-    twins = {}
-    for name, value in properties.items():
-        if kind := _KINDS.get(name, "pressure" if name.endswith("_m") else ""):
-            label = units.label(kind)
-            if label not in ("m", "mm", "m³"):
-                twin = re.sub(r"_m3?(?=$|_a_year)", f"_{label.lower()}", name)
-                twins[twin] = value and round(units.convert(value, kind), 3)
-    return properties | twins
+    names = {name for each in features for name in each["properties"]}
+    twins = {name: twin for name in names if (twin := _twin(name, units))}
+    for own in (each["properties"] for each in features if twins):
+        for name in [name for name in own if name in twins]:
+            twin, kind = twins[name]
+            own[twin] = own[name] and round(units.convert(own[name], kind), 3)
+    return features
 
 
 def geojson(result: Result, units: Units) -> bytes:
@@ -59,7 +67,8 @@ def geojson_in_degrees(result: Result, units: Units) -> bytes:
 
 
 def _point(point: Floats) -> dict[str, Any] | None:
-    return {"type": "Point", "coordinates": point.tolist()} if np.isfinite(point).all() else None
+    x, y = point.tolist()
+    return {"type": "Point", "coordinates": [x, y]} if math.isfinite(x + y) else None
 
 
 def _features(result: Result, units: Units, points: Floats, vertices: Floats) -> list[Any]:
@@ -71,13 +80,14 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         for site in result.all_sites
     }
 
+    guessed = np.isnan(model.coordinates).any(axis=1).tolist()
+
     def feature(node_id: str, properties: dict[str, Any]) -> dict[str, Any]:
         node = model.node_index[node_id]
-        guessed = bool(np.isnan(model.coordinates[node]).any())
         return {
             "type": "Feature",
             "geometry": _point(points[node]),
-            "properties": properties | {"position_guessed": guessed},
+            "properties": properties | {"position_guessed": guessed[node]},
         }
 
     zone_of = {link: zone.id for zone in result.zones or [] for link in (*zone.pipes, *zone.closed)}
@@ -117,4 +127,4 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
                 | {"junctions": len(zone.junctions), "leakage": result.case.leakage.source},
             }
         )
-    return [each | {"properties": _also_in(units, each["properties"])} for each in features]
+    return _with_twins(units, features)

@@ -1,6 +1,8 @@
 """The approval pack: one self-contained page that prints well."""
 
 import threading
+from collections.abc import Callable
+from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -8,6 +10,9 @@ from solver.assessment.business.costs import needs_a_controller
 from solver.assessment.model_check import check_model
 from solver.assessment.notes import map_warnings
 from solver.assessment.operation import operation_warnings
+from solver.beside import Beside
+from solver.epanet.drawing import drawing
+from solver.progress import Progress
 from solver.reports import (
     commissioning,
     money,
@@ -25,6 +30,7 @@ from solver.reports.schedule import schedule
 from solver.result import Result
 from solver.units import Units
 
+Pictures = Callable[[], dict[str, str]]
 _DRAWING = threading.Lock()  # Matplotlib's font cache is not thread-safe
 
 
@@ -39,7 +45,27 @@ def import_charts() -> None:
     from solver.reports import site_map  # noqa: F401
 
 
-def report_html(result: Result, units: Units) -> bytes:
+def _whole_network(result: Result, units: Units) -> dict[str, str]:
+    """The pictures that are not of one site."""
+    from solver.reports import figures
+
+    pictures = {
+        "maps": figures.pressure_maps(result, units),
+        "charts": figures.pressure_charts(result, units),
+    }
+    return pictures | ({"zones": figures.zone_map(result)} if result.zones else {})
+
+
+def begin_pictures(result: Result, units: Units) -> Pictures:
+    """Those that take longest, on the other core."""
+    import_charts()
+    drawing(result.problem.model, result.problem.options.crs)  # or both would lay it out
+    with _DRAWING:
+        work = partial(_whole_network, result, units)
+        return Beside(work, Progress(), result.problem.is_worth_a_copy).answer
+
+
+def report_html(result: Result, units: Units, pictures: Pictures | None = None) -> bytes:
     from solver.reports import figures, site_map  # Matplotlib is slow to import
 
     loader = PackageLoader("solver.reports", "templates")
@@ -54,6 +80,7 @@ def report_html(result: Result, units: Units) -> bytes:
         page = pages.get_template("report.html.j2").render(
             result=result,
             units=units,
+            pictures=cache(pictures or partial(_whole_network, result, units)),
             say=sentences,
             needs_a_controller=needs_a_controller,
             risks=risks.risks(result, units)[: risks.MAIN],

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from solver.assessment.model_check import part_of_a_day, unmet_minimum
-from solver.assessment.sites import RISES
+from solver.assessment.side_checks import RISES
 from solver.errors import counted, listing
 from solver.reports import money, sentences, service
 from solver.result import Result

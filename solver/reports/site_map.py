@@ -56,11 +56,9 @@ def close_map(result: Result, site: Site, valve: Valve | BoundaryValve, units: U
 
     axes: Any = (figure := Figure(figsize=_SIZE)).add_axes((0.002, 0.005, 0.996, 0.99))
     axes.set(xticks=[], yticks=[], xlim=here[0] + half[0] * _BOTH, ylim=here[1] + half[1] * _BOTH)
-    near = [
-        each
-        for each in flat.lines
-        if (each.min(axis=0) < here + half).all() and (each.max(axis=0) > here - half).all()
-    ]
+    low, high = flat.extents
+    seen = np.flatnonzero(((low < here + half) & (high > here - half)).all(axis=1))
+    near = [flat.lines[k] for k in seen]
     axes.add_collection(LineCollection(near, colors=TODAY, linewidths=1.2), autolim=False)
     axes.plot(*line.T, color=DESIGN, linewidth=3, scalex=False, scaley=False)
     inside = np.flatnonzero((np.abs(flat.points - here) < 0.94 * half).all(axis=1))

@@ -6,7 +6,8 @@ from solver.assessment.business.costs import STEADY, needs_a_controller
 from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import OutletSetting, Valve, is_only_a_closure, is_standby
 from solver.assessment.model_check import part_of_a_day
-from solver.assessment.sites import RISES, FailedOpen, Position, Site
+from solver.assessment.side_checks import RISES, FailedOpen
+from solver.assessment.sites import Position, Site
 from solver.epanet.places import places
 from solver.errors import counted
 from solver.reports import ordering, service

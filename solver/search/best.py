@@ -31,8 +31,7 @@ _MOST_FAILURES = 8  # leaders that EPANET may refuse before the search stops ask
 _LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
 _FINALISTS = 8
 _MASTER_CANDIDATES = 30
-_MASTER_WORK = 1000  # links times iterations
-_WORTH_A_COPY = 60  # links; with fewer, a process that has Pyomo loaded is as quick alone
+_MASTER_WORK = 800  # links times iterations
 _LARGEST_MASTER = 4000  # links; beyond this one master takes longer than the whole search
 
 
@@ -102,7 +101,7 @@ class BestMethod:
         approximation = None
         if seeded and sizes[1] <= _LARGEST_MASTER and not progress.expired(_TIME_SHARE):
             work = partial(self._elastic_seeds, reduction)
-            approximation = Beside(work, progress, pays=sizes[1] > _WORTH_A_COPY)
+            approximation = Beside(work, progress, self.problem.is_worth_a_copy)
         progress.begin("Search" if seeded else "Further search")
         reason = self._widening_search(is_brief)
         if approximation:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Ints, kinds_of_rows
 from solver.design.control import Control
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -34,7 +34,7 @@ class Scorer:
         self.network, self.loading, self.control = arrays.network, arrays.loading, control
         self.screener = Screener(arrays)
         network, loading = arrays.network, arrays.loading
-        switching = len(np.unique(network.most_flow[loading.seconds > 0] == 0, axis=0))
+        switching = int(kinds_of_rows(network.most_flow[loading.seconds > 0] == 0).max()) + 1
         self.sample = representative_steps(
             loading, min(2 + switching + (len(network.links) < 1000), 6)
         )

@@ -27,6 +27,7 @@ _PATIENCE = 5  # rounds without a better design
 _CLEARLY_SHUT = 2.0  # metres below the outlet; nearer, and EPANET flips the valve to and fro
 _CLEARLY_OPEN = 0.5
 _LEAST_GAIN, _LEAST_GAIN_IN_SERVICE = 0.002, 0.015  # metres of AZP; a round there costs far more
+_WORTH_A_ROUND = 0.015  # likewise, on a large model
 _UPSET = 5.0  # metres of new shortfall
 _UPSETS = 2
 _GAP = 0.05  # of the gain in AZP
@@ -40,6 +41,7 @@ class Tuner(Replayer):
         groups = control.period_groups(first.needed, first.importance)
         super().__init__(problem, first.design, first.patched, control, groups)
         self.first, self.tank_share, self.fires = first, tank_share, first.fires
+        self._raised: list[Iterate] = []
 
     def tune(self, progress: Progress) -> list[Iterate]:
         """Every acceptable design met on the way, best first."""
@@ -67,7 +69,7 @@ class Tuner(Replayer):
             latest = self.tried[-1]
             if self.is_past_help(replays):
                 return []
-            if self._has_stalled():
+            if self._has_stalled() or (size > QUICK and not in_service and self._is_near_enough()):
                 break
             if in_service:
                 reach = after_replay(reach, last_move, latest.lack)
@@ -125,6 +127,21 @@ class Tuner(Replayer):
             if now < np.inf:
                 return was - now < 2 * _LEAST_GAIN_IN_SERVICE
         return min(self.tried, key=lambda each: each.merit) in self.tried[:-_PATIENCE]
+
+    def _is_near_enough(self) -> bool:
+        """Where replays are slow: the last two rounds have not promised more than an earlier one.
+
+        If that one fell short, it must hold once it is raised by what it lacked.
+        """
+        hopes = [_hope(each) for each in self.tried]
+        if len(hopes) < 3 or not min(hopes[:-2]) < min(hopes[-2:]) + _WORTH_A_ROUND:
+            return False
+        best = self.tried[int(np.argmin(hopes))]
+        if not best.holds and best not in self._raised:
+            self._raised.append(best)
+            if self.replay(best.settings + 1.2 * best.lack):
+                self.tried.insert(0, self.tried.pop())  # tuning may yet go on from the latest
+        return any(each.merit < min(hopes) + _WORTH_A_ROUND for each in self.accepted())
 
     def _to_open(self, replays: list[Replay]) -> Floats:
         """Settings at which valves would help where they are shut, and so have no slope."""
@@ -222,6 +239,13 @@ class Tuner(Replayer):
                 slow = state.velocity[step] < 0.02
                 moved[:, each.groups[step]] += np.where(slow, -0.5, 0.05)
         return moved.clip(0), -float((program.cost * change).sum())
+
+
+def _hope(iterate: Iterate) -> float:
+    """Its AZP, once each group's settings are raised by what that group lacks."""
+    if any(each.kind != Kind.LOW_PRESSURE for each in iterate.violations):
+        return np.inf
+    return iterate.azp + 1.2 * float(iterate.lack @ iterate.azp_by_group) / max(iterate.azp, 1)
 
 
 def _best_parts(tried: list[Iterate]) -> tuple[Floats, float]:

@@ -14,7 +14,8 @@ import solver
 from cli.commands import printable
 from cli.summary import told
 from server.naming import download_name
-from solver.reports import FILES, money
+from solver.reports import money
+from solver.reports.files import FILES
 from tests.business.models import STEPPED, case_of, checked
 from tests.schemes.models import TWO_VALLEYS, valleys
 from tests.support import case, pressures, saved, typed

@@ -7,7 +7,7 @@ import pytest
 
 import solver
 from solver.epanet.places import places
-from solver.reports import IN_DEGREES
+from solver.reports.names import IN_DEGREES
 from tests.business.models import LEVEL, checked
 from tests.schemes.models import changed
 from tests.support import case, problem_of, public

@@ -16,7 +16,8 @@ from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads
 from solver.problem.verify import verify
 from solver.problem.violation import Kind
-from solver.reports import FILES, sheets
+from solver.reports import sheets
+from solver.reports.files import FILES
 from tests.mixed_models import MixedModel
 from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed
 

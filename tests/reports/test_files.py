@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import solver
-from solver.reports import FILES
+from solver.reports.files import FILES
 from tests.support import case, typed
 
 

@@ -7,7 +7,7 @@ import pytest
 import solver
 from cli.main import main
 from solver.minlp import paper
-from solver.reports import FILES
+from solver.reports.files import FILES
 from solver.reports.sentences import flags, headline
 from tests.support import case, typed
 

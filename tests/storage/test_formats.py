@@ -19,7 +19,8 @@ from solver.errors import InputError
 from solver.options import Options
 from solver.problem.findings import Findings
 from solver.progress import Progress
-from solver.reports import FILES, sheets
+from solver.reports import sheets
+from solver.reports.files import FILES
 from solver.reports.money import best_count
 from solver.reports.sentences import headline
 from solver.storage import archive, cache, rebuild

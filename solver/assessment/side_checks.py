@@ -1,0 +1,92 @@
+"""The checks that the verdict does not wait for: later days, stress, and valves that fail."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.assessment.replayed import ReplayedDesign
+from solver.assessment.stress import (
+    LaterDaysCheck,
+    StressCheck,
+    failed_shut,
+    later_days_check,
+    stress_checks,
+)
+from solver.assessment.trust import sound_steps
+from solver.design.controls import Fixed
+from solver.errors import SimulationError
+from solver.problem.verify import SERVICE_TOLERANCE
+from solver.schema import Schema
+from solver.threads import in_parallel
+
+RISES = 1.0  # metres
+_WIDE_OPEN = Fixed(((0, 3000.0),))
+
+
+class FailedOpen(Schema):
+    """On the normal day, against the scheme as designed."""
+
+    not_run: str | None = None
+    rising: int = 0  # junctions, by RISES or more on average
+    junction: str = ""  # the one that rises most
+    rise_m: float = 0.0
+    highest_at: str = ""  # of those that rise, the one with the highest pressure
+    highest_m: float = 0.0
+    highest_today_m: float = 0.0  # there
+    too_low: int = 0  # junctions that then fall below their minimum
+
+
+class SideChecks(NamedTuple):
+    later_days: LaterDaysCheck | None
+    stress: list[StressCheck]
+    shut: dict[str, StressCheck]  # by valve
+    opened: dict[str, FailedOpen]  # by link
+
+
+def side_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> SideChecks:
+    if not best.design:
+        return SideChecks(None, [], {}, {})
+    later, stress = later_days_check(best), stress_checks(best, in_time)
+    shut = {each.subject: each for each in stress if each.kind == "fails shut"}
+    retuned = [valve for valve in best.patched.valve_ids if valve not in shut]
+    shut |= zip(retuned, in_parallel(lambda v: failed_shut(best, v, in_time), retuned), strict=True)
+    links, closed = best.design.links, best.design.closures
+    opened = in_parallel(lambda link: failed_open(best, link, link in closed, in_time), links)
+    return SideChecks(later, stress, shut, dict(zip(links, opened, strict=True)))
+
+
+def failed_open(
+    best: ReplayedDesign, link: str, is_closure: bool, in_time: Callable[[], bool]
+) -> FailedOpen:
+    if not in_time():
+        return FailedOpen(not_run="the time limit ran out")
+    problem, model, design = best.problem, best.problem.model, best.design
+    try:
+        if is_closure:
+            run = ReplayedDesign(problem, design.without(link)).run
+        else:
+            opened = (_WIDE_OPEN if a.link == link else a.control for a in design.actions)
+            conditions = replace(problem.brisk_day, closed_loop=True)
+            run = best.patched.replay(design.with_controls(opened), conditions).run
+    except SimulationError as error:
+        return FailedOpen(not_run=f"EPANET cannot solve it ({str(error).rstrip('.')})")
+    if not (steps := run.live & sound_steps(model, run)).any():
+        return FailedOpen(not_run="EPANET does not converge")
+    run = replace(run, seconds=run.seconds * steps)
+    # Of the mean, or a pump that starts a little sooner would show as the greatest rise.
+    rise = np.where(problem.day.supplied, run.mean(run.head) - best.run.mean(best.run.head), 0)
+    node, today = int(rise.argmax()), problem.today
+    highest = run.head[steps].max(axis=0) - model.elevation
+    top = int(np.where(rise >= min(RISES, rise[node]), highest, -np.inf).argmax())
+    lack, lack_designed = (problem.day.lack(each).max(axis=0) for each in (run, best.run))
+    return FailedOpen(
+        rising=(rise >= RISES).sum(),
+        junction=model.node_ids[node],
+        rise_m=rise[node],
+        highest_at=model.node_ids[top],
+        highest_m=highest[top],
+        highest_today_m=today.head[today.live, top].max() - model.elevation[top],
+        too_low=(lack > lack_designed.clip(0) + SERVICE_TOLERANCE).sum(),
+    )

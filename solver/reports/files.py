@@ -1,0 +1,35 @@
+"""What makes each of a result's files."""
+
+import json
+from collections.abc import Callable
+
+from solver.epanet.places import places
+from solver.reports import zones
+from solver.reports.geojson import geojson, geojson_in_degrees
+from solver.reports.names import IN_DEGREES
+from solver.reports.report import report_html
+from solver.reports.schedule import as_csv, schedule_csv
+from solver.reports.workbook import workbook
+from solver.result import Result
+from solver.units import Units
+
+
+def result_json(result: Result) -> bytes:
+    return json.dumps(result.plain(), indent=1).encode()
+
+
+FILES: dict[str, Callable[[Result, Units], bytes]] = {
+    "design.inp": lambda result, _: result.design_inp,
+    "result.json": lambda result, _: result_json(result),
+    "valves.csv": schedule_csv,
+    "valves.xlsx": workbook,
+    "zones.csv": lambda result, units: as_csv(zones.numbers(result, units)),
+    "design.geojson": geojson,
+    "report.html": report_html,
+}
+
+
+def files_of(result: Result) -> dict[str, Callable[[Result, Units], bytes]]:
+    """With the one that only a model which has a place gets."""
+    is_placed = places(result.problem.model, result.problem.options.crs)
+    return FILES | ({IN_DEGREES: geojson_in_degrees} if is_placed else {})
