@@ -104,7 +104,8 @@ class Alternatives:
             best,
             [each for each in of(asked.designs) if each.design.sites != best.design.sites],
             sweep if problem.options.sweep else {},
-            {kind: each for kind, each in kinds.items() if each.design.sites == best.design.sites},
+            # Under a simpler control a valve may stand wide open, and is then left out.
+            {kind: each for kind, each in kinds.items() if each.design.is_within(best.design)},
             {design: found for design, (_, found) in zip(designs, checked, strict=True) if found},
         )
 

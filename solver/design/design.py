@@ -97,6 +97,10 @@ class Design:
     def has_curves(self) -> bool:
         return any(action.control.curve for action in self.actions)
 
+    def is_within(self, other: "Design") -> bool:
+        """It has no site that the other lacks."""
+        return all(own <= theirs for own, theirs in zip(self.sites, other.sites, strict=True))
+
     def misfits(self, model: Model) -> list[str]:
         """The links that the model lacks, or that cannot take what is done to them."""
         index, links = model.link_index, self.links

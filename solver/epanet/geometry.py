@@ -1,5 +1,7 @@
 """Where to draw things, also when the file does not say."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, laplacian
@@ -26,7 +28,8 @@ def polylines(model: Model, points: Floats, vertices: Floats) -> list[Floats]:
     links = np.arange(len(model.link_ids))
     owner = np.concatenate([links, model.vertex_link, links])
     everything = np.vstack([points[model.ends[:, 0]], vertices, points[model.ends[:, 1]]])
-    return np.split(everything[owner.argsort(kind="stable")], np.bincount(owner).cumsum()[:-1])
+    everything, ends = everything[owner.argsort(kind="stable")], np.bincount(owner).cumsum()
+    return [everything[start:end] for start, end in pairwise([0, *ends.tolist()])]
 
 
 def link_line(model: Model, points: Floats, link: int) -> Floats:

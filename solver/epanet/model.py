@@ -196,12 +196,12 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         _pressure_sizes(project),
     )
     metre, flow = units.of("length")[1], units.of("flow")[1]
-    node_kind = project.each("getnodetype", "i", nodes)[:, 0].astype(int)
+    node_kind = project.each("getnodetype", "i", _all(nodes))[:, 0].astype(int)
     link_ids = texts("getlinkid", links)
-    link_kind = project.each("getlinktype", "i", links)[:, 0].astype(int)
+    link_kind = project.each("getlinktype", "i", _all(links))[:, 0].astype(int)
     low, high = (project.nodes(v) * metre for v in (NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL))
     volume = project.nodes(NodeValue.MAX_VOLUME) - project.nodes(NodeValue.MIN_VOLUME)
-    vertices = np.array(_vertices(project, links) if geometry else [], float).reshape(-1, 3)
+    vertices = _vertices(project, links * geometry)
     pressure_size = units.of("pressure")[1]
     demand_model = [minimum * pressure_size, required * pressure_size, exponent]
     timed, conditional = switched_links(project)
@@ -210,14 +210,14 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         node_kind=node_kind,
         node_tags=texts("gettag", nodes * geometry, 0),
         elevation=project.nodes(NodeValue.ELEVATION) * metre,
-        coordinates=project.each("getcoord", "dd", nodes) if geometry else np.zeros(0),
+        coordinates=project.each("getcoord", "dd", _all(nodes)) if geometry else np.zeros(0),
         has_emitter=project.nodes(NodeValue.EMITTER) > 0,
         level_range=np.column_stack([low, high]),
         tank_area=volume * metre**3 / np.maximum(high - low, 1e-9),
         link_ids=link_ids,
         link_kind=link_kind,
         link_tags=texts("gettag", links * geometry, 1),
-        ends=project.each("getlinknodes", "ii", links).astype(int) - 1,
+        ends=project.each("getlinknodes", "ii", _all(links)).astype(int) - 1,
         length=project.links(LinkValue.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
         diameter=project.links(LinkValue.DIAMETER) * units.of("diameter")[1],
         roughness=project.links(LinkValue.ROUGHNESS),
@@ -264,13 +264,17 @@ def _pressure_sizes(project: Project) -> tuple[float, ...]:
     return tuple(sizes)
 
 
-def _vertices(project: Project, links: int) -> list[list[float]]:
-    counts = project.each("getvertexcount", "i", links)[:, 0].astype(int).tolist()
-    return [
-        [link, *project.get("getvertex", "dd", link + 1, k + 1)]
-        for link, count in enumerate(counts)
-        for k in range(count)
-    ]
+def _all(count: int) -> range:
+    return range(1, count + 1)
+
+
+def _vertices(project: Project, links: int) -> Floats:
+    """(vertex, 3): its link, x and y."""
+    counts = project.each("getvertexcount", "i", _all(links))[:, 0].astype(int)
+    link = np.repeat(np.arange(links), counts)
+    place = np.arange(len(link)) - (counts.cumsum() - counts)[link]
+    points = project.each("getvertex", "dd", (link + 1).tolist(), (place + 1).tolist())
+    return np.column_stack([link, points])
 
 
 def _pump_curve(project: Project, link: int) -> list[list[float]]:

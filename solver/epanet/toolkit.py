@@ -4,7 +4,7 @@ import ctypes
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
@@ -169,15 +169,15 @@ class Project:
         _function("getstatistic", False)(self._handle, what, self._value_place)
         return self._value.value
 
-    def each(self, name: str, kinds: str, count: int) -> Floats:
-        """(element, output): as `get` would give it for every one, but quicker. NaN if it fails."""
-        function, handle = _function(name, False), self._handle
+    def each(self, name: str, kinds: str, *arguments: Sequence[int]) -> Floats:
+        """(call, output): as `get` would give it for each, but quicker. NaN where it fails."""
+        function, count = _function(name, False), len(arguments[0])
         outputs = [(_OUTPUTS[kind] * count)() for kind in kinds]
         places = (
             map(ctypes.byref, repeat(each), range(0, ctypes.sizeof(each), ctypes.sizeof(kind)))
             for each, kind in zip(outputs, map(_OUTPUTS.__getitem__, kinds), strict=True)
         )
-        codes = np.array(list(map(function, repeat(handle), range(1, count + 1), *places)))
+        codes = np.array(list(map(function, repeat(self._handle), *arguments, *places)))
         return np.where(codes[:, None], np.nan, np.column_stack(outputs))
 
     def texts(self, name: str, count: int, *arguments: int) -> list[bytes]:

@@ -96,6 +96,13 @@ class Problem:
         return self.options.in_service and (fires > _MANY_FIRES or self.today.flow.size > _LONG_DAY)
 
     @property
+    def has_time_to_share(self) -> bool:
+        """In service: whether a first design comes in good time with only one of the cores."""
+        fires = self.holds_fires * len(self.hydrants.nodes) * len(self.model.link_ids)
+        cost = max(fires / _MANY_FIRES, self.today.flow.size / _LONG_DAY * 5)
+        return not self.is_costly_in_service or cost < self.options.time_limit / 60
+
+    @property
     def brisk_day(self) -> Conditions:
         """For a broken scheme, whose valves may flip to and fro for all the trials at each step."""
         return replace(self.day.conditions, trials=_FEW_TRIALS * (self.today.flow.size > _LONG_DAY))

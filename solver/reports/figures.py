@@ -5,13 +5,15 @@ import io
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Ints
 from solver.assessment.duty import Valve
 from solver.epanet.drawing import Drawing, drawing
 from solver.epanet.geometry import middle
@@ -22,6 +24,7 @@ from solver.units import DAY, HOUR, Units, clock
 
 TODAY, DESIGN, VALVE = "#7b8794", "#0072b2", "#d55e00"
 INK, _OUTSIDE = "#1f2933", "#c3cad1"
+_SHADES = 48
 _ZONES = ("#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9")
 
 
@@ -32,6 +35,19 @@ def as_image(figure: Figure, framed: bool = False) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def draw_pipes(axes: Any, flat: Drawing, colours: Any, which: Ints, **style: Any) -> None:
+    """`which` is each link's place in `colours`. All of one colour are one path, which is quick."""
+    counts = np.fromiter(map(len, flat.lines), int)
+    points, starts = np.vstack(flat.lines), counts.cumsum() - counts
+    codes, of_point = np.full(len(points), Path.LINETO), np.repeat(which, counts)
+    codes[starts], used = Path.MOVETO, np.unique(which)
+    paths = [Path(points[of_point == k], codes[of_point == k]) for k in used]
+    shades = [colours[k] for k in used]
+    axes.add_collection(PathCollection(paths, facecolors="none", edgecolors=shades, **style), False)
+    axes.update_datalim(points)
+    axes.autoscale_view()
 
 
 def _figure(height: float, columns: int) -> tuple[Figure, Any]:
@@ -66,18 +82,20 @@ def pressure_maps(result: Result, units: Units) -> str:
         colours.append(ends.mean(axis=1))
     scale = Normalize(*np.percentile(np.ma.concatenate(colours).compressed(), [1, 99]))
     weight, dense = (1.3 if len(lines) < 1500 else 0.6), len(lines) > 4000
+    key = ScalarMappable(scale, "viridis_r")
+    shades = [*key.cmap(np.linspace(0, 1, _SHADES)), (0, 0, 0, 0)]
     for axes, title, values in zip(panels, ("Today", "With the design"), colours, strict=True):
-        pipes = LineCollection(
-            lines, array=values, norm=scale, cmap="viridis_r", linewidths=weight, rasterized=dense
+        shade = (
+            np.ma.filled(scale(values).clip(0, 1) * (_SHADES - 1), _SHADES).round().astype(int)
         )
-        axes.add_collection(pipes)
+        draw_pipes(axes, flat, shades, shade, linewidths=weight, rasterized=dense)
         axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=INK, zorder=3)
         axes.set(aspect="equal")
         axes.margins(0.06)
         axes.set_axis_off()
         _label(axes, title, "")
     draw_valves(panels[1], result, flat)
-    bar = figure.colorbar(pipes, ax=panels, shrink=0.7, aspect=25)
+    bar = figure.colorbar(key, ax=panels, shrink=0.7, aspect=25)
     bar.set_label(f"Mean pressure ({units.label('pressure')})", fontsize=8)
     return as_image(figure)
 
@@ -93,9 +111,7 @@ def zone_map(result: Result) -> str:
         "linewidths": 1.3 if len(lines) < 1500 else 0.6,
         "rasterized": len(lines) > 4000,
     }
-    axes.add_collection(
-        LineCollection(lines, colors=np.array(colours)[zones_of_links(result)], **style)
-    )
+    draw_pipes(axes, flat, colours, zones_of_links(result), **style)
     axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=INK, zorder=3)
     draw_valves(axes, result, flat)
     axes.set(aspect="equal")

@@ -13,7 +13,7 @@ from solver.assessment.sites import Site
 from solver.epanet.drawing import Drawing, drawing
 from solver.epanet.geometry import middle
 from solver.epanet.model import Model
-from solver.reports.figures import DESIGN, INK, TODAY, VALVE, as_image, draw_valves
+from solver.reports.figures import DESIGN, INK, TODAY, VALVE, as_image, draw_pipes, draw_valves
 from solver.reports.zones import zones_of_links
 from solver.result import Result
 from solver.units import Units
@@ -29,11 +29,9 @@ _BOX = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
 def overview(result: Result) -> str:
     flat = drawing(result.problem.model, result.problem.options.crs)
     axes = (figure := Figure(figsize=(2.5, 2.3))).add_axes((0, 0, 1, 1))
-    colours = np.where(zones_of_links(result) >= 0, DESIGN, "#b4bcc4").tolist()
-    dense = len(flat.lines) > 1500
-    axes.add_collection(
-        LineCollection(flat.lines, colors=colours, linewidths=0.7 - 0.3 * dense, rasterized=dense)
-    )
+    is_lowered, dense = zones_of_links(result) >= 0, len(flat.lines) > 1500
+    style = {"linewidths": 0.7 - 0.3 * dense, "rasterized": dense}
+    draw_pipes(axes, flat, ("#b4bcc4", DESIGN), is_lowered.astype(int), **style)
     draw_valves(axes, result, flat, room=0.35 * (len(result.all_sites) > 4))
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.17, 0.1)

@@ -33,7 +33,7 @@ class Siting:
         if options.quick or not (options.in_service and is_richer):
             return self._search(settings, seeded=True)
         searches = options.method != "paper"
-        pays = searches and not problem.is_costly_in_service
+        pays = searches and problem.has_time_to_share
         fixed = Beside(partial(self._with_fixed_outlets, settings), settings.progress, pays)
         settings.simpler = lambda count: _taken_over(settings, fixed.answer()[1].get(count, []))
         if not settings.progress.remaining(_FOR_PLAINER_RUNS):

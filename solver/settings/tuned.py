@@ -99,8 +99,14 @@ class TunedDesigns:
         in_parallel(tune, [task for task in tasks if task not in self.designs])
 
     def get_ahead(self, leads: list[Placement]) -> None:
-        options = self.problem.options
-        self.together([(each, options.control) for each in leads[: 3 - options.in_service]])
+        """The first few, and on the normal day the leader under the other controls too."""
+        problem, options = self.problem, self.problem.options
+        tasks = [(each, options.control) for each in leads[: 3 - options.in_service]]
+        if problem.periods.count > 1 and not (options.in_service or options.quick):
+            kinds = [kind for kind, control in CONTROLS.items() if not control.follows_flow]
+            tasks += [(leader, kind) for leader in leads[:1] for kind in kinds]
+        if problem.is_worth_a_copy:
+            self.together(list(dict.fromkeys(tasks)))
 
     def announce(self, found: Iterate | None) -> Iterate | None:
         """Tell the run's listener, if it is the best so far. It must be a possible answer."""
