@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Generic, NoReturn, TypeVar
 
+import solver.cores as cores
 from solver.deadline import OutOfTime
 from solver.progress import Event, Progress
 from solver.threads import finish_meanwhile
@@ -50,11 +51,13 @@ class Beside(Generic[Answer]):
                 if not found:
                     raise OutOfTime
             finally:
+                cores.mark(os.getpid(), is_working=True)
                 self._end()
         return self._done[0]
 
     def _start(self) -> bool:
         self._line, theirs = Pipe()
+        cores.share()
         with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             try:
                 process = os.fork()
@@ -68,6 +71,7 @@ class Beside(Generic[Answer]):
     def _serve(self, line: Connection) -> NoReturn:
         """The copy stops when it is told to, and when the run has gone."""
         try:
+            cores.join()
             self._line.close()
             for each in (signal.SIGINT, signal.SIGTERM):  # the run answers these, for its group
                 signal.signal(each, signal.SIG_IGN)
@@ -77,6 +81,7 @@ class Beside(Generic[Answer]):
             found, progress = [], self._progress
             with suppress(OutOfTime):
                 found.append(self._work())
+            cores.mark(os.getpid(), is_working=False)
             line.send((found, progress.events[self._place :], progress.cut_short, progress.at_hand))
         finally:
             os._exit(0)
@@ -84,6 +89,7 @@ class Beside(Generic[Answer]):
     def _wait(self) -> tuple[list[Answer], list[Event], bool, Any]:
         if not self._line.poll():
             self._progress.when_idle()
+        cores.mark(os.getpid(), is_working=False)
         while self._progress.remaining():
             if self._line.poll(_GLANCE):
                 return self._line.recv()
@@ -111,3 +117,4 @@ def _end(process: int, line: Connection, owner: int) -> None:
     with suppress(ChildProcessError, ProcessLookupError):
         os.kill(process, signal.SIGKILL)
         os.waitpid(process, 0)
+    cores.mark(process, is_working=False)

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+import solver.cores as cores
+
 THREADS = 2
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -31,7 +33,7 @@ def _join_pool() -> None:
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
     """In order. Work that is on the pool already does its own, or it could wait for itself."""
     items = list(items)
-    if len(items) < 2 or hasattr(_this_thread, "pooled"):
+    if len(items) < 2 or hasattr(_this_thread, "pooled") or cores.are_taken():
         return [work(item) for item in items]
     begun = [_pool().submit(copy_context().run, work, item) for item in items]
     wait(begun)  # or one's failure would leave the others running

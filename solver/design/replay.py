@@ -20,6 +20,8 @@ from solver.epanet.text import InpFile
 from solver.epanet.toolkit import LinkStatus
 
 _ANY = Fixed(((0, 1.0),))  # settings do not change what a model holds
+_KEPT_TEXTS = 3
+_Text = tuple[bytes, dict[int, Floats]]  # and the curves, which it cannot hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class PatchedModel:
     """The model with a design's valves in it. It replays them under any settings."""
 
     def __init__(self, file: InpFile, original: Model, design: Design) -> None:
-        self.file, self.original = file, original
+        self.file, self.original, self._texts = file, original, dict[Any, _Text]()
         patch = Patch(file, original, file.replay_lines)
         self.valve_ids = design.with_controls(_ANY for _ in design.actions).apply(patch)
         self.model = read_model(InpFile(patch.finish()), geometry=False)
@@ -96,6 +98,17 @@ class PatchedModel:
     def _inputs(
         self, design: Design, conditions: Conditions, shut: str, losses: Sequence[float]
     ) -> tuple[bytes, Fittings]:
+        """A design is replayed in one case after another, so the last few texts are kept."""
+        names = tuple(getattr(action, "name", "") for action in design.actions)
+        looped = conditions.closed_loop and design.has_curves
+        key = design, names, conditions.setting_error, looped, shut
+        if (found := self._texts.get(key)) is None:
+            if len(self._texts) >= _KEPT_TEXTS:
+                self._texts = {}
+            found = self._texts[key] = self._text(design, conditions, shut)
+        return found[0], Fittings(found[1], dict(zip(self.valves.tolist(), losses, strict=False)))
+
+    def _text(self, design: Design, conditions: Conditions, shut: str) -> _Text:
         controls, curves, valves = list[Control](), {}, self.valves.tolist()
         for action, valve, name in zip(design.actions, valves, self.valve_ids, strict=True):
             error = conditions.setting_error
@@ -105,4 +118,4 @@ class PatchedModel:
             controls.append(control)
         patch = Patch(self.file, self.original, self.file.replay_lines, shut)
         design.with_controls(controls).apply(patch)
-        return patch.finish(), Fittings(curves, dict(zip(valves, losses, strict=False)))
+        return patch.finish(), curves

@@ -1,8 +1,10 @@
 """Stepping an open model through its day, with fires, and with controllers that EPANET lacks."""
 
 import ctypes
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from operator import mul
 
 import numpy as np
 
@@ -47,6 +49,18 @@ def running(
         raise SimulationError(refusal.args[0].decode("latin-1").split(":")[-1].strip()) from None
 
 
+def _on_curve(flow: float, flows: list[float], outlets: list[float]) -> float:
+    k = bisect_right(flows, flow)
+    if k in (0, len(flows)):
+        return outlets[max(k - 1, 0)]
+    along = (flow - flows[k - 1]) / (flows[k] - flows[k - 1])
+    return outlets[k - 1] + along * (outlets[k] - outlets[k - 1])
+
+
+def _dot(one: list[float], other: list[float]) -> float:
+    return sum(map(mul, one, other))
+
+
 class Engine:
     """It runs once. What it reads is in SI, and is of the step or the fire last given."""
 
@@ -55,7 +69,7 @@ class Engine:
     ) -> None:
         self.project, self.model, self.conditions = project, model, conditions
         self.end, self.time = min(model.duration, conditions.horizon), 0
-        self._curves = fittings.curves
+        self._curves = {link: curve.tolist() for link, curve in fittings.curves.items()}
         self._metre, self._flow, self._pressure = (
             model.units.of(kind)[1] for kind in ("length", "flow", "pressure")
         )
@@ -171,23 +185,26 @@ class Engine:
         self._solve_once()
         if not self._curves:
             return
-        links, curves = list(self._curves), self._curves.values()
-        settings = self.link_values(LinkValue.SETTING, links) * self._pressure
-        before = np.zeros(len(links))
+        # There are a few valves, and plain numbers are several times quicker than arrays of them.
+        project, links, error = self.project, list(self._curves), self.conditions.setting_error
+        settings = [project.link(k + 1, LinkValue.SETTING) * self._pressure for k in links]
+        before: list[float] = []
         # What a pressure switches on the way may stay switched, so there a pilot's pace matters.
         for move in _GRADUAL_MOVES if len(self.model.thresholds) else _MOVES:
-            pairs = zip(self.flows(links), curves, strict=True)
-            wanted = np.array([np.interp(flow, *curve) for flow, curve in pairs])
-            gaps = (wanted - self.conditions.setting_error).clip(0) - settings
-            if np.abs(gaps).max() < _AT_REST:
+            gaps = [
+                max(_on_curve(project.link(k + 1, LinkValue.FLOW) * self._flow, *curve) - error, 0)
+                - setting
+                for (k, curve), setting in zip(self._curves.items(), settings, strict=True)
+            ]
+            if max(map(abs, gaps)) < _AT_REST:
                 return
             # Gaps that shrink by a steady ratio add up to a known sum, which saves the wait.
-            ratio = gaps @ before / (before @ before) if before.any() and move == 1 else 0.0
+            ratio = _dot(gaps, before) / _dot(before, before) if any(before) and move == 1 else 0.0
             leaps = _LEAPS_BETWEEN[0] < ratio < _LEAPS_BETWEEN[1]
-            settings = (settings + gaps * (1 / (1 - ratio) if leaps else move)).clip(0)
-            before = gaps * (not leaps)
-            for link, setting in zip(links, (settings / self._pressure).tolist(), strict=True):
-                self.project.call("setlinkvalue", link + 1, LinkValue.SETTING, setting)
+            times, before = (1 / (1 - ratio), []) if leaps else (move, gaps)
+            settings = [max(s + gap * times, 0.0) for s, gap in zip(settings, gaps, strict=True)]
+            for link, setting in zip(links, settings, strict=True):
+                project.set_link(link + 1, LinkValue.SETTING, setting / self._pressure)
             self._solve_once()
         raise UnsettledError(f"the flow-modulated valves do not settle at {self._clock}")
 
@@ -204,7 +221,7 @@ class Engine:
             project.call("adddemand", node, 0.0, _STEADY, b"")
             self._categories[node] = project.get("getnumdemands", "i", node)[0]
         base = float(flow / self._flow / self._multiplier)
-        project.call("setbasedemand", node, self._categories[node], base)
+        project.set_demand(node, self._categories[node], base)
 
     def _follow(self, fire: FireFlow) -> None:
         self._draw(fire.junction, fire.flow * (fire.start <= self.time < fire.start + HOUR))
@@ -215,7 +232,8 @@ class Engine:
 
     def _switchable(self) -> dict[int, tuple[float, ...]]:
         """The status and setting of each link that a junction's pressure can switch."""
-        links = sorted(set(self.model.thresholds["link"].tolist()) - {NO_LINK})
+        if not (links := sorted(set(self.model.thresholds["link"].tolist()) - {NO_LINK})):
+            return {}
         is_open = self.link_values(LinkValue.STATE, links) != LinkStatus.CLOSED
         states = zip(is_open, self.link_values(LinkValue.SETTING, links), strict=True)
         return dict(zip(links, states, strict=True))

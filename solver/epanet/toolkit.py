@@ -218,6 +218,15 @@ class Project:
         _function("getlinkvalue", False)(self._handle, index, what, self._value_place)
         return self._value.value
 
+    def set_link(self, index: int, what: LinkValue, value: float) -> None:
+        """Likewise for `call`."""
+        _check(_function("setlinkvalue", False)(self._handle, index, what, ctypes.c_double(value)))
+
+    def set_demand(self, node: int, category: int, base: float) -> None:
+        _check(
+            _function("setbasedemand", False)(self._handle, node, category, ctypes.c_double(base))
+        )
+
     def nodes(self, what: NodeValue) -> Floats:
         return self._all("getnodevalues", what, Count.NODES)
 

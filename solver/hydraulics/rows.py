@@ -31,5 +31,8 @@ def velocity_rows(flows: Floats, now: Floats, max_flow: Floats) -> Floats:
 
 def tank_feeds(network: Network, tanks: Ints) -> tuple[Ints, Floats]:
     """The links that touch those nodes, and the matrix that makes their flows into inflows."""
-    links = np.flatnonzero(np.isin(network.ends, tanks).any(axis=1))
-    return links, -network.incidence[links][:, tanks].toarray()
+    is_tank = np.zeros(len(network.nodes), bool)
+    is_tank[tanks] = True
+    links = np.flatnonzero(is_tank[network.ends[:, 0]] | is_tank[network.ends[:, 1]])
+    start, end = network.ends[links].T[:, :, None]
+    return links, 1.0 * (end == tanks) - (start == tanks)

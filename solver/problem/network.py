@@ -12,7 +12,7 @@ from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import DRY_HEAD, Simulation
 from solver.epanet.toolkit import LinkStatus
 from solver.problem.headloss import Law, law_about
-from solver.problem.supply import fed_nodes
+from solver.problem.supply import fed_once
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def build_network(model: Model, simulation: Simulation) -> Network:
     limited = (kind == LinkKind.FCV) & automatic
     most = np.where(shut, 0.0, np.where(limited, setting * model.units.of("flow")[1], np.inf))
 
-    fed = fed_nodes(model, ~shut.all(axis=0))
+    fed = fed_once(model, ~shut.all(axis=0))
     nodes = np.flatnonzero(fed)
     links = np.flatnonzero(~shut.all(axis=0) & fed[model.ends[:, 0]])
     regulators = links[is_regulator[links]]

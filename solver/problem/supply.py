@@ -46,10 +46,11 @@ def fed_nodes(model: Model, usable: Mask) -> Mask:
 
 def fed_by_step(model: Model, run: Simulation) -> Mask:
     """(step, node)."""
-    return np.array([_fed(model, usable) for usable in run.status >= LinkStatus.OPEN])
+    return np.array([fed_once(model, usable) for usable in run.status >= LinkStatus.OPEN])
 
 
-def _fed(model: Model, usable: Mask) -> Mask:
+def fed_once(model: Model, usable: Mask) -> Mask:
+    """As `fed_nodes`, but the answer is kept, and must not be changed."""
     known = _FED.setdefault(model, {})
     if len(known) > _MOST_LAYOUTS:
         known.clear()
@@ -76,7 +77,7 @@ def emptied_tanks(model: Model, run: Simulation) -> Iterator[tuple[int, Mask]]:
         at_tank, relying = (model.ends == tanks[k]).any(axis=1), np.zeros(run.head.shape[1], bool)
         for step in np.flatnonzero(empty[:, k] & run.live):
             usable = run.status[step] >= LinkStatus.OPEN
-            only_by_it = _fed(model, usable | at_tank) & ~_fed(model, usable & ~at_tank)
+            only_by_it = fed_once(model, usable | at_tank) & ~fed_once(model, usable & ~at_tank)
             relying |= only_by_it & run.wants_water[step]
         if relying.any():
             yield int(tanks[k]), relying

@@ -85,9 +85,7 @@ def pressure_maps(result: Result, units: Units) -> str:
     key = ScalarMappable(scale, "viridis_r")
     shades = [*key.cmap(np.linspace(0, 1, _SHADES)), (0, 0, 0, 0)]
     for axes, title, values in zip(panels, ("Today", "With the design"), colours, strict=True):
-        shade = (
-            np.ma.filled(scale(values).clip(0, 1) * (_SHADES - 1), _SHADES).round().astype(int)
-        )
+        shade = np.ma.filled(scale(values).clip(0, 1) * (_SHADES - 1), _SHADES).round().astype(int)
         draw_pipes(axes, flat, shades, shade, linewidths=weight, rasterized=dense)
         axes.scatter(*points[model.junctions :].T, marker="s", s=16, color=INK, zorder=3)
         axes.set(aspect="equal")

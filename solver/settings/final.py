@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from solver.beside import can_copy
 from solver.deadline import OutOfTime
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
@@ -15,6 +16,7 @@ from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
+from solver.settings.ahead import ControlsAhead
 from solver.settings.boundaries import Boundaries, with_shut_valves_closed
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.ladder import Ladder, is_worth_a_ladder
@@ -44,6 +46,7 @@ class FinalSettings:
         # Given the AZP so far, those with a valve fewer, if there is any doubt that it beats them.
         self.with_one_fewer: Callable[[float], list[Iterate]] = lambda _: []
         self._answers: dict[Design, Iterate] = {}
+        self._ahead: ControlsAhead | None = None
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -79,6 +82,9 @@ class FinalSettings:
         best = min(found, key=rank)
         kinds: dict[str, Iterate] = {}
         if asked_for and best.design.actions and not self.problem.options.quick:
+            if self._ahead and self._ahead.leader is best:
+                self._ahead.hand_over()
+            self._ahead = None
             kinds = by_control(self.tuned, best, found, can_be_the_answer(self.problem), {})
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
@@ -108,7 +114,10 @@ class FinalSettings:
             leads = [()]  # those closures alone
         found = self._in_service(count, leads) if options.in_service else self._best_of(leads, kept)
         if options.in_service and self._control == Scheduled.kind and not self._ladder:
-            self._proved(found, kept)  # it seldom loses to `simpler`, which may not be ready
+            # It seldom loses to `simpler`, which may not be ready.
+            if kept > 1:
+                self._get_ahead_with(self._proved(found, 1))
+            self._proved(found, kept)
         simpler = self.simpler(count)
         falls_short = asked_for and found and self._falls_short(found[0])
         # Before the search over replays, which may take all the time there is.
@@ -131,6 +140,13 @@ class FinalSettings:
         proved = self._proved([*found, *simpler], kept)
         azp = min((each.azp for each in proved), default=self.problem.azp_today)
         return proved + (self.with_one_fewer(azp) if asked_for and leads else [])
+
+    def _get_ahead_with(self, leaders: list[Iterate]) -> None:
+        problem = self.problem
+        pays = problem.is_worth_a_copy and problem.periods.count > 1 and not problem.options.quick
+        if pays and leaders and leaders[0].design.actions and can_copy():
+            simpler = [kind for kind in can_be_the_answer(problem) if kind != leaders[0].control]
+            self._ahead = ControlsAhead(self.tuned, leaders[0], simpler)
 
     def _with_closures(
         self, count: int, leads: list[Placement], found: list[Iterate]

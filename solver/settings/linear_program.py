@@ -92,12 +92,14 @@ class SettingsProgram:
         point = each.by_step(change).astype(np.float32)
         margins = np.where(present, np.inf, (point[:, None] @ rows)[:, 0])
         # A row that no valve can mend must not hide those that one can.
-        margins[margins - rows[:, 0] > -1e-6] = np.where(
-            np.abs(rows[:, 1:]).max(axis=1) > _NO_EFFECT, margins, np.inf
-        )[margins - rows[:, 0] > -1e-6]
+        block, row = np.nonzero((margins < -2e-4) & (margins - rows[:, 0] > -1e-6))
+        is_beyond = np.abs(rows[block, 1:, row]).max(axis=1, initial=0) <= _NO_EFFECT
+        margins[block[is_beyond], row[is_beyond]] = np.inf
         worst = margins.argmin(axis=1)
         trusted = each.case.steps(each.run) & each.run.converged
         steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
+        if not len(steps):
+            return
         present[steps, worst[steps]] = True
         chosen = rows[steps, :, worst[steps]]
         self._add_rows(each.in_unknowns(steps, chosen[:, 1:]), chosen[:, 0], _PENALTY)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solver.assessment.fires import FireTrial
 from solver.epanet.conditions import FireFlow
 from solver.problem.problem import Problem
@@ -18,7 +20,11 @@ def missed_fires(
     run = patched.replay(design, problem.day.conditions).run
     watch = FireWatch(problem, design, run, found.groups)
     trial = FireTrial(hydrants, patched, design, "in doubt")
-    missed = [] if trial.is_complete else watch.missed(trial.at(watch.suspects(found.fires)))
-    if missed or not in_time:
-        return missed
+    if not trial.is_complete:
+        likeliest = trial.at(np.setdiff1d(watch.suspects(found.fires), trial.so_far.tried))
+        if missed := watch.missed(trial.so_far + likeliest):
+            return missed
+        trial.resume_from(trial.so_far + likeliest)
+    if not in_time:
+        return []
     return watch.missed(trial.everywhere(in_time, PRESSURE_NOISE))

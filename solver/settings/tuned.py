@@ -71,13 +71,15 @@ class TunedDesigns:
         self.views = [arrays, *filter(None, [without_thresholds(problem, arrays)])]
         self.refusals: list[Violation] = []
         self.designs: dict[tuple[Placement, str], Iterate | None] = {}
-        self._two_way: set[int] = set()
+        self.two_way: set[int] = set()
         self._screeners = [Screener(view) for view in self.views]
         self._day = Sample.everything(arrays.loading)
         self._lock, self._best = threading.Lock(), problem.azp_today
-        self._firsts, self.under = cache(self._first_settings), cache(self._under)
+        self._firsts = cache(self._first_settings)
         self.lowered, self.traded = cache(self._lowered), cache(self._traded)
-        self.proved = cache(self._proved)
+        # These two can be handed what a copy of the process has found.
+        self.tuned_under: dict[tuple[Iterate, str], Iterate | None] = {}
+        self.proofs: dict[Iterate, Iterate | None] = {}
 
     def of(self, placement: Placement, control: str) -> Iterate | None:
         if (placement, control) not in self.designs:
@@ -151,12 +153,12 @@ class TunedDesigns:
         error = np.abs(whole.mean(whole.flow[:, first.patched.valves]) - expected)
         wrong = links[error > 0.8 * expected + 0.01 * network.area[links]]
         return [
-            valve for valve in valves_of(placement) if link_of(valve) in {*wrong, *self._two_way}
+            valve for valve in valves_of(placement) if link_of(valve) in {*wrong, *self.two_way}
         ]
 
     def is_blocked(self, placement: Placement) -> bool:
         """One of its links has been seen to carry water back in a case of service."""
-        return any(link_of(valve) in self._two_way for valve in valves_of(placement))
+        return any(link_of(valve) in self.two_way for valve in valves_of(placement))
 
     def promise(self, placement: Placement) -> float:
         """Screening's estimate of the most that any settings can do."""
@@ -176,6 +178,18 @@ class TunedDesigns:
             if first and not any(first.is_like(other) for other in firsts):
                 firsts.append(first)
         return firsts
+
+    def under(self, start: Iterate, control: str) -> Iterate | None:
+        if (start, control) not in self.tuned_under:
+            self.tuned_under[start, control] = self._under(start, control)
+        return self.tuned_under[start, control]
+
+    def proved(self, start: Iterate, everywhere: bool = True) -> Iterate | None:
+        if not everywhere:
+            return self._proved(start, everywhere)
+        if start not in self.proofs:
+            self.proofs[start] = self._proved(start)
+        return self.proofs[start]
 
     def _under(self, start: Iterate, control: str) -> Iterate | None:
         """A design's valves, tuned from its own settings under any kind of control."""
@@ -289,7 +303,7 @@ class TunedDesigns:
                 else Tuner(problem, first, kind, share)
             )
             accepted = tuner.tune(self.progress)
-            self._two_way.update(self._arrays.network.local(problem.model.links_of(tuner.blocking)))
+            self.two_way.update(self._arrays.network.local(problem.model.links_of(tuner.blocking)))
             violations = tuner.tried[0].violations if tuner.tried and not accepted else []
             gaining = [each for each in accepted if each.azp < problem.azp_today - WORTHWHILE]
             for each in gaining[:2]:
