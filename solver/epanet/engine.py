@@ -121,7 +121,8 @@ class Engine:
                     self._solve()  # or the fire's pressures would switch it again
             if not waiting:
                 return
-            self._solve()
+            if len(self.model.tanks) or self.model.conditional.any():  # they go by this step
+                self._solve()
         raise SimulationError(f"it stops at {self._clock}")
 
     def has_converged(self) -> bool:

@@ -66,6 +66,8 @@ class CurveTuner(CurveReplayer):
             latest = self.tried[-1]
             if self.is_past_help(replays):
                 return []
+            if self._is_resumed and self._is_only_compared and not latest.violations:
+                break
             if before:
                 reach = _next_reach(reach, np.abs(move).max(), before[0], latest, promised)
             if self._has_stalled():
@@ -79,6 +81,11 @@ class CurveTuner(CurveReplayer):
             settings = np.maximum.accumulate((settings + move).clip(0), axis=1)
         self._back_off(progress)
         return self.accepted()
+
+    @property
+    def _is_only_compared(self) -> bool:
+        """Once mended for a fire, such curves are not lowered again, to be caught by the next."""
+        return self.problem.options.control != self.control.kind
 
     @property
     def _rounds_with_new_flows(self) -> tuple[int, ...]:
