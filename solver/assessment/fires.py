@@ -22,7 +22,8 @@ from solver.problem.verify import SERVICE_TOLERANCE
 from solver.threads import in_parallel
 
 _ALL_UP_TO = 500  # hydrants: with more, a design that loses one is tried on a sample
-_SAMPLE = 200
+_SAMPLE = (50, 200)
+_SAMPLE_VALUES = 3_000_000  # hydrants times links
 _WORTH_SHARING = 16  # hydrants
 # Every one; those that screening leaves in doubt; or those, and of a lost hydrant only the worst.
 Hours = Literal["all", "in doubt", "until lost"]
@@ -69,7 +70,8 @@ class FireTrial:
     ) -> FireCheck:
         """It stops when time is up, or after a batch in which a fire falls short by `enough`."""
         hydrants, nodes, check = self.hydrants, self.hydrants.nodes, self.so_far
-        sample = nodes[:: -(-len(nodes) // _SAMPLE)] if len(nodes) > _ALL_UP_TO else nodes
+        most = int(np.clip(_SAMPLE_VALUES // len(hydrants.model.link_ids), *_SAMPLE))
+        sample = nodes[:: -(-len(nodes) // most)] if len(nodes) > _ALL_UP_TO else nodes
         # Those that only just hold today are the likeliest to be lost.
         spare = hydrants.surveyed() - hydrants.options.fire_residual
         rest = nodes[np.argsort(np.where(spare < 0, np.inf, spare), kind="stable")]

@@ -143,7 +143,7 @@ class InpFile:
         lines = list(self.engine_lines)
         if b'"' not in b"".join(lines[row] for row in self.rows(*NODE_SECTIONS, *LINK_SECTIONS)):
             for row in self.rows(*_MAP_SECTIONS):  # not with spaced ids: see `has_spaced_id`
-                lines[row] = b"\n"
+                lines[row] = b""
         return lines
 
     @cached_property

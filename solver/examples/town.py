@@ -8,7 +8,8 @@ from solver.arrays import Floats, Ints, Mask
 
 _BLOCK = 130.0  # metres between street corners
 _DISTRICT = 6  # blocks along a district's side; few pipes cross from one to the next
-_BORES = np.array([100, 150, 200, 250, 300, 350, 400, 500, 600, 700, 800, 1000, 1200, 1500])
+_PIPES = (100, 150, 200, 250, 300, 350, 400, 500, 600, 700, 800, 1000, 1200, 1500)
+_BORES = np.array([*_PIPES, 2000, 2500, 3000, 4000, 5000, 6000])  # a city has tunnels
 _PATTERN = (
     *(0.45, 0.38, 0.34, 0.33, 0.38, 0.58, 1.05, 1.62, 1.7, 1.42, 1.2, 1.12),
     *(1.15, 1.1, 1.0, 0.98, 1.08, 1.3, 1.52, 1.48, 1.28, 1.08, 0.84, 0.62),

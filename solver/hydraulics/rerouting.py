@@ -12,11 +12,12 @@ to be too little. It says which fires a placement should fear, and `stress_steps
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats, Ints
 from solver.epanet.toolkit import LinkStatus
+from solver.hydraulics.ordering import elimination_order
+from solver.kernels.compiled import given
+from solver.kernels.elimination import factorised, solve_each
 from solver.problem.candidates import outlet_nodes
 from solver.problem.fire_falls import NO_HYDRANT
 from solver.problem.problem import Problem
@@ -44,9 +45,8 @@ class Rerouting:
         ]
         self._conductance[holding] = _SHUT
         grounded = 1e-12 + 1e3 * np.isin(np.arange(size), network.ends[holding, 1])
-        incidence = network.incidence[:, :size]
-        matrix = incidence.T @ diags_array(self._conductance) @ incidence + diags_array(grounded)
-        self._factors = splu(csc_array(matrix), permc_spec="MMD_AT_PLUS_A")
+        self._order = elimination_order(network)
+        self._factors = factorised(self._order, given(self._conductance), given(grounded))
         place = np.zeros(len(problem.model.node_ids), int)
         place[network.nodes] = np.arange(len(network.nodes))
         self.hydrants = place[falls.hydrants]
@@ -93,6 +93,6 @@ class Rerouting:
         network = self._network
         heads = np.zeros(len(network.nodes))
         heads[network.ends[link]] = 1, -1
-        heads[: network.junctions] = self._factors.solve(heads[: network.junctions])
         heads[network.junctions :] = 0
+        solve_each(self._order, self._factors, heads[None])
         return heads

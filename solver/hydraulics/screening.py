@@ -34,6 +34,7 @@ from solver.problem.network import Network
 from solver.threads import in_parallel
 
 FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
+_AT_REST = 0.003  # metres
 _BATCH_VALUES = 60_000  # blocks times links, between looks at the clock
 _WORTH_SHARING = 6_000  # likewise, between threads
 _OVERHEAD = 5_000  # what an iteration costs however small its batch, in links
@@ -54,9 +55,13 @@ class Screener:
     """In service, and with `at_far_end`, a valve's outlet is its pipe's downstream node."""
 
     def __init__(
-        self, arrays: ProblemArrays, may_shut: bool = True, at_far_end: bool = False
+        self,
+        arrays: ProblemArrays,
+        may_shut: bool = True,
+        at_far_end: bool = False,
+        at_rest: float = _AT_REST,
     ) -> None:
-        self.arrays, self.network = arrays, arrays.network
+        self.arrays, self.network, self._at_rest = arrays, arrays.network, at_rest
         self.work = 0  # links times iterations: a clock that is the same on every computer
         self.newton = Newton(arrays.network, arrays.loading)
         self._constants = (
@@ -111,6 +116,7 @@ class Screener:
                 given(outlets[blocks]),
                 given(np.zeros((len(blocks), 0, 0)) if extra is None else extra, np.float32),
                 int(iterations),
+                self._at_rest,
             )
             settle(*self._constants, batch, begin, end, outcome)
 

@@ -16,7 +16,6 @@ from solver.kernels.simplex import Program, minimise, new_program
 NEAR_LIMIT = 0.5  # of a link's limit: no slower link gets a row
 VELOCITY_SCALE = 10.0
 _MOST_LOSS = 500.0
-_SETTLED = 0.003
 _SWITCHED = 1.0  # stands for how far heads moved, where a device has changed state
 _SHUT_IN = 1000.0  # metres that a zone with no feed lacks
 _NO_LIMIT = 1e7
@@ -47,6 +46,7 @@ class Batch(NamedTuple):
     outlet: Floats  # (block, valve): the least head to leave it
     extra_falls: Floats
     iterations: int
+    at_rest: float  # metres that heads may move in the last of them
 
 
 class Outcome(NamedTuple):
@@ -141,7 +141,7 @@ def settle(
                 outcome.lack[block], outcome.restless[block] = max(lack, moved - 0.5), moved > 0.5
             # Devices that switch out of step can leave a zone with no feed for one iteration.
             is_shut_in = lack > _SHUT_IN and moved == _SWITCHED
-            if not (moved > max(_SETTLED, 0.05 * lack) or iteration == 0 or is_shut_in):
+            if not (moved > max(batch.at_rest, 0.05 * lack) or iteration == 0 or is_shut_in):
                 break
         outcome.lack[block] = _with_overload(outcome.lack[block], state.flow, rules.max_flow)
 

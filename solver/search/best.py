@@ -23,9 +23,11 @@ from solver.search.scoring import Scorer
 _TIME_SHARE = 0.7  # the rest is for settings and checks
 _BEFORE_A_FIRST_DESIGN = 0.35
 _WIDTHS = (1, 2, 4, 8, 16)
-_EFFORT = 9e3
+_EFFORT = 8e3
 _LEAST_WORK = 3e6
-_DEAR_WORK = 8e6  # past this, one wider beam that gains nothing is enough to stop at
+# Past these, one wider beam that gains nothing is enough to stop at: where no beam has beaten the
+# greedy design, and anywhere.
+_DEAR_WORK = (6e6, 1.3e8)
 _GAIN = 0.01  # metres of AZP
 _MOST_FAILURES = 8  # leaders that EPANET may refuse before the search stops asking it
 _LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
@@ -180,7 +182,8 @@ class BestMethod:
     def _has_stopped_paying(self, bests: list[float]) -> bool:
         """`bests` are before the first beam and after each. In service, gains come later."""
         work = self.scorer.screener.work
-        idle = 1 if work > _DEAR_WORK and not self.arrays.service else 3
+        is_dear = work > _DEAR_WORK[bests[-1] < bests[0] - _GAIN] and not self.arrays.service
+        idle = 1 if is_dear else 3
         is_idle = len(bests) > max(idle, 2) and bests[-1] > bests[-1 - idle] - _GAIN
         return is_idle and work > _LEAST_WORK
 

@@ -25,6 +25,7 @@ _MOST_STEPS = 10
 _CONFIRMING_STEPS = 48
 _RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
 _CHUNK_VALUES = 2_000_000
+_AT_REST = 0.04  # metres: after a Newton step so small, a score is right to about a millimetre
 _FROM_NEAR = 10  # iterations
 _LACK = 10.0  # metres of AZP that a rough score gives up for each metre that it lacks
 
@@ -32,7 +33,7 @@ _LACK = 10.0  # metres of AZP that a rough score gives up for each metre that it
 class Scorer:
     def __init__(self, arrays: ProblemArrays, control: type[Control]) -> None:
         self.network, self.loading, self.control = arrays.network, arrays.loading, control
-        self.screener = Screener(arrays)
+        self.screener = Screener(arrays, at_rest=_AT_REST)
         network, loading = arrays.network, arrays.loading
         switching = int(kinds_of_rows(network.most_flow[loading.seconds > 0] == 0).max()) + 1
         self.sample = representative_steps(

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from solver.arrays import Floats, Ints, Mask
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import Placement, link_of, links_of, valve_on
+from solver.problem.candidates import Placement, both_ways, link_of, links_of, valve_on
 
 _MOST_LINKS = 1500  # the busiest; every pair of them is looked at
 _PER_SERIES = 6
@@ -37,8 +37,10 @@ class SmallCuts:
         before = np.append(0, np.append(arrays.weight, 0)[self._order].cumsum())
         weight = (before[self._bounds[:, 1::2]] - before[self._bounds[:, ::2]]).sum(axis=1)
         spare = (loading.head[:, :root] - arrays.limits.min_head).clip(0, 200).mean(axis=0)
+        self._lookups = self._places_in_table()
         kept = np.argsort(-weight * self._least(spare), kind="stable")[:_MOST_CUTS]
         cuts, self._bounds, self._weight = cuts[kept], self._bounds[kept], weight[kept]
+        self._lookups = self._places_in_table()
         place = np.full(root + 1, -1)
         place[self._order] = np.arange(len(self._order))
         starts_inside = (place[ends[cuts, 0]][:, :, None] >= self._bounds[:, None]).sum(axis=2) % 2
@@ -50,26 +52,36 @@ class SmallCuts:
         self, spare: Floats, parent: Placement, allowed: Mask, most: int, count: int
     ) -> list[Placement]:
         """The valves that `parent` lacks for a cut, by the zone's weight times its least spare."""
-        placed = np.isin(link_of(self._valves), links_of(parent))
-        lacking = (~placed).sum(axis=1) - (~placed[:, 2] & (np.diff(self._valves)[:, 1] == 0))
-        possible = (allowed[self._valves] | placed).all(axis=1) & (lacking > 0) & (lacking <= most)
+        is_placed = np.zeros(len(allowed), bool)
+        is_placed[np.concatenate(both_ways(links_of(parent)))] = True
+        placed = is_placed[self._valves.T]
+        lacking = (~placed).sum(axis=0) - (~placed[2] & (self._valves[:, 1] == self._valves[:, 2]))
+        possible = (allowed | is_placed)[self._valves.T].all(axis=0) & (lacking > 0)
+        possible &= lacking <= most
         promise = self._weight * self._least(spare) * possible
-        order = np.argsort(-promise, kind="stable")[: int((promise > 0).sum())]
+        most_in_family = np.zeros(len(promise))
+        np.maximum.at(most_in_family, self._family, promise)
+        order = np.flatnonzero((promise > 0) & (promise == most_in_family[self._family]))
+        order = order[np.argsort(-promise[order], kind="stable")]
         firsts = np.sort(np.unique(self._family[order], return_index=True)[1])
         return [
-            tuple(np.unique(self._valves[k][~placed[k]]).tolist()) for k in order[firsts[:count]]
+            tuple(np.unique(self._valves[k][~placed[:, k]]).tolist()) for k in order[firsts[:count]]
         ]
 
     def _least(self, spare: Floats) -> Floats:
         """In each zone, from a table of the least in every run whose length is a power of two."""
-        table = [np.append(np.append(spare, 0)[self._order], np.inf)]
+        table = [np.append(np.append(spare, 0)[self._order], 200)]
         while 2 ** len(table) <= len(self._order):
             shifted = np.roll(table[-1], -(2 ** (len(table) - 1)))
             table.append(np.minimum(table[-1], shifted))
-        start, end, least = self._bounds[:, ::2], self._bounds[:, 1::2], np.array(table)
+        return np.concatenate(table)[self._lookups].min(axis=0)
+
+    def _places_in_table(self) -> Ints:
+        """(6, cut): two that cover each run. An empty run has the place that holds no junction."""
+        start, end, width = self._bounds[:, ::2].T, self._bounds[:, 1::2].T, len(self._order) + 1
         power = np.log2(np.maximum(end - start, 1)).astype(int)
-        by_run = np.minimum(least[power, start], least[power, end - 2**power])
-        return np.where(end > start, by_run, 200).min(axis=1)
+        places = (power * width + each for each in (start, end - 2**power))
+        return np.vstack([np.where(end > start, each, width - 1) for each in places])
 
 
 def _label_links(ends: Ints, usable: Mask, root: int) -> tuple[Ints, Ints, Ints]:
