@@ -141,9 +141,7 @@ def prepare(extras: str) -> None:
             "The installation failed. The cause is in pip's output above. Wheels exist for "
             "x86-64 Linux and Windows, and for Apple silicon with macOS 15 or later."
         )
-    subprocess.call(
-        [str(PYTHON), "-m", "solver.search.warm_up"], cwd=ROOT
-    )  # or the first run would
+    output_of(PYTHON, "-m", "solver.search.warm_up")  # compiles what the first run would have to
     stamp.write_bytes(wanted)
 
 

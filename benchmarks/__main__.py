@@ -6,16 +6,19 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import browser, load, oversized, soak, solvers, time_limits
+from benchmarks import browser, load, oversized, soak, solvers, speed, time_limits
 from benchmarks.measure import Bench
 
 PARTS = {
+    "release": speed.against_release,
+    "service-time": speed.in_service,
+    "bonmin": speed.against_bonmin,
     "quality": solvers.quality,
     "schemes": solvers.schemes,
     "closures": solvers.closures,
     "peers": solvers.peers,
     "reduction": solvers.reduction,
-    "growth": solvers.growth,
+    "growth": speed.growth,
     "time-limits": time_limits.timings,
     "browser": browser.timings,
     "load": load.timings,

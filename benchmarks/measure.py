@@ -27,14 +27,17 @@ class Measured:
     lines: list[tuple[float, str]]  # its output, and when each line came
 
 
-def measure(*arguments: Any, limit: float = 3600) -> Measured:
+def measure(
+    *arguments: Any, limit: float = 3600, root: Path = ROOT, sample_every: float = 0.5
+) -> Measured:
+    """With `sample_every` at 0 seconds, the memory is only the largest process's."""
     started, command = time.monotonic(), [sys.executable, *map(str, arguments)]
     with subprocess.Popen(
-        command, cwd=ROOT, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        command, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     ) as child:
         timer = threading.Timer(limit, child.kill)
         timer.start()
-        together = ThreadPoolExecutor(1).submit(_peak_of_family, child.pid)
+        together = ThreadPoolExecutor(1).submit(_peak_of_family, child.pid, sample_every)
         lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
         timer.cancel()
         alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
@@ -42,17 +45,17 @@ def measure(*arguments: Any, limit: float = 3600) -> Measured:
     return Measured(seconds, max(alone, together.result()) / 1e6, lines)
 
 
-def _peak_of_family(process: int) -> float:
+def _peak_of_family(process: int, every: float) -> float:
     """Bytes, sampled while it has children. Pages that they share count once."""
     peak = 0
     with suppress(psutil.Error):
         parent = psutil.Process(process)
-        while parent.is_running():
+        while every and parent.is_running():
             with suppress(psutil.Error):
-                if children := parent.children():
+                if children := parent.children(recursive=True):
                     sizes = [each.memory_full_info() for each in (parent, *children)]
                     peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
-            time.sleep(0.5)
+            time.sleep(every)
     return peak
 
 

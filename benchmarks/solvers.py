@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks.measure import Bench, Measured, Row, measure
-from solver.examples.town import hillside_town
 
 IN_SERVICE = ("town", "modena", "l-town", "bwflnet", "bwsnet")
 WITH_CLOSURES = ("town", "modena", "bwflnet")
@@ -79,6 +79,16 @@ def closures(bench: Bench) -> Iterator[Row]:
         }
 
 
+def by_bonmin(bench: Bench, network: Path, allowed: float) -> tuple[float | None, Measured]:
+    design = bench.scratch / f"bonmin-{network.name}"
+    design.unlink(missing_ok=True)
+    arguments = (network, design, allowed, *bench.limits(network, 3)[1::2])
+    run = measure("-m", "benchmarks.bonmin", *arguments, limit=1.2 * allowed + 30)
+    if crash := [line for _, line in run.lines if line.startswith("Traceback")]:
+        raise RuntimeError(f"Bonmin's run failed: {crash[0]} {run.lines[-1][1]}")
+    return bench.judge(network, design, 3) if design.exists() else None, run
+
+
 def peers(bench: Bench) -> Iterator[Row]:
     for name in WITH_TRIAL_AND_ERROR:
         network = bench.networks / f"{name}.inp"
@@ -90,14 +100,7 @@ def peers(bench: Bench) -> Iterator[Row]:
             ("Trial and error", json.loads(run.lines[-1][1])["azp_m"], run),
         ]
         if name in WITH_BONMIN:
-            design, allowed = bench.scratch / f"bonmin-{name}.inp", 10 * best.run.seconds
-            arguments = (network, design, allowed, *bench.limits(network, 3)[1::2])
-            run = measure("-m", "benchmarks.bonmin", *arguments, limit=1.2 * allowed + 30)
-            if crash := [line for _, line in run.lines if line.startswith("Traceback")]:
-                raise RuntimeError(f"Bonmin's run failed: {crash[0]} {run.lines[-1][1]}")
-            results.append(
-                ("Bonmin", bench.judge(network, design, 3) if design.exists() else None, run)
-            )
+            results.append(("Bonmin", *by_bonmin(bench, network, 10 * best.run.seconds)))
         for method, azp, run in results:
             shown = "no design" if azp is None else f"{azp:.3f}"
             yield {"Network": name, "Method": method, "AZP (m)": shown} | _cost(run)
@@ -114,15 +117,3 @@ def reduction(bench: Bench) -> Iterator[Row]:
                 "Links": "{links_before:,} → {links_after:,}".format(**solved.summary["reduction"]),
                 "AZP (m)": f"{solved.azp:.3f}",
             } | _cost(solved.run)
-
-
-def growth(bench: Bench) -> Iterator[Row]:
-    for pipes in (1000, 10_000):
-        network = bench.scratch / f"town-{pipes}.inp"
-        network.write_bytes(hillside_town(pipes))
-        solved = bench.solve(network, 3)
-        yield {
-            "Pipes": f"{solved.summary['reduction']['links_before']:,}",
-            "Today (m)": f"{solved.summary['azp_before_m']:.2f}",
-            "`best` (m)": f"{solved.azp:.2f}",
-        } | _cost(solved.run)

@@ -13,6 +13,7 @@ import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -66,6 +67,7 @@ class Beside(Generic[Answer]):
             if not process:
                 self._serve(theirs)
         self._end = weakref.finalize(self, _end, process, self._line, os.getpid())
+        self._progress.to_tell_of_a_stop.append(partial(_tell_to_stop, self._line))
         return True
 
     def _serve(self, line: Connection) -> NoReturn:
@@ -93,8 +95,7 @@ class Beside(Generic[Answer]):
         while self._progress.remaining():
             if self._line.poll(_GLANCE):
                 return self._line.recv()
-        with suppress(OSError):
-            self._line.send_bytes(b"stop")
+        _tell_to_stop(self._line)
         if not self._line.poll(_GRACE):
             raise EOFError
         return self._line.recv()
@@ -108,6 +109,11 @@ def can_copy() -> bool:
     others = (f for thread, f in sys._current_frames().items() if thread != threading.get_ident())
     frames = (frame for top in others for frame, _ in traceback.walk_stack(top))
     return not any(frame.f_globals.get("__name__", "").startswith("solver.") for frame in frames)
+
+
+def _tell_to_stop(line: Connection) -> None:
+    with suppress(OSError):
+        line.send_bytes(b"stop")
 
 
 def _end(process: int, line: Connection, owner: int) -> None:

@@ -56,6 +56,7 @@ class Progress:
         self.stop_asked = stop_asked or (lambda: False)
         self.events: list[Event] = []
         self.cut_short = False
+        self.to_tell_of_a_stop: list[Callable[[], None]] = []  # copies of the process
         self.best_inp = b""  # the best design accepted so far
         self.at_hand: tuple[tuple[float, ...], Any] | None = None  # see `keep`
         self._best_azp = self._stopped_at = math.inf
@@ -114,6 +115,9 @@ class Progress:
             self._asked_at = now
             if self.stop_asked():
                 self._stopped_at = min(self._stopped_at, now)
+                told, self.to_tell_of_a_stop = self.to_tell_of_a_stop, []
+                for tell in told:
+                    tell()
         return now - self._stopped_at
 
     def uncounted(self, work: Callable[[], None]) -> None:
@@ -129,6 +133,7 @@ class Progress:
     def detach(self, stop_asked: Callable[[], bool]) -> None:
         """In a copy of the process, which must not call on the run's owner."""
         self._listener, self.stop_asked, self.when_idle = None, stop_asked, lambda: None
+        self.to_tell_of_a_stop = []
 
     def adopt(self, events: list[Event], place: int, cut_short: bool) -> None:
         """A copy's events, put where they would be if it had been done first.

@@ -7,12 +7,14 @@ import psutil
 import pytest
 
 import solver
-from solver import beside
+from solver import beside, cores
 from solver.beside import Beside
 from solver.errors import InputError
+from solver.examples.town import hillside_town
 from solver.progress import Progress
+from solver.settings import final
 from solver.threads import in_parallel
-from tests.support import case
+from tests.support import case, saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux copies a process")
 
@@ -82,3 +84,45 @@ def test_a_run_in_service_is_the_same_without_copies(monkeypatch):
     with_copies = outcome()
     monkeypatch.setattr(beside, "can_copy", lambda: False)
     assert outcome() == with_copies
+
+
+@pytest.mark.parametrize("in_service", [False, True])
+def test_a_model_that_is_worth_sharing_gives_the_same_on_one_core(
+    in_service, tmp_path, monkeypatch
+):
+    path = saved(tmp_path, hillside_town(90))
+
+    def outcome():
+        result = solver.solve(path, valves=2, in_service=in_service)
+        result.write(tmp_path / "out")
+        summary = dict(result.summary, seconds=0)
+        summary["iterations"] = [dict(each, seconds=0) for each in summary["iterations"]]
+        report = (tmp_path / "out/report.html").read_text()
+        return result.design_inp, dict(result.alternatives), summary, report.count("<img")
+
+    shared = outcome()
+    assert any(each["estimate_m"] for each in shared[2]["iterations"])  # the outer approximation's
+    monkeypatch.setattr(beside, "can_copy", lambda: False)
+    monkeypatch.setattr(final, "can_copy", lambda: False)
+    monkeypatch.setattr(cores, "are_taken", lambda: True)
+    assert outcome() == shared
+
+
+def test_a_copy_hears_of_a_stop_before_its_answer_is_asked_for(tmp_path):
+    asked = threading.Event()
+    progress = Progress(stop_asked=asked.is_set)
+
+    def until_stopped():
+        while not progress.expired():
+            time.sleep(0.01)
+        (tmp_path / "stopped").touch()
+
+    work = Beside(until_stopped, progress)
+    asked.set()
+    progress.may_check()
+    for _ in range(3000):
+        if (tmp_path / "stopped").exists():
+            break
+        time.sleep(0.01)
+    assert (tmp_path / "stopped").exists()
+    work.answer()

@@ -137,3 +137,14 @@ def test_a_generated_town_is_sound(pipes, seed):
     assert len(model.link_ids) > len(model.node_ids) == model.junctions + 2
     assert (problem.day.lowest_today[: model.junctions] > 15).all()
     assert not problem.day.served[: model.junctions].all()
+
+
+def test_the_command_starts_without_what_only_its_reports_need():
+    heavy = {"pandas", "matplotlib", "pyomo", "scipy.optimize"}
+    code = f"import sys, cli.main; print(*{heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == []
+
+
+def test_scipy_is_whole_after_pyomo_has_been_spared_it():
+    code = "import scipy, solver.minlp.paper, scipy.stats; print(scipy.stats.norm.cdf(0))"
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"0.5"]

@@ -5,6 +5,9 @@ from the pressures of another hour, with more for each valve that stands otherwi
 which a pump, a tank or a control stands otherwise is never vouched for.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
@@ -27,7 +30,7 @@ class AmpleRoom:
         patched: PatchedModel,
         calm: Simulation,
         busiest: int,
-        groups: list[Ints],
+        groups: Sequence[Ints],
         residual: float,
     ) -> None:
         model, self._nodes = patched.model, patched.original_nodes
@@ -44,7 +47,7 @@ class AmpleRoom:
         shut_by = np.maximum((calm.head[:, outlets] - target) * is_prv[valves], -drop).clip(0)
         spare = calm.head[:, self._nodes] - patched.original.elevation - residual - _IN_HAND
 
-        def worst(values: Floats | Mask) -> Floats:
+        def worst(values: Floats | Mask) -> Any:
             return np.array([values[hours].min(axis=0) for hours in groups])
 
         # Each is by group.

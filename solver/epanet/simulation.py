@@ -96,7 +96,8 @@ class _Log:
         self._few = np.empty(len(model.link_ids))  # for what is kept in fewer bytes
         self._states: list[tuple[Ints, Floats]] = []
         nodes = [NodeValue.HEAD, NodeValue.DELIVERED, NodeValue.OUTFLOW]
-        self._kinds = [LinkValue.FLOW, *nodes, *[NodeValue.REQUESTED] * bool(model.pressure_driven)]
+        nodes += [NodeValue.REQUESTED] * bool(model.pressure_driven)
+        self._kinds: list[LinkValue | NodeValue] = [LinkValue.FLOW, *nodes]
         sizes = [len(model.link_ids), *[len(model.node_ids)] * (len(self._kinds) - 1)]
         self._arrays = [np.empty((0, size)) for size in sizes]
         usual = min(engine.end // max(model.hydraulic_step, 1), MAX_VALUES // max(sizes))

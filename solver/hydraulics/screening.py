@@ -37,7 +37,7 @@ FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
 _AT_REST = 0.003  # metres
 _BATCH_VALUES = 60_000  # blocks times links, between looks at the clock
 _WORTH_SHARING = 6_000  # likewise, between threads
-_OVERHEAD = 5_000  # what an iteration costs however small its batch, in links
+_OVERHEAD = 5_000  # links that a batch counts as in each iteration, for the proposals behind it
 
 
 @dataclass
@@ -63,6 +63,7 @@ class Screener:
     ) -> None:
         self.arrays, self.network, self._at_rest = arrays, arrays.network, at_rest
         self.work = 0  # links times iterations: a clock that is the same on every computer
+        self.newton_steps = 0
         self.newton = Newton(arrays.network, arrays.loading)
         self._constants = (
             self.newton.pipes,
@@ -94,7 +95,7 @@ class Screener:
         begin = State(
             given(start.head), given(start.flow), given(held, bool), given(start.regulating, bool)
         )
-        end = State(*(np.empty((count, each.shape[1]), each.dtype) for each in begin))
+        end = State._make(np.empty((count, each.shape[1]), each.dtype) for each in begin)
         outcome = Outcome(
             np.zeros(valves.shape),
             np.zeros(count),
@@ -125,7 +126,8 @@ class Screener:
         shares = min(batches + batches % 2 * (count * links > _WORTH_SHARING), count)
         in_parallel(run, np.array_split(np.argsort(origins, kind="stable"), shares))
         batches = min(batches + batches % 2 * (batches > 1), count)
-        self.work += int(outcome.iterations.sum()) * (links + 30)
+        self.newton_steps += (steps_taken := int(outcome.iterations.sum()))
+        self.work += steps_taken * (links + 30)
         self.work += _OVERHEAD * sum(e.max() for e in np.array_split(outcome.iterations, batches))
         azp = self.arrays.azp(end.head, steps)
         return Screened(Point(steps, *end), outcome.loss, azp, outcome.lack, outcome.restless)

@@ -12,6 +12,7 @@ fall, by what `rerouting` estimates.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class ServiceLimits(Record):
 def for_kernel(limits: ServiceLimits | None) -> Service:
     fire = limits and limits.fire
 
-    def field(record: Record | None, name: str, axes: int, dtype: type = np.float64) -> Floats:
+    def field(record: Record | None, name: str, axes: int, dtype: type = np.float64) -> Any:
         return given(getattr(record, name) if record else np.zeros((0,) * axes), dtype)
 
     return Service(

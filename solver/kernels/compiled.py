@@ -21,7 +21,7 @@ def kernel(function: Function) -> Any:
     # Numba files it under this name, and would not notice a change in another file's `part`.
     function.__qualname__ += f"_{_EDITION}"
     try:
-        return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written to
         return numba.njit(nogil=True, **_OPTIONS)(function)
 

@@ -87,7 +87,7 @@ def solve_across(
         heads[node] = 0.0
     heads[start] += flow * (start < size)
     heads[end] -= flow * (end < size)
-    one, other = np.int64(order.turn[start]), np.int64(order.turn[end])
+    one, other = int(order.turn[start]), int(order.turn[end])
     while min(one, other) < size:
         k = min(one, other)
         node, begin, stop = order.junction[k], order.first[k], order.first[k + 1]
@@ -96,7 +96,7 @@ def solve_across(
         heads[node] *= own[node]
         following = size
         if begin < stop:
-            following = order.turn[order.neighbour[begin]]
+            following = int(order.turn[order.neighbour[begin]])
         one = following if one == k else one
         other = following if other == k else other
     _put_back(order, factors, heads)

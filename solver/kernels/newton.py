@@ -88,7 +88,7 @@ def linearise(
 def answer_to_loss(
     pipes: Pipes, order: Order, linear: Linear, link: int, loss: float, heads: Floats
 ) -> None:
-    start, end = np.int64(pipes.start[link]), np.int64(pipes.end[link])
+    start, end = pipes.start[link], pipes.end[link]
     solve_across(order, linear.factors, start, end, loss * linear.conductance[link], heads)
 
 

@@ -125,10 +125,8 @@ def settle(
             _pressure_rows(rules, service, batch, k, head, outlets, columns, program)
             used = _flow_rows(pipes, rules, linear, step, state, loss, columns, count, program)
             minimise(program, columns.heads[1:], used)
-            lack, moved = (
-                program.point[valves],
-                _move(pipes, linear, columns, count, program, state),
-            )
+            lack = float(program.point[valves])
+            moved = _move(pipes, linear, columns, count, program, state)
             if switch(pipes, devices, step, state, closed, columns.losses[valves + 1, valves:]):
                 moved = _SWITCHED
             for v in range(valves):

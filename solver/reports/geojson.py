@@ -32,7 +32,7 @@ def _twin(name: str, units: Units) -> tuple[str, str] | None:
 def _with_twins(units: Units, features: list[Any]) -> list[Any]:
     """SI fields are always there. Each that is shown in another unit gets a twin in that one."""
     names = {name for each in features for name in each["properties"]}
-    twins = {name: twin for name in names if (twin := _twin(name, units))}
+    twins = {name: found for name in names if (found := _twin(name, units))}
     for own in (each["properties"] for each in features if twins):
         for name in [name for name in own if name in twins]:
             twin, kind = twins[name]
@@ -80,7 +80,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         for site in result.all_sites
     }
 
-    guessed = np.isnan(model.coordinates).any(axis=1).tolist()
+    guessed = np.isnan(model.coordinates.sum(axis=1)).tolist()
 
     def feature(node_id: str, properties: dict[str, Any]) -> dict[str, Any]:
         node = model.node_index[node_id]

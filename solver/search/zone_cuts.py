@@ -42,7 +42,7 @@ def zone_cuts(
     valves = valves[arcs]
     outside, inside = inlet_nodes(network.ends, valves), outlet_nodes(network.ends, valves)
     # Entering a zone takes a valve. Leaving it is free by a link that only lets water out.
-    enters = np.isin(valves, valves_on(open_links, ~(network.least_flow >= 0).all(axis=0)))
+    enters = np.isin(valves, valves_on(open_links, network.least_flow.min(axis=0) < 0))
     prices = np.where(allowed[valves], np.array(_VALVE_PRICES)[:, None], _BARRED)
     weight = np.zeros(len(network.nodes))
     weight[:size] = arrays.weight

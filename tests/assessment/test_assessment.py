@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
 import solver
 from solver.assessment.duty import duty, flow_curve, kv
@@ -79,3 +80,12 @@ def test_the_only_feed_failing_shut_cuts_its_zone_off():
         typed(result).problem.model.node_index[behind[0]],
     )
     assert typed(result).problem.model.node_ids[nodes[0]] == "R1"
+
+
+@pytest.mark.parametrize(("base", "rise"), [(20, 5), (20, -5), (-3, 9), (-3, -1)])
+def test_a_flow_curve_is_the_least_squares_fit_with_no_negative_term(base, rise):
+    flow = np.linspace(0.1, 1, 12)
+    outlet = base + rise * flow**2 + np.sin(9 * flow)
+    wanted = nnls(np.column_stack([np.ones(12), flow**2]), outlet)[0]
+    curve = flow_curve(flow, outlet)
+    assert [curve.base_m, curve.rise] == pytest.approx(wanted, abs=1e-9)

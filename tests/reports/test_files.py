@@ -8,6 +8,7 @@ import pytest
 
 import solver
 from solver.reports.files import FILES
+from solver.reports.names import ALWAYS
 from tests.support import case, typed
 
 
@@ -66,3 +67,7 @@ def test_the_schedule_is_in_the_files_units_unless_switched():
     first = result.schedule["outlet_m"][0]
     assert metric["Outlet pressure (m)"][0] == pytest.approx(first, abs=1e-3)
     assert own["Outlet pressure (psi)"][0] == pytest.approx(first * 1.4216, abs=0.01)
+
+
+def test_the_names_that_are_known_before_a_run_are_those_of_its_files():
+    assert tuple(FILES) == ALWAYS

@@ -6,6 +6,7 @@ import pytest
 
 import solver
 from cli.main import main
+from solver.assessment.ample_room import AmpleRoom
 from solver.assessment.fires import FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import give_verdict
@@ -217,3 +218,28 @@ def test_screening_never_changes_a_verdict(seed):
     )
     lost = [{burn.hydrant for burn in check.short(by)} for check, by in ((quick, 0.1), (full, 0.1))]
     assert lost[0] == lost[1] and len(quick.held) <= len(full.held) > 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_hydrants_with_ample_room_are_spared_and_no_verdict_changes(seed, monkeypatch):
+    """A zone's two feeds take turns to be shut, and the settings leave some hydrants short."""
+    random = np.random.default_rng(seed)
+    problem = problem_of(hillside_town(120, seed))
+    flow, model = problem.today.mean(problem.today.flow), problem.model
+    least = (problem.today.head - model.elevation)[:, problem.day.served].min()
+    actions = []
+    for pipe in ("WestMain", "EastMain"):
+        action = NewPrv(pipe, Fixed(()), bool(flow[model.link_index[pipe]] > 0), upstream=False)
+        level = problem.today.head[:, action.at_node(model)].min() - action.elevation(model)
+        settings = level - least + 14 + seed + random.uniform(0, 3, 24)
+        actions.append(replace(action, control=Scheduled.by_period(problem.periods, settings)))
+    best = ReplayedDesign(problem, Design(tuple(actions)))
+
+    def tried(hours):
+        trial = FireTrial(problem.hydrants, best.patched, best.design, hours)
+        return trial.at(problem.hydrants.nodes)
+
+    quick, full = tried("in doubt"), tried("all")
+    assert {b.fire for b in quick.short()} == {b.fire for b in full.short()}
+    monkeypatch.setattr(AmpleRoom, "vouches_for", lambda self, *_: self._is_alike & False)
+    assert seed < 6 or len(quick.held) < len(tried("in doubt").held)
