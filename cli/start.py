@@ -4,20 +4,20 @@ import gc
 import os
 import sys
 
-_SWITCH = 2e-4  # seconds that a thread back from EPANET may wait for the interpreter, and not 5 ms
 _YOUNG_OBJECTS = 10_000  # between collections, and not 700
 
 
 def run() -> int:
     # The arrays are small, and BLAS's own threads would only compete with the run's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.setswitchinterval(_SWITCH)
     gc.disable()  # imports make many objects, and no rubbish
     try:
         from cli.main import main
+        from solver.cores import SWITCH_SECONDS
     except KeyboardInterrupt:
         print("valveplan: stopped.", file=sys.stderr)
         return 1
+    sys.setswitchinterval(SWITCH_SECONDS)
     gc.freeze()
     gc.set_threshold(_YOUNG_OBJECTS)
     gc.enable()

@@ -21,6 +21,7 @@ from dash import DiskcacheManager
 from server.background import START_METHOD_SETTING, WIND_UP_SECONDS, start_logging
 from server.job import Job
 from server.queue import RunLimits
+from solver.cores import SWITCH_SECONDS
 from solver.errors import InputError
 from solver.storage.store import Store, new_id
 
@@ -135,6 +136,7 @@ def _in_background(work: Callable[..., Any], *arguments: Any) -> int:
 
 def _politely(work: Callable[..., None], *arguments: Any) -> None:
     gc.freeze()  # or the first collection copies every page that is shared with the fork server
+    sys.setswitchinterval(SWITCH_SECONDS)
     start_logging()
     if hasattr(os, "nice"):
         os.nice(5)  # pages come first

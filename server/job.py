@@ -169,7 +169,7 @@ class Job:
             return RunState.CANCELLED, ""
         if not _alive(parent):
             return _STOPPED
-        if psutil.Process().memory_info().rss > self.limits.memory:
+        if _uses_more_than(self.limits.memory):
             return (
                 RunState.FAILED,
                 f"It needed more than its {self.limits.memory / 1e9:g} GB of memory.",
@@ -198,6 +198,16 @@ def _shortlist(run: Run, settings: FinalSettings, count: int, leads: list[Placem
 
 def _halted(run: Run) -> bool:
     return run.flagged("stop") or not run.recorded_status().active
+
+
+def _uses_more_than(limit: float) -> bool:
+    """With its copies. What is theirs alone is slow to read, so is read only near the limit."""
+    job = psutil.Process()
+    own, copies = job.memory_info().rss, job.children(recursive=True)
+    with suppress(psutil.Error):
+        if own + sum(each.memory_info().rss for each in copies) > limit:
+            own += sum(each.memory_full_info().uss for each in copies)
+    return own > limit
 
 
 def _alive(process: psutil.Process) -> bool:

@@ -3,6 +3,8 @@
 import mmap
 import os
 
+# What a thread that is back from EPANET may wait for the interpreter. Python allows 5 ms.
+SWITCH_SECONDS = 2e-4
 _PLACES = 251
 _board: mmap.mmap | None = None  # a byte for each process, which its copies share
 _members: set[int] = set()

@@ -10,7 +10,7 @@ import psutil
 from benchmarks.client import Client
 from benchmarks.service import kill_tree
 from cli import serve as start
-from server import embedded
+from server import embedded, job
 from solver.examples import EXAMPLES
 from solver.storage.schemas import RunState
 from solver.storage.store import NOBODY
@@ -117,3 +117,14 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
     assert (
         start._limits(Namespace(demo=True, max_memory=4, at_once=1)).seconds == start.DEMO_SECONDS
     )
+
+
+def test_a_runs_copies_count_towards_its_memory():
+    limit = psutil.Process().memory_info().rss + 200e6
+    assert not job._uses_more_than(limit + 2e9)
+    hog = [sys.executable, "-c", "held = b'x' * 400_000_000; print(flush=True); input()"]
+    with subprocess.Popen(hog, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as copy:
+        copy.stdout.readline()
+        is_over = job._uses_more_than(limit)
+        copy.kill()
+    assert is_over
