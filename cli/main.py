@@ -47,6 +47,9 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("valveplan: stopped.")
     except Exception as error:
+        if _comes_of_ctrl_c(error):
+            complain("valveplan: stopped.")
+            return 1
         if os.environ.get("VALVEPLAN_DEBUG"):
             complain(traceback.format_exc())
         hint = "Set VALVEPLAN_DEBUG=1 to see where."
@@ -55,6 +58,13 @@ def main(argv: list[str] | None = None) -> int:
         with reader_may_leave(sys.stdout):
             sys.stdout.flush()  # argparse's help
     return 1
+
+
+def _comes_of_ctrl_c(error: BaseException | None) -> bool:
+    """One that lands in a compiled library can come out as another error."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def _arguments(words: list[str]) -> argparse.Namespace:

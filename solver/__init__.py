@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solver.errors import InputError
-from solver.options import Options
-from solver.progress import Event
-
 if TYPE_CHECKING:
     from solver.api import Result, check, inspect, solve
+    from solver.errors import InputError
+    from solver.options import Options
+    from solver.progress import Event
 
 __all__ = ["Event", "InputError", "Options", "Result", "check", "inspect", "solve"]
+_HOMES = {"Event": "progress", "InputError": "errors", "Options": "options"}
 
 
 def __getattr__(name: str) -> Any:
     """The API takes a second to import, and every part of the package would wait for it."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("solver.api"), name)
+    return getattr(import_module(f"solver.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -54,7 +54,7 @@ def find_designs(
 ) -> Solution:
     """A method chooses where valves go. Final settings then makes them hold in every load case."""
     if must_compile():
-        progress.begin("Compiling, on first use only")
+        progress.begin("Compiling, which takes some 20 s on first use only")
     progress.uncounted(warm_up)
     with without_library_threads(), only_while(progress.may_search):
         if problem.scheme is not None:

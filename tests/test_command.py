@@ -148,3 +148,23 @@ def test_the_command_starts_without_what_only_its_reports_need():
 def test_scipy_is_whole_after_pyomo_has_been_spared_it():
     code = "import scipy, solver.minlp.paper, scipy.stats; print(scipy.stats.norm.cdf(0))"
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"0.5"]
+
+
+def test_runs_in_several_threads_do_not_wait_for_each_other_for_ever():
+    code = f"""
+import solver
+from concurrent.futures import ThreadPoolExecutor
+run = lambda k: solver.solve({str(BASE)!r}, valves=1 + k % 2, method="paper").azp_after_m
+found = list(ThreadPoolExecutor(4).map(run, range(8)))
+print(len(set(found[::2])), len(set(found[1::2])))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=200).split() == [b"1"] * 2
+
+
+def test_a_ctrl_c_that_a_library_disguises_is_still_a_stop(monkeypatch, capsys):
+    def disguised(_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("cli.commands.inspect", disguised)
+    assert main(["inspect", str(BASE)]) == 1
+    assert capsys.readouterr().err == "valveplan: stopped.\n"

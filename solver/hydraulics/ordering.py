@@ -18,7 +18,8 @@ def elimination_order(network: Network, model: Model | None = None) -> Order:
     """Each replay of a `model` has a network of its own, but most have the same links."""
     if model:
         key = "order", network.links.tobytes(), network.nodes.tobytes()
-        return model.derived.get(key) or model.derived.setdefault(key, _by_least_degree(network))
+        order = model.derived.get(key) or model.derived.setdefault(key, _by_least_degree(network))
+        return Order._make(given(each, np.uint32) for each in order)  # a pickle makes them writable
     if network not in _ORDERS:
         _ORDERS[network] = _by_least_degree(network)
     return _ORDERS[network]

@@ -1,5 +1,6 @@
 """The master problem (20): a live HiGHS model that gains cuts as the algorithm goes."""
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from solver.progress import Progress
 
 _ELASTIC_PENALTY = 10.0  # times a cut's multiplier
 _ZERO_MULTIPLIER = 1e-9
+_TAKING_OUTPUT = threading.Lock()
 # A seed for the search need only be good, and these go to proving that it is the master's best.
 _FOR_SEEDS = {"mip_allow_restart": False, "mip_detect_symmetry": False, "mip_heuristic_effort": 0.0}
 
@@ -45,7 +47,6 @@ class Master:
         model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
         model.objective = pyo.Objective(expr=0)
         self._highs: Any = Highs(only_child_vars=False)
-        self._highs.config.load_solution = False
         self._highs.update_config.update_vars = self._highs.update_config.update_params = False
         self._highs.update_config.update_constraints = False
         for step in representative_steps(arrays.loading, steps).steps.tolist():
@@ -86,7 +87,7 @@ class Master:
         )
         penalty = sum(share * pyo.quicksum(self._penalties[t]) for t, share in shares.items())
         model.objective.expr = estimate + penalty  # (20a): the objective is linear already
-        self._highs.highs_options = {
+        options = {
             "threads": 1,
             "output_flag": False,
             "mip_rel_gap": effort.gap,
@@ -99,9 +100,14 @@ class Master:
             "time_limit": max(progress.remaining(effort.time_share), 0.01),
         } | (_FOR_SEEDS if effort.elastic else {})
         engine, self._checks = self._engine(progress), 0
-        self._highs.solve(model)
+        # Pyomo's own `solve` takes over the process's output, and two threads in it would deadlock.
+        self._highs.update()
+        for name, value in options.items():
+            engine.setOptionValue(name, value)
+        engine.run()
         if engine.getInfo().primal_solution_status != 2:  # HiGHS's code for a feasible point
             return None
+        self._highs._sol = engine.getSolution()
         self._highs.load_vars()
         chosen = tuple(valve for valve, z in model.z.items() if z.value > 0.5)
         return chosen, float(pyo.value(estimate))
@@ -109,7 +115,8 @@ class Master:
     def _engine(self, progress: Progress) -> Any:
         """Pyomo has no public way to interrupt HiGHS, or to take its best point at a node limit."""
         if self._highs._solver_model is None:
-            self._highs.set_instance(self._model)
+            with _TAKING_OUTPUT:
+                self._highs.set_instance(self._model)
             engine: Any = self._highs._solver_model
 
             def interrupt(event: Any) -> None:

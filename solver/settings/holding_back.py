@@ -20,7 +20,7 @@ from solver.settings.tuned import TunedDesigns
 from solver.threads import in_parallel
 
 _BINDS = 0.06  # metres to spare
-_LEAST_COST = 0.06  # metres of AZP: two tunings of one design can differ by as much
+_SLIGHT = 0.06  # metres of AZP
 _LOWERED = 0.02  # metres: a junction that the design does not touch holds nothing back
 _FIRE_WEIGHT = 3  # a fire that binds one setting tends to cost as much as a day that binds several
 _MOST = 4
@@ -46,9 +46,9 @@ def relaxations(
             fires += FireWatch(waived, start.design, run, start.groups).likeliest()
         tuned = TunedDesigns(waived, arrays, progress)
         found = tuned.eased(replace(start, fires=tuple(fires)))
-        if holds and found and found.azp > start.azp - _LEAST_COST:  # fires could only raise it
-            found = None
-        found = found and tuned.proved(found, not problem.is_costly_in_service)
+        # Fires can only raise it, so a cost that is next to nothing already is left as it is.
+        if found and not (holds and found.azp > start.azp - _SLIGHT):
+            found = tuned.proved(found, not problem.is_costly_in_service)
         design, azp = (found.design, found.azp) if found else (None, np.inf)
         return Relaxed(limit, design, not progress.expired()), azp
 

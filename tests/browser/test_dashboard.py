@@ -114,7 +114,7 @@ def test_the_reduced_map_follows_the_full_one_and_lights_its_pipes(page, address
 
 
 def test_a_run_outlives_its_tab_shows_live_and_can_be_stopped(page, visit, address):
-    opened(page, f"{address}optimise?example=town&valves=8")
+    opened(page, f"{address}optimise?example=town&valves=14")
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#status")).to_contain_text("Best so far")
     link = page.url
@@ -129,7 +129,7 @@ def test_a_run_outlives_its_tab_shows_live_and_can_be_stopped(page, visit, addre
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     expect(page.locator(".overlay .symbol.tried").first).to_be_visible()
 
-    page.get_by_label("New valves").fill("9")
+    page.get_by_label("New valves").fill("15")
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#status")).to_contain_text("Running")
     page.reload()

@@ -1,5 +1,6 @@
 """The compiled loops, against plain NumPy and against trying everything."""
 
+import pickle
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import solver
 from solver import optimise
 from solver.hydraulics.newton import Newton, Point
+from solver.hydraulics.ordering import elimination_order
 from solver.hydraulics.screening import Screener
 from solver.kernels import compiled, dense, elimination, min_cut, newton, screening
 from solver.progress import Progress
@@ -74,6 +76,11 @@ def test_a_small_matrix_is_inverted(seed, size):
 
 def test_no_run_needs_a_kernel_compiled_a_second_time():
     solver.solve(case("base"), valves=2, boundary_valves=1, in_service=True, control="fixed")
+    problem = problem_of(case("base"))
+    arrays = arrays_of(problem)
+    elimination_order(arrays.network, problem.model)
+    sent = elimination_order(arrays.network, pickle.loads(pickle.dumps(problem.model)))
+    Newton(arrays.network, arrays.loading, sent).respond(Point.simulated(arrays.loading, [0]))
     kernels = (elimination.heights, elimination.factorised, elimination.solve_each)
     kernels += (newton.respond, screening.settle, min_cut.heaviest_sets)
     assert [len(each.signatures) for each in kernels] == [1] * 6

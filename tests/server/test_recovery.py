@@ -52,7 +52,7 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
         with running("worker", data, *broker) as worker:
             kept = finished(data, client.run("example=town&valves=1"))
             before = stored_files(kept.folder)
-            query = client.run("example=town&valves=5")
+            query = client.run("example=town&valves=9")
             run = run_of(data, query)
             until(lambda: any(event.kind == "accepted" for event in run.events()))
             kill_tree(worker.process)
