@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 import warnings
 import weakref
@@ -30,10 +31,20 @@ _GRACE = 30.0  # seconds that a copy has to wind up in, once time is up
 
 
 class Beside(Generic[Answer]):
-    """`work` keeps to `progress`. Of what it changes, only its answer and its events come back."""
+    """`work` keeps to `progress`. Of what it changes, only its answer and its events come back.
 
-    def __init__(self, work: Callable[[], Answer], progress: Progress, pays: bool = True) -> None:
+    Work that `can_wait` begins when a core is free, or when its answer is asked for.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[], Answer],
+        progress: Progress,
+        pays: bool = True,
+        can_wait: bool = False,
+    ) -> None:
         self._work, self._progress, self._place = work, progress, len(progress.events)
+        self._waiting_since = time.monotonic_ns() if can_wait else None
         self._done: list[Answer] = []
         if not (pays and can_copy() and self._start()):
             self._done.append(work())
@@ -66,6 +77,7 @@ class Beside(Generic[Answer]):
                 return False
             if not process:
                 self._serve(theirs)
+        self._process = process
         self._end = weakref.finalize(self, _end, process, self._line, os.getpid())
         self._progress.to_tell_of_a_stop.append(partial(_tell_to_stop, self._line))
         return True
@@ -73,13 +85,16 @@ class Beside(Generic[Answer]):
     def _serve(self, line: Connection) -> NoReturn:
         """The copy stops when it is told to, and when the run has gone."""
         try:
-            cores.join()
+            cores.join(self._waiting_since)
             self._line.close()
             for each in (signal.SIGINT, signal.SIGTERM):  # the run answers these, for its group
                 signal.signal(each, signal.SIG_IGN)
             # The run's own may hold a lock, or text that would then be written twice.
             sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
             self._progress.detach(line.poll)
+            while not (cores.is_my_turn() or line.poll(_GLANCE / 5)):
+                pass
+            cores.mark(os.getpid(), is_working=True)
             found, progress = [], self._progress
             with suppress(OutOfTime):
                 found.append(self._work())
@@ -93,6 +108,7 @@ class Beside(Generic[Answer]):
             self._progress.when_idle()
         cores.mark(os.getpid(), is_working=False)
         while self._progress.remaining():
+            cores.mark(self._process, is_working=True)
             if self._line.poll(_GLANCE):
                 return self._line.recv()
         _tell_to_stop(self._line)

@@ -65,9 +65,10 @@ def find_designs(
         findings, shortlists = Findings({}, "", links, links), {asked: Shortlist()}
         with suppress(OutOfTime):  # each step leaves a whole answer
             settings = FinalSettings(problem, normal_day_arrays(problem), progress)
+            settings.is_to_be_costed = problem.options.in_service and not problem.options.quick
             findings, shortlists = _designs(settings, set_valves)
             shortlists = with_retuning_alone(problem, shortlists, progress, _designs)
-            if problem.options.in_service and not problem.options.quick:
+            if settings.is_to_be_costed:
                 shortlists[asked] = with_what_service_costs(settings, shortlists[asked])
         progress.cut_short |= not findings.stop_reason
     return Solution(shortlists, findings.history(progress), is_verified=True)

@@ -128,7 +128,7 @@ class Progress:
 
     def aside(self) -> "Progress":
         """The same clock, for work that is not the search for the answer, and tells no one."""
-        return Progress(self.time_limit, None, self.stop_asked, self.seconds)
+        return Progress(self.time_limit, None, lambda: self.stop_asked(), self.seconds)
 
     def detach(self, stop_asked: Callable[[], bool]) -> None:
         """In a copy of the process, which must not call on the run's owner."""

@@ -63,6 +63,25 @@ def test_a_copy_that_is_no_longer_wanted_is_ended():
     assert not copy.is_running()
 
 
+def test_work_that_can_wait_begins_when_a_core_is_free_or_it_is_asked_for(tmp_path):
+    def has_begun(name, tries):
+        return any((tmp_path / name).exists() or time.sleep(0.01) for _ in range(tries))
+
+    busy = Beside(lambda: (tmp_path / "busy").touch() or time.sleep(600), Progress())
+    assert has_begun("busy", 3000)
+    first, second = (
+        Beside((tmp_path / name).touch, Progress(), can_wait=True) for name in ("first", "second")
+    )
+    assert not has_begun("first", 30) and not has_begun("second", 1)
+    other = Beside(lambda: (tmp_path / "other").touch() or time.sleep(600), Progress())
+    assert has_begun("other", 3000)
+    second.answer()
+    assert has_begun("second", 1) and not has_begun("first", 1)
+    del busy, other
+    assert has_begun("first", 3000)
+    first.answer()
+
+
 def test_no_copy_is_made_while_another_thread_is_in_the_solver():
     inside, leave = threading.Event(), threading.Event()
     other = threading.Thread(target=in_parallel, args=(lambda _: inside.set() or leave.wait(), [0]))

@@ -16,7 +16,7 @@ from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
 from solver.progress import Progress
 from solver.search.beam import WORTHWHILE
-from solver.settings.ahead import ControlsAhead
+from solver.settings.ahead import CostsAhead, ProofAhead
 from solver.settings.boundaries import Boundaries, with_shut_valves_closed
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.ladder import Ladder, is_worth_a_ladder
@@ -46,7 +46,8 @@ class FinalSettings:
         # Given the AZP so far, those with a valve fewer, if there is any doubt that it beats them.
         self.with_one_fewer: Callable[[float], list[Iterate]] = lambda _: []
         self._answers: dict[Design, Iterate] = {}
-        self._ahead: ControlsAhead | None = None
+        self.is_to_be_costed = False  # what service costs will be asked for
+        self.costs_ahead: CostsAhead | None = None
         self._scanned: list[Iterate | None] = []  # by the number of free valves
         # Today's week is needed only at the end of the first design, and the other core is idle.
         meanwhile(lambda: problem.case(LaterDays).can_be_replayed)
@@ -82,9 +83,6 @@ class FinalSettings:
         best = min(found, key=rank)
         kinds: dict[str, Iterate] = {}
         if asked_for and best.design.actions and not self.problem.options.quick:
-            if self._ahead and self._ahead.leader is best:
-                self._ahead.hand_over()
-            self._ahead = None
             kinds = by_control(self.tuned, best, found, can_be_the_answer(self.problem), {})
         forced = set(self.problem.options.force) & set(best.design.new_pipes)
         found = best_unlike([each for each in found if forced <= set(each.design.new_pipes)], kept)
@@ -116,7 +114,7 @@ class FinalSettings:
         if options.in_service and self._control == Scheduled.kind and not self._ladder:
             # It seldom loses to `simpler`, which may not be ready.
             if kept > 1:
-                self._get_ahead_with(self._proved(found, 1))
+                self._get_ahead_with(self._proved(found, 1), best_unlike(found, kept))
             self._proved(found, kept)
         simpler = self.simpler(count)
         falls_short = asked_for and found and self._falls_short(found[0])
@@ -141,12 +139,19 @@ class FinalSettings:
         azp = min((each.azp for each in proved), default=self.problem.azp_today)
         return proved + (self.with_one_fewer(azp) if asked_for and leads else [])
 
-    def _get_ahead_with(self, leaders: list[Iterate]) -> None:
-        problem = self.problem
+    def _get_ahead_with(self, leaders: list[Iterate], contenders: list[Iterate]) -> None:
+        """Copies try the runners-up in fires, while the leader is tuned under simpler controls."""
+        problem, tuned = self.problem, self.tuned
         pays = problem.is_worth_a_copy and problem.periods.count > 1 and not problem.options.quick
-        if pays and leaders and leaders[0].design.actions and can_copy():
-            simpler = [kind for kind in can_be_the_answer(problem) if kind != leaders[0].control]
-            self._ahead = ControlsAhead(self.tuned, leaders[0], simpler)
+        if not (pays and leaders and (leader := leaders[0]).design.actions and can_copy()):
+            return
+        proofs = [ProofAhead(tuned, each) for each in contenders if each not in tuned.proofs]
+        if self.is_to_be_costed and self.progress.remaining(0.9):
+            tuned.under(leader, Fixed.kind)  # which curves start from too
+            self.costs_ahead = CostsAhead(tuned, self.arrays, leader)
+        by_control(tuned, leader, [], can_be_the_answer(problem), {})
+        for each in proofs:
+            each.hand_over()
 
     def _with_closures(
         self, count: int, leads: list[Placement], found: list[Iterate]

@@ -1,6 +1,9 @@
 """What holds a design back in service: the limits that bind, and a design without each."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -31,6 +34,13 @@ def relaxations(
     problem: Problem, arrays: ProblemArrays, start: Iterate, holds: bool, progress: Progress
 ) -> list[tuple[Relaxed, float]]:
     """Each with its AZP. `start` is the design in service if it `holds`, else the normal day's."""
+    return in_parallel(call, relaxing(problem, arrays, start, holds, progress))
+
+
+def relaxing(
+    problem: Problem, arrays: ProblemArrays, start: Iterate, holds: bool, progress: Progress
+) -> list[Callable[[], tuple[Relaxed, float]]]:
+    """The work that gives each of `relaxations`."""
     try:
         run = start.patched.replay(start.design, problem.day.conditions).run
         limits = _binding(problem, start, run, holds)
@@ -52,7 +62,7 @@ def relaxations(
         design, azp = (found.design, found.azp) if found else (None, np.inf)
         return Relaxed(limit, design, not progress.expired()), azp
 
-    return in_parallel(relaxed, limits)
+    return [partial(relaxed, limit) for limit in limits]
 
 
 def with_what_bars_better_sites(
