@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
@@ -32,12 +33,12 @@ def _join_pool() -> None:
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
     """In order. Work that is on the pool already does its own, or it could wait for itself."""
-    items = list(items)
-    if len(items) < 2 or hasattr(_this_thread, "pooled") or cores.are_taken():
-        return [work(item) for item in items]
-    begun = [_pool().submit(copy_context().run, work, item) for item in items]
+    waiting, done = deque(items), []
+    while waiting and (len(waiting) < 2 or hasattr(_this_thread, "pooled") or cores.are_taken()):
+        done.append(work(waiting.popleft()))
+    begun = [_pool().submit(copy_context().run, work, item) for item in waiting]
     wait(begun)  # or one's failure would leave the others running
-    return [each.result() for each in begun]
+    return done + [each.result() for each in begun]
 
 
 def meanwhile(work: Callable[[], object]) -> None:
