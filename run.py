@@ -23,6 +23,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 VERSIONS = ("3.13", "3.12", "3.11")  # those with a wheel for every dependency, newest first
+PACKAGES = ("solver", "cli", "server", "pages")
 _DESCRIBE = """
 import json, platform, sys, sysconfig
 print(json.dumps({
@@ -141,7 +142,9 @@ def prepare(extras: str) -> None:
             "The installation failed. The cause is in pip's output above. Wheels exist for "
             "x86-64 Linux and Windows, and for Apple silicon with macOS 15 or later."
         )
-    output_of(PYTHON, "-m", "solver.search.warm_up")  # compiles what the first run would have to
+    # Compile what the first run would have to, or every run where Python may not keep bytecode.
+    output_of(PYTHON, "-m", "compileall", "-q", *(ROOT / name for name in PACKAGES))
+    output_of(PYTHON, "-m", "solver.search.warm_up")
     stamp.write_bytes(wanted)
 
 

@@ -6,6 +6,8 @@ import subprocess
 import tarfile
 import time
 from collections.abc import Iterator
+from compileall import compile_dir
+from itertools import product
 from pathlib import Path
 from statistics import median
 from timeit import repeat
@@ -68,6 +70,8 @@ def against_release(bench: Bench) -> Iterator[Row]:
     packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
     with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
         files.extractall(release, filter="data")
+    for root, package in product((release, ROOT), ("solver", "cli")):
+        compile_dir(root / package, quiet=1)  # as an installation does
     warm_up()
     for name, valves, target in _AGAINST_RELEASE:
         flags, memory, azp = ("--valves", valves), [], []

@@ -1,9 +1,6 @@
 """Networks to test on, and the referees."""
 
-import json
 import os
-import subprocess
-import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +13,7 @@ from solver.epanet.simulation import simulate
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on
+from tests.outside import verdict_of
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"
@@ -103,8 +101,7 @@ def assert_accepted(original, result, *flags, design=None):
         path.write_bytes(design)
         limits = ["--valves", str(options.valves), "--min-pressure", str(options.min_pressure)]
         limits += ["--boundary-valves", str(options.boundary_valves)]
-        command = [sys.executable, JUDGE, original, path, *limits, *flags]
-        verdict = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+        verdict = verdict_of(JUDGE, original, path, *limits, *flags)
     assert verdict["faults"] == []
     if design is result.design_inp and "--hours" not in flags and options.weights == "length":
         assert verdict["azp_after_m"] == pytest.approx(result.azp_after_m, abs=0.02)

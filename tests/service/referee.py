@@ -1,14 +1,13 @@
 """A design in service, by replays that share nothing with the verdict's own."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
+from tests.outside import verdict_of
 from tests.support import JUDGE, assert_accepted, pressures, problem_of, typed, unjudged
 
 SERVICE = JUDGE.with_name("service.py")
@@ -29,8 +28,7 @@ def outside_verdict(original, result):
         design, summary = Path(folder, "design.inp"), Path(folder, "result.json")
         design.write_bytes(result.design_inp)
         summary.write_text(json.dumps(result.summary))
-        command = [sys.executable, SERVICE, original, design, "--result", summary, *flags]
-        return json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+        return verdict_of(SERVICE, original, design, "--result", summary, *flags)
 
 
 def assert_same_verdict(original, result):
