@@ -7,7 +7,6 @@ import tarfile
 import time
 from collections.abc import Iterator
 from compileall import compile_dir
-from itertools import product
 from pathlib import Path
 from statistics import median
 from timeit import repeat
@@ -59,7 +58,7 @@ def _azp(bench: Bench, name: str, valves: int) -> float:
 
 def _ratio(pairs: list[tuple[float, float]], target: float) -> Row:
     """Pair by pair, since a shared machine's speed drifts."""
-    ratios = [ours / theirs for theirs, ours in pairs]
+    ratios = [float(ours / theirs) for theirs, ours in pairs]
     shown = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
     return {"Ratio": shown, "Target": f"{target:.2g}" + " (missed)" * (median(ratios) > target)}
 
@@ -70,8 +69,8 @@ def against_release(bench: Bench) -> Iterator[Row]:
     packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
     with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
         files.extractall(release, filter="data")
-    for root, package in product((release, ROOT), ("solver", "cli")):
-        compile_dir(root / package, quiet=1)  # as an installation does
+    for package in (release / "solver", ROOT / "solver", ROOT / "cli"):
+        compile_dir(package, quiet=1)  # as an installation does
     warm_up()
     for name, valves, target in _AGAINST_RELEASE:
         flags, memory, azp = ("--valves", valves), [], []
