@@ -75,7 +75,7 @@ def against_release(bench: Bench) -> Iterator[Row]:
     for name, valves, target in _AGAINST_RELEASE:
         flags, memory, azp = ("--valves", valves), [], []
         for root in (release, ROOT):
-            memory.append(_solve(bench, name, *flags, root=root, sample_every=0.05).megabytes)
+            memory.append(_solve(bench, name, *flags, root=root).megabytes)
             azp.append(_azp(bench, name, valves))
         theirs, ours = np.transpose(
             [
