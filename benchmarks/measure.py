@@ -13,10 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 ROOT = Path(__file__).parents[1]
 _MOST_HYDRANTS = 2000
+_SAMPLE_EVERY = 0.1  # seconds
 Row = dict[str, Any]
 
 
@@ -27,36 +26,38 @@ class Measured:
     lines: list[tuple[float, str]]  # its output, and when each line came
 
 
-def measure(
-    *arguments: Any, limit: float = 3600, root: Path = ROOT, sample_every: float = 0.5
-) -> Measured:
-    """With `sample_every` at 0 seconds, the memory is only the largest process's."""
-    started, command = time.monotonic(), [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(
-        command, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    ) as child:
-        timer = threading.Timer(limit, child.kill)
-        timer.start()
-        together = ThreadPoolExecutor(1).submit(_peak_of_family, child.pid, sample_every)
-        lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
-        timer.cancel()
-        alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1e3)
-        seconds = time.monotonic() - started
-    return Measured(seconds, max(alone, together.result()) / 1e6, lines)
+def measure(*arguments: Any, limit: float = 3600, root: Path = ROOT) -> Measured:
+    command, ended = [sys.executable, *map(str, arguments)], threading.Event()
+    together = ThreadPoolExecutor(1).submit(_peak_rise, _private_bytes(), ended)
+    started = time.monotonic()
+    try:
+        with subprocess.Popen(
+            command, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        ) as child:
+            timer = threading.Timer(limit, child.kill)
+            timer.start()
+            lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
+            timer.cancel()
+            alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+            seconds = time.monotonic() - started
+    finally:
+        ended.set()
+    return Measured(seconds, (together.result() or alone) / 1e6, lines)
 
 
-def _peak_of_family(process: int, every: float) -> float:
-    """Bytes, sampled while it has children. Pages that they share count once."""
-    peak = 0
-    with suppress(psutil.Error):
-        parent = psutil.Process(process)
-        while every and parent.is_running():
-            with suppress(psutil.Error):
-                if children := parent.children(recursive=True):
-                    sizes = [each.memory_full_info() for each in (parent, *children)]
-                    peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
-            time.sleep(every)
-    return peak
+def _peak_rise(before: int, ended: threading.Event) -> int:
+    peak = before
+    while not ended.wait(_SAMPLE_EVERY):
+        peak = max(peak, _private_bytes())
+    return peak - before
+
+
+def _private_bytes() -> int:
+    """The whole machine's, so pages that a run shares with its copies count once. 0 off Linux."""
+    with suppress(OSError):
+        sizes = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+        return 1024 * int(sizes["AnonPages:"])
+    return 0
 
 
 @dataclass(frozen=True)

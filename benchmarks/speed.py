@@ -41,11 +41,11 @@ _PAIRS = 3
 _MATCHES = 0.01  # metres of AZP
 
 
-def _solve(bench: Bench, name: str, *flags: Any, **how: Any) -> Measured:
+def _solve(bench: Bench, name: str, *flags: Any, root: Path = ROOT) -> Measured:
     out = bench.scratch / "timed"
     (out / "result.json").unlink(missing_ok=True)
     run = measure(
-        "-m", "solver", "solve", bench.networks / f"{name}.inp", "--out", out, *flags, **how
+        "-m", "solver", "solve", bench.networks / f"{name}.inp", "--out", out, *flags, root=root
     )
     if not (out / "result.json").exists():
         raise RuntimeError(f"{name} was not solved: {run.lines[-1][1]}")
@@ -64,7 +64,6 @@ def _ratio(pairs: list[tuple[float, float]], target: float) -> Row:
 
 
 def against_release(bench: Bench) -> Iterator[Row]:
-    """Memory is sampled in a run of its own, as the sampling would slow a short one."""
     release = bench.scratch / "release"
     packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
     with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
@@ -73,27 +72,22 @@ def against_release(bench: Bench) -> Iterator[Row]:
         compile_dir(package, quiet=1)  # as an installation does
     warm_up()
     for name, valves, target in _AGAINST_RELEASE:
-        flags, memory, azp = ("--valves", valves), [], []
-        for root in (release, ROOT):
-            memory.append(_solve(bench, name, *flags, root=root).megabytes)
-            azp.append(_azp(bench, name, valves))
-        theirs, ours = np.transpose(
-            [
-                [
-                    _solve(bench, name, *flags, root=r, sample_every=0).seconds
-                    for r in (release, ROOT)
-                ]
-                for _ in range(_PAIRS)
-            ]
-        )
+        seconds: dict[Path, list[float]] = {release: [], ROOT: []}
+        memory, azp = dict.fromkeys(seconds, 0.0), {}
+        for root in [release, ROOT] * _PAIRS:
+            run = _solve(bench, name, "--valves", valves, root=root)
+            seconds[root].append(run.seconds)
+            memory[root] = max(memory[root], run.megabytes)
+            azp[root] = _azp(bench, name, valves)
+        theirs, ours = seconds.values()
         yield {
             "Network": name,
             "Valves": valves,
             "First release (s)": f"{median(theirs):.1f}",
             "Now (s)": f"{median(ours):.1f}",
             **_ratio(list(zip(theirs, ours, strict=True)), target),
-            "Peak MB": "{:.0f} → {:.0f}".format(*memory),
-            "AZP (m)": "{:.3f} → {:.3f}".format(*azp),
+            "Peak MB": "{:.0f} → {:.0f}".format(*memory.values()),
+            "AZP (m)": "{:.3f} → {:.3f}".format(*azp.values()),
         }
 
 
@@ -101,10 +95,7 @@ def in_service(bench: Bench) -> Iterator[Row]:
     warm_up()
     for name, target in _IN_SERVICE.items():
         pairs = [
-            (
-                _solve(bench, name, sample_every=0).seconds,
-                _solve(bench, name, "--in-service", sample_every=0).seconds,
-            )
+            (_solve(bench, name).seconds, _solve(bench, name, "--in-service").seconds)
             for _ in range(_PAIRS)
         ]
         normal, service = np.median(pairs, axis=0)
