@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 ROOT = Path(__file__).parents[1]
 _MOST_HYDRANTS = 2000
 _SAMPLE_EVERY = 0.1  # seconds
@@ -27,29 +29,30 @@ class Measured:
 
 
 def measure(*arguments: Any, limit: float = 3600, root: Path = ROOT) -> Measured:
-    command, ended = [sys.executable, *map(str, arguments)], threading.Event()
-    together = ThreadPoolExecutor(1).submit(_peak_rise, _private_bytes(), ended)
+    command, before = [sys.executable, *map(str, arguments)], _private_bytes()
     started = time.monotonic()
-    try:
-        with subprocess.Popen(
-            command, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-        ) as child:
-            timer = threading.Timer(limit, child.kill)
-            timer.start()
-            lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
-            timer.cancel()
-            alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-            seconds = time.monotonic() - started
-    finally:
-        ended.set()
-    return Measured(seconds, (together.result() or alone) / 1e6, lines)
+    with subprocess.Popen(
+        command, cwd=root, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as child:
+        timer = threading.Timer(limit, child.kill)
+        timer.start()
+        together = ThreadPoolExecutor(1).submit(_peak_of_family, child.pid, before)
+        lines = [(time.monotonic() - started, line.rstrip()) for line in child.stdout or ()]
+        timer.cancel()
+        alone = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        seconds = time.monotonic() - started
+    return Measured(seconds, max(alone, together.result()) / 1e6, lines)
 
 
-def _peak_rise(before: int, ended: threading.Event) -> int:
-    peak = before
-    while not ended.wait(_SAMPLE_EVERY):
-        peak = max(peak, _private_bytes())
-    return peak - before
+def _peak_of_family(process: int, before: int) -> int:
+    """Bytes: the rise in the machine's private memory, and the libraries that it has loaded."""
+    peak = 0
+    with suppress(psutil.Error):
+        parent = psutil.Process(process)
+        while before:
+            peak = max(peak, _private_bytes() - before + parent.memory_info().shared)
+            time.sleep(_SAMPLE_EVERY)
+    return peak
 
 
 def _private_bytes() -> int:
