@@ -2,7 +2,6 @@
 
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import solver.cores as cores
 
 THREADS = 2
+_GLANCE = 0.02  # seconds between looks for a free core
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _this_thread = threading.local()
@@ -33,12 +33,23 @@ def _join_pool() -> None:
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
     """In order. Work that is on the pool already does its own, or it could wait for itself."""
-    waiting, done = deque(items), []
-    while waiting and (len(waiting) < 2 or hasattr(_this_thread, "pooled") or cores.are_taken()):
-        done.append(work(waiting.popleft()))
-    begun = [_pool().submit(copy_context().run, work, item) for item in waiting]
+    items, turn = list(items), threading.Lock()
+    if len(items) < 2 or hasattr(_this_thread, "pooled"):
+        return [work(item) for item in items]
+
+    def on_a_free_core(item: Item) -> Answer:
+        """One at a time while a copy has the other core, and no longer than that."""
+        while cores.are_taken():
+            if turn.acquire(timeout=_GLANCE):
+                try:
+                    return work(item)
+                finally:
+                    turn.release()
+        return work(item)
+
+    begun = [_pool().submit(copy_context().run, on_a_free_core, item) for item in items]
     wait(begun)  # or one's failure would leave the others running
-    return done + [each.result() for each in begun]
+    return [each.result() for each in begun]
 
 
 def meanwhile(work: Callable[[], object]) -> None:

@@ -82,6 +82,21 @@ def test_work_that_can_wait_begins_when_a_core_is_free_or_it_is_asked_for(tmp_pa
     first.answer()
 
 
+def test_threads_take_turns_while_the_cores_are_taken_and_no_longer(monkeypatch):
+    freed, begun = threading.Event(), [threading.Event(), threading.Event()]
+    monkeypatch.setattr(cores, "are_taken", lambda: not freed.is_set())
+
+    def sees_the_other_begin(index):
+        begun[index].set()
+        if freed.is_set():
+            return "second"
+        too_soon = begun[1 - index].wait(0.2)
+        freed.set()
+        return "first" if not too_soon and begun[1 - index].wait(30) else "out of turn"
+
+    assert sorted(in_parallel(sees_the_other_begin, [0, 1])) == ["first", "second"]
+
+
 def test_no_copy_is_made_while_another_thread_is_in_the_solver():
     inside, leave = threading.Event(), threading.Event()
     other = threading.Thread(target=in_parallel, args=(lambda _: inside.set() or leave.wait(), [0]))
