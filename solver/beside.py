@@ -4,6 +4,7 @@ On a small model most time is the interpreter's, so threads gain little. Where a
 copied safely, the work is done at once instead, and gives the same answer.
 """
 
+import ctypes
 import os
 import signal
 import sys
@@ -70,6 +71,7 @@ class Beside(Generic[Answer]):
     def _start(self) -> bool:
         self._line, theirs = Pipe()
         cores.share()
+        _return_freed_memory()
         with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             try:
                 process = os.fork()
@@ -125,6 +127,12 @@ def can_copy() -> bool:
     others = (f for thread, f in sys._current_frames().items() if thread != threading.get_ident())
     frames = (frame for top in others for frame, _ in traceback.walk_stack(top))
     return not any(frame.f_globals.get("__name__", "").startswith("solver.") for frame in frames)
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps it for reuse, and each page of it that was reused would then be held twice."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _tell_to_stop(line: Connection) -> None:
