@@ -5,6 +5,7 @@ from functools import cached_property
 from solver.assessment.fires import FireCheck
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
+from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 
@@ -27,7 +28,7 @@ class ReplayedDesign:
         return PatchedModel(self.problem.file, self.problem.model, self.design)
 
     def under(self, case: LoadCase, shut: str = "") -> Replay:
-        if shut:
+        if shut or isinstance(case, Fire):  # each is read once, so it is not kept
             return self.patched.replay(self.design, case.conditions, shut)
         if case not in self._replays:
             self._replays[case] = self.patched.replay(self.design, case.conditions)
