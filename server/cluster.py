@@ -20,6 +20,7 @@ _SETTINGS = {
     # Together, so that a busy worker does not sit on a task.
     "worker_prefetch_multiplier": 1,
     "task_acks_late": True,
+    "worker_pool": "server.pool:TaskPool",
     "worker_max_tasks_per_child": 1,  # memory goes back to the system after each run
     "worker_proc_alive_timeout": 120,  # a process that is spawned imports everything again
     "worker_cancel_long_running_tasks_on_connection_loss": False,

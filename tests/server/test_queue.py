@@ -2,13 +2,19 @@
 
 import os
 import re
+import socket
+from contextlib import closing
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
+from celery.concurrency import get_implementation
+from kombu.asynchronous import Hub
 
 from benchmarks.client import Client
 from benchmarks.service import broker
 from server import dispatcher
+from server.cluster import Cluster
 from server.dispatcher import Dispatcher
 from server.job import Job
 from server.owner import Owner
@@ -62,6 +68,19 @@ def test_runs_outlast_a_restart_of_redis_on_a_worker_that_spawns(
     assert len(re.findall(r"Run \w+ started", worker.log.read_text())) == 2
     assert "NotRegistered" not in worker.log.read_text()
     assert "Traceback" not in server.log.read_text()
+
+
+def test_a_worker_reconnects_while_one_of_its_processes_is_on_the_way_out(tmp_path):
+    celery = Cluster("redis://localhost/0", Store(tmp_path), RunLimits()).celery
+    kind = get_implementation(celery.conf.worker_pool).Pool
+    pool, hub = kind.__new__(kind), Hub()
+    with closing(hub), socket.socket() as sentinel:
+        process = SimpleNamespace(_popen=SimpleNamespace(sentinel=sentinel.fileno()))
+        pool._track_child_process(process, hub)
+        assert len(hub.readers) == 1
+        pool._untrack_child_process(process, hub)  # its exit is seen
+        pool._track_child_process(process, hub)  # the broker is back
+        assert not hub.readers
 
 
 def sent(address):
