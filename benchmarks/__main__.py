@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import browser, load, oversized, soak, solvers, speed, time_limits
 from benchmarks.measure import Bench
+from solver.search.warm_up import warm_up
 
 PARTS = {
     "release": speed.against_release,
@@ -37,6 +38,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     print(f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    warm_up()  # or the first run would be timed compiling
     with tempfile.TemporaryDirectory(prefix="valveplan-") as folder:
         bench = Bench(
             arguments.networks.resolve(), arguments.trial_and_error.resolve(), Path(folder)

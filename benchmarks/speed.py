@@ -24,7 +24,6 @@ from solver.kernels.elimination import factorised
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on
 from solver.search.scoring import Scorer
-from solver.search.warm_up import warm_up
 from solver.threads import without_library_threads
 
 RELEASE = "2889bac"
@@ -70,7 +69,6 @@ def against_release(bench: Bench) -> Iterator[Row]:
         files.extractall(release, filter="data")
     for package in (release / "solver", ROOT / "solver", ROOT / "cli"):
         compile_dir(package, quiet=1)  # as an installation does
-    warm_up()
     for name, valves, target in _AGAINST_RELEASE:
         seconds: dict[Path, list[float]] = {release: [], ROOT: []}
         memory, azp = dict.fromkeys(seconds, 0.0), {}
@@ -92,7 +90,6 @@ def against_release(bench: Bench) -> Iterator[Row]:
 
 
 def in_service(bench: Bench) -> Iterator[Row]:
-    warm_up()
     for name, target in _IN_SERVICE.items():
         pairs = [
             (_solve(bench, name).seconds, _solve(bench, name, "--in-service").seconds)
@@ -109,7 +106,6 @@ def in_service(bench: Bench) -> Iterator[Row]:
 
 def against_bonmin(bench: Bench) -> Iterator[Row]:
     """Both clocks start with the process. Bonmin gets longer and longer, until it matches."""
-    warm_up()
     for name in WITH_BONMIN:
         network = bench.networks / f"{name}.inp"
         solved = bench.solve(network, 3)
@@ -129,7 +125,6 @@ def against_bonmin(bench: Bench) -> Iterator[Row]:
 
 
 def growth(bench: Bench) -> Iterator[Row]:
-    warm_up()
     before = None
     for pipes in (1000, 10_000, 100_000):
         network = bench.scratch / f"town-{pipes}.inp"
