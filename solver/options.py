@@ -6,12 +6,12 @@ from typing import Any
 
 from solver.errors import InputError, counted
 from solver.option_spec import LISTS, Ids, Spec, Table, standard
-from solver.quantities import AmbiguousError, Notation, UnitError, parse_quantity
+from solver.quantities import AmbiguousError, Notation, UnitError, parse_quantity, refuse_if_bare
+from solver.standards import BY_THE_RULES, METRIC, STANDARDS, usual_rules
 from solver.units import Units
 
 OWN_SCHEME = "Your own scheme"  # the group of options that only `check` takes
 _IN_SERVICE = ("in_service",)
-_ON_THE_PEAK_DAY = (*_IN_SERVICE, "hold_peak_day")
 # The ways of giving today's leakage, of which one at most is used.
 LEAKAGE_FIGURES = ("night_flow", "yearly_leakage", "leakage_share", "leakage")
 OPTIONAL_FIGURES = (*LEAKAGE_FIGURES, "night_use", "bursts")  # at 0, each is not given
@@ -25,7 +25,10 @@ def _option(default: Any, label: str, group: str, kind: str, help: str, **more: 
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What to solve for. Numbers are SI; text such as `20psi` is converted."""
+    """What to solve for. Numbers are SI; text such as `20psi` is converted.
+
+    An option whose default is None takes its figure from `rules`.
+    """
 
     valves: int = _option(
         3, "New valves", "Scheme", "count",
@@ -36,29 +39,39 @@ class Options:
         "The most links to close all day, chosen together with the PRVs.", measure="count",
         high=20, changes_design=True)
     control: str = _option(
-        "scheduled", "Control", "Scheme", "choice",
+        "day-night", "Control", "Scheme", "choice",
         "One outlet pressure, one for day and one for night, a daily schedule, or a curve that "
         "sets it from the valve's own flow.",
         choices={"fixed": "Fixed outlet", "day-night": "Day and night", "scheduled": "Scheduled",
                  "flow-modulated": "Flow-modulated"},
         changes_design=True)
     in_service: bool = _option(
-        False, "Hold in service", "Scheme", "flag",
-        "The design must also hold on a peak day, with demand early or late, with its settings "
-        "low, and in a fire at any hydrant.", changes_design=True)
+        True, "Hold in service", "Scheme", "flag",
+        "On every day of the model, on a peak day, with demand early or late, with its settings "
+        "low, and in a fire at any hydrant. Without it, the design is for study only.",
+        changes_design=True)
+    rules: str = _option(
+        METRIC, "Rules", "Scheme", "choice",
+        "They set the minimum pressures and the fire. A model in US flow units gets the US ones.",
+        choices={"metric": "Metric: 15 m, fires of 16 L/s", "us": "US: 35 psi, fires of 1,000 gpm"},
+        changes_design=False)
     retune_existing: bool = _option(
         False, "Retune existing PRVs", "Scheme", "flag",
         "Choose new settings for the PRVs that the model already has.", changes_design=True)
     min_pressure: float = _option(
-        15.0, "Minimum pressure", "Scheme", "number",
+        None, "Minimum pressure", "Scheme", "number",
         "What every junction with demand keeps.", unit="pressure", high=200, changes_design=True)
     sweep: bool = _option(
         False, "Sweep from 1 valve up", "Scheme", "flag",
         "Also make a design for every smaller number of valves.", changes_design=True)
 
+    main_pressure: float = _option(
+        None, "Minimum on mains", "Service", "number",
+        "What a junction with no demand keeps in service, fires included.", unit="pressure",
+        high=200, changes_design=_IN_SERVICE)
     margin: float = _option(
         0.0, "Safety margin", "Service", "number",
-        "Added to every customer's minimum in the design. The checks still pass at the minimum.",
+        "Added to what the design aims at in every case. The checks still pass without it.",
         unit="pressure", high=50, changes_design=True)
     max_velocity: float = _option(
         3.0, "Maximum velocity", "Service", "number",
@@ -70,10 +83,12 @@ class Options:
         changes_design=True)
     all_days: bool = _option(
         False, "Hold on every day", "Service", "flag",
-        "The daily settings must hold through the whole model, up to a week.", changes_design=True)
-    hold_peak_day: bool = _option(
-        False, "Hold on the peak day", "Service", "flag",
-        "The settings must also hold with demand times the peak-day factor.", changes_design=True)
+        "A design for the normal day alone must hold through the whole model too, up to a week. "
+        "One in service always does.", changes_design=True)
+    own_duration: bool = _option(
+        False, "Keep a short model's duration", "Service", "flag",
+        "Otherwise a model that is shorter than a day is run for a whole one, if its demand "
+        "follows a pattern.", changes_design=_IN_SERVICE)
 
     force: Ids = _option(
         (), "Pipes that get a valve", "Sites", "pipes",
@@ -146,7 +161,7 @@ class Options:
     peak_factor: float = _option(
         1.3, "Peak-day factor", "Checks", "number",
         "Demand on the peak day, as a multiple of the model's.", measure="factor", low=1, high=5,
-        changes_design=_ON_THE_PEAK_DAY)
+        changes_design=_IN_SERVICE)
     timing_error: float = _option(
         1.0, "Timing error (hours)", "Checks", "number",
         "How early or late demand may come, against the valves' clocks.", measure="hours", high=12,
@@ -158,31 +173,34 @@ class Options:
     waive: Ids = _option(
         (), "Waived junctions", "Checks", "junctions",
         "Set aside in service, as hydrants and as customers. They still keep their minimum on the "
-        "normal day.", changes_design=_ON_THE_PEAK_DAY)
+        "normal day.", changes_design=_IN_SERVICE)
 
     no_fires: bool = _option(
         False, "No fires", "Fire", "flag",
         "Set the fire case aside. The verdict says so.", changes_design=_IN_SERVICE)
     fire_flow: float = _option(
-        0.016, "Fire flow", "Fire", "number",
-        "Drawn in full at each hydrant in turn, on every hour.", unit="flow", low=1e-4, high=2,
-        changes_design=_IN_SERVICE)
+        None, "Fire flow", "Fire", "number",
+        "Drawn at each hydrant in turn, on every hour. A weak one, which gives less today, keeps "
+        "what it gives.", unit="flow", low=1e-4, high=2, changes_design=_IN_SERVICE)
     fire_residual: float = _option(
-        14.0, "Fire residual pressure", "Fire", "number",
+        None, "Fire residual pressure", "Fire", "number",
         "What the hydrant and every customer keep during a fire.", unit="pressure", high=100,
         changes_design=_IN_SERVICE)
     fire_reserve: float = _option(
-        0.25, "Fire reserve", "Fire", "number",
-        "A hydrant is held if today it gives this share more than the fire flow. The others are "
-        "listed as weak. Those that you name need no reserve.", measure="share", high=2,
+        0.0, "Fire reserve", "Fire", "number",
+        "Lets weak hydrants give something up: at 10%, each keeps its flow today divided by 1.1. "
+        "The verdict says so.", measure="share", high=2,
         changes_design=_IN_SERVICE)
     fires_on_peak_day: bool = _option(
-        False, "Fires on the peak day", "Fire", "flag",
-        "Try them on the peak day, as US practice asks, and not on the normal day.",
-        changes_design=_IN_SERVICE)
+        None, "Fires on the peak day", "Fire", "flag",
+        "Try them on the peak day too, as US practice asks.", changes_design=_IN_SERVICE)
+    smallest_main: float = _option(
+        None, "Smallest main with hydrants", "Fire", "number",
+        "Unless you name the hydrants, every junction on a pipe so wide is one.", unit="diameter",
+        high=10, changes_design=_IN_SERVICE)
     fire_junctions: Ids = _option(
         (), "Fire junctions", "Fire", "junctions",
-        "The hydrants. By default, every junction with demand on a pipe of 100 mm (4 in) or more.",
+        "The hydrants. By default, every junction on a main, with demand or without.",
         changes_design=_IN_SERVICE)
     fire_tag: str = _option(
         "", "Hydrant tag", "Fire", "text",
@@ -294,8 +312,11 @@ class Options:
     # fmt: on
 
     def __post_init__(self) -> None:
+        standard = STANDARDS[checked("rules", self.rules)]
         for name in SPECS:
-            object.__setattr__(self, name, checked(name, getattr(self, name)))
+            value = getattr(self, name)
+            value = standard.get(name) if value is None else value
+            object.__setattr__(self, name, checked(name, value))
         if not (self.valves or self.retune_existing or self.boundary_valves or self.scheme):
             message = (
                 "New valves must be at least 1, unless existing PRVs are to be retuned or links "
@@ -328,13 +349,22 @@ class Options:
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any], units: Units | None = None) -> "Options":
-        """A model's `units` give psi, kPa and bar their size. Without them, it is plain water."""
+        """A model's `units` choose the rules, and give psi, kPa and bar their size."""
         if unknown := sorted(set(values) - set(SPECS)):
             raise InputError(f"There is no option called {unknown[0]}.")
-        return cls(**{name: checked(name, value, units) for name, value in values.items()})
+        given: dict[str, Any] = {"rules": usual_rules(units or Units())}
+        for name, value in values.items():
+            if value is not None or name not in ("rules", *BY_THE_RULES):
+                given[name] = checked(name, value, units)
+        return cls(**given)
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SPECS}
+
+    @property
+    def wants_a_whole_day(self) -> bool:
+        """Of a model that is shorter than one."""
+        return self.in_service and not self.own_duration
 
     @property
     def name_of(self) -> dict[str, str]:
@@ -342,8 +372,9 @@ class Options:
         return {link: name for name, _, link in (each.partition("=") for each in self.names)}
 
     def changes(self) -> dict[str, Any]:
-        """The values that differ from the defaults."""
-        return {name: value for name, value in self.values().items() if value != DEFAULTS[name]}
+        """The values that differ from the defaults under its rules."""
+        defaults = defaults_under(self.rules)
+        return {name: value for name, value in self.values().items() if value != defaults[name]}
 
     def design_values(self) -> dict[str, Any]:
         """The values that can change the design, as opposed to how it is assessed."""
@@ -359,6 +390,23 @@ class Options:
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Options) if f.default is not MISSING}
+
+
+def defaults_under(rules: str) -> dict[str, Any]:
+    return DEFAULTS | STANDARDS[rules] | {"rules": rules}
+
+
+def refuse_bare_numbers(values: Mapping[str, Any], units: Units) -> None:
+    """For text that was typed with no label beside it to give its unit."""
+    for name, value in values.items():
+        if name not in SPECS:
+            continue
+        for text in value.values() if isinstance(value, Mapping) else [value]:
+            try:
+                if isinstance(text, str):
+                    refuse_if_bare(text, SPECS[name].unit, units)
+            except AmbiguousError as error:
+                raise InputError(f"{SPECS[name].label}: {error}.", name) from None
 
 
 def checked(name: str, value: Any, units: Units | None = None) -> Any:

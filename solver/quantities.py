@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from solver.unit_names import USUAL_UNITS, size_of
-from solver.units import Units
+from solver.units import US_FLOW_UNITS, Units
 
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d))*)(?P<exponent>e[-+]?\d+)? ?"
@@ -21,6 +21,7 @@ _CURRENCY = re.compile(
     r"|(?<=k)[£€$]|[.,]-+$",
     re.IGNORECASE,
 )
+NEED_A_UNIT = ("pressure", "flow", "diameter", "velocity")  # where a model is in US units
 # Nobody writes a finer step than this, in SI. So 1,200 mm has thousands, and 1,200 L/s may not.
 _FINEST = {
     "count": 1,
@@ -92,6 +93,20 @@ def parse_quantity(text: str, expected: Expected, notation: Notation) -> float:
         return possible[mark] * size
     either = " or ".join(f"{number:.15g}" for number in possible.values())
     raise AmbiguousError(f"{digits} could be {either}. Write the one that is meant")
+
+
+def refuse_if_bare(text: str, kind: str | None, units: Units) -> None:
+    """Beside a model in US units, a number with no unit may be in those or in SI."""
+    found = _QUANTITY.fullmatch(_tidied(text, kind))
+    if not found or found["unit"] or kind not in NEED_A_UNIT or units.flow not in US_FLOW_UNITS:
+        return
+    own, size = units.of(kind)
+    number, si = found[0].strip(), USUAL_UNITS[kind][0]
+    if size != 1 and re.search("[1-9]", found["digits"]):
+        raise AmbiguousError(
+            f"the model is in US units, so {number} could be {number} {own} or {number} {si}. "
+            f"Give the unit, as in {number}{own}"
+        )
 
 
 def decimal_mark_of(texts: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.business.steps import InterimSetting, interim_settings
 from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, action_of, describe_valves
+from solver.assessment.fire_outcome import FireOutcome
 from solver.assessment.limits import ServiceCost, service_cost
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.operation import Operation, operation, operation_warnings
@@ -34,10 +35,9 @@ from solver.assessment.side_by_side import Compared, side_by_side
 from solver.assessment.side_checks import side_checks
 from solver.assessment.sites import Site, find_sites, with_failures
 from solver.assessment.sources import Supply, storage_notes, supply_notes, supply_of
-from solver.assessment.stress import LaterDaysCheck, StressCheck
+from solver.assessment.stress import FailedShut, LaterDaysCheck, later_days_check
 from solver.assessment.tracing import valve_zones
-from solver.assessment.verdict import FireOutcome, Verdict, give_verdict
-from solver.assessment.worth import Worth, worth
+from solver.assessment.verdict import Verdict, give_verdict
 from solver.assessment.zones import Zone, Zoning, doubtful_credit
 from solver.beside import Beside
 from solver.design.design import Design
@@ -48,7 +48,7 @@ from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.schema import Schema
 
-FORMAT_VERSION = 1  # of result.json, which is apart from the data folder's
+FORMAT_VERSION = 2  # of result.json, which is apart from the data folder's
 _NOT_WRITTEN = Field(exclude=True, repr=False)
 
 
@@ -63,7 +63,6 @@ class SweepRow(Schema):
     pipes: list[str]
     closed: list[str] = Field(default=[])
     azp_m: float
-    worth: Worth
     business_case: Totals | None = None
 
 
@@ -90,7 +89,7 @@ class Summary(Schema):
     options: dict[str, Any]
     azp_before_m: float
     azp_after_m: float
-    verdict: Verdict | None = None  # none, like `fire`, in a result that the first release stored
+    verdict: Verdict | None = None  # none, like `fire`, until an earlier release's is worked out
     fire: FireOutcome | None = None
     service_cost: ServiceCost | None = None  # of a design that was made for service
     valves: list[Valve]
@@ -104,8 +103,7 @@ class Summary(Schema):
     azp_by_control_m: dict[str, float]
     runners_up: list[RunnerUp]
     sweep: list[SweepRow]
-    stress_checks: list[StressCheck]
-    worth: Worth
+    fails_shut: list[FailedShut]
     iterations: list[WrittenEvent]
     reduction: LinkCounts
     fit_error_m: float | None
@@ -170,7 +168,7 @@ class Result(Summary):
         """Likewise. They are in the order of `all_valves`, and then the closures."""
         if self.sites is not None:
             return self.sites
-        shut = {each.subject: each for each in self.stress_checks if each.kind == "fails shut"}
+        shut = {each.valve: each for each in self.fails_shut}
         found = find_sites(self.problem, self.after, self.all_valves, self.closures, [])
         return [site.model_copy(update={"fails_shut": shut.get(site.id)}) for site in found]
 
@@ -210,7 +208,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             remarks += notes.own_scheme_notes(best)
         is_sound = best.design not in found.violations
         remarks += notes.design_notes(problem, valves, is_sound)
-        remarks += notes.low_pressure_notes(problem, best.day.run) * is_sound + supply_notes(supply)
+        remarks += supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
         remarks.insert(0, notes.no_valve_note(problem, solution))
@@ -230,7 +228,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     compared = side_by_side(found, verdict, totals, in_time)
     remarks += zoning.notes
     checks = aside.answer()
-    later = checks.later_days
+    later = later_days_check(best) if best.design else None
     warnings = [
         *unmet_minimum(problem, problem.model.units),
         *(notes.later_days_warnings(problem, later) if best.design else []),
@@ -272,13 +270,11 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
                 pipes=each.pipes,
                 closed=each.closed,
                 azp_m=each.azp,
-                worth=worth(each),
                 business_case=totals(each),
             )
             for count, each in found.sweep.items()
         ],
-        stress_checks=checks.stress,
-        worth=worth(best),
+        fails_shut=list(checks.shut.values()),
         business_case=case,
         sites=[with_failures(site, best, checks, in_time) for site in sites],
         retuning_alone=interim_settings(zoning.stages),

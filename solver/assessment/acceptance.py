@@ -14,8 +14,8 @@ from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError, SimulationError
 from solver.problem.candidates import link_of
 from solver.problem.cases import LaterDays
-from solver.problem.cases.fires import Fires
 from solver.problem.feeds import prvs_of
+from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.supply import cut_off, fed_nodes
 from solver.problem.verify import verify
@@ -78,10 +78,13 @@ def verify_stored(
     """
     if violations := unbuildable(problem, design):
         return None, violations
-    replayed, case, violations = None, problem.cases[0], _against_options(problem, design, control)
+    replayed, violations = None, _against_options(problem, design, control)
+    case: LoadCase = problem.day
     try:
         replayed = ReplayedDesign(problem, design)
-        for case in problem.cases:
+        # A margin was once for the normal day alone, and a stored design may be from then.
+        others = problem.for_verdict.cases if problem.options.in_service else problem.cases
+        for case in (problem.day, *others[1:]):
             violations += verify(case, replayed.under(case))
         if design.has_curves:
             looped = replayed.patched.replay(design, Conditions(closed_loop=True))
@@ -108,12 +111,9 @@ def replayed_if_sound(problem: Problem, design: Design | None) -> ReplayedDesign
 
 
 def _lost_hydrants(replayed: ReplayedDesign, in_time: Callable[[], bool]) -> list[Violation]:
-    names = replayed.problem.model.node_ids
-    trial = FireTrial(replayed.problem.hydrants, replayed.patched, replayed.design)
-    return [
-        Violation(Kind.LOW_PRESSURE, Fires.name, names[burn.junction], burn.fire.start, burn.lack)
-        for burn in trial.until(in_time).short()[:1]
-    ]
+    problem = replayed.problem.for_verdict
+    trial = FireTrial(problem.hydrants, replayed.patched, replayed.design)
+    return [burn.violation(problem.model) for burn in trial.until(in_time).losses()[:1]]
 
 
 def unbuildable(problem: Problem, design: Design) -> list[Violation]:

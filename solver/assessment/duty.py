@@ -39,12 +39,6 @@ class Duty(Schema):
     warnings: list[DutyWarning]
 
 
-class FlowCurve(Schema):
-    base_m: float
-    rise: float
-    worst_error_m: float
-
-
 class Controller(Schema):
     kind: str
     points: list[list[float]] = Field(default=[])  # of a curve: each a flow and an outlet
@@ -76,7 +70,6 @@ class Valve(Schema):
     settings: list[OutletSetting]
     steps: ValveSteps
     duty: Duty | None
-    flow_curve: FlowCurve | None
     # These are none in a result that the first release stored.
     controller: Controller | None = None
     size_mm: int | None = None  # nominal
@@ -111,22 +104,6 @@ def action_of(model: Model, valve: Valve) -> Action:
     rise = round(valve.elevation_m - ground(model, valve), 4)
     upstream = valve.at_node == valve.from_node
     return NewPrv(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
-
-
-def flow_curve(flow: Floats, outlet: Floats) -> FlowCurve:
-    """outlet = base + rise · flow², the shape of the friction that the valve makes up for."""
-    top = flow.max()
-    basis = np.column_stack([np.ones(len(flow)), (flow / top) ** 2])
-    base, rise = _fit(basis, outlet) if np.ptp(flow) > 0.01 * top else (outlet.mean(), 0.0)
-    error = np.abs(basis @ [base, rise] - outlet).max()
-    return FlowCurve(base_m=base, rise=rise / top**2, worst_error_m=error)
-
-
-def _fit(basis: Floats, values: Floats) -> Floats:
-    """Least squares with two terms, neither negative. SciPy's is slower to import than a run."""
-    alone = np.diag((values @ basis / (basis**2).sum(axis=0)).clip(0))
-    fits = [fit for fit in (np.linalg.lstsq(basis, values)[0], *alone) if fit.min() >= 0]
-    return min(fits, key=lambda fit: np.linalg.norm(basis @ fit - values))
 
 
 def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:
@@ -190,7 +167,6 @@ def _describe(
         duty=duty(flow, inlet, outlet, velocity, model.units.head_of("psi") / PSI)
         if flowing.any()
         else None,
-        flow_curve=flow_curve(flow[flowing], outlet[flowing]) if flowing.any() else None,
         size_mm=size_mm,
         sizing=sizing,
         open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Mask, Record
+from solver.arrays import Floats, Ints, Record
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.trust import with_cut_off_dry
-from solver.epanet.conditions import FireFlow
+from solver.epanet.conditions import FireFlow, Moment
 from solver.epanet.simulation import Simulation
-from solver.problem.hydrants import Hydrants
+from solver.problem.fire.hydrants import Hydrants
+from solver.problem.fire.replayer import IN_A_FIRE
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import SERVICE_TOLERANCE
 from solver.threads import in_parallel
@@ -36,8 +37,8 @@ class DayMargins(Record):
 class FireMargins(Record):
     """(2, node): today and with the design, at one time. NaN where there is no figure."""
 
-    spare: Floats  # over the residual, in the worst of the fires that it is held in
-    available: Floats  # what a hydrant gives, while it and those held with it keep the residual
+    spare: Floats  # over its floor, in the worst of the fires
+    available: Floats  # what a hydrant gives, while every junction keeps its floor
 
 
 def spare_in(case: LoadCase, run: Simulation) -> Floats:
@@ -64,33 +65,39 @@ def most_flow(hydrants: Hydrants) -> float:
 
 
 def fire_margins(found: ReplayedDesign, time: int) -> FireMargins:
-    problem = found.problem
-    fires = [problem.hydrants.fire(node, time) for node in mapped_hydrants(problem.hydrants)]
-    held = problem.hydrants.held(fires)
-    both = [ReplayedDesign(problem, found.design.only(())), found]
-    spare, available = zip(*in_parallel(lambda e: _margins(e, fires, held), both), strict=True)
+    """At that time of the busiest day on which fires are tried."""
+    hydrants = found.problem.for_verdict.hydrants
+    nodes, moment = mapped_hydrants(hydrants), Moment(hydrants.hours.busiest.demand_factor, time)
+    hydrants.rate(nodes)
+    fires = [hydrants.fire(node, moment) for node in nodes.tolist()]
+    floors = np.array([hydrants.floor(node) for node in nodes.tolist()])
+    floors[:, hydrants.today.replayer.dry[hydrants.hours.place[moment]]] = -np.inf
+    floors[np.arange(len(nodes)), nodes] = hydrants.options.fire_residual
+    both = [ReplayedDesign(found.problem, found.design.only(())), found]
+    spare, available = zip(*in_parallel(lambda e: _margins(e, fires, floors), both), strict=True)
     return FireMargins(np.array(spare), np.array(available))
 
 
-def _margins(found: ReplayedDesign, fires: list[FireFlow], held: Mask) -> tuple[Floats, Floats]:
+def _margins(found: ReplayedDesign, fires: list[FireFlow], floors: Floats) -> tuple[Floats, Floats]:
     """Each hydrant's flow is closed in on from both sides. The one given was replayed, and held."""
     hydrants, model = found.problem.hydrants, found.problem.model
     nodes, most = model.nodes_of(fire.junction for fire in fires), most_flow(hydrants)
-    watched = held.copy()
-    watched[np.arange(len(nodes)), nodes] = True
-    (calm,) = _over_residual(found, [replace(fires[0], flow=0.0)])
+    watched = np.isfinite(floors)
+    (calm,) = _pressures(found, [replace(fires[0], flow=0.0)])
     spare, available = np.full((2, len(model.node_ids)), np.nan)
     flow = np.array([fire.flow for fire in fires])
     low, high = np.zeros(len(nodes)), np.full(len(nodes), np.inf)
     waiting = np.arange(len(nodes))
     for turn in range(_ROUNDS):
         tried = [replace(fires[k], flow=float(flow[k])) for k in waiting]
-        for k, over in zip(waiting, _over_residual(found, tried), strict=True):
-            if not turn:
-                spare = np.fmin(spare, np.where(held[k], over, np.nan))
+        for k, pressure in zip(waiting, _pressures(found, tried), strict=True):
+            over = pressure - floors[k]
+            if not turn and flow[k]:
+                spare = np.fmin(spare, np.where(watched[k], over, np.nan))
             (low if over[watched[k]].min() >= -SERVICE_TOLERANCE else high)[k] = flow[k]
-            # The flow at which the first of them would reach the residual, were friction all.
-            room, fall = calm[watched[k]].clip(0), (calm - over)[watched[k]].clip(1e-9)
+            # The flow at which the first of them would reach its floor, were friction all.
+            room = (calm - floors[k] + SERVICE_TOLERANCE)[watched[k]].clip(0)
+            fall = (calm - pressure)[watched[k]].clip(1e-9)
             flow[k] *= (room / fall).min() ** _FLOW_BY_HEAD
         # Just beyond an estimate that has settled, so that it is bracketed.
         flow = flow.clip(low * _CLOSE_ENOUGH, high / _CLOSE_ENOUGH)
@@ -104,10 +111,9 @@ def _margins(found: ReplayedDesign, fires: list[FireFlow], held: Mask) -> tuple[
     return np.maximum(spare, -hydrants.options.fire_residual), available
 
 
-def _over_residual(found: ReplayedDesign, fires: Sequence[FireFlow]) -> Iterator[Floats]:
-    """Every node's pressure less the residual, in each of these fires."""
-    hydrants, patched = found.problem.hydrants, found.patched
-    least = hydrants.model.elevation + hydrants.options.fire_residual
-    with patched.running(found.design, replace(hydrants.conditions, fires=tuple(fires))) as engine:
+def _pressures(found: ReplayedDesign, fires: Sequence[FireFlow]) -> Iterator[Floats]:
+    """At every node, in each of these fires."""
+    patched, ground = found.patched, found.problem.model.elevation
+    with patched.running(found.design, replace(IN_A_FIRE, fires=tuple(fires))) as engine:
         for _ in engine.fires():
-            yield engine.heads()[patched.original_nodes] - least
+            yield engine.heads()[patched.original_nodes] - ground

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from solver.arrays import Floats
 from solver.assessment.acceptance import replayed_if_sound
 from solver.assessment.alternatives import ANSWER, FailedDesign
 from solver.assessment.duty import Valve, ground
@@ -13,13 +12,11 @@ from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.epanet.model import LinkKind
 from solver.epanet.places import places
-from solver.epanet.simulation import Simulation
 from solver.errors import counted, listing
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause, in_its_case
-from solver.problem.verify import PRESSURE_NOISE
-from solver.units import DAY, HOUR
+from solver.units import DAY
 
 _MISPLACED = 3.0  # metres
 
@@ -140,8 +137,6 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
             "The verdict is for the valves' curves. design.inp has only the settings that they "
             "give on the normal day, so by itself it may fail the other cases."
         )
-    if model.duration > problem.today.time[-1] and not problem.case(LaterDays).can_be_replayed:
-        notes.append("The model's later days could not be replayed, so they are not checked.")
     raised = [v.id for v in valves if v.new and abs(v.elevation_m - ground(model, v)) > _MISPLACED]
     if raised:
         notes.append(
@@ -149,25 +144,6 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
             "Settings and duty are given from the outlet's own elevation, so check that."
         )
     return notes
-
-
-def low_pressure_notes(problem: Problem, after: Simulation) -> list[str]:
-    """A customer who dips below the minimum today may be held that low for much longer."""
-    day = problem.day
-
-    def hours_below(run: Simulation) -> Floats:
-        below = day.supplied_pressure(run) < day.required - PRESSURE_NOISE
-        return run.seconds[run.live] @ below / HOUR * (day.served | day.rationed)
-
-    was, now = hours_below(problem.today), hours_below(after)
-    if not (longer := int((now - was >= 1).sum())):
-        return []
-    worst = (now - was).argmax()
-    return [
-        f"The design keeps {counted(longer, 'customer')} below the minimum for longer than today, "
-        f"though no lower: {'at worst ' * (longer > 1)}{problem.model.node_ids[worst]}, from "
-        f"{was[worst]:.3g} to {now[worst]:.3g} hours a day."
-    ]
 
 
 def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
@@ -193,7 +169,7 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
 
 
 def all_days_advice(problem: Problem) -> str:
-    return " Use --all-days to prevent it." * (problem.scheme is None)
+    return " Use --all-days to prevent it." * (problem.scheme is None and not problem.options.in_service)
 
 
 def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[str]:

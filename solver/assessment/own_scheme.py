@@ -44,7 +44,7 @@ def normal_day_violations(found: ReplayedDesign) -> list[Violation]:
     return [
         each
         for each in violations
-        if unlike[each.kind, each.element] is each and _counts(day, each)
+        if unlike[each.kind, each.element] is each and is_beyond_noise(day, each)
     ]
 
 
@@ -66,7 +66,8 @@ def verify_scheme(found: ReplayedDesign) -> tuple[list[Violation], list[str]]:
     return violations, [f"With this scheme, {each}." for each in advice]
 
 
-def _counts(day: LoadCase, violation: Violation) -> bool:
+def is_beyond_noise(day: LoadCase, violation: Violation) -> bool:
+    """Whether a verdict counts it."""
     if violation.kind == Kind.LOW_PRESSURE:
         return violation.amount > SERVICE_TOLERANCE
     if violation.kind == Kind.TOO_FAST:

@@ -5,7 +5,7 @@ from functools import cached_property
 from solver.assessment.fires import FireCheck
 from solver.design.design import Design
 from solver.design.replay import PatchedModel, Replay
-from solver.problem.cases.fire import Fire
+from solver.epanet.conditions import Conditions
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 
@@ -21,15 +21,16 @@ class ReplayedDesign:
         self.run = problem.day.with_dry_at_no_pressure(self.day.run)  # for figures, not for checks
         self.azp = problem.mean_azp(self.run)
         self.fire_check: FireCheck | None = None  # once its fires have been tried
-        self._replays: dict[LoadCase, Replay] = {problem.day: self.day}
+        self._replays: dict[Conditions, Replay] = {problem.day.conditions: self.day}
 
     @cached_property
     def patched(self) -> PatchedModel:
         return PatchedModel(self.problem.file, self.problem.model, self.design)
 
     def under(self, case: LoadCase, shut: str = "") -> Replay:
-        if shut or isinstance(case, Fire):  # each is read once, so it is not kept
-            return self.patched.replay(self.design, case.conditions, shut)
-        if case not in self._replays:
-            self._replays[case] = self.patched.replay(self.design, case.conditions)
-        return self._replays[case]
+        conditions = case.conditions
+        if shut:  # it is read once, so it is not kept
+            return self.patched.replay(self.design, conditions, shut)
+        if conditions not in self._replays:
+            self._replays[conditions] = self.patched.replay(self.design, conditions)
+        return self._replays[conditions]

@@ -6,7 +6,6 @@ from solver.assessment.alternatives import ANSWER, Alternatives
 from solver.assessment.business.case import Totals
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
-from solver.assessment.worth import Worth, worth
 from solver.design.stored import packed
 from solver.schema import Schema
 
@@ -17,7 +16,6 @@ class Compared(Schema):
     closed: list[str]
     azp_m: float
     verdict: Standing
-    worth: Worth
     business_case: Totals | None = None
     scheme: str  # as the option of that name takes it
 
@@ -45,7 +43,6 @@ def side_by_side(
             closed=each.closed,
             azp_m=each.azp,
             verdict=known[each.design],
-            worth=worth(each),
             business_case=totals(each),
             scheme=packed(each.design),
         )

@@ -1,4 +1,4 @@
-"""The checks that the verdict does not wait for: later days, stress, and valves that fail."""
+"""The checks that the verdict does not wait for: each valve failing shut, and failing open."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,13 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.stress import (
-    LaterDaysCheck,
-    StressCheck,
-    failed_shut,
-    later_days_check,
-    stress_checks,
-)
+from solver.assessment.stress import FailedShut, failed_shut
 from solver.assessment.trust import sound_steps
 from solver.design.controls import Fixed
 from solver.errors import SimulationError
@@ -39,22 +33,17 @@ class FailedOpen(Schema):
 
 
 class SideChecks(NamedTuple):
-    later_days: LaterDaysCheck | None
-    stress: list[StressCheck]
-    shut: dict[str, StressCheck]  # by valve
+    shut: dict[str, FailedShut]  # by valve
     opened: dict[str, FailedOpen]  # by link
 
 
 def side_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> SideChecks:
     if not best.design:
-        return SideChecks(None, [], {}, {})
-    later, stress = later_days_check(best), stress_checks(best, in_time)
-    shut = {each.subject: each for each in stress if each.kind == "fails shut"}
-    retuned = [valve for valve in best.patched.valve_ids if valve not in shut]
-    shut |= zip(retuned, in_parallel(lambda v: failed_shut(best, v, in_time), retuned), strict=True)
+        return SideChecks({}, {})
+    shut = in_parallel(lambda valve: failed_shut(best, valve, in_time), best.patched.valve_ids)
     links, closed = best.design.links, best.design.closures
     opened = in_parallel(lambda link: failed_open(best, link, link in closed, in_time), links)
-    return SideChecks(later, stress, shut, dict(zip(links, opened, strict=True)))
+    return SideChecks({each.valve: each for each in shut}, dict(zip(links, opened, strict=True)))
 
 
 def failed_open(

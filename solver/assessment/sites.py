@@ -12,7 +12,7 @@ from solver.assessment.duty import Valve, is_only_a_closure
 from solver.assessment.overview import critical_junction
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.side_checks import FailedOpen, SideChecks, failed_open
-from solver.assessment.stress import StressCheck
+from solver.assessment.stress import FailedShut
 from solver.assessment.tracing import valve_zones
 from solver.epanet.geometry import completed_coordinates, link_line, middle
 from solver.epanet.model import Model
@@ -50,7 +50,7 @@ class Site(Position):
     logger: Logger
     # Both are none in a result that was stored without sites. A closure is shut already.
     fails_open: FailedOpen | None
-    fails_shut: StressCheck | None
+    fails_shut: FailedShut | None
 
 
 def find_sites(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.assessment.burner import Burn
+from solver.assessment.fires import Burn
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.tracing import valve_zones
 from solver.design.replay import Replay
@@ -96,7 +96,7 @@ def open_loss(flow: Floats, size: Ints) -> Floats:
 
 def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizing]]:
     """Without `may_replay`, the open valve's own loss is not tried, nor the peak day."""
-    burns = best.fire_check.held if best.fire_check else []
+    burns = best.fire_check.burns if best.fire_check else []
     day = _duty(best, best.day)
     peak = _peak_day(best) if may_replay else None
     peak = peak or _Duty(day.flow * best.problem.options.peak_factor, day.drop)
@@ -161,10 +161,10 @@ def _fire_flows(best: ReplayedDesign, burns: list[Burn]) -> Floats:
         return added
     links = model.links_of(action.link for action in best.design.actions).tolist()
     zone = valve_zones(model, problem.today, best.day.run, links)[hydrants.nodes]
-    flows = np.array([fire.flow for fire in hydrants.at_busiest(hydrants.nodes)])
+    flows = np.array(list(map(hydrants.flow_to_size_for, hydrants.nodes.tolist())))
     np.maximum.at(added, zone[zone >= 0], flows[zone >= 0])
     for burn in burns:
-        calm = day.flow[day.step_at(burn.fire.start), best.patched.valves]
+        calm = day.flow[day.step_at(burn.fire.moment.start), best.patched.valves]
         added = np.maximum(added, np.minimum(burn.flow - calm, burn.fire.flow))
     return added
 
@@ -173,7 +173,8 @@ def _least_named_fire(problem: Problem) -> float:
     options = problem.options
     if options.no_fires or not (options.fire_junctions or options.fire_tag or options.fire_flows):
         return 0.0
-    return min(problem.hydrants.flows or {options.fire_flow})
+    hydrants = problem.hydrants
+    return min(map(hydrants.flow_to_size_for, hydrants.nodes.tolist()), default=options.fire_flow)
 
 
 def _with_own_loss(
@@ -203,7 +204,7 @@ def _failed_by_own_loss(
     best: ReplayedDesign, burns: list[Burn], size: Ints, is_globe: Mask
 ) -> Iterator[_Failure]:
     """Each case in which a junction holds only if open valves lose nothing."""
-    problem, bores = best.problem, best.patched.model.area[best.patched.valves]
+    problem, bores = best.problem.for_verdict, best.patched.model.area[best.patched.valves]
 
     def extra(flow: Floats, drop: Floats) -> Floats:
         return (open_loss(flow, size) - drop.clip(0)).clip(0) * (flow > _FLOWING) * is_globe

@@ -1,10 +1,9 @@
-"""The checks beside the verdict: later days, a valve that fails shut, and `stress_checks`."""
+"""The checks beside the verdict: pressure on later days, and a valve that fails shut."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +11,16 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.trust import trusted, with_cut_off_dry
 from solver.deadline import OutOfTime, only_while
 from solver.errors import InputError, SimulationError
-from solver.problem.cases import LaterDays, PeakDay
+from solver.problem.cases import LaterDays
 from solver.problem.cases.fails_shut import FailsShut
-from solver.problem.cases.fire import Fire
 from solver.problem.feeds import prvs_of
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
-from solver.problem.violation import PRESSURE, Kind, Violation
+from solver.problem.violation import Kind, Violation
 from solver.schema import Schema
-from solver.threads import in_parallel
 from solver.units import HOUR
 
 LISTED = 25  # violations, of any one check or design
-_FIRES = 3
 _FAILURES = (Kind.NO_SUPPLY, Kind.DRY_FOR_LONGER, Kind.LOW_PRESSURE)  # the gravest first
 
 
@@ -34,6 +30,8 @@ class Shortfall(Schema):
     junction: str
     time_s: int
     shortfall_m: float | None  # none, where the supply is lost
+    # Today's and the design's, where the fault is only that it is below the minimum for longer.
+    below_minimum_s: list[float] | None = None
 
     @classmethod
     def of(cls, violation: Violation) -> "Shortfall":
@@ -45,18 +43,15 @@ class Shortfall(Schema):
         return Violation(kind, case, self.junction, self.time_s, self.shortfall_m or 0.0)
 
 
-class StressCheck(Schema):
-    kind: Literal["peak day", "fire", "fails shut"]
-    subject: str  # the hydrant, or the valve
+class FailedShut(Schema):
+    """On the normal day, with one valve shut."""
+
+    valve: str
     not_run: str | None  # why
-    failing: int | None
+    failing: int | None  # junctions that fall below their minimum, or lose their supply
     worst: list[Shortfall] | None = None
     unconverged_s: int | None = None  # the first such step, with or without the design
-    without_supply: int | None = None  # of a valve that fails shut: how many of those failing
-    # Of a fire.
-    residual_today_m: float | None = None
-    residual_m: float | None = None
-    failing_today: int | None = None
+    without_supply: int | None = None  # how many of those failing
 
 
 class LaterDaysCheck(Schema):
@@ -66,36 +61,19 @@ class LaterDaysCheck(Schema):
     unconverged_s: int | None = None
 
 
-def stress_checks(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[StressCheck]:
-    problem, valves = best.problem, zip(best.design.actions, best.patched.valve_ids, strict=True)
-    checks = [partial(_check, best, "peak day", "", problem.case(PeakDay))]
-    checks += [partial(_check, best, "fire", j, Fire(problem.day, j)) for j in _hydrants(best)]
-    checks += [partial(failed_shut, best, valve) for action, valve in valves if action.is_new]
-    return in_parallel(lambda check: check(in_time), checks)
-
-
-def failed_shut(best: ReplayedDesign, valve: str, in_time: Callable[[], bool]) -> StressCheck:
-    case = FailsShut(best.problem.study)
+def failed_shut(best: ReplayedDesign, valve: str, in_time: Callable[[], bool]) -> FailedShut:
+    case, not_run = FailsShut(best.problem.study), "the time limit ran out"
     case.share_today(best.problem.day)
-    found = _check(best, "fails shut", valve, case, in_time)
-    return (found.not_run and _cut_off_by(best, valve)) or found
-
-
-def _check(
-    best: ReplayedDesign, kind: Any, subject: str, case: LoadCase, in_time: Callable[[], bool]
-) -> StressCheck:
-    not_run = "the time limit ran out"
     try:
         if in_time():
             with suppress(OutOfTime), only_while(in_time):
-                found = _figures(case, best, shut=subject if kind == "fails shut" else "")
-                return StressCheck(kind=kind, subject=subject, not_run=None, **found)
+                return FailedShut(valve=valve, not_run=None, **_figures(case, best, shut=valve))
     except (SimulationError, InputError) as error:
         not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
-    return StressCheck(kind=kind, subject=subject, not_run=not_run, failing=None)
+    return _cut_off_by(best, valve) or FailedShut(valve=valve, not_run=not_run, failing=None)
 
 
-def _cut_off_by(best: ReplayedDesign, valve: str) -> StressCheck | None:
+def _cut_off_by(best: ReplayedDesign, valve: str) -> FailedShut | None:
     """With no replay. EPANET can fail on a district that has no way left to a source."""
     problem, model, design = best.problem, best.problem.model, best.design
     link = design.actions[best.patched.valve_ids.index(valve)].link
@@ -104,13 +82,11 @@ def _cut_off_by(best: ReplayedDesign, valve: str) -> StressCheck | None:
         return None
     worst = [Shortfall(junction=model.node_ids[k], time_s=0, shortfall_m=None) for k in nodes]
     figures: dict[str, Any] = {"failing": len(nodes), "without_supply": len(nodes)}
-    return StressCheck(
-        kind="fails shut", subject=valve, not_run=None, worst=worst[:LISTED], **figures
-    )
+    return FailedShut(valve=valve, not_run=None, worst=worst[:LISTED], **figures)
 
 
 def later_days_check(best: ReplayedDesign) -> LaterDaysCheck | None:
-    case = best.problem.case(LaterDays)
+    case = best.problem.for_verdict.case(LaterDays)
     if not case.can_be_replayed:
         return None
     try:
@@ -124,7 +100,7 @@ def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, 
     doubtful = [int(t) for run in (today, replay.run) for t in run.time[run.live & ~run.converged]]
     replay = replace(replay, run=trusted(case, with_cut_off_dry(case, best.patched, replay)))
     worst: dict[str, Violation] = {}
-    for violation in verify(case, replay, PRESSURE if isinstance(case, Fire) else _FAILURES):
+    for violation in verify(case, replay, _FAILURES):
         worst.setdefault(violation.element, violation)
     low = list(worst.values())
     figures = {
@@ -134,29 +110,4 @@ def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, 
     }
     if shut:
         return figures | {"without_supply": sum(each.kind != Kind.LOW_PRESSURE for each in low)}
-    if not isinstance(case, Fire):
-        return figures
-    runs = (trusted(case, today), replay.run)
-    was, now = (float(case.pressure(run)[:, case.hydrant].min()) for run in runs)
-    failing_today = int(case.failing_today.sum())
-    return figures | {"residual_today_m": was, "residual_m": now, "failing_today": failing_today}
-
-
-def _hydrants(best: ReplayedDesign) -> list[str]:
-    """The chosen junctions, or those that the design lowers and leaves lowest, far apart."""
-    problem, model = best.problem, best.problem.model
-    if problem.options.fire_junctions:
-        return list(problem.options.fire_junctions)
-    time = problem.today.busiest_time
-    was, now = (run.head[run.step_at(time)] for run in (problem.today, best.day.run))
-    lowered = problem.day.served & (was - now > 0.5)
-    exposed = np.flatnonzero(lowered if lowered.any() else problem.day.served)
-    exposed = exposed[np.argsort((now - model.elevation)[exposed], kind="stable")]
-    chosen: list[str] = []
-    while len(exposed) and len(chosen) < _FIRES:
-        chosen.append(model.node_ids[exposed[0]])
-        near = np.arange(len(now)) == exposed[0]
-        for _ in range(max(model.junctions.bit_length() - 3, 1)):
-            near[model.ends[near[model.ends].any(axis=1)]] = True
-        exposed = exposed[~near[exposed]]
-    return chosen
+    return figures

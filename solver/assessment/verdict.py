@@ -4,39 +4,39 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
-from solver.assessment.burner import Burn
+from solver.assessment.fire_outcome import FireOutcome, fire_outcome
 from solver.assessment.fires import FireCheck, FireTrial
+from solver.assessment.own_scheme import is_beyond_noise
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.stress import LISTED, Shortfall
 from solver.assessment.trust import sound_steps, with_cut_off_dry
-from solver.assessment.weak import WeakHydrant, weak_hydrants
 from solver.deadline import OutOfTime, only_while
-from solver.epanet.simulation import DRY_HEAD
+from solver.design.replay import Replay
+from solver.epanet.conditions import Conditions
 from solver.errors import InputError, SimulationError, counted
+from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
-from solver.problem.load_case import LoadCase
+from solver.problem.cases.normal_day import NormalDay
+from solver.problem.load_case import ROUNDING, LoadCase
+from solver.problem.problem import Problem
 from solver.problem.verify import SERVICE_TOLERANCE, verify
 from solver.problem.violation import PRESSURE, Kind, Violation
 from solver.schema import Schema
 from solver.threads import in_parallel
+from solver.units import DAY
 
 _OUT_OF_TIME, _SKIPPED = "the time limit ran out", "it was skipped"
+WHOLE_DAY = "whole day"  # a case only of a short model that was not run for one
 
 
 class CaseOutcome(Schema):
     case: str
-    failing: int  # junctions, or in a fire, hydrants
+    failing: int  # junctions and other limits, or in a fire, hydrants
     worst: list[Shortfall]  # the first few
     not_run: str | None  # why, unless it was run in full
-
-
-class Verdict(Schema):
-    holds: bool
-    failed: list[str]
-    not_run: list[str]
-    waived: list[str]  # `fire`, and ids
-    cases: list[CaseOutcome]
+    other: list[Violation] = Field(default=[])  # the first few that are not of pressure
 
 
 class Standing(Schema):
@@ -45,56 +45,43 @@ class Standing(Schema):
     holds: bool
     failed: list[str]
     not_run: list[str]
+    cannot_be_assessed: str | None = None  # why no check of this model could fail
 
     @classmethod
-    def of(cls, verdict: Verdict) -> "Standing":
-        return cls(holds=verdict.holds, failed=verdict.failed, not_run=verdict.not_run)
+    def of(cls, verdict: "Standing") -> "Standing":
+        return cls(**{name: getattr(verdict, name) for name in cls.model_fields})
 
     @classmethod
-    def of_cases(cls, outcomes: list[CaseOutcome]) -> "Standing":
+    def of_cases(cls, outcomes: list[CaseOutcome], why_not: str | None) -> "Standing":
         failed = [each.case for each in outcomes if each.failing]
         not_run = [each.case for each in outcomes if each.not_run and not each.failing]
-        return cls(holds=not (failed or not_run), failed=failed, not_run=not_run)
+        holds = not (failed or not_run or why_not)
+        return cls(holds=holds, failed=failed, not_run=not_run, cannot_be_assessed=why_not)
 
 
-class LostHydrant(Shortfall):
-    hydrant: str
-    # The junction's pressure in that fire, today and with the design.
-    before_m: float | None = None
-    after_m: float | None = None
-
-
-class FireOutcome(Schema):
-    """With a sample, all but `hydrants` is of those that were tried."""
-
-    hydrants: int
-    hydrants_held: int
-    hydrants_tried: int
-    lost: list[str]
-    weak: list[str]
-    weakened: list[str]  # weak ones that give the fire flow today, and no longer do
-    below_zero: list[str]  # weak ones that fall below 0 m, and today do not
-    sample: list[str] | None  # those tried, if they are not all
-    losses: list[LostHydrant]  # the worst first
-    weak_pressures: list[WeakHydrant]
+class Verdict(Standing):
+    waived: list[str]  # `fire`, and ids
+    cases: list[CaseOutcome]
 
 
 def give_verdict(
     best: ReplayedDesign, violations: list[Violation], in_time: Callable[[], bool]
 ) -> tuple[Verdict, FireOutcome]:
     """`violations` are those of a stored design, or of the analyst's own scheme."""
-    problem = best.problem
-    in_service = {Fires.name, *(case.name for case in problem.service_cases)}
-    normal_day = [v for v in violations if v.case not in in_service or v.kind not in PRESSURE]
-    outcomes = [_failure(problem.day.name, normal_day)] if normal_day else []
-    outcomes += in_parallel(lambda case: _day(case, best, in_time), problem.service_cases)
-    waived, fire = list(problem.options.waive), _fire_outcome(best, FireCheck(), [])
+    problem = best.problem.for_verdict
+    own_cases = {Fires.name, LaterDays.name, *(case.name for case in problem.service_cases)}
+    normal_day = [each for each in violations if each.case not in own_cases]
+    outcomes = [_normal_day(best, normal_day), *_cases_not_run(best.problem)]
+    outcomes += in_parallel(lambda case: _day(case, best, in_time), _other_days(problem))
+    waived = list(problem.options.waive)
     if problem.options.no_fires:
         waived.insert(0, Fires.name)
-    elif len(problem.hydrants.nodes):
-        outcome, fire = _fires(best, in_time)
-        outcomes.append(outcome)
-    return Verdict(**dict(Standing.of_cases(outcomes)), waived=waived, cases=outcomes), fire
+    if problem.holds_fires:
+        outcomes.append(_fires(best, in_time))
+    check = best.fire_check or FireCheck()
+    in_short = Standing.of_cases(outcomes, _why_it_cannot_be_assessed(problem, check))
+    verdict = Verdict(**dict(in_short), waived=waived, cases=outcomes)
+    return verdict, fire_outcome(problem.hydrants, check)
 
 
 def standing(
@@ -104,111 +91,152 @@ def standing(
     in_full: bool = False,
 ) -> Standing:
     """`violations` are the normal day's. Unless `in_full`, no case is run once one has failed."""
-    problem, outcomes = found.problem, [_failure(found.problem.day.name, violations)]
+    problem = found.problem.for_verdict
+    outcomes = [_normal_day(found, violations), *_cases_not_run(found.problem)]
 
     def goes_on() -> bool:
         return in_time() and (in_full or not any(each.failing for each in outcomes))
 
-    for case in problem.service_cases:
-        outcomes.append(
-            _day(case, found, in_time) if goes_on() else _failure(case.name, [], _SKIPPED)
-        )
-    if len(problem.hydrants.nodes) and not problem.options.no_fires:
-        skipped = _failure(Fires.name, [], _SKIPPED)
-        outcomes.append(_fires(found, in_time, with_weak=False)[0] if goes_on() else skipped)
-    return Standing.of_cases(outcomes)
+    for case in _other_days(problem):
+        outcomes.append(_day(case, found, in_time) if goes_on() else _not_run(case.name, _SKIPPED))
+    if problem.holds_fires:
+        outcomes.append(_fires(found, in_time) if goes_on() else _not_run(Fires.name, _SKIPPED))
+    why_not = _why_it_cannot_be_assessed(problem, found.fire_check or FireCheck())
+    return Standing.of_cases(outcomes, why_not)
 
 
-def _failure(case: str, violations: list[Violation], not_run: str | None = None) -> CaseOutcome:
-    worst = [Shortfall.of(each) for each in violations if each.kind in PRESSURE][:LISTED]
-    return CaseOutcome(case=case, failing=len(violations), worst=worst, not_run=not_run)
+def _why_it_cannot_be_assessed(problem: Problem, check: FireCheck) -> str | None:
+    """Only what a design makes worse counts, so where today is hopeless, nothing could fail."""
+    day, hydrants = problem.day, problem.hydrants
+    customers = day.served | day.rationed
+    low = int((customers & (day.lowest_supplied_today < day.minimum - ROUNDING)).sum())
+    if not customers.any():
+        return "no junction has any demand"
+    if low > customers.sum() / 2:
+        every = counted(int(customers.sum()), "customer")
+        return f"the minimum pressure is not met today at {low:,} of its {every}"
+    is_all_rated = problem.holds_fires and len(check.tried) == len(hydrants.nodes)
+    if is_all_rated and not len(hydrants.most_at_risk()):
+        return "no hydrant gives any flow today while it keeps the residual pressure"
+    return None
+
+
+def _other_days(problem: Problem) -> list[LoadCase]:
+    later = problem.case(LaterDays)
+    return [*([later] if later.can_be_replayed else []), *problem.service_cases]
+
+
+def _cases_not_run(problem: Problem) -> list[CaseOutcome]:
+    model = problem.model
+    if model.duration > DAY and not problem.case(LaterDays).can_be_replayed:
+        return [_not_run(LaterDays.name, "EPANET cannot run them, even with no design")]
+    if model.is_short_of_a_day and model.duration < DAY and not problem.options.own_duration:
+        return [_not_run(WHOLE_DAY, "the design is for the file's own duration alone")]
+    return []
+
+
+def _not_run(case: str, why: str) -> CaseOutcome:
+    return CaseOutcome(case=case, failing=0, worst=[], not_run=why)
 
 
 def _unsolved(case: str, error: Exception) -> CaseOutcome:
-    return _failure(case, [], f"EPANET cannot solve it ({str(error).rstrip('.')})")
+    return _not_run(case, f"EPANET cannot solve it ({str(error).rstrip('.')})")
+
+
+def _outcome(case: str, violations: list[Violation]) -> CaseOutcome:
+    worst = [Shortfall.of(each) for each in violations if each.kind in PRESSURE][:LISTED]
+    other = [each for each in violations if each.kind not in PRESSURE][:LISTED]
+    return CaseOutcome(case=case, failing=len(violations), worst=worst, not_run=None, other=other)
+
+
+def _normal_day(best: ReplayedDesign, violations: list[Violation]) -> CaseOutcome:
+    """What is known to fail of its other limits, with the pressures that service asks for."""
+    day = best.problem.for_verdict.day
+    if not best.design:
+        return _outcome(day.name, violations)
+    low, doubt = _failures(day, best, best.day, PRESSURE)
+    if best.design.has_curves and not low:
+        try:
+            looped = best.patched.replay(best.design, Conditions(closed_loop=True))
+        except SimulationError as error:
+            return _outcome(day.name, violations) if violations else _unsolved(day.name, error)
+        low, doubt = _failures(day, best, looped, PRESSURE)
+    known = {each.element for each in low}
+    low += [each for each in violations if each.kind not in PRESSURE or each.element not in known]
+    if doubt and not low:
+        return _not_run(day.name, doubt)
+    outcome = _outcome(day.name, low)
+    return outcome.model_copy(update={"worst": [_with_hours(day, best, e) for e in outcome.worst]})
+
+
+def _with_hours(day: NormalDay, best: ReplayedDesign, short: Shortfall) -> Shortfall:
+    """Of a customer who falls no lower than today, but is below the minimum for longer."""
+    node = day.model.node_index[short.junction]
+    was, now = (day.supplied_pressure(run)[:, node] for run in (day.today, best.day.run))
+    if node not in day.sometimes_low or now.min() < day.floor[node] - SERVICE_TOLERANCE:
+        return short
+    seconds = [
+        float(run.seconds[run.live] @ (pressure < day.minimum[node] - ROUNDING))
+        for run, pressure in ((day.today, was), (best.day.run, now))
+    ]
+    return short.model_copy(update={"below_minimum_s": seconds})
 
 
 def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
+    def may_go_on() -> bool:
+        """The point of a run in service is this answer."""
+        return best.problem.options.in_service or in_time()
+
     if not best.design:
-        return _failure(case.name, [])
-    if not (case.is_held or in_time()):  # the point of a run in service is this answer
-        return _failure(case.name, [], _OUT_OF_TIME)
+        return _outcome(case.name, [])
+    if not may_go_on():
+        return _not_run(case.name, _OUT_OF_TIME)
     try:
-        with only_while(lambda: case.is_held or in_time()):
-            replay = best.under(case)
-            run = with_cut_off_dry(case, best.patched, replay)
+        with only_while(may_go_on):
+            failures, doubt = _failures(case, best, best.under(case), case.checks)
     except OutOfTime:
-        return _failure(case.name, [], _OUT_OF_TIME)
+        return _not_run(case.name, _OUT_OF_TIME)
     except (SimulationError, InputError) as error:
         return _unsolved(case.name, error)
+    return _not_run(case.name, doubt) if doubt else _outcome(case.name, failures)
 
-    def failures(seconds: np.ndarray) -> list[Violation]:
+
+def _failures(
+    case: LoadCase, best: ReplayedDesign, replay: Replay, checks: tuple[Kind, ...]
+) -> tuple[list[Violation], str]:
+    """Also gives any doubt. A step that has not converged is neither a failure nor a pass."""
+    run = with_cut_off_dry(case, best.patched, replay)
+
+    def low(seconds: np.ndarray) -> list[Violation]:
         if not seconds.any():
             return []
         found = verify(case, replace(replay, run=replace(run, seconds=seconds)), PRESSURE)
-        return [v for v in found if v.kind == Kind.NO_SUPPLY or v.amount > SERVICE_TOLERANCE]
+        return [each for each in found if is_beyond_noise(case, each)]
 
-    # What a step that has not converged shows is neither a failure nor a pass.
-    sure = failures(run.seconds * sound_steps(case.model, run))
-    if not sure and (doubts := failures(run.seconds)):
+    others = [kind for kind in checks if kind not in PRESSURE]
+    sure = low(run.seconds * sound_steps(case.model, run))
+    sure += [each for each in verify(case, replay, others) if is_beyond_noise(case, each)]
+    if not sure and (doubts := low(run.seconds)):
         when = case.model.when(doubts[0].time)
-        return _failure(case.name, [], f"it falls short at {when}, where EPANET does not converge")
-    return _failure(case.name, sure)
+        return [], f"it falls short at {when}, where EPANET does not converge"
+    return sure, ""
 
 
-def _fires(
-    best: ReplayedDesign, in_time: Callable[[], bool], with_weak: bool = True
-) -> tuple[CaseOutcome, FireOutcome]:
-    problem = best.problem
+def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
+    problem = best.problem.for_verdict
+    hydrants, model = problem.hydrants, problem.model
     try:
-        check = best.fire_check = best.fire_check or FireTrial(
-            problem.hydrants, best.patched, best.design
-        ).until(in_time)
-        weak = weak_hydrants(best, np.array(check.weak, int), in_time()) if with_weak else []
+        if best.fire_check is None:
+            best.fire_check = FireTrial(hydrants, best.patched, best.design).until(in_time)
     except (SimulationError, InputError) as error:
-        return _unsolved(Fires.name, error), _fire_outcome(best, FireCheck(), [])
-    fire, not_run = _fire_outcome(best, check, weak, with_weak), None
-    if not fire.lost and (doubts := check.short()):
-        where = f"{doubts[0].fire.junction} at {problem.model.when(doubts[0].fire.start)}"
-        not_run = f"it falls short at {where}, where EPANET does not converge"
-    elif not fire.lost and fire.sample is not None and best.design:
-        left = counted(fire.hydrants - fire.hydrants_tried, "hydrant")
-        not_run = f"{_OUT_OF_TIME}, with {left} still to try"
-    worst = [Shortfall.model_validate(dict(each)) for each in fire.losses[:LISTED]]
-    return CaseOutcome(case=Fires.name, failing=len(fire.lost), worst=worst, not_run=not_run), fire
-
-
-def _fire_outcome(
-    best: ReplayedDesign, check: FireCheck, weak: list[WeakHydrant], with_today: bool = False
-) -> FireOutcome:
-    hydrants, names = best.problem.hydrants, best.problem.model.node_ids
-    losses: dict[str, Burn] = {}
-    for burn in check.short():
-        if burn.converged:
-            losses.setdefault(burn.fire.junction, burn)
-    watched = {burn.fire: burn.junction for burn in losses.values() if with_today}
-    today = {fire: round(p, 3) for fire, p in hydrants.pressure_today_at(watched).items()}
-    residual = hydrants.options.fire_residual
-    is_sample = len(check.tried) < len(hydrants.nodes)
-    return FireOutcome(
-        hydrants=len(hydrants.nodes),
-        hydrants_held=len(check.tried) - len(weak),
-        hydrants_tried=len(check.tried),
-        lost=sorted(losses),
-        weak=[each.hydrant for each in weak],
-        weakened=[each.hydrant for each in weak if each.is_weakened],
-        below_zero=[each.hydrant for each in weak if each.falls_below_zero],
-        sample=[names[node] for node in sorted(check.tried)] if is_sample else None,
-        losses=[
-            LostHydrant(
-                hydrant=name,
-                junction=names[burn.junction],
-                time_s=burn.fire.start,
-                shortfall_m=round(burn.lack, 3) if burn.lack < -DRY_HEAD else None,
-                before_m=today.get(burn.fire),
-                after_m=round(residual - burn.lack, 3) if burn.lack < -DRY_HEAD else None,
-            )
-            for name, burn in losses.items()
-        ],
-        weak_pressures=weak,
-    )
+        return _unsolved(Fires.name, error)
+    check = best.fire_check
+    if losses := check.losses():
+        worst = [Shortfall.of(burn.violation(model)) for burn in losses[:LISTED]]
+        return CaseOutcome(case=Fires.name, failing=len(losses), worst=worst, not_run=None)
+    if doubts := check.short():
+        where = f"{doubts[0].fire.junction} at {model.when(doubts[0].fire.moment.start)}"
+        return _not_run(Fires.name, f"it falls short at {where}, where EPANET does not converge")
+    if best.design and (left := len(hydrants.nodes) - len(check.tried)):
+        return _not_run(Fires.name, f"{_OUT_OF_TIME}, with {counted(left, 'hydrant')} still to try")
+    return _outcome(Fires.name, [])

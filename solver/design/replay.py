@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,8 @@ class PatchedModel:
         self.file, self.original, self._texts = file, original, dict[Any, _Text]()
         patch = Patch(file, original, file.replay_lines)
         self.valve_ids = design.with_controls(_ANY for _ in design.actions).apply(patch)
-        self.model = read_model(InpFile(patch.finish()), geometry=False)
+        model = read_model(InpFile(patch.finish()), geometry=False)
+        self.model = replace(model, duration=original.duration)
         # Where the design's valves and the original's elements are in this model.
         self.valves = self.model.links_of(self.valve_ids)
         self.original_nodes = self.model.nodes_of(original.node_ids)

@@ -2,11 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from solver.arrays import Floats
 from solver.units import DAY
 
 WEEK = 7 * DAY
+
+
+class Moment(NamedTuple):
+    """A time at which fires are tried: the first step from `start`, on a day with such demand."""
+
+    demand_factor: float
+    start: int
 
 
 @dataclass(frozen=True, order=True)
@@ -15,16 +23,15 @@ class FireFlow:
 
     junction: str
     flow: float
-    start: int
+    moment: Moment
 
 
 @dataclass(frozen=True)
 class Conditions:
     horizon: int = DAY
-    demand_factor: float = 1.0
+    demand_factor: float = 1.0  # a negative demand is a well or an import, and stays as it is
     pattern_lead: int = 0  # seconds by which every pattern runs ahead of the clock
-    fire: FireFlow | None = None  # it lasts for an hour
-    # Each alone, for an instant, at the first step from its start. The run has a step for each.
+    # Each alone, for an instant, in the order of their moments. The run has a step for each.
     fires: tuple[FireFlow, ...] = ()
     own_options: bool = False  # else at least 0.001 accuracy and 200 trials
     trials: int = 0  # or else exactly this many

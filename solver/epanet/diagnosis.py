@@ -6,6 +6,9 @@ from solver.epanet.text import LINK_SECTIONS, LONGEST_LINE, NODE_SECTIONS, InpFi
 from solver.errors import InputError, counted
 
 _ERROR = re.compile(rb"^ *(?:Input )?Error (\d+): *([^\r\n]*)\r?\n(?=([^\r\n]*))", re.MULTILINE)
+_IN_A_RULE = re.compile(rb" in following line of Rule (.*):$")
+_RULES_ROW = re.compile(rb"in \[RULES\] section:\r?\n([^\r\n]*)")
+_AFTER_NOON = re.compile(rb"(?i)\s(1[3-9]|2\d)(?:[:.]\d+)*\s+[AP]M\b")
 _SUMMARIES = (110, 200, 233)  # they only say that there were other errors
 _WHOLE_FILE = {
     223: "The model has too few nodes: it needs at least one junction, and a reservoir or tank.",
@@ -42,6 +45,9 @@ def explain(file: InpFile, report: bytes) -> str:
     if re.search(r"\d,\d", cause):
         cause += " (write decimals with a point, not a comma)"
     row = _locate(file, code, text, echo)
+    if rule := _IN_A_RULE.search(text):
+        row = _locate_in_rule(file, rule[1], report)
+        cause = cause.replace(" in following line of Rule ", " in rule ")
     more = len({error[1:] for error in causes}) - 1
     others = f" EPANET found {counted(more, 'more fault')} after it." if more else ""
     if row is None:
@@ -69,6 +75,11 @@ def _real_cause(file: InpFile, code: int, text: bytes, row: int) -> str | None:
             f"{line}: EPANET misreads a quoted id that has a space, in {file.shown(row)}. Rename "
             "it throughout, with no space."
         )
+    if _AFTER_NOON.search(file.lines[row].partition(b";")[0]):
+        return (
+            f"{line}: a time with AM or PM has an hour of 12 at most, in {file.shown(row)}. Leave "
+            "out the AM or PM."
+        )
     if b"[CONTROLS]" in text and {b"AND", b"OR"} & set(tokens(file.lines[row].upper())):
         return f"{line}: a control takes only one condition, in {file.shown(row)}. Use a rule."
     if code not in _UNDEFINED:
@@ -95,6 +106,18 @@ def _cut_short(file: InpFile) -> str | None:
         f"Line {file.line_number(last.last)}: the file stops part-way through the row "
         f"{file.shown(last.last)} in [{last.name}]. Save or copy it again."
     )
+
+
+def _locate_in_rule(file: InpFile, rule: bytes, report: bytes) -> int | None:
+    """EPANET's first echo of such a row is garbled. Its second is whole, but others may be alike."""
+    echo, in_hand = _RULES_ROW.search(report), b""
+    for row in file.rows("RULES") if echo else ():
+        fields = tokens(file.lines[row])
+        if echo and in_hand == rule and fields == tokens(echo[1]):
+            return row
+        if fields[0].upper() == b"RULE":
+            in_hand = b"".join(fields[1:2])
+    return _locate(file, 0, b"[RULES]", echo[1]) if echo else None
 
 
 def _locate(file: InpFile, code: int, text: bytes, echo: bytes) -> int | None:

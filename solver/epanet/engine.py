@@ -2,17 +2,19 @@
 
 import ctypes
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from operator import mul
+from itertools import groupby
+from operator import attrgetter, mul
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.deadline import check_clock
-from solver.epanet.conditions import Conditions, FireFlow, Fittings
-from solver.epanet.controls import NO_LINK
+from solver.epanet.conditions import Conditions, FireFlow, Fittings, Moment
 from solver.epanet.model import LinkKind, Model
+from solver.epanet.rules import Rule, RuleAction, RuleBook
+from solver.epanet.stalling import stall_cause
 from solver.epanet.toolkit import (
     Count,
     LinkStatus,
@@ -26,7 +28,7 @@ from solver.epanet.toolkit import (
 )
 from solver.errors import SimulationError, UnsettledError
 from solver.limits import MAX_STEPS, MAX_VALUES
-from solver.units import DAY, HOUR, clock
+from solver.units import clock
 
 _ITERATIONS, _RELATIVE_ERROR = 0, 1
 _DEMAND_DRIVEN = 0
@@ -35,6 +37,10 @@ _AT_REST = 0.01  # metres between a controller's setting and its curve
 _LEAPS_BETWEEN = (0.1, 0.75)
 _MOVES = (1.0,) * 20 + (0.5,) * 60  # of the way to the curve, at each try
 _GRADUAL_MOVES = (0.5,) * 100
+_TELLING_STEPS = 40  # the last before a run is given up, which show why
+
+_moment_of = attrgetter("moment")
+_Switches = tuple[tuple[bool, float], ...]  # whether each link is open, and its setting
 
 
 @contextmanager
@@ -74,13 +80,19 @@ class Engine:
             model.units.of(kind)[1] for kind in ("length", "flow", "pressure")
         )
         self._categories: dict[int, int] = {}  # of demand, that a node's fire is in
+        self._burning = ""  # the junction at which a fire is being drawn
+        self._rules: RuleBook | None = None
+        # How the links that a fire can switch stand without one, and what the rules then decide.
+        self._calm_switches: _Switches = ()
+        self._calm_decisions: dict[RuleAction, Rule] = {}
+        self._own_multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
+        self._demand_factor = 1.0
         self._configure()
         for link, loss in fittings.open_losses.items():
             project.call("setlinkvalue", link + 1, LinkValue.MINOR_LOSS, float(loss))
         self._accuracy = project.setting(Setting.ACCURACY)
         # A file's own trials may be too few for a step that is only slow, so they are not counted.
         self._trials = np.inf if conditions.own_options else project.setting(Setting.TRIALS)
-        self._multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
 
     def steps(self) -> Iterator[int]:
         """Solves each hydraulic step, and gives its time."""
@@ -89,41 +101,66 @@ class Engine:
         if self.end // max(self.model.hydraulic_step, 1) > most:
             raise SimulationError(f"{many}. Lengthen the time step")
         self.project.call("initH", 0)
-        for _ in range(most + 1):
-            if self.conditions.fire:
-                self._follow(self.conditions.fire)
+        self.time, last_steps = 0, []
+        for count in range(most + 1):
             self._solve()
             yield self.time
+            if count > most - _TELLING_STEPS:
+                last_steps.append((self.heads(), self.project.links(LinkValue.STATE)))
+            if self.conditions.pattern_lead % self.model.pattern_step:
+                self._end_step_with_the_pattern()
             if not (step := self.project.advance()):
                 return
             self.time += step
-        raise SimulationError(f"{many}. A tank or control may be switching every second")
+        cause = stall_cause(self.model, *map(np.array, zip(*last_steps, strict=True)))
+        raise SimulationError(f"{many}. {cause or 'Something is switched every few seconds'}")
 
-    def fires(self) -> Iterator[FireFlow]:
-        """Solves each of the conditions' fires, which must be in order of their starts.
+    def moments(self, moments: Iterable[Moment]) -> Iterator[Moment]:
+        """Brings the model to each in turn, with no fire, so that `burn` can be called there."""
+        project, model = self.project, self.model
+        # Pressure-driven demand would give a fire less than it needs, and hide the shortfall.
+        project.call("setdemandmodel", _DEMAND_DRIVEN, 0.0, 1.0, 0.5)
+        project.call("addpattern", _STEADY)
+        if model.ruled[model.switched_in_a_fire].any():
+            volume = self._flow / self._metre**3
+            self._rules = RuleBook(project, model.junctions, model.start_clock, volume)
+        for factor, of_the_day in groupby(sorted(set(moments)), attrgetter("demand_factor")):
+            self._scale_demand(factor)
+            yield from self._moments_of_one_day(list(of_the_day))
 
-        None leaves a trace: tanks do not move, and what its low pressure switches is put back.
-        """
-        waiting = list(reversed(self.conditions.fires))
+    def _moments_of_one_day(self, waiting: list[Moment]) -> Iterator[Moment]:
         for time in self.steps():
-            if waiting[-1].start > time:
+            if waiting[0].start > time:
                 continue
-            before = self._switchable()
-            while waiting and waiting[-1].start <= time:
-                fire = waiting.pop()
-                self._draw(fire.junction, fire.flow)
-                self._solve()
-                if not self.has_converged():
-                    self._solve()  # from where it stopped, it often does
-                yield fire
-                self._draw(fire.junction, 0.0)
-                if self._switch_back(before):
-                    self._solve()  # or the fire's pressures would switch it again
+            self._calm_switches = self._switches()
+            self._calm_decisions = self._rules.decisions(time) if self._rules else {}
+            while waiting and waiting[0].start <= time:
+                yield waiting.pop(0)
+            self._put_out()
             if not waiting:
                 return
             if len(self.model.tanks) or self.model.conditional.any():  # they go by this step
                 self._solve()
         raise SimulationError(f"it stops at {self._clock}")
+
+    def burn(self, junction: str, flow: float) -> None:
+        """Solves a fire in place of the last one, which leaves no trace on tanks or links."""
+        self._put_out()
+        self._burning = junction
+        self._draw(junction, flow)
+        self._solve()
+        if not self.has_converged():
+            self._solve()  # from where it stopped, it often does
+        if self._rules:
+            self._let_rules_act(self._rules)
+
+    def fires(self) -> Iterator[FireFlow]:
+        """Solves each of the conditions' fires."""
+        fires = {at: list(some) for at, some in groupby(self.conditions.fires, _moment_of)}
+        for moment in self.moments(fires):
+            for fire in fires[moment]:
+                self.burn(fire.junction, fire.flow)
+                yield fire
 
     def has_converged(self) -> bool:
         """Links that flip back and forth use up the trials. EPANET then freezes them."""
@@ -150,8 +187,7 @@ class Engine:
         project, conditions = self.project, self.conditions
         project.call("settimeparam", Time.DURATION, ctypes.c_long(self.end))
         project.call("setreport", b"MESSAGES NO")
-        demand = project.setting(Setting.DEMAND_MULTIPLIER) * conditions.demand_factor
-        project.call("setoption", Setting.DEMAND_MULTIPLIER, demand)
+        self._scale_demand(conditions.demand_factor)
         if not conditions.own_options:
             accuracy, trials = map(project.setting, (Setting.ACCURACY, Setting.TRIALS))
             project.call("setoption", Setting.ACCURACY, min(accuracy, 1e-3))
@@ -159,10 +195,15 @@ class Engine:
             project.call("setoption", Setting.UNBALANCED, 10.0)
         if conditions.pattern_lead:
             self._advance_patterns(conditions.pattern_lead)
-        if conditions.fire or conditions.fires:
-            # Pressure-driven demand would give the fire less than it needs, and hide the shortfall.
-            project.call("setdemandmodel", _DEMAND_DRIVEN, 0.0, 1.0, 0.5)
-            project.call("addpattern", _STEADY)
+
+    def _scale_demand(self, factor: float) -> None:
+        """The multiplier is for every demand, so each well's own is divided by as much."""
+        project = self.project
+        project.call("setoption", Setting.DEMAND_MULTIPLIER, self._own_multiplier * factor)
+        for node, place in self.model.wells.tolist():
+            base = project.get("getbasedemand", "d", node + 1, place + 1)[0]
+            project.set_demand(node + 1, place + 1, base * self._demand_factor / factor)
+        self._demand_factor = factor
 
     def _advance_patterns(self, seconds: int) -> None:
         """A pattern's start cannot be negative, so whole periods go round to its other end."""
@@ -191,7 +232,7 @@ class Engine:
         settings = [project.link(k + 1, LinkValue.SETTING) * self._pressure for k in links]
         before: list[float] = []
         # What a pressure switches on the way may stay switched, so there a pilot's pace matters.
-        for move in _GRADUAL_MOVES if len(self.model.thresholds) else _MOVES:
+        for move in _GRADUAL_MOVES if len(self.model.switched_in_a_fire) else _MOVES:
             gaps = [
                 max(_on_curve(project.link(k + 1, LinkValue.FLOW) * self._flow, *curve) - error, 0)
                 - setting
@@ -221,31 +262,57 @@ class Engine:
         if node not in self._categories:
             project.call("adddemand", node, 0.0, _STEADY, b"")
             self._categories[node] = project.get("getnumdemands", "i", node)[0]
-        base = float(flow / self._flow / self._multiplier)
+        base = float(flow / self._flow / (self._own_multiplier * self._demand_factor))
         project.set_demand(node, self._categories[node], base)
 
-    def _follow(self, fire: FireFlow) -> None:
-        self._draw(fire.junction, fire.flow * (fire.start <= self.time < fire.start + HOUR))
-        # Or a long step could pass over the whole fire.
-        ahead = fire.start - self.time if self.time < fire.start else DAY
-        step = ctypes.c_long(min(self.model.hydraulic_step, ahead))
-        self.project.call("settimeparam", Time.HYDRAULIC_STEP, step)
+    def _end_step_with_the_pattern(self) -> None:
+        """EPANET does not start a step where a pattern changes that it has been told to shift."""
+        model = self.model
+        pattern_time = self.time + model.pattern_start + self.conditions.pattern_lead
+        step = min(model.hydraulic_step, model.pattern_step - pattern_time % model.pattern_step)
+        self.project.call("settimeparam", Time.HYDRAULIC_STEP, ctypes.c_long(step))
 
-    def _switchable(self) -> dict[int, tuple[float, ...]]:
-        """The status and setting of each link that a junction's pressure can switch."""
-        if not (links := sorted(set(self.model.thresholds["link"].tolist()) - {NO_LINK})):
-            return {}
-        is_open = self.link_values(LinkValue.STATE, links) != LinkStatus.CLOSED
-        states = zip(is_open, self.link_values(LinkValue.SETTING, links), strict=True)
-        return dict(zip(links, states, strict=True))
+    def _put_out(self) -> None:
+        if self._burning:
+            self._draw(self._burning, 0.0)
+            self._burning = ""
+            if self._switch_to(self._calm_switches):
+                self._solve()  # or the fire's pressures would switch it again
 
-    def _switch_back(self, before: dict[int, tuple[float, ...]]) -> bool:
-        """Whether there was anything to put back."""
-        now = self._switchable() if before else {}
-        changed = {link: state for link, state in before.items() if now[link] != state}
-        for link, (is_open, setting) in changed.items():
-            has_setting = setting > 0 and self.model.link_kind[link] > LinkKind.PIPE
-            what = LinkValue.SETTING if has_setting else LinkValue.STATUS
-            value = setting if has_setting else is_open
-            self.project.call("setlinkvalue", link + 1, what, float(value))
-        return bool(changed)
+    def _let_rules_act(self, rules: RuleBook) -> None:
+        """Until they rest. Where they go round and round, the state with least pressure counts."""
+        seen: dict[_Switches, float] = {}
+        while (switches := self._switches()) not in seen:
+            seen[switches] = float(self.heads().sum())
+            rules.act(self.time, self._calm_decisions)
+            if self._switches() == switches:
+                return
+            self._solve()
+        cycle = list(seen)[list(seen).index(switches) :]
+        if self._switch_to(min(cycle, key=seen.__getitem__)):
+            self._solve()
+
+    def _switches(self) -> _Switches:
+        """Of the links that a fire can switch."""
+        read = self.project.link
+        return tuple(
+            (read(k + 1, LinkValue.STATE) != LinkStatus.CLOSED, read(k + 1, LinkValue.SETTING))
+            for k in self.model.switched_in_a_fire.tolist()
+        )
+
+    def _switch_to(self, wanted: _Switches) -> bool:
+        """Returns whether any link stood otherwise."""
+        if not wanted or (now := self._switches()) == wanted:
+            return False
+        for link, was, (is_open, setting) in zip(
+            self.model.switched_in_a_fire.tolist(), now, wanted, strict=True
+        ):
+            if was == (is_open, setting):
+                continue
+            kind = self.model.link_kind[link]
+            # A valve that has a setting opens and shuts by itself, but a pump does not.
+            if setting > 0 and (kind > LinkKind.PUMP or (kind == LinkKind.PUMP and is_open)):
+                self.project.set_link(link + 1, LinkValue.SETTING, setting)
+            else:
+                self.project.set_link(link + 1, LinkValue.STATUS, float(is_open))
+        return True

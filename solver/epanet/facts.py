@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from solver.epanet.model import LinkKind, Model, NodeKind
+from solver.epanet.rules import Subject, read_rules
 from solver.epanet.text import InpFile
-from solver.epanet.toolkit import Count, Project, opened
+from solver.epanet.toolkit import Count, Project, Setting, opened
 
 # EPANET's own codes, by what a reader would call them.
 _NODE_VALUES = {"elevation": 0, "emitter": 3}
@@ -35,8 +36,7 @@ _TIMES = {
 }
 _SETTING, _PUMP_POWER, _PUMP_PATTERN, _SOURCE_PATTERN, _VOLUME_CURVE = 5, 18, 15, 2, 19
 _LINK_CURVES = {LinkKind.PUMP: 19, LinkKind.GPV: 24, LinkKind.PCV: 25}
-_DEFAULT_PATTERN, _RULE_STEP = 23, 7
-_NODE, _LINK = 6, 7  # what a rule's premise is about
+_RULE_STEP = 7
 BY_TIMER, BY_CLOCK = 2, 3  # kinds of control
 
 Element = tuple[str, str]  # what it is, and its id
@@ -99,9 +99,8 @@ class _Reader:
         for k in range(1, self._get("getnumdemands", "i", node)[0] + 1):
             if base := self._get("getbasedemand", "d", node, k)[0]:
                 index = self._get("getdemandpattern", "i", node, k)[0]
-                demands[
-                    self._pattern(index or self._get("getoption", "d", _DEFAULT_PATTERN)[0])
-                ] += base
+                default = self._project.setting(Setting.DEFAULT_PATTERN)
+                demands[self._pattern(index or default)] += base
         patterns = sorted(demands)
         return found | {"demand": [demands[each] for each in patterns], "demand pattern": patterns}
 
@@ -142,25 +141,19 @@ class _Reader:
         model, found = self._model, defaultdict(list)
         for control in range(1, self._project.count(Count.CONTROLS) + 1):
             kind, link, setting, node, level = self._get("getcontrol", "iidid", control)
-            if self._get("getcontrolenabled", "i", control)[0]:
-                watched = model.node_ids[node - 1] if node else ""
-                found[model.link_ids[link - 1]].append((kind, setting, watched, level))
+            watched = model.node_ids[node - 1] if node else ""
+            found[model.link_ids[link - 1]].append((kind, setting, watched, level))
         return dict(found)
 
     def _rules(self) -> dict[str, list[Any]]:
         """By the link that they act on."""
         model, found = self._model, defaultdict(list)
-        for rule in range(1, self._project.count(Count.RULES) + 1):
-            if not self._get("getruleenabled", "i", rule)[0]:
-                continue
-            premises, then, otherwise, priority = self._get("getrule", "iiid", rule)
-            when = [self._get("getpremise", "iiiiiid", rule, k + 1) for k in range(premises)]
-            for premise in when:
-                ids = {_NODE: model.node_ids, _LINK: model.link_ids}.get(premise[1])
-                premise[2] = ids[premise[2] - 1] if ids else ""
-            when[0][0] = 0  # IF, which EPANET also reads as AND
-            for getter, actions in (("getthenaction", then), ("getelseaction", otherwise)):
-                for action in range(1, actions + 1):
-                    link, *done = self._get(getter, "iid", rule, action)
-                    found[model.link_ids[link - 1]].append([when, getter, done, priority])
+        ids = {Subject.NODE: model.node_ids, Subject.LINK: model.link_ids}
+        for rule in read_rules(self._project):
+            when: list[list[Any]] = [list(premise) for premise in rule.premises]
+            for row, premise in zip(when, rule.premises, strict=True):
+                row[2] = ids[premise.subject][premise.element] if premise.subject in ids else ""
+            for branch, actions in (("then", rule.then), ("else", rule.otherwise)):
+                for link, *done in actions:
+                    found[model.link_ids[link]].append([when, branch, done, rule.priority])
         return dict(found)

@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
-from solver.epanet.controls import Thresholds, pressure_thresholds, switched_links
+from solver.epanet.controls import NO_LINK, Thresholds, pressure_thresholds, switched_links
 from solver.epanet.diagnosis import explain, refuse_fatal_rows
 from solver.epanet.dropped import dropped_input
+from solver.epanet.rules import links_that_feel_a_fire, read_rules
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import (
     Count,
@@ -62,6 +63,8 @@ class Model(Record):
     elevation: Floats
     coordinates: Floats  # NaN where the file has none
     has_emitter: Mask
+    wells: Ints  # (well, 2): the node and the place among its demands of each that is negative
+    has_varying_demand: bool
     level_range: Floats  # (node, 2): a tank's lowest and highest level
     tank_area: Floats
     link_ids: list[str]
@@ -76,6 +79,8 @@ class Model(Record):
     vertex_link: Ints
     timed: Mask  # a control switches the link by the clock
     conditional: Mask  # a rule, or a control on a level or pressure, switches it
+    ruled: Mask  # a rule does
+    switched_in_a_fire: Ints  # the links that a control or rule may switch because of one
     thresholds: Thresholds
     pump_curves: dict[str, list[list[float]]]
     headloss_law: str
@@ -85,7 +90,8 @@ class Model(Record):
     flow_units: str
     pressure_units: str
     pressure_sizes: list[float]  # see Units
-    duration: int
+    duration: int  # of the run, which for a short model may be longer than the file says
+    own_duration: int
     hydraulic_step: int
     pattern_step: int
     pattern_start: int
@@ -142,6 +148,11 @@ class Model(Record):
     def derived(self) -> dict[Hashable, Any]:
         """What other modules work out from it. Kept here, that goes when the model does."""
         return {}
+
+    @property
+    def is_short_of_a_day(self) -> bool:
+        """Its demand follows a pattern, and the file runs less than a day of that."""
+        return self.has_varying_demand and self.own_duration < DAY
 
     def nodes_of(self, ids: Iterable[str]) -> Ints:
         return np.array([self.node_index[name] for name in ids], int)
@@ -204,7 +215,11 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     vertices = _vertices(project, links * geometry)
     pressure_size = units.of("pressure")[1]
     demand_model = [minimum * pressure_size, required * pressure_size, exponent]
-    timed, conditional = switched_links(project)
+    rules, junctions = read_rules(project), int((node_kind == NodeKind.JUNCTION).sum())
+    timed, by_level, ruled = switched_links(project, rules)
+    thresholds = pressure_thresholds(project, rules, units, junctions, link_kind == LinkKind.PUMP)
+    in_a_fire = {*thresholds["link"].tolist(), *links_that_feel_a_fire(rules, junctions)}
+    demands = _demands(project, junctions)
     return Model(
         node_ids=texts("getnodeid", nodes),
         node_kind=node_kind,
@@ -212,6 +227,8 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         elevation=project.nodes(NodeValue.ELEVATION) * metre,
         coordinates=project.each("getcoord", "dd", _all(nodes)) if geometry else np.zeros(0),
         has_emitter=project.nodes(NodeValue.EMITTER) > 0,
+        wells=demands[demands[:, 2] < 0, :2].astype(int),
+        has_varying_demand=_any_varies(project, demands[demands[:, 2] != 0, 3]),
         level_range=np.column_stack([low, high]),
         tank_area=volume * metre**3 / np.maximum(high - low, 1e-9),
         link_ids=link_ids,
@@ -225,8 +242,10 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         vertices=vertices[:, 1:],
         vertex_link=vertices[:, 0].astype(int),
         timed=timed,
-        conditional=conditional,
-        thresholds=pressure_thresholds(project, units, (node_kind == NodeKind.JUNCTION).sum()),
+        conditional=by_level | ruled,
+        ruled=ruled,
+        switched_in_a_fire=np.array(sorted(in_a_fire - {NO_LINK}), int),
+        thresholds=thresholds,
         pump_curves={
             link_ids[i]: [[q * flow, h * metre] for q, h in _pump_curve(project, int(i) + 1)]
             for i in np.flatnonzero(link_kind == LinkKind.PUMP)
@@ -239,6 +258,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
         pressure_units=units.pressure,
         pressure_sizes=list(units.pressure_sizes),
         duration=project.time(Time.DURATION),
+        own_duration=project.time(Time.DURATION),
         hydraulic_step=project.time(Time.HYDRAULIC_STEP),
         pattern_step=project.time(Time.PATTERN_STEP),
         pattern_start=project.time(Time.PATTERN_START),
@@ -268,11 +288,35 @@ def _all(count: int) -> range:
     return range(1, count + 1)
 
 
+def _demands(project: Project, junctions: int) -> Floats:
+    """(demand, 4): its junction, its place among that one's, its base and its pattern."""
+    counts = project.each("getnumdemands", "i", _all(junctions))[:, 0].astype(int)
+    node, place = _places(counts)
+    numbers = (node + 1).tolist(), (place + 1).tolist()
+    base = project.each("getbasedemand", "d", *numbers)
+    return np.column_stack([node, place, base, project.each("getdemandpattern", "i", *numbers)])
+
+
+def _any_varies(project: Project, patterns: Floats) -> bool:
+    """A demand that names no pattern, which is number 0, follows the default one."""
+    default = int(project.setting(Setting.DEFAULT_PATTERN))
+    for pattern in {int(each) or default for each in np.unique(patterns)} - {0}:
+        periods = _all(project.get("getpatternlen", "i", pattern)[0])
+        if np.ptp(project.each("getpatternvalue", "d", [pattern] * len(periods), periods)):
+            return True
+    return False
+
+
+def _places(counts: Ints) -> tuple[Ints, Ints]:
+    """For items of which each element has so many: each one's element, and its place there."""
+    element = np.repeat(np.arange(len(counts)), counts)
+    return element, np.arange(len(element)) - (counts.cumsum() - counts)[element]
+
+
 def _vertices(project: Project, links: int) -> Floats:
     """(vertex, 3): its link, x and y."""
     counts = project.each("getvertexcount", "i", _all(links))[:, 0].astype(int)
-    link = np.repeat(np.arange(links), counts)
-    place = np.arange(len(link)) - (counts.cumsum() - counts)[link]
+    link, place = _places(counts)
     points = project.each("getvertex", "dd", (link + 1).tolist(), (place + 1).tolist())
     return np.column_stack([link, points])
 

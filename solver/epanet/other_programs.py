@@ -1,7 +1,6 @@
 """Where EPANET 2.2 or WNTR would take the file otherwise than the EPANET that is used here."""
 
 from solver.epanet.model import Model
-from solver.epanet.toolkit import engine_version
 from solver.errors import listing
 from solver.units import PSI, US_FLOW_UNITS
 
@@ -11,13 +10,12 @@ def disagreements(model: Model) -> list[str]:
 
 
 def _pump_power(model: Model) -> list[str]:
-    """That version turns kilowatts into horsepower twice."""
     pumps = [name for name, curve in model.pump_curves.items() if not curve]
-    if not pumps or model.flow_units in US_FLOW_UNITS or engine_version() != "2.3.5":
+    if not pumps or model.flow_units in US_FLOW_UNITS:
         return []
     return [
-        "EPANET 2.3.5, which gives these results, runs a pump of constant power at 1.34 times the "
-        f"kilowatts in the file, and EPANET 2.2 does not. Give a head curve to {listing(pumps)}."
+        f"These results run {listing(pumps)} at the kilowatts in the file, as EPANET 2.2 does. If "
+        "you open the design in EPANET 2.3.5, it will run at 1.34 times that."
     ]
 
 

@@ -10,7 +10,6 @@ import re
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -21,9 +20,6 @@ import psutil
 from solver.errors import InputError
 
 _OWNED = re.compile(r"valveplan-of-(\d+)-\w+")
-_FIRST_RELEASES = re.compile(r"valveplan-\w{8}")  # whose names do not say who made them
-_ITS_FILES = {"model.inp", "model.rpt", "design.inp", "step.nl"}
-_LONG_UNUSED = 3600  # seconds
 
 
 def c_name(path: Path | str) -> bytes:
@@ -63,19 +59,10 @@ def remove_leftovers() -> None:
     """The scratch folders of processes that were killed."""
     usual = tempfile.gettempdir()
     for parent in (usual, *_other_places(usual)):
-        for folder in Path(parent).glob("valveplan-*"):
-            with suppress(OSError):
-                if _is_left_over(folder):
-                    shutil.rmtree(folder)
-
-
-def _is_left_over(folder: Path) -> bool:
-    if owned := _OWNED.fullmatch(folder.name):
-        return not psutil.pid_exists(int(owned[1]))
-    is_old = time.time() - folder.stat().st_mtime > _LONG_UNUSED
-    if not (is_old and _FIRST_RELEASES.fullmatch(folder.name)):
-        return False
-    return {path.name for path in folder.iterdir()} <= _ITS_FILES
+        for folder in Path(parent).glob("valveplan-of-*"):
+            owned = _OWNED.fullmatch(folder.name)
+            if owned and not psutil.pid_exists(int(owned[1])):
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:

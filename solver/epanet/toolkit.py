@@ -22,6 +22,8 @@ from solver.errors import SimulationError
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
 _SLOW_LINKS = 200
+_FIRST_SI_FLOW_UNIT = 5
+_KILOWATTS_A_HORSEPOWER = 0.7457
 _OPEN_LOCK = threading.Lock()  # EN_open is not thread-safe
 
 
@@ -38,9 +40,11 @@ class NodeValue(IntEnum):
     EMITTER = 3
     OUTFLOW = 9
     HEAD = 10
+    PRESSURE = 11
     MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    VOLUME = 24
     MAX_VOLUME = 25
     DELIVERED = 31
     REQUESTED = 32
@@ -57,6 +61,7 @@ class LinkValue(IntEnum):
     SETTING = 12
     POWER = 13
     STATE = 16
+    RATED_POWER = 18
 
 
 class LinkStatus(IntEnum):
@@ -83,6 +88,7 @@ class Setting(IntEnum):
     HEADLOSS_LAW = 7
     VISCOSITY = 13
     UNBALANCED = 14
+    DEFAULT_PATTERN = 23
     PRESSURE_UNITS = 25
 
 
@@ -227,6 +233,10 @@ class Project:
             _function("setbasedemand", False)(self._handle, node, category, ctypes.c_double(base))
         )
 
+    def node(self, index: int, what: NodeValue) -> float:
+        _function("getnodevalue", False)(self._handle, index, what, self._value_place)
+        return self._value.value
+
     def nodes(self, what: NodeValue) -> Floats:
         return self._all("getnodevalues", what, Count.NODES)
 
@@ -244,9 +254,24 @@ class Project:
         _check(_function(name, False)(self._handle, what, ctypes.c_void_p(address)))
 
 
+def _correct_pump_power(project: Project) -> None:
+    """EPANET 2.3.5 turns a constant-power pump's kilowatts into horsepower twice."""
+    if engine_version() == "2.3.5" and project.get("getflowunits", "i")[0] >= _FIRST_SI_FLOW_UNIT:
+        power = project.links(LinkValue.RATED_POWER) * _KILOWATTS_A_HORSEPOWER
+        for pump in np.flatnonzero(power).tolist():
+            project.set_link(pump + 1, LinkValue.RATED_POWER, power[pump])
+
+
+def _drop_disabled_controls(project: Project) -> None:
+    """EPANET obeys a control on a junction's pressure even when it is marked DISABLED."""
+    for control in range(project.get("getcount", "i", Count.CONTROLS)[0], 0, -1):
+        if not project.get("getcontrolenabled", "i", control)[0]:
+            project.call("deletecontrol", control)
+
+
 @contextmanager
 def opened(text: bytes) -> Iterator[Project]:
-    """Open text that `InpFile.engine_bytes` has made safe."""
+    """Open text that `InpFile.engine_bytes` has made safe. EPANET's known faults are corrected."""
     engine, handle = library(), ctypes.c_void_p()
     with scratch_files("model.inp", "model.rpt") as (source, report):
         source.write_bytes(text)
@@ -257,6 +282,8 @@ def opened(text: bytes) -> Iterator[Project]:
             project = Project(handle)
             if code <= 100:
                 project.call("setstatusreport", 0)
+                _correct_pump_power(project)
+                _drop_disabled_controls(project)
                 code = project.attempt("openH")  # connectivity is checked only here
             if code <= 100:
                 yield project

@@ -19,7 +19,7 @@ from solver.hydraulics.ordering import elimination_order
 from solver.kernels.compiled import given
 from solver.kernels.elimination import factorised, solve_each
 from solver.problem.candidates import outlet_nodes
-from solver.problem.fire_falls import NO_HYDRANT
+from solver.problem.fire.falls import NO_HYDRANT
 from solver.problem.problem import Problem
 
 _FIRE_SHARE = 0.5  # of the fire flow, that a pipe on a loop is taken to carry besides its own
@@ -50,7 +50,7 @@ class Rerouting:
         place = np.zeros(len(problem.model.node_ids), int)
         place[network.nodes] = np.arange(len(network.nodes))
         self.hydrants = place[falls.hydrants]
-        self.flows = np.array([fire.flow for fire in problem.hydrants.at_busiest(falls.hydrants)])
+        self.flows = np.array(list(map(problem.hydrants.kept_flow, falls.hydrants.tolist())))
         worst = falls.worst[network.nodes[:size]]
         self._worst, self._worst_flow = (
             self.hydrants[worst],

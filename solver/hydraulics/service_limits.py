@@ -18,12 +18,12 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Record
 from solver.design.controls import CONTROLS
-from solver.epanet.simulation import DRY_HEAD
+from solver.epanet.simulation import DRY_HEAD, Simulation
 from solver.hydraulics.rerouting import Rerouting
 from solver.kernels.compiled import given
 from solver.kernels.service import Service
 from solver.problem.cases import SettingsLow
-from solver.problem.fire_falls import NO_HYDRANT
+from solver.problem.fire.falls import NO_HYDRANT
 from solver.problem.load_case import ROUNDING, LoadCase
 from solver.problem.problem import Problem
 
@@ -63,7 +63,7 @@ class ServiceLimits(Record):
         fall = np.zeros((len(today.time), len(days), len(nodes)), np.float32)
         least = np.zeros((*fall.shape[:2], size), np.float32)
         for k, case in enumerate(days):
-            steps = case.today.step_at(today.time)
+            steps = _busiest_within(today, case.today)
             head = case.today.head[steps][:, nodes]
             known = (np.minimum(head, today.head[:, nodes]) > DRY_HEAD).T & case.today.converged[
                 steps
@@ -110,22 +110,33 @@ def for_kernel(limits: ServiceLimits | None) -> Service:
     )
 
 
+def _busiest_within(today: Simulation, run: Simulation) -> Ints:
+    """For each of today's steps, the run's busiest meanwhile. A shifted day may have more steps."""
+    steps, demand = run.step_at(today.time), run.delivered.clip(0).sum(axis=1)
+    within = today.step_at(run.time)
+    for step in np.flatnonzero(run.live & (demand > demand[steps[within]])):
+        if demand[step] > demand[steps[within[step]]]:
+            steps[within[step]] = step
+    return steps
+
+
 def _floor(case: LoadCase) -> Floats:
     return np.maximum(case.model.elevation + np.where(case.supplied, case.floor, _NONE), _NONE)
 
 
 def _fire_limits(problem: Problem, follows_flow: bool) -> _FireLimits | None:
-    falls, today, hydrants = problem.fire_falls, problem.today, problem.hydrants
+    falls, today = problem.fire_falls, problem.today
     if not len(falls.hydrants):
         return None
     nodes, size = problem.network.nodes, problem.network.junctions
-    junctions, day = nodes[:size], hydrants.day.today
+    junctions, day = nodes[:size], problem.fire_day.today
     steps = day.step_at(today.time)
     busyness = falls.busyness(day)[steps]
     # Fires may be tried on a day whose heads are lower to begin with.
     lower = (today.head - day.head[steps])[:, nodes].clip(0, 100)
-    floor = problem.model.elevation[junctions] + problem.options.fire_residual
-    least = floor + falls.own_fall(busyness)[:, junctions] + lower[:, :size]
+    elevation = problem.model.elevation[junctions]
+    floor = np.maximum(elevation + falls.floor[junctions], _NONE)
+    least = elevation + falls.needed(busyness)[:, junctions] + lower[:, :size]
     fall = falls.fall[:, :, nodes] + lower[[busyness.argmin(), busyness.argmax()], None]
     demand = today.delivered.clip(0).sum(axis=1)
     above_night = 1 - demand[today.live].min() / np.maximum(demand, 1e-9)

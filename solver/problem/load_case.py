@@ -14,6 +14,7 @@ from solver.epanet.model import Model
 from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError, SimulationError, listing
+from solver.problem.floors import floors_in_service
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
 from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share, starved
@@ -57,6 +58,11 @@ class LoadCase(ABC):
     def margin(self) -> float:
         """A safety margin is for the design. It does not raise the pass mark of a check."""
         return self.options.margin * self.is_held
+
+    @property
+    def has_service_floors(self) -> bool:
+        """Junctions with no demand keep the main pressure, and not merely zero."""
+        return False
 
     def share_today(self, other: "LoadCase") -> None:
         """Spares a simulation, where only a design's own valves would tell the two cases apart."""
@@ -139,18 +145,46 @@ class LoadCase(ABC):
         return self.supplied_pressure(self.today).min(axis=0)
 
     @cached_property
+    def has_a_minimum(self) -> Mask:
+        """The customers, and the junctions that were given a minimum of their own."""
+        named = self.served | self.rationed
+        named[self.model.nodes_of(name for name, _ in self.options.junction_minimums)] = True
+        return named
+
+    @cached_property
+    def minimum(self) -> Floats:
+        """For each node that has one, with no safety margin."""
+        minimum = np.full(len(self.model.node_ids), self.options.min_pressure)
+        for name, pressure in self.options.junction_minimums:
+            minimum[self.model.node_index[name]] = pressure
+        return minimum
+
+    @cached_property
+    def is_waived(self) -> Mask:
+        return np.isin(np.arange(len(self.model.node_ids)), self.model.nodes_of(self.options.waive))
+
+    @cached_property
     def required(self) -> Floats:
         """The pressure that is asked for at each node, while it has a supply."""
-        customers = self.served | self.rationed
-        required = customers * (self.options.min_pressure + self.margin)
-        for name, pressure in self.options.junction_minimums:
-            required[self.model.node_index[name]] = pressure + self.margin
+        on_a_main = (self.options.main_pressure + self.margin) * self._keeps_main_pressure
+        required = np.where(self.has_a_minimum, self.minimum + self.margin, on_a_main)
         return np.where(self.supplied | self.rationed, required, -np.inf)
 
     @cached_property
     def floor(self) -> Floats:
         """A junction that is already too low may fall as low as it did, and no lower."""
-        return np.minimum(self.required, self.lowest_supplied_today)
+        lowest, main = self.lowest_supplied_today, self.options.main_pressure
+        in_service = floors_in_service(lowest, self.has_a_minimum, self.minimum, main, self.margin)
+        return np.minimum(self.required, np.where(self._keeps_main_pressure, in_service, lowest))
+
+    @property
+    def _keeps_main_pressure(self) -> Mask:
+        return ~self.is_waived & self.has_service_floors
+
+    @property
+    def is_floor_todays(self) -> Mask:
+        """By node: its floor is what it has today, so rounding alone can take it below."""
+        return self.floor < self.required
 
     def is_waiting(self, run: Simulation) -> Mask:
         """(step, node): a rationed customer has no water, or draws none."""
@@ -179,8 +213,6 @@ class LoadCase(ABC):
         """
         model, steps = self.model, self.today.step_at(run.time)
         least = model.elevation + self.floors(run)
-        if self.conditions.fire or self.conditions.fires:
-            return least
         if model.pressure_driven and not self.is_about_pressure_alone:
             full = np.minimum(model.elevation + model.pressure_driven[1], self.today.head[steps])
             drawing = self.served & run.wants_water & ~self.is_waiting(run)

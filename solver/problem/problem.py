@@ -20,8 +20,8 @@ from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
 from solver.problem.cases.service import ServiceCase
 from solver.problem.feeds import Feeds
-from solver.problem.fire_falls import FireFalls
-from solver.problem.hydrants import Hydrants
+from solver.problem.fire.falls import FireFalls
+from solver.problem.fire.hydrants import Hydrants
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
 from solver.problem.sentences import shortfall
@@ -47,11 +47,8 @@ class Problem:
         self._further = {kind: kind(study) for kind in cases.FURTHER_CASES}
         for case in self._further.values():
             case.share_today(self.day)
-        # Everything that a design must hold in but fires, the normal day first.
-        self.cases = [case for case in (self.day, *self._further.values()) if case.is_held]
         self.own_options = OwnOptions(self.case(cases.LaterDays))
-        on_peak_day = self.options.fires_on_peak_day
-        self.hydrants = Hydrants(self.day, self.case(cases.PeakDay) if on_peak_day else self.day)
+        self.hydrants = Hydrants(self.day)
         self.periods = Periods.of(self.model)
         self.in_zone = self._zone()
         self.weight = self._weights()
@@ -64,12 +61,29 @@ class Problem:
         """A result can be sent between processes, and a load case's lock cannot."""
         return Problem, (self.study, self.today)
 
+    @cached_property
+    def cases(self) -> list[LoadCase]:
+        """Everything that a design must hold in but fires, the normal day first."""
+        return [case for case in (self.day, *self._further.values()) if case.is_held]
+
+    @cached_property
+    def for_verdict(self) -> "Problem":
+        """The pass marks: those of service, whatever the design was made for, with no margin."""
+        if self.options.in_service and not self.options.margin:
+            return self
+        return self.varied(in_service=True, margin=0.0)
+
+    @property
+    def fire_day(self) -> LoadCase:
+        """The busiest on which fires are tried."""
+        return self.case(cases.PeakDay) if self.options.fires_on_peak_day else self.day
+
     def case(self, kind: type[Case]) -> Case:
         """One of the further load cases, whether or not it must hold."""
         return cast(Case, self._further[kind])
 
     def varied(self, **changes: Any) -> "Problem":
-        """With some other options. What is known of today's network is kept."""
+        """With some other options, over the same hours. What is known of today is kept."""
         other = Problem(replace(self.study, options=replace(self.options, **changes)), self.today)
         for kind, case in other._further.items():
             case.share_today(self._further[kind])
@@ -118,7 +132,7 @@ class Problem:
 
     @cached_property
     def fire_falls(self) -> FireFalls:
-        return FireFalls.of(self.hydrants)
+        return FireFalls.of(self.hydrants, self.fire_day.today)
 
     @property
     def network(self) -> Network:

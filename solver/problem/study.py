@@ -9,8 +9,9 @@ from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
 from solver.errors import InputError, in_other_case, listing
 from solver.option_spec import ID_LISTS
-from solver.options import SPECS, Options
+from solver.options import SPECS, Options, refuse_bare_numbers
 from solver.problem.tables import known_ids, with_files_read
+from solver.units import DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,19 @@ class Study:
         """From an .inp file's bytes, and options whose tables may be paths."""
         file = read_inp(raw)
         model = read_model(file)
+        refuse_bare_numbers(options, model.units)
         implied = {"weights": "connections"} if options.get("connections") else {}
         values = with_files_read({**implied, **options}, model)
-        return cls(file, model, Options.from_values(values, model.units))
+        return cls.of(file, model, Options.from_values(values, model.units))
+
+    @classmethod
+    def of(cls, file: InpFile, model: Model, options: Options) -> "Study":
+        """With the model run for as long as those options ask."""
+        is_lengthened = model.is_short_of_a_day and options.wants_a_whole_day
+        duration = DAY if is_lengthened else model.own_duration
+        if duration != model.duration:
+            model = replace(model, duration=duration)
+        return cls(file, model, options)
 
 
 def _with_known_ids(options: Options, model: Model) -> Options:

@@ -28,7 +28,7 @@ def verify(case: LoadCase, replay: Replay, checks: Iterable[Kind] | None = None)
     """What a replay breaks, of the case's own checks or those given: by check, the worst first."""
     return [
         Violation(kind, case.name, element, int(time), float(amount))
-        for kind in checks or case.checks
+        for kind in (case.checks if checks is None else checks)
         for element, time, amount in _RULES[kind](case, replay)
     ]
 
@@ -179,9 +179,7 @@ def _below(least: Floats, watched: Mask, case: LoadCase, run: Simulation) -> Fou
 
 
 def _below_minimum(case: LoadCase, replay: Replay) -> Found:
-    watched = case.served | case.rationed
-    watched[case.model.nodes_of(name for name, _ in case.options.junction_minimums)] = True
-    return _below(case.required, watched, case, replay.run)
+    return _below(case.required, case.has_a_minimum, case, replay.run)
 
 
 def _negative_pressure(case: LoadCase, replay: Replay) -> Found:

@@ -106,17 +106,16 @@ class StressSteps:
         problem, arrays = self._problem, self._arrays.at(np.full(len(hydrants), step))
         network, options, peak = arrays.network, problem.options, problem.case(PeakDay)
         junctions, is_fire = network.nodes[: network.junctions], hydrants != _PEAK_DAY
-        factor = np.where(is_fire, problem.hydrants.conditions.demand_factor, options.peak_factor)
-        drawn = problem.today.delivered[step, junctions]
+        on_fire_day = problem.hydrants.hours.busiest.demand_factor
+        factor = np.where(is_fire, on_fire_day, options.peak_factor)
+        drawn = problem.today.delivered[step, junctions].clip(0)  # a well gives no more
         demand = arrays.loading.demand + (factor - 1)[:, None] * drawn
         least = np.tile(np.where(peak.supplied, peak.floor, -np.inf)[junctions], (len(hydrants), 1))
         if self._rerouting and is_fire.any():
             places = hydrants[is_fire]
             demand[is_fire, self._rerouting.hydrants[places]] += self._rerouting.flows[places]
-            held = problem.hydrants.held(
-                problem.hydrants.at_busiest(problem.fire_falls.hydrants[places])
-            )
-            least[is_fire] = np.where(held[:, junctions], options.fire_residual, -np.inf)
+            burning = problem.fire_falls.hydrants[places].tolist()
+            least[is_fire] = [problem.hydrants.floor(node)[junctions] for node in burning]
         arrays = replace(
             arrays, loading=replace(arrays.loading, demand=demand), limits=Limits.none(network)
         )

@@ -13,12 +13,12 @@ from solver.design.design import Design
 from solver.design.recording import recorded
 from solver.design.replay import PatchedModel, Replay
 from solver.epanet.conditions import FireFlow
-from solver.problem.hydrants import in_order
+from solver.problem.fire.replayer import in_order
 from solver.problem.problem import Problem
 from solver.settings.replayer import Iterate, Replayer
 
 _FLATTENING = 0.06  # of each slope
-_SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of the fire flow
+_SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of a rating
 
 
 def flows_of(design: Design) -> Floats:
@@ -47,9 +47,11 @@ class CurveReplayer(Replayer):
     def burnt(self) -> tuple[FireFlow, ...]:
         """Also smaller ones at the quietest hour, which a curve could take for a day's demand."""
         hydrants = self.problem.hydrants
+        nodes = self.problem.model.nodes_of(fire.junction for fire in self.fires)
+        full = {hydrants.fire(node, hydrants.hours.quietest) for node in nodes.tolist()}
         smaller = (
-            FireFlow(fire.junction, share * fire.flow, hydrants.quietest)
-            for fire in self.fires
+            FireFlow(fire.junction, share * fire.flow, hydrants.hours.quietest)
+            for fire in full
             for share in _SMALLER_FIRES
         )
         return in_order(self.problem.model, (*self.fires, *smaller))

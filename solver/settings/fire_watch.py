@@ -27,17 +27,20 @@ class FireWatch:
         self._hydrants, self._falls = hydrants, falls
         links = model.links_of(action.link for action in design.actions).tolist()
         self._zone = valve_zones(model, problem.today, run, links)
-        times = np.array(hydrants.times)
-        steps = problem.today.step_at(times)
-        busyness = falls.busyness(problem.today)[steps]
+        busiest_day = hydrants.hours.busiest.demand_factor
+        self._moments = [at for at in hydrants.hours.moments if at.demand_factor == busiest_day]
+        times, day = np.array([at.start for at in self._moments]), problem.fire_day.today
+        steps, busyness = problem.today.step_at(times), falls.busyness(day)[day.step_at(times)]
         self._group = groups[problem.periods.at(times)]
         if design.has_curves:
             self._group = np.round(busyness * (_LEVELS - 1)).astype(int)
+        self._group_at = dict(zip(times.tolist(), self._group.tolist(), strict=True))
         self._each = max(_FIRES_A_ZONE // len(np.unique(self._group)), 1)
         # (hour, node). It is out by about the same all through a zone, so it only ranks within one.
         pressure = run.head[run.step_at(times)] - model.elevation
         is_lowered = (problem.today.head[steps] - model.elevation - pressure).max(axis=0) > 0.02
-        self._spare: Floats = np.where(is_lowered, pressure - falls.own_fall(busyness), np.inf)
+        pressure -= (problem.today.head[steps] - day.head[day.step_at(times)]).clip(0, 100)
+        self._spare: Floats = np.where(is_lowered, pressure - falls.needed(busyness), np.inf)
 
     def likeliest(self) -> list[FireFlow]:
         """For each zone and setting, those that seem to leave least."""
@@ -45,9 +48,9 @@ class FireWatch:
         for group in np.unique(self._group):
             hours = np.flatnonzero(self._group == group)
             for node in self._lowest(self._spare[hours].min(axis=0), self._each):
-                time = self._hydrants.times[hours[self._spare[hours, node].argmin()]]
+                moment = self._moments[hours[self._spare[hours, node].argmin()]]
                 hydrant = self._falls.hydrants[self._falls.worst[node]]
-                fires.append(self._hydrants.fire(hydrant, time))
+                fires.append(self._hydrants.fire(int(hydrant), moment))
         return fires
 
     def suspects(self, known: Iterable[FireFlow]) -> Ints:
@@ -60,7 +63,7 @@ class FireWatch:
         """Of the fires that fall short, the worst for each zone and setting."""
         fires, taken = [], Counter[tuple[int, int]]()
         for burn in check.short(PRESSURE_NOISE):
-            group = self._group[self._hydrants.times.index(burn.fire.start)]
+            group = self._group_at[burn.fire.moment.start]
             taken[key := (self._zone[burn.junction], group)] += 1
             if taken[key] <= self._each + 1:
                 fires.append(burn.fire)

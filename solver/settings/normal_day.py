@@ -18,9 +18,7 @@ def for_the_normal_day(
     """A search of its own, unless the paper's method has chosen the sites for that day anyway."""
     if progress.expired(0.9):
         return None
-    # Still in service, but with no case left, so that valves may stand at their pipes' far ends.
-    none = {"no_fires": True, "peak_factor": 1, "timing_error": 0, "setting_error": 0}
-    plain = problem.varied(sweep=False, hold_peak_day=False, **none)
+    plain = problem.varied(sweep=False, in_service=False)
     tuned, options = TunedDesigns(plain, arrays, progress), plain.options
     leads = [placement_of(best.design, plain.network, plain.model)] if best else []
     if (options.method == "best" or not best) and progress.remaining(0.7):

@@ -38,7 +38,7 @@ from solver.settings.trips import without_trips
 from solver.settings.tuning import Tuner
 from solver.threads import in_parallel
 
-_SURVEY_SHARE = 0.2  # of the time limit
+_SURVEY_SHARE = 0.35  # of the time limit
 _FIRE_ROUNDS = 10
 _NEAR = 0.5  # metres: how far settings that one more fire has caught out are likely to fall
 _WORTH_THE_FAR_END = 0.005  # metres of AZP. The near end relieves the pipe too.

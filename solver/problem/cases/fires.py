@@ -1,6 +1,6 @@
 """A few chosen fires, as the steps of one load case. Trying them all is `assessment.fires`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,42 +10,53 @@ from solver.arrays import Floats, Mask
 from solver.epanet.conditions import Conditions, FireFlow
 from solver.epanet.simulation import Simulation
 from solver.problem.cases.service import ServiceCase
-from solver.problem.hydrants import Hydrants, in_order
+from solver.problem.fire.hydrants import Hydrants
+from solver.problem.fire.replayer import IN_A_FIRE, in_order
 
 
 class Fires(ServiceCase):
+    """A smaller fire than its hydrant's rating has the same floors."""
+
     name = "fire"
 
     def __init__(self, hydrants: Hydrants, fires: Iterable[FireFlow]) -> None:
-        super().__init__(hydrants.day.study)
+        super().__init__(hydrants.today.day.study)
         self.hydrants, self.fires = hydrants, in_order(self.model, fires)
 
     @property
     def conditions(self) -> Conditions:
-        return replace(self.hydrants.conditions, fires=self.fires)
+        return replace(IN_A_FIRE, fires=self.fires)
 
     @property
     def today(self) -> Simulation:
-        """With no fire. Today's fires say only who is held, which `hydrants` knows."""
-        return self.hydrants.day.today
+        """With no fire. Today's fires only set the floors, which `hydrants` knows."""
+        return self.hydrants.today.day.today
 
     @cached_property
     def supplied(self) -> Mask:
-        return self.hydrants.day.supplied
+        return self.hydrants.today.day.supplied
 
-    @cached_property
-    def floor(self) -> Floats:
-        return np.where(self._held.any(axis=0), self.options.fire_residual, -np.inf)
-
-    @cached_property
-    def required(self) -> Floats:
-        return self.floor
-
-    @cached_property
-    def _held(self) -> Mask:
-        """A smaller fire holds those that the full one does."""
-        hydrants, index = self.hydrants, self.model.node_index
-        return hydrants.held([hydrants.fire(index[f.junction], f.start) for f in self.fires])
+    @property
+    def is_floor_todays(self) -> Mask:
+        return self.supplied  # a weak hydrant is on its residual today
 
     def floors(self, run: Simulation) -> Floats:
-        return np.where(self._held, self.options.fire_residual, -np.inf)
+        return self._floors
+
+    def min_head(self, run: Simulation, keep_thresholds: bool = True) -> Floats:
+        """No fire may trip what it leaves alone today, so these thresholds are always kept."""
+        least = self._floors
+        if len(self.model.thresholds):
+            least = np.maximum(least, self._by_fire(self.hydrants.untripped))
+        return self.model.elevation + least
+
+    @cached_property
+    def _floors(self) -> Floats:
+        hours = [self.hydrants.hours.place[fire.moment] for fire in self.fires]
+        is_dry = self.hydrants.today.replayer.dry[hours]
+        return np.where(is_dry, -np.inf, self._by_fire(self.hydrants.floor))
+
+    def _by_fire(self, of_hydrant: Callable[[int], Floats]) -> Floats:
+        nodes = self.model.nodes_of(fire.junction for fire in self.fires)
+        unlike, which = np.unique(nodes, return_inverse=True)
+        return np.array([of_hydrant(node) for node in unlike.tolist()])[which]

@@ -14,7 +14,9 @@ class LaterDays(LoadCase):
 
     @property
     def is_held(self) -> bool:
-        return self.options.all_days and self.model.duration > DAY
+        if self.options.all_days:
+            return self.model.duration > DAY
+        return self.options.in_service and self.can_be_replayed
 
     @property
     def can_be_replayed(self) -> bool:

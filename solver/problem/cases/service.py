@@ -2,13 +2,15 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from solver.arrays import Floats
 from solver.problem.load_case import LoadCase
 from solver.problem.violation import PRESSURE, Kind
 
 
 class ServiceCase(LoadCase):
-    """Only pressure counts, at the junctions that are not waived, and with no safety margin."""
+    """Only pressure counts, at the junctions that are not waived."""
 
     @property
     def applies(self) -> bool:
@@ -23,11 +25,9 @@ class ServiceCase(LoadCase):
         return PRESSURE
 
     @property
-    def margin(self) -> float:
-        return 0.0
+    def has_service_floors(self) -> bool:
+        return True
 
     @cached_property
     def required(self) -> Floats:
-        required = super().required.copy()
-        required[self.model.nodes_of(self.options.waive)] = -float("inf")
-        return required
+        return np.where(self.is_waived, -np.inf, super().required)

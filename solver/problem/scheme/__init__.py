@@ -19,7 +19,7 @@ class SchemeFile:
     raw: bytes
     name: str
     is_table: bool  # or else an edited model
-    bare_unit: str = "m"  # of a table's settings, if it states none
+    bare_unit: str = ""  # of a table's settings, if it states none
     like: Design = field(default_factory=Design)  # whose valves' ends a table need not repeat
 
 

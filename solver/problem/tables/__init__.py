@@ -54,7 +54,7 @@ def known_ids(option: str, model: Model) -> tuple[str, set[str]]:
 
 
 def read_table(raw: bytes, option: str, model: Model, file_name: str) -> Any:
-    """{junction: number} or a list of ids, whichever the option takes. With no unit, it is SI."""
+    """{junction: number} or a list of ids, whichever the option takes."""
     if SPECS[option].kind == "table":
         return read_values(raw, option, model, file_name).by_junction
     with _blaming(file_name, option):
@@ -62,15 +62,18 @@ def read_table(raw: bytes, option: str, model: Model, file_name: str) -> Any:
 
 
 def read_values(
-    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = "m"
+    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = ""
 ) -> Values:
-    """A table, and how it was read. `default_unit` is for pressures that the file gives none."""
+    """A table, and how it was read. `default_unit` is for pressures that the file gives none.
+
+    Without that they are SI, or refused if the model is in US units.
+    """
     with _blaming(file_name, option):
         return values_in(_sheet(raw, option, model), option, model.units, default_unit)
 
 
 def read_hydrants(
-    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = "m3/s"
+    raw: bytes, option: str, model: Model, file_name: str, default_unit: str = ""
 ) -> tuple[list[str], Values]:
     """Their ids, and the flows of those that have one. A plain list has none."""
     with _blaming(file_name, option):

@@ -18,6 +18,7 @@ from solver.quantities import (
     has_unit,
     is_quantity,
     parse_quantity,
+    refuse_if_bare,
 )
 from solver.unit_names import size_of
 from solver.units import Units
@@ -187,6 +188,8 @@ def number_in(row: Row, column: int, unit: str, spec: Spec, notation: Notation) 
     if size is None:
         raise TableError(f"in row {row.number}, {UnitError(unit, spec.unit or '')}")
     try:
+        if not unit:
+            refuse_if_bare(cell, spec.unit, notation.units)
         return parse_quantity(cell, spec.expected, replace(notation, bare_size=size))
     except (AmbiguousError, UnitError) as error:
         raise TableError(f"in row {row.number}, {error}") from None

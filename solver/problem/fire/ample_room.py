@@ -18,7 +18,8 @@ from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus, LinkValue
 
 _FALL_FACTOR = 2.0
-_IN_HAND = 1.0  # metres
+_IN_HAND = 1.0  # metres, or the fall itself at a junction that the fire barely reaches
+_NOISE = 0.01  # metres
 _TRICKLE = 1e-4  # m³/s
 
 
@@ -29,9 +30,9 @@ class AmpleRoom:
         self,
         patched: PatchedModel,
         calm: Simulation,
+        pressure: Floats,
         busiest: int,
         groups: Sequence[Ints],
-        residual: float,
     ) -> None:
         model, self._nodes = patched.model, patched.original_nodes
         is_prv = (model.link_kind == LinkKind.PRV) & (calm.setting != 0).all(axis=0)
@@ -45,19 +46,18 @@ class AmpleRoom:
         drop, status = calm.head[:, self._inlets] - calm.head[:, outlets], calm.status[:, valves]
         target = model.elevation[outlets] + calm.setting[:, valves] * model.units.of("pressure")[1]
         shut_by = np.maximum((calm.head[:, outlets] - target) * is_prv[valves], -drop).clip(0)
-        spare = calm.head[:, self._nodes] - patched.original.elevation - residual - _IN_HAND
 
         def worst(values: Floats | Mask) -> Any:
             return np.array([values[hours].min(axis=0) for hours in groups])
 
         # Each is by group.
-        self._is_alike, self._spare = worst(is_alike), worst(spare)
+        self._is_alike, self._pressure = worst(is_alike), worst(pressure)
         self._drop, self._least_flow = worst(drop.clip(0)), worst(calm.flow[:, valves])
         self._shut_by = -worst(-shut_by * (status <= LinkStatus.CLOSED))
         self._wide_open = worst(status == LinkStatus.OPEN)
         self._always_shut = worst(status <= LinkStatus.CLOSED)
 
-    def vouches_for(self, engine: Engine, heads: Floats, watched: Mask) -> Mask:
+    def vouches_for(self, engine: Engine, heads: Floats, floor: Floats) -> Mask:
         """By group, from the fire that `engine` has just solved at the busiest step, to `heads`."""
         state = engine.project.links(LinkValue.STATE)
         if ((state != self._status) & ~self._one_way).any() or not engine.has_converged():
@@ -70,5 +70,6 @@ class AmpleRoom:
         # One that made up the fire by passing less must have as much to give up at that hour.
         given_up = self._flow - engine.flows(self._valves.tolist())
         can_give = (given_up < _TRICKLE) | (_FALL_FACTOR * given_up < self._least_flow)
-        left = (self._spare - np.where(watched, fall[self._nodes], -np.inf)).min(axis=1)
+        least = floor + (fall + np.minimum(fall, _IN_HAND))[self._nodes]
+        left = (self._pressure - least).min(axis=1) + _NOISE
         return self._is_alike & can_give.all(axis=1) & (left > more.sum(axis=1))
