@@ -6,9 +6,18 @@ metre more at valve v's outlet, the head on the normal day must be
 
     h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) min(D(v), η(v))
 
-For a fire, D is that of the junction's own worst hydrant. Settings that are e too low need
-h(j) ≥ floor(j) + e Σᵥ W(v, j). None of this costs another Newton step. Closures deepen a fire's
-fall, by what `rerouting` estimates.
+Settings that are e too low need h(j) ≥ floor(j) + e Σᵥ W(v, j).
+
+For a fire, D is that of the junction's own worst hydrant. A weak hydrant leaves no room for η to be
+short of D, so the two ways that a valve can stand in a fire are separate limits. Either every valve
+holds its outlet, or the fire opens all but one wide. With w the rise for that one alone, and h⁰ the
+heads with none, they are
+
+    h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) D(v)
+    h(v) ≥ h⁰(v) − D(v) − (h⁰(j) − D(j) − floor(j)) / w(v, j)
+
+With closures h⁰ is not known, so the first formula is used, and `rerouting` estimates how they
+deepen a fire's fall. None of this costs another Newton step.
 """
 
 from dataclasses import dataclass
@@ -46,6 +55,7 @@ class ServiceLimits(Record):
     """Numbered as in the problem's network."""
 
     today: Floats  # (step, junction): no more than this head can be asked for
+    wide_open: Floats  # likewise, with the PRVs that are to be retuned wide open
     fall: Floats  # (step, case, node), on the other days
     least: Floats  # (step, case, junction), with no help from any valve
     setting_error: float
@@ -54,7 +64,7 @@ class ServiceLimits(Record):
     rerouting: Rerouting | None  # where there are fires, and links may be closed
 
     @classmethod
-    def of(cls, problem: Problem) -> "ServiceLimits":
+    def of(cls, problem: Problem, wide_open: Floats) -> "ServiceLimits":
         today, nodes, size = problem.today, problem.network.nodes, problem.network.junctions
         follows_flow = CONTROLS[problem.options.control].follows_flow
         low = problem.case(SettingsLow)
@@ -73,6 +83,7 @@ class ServiceLimits(Record):
         fire = _fire_limits(problem, follows_flow) if problem.holds_fires else None
         return cls(
             today.head[:, nodes[:size]] - ROUNDING,
+            wide_open[:, :size],
             fall,
             least,
             problem.options.setting_error,
@@ -97,6 +108,7 @@ def for_kernel(limits: ServiceLimits | None) -> Service:
 
     return Service(
         field(limits, "today", 2),
+        field(limits, "wide_open", 2),
         field(limits, "fall", 3, np.float32),
         field(limits, "least", 3, np.float32),
         float(limits.setting_error if limits else 0),

@@ -50,9 +50,13 @@ def _after_forced_closures(arrays: ProblemArrays) -> ProblemArrays:
 
 def with_service(problem: Problem, arrays: ProblemArrays) -> ProblemArrays:
     """The same, with the limits of service if the design is to hold in it."""
-    return (
-        replace(arrays, service=ServiceLimits.of(problem)) if problem.options.in_service else arrays
-    )
+    if not problem.options.in_service:
+        return arrays
+    wide_open = arrays.loading.head
+    if arrays.candidates.retuned:
+        unlimited = replace(arrays, limits=Limits.none(arrays.network))
+        wide_open = _with_no_valves(unlimited).point.head
+    return replace(arrays, service=ServiceLimits.of(problem, wide_open))
 
 
 def without_thresholds(problem: Problem, arrays: ProblemArrays) -> ProblemArrays | None:

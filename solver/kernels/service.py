@@ -8,11 +8,14 @@ from solver.arrays import Floats, Ints
 from solver.kernels.compiled import part
 from solver.kernels.dense import add_multiple, clipped, invert
 
+_REACHED = 0.05  # the least share of an outlet's fall that counts as reaching a junction
+
 
 class Service(NamedTuple):
     """As in `ServiceLimits`. With no service, or no fires, their arrays are empty."""
 
     today: Floats
+    wide_open: Floats
     fall: Floats
     least: Floats
     setting_error: float
@@ -32,13 +35,15 @@ class Outlets(NamedTuple):
     flow: Floats
     in_hand: Floats  # the loss that it can give up
     rises: Floats  # W: each junction's, for a metre more at the outlet
+    rises_alone: Floats  # the same, were every other valve wide open
     scratch: Floats
 
 
 @part
 def new_outlets(valves: int, junctions: int) -> Outlets:
     nodes, rises = np.zeros(valves, np.int64), np.zeros((valves, junctions))
-    return Outlets(nodes, np.zeros(valves), np.zeros(valves), rises, np.zeros((2, junctions)))
+    flow, in_hand = np.zeros(valves), np.zeros(valves)
+    return Outlets(nodes, flow, in_hand, rises, rises.copy(), np.zeros((2, junctions)))
 
 
 @part
@@ -57,8 +62,10 @@ def find_rises(by_loss: Floats, outlets: Outlets, effect: Floats, inverse: Float
             rises[node] = 0.0
         for other in range(count):
             add_multiple(by_loss[other], inverse[valve, other], rises, size)
+        at_outlet = min(by_loss[valve, outlets.node[valve]], -1e-3)
         for node in range(size):
             rises[node] = clipped(rises[node], -1.0, 1.0)
+            outlets.rises_alone[valve, node] = min(by_loss[valve, node] / at_outlet, 1.0)
 
 
 @part
@@ -109,10 +116,29 @@ def _in_worst_fire(service: Service, step: int, outlets: Outlets, extra_falls: F
         quiet, busy = service.fire_fall[0, outlet], service.fire_fall[1, outlet]
         for node in range(size):
             fall = quiet[worst[node]] * (1 - busyness) + busy[worst[node]] * busyness
-            fall += extra_falls[1 + valve, node] if has_closures else 0.0
-            needed[node] -= min(fall, in_hand) * rises[node]
+            if has_closures:
+                fall = min(fall + extra_falls[1 + valve, node], in_hand)
+            needed[node] -= fall * rises[node]
         if outlets.flow[valve] < service.tells_fire_below[step]:
             add_multiple(rises, 1.0, covered, size)
     for node in range(size):
         above = max(needed[node] - service.fire_floor[node], 0.0)
         needed[node] -= clipped(covered[node], 0.0, 1.0) * above
+    for valve in range(0 if has_closures else count):
+        outlet = outlets.node[valve]
+        if outlet < size and outlets.flow[valve] >= service.tells_fire_below[step]:
+            needed[outlet] = max(needed[outlet], _least_outlet(service, step, outlets, valve))
+
+
+@part
+def _least_outlet(service: Service, step: int, outlets: Outlets, valve: int) -> float:
+    """The head that a valve must give in the fires that open every other one wide."""
+    outlet, rises, head = outlets.node[valve], outlets.rises_alone[valve], service.wide_open[step]
+    quiet, busy = service.fire_fall[0, outlet], service.fire_fall[1, outlet]
+    busyness, worst, most_lower = service.busyness[step], service.worst_hydrant, np.inf
+    for node in range(len(rises)):
+        if rises[node] > _REACHED:
+            fall = quiet[worst[node]] * (1 - busyness) + busy[worst[node]] * busyness
+            spare = max(head[node] - service.fire_least[step, node], 0.0)
+            most_lower = min(most_lower, fall + spare / rises[node])
+    return head[outlet] - most_lower

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from solver.beside import can_copy
 from solver.deadline import OutOfTime
-from solver.design.controls import CONTROLS, Fixed, Scheduled
+from solver.design.controls import CONTROLS, DayNight, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -222,6 +222,8 @@ class FinalSettings:
         """Screening only estimates what service needs. So go on while later leads do better."""
         found: list[Iterate] = []
         waiting, forced = list(leads), bool(self.problem.candidates.forced)
+        # Screening only guesses when night begins, which can put the best lead well down the list.
+        is_rough = self._control == DayNight.kind and not self.problem.is_costly_in_service
         while waiting:
             if not self.progress.remaining(0.75) and (found or self.simpler(count)):
                 self.progress.cut_short = True
@@ -234,7 +236,7 @@ class FinalSettings:
             waiting = [each for each in waiting[2:] if forced or not self.tuned.is_blocked(each)]
             is_behind = found and all(rank(e) > rank(found[0]) + _CONTENDS for e in more)
             found = sorted([*found, *more], key=rank)
-            if (is_behind and len(found) >= _KEPT) or (found and self._is_slow):
+            if (is_behind and len(found) >= _KEPT and not is_rough) or (found and self._is_slow):
                 break
         return found
 
