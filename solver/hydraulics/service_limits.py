@@ -16,7 +16,7 @@ heads with none, they are
     h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) D(v)
     h(v) ≥ h⁰(v) − D(v) − (h⁰(j) − D(j) − floor(j)) / w(v, j)
 
-With closures h⁰ is not known, so the first formula is used, and `rerouting` estimates how they
+With a closure, or a valve that is shut, h⁰ is not known, so the first formula is used, and `rerouting` estimates how they
 deepen a fire's fall. None of this costs another Newton step.
 """
 
@@ -37,6 +37,8 @@ from solver.problem.load_case import ROUNDING, LoadCase
 from solver.problem.problem import Problem
 
 _NONE = -1e6  # metres: a floor that never binds
+# Metres. A weak hydrant has nothing to spare, and would rule out valves that barely reach it.
+FIRE_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class ServiceLimits(Record):
             problem.options.setting_error,
             _floor(low)[nodes[:size]],
             fire,
-            Rerouting(problem) if fire and problem.options.boundary_valves else None,
+            Rerouting(problem) if fire else None,
         )
 
     def extra_falls(self, valves: Ints, closed: Ints) -> Floats | None:
@@ -148,7 +150,7 @@ def _fire_limits(problem: Problem, follows_flow: bool) -> _FireLimits | None:
     lower = (today.head - day.head[steps])[:, nodes].clip(0, 100)
     elevation = problem.model.elevation[junctions]
     floor = np.maximum(elevation + falls.floor[junctions], _NONE)
-    least = elevation + falls.needed(busyness)[:, junctions] + lower[:, :size]
+    least = elevation + falls.needed(busyness)[:, junctions] + lower[:, :size] - FIRE_NOISE
     fall = falls.fall[:, :, nodes] + lower[[busyness.argmin(), busyness.argmax()], None]
     demand = today.delivered.clip(0).sum(axis=1)
     above_night = 1 - demand[today.live].min() / np.maximum(demand, 1e-9)

@@ -8,6 +8,7 @@ from solver.arrays import Floats, Ints
 from solver.kernels.compiled import part
 from solver.kernels.dense import add_multiple, clipped, invert
 
+_SHUT = 1e-6  # m³/s
 _REACHED = 0.05  # the least share of an outlet's fall that counts as reaching a junction
 
 
@@ -107,6 +108,9 @@ def least_in_service(
 def _in_worst_fire(service: Service, step: int, outlets: Outlets, extra_falls: Floats) -> None:
     (count, size), needed, covered = outlets.rises.shape, outlets.scratch[0], outlets.scratch[1]
     busyness, worst, has_closures = service.busyness[step], service.worst_hydrant, len(extra_falls)
+    is_rerouted = has_closures > 0
+    for valve in range(count):
+        is_rerouted |= outlets.flow[valve] < _SHUT
     for node in range(size):
         needed[node] = service.fire_least[step, node]
         needed[node] += extra_falls[0, node] if has_closures else 0.0
@@ -116,15 +120,14 @@ def _in_worst_fire(service: Service, step: int, outlets: Outlets, extra_falls: F
         quiet, busy = service.fire_fall[0, outlet], service.fire_fall[1, outlet]
         for node in range(size):
             fall = quiet[worst[node]] * (1 - busyness) + busy[worst[node]] * busyness
-            if has_closures:
-                fall = min(fall + extra_falls[1 + valve, node], in_hand)
-            needed[node] -= fall * rises[node]
+            fall += extra_falls[1 + valve, node] if has_closures else 0.0
+            needed[node] -= (min(fall, in_hand) if is_rerouted else fall) * rises[node]
         if outlets.flow[valve] < service.tells_fire_below[step]:
             add_multiple(rises, 1.0, covered, size)
     for node in range(size):
         above = max(needed[node] - service.fire_floor[node], 0.0)
         needed[node] -= clipped(covered[node], 0.0, 1.0) * above
-    for valve in range(0 if has_closures else count):
+    for valve in range(0 if is_rerouted else count):
         outlet = outlets.node[valve]
         if outlet < size and outlets.flow[valve] >= service.tells_fire_below[step]:
             needed[outlet] = max(needed[outlet], _least_outlet(service, step, outlets, valve))

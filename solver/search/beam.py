@@ -13,14 +13,16 @@ from solver.search.layouts import Layouts
 from solver.search.proposals import (
     nearby_valves,
     single_valves,
-    spare_head,
+    spare_heads,
     with_shut_valves_held,
 )
 from solver.search.scoring import Scorer
 from solver.search.small_cuts import SmallCuts
+from solver.search.stress_steps import StressSteps
 from solver.search.zone_cuts import zone_cuts
 
 WORTHWHILE = 0.003  # metres of AZP: a valve that gains less is idle
+_TELLING_LOSS = 0.25  # of a placement's gain: to lose less to its worst fires may be our own error
 _SHORTLIST = 150
 _RACE_WINNERS = 10
 _ZONES = 8
@@ -31,7 +33,15 @@ _TRY_ALL_BELOW = 130  # valves
 class BeamSearch:
     """Placements include the pinned valves; their size counts only the free ones."""
 
-    def __init__(self, arrays: ProblemArrays, scorer: Scorer, layouts: Layouts) -> None:
+    def __init__(
+        self,
+        arrays: ProblemArrays,
+        scorer: Scorer,
+        layouts: Layouts,
+        stress: StressSteps | None = None,
+    ) -> None:
+        """With `stress`, a placement leads only once its worst fires have been solved."""
+        self._fire_test, self._fire_tested = stress, set[Placement]()
         self.arrays, self.candidates, self.scorer = arrays, arrays.candidates, scorer
         self.layouts = layouts
         self._allowed = self.candidates.allowed(len(arrays.network.links))
@@ -70,10 +80,27 @@ class BeamSearch:
 
     def leaders(self, sizes: Iterable[int], count: int) -> list[Placement]:
         wanted = set(sizes)
-        return self.scorer.distinct(
-            (p for p in self.scorer.scores if self.size(p) in wanted and self.layouts.admits(p)),
-            count,
-        )
+        placements = [
+            p for p in self.scorer.scores if self.size(p) in wanted and self.layouts.admits(p)
+        ]
+        while self._raises_any(found := self.scorer.distinct(placements, count)):
+            pass
+        return found
+
+    def _raises_any(self, placements: list[Placement]) -> bool:
+        """Screening does not see every way that the valves can stand in a fire."""
+        if not self._fire_test:
+            return False
+        untested = [each for each in placements if each and each not in self._fire_tested]
+        self._fire_tested.update(untested)
+        let_down = {
+            each: float(more)
+            for alike in self.scorer.by_shape(untested)
+            for each, more in zip(alike, self._fire_test.surcharges(alike), strict=True)
+            if more > max(_TELLING_LOSS * self.scorer.gain(each), 0.1)
+        }
+        self.scorer.surcharge(let_down)
+        return bool(let_down)
 
     def best(self) -> Placement:
         scores = self.scorer.scores
@@ -162,13 +189,12 @@ class BeamSearch:
         allowed[[twin for valve in parent for twin in (valve, turned(valve))]] = False
         additions = self._single_valves(parent, point, allowed)
         room = self.candidates.free + 1 - self.size(parent)
-        if room > 1 and not self.layouts.single_feed:
-            cuts = zone_cuts(self.arrays, point, parent, allowed, room)
+        may_cut = room > 1 and not self.layouts.single_feed
+        for spare in spare_heads(self.arrays, point) if may_cut else ():
+            cuts = zone_cuts(self.arrays, point, spare, parent, allowed, room)
             additions += sorted(cuts, key=cuts.__getitem__, reverse=True)[:_ZONES]
             count = _SMALL_CUTS * (4 if parent == self.base else 1)
-            additions += self._cuts.best(
-                spare_head(self.arrays, point), parent, allowed, room, count
-            )
+            additions += self._cuts.best(spare, parent, allowed, room, count)
         self.scorer.score((with_added(parent, added) for added in additions), point)
 
     def _single_valves(self, parent: Placement, point: Point, allowed: Mask) -> list[Placement]:

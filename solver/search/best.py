@@ -19,11 +19,12 @@ from solver.progress import Progress
 from solver.search.beam import BeamSearch
 from solver.search.layouts import Layouts
 from solver.search.scoring import Scorer
+from solver.search.stress_steps import StressSteps
 
 _TIME_SHARE = 0.7  # the rest is for settings and checks
 _BEFORE_A_FIRST_DESIGN = 0.35
 _WIDTHS = (1, 2, 4, 8, 16)
-_EFFORT = 8e3
+_EFFORT, _EFFORT_IN_SERVICE = 8e3, 2e4
 _LEAST_WORK = 3e6
 # Past these, one wider beam that gains nothing is enough to stop at: where no beam has beaten the
 # greedy design, and anywhere.
@@ -75,7 +76,9 @@ class BestMethod:
         self.problem, self.arrays, self.referee, self.progress = problem, arrays, referee, progress
         self.candidates = arrays.candidates
         self.scorer = Scorer(arrays, CONTROLS[problem.options.control])
-        self.search = BeamSearch(arrays, self.scorer, Layouts(problem))
+        has_fires = arrays.service and arrays.service.fire
+        stress = StressSteps(problem, arrays, self.scorer) if has_fires else None
+        self.search = BeamSearch(arrays, self.scorer, Layouts(problem), stress)
         self._accepted: dict[Placement, float] = {}  # with the AZP to expect of it
         self._bests = [np.inf]  # after each piece of work
         self._failures, self._promised = 0, np.inf
@@ -166,7 +169,9 @@ class BestMethod:
         """Work is counted, not timed, so that every computer finds the same design."""
         search, screener = self.search, self.scorer.screener
         size = max(len(self.arrays.network.links), 300) ** 0.85 * max(self.candidates.free, 3) ** 2
-        budget, bests = screener.work + _EFFORT * size, [search.best_score()]
+        is_thorough = self.arrays.service and not self.problem.is_costly_in_service
+        effort = _EFFORT_IN_SERVICE if is_thorough else _EFFORT
+        budget, bests = screener.work + effort * size, [search.best_score()]
         for width in _WIDTHS[: 1 if is_brief else None]:
             if self.progress.expired(_TIME_SHARE):
                 break
@@ -180,9 +185,11 @@ class BestMethod:
         return "The search stopped because no move around the leaders improves on them."
 
     def _has_stopped_paying(self, bests: list[float]) -> bool:
-        """`bests` are before the first beam and after each. In service, gains come later."""
+        """`bests` are before the first beam and after each."""
+        if self.arrays.service:  # valves that only gain together are common, and are found late
+            return False
         work = self.scorer.screener.work
-        is_dear = work > _DEAR_WORK[bests[-1] < bests[0] - _GAIN] and not self.arrays.service
+        is_dear = work > _DEAR_WORK[bests[-1] < bests[0] - _GAIN]
         idle = 1 if is_dear else 3
         is_idle = len(bests) > max(idle, 2) and bests[-1] > bests[-1 - idle] - _GAIN
         return is_idle and work > _LEAST_WORK

@@ -63,7 +63,7 @@ class Fences:
         arrays, most, area = self._arrays, sum(room), self._arrays.network.area
         is_first = len(parent) == len(arrays.candidates.pinned_links)
         count, spare = _SMALL_CUTS_AT_FIRST if is_first else _SMALL_CUTS, spare_head(arrays, point)
-        promise = zone_cuts(arrays, point, parent, either, most + 1)
+        promise = zone_cuts(arrays, point, spare, parent, either, most + 1)
         cuts = sorted(promise, key=promise.__getitem__, reverse=True)
         found = [cut for cut in cuts if len(cut) <= most][:_ZONES]
         found += self._cuts.best(spare, parent, either, most, count)

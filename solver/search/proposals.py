@@ -140,6 +140,15 @@ def spare_head(arrays: ProblemArrays, point: Point) -> Floats:
     return (heads - arrays.limits.min_head[point.steps]).clip(0, 200).mean(axis=0)
 
 
+def spare_heads(arrays: ProblemArrays, point: Point) -> list[Floats]:
+    """That, and what each has to spare in its worst fire, which is nothing at a weak hydrant."""
+    spare, fire = spare_head(arrays, point), arrays.service and arrays.service.fire
+    if not fire:
+        return [spare]
+    in_a_fire = point.head[:, : arrays.network.junctions] - fire.least[point.steps]
+    return [spare, np.minimum(spare, in_a_fire.min(axis=0).clip(0))]
+
+
 def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:
     """Valves within two links of this one, facing the flow or else as this one does."""
     nodes = network.ends[link_of(valve)]

@@ -144,6 +144,15 @@ class Scorer:
                     self.sample = Sample(np.append(sample.steps, step), np.append(sample.shares, 0))
         return self._confirmed[placement]
 
+    def gain(self, placement: Placement) -> float:
+        return self._with_none - self.scores[placement]
+
+    def surcharge(self, more: dict[Placement, float]) -> None:
+        """Add to some placements' estimates what screening itself does not see."""
+        for placement, azp in more.items():
+            self._confirmed[placement] = self.confirm(placement) + azp
+            self.scores[placement] += azp
+
     def reject(self, placements: list[Placement]) -> None:
         for placement in placements:
             self._confirmed[placement] = self.scores[placement] = np.inf
@@ -154,7 +163,7 @@ class Scorer:
         for placement in sorted(placements, key=lambda p: (round(self.scores[p], 4), len(p), p)):
             if len(chosen) == count or np.isinf(self.scores[placement]):
                 break
-            apart = 0.01 * (self._with_none - self.scores[placement])
+            apart = 0.01 * self.gain(placement)
             marks = self._pressures[placement]
             if all(np.abs(marks - self._pressures[other]).mean() > apart for other in chosen):
                 chosen.append(placement)

@@ -1,6 +1,6 @@
-"""What service asks of a placement with closures, from solving its worst few steps.
+"""What service asks of a placement, from solving its worst few steps.
 
-`ServiceLimits` goes by how today's network falls in each case, and closures make another network.
+`ServiceLimits` goes by how today's network falls in each case, and a placement makes another.
 So the busiest step is solved again, with the peak day's demand and with each of the fires that the
 placement has most to fear. Every outlet is then raised by the most that any of those needs.
 """
@@ -13,6 +13,7 @@ from solver.arrays import Floats, Ints, Mask
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import Limits, ProblemArrays
 from solver.hydraulics.screening import Screener
+from solver.hydraulics.service_limits import FIRE_NOISE
 from solver.problem.candidates import Placement, apart, link_of, outlet_nodes
 from solver.problem.cases import PeakDay
 from solver.problem.load_case import ROUNDING
@@ -94,7 +95,9 @@ class StressSteps:
             return list(dict.fromkeys(np.column_stack(orders).ravel().tolist()))[:count]
 
         deeper = rerouting.deepening(closed)
-        feared = worst(deeper, _FIRES)
+        # Screening has counted on the valves' help in these, and one that is wide open gives none.
+        helped = hydrants[np.argsort(spare, kind="stable")[: min((spare < 0).sum(), 50)]]
+        feared = worst(deeper, _FIRES) or list(dict.fromkeys(helped.tolist()))[:_FIRES]
         for link in link_of(valves):
             if abs(flow[link]) < 2 * rerouting.flows.max():  # or no fire would turn it round
                 behind = rerouting.deepening(np.append(closed, link)) - deeper
@@ -128,6 +131,7 @@ class StressSteps:
             least + network.elevation[: len(junctions)],
             plain.point.head[:, : len(junctions)] - ROUNDING,
         )
+        least[is_fire] -= FIRE_NOISE
         return Screener(
             replace(arrays, limits=replace(arrays.limits, min_head=least)), at_far_end=True
         )

@@ -11,7 +11,7 @@ from solver.kernels.compiled import is_kept
 from solver.kernels.screening import settle
 from solver.problem.problem import Problem
 from solver.problem.study import Study
-from solver.search.proposals import single_valves
+from solver.search.proposals import single_valves, spare_head
 from solver.search.zone_cuts import zone_cuts
 
 _ONE_PIPE = b"[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 99\n[PIPES]\nP R J 100 100 100\n"
@@ -29,7 +29,7 @@ def warm_up() -> None:
     start = Point.simulated(arrays.loading, np.zeros(1, int))
     point = screener.settle(start, np.zeros((1, 0), int)).point
     single_valves(screener, point, allowed, 1)
-    zone_cuts(arrays, point, (), allowed, 1)
+    zone_cuts(arrays, point, spare_head(arrays, point), (), allowed, 1)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,6 @@ from solver.problem.candidates import (
     turned,
     valves_on,
 )
-from solver.search.proposals import spare_head
 from solver.threads import in_parallel
 
 _SPARE_QUANTILES = (0.0, 0.15, 0.3, 0.5, 0.7, 0.85)
@@ -28,11 +27,10 @@ _WORTH_SHARING = 1000  # junctions
 
 
 def zone_cuts(
-    arrays: ProblemArrays, point: Point, parent: Placement, allowed: Mask, most: int
+    arrays: ProblemArrays, point: Point, spare: Floats, parent: Placement, allowed: Mask, most: int
 ) -> dict[Placement, float]:
-    """Those of up to `most` valves, with each one's promise."""
+    """Those of up to `most` valves, with each one's promise. `spare` is by junction."""
     network, size = arrays.network, arrays.network.junctions
-    spare = spare_head(arrays, point)
     open_links = ~point.held.min(axis=0)
     open_links[links_of(parent)] = False
     # Each way into a node is an arc out of it, priced as the valve that would stand there.

@@ -104,7 +104,7 @@ class CurveTuner(CurveReplayer):
     def _back_off(self, progress: Progress) -> None:
         """Raise the best curves that fell short, unless some that hold are as good."""
         latest = min(self.tried, key=lambda each: each.merit, default=None)
-        for rise in (0.0, 0.1, 0.5):
+        for rise in (0.0, 0.1, 0.5, 1.5, 4.0):
             if not (latest and latest.violations) or latest.has_collapsed:
                 return
             if self.accepted() and progress.expired():
