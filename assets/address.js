@@ -17,6 +17,21 @@ window.valveplan = window.valveplan || {};
     return true;
   }
 
+  const onCompare = () => location.pathname.endsWith("/compare");
+
+  // Whoever has a scenario's or a network's id can open it. So Compare's address keeps only the
+  // ticked ones, and the header remembers what the other pages were showing.
+  let cameFrom = null;
+  function withOnlyTicked(params) {
+    const ticked = params.getAll("compare").filter((id) => id !== "none");
+    if (!onCompare() || ticked.includes(params.get("scenario"))) return params;
+    const kept = new URLSearchParams(ticked.slice(0, 1).map((id) => ["scenario", id]));
+    for (const [name, value] of params) {
+      if (name === "units" || (VIEW.includes(name) && name !== "select")) kept.append(name, value);
+    }
+    return kept;
+  }
+
   function tellListeners() {
     app.view.tellDash();
     listeners.forEach((listener) => listener());
@@ -57,13 +72,17 @@ window.valveplan = window.valveplan || {};
     // The server spells the scenario's part of the address; the view's part stays.
     adopt(query) {
       const params = new URLSearchParams(query);
-      for (const [name, value] of current()) if (VIEW.includes(name)) params.append(name, value);
-      write(location.pathname, params, false);
+      for (const [name, value] of current()) {
+        const isOfCompare = name === "compare" || name === "page";
+        if (VIEW.includes(name) && (onCompare() || !isOfCompare)) params.append(name, value);
+      }
+      cameFrom = onCompare() ? params : null;
+      write(location.pathname, withOnlyTicked(params), false);
       tellListeners();
     },
 
     on(path) {
-      const params = current();
+      const params = onCompare() && cameFrom ? new URLSearchParams(cameFrom) : current();
       OF_ONE_PAGE.forEach((name) => params.delete(name));
       return `${path}?${params}`;
     },
@@ -106,10 +125,11 @@ window.valveplan = window.valveplan || {};
   };
 
   function setTicks(ids) {
-    const params = current();
-    params.delete("compare");
+    const params = new URLSearchParams(cameFrom ?? current());
+    for (const name of VIEW) params.delete(name);
+    for (const [name, value] of current()) if (VIEW.includes(name) && name !== "compare") params.append(name, value);
     ids.forEach((id) => params.append("compare", id));
-    write(location.pathname, params, false);
+    write(location.pathname, withOnlyTicked(params), false);
   }
 
   // A `notice` is all that is shown. Otherwise the page is drawn, and `then` is said over it.
@@ -123,7 +143,7 @@ window.valveplan = window.valveplan || {};
 
   // The address always lists the ticks, so that its link shows the same scenarios to anyone.
   app.compare = function (ticks, ids) {
-    if (!ids.length || !location.pathname.endsWith("/compare")) return;
+    if (!ids.length || !onCompare()) return;
     const ticked = ids.filter((_, k) => ticks[k]);
     setTicks(ticked.length ? ticked : ["none"]);
   };

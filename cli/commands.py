@@ -24,6 +24,7 @@ from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
 from solver.progress import Event, Progress
+from solver.quantities import NEED_A_UNIT
 from solver.result import Result
 
 
@@ -45,7 +46,9 @@ def _options(arguments: Namespace, checking: bool = False) -> dict[str, Any]:
         ):
             options[name] = Path(value[0])
     tables = {name: {"": 1} for name in options if SPECS[name].kind == "table"}
-    given = {k: v for k, v in options.items() if not isinstance(v, Path)}
+    # How a pressure or a flow is to be read depends on the model's own units.
+    given = {k: v for k, v in options.items() if SPECS[k].unit not in NEED_A_UNIT}
+    given = {k: v for k, v in given.items() if not isinstance(v, Path)}
     Options.from_values(given | tables | ({"scheme": "still to be read"} if checking else {}))
     return options
 

@@ -17,12 +17,21 @@ from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
 from solver.epanet.scratch import remove_leftovers
 from solver.errors import InputError
 from solver.option_spec import ID_LISTS
-from solver.options import DEFAULTS, OWN_SCHEME, SPECS
+from solver.options import DEFAULTS, OWN_SCHEME, SPECS, describe
 from solver.quantities import Expected, Notation, parse_quantity
+from solver.standards import BY_THE_RULES, METRIC, STANDARDS, US
 from solver.storage.open_studies import USUAL_BYTES
 from solver.unit_names import USUAL_UNITS
+from solver.units import Units
 
-_INSPECT_OPTIONS = ("min_pressure", "margin", "weights", "connections", "zone_tag", "zone")
+_INSPECT_OPTIONS = (
+    *("in_service", "rules", "min_pressure", "margin", "own_duration"),
+    *("weights", "connections", "zone_tag", "zone"),
+)
+_FOR_STUDY = (
+    "The paper's problem, for study: the file's own first day, with nothing in hand. The design "
+    "still gets a verdict, and nearly always fails it."
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -185,8 +194,8 @@ def _number(kind: str | None) -> Callable[[str], float]:
 
 def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
     parser.epilog = (
-        "A bare number is in its default's unit, whatever the model's units are. For another, "
-        "type it: 35psi, 6in."
+        "A bare number is in SI. For another unit, type it: 35psi, 6in. With a model in US units, "
+        "every pressure, flow, diameter and velocity needs its unit."
     )
     groups = {
         title: parser.add_argument_group(title)
@@ -196,7 +205,14 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
         spec, default = SPECS[name], DEFAULTS[name]
         how: dict[str, Any] = {"metavar": "|".join(spec.choices) or spec.kind.upper()}
         text = spec.help.replace("%", "%%")
-        if spec.kind == "flag":
+        if name in BY_THE_RULES:
+            metric, us = (
+                describe(name, STANDARDS[rules][name], Units().switched(system))
+                for rules, system in ((METRIC, "si"), (US, "us"))
+            )
+            text += f" Default: {metric}, or {us} under the US rules."
+            how = {"action": argparse.BooleanOptionalAction} if spec.kind == "flag" else how
+        elif spec.kind == "flag":
             how = {"action": "store_true"}
         elif name == "waive":
             how = {"action": "extend", "nargs": "+", "metavar": "ID"}
@@ -208,11 +224,16 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
             how = {"action": "extend", "nargs": "+", "metavar": "NAME=LINK"}
         elif spec.kind == "table":
             how = {"metavar": "FILE.csv"}
-        elif spec.kind not in ("text", "prices"):
+        elif spec.kind not in ("text", "prices") and name != "rules":
             unit = " " + USUAL_UNITS[spec.unit][0] if spec.unit else ""
             text += f" Default: {default if spec.choices else f'{default:g}'}{unit}."
         flag = "--" + name.replace("_", "-")
-        groups[spec.group].add_argument(flag, default=argparse.SUPPRESS, help=text, **how)
+        group: Any = groups[spec.group]
+        if name == "in_service":
+            group, text = group.add_mutually_exclusive_group(), f"The default. {text}"
+            study = {"dest": name, "action": "store_false", "help": _FOR_STUDY}
+            group.add_argument("--normal-day-only", default=argparse.SUPPRESS, **study)
+        group.add_argument(flag, default=argparse.SUPPRESS, help=text, **how)
 
 
 def _serve(arguments: argparse.Namespace) -> None:

@@ -22,7 +22,6 @@ from app import create_app
 from cli.terminal import complain
 from server.background import start_logging
 from server.cluster import Cluster
-from server.context import FIRST_OPTIONS
 from server.deployment import Deployment
 from server.dispatcher import dispatching, repeating
 from server.embedded import Embedded
@@ -168,7 +167,9 @@ def _prepare_demo(deployment: Deployment) -> None:
         log.info("Preparing %s", example.title)
         network = example_network(deployment.store, key)
         make_reductions(deployment.store, network.id, list(LADDER))
-        for options in (Options(), FIRST_OPTIONS):
+        units = deployment.store.baseline(network.id).model.units
+        for values in ({}, {"in_service": False}):
+            options = Options.from_values(values, units)
             run = Run(deployment.store, owner.submit(network, options).id)
             while run.status().active:
                 time.sleep(0.2)

@@ -4,13 +4,24 @@ from solver.assessment.duty import Valve
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.notes import all_days_advice, map_warnings
 from solver.assessment.operation import operation_warnings
-from solver.reports import money, ordering, own_scheme, sentences, service, sheets, sites, zones
+from solver.reports import (
+    buy_back,
+    money,
+    ordering,
+    own_scheme,
+    sentences,
+    service,
+    sheets,
+    sites,
+    zones,
+)
 from solver.result import Result
 from solver.units import Units
 
 _TABLES = (
     service.cases,
     service.limits,
+    buy_back.table,
     own_scheme.side_by_side,
     zones.across,
     service.fails_shut,
@@ -30,6 +41,7 @@ def told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
     lines = [sentences.headline(result, units), service.headline(result)]
+    lines.append(service.rules(result, units))
     lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
         lines.append(flag + all_days_advice(problem))
@@ -38,7 +50,7 @@ def told(result: Result, units: Units) -> str:
         for valve in result.all_valves
     ]
     lines += [f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.closures]
-    for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:2])):
+    for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:3])):
         if len(frame):
             rows = [list(frame.columns), *frame.to_numpy().tolist()]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

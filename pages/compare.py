@@ -19,8 +19,9 @@ from server.deployment import deployment, owner
 from server.links import Query, every, last
 from server.upkeep import DEMO_HOURS
 from solver.errors import DamagedError, InputError, counted
+from solver.reports.hydrants import lost_count
 from solver.reports.sentences import mark
-from solver.reports.service import harm_count, harmed_hydrants, in_short
+from solver.reports.service import in_short
 from solver.storage.archive import SUFFIX
 from solver.storage.index import Entry
 from solver.storage.run import Run
@@ -66,8 +67,8 @@ def layout(context: Context, query: Query) -> Component:
     ticked = asked if "compare" in query else _ticked_at_first(context, listed)
     damaged = {e.id: card for e in mine if e.id not in listed and (card := _damaged_card(e))}
     gone = len({*asked, *every(query, "scenario")} - {*listed, *damaged})
-    is_busy = any(each.run and each.run.status().active for each in listed.values())
     stage = _stage(context, ticked)  # first, as opening a result may find that it is damaged
+    is_busy = any(each.run and each.run.status().active for each in listed.values())
     cards = {key: _card(e, e.scenario, key in ticked) for key, e in listed.items() if e.scenario}
     panel = [
         html.H1("Scenarios"),
@@ -170,8 +171,8 @@ def _outcome(context: Context, run: Run) -> str:
         outcome = (
             f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         )
-        if harmed_hydrants(summary):
-            outcome += f" · weak hydrants made worse: {harm_count(summary)}"
+        if summary.fire and summary.fire.lost:
+            outcome += f" · {lost_count(summary)}"
         outcome += " · stopped early" * summary.cut_short
     return f"{context.network.name} · {outcome}" + " · shared with you" * (not context.is_mine)
 

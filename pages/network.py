@@ -1,7 +1,6 @@
 """The Network page: choose or upload a model, and see it as it is today."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -11,7 +10,7 @@ from pages.shared import charts, widgets
 from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
-from server.context import FIRST_OPTIONS, Context, has_settings
+from server.context import Context
 from server.deployment import deployment, owner
 from server.links import Query
 from solver.assessment.overview import overview
@@ -24,12 +23,6 @@ _PURPOSE = (
     "ValvePlan finds where to put pressure reducing valves, and how to set them, so that your "
     "network leaks less and every customer keeps their pressure."
 )
-
-
-def opened(query: Query) -> Context:
-    """An address that names no scenario and no setting is a fresh start."""
-    context = Context.of(query)
-    return context if has_settings(query) else replace(context, options=FIRST_OPTIONS)
 
 
 def layout(context: Context, _: Query) -> Component:
@@ -123,6 +116,9 @@ def _next_steps(context: Context, retunable: int) -> list[Component]:
         row(action(label, "run", "start", "results", size="sm"), settings),
         hint(f"{SPECS['control'].choices[options.control]} settings, made {aim}."),
     ]
+    if options.in_service:
+        study = action("Normal day only", "run", "study", "results", variant="subtle")
+        steps.append(row(study, hint("The paper's problem, for study.")))
     if context.run:
         steps = [row(widgets.link_button("See the results", context.link("results")), settings)]
     if retunable:

@@ -17,7 +17,7 @@ from server.deployment import deployment
 from server.links import Query
 from solver.design.stored import unpacked
 from solver.errors import InputError, listing
-from solver.options import DEFAULTS, OWN_SCHEME, SPECS, Options
+from solver.options import OWN_SCHEME, SPECS, Options, defaults_under
 from solver.problem.scheme import checking
 from solver.problem.sentences import converted
 
@@ -85,7 +85,8 @@ def layout(context: Context, _: Query) -> Component:
 def _heading(context: Context, group: str) -> Component:
     """It says what a closed group hides."""
     names = [n for n, spec in SPECS.items() if spec.group == group and n not in form.OF_WHAT_IFS]
-    count = sum(form.in_form(context, name)[0] != DEFAULTS[name] for name in names)
+    usual = defaults_under(form.in_form(context, "rules")[0])
+    count = sum(form.in_form(context, name)[0] != usual[name] for name in names)
     badge = html.Span(f"{count} set", className="badge", **{"aria-hidden": "true"})
     return dmc.AccordionControl([_TITLES.get(group, group), badge if count else None])
 

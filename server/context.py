@@ -1,6 +1,7 @@
 """What an address names: a network, its options, perhaps a scenario, and the units to show."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +9,10 @@ from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from server.deployment import deployment, owner
-from server.links import LONGEST, PACKED, Query, last, options_in, parsed, short_pairs
+from server.links import LONGEST, Query, last, options_in, parsed, short_pairs
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.options import SPECS, Options
+from solver.options import Options
 from solver.problem.problem import Problem
 from solver.result import Result
 from solver.storage.intake import example_network
@@ -21,8 +22,6 @@ from solver.storage.store import NotFoundError, Scenario
 from solver.units import Units
 
 Part = TypeVar("Part")
-# What a fresh start asks for. The defaults stay as they were, for links that leave options out.
-FIRST_OPTIONS = Options(in_service=True, control="day-night")
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,11 @@ class Context:
         stamps = (
             _stamp(run.folder / name) for name in ("result.json", "design.inp", "alternatives")
         )
-        return self.kept((run.id, *stamps), lambda: run.result(self.problem))
+        result = self.kept((run.id, *stamps), lambda: run.result(self.problem))
+        if result and not result.verdict and not run.was_sent_for_a_verdict:
+            with suppress(InputError):  # the queue is full, and its page has a button for it
+                owner().give_a_new_verdict(run.id)
+        return result
 
     def status(self) -> Status | None:
         """It is done only if its result opens."""
@@ -135,10 +138,6 @@ class Context:
     @property
     def is_mine(self) -> bool:
         return bool(self.scenario and self.scenario.owner == owner().id)
-
-
-def has_settings(query: Query) -> bool:
-    return bool(query.keys() & {"scenario", PACKED, *SPECS})
 
 
 def open_network(network_id: str) -> StoredNetwork:

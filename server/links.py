@@ -9,6 +9,7 @@ from urllib.parse import parse_qs, urlencode
 from solver.errors import InputError
 from solver.option_spec import LISTS
 from solver.options import SPECS, Options
+from solver.storage.format_2 import upgraded_options
 from solver.units import Units
 
 Query = Mapping[str, Any]  # each value is text, or a list of texts
@@ -17,6 +18,9 @@ PACKED = "packed"
 LONGEST = 1500  # characters of settings. Some mail programs and proxies stop at 2,000 in all.
 _LONGEST_PLAIN = 600
 _VERSION = "1."
+_NEW_WITH_THE_RULES = ("rules", "main_pressure", "smallest_main", "own_duration")
+_YES = ("true", "1")
+_PEAK_DAY_ALONE = {"in_service": True, "no_fires": True, "timing_error": 0, "setting_error": 0}
 _MOST_BYTES = 2_000_000  # of settings, unpacked
 
 
@@ -36,14 +40,15 @@ def parsed(query: str) -> Query:
 
 
 def option_pairs(options: Options) -> Pairs:
-    pairs = []
+    """The rules are always given. A link with none is from before there were any."""
+    pairs = [("rules", options.rules)]
     for name, value in options.changes().items():
         if SPECS[name].kind == "table":
             pairs += [(name, f"{key}:{number!r}") for key, number in value]
         elif isinstance(value, tuple):
             pairs += [(name, item) for item in value]
         else:
-            pairs.append((name, "true" if value is True else str(value)))
+            pairs.append((name, str(value).lower() if isinstance(value, bool) else str(value)))
     return pairs
 
 
@@ -67,10 +72,25 @@ def options_in(query: Query, units: Units) -> Options:
         else:
             is_list = SPECS[name].kind in LISTS
             values[name] = every(query, name) if is_list else last(query, name)
+    if _is_of_an_earlier_release(query):
+        values = _as_it_was_meant(values, last(query, "hold_peak_day"))
     try:
         return Options.from_values(values, units)
     except InputError as error:
         raise InputError(f"A setting in this link is wrong. {error}") from None
+
+
+def _is_of_an_earlier_release(query: Query) -> bool:
+    """An address with no setting at all is a fresh start, and gets today's defaults."""
+    has_settings = query.keys() & {"scenario", "hold_peak_day", *SPECS}
+    return bool(has_settings) and query.keys().isdisjoint(_NEW_WITH_THE_RULES)
+
+
+def _as_it_was_meant(values: dict[str, Any], holds_peak_day: str) -> dict[str, Any]:
+    is_in_service = values.get("in_service", "").lower() in _YES
+    if holds_peak_day.lower() in _YES and not is_in_service:
+        values = values | _PEAK_DAY_ALONE
+    return upgraded_options(values)
 
 
 def _unpacked(word: str) -> Query:

@@ -112,7 +112,7 @@ def decision_values(
     context: Context, result: Result, layer: str, case: str, after: bool, time: int
 ) -> Floats:
     """Spare pressure in a case, or fire flow. Each is short only where a verdict would say so."""
-    day = context.problem.day
+    day = context.problem.for_verdict.day
     case = Fires.name if layer == "fire" else case or day.name
     if case not in cases(context, result):
         raise InputError("This scenario has no such case.")

@@ -18,7 +18,7 @@ Margins = DayMargins | FireMargins
 
 def margins(context: Context, result: Result, case: str, time: int) -> Margins:
     """Raises TimeoutError while they are still being worked out."""
-    hours = [hour for hour in result.problem.hydrants.times if hour <= time]
+    hours = sorted(at.start for at in result.problem.hydrants.hours.moments if at.start <= time)
     store, network, time = deployment().store, context.network.id, hours[-1] * (case == Fires.name)
     asked = context.options, result.design, case, time
     with _ASKING:

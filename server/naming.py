@@ -3,7 +3,7 @@
 import re
 
 from solver.errors import counted, listing
-from solver.options import Options
+from solver.options import DEFAULTS, Options
 from solver.storage.schemas import Origin
 
 _LONGEST_PART = 80  # bytes
@@ -13,8 +13,9 @@ def default_name(options: Options, origin: Origin | None) -> str:
     parts = [counted(options.valves, "valve")] if options.valves else []
     parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
     parts += ["retuned PRVs"] * options.retune_existing
-    parts += [options.control] * (options.control != "scheduled")
-    parts += ["in service"] * (options.in_service and not options.scheme)  # one given may fail
+    parts += [options.control] * (options.control != DEFAULTS["control"])
+    if not (options.in_service or options.scheme):
+        parts.append("normal day only")
     if origin and origin.kind == "assume" and parts:  # the scheme matters more than a price
         return _sentence(f"{', '.join(parts)} ({origin.words})")
     if origin:
@@ -22,6 +23,8 @@ def default_name(options: Options, origin: Origin | None) -> str:
     if options.scheme:
         beside = {"settings": "beside the best settings", "scheme": "beside the best scheme"}
         parts = ["your scheme", *parts, *filter(None, [beside.get(options.improve)])]
+    if options.fire_reserve:
+        parts.append(f"{100 * options.fire_reserve:.3g}% fire reserve")
     parts += ["sweep"] * options.sweep + ["no fires"] * options.no_fires
     parts += [f"{listing(options.waive, 3)} waived"] * bool(options.waive)
     parts += ["paper's method"] * (options.method == "paper")

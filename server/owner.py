@@ -97,6 +97,16 @@ class Owner:
                 self._check_room()
                 run.enqueue()
 
+    def give_a_new_verdict(self, scenario_id: str) -> None:
+        """To a result that an earlier release stored. It is no change, so anyone may ask."""
+        run = Run(self.store, scenario_id)
+        if not run.has_solution:
+            raise InputError("Its designs are lost, so it cannot be checked. Run it again.")
+        with self._queue_lock():
+            if not run.status().active:
+                self._check_room()
+                run.enqueue_for_a_verdict()
+
     def stop(self, scenario_id: str, keep: bool) -> None:
         run = Run(self.store, self._own(scenario_id).id)
         status = run.status()

@@ -18,7 +18,6 @@ from server.queue import in_line
 from solver.design.design import Design
 from solver.errors import InputError
 from solver.limits import MAX_FILE_BYTES
-from solver.options import Options
 from solver.problem.scheme import SchemeFile
 from solver.reports.files import files_of
 from solver.storage import archive
@@ -76,12 +75,12 @@ def _take_upload() -> Response:
         is_table, bare_unit = not name.lower().endswith(".inp"), unit * (unit in PRESSURE_UNITS)
         shown = _context().result if request.args.get("scenario") else None
         like = shown.design if shown else Design()
-        scheme = SchemeFile(raw, name or "The file", is_table, bare_unit or "m", like)
+        scheme = SchemeFile(raw, name or "The file", is_table, bare_unit, like)
         return jsonify(scheme=packed_scheme(folder, scheme))
     owner().check_disk()
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)
-        return jsonify(to=Context(network, Options()).link(""))
+        return jsonify(to=Context.of({"network": network.id}).link(""))
     saved = archive.unpack(raw)
     if cluster := deployment().cluster:
         cluster.check()

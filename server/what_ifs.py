@@ -8,6 +8,7 @@ from solver.design.stored import unpacked
 from solver.errors import InputError, counted, listing
 from solver.options import SPECS, Options
 from solver.problem.scheme import checking
+from solver.reports import buy_back
 from solver.reports.own_scheme import TITLES
 from solver.result import Result
 
@@ -40,7 +41,15 @@ def what_if(result: Result, do: str, about: str) -> WhatIf:
         words = f"your scheme unchanged, after a search for the best {about}"
         return WhatIf(replace(options, improve=about), kind, words)
     if kind == "service":
-        return WhatIf(replace(options, in_service=True), kind, "designed for service")
+        return WhatIf(
+            replace(options, in_service=True, own_duration=False), kind, "designed for service"
+        )
+    if kind == "study":
+        return WhatIf(replace(options, in_service=False), kind, "for the normal day only")
+    if kind == "buy_back":
+        way = result.buy_back[int(about)]
+        words = buy_back.name(result, way)
+        return WhatIf(replace(options, **way.options), kind, words[0].lower() + words[1:])
     if kind == "waive":
         return WhatIf(
             replace(options, waive=(*options.waive, about)), kind, f"junction {about} waived"

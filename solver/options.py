@@ -53,8 +53,7 @@ class Options:
     rules: str = _option(
         METRIC, "Rules", "Scheme", "choice",
         "They set the minimum pressures and the fire. A model in US flow units gets the US ones.",
-        choices={"metric": "Metric: 15 m, fires of 16 L/s", "us": "US: 35 psi, fires of 1,000 gpm"},
-        changes_design=False)
+        choices={"metric": "Metric", "us": "US (Ten States Standards)"}, changes_design=False)
     retune_existing: bool = _option(
         False, "Retune existing PRVs", "Scheme", "flag",
         "Choose new settings for the PRVs that the model already has.", changes_design=True)

@@ -23,10 +23,12 @@ from solver.assessment.business.costs import cost_items
 from solver.assessment.business.effects import Appraiser
 from solver.assessment.business.leakage import impossible_leakage
 from solver.assessment.business.steps import InterimSetting, interim_settings
+from solver.assessment.buy_back import BoughtBack, bought_back
 from solver.assessment.closures import BoundaryValve, boundary_valves
 from solver.assessment.duty import Valve, action_of, describe_valves
 from solver.assessment.fire_outcome import FireOutcome
 from solver.assessment.limits import ServiceCost, service_cost
+from solver.assessment.marks import BREAKS_ITS_LIMITS, NOT_CHECKED, marked, warning_for
 from solver.assessment.model_check import check_model, unmet_minimum
 from solver.assessment.operation import Operation, operation, operation_warnings
 from solver.assessment.overview import CriticalJunction, critical_junction
@@ -92,6 +94,7 @@ class Summary(Schema):
     verdict: Verdict | None = None  # none, like `fire`, until an earlier release's is worked out
     fire: FireOutcome | None = None
     service_cost: ServiceCost | None = None  # of a design that was made for service
+    buy_back: list[BoughtBack] = Field(default=[])  # likewise
     valves: list[Valve]
     retuned_valves: list[Valve]
     # These two are none in a result that the first release stored.
@@ -137,6 +140,11 @@ class Summary(Schema):
     def is_own_scheme(self) -> bool:
         """It is the analyst's, and was only checked."""
         return bool(self.options.get("scheme"))
+
+    @property
+    def warning(self) -> str:
+        """What every file of a design says, unless it holds in service."""
+        return warning_for(self.verdict) if self.has_design else ""
 
     def breaks_limits(self, name: str = ANSWER) -> bool:
         """Of the answer, or of the alternative with that name."""
@@ -206,8 +214,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             remarks += notes.search_notes(problem, best.design, history.cut_short)
         else:
             remarks += notes.own_scheme_notes(best)
-        is_sound = best.design not in found.violations
-        remarks += notes.design_notes(problem, valves, is_sound)
+        remarks += notes.design_notes(problem, valves, best.design not in found.violations)
         remarks += supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
@@ -227,6 +234,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
 
     compared = side_by_side(found, verdict, totals, in_time)
     remarks += zoning.notes
+    asked = solution.shortlists.get(problem.options.valves, Shortlist())
+    is_costed = best.design not in found.violations
     checks = aside.answer()
     later = later_days_check(best) if best.design else None
     warnings = [
@@ -248,9 +257,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         azp_after_m=best.azp,
         verdict=verdict,
         fire=fire,
-        service_cost=service_cost(
-            best, solution.shortlists.get(problem.options.valves, Shortlist())
-        ),
+        service_cost=service_cost(best, asked) if is_costed else None,
+        buy_back=bought_back(best, asked.buy_backs, accounts, in_time) if is_costed else [],
         operation=operated,
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
@@ -289,11 +297,31 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         failed_designs=failed,
         problem=problem,
         after=best.run,
-        design_inp=found.inp(best),
-        alternatives={label: found.inp(each) for label, each in found.by_name().items()},
+        design_inp=marked(found.inp(best), warning_for(verdict) if best.design else ""),
+        alternatives=_alternative_files(found, verdict, compared, history.cut_short),
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )
+
+
+def _alternative_files(
+    found: Alternatives, verdict: Verdict, compared: list[Compared], is_cut_short: bool
+) -> dict[str, bytes]:
+    """Those of a whole run in service were all put through the answer's cases."""
+    options, own_verdicts = (
+        found.best.problem.options,
+        {each.name: each.verdict for each in compared},
+    )
+    are_checked = options.in_service and verdict.holds and not (is_cut_short or options.scheme)
+    files = {}
+    for name, each in found.by_name().items():
+        warning = "" if are_checked else NOT_CHECKED
+        if each.design in found.violations:
+            warning = BREAKS_ITS_LIMITS
+        elif each.design == found.best.design or name in own_verdicts:
+            warning = warning_for(own_verdicts.get(name, verdict))
+        files[name] = marked(found.inp(each), warning)
+    return files
 
 
 def _by_name(valve: Valve | BoundaryValve) -> str:

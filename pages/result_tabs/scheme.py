@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Input, State, callback
+from dash import Input, State, callback, html
 
 from pages.result_tabs.settings import settings_table
 from pages.result_tabs.zones import beside_own_scheme
@@ -15,8 +15,8 @@ from server.deployment import deployment
 from server.what_ifs import with_own_scheme
 from solver.assessment.operation import closure_warnings, flow_warnings
 from solver.design.stored import unpacked
-from solver.errors import InputError, counted, listing
-from solver.reports import sentences, service, sheets
+from solver.errors import InputError
+from solver.reports import buy_back, money, sentences, service, sheets
 from solver.result import Result
 from solver.units import Units
 
@@ -37,6 +37,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
     upload = None if deployment().demo else scheme_upload_area(context, "scheme-to-try")
     return [
         section("What to build" if result.has_design else "There is nothing to build", *built),
+        _buy_back(context, result),
         _limits(context, result),
         beside_own_scheme(context, result),
         section("Before you build", *notes) if notes else None,
@@ -47,13 +48,6 @@ def scheme(context: Context, result: Result) -> list[Component]:
 def _cautions(result: Result, units: Units) -> list[str]:
     """From the other tabs: what a reader of this one alone would miss."""
     told = []
-    if harmed := service.harmed_hydrants(result):
-        some = counted(len(harmed), "weak hydrant") + service.in_a_sample(result.fire)
-        told.append(
-            f"The scheme makes {some} worse: {listing(harmed, 5)}. At some hour each loses the "
-            "fire flow, falls below zero pressure, or both. The verdict does not count them. They "
-            "are listed under Checks, where a lower fire reserve holds more of them."
-        )
     for valve in result.all_valves:
         if warnings := sentences.duty_warnings(valve, units):
             told.append(f"{valve.id}: {' '.join(warnings)}")
@@ -67,6 +61,21 @@ def _closures(result: Result, units: Units) -> list[Component]:
     ]
     warnings = map(widgets.flag, closure_warnings(result.operation, units))
     return [widgets.table_of(list(frame.columns), rows), *warnings]
+
+
+def _buy_back(context: Context, result: Result) -> Component:
+    frame = buy_back.table(result, context.units)
+    if not len(frame):
+        return None
+    rows = []
+    for place, (name, *figures, who_loses, flags) in enumerate(frame.itertuples(index=False), -1):
+        run = action("Run", "results", "buy_back", str(place), variant="light") if flags else None
+        rows.append(html.Tr([html.Th(name), *map(html.Td, figures), html.Td(run, rowSpan=2)]))
+        rows.append(html.Tr(html.Td(hint(who_loses), colSpan=1 + len(figures))))
+    heading = html.Tr(list(map(html.Th, ["", *frame.columns[1:-2], ""])))
+    table = html.Table([html.Thead(heading), html.Tbody(rows)], id="buy-back")
+    assumed = " Leakage is assumed." if money.is_assumed(result) else ""
+    return section(buy_back.TITLE, table, hint(buy_back.method(result) + assumed))
 
 
 def _limits(context: Context, result: Result) -> Component:
@@ -104,7 +113,8 @@ def _limits(context: Context, result: Result) -> Component:
         "in service, for a local fix to look after."
     )
     table = [widgets.table_of(["Limit", "Cost in AZP", ""], rows), meaning] * bool(rows)
-    return section(title, *table, hint(cost))
+    study = action("Normal day only, for study", "results", "study", variant="subtle")
+    return section(title, *table, hint(cost), widgets.row(study))
 
 
 @callback(

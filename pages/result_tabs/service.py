@@ -8,10 +8,11 @@ from pages.result_tabs.approval import assumptions
 from pages.shared import widgets
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
+from server.map_data import cases as known_cases
 from solver.assessment.stress import Shortfall
 from solver.assessment.verdict import CaseOutcome
 from solver.problem.cases.fires import Fires
-from solver.reports import service, sheets
+from solver.reports import hydrants, service, sheets
 from solver.result import Result
 from solver.units import HOUR
 
@@ -21,20 +22,20 @@ _ROWS = 12  # of a table of hydrants
 
 def checks(context: Context, result: Result) -> list[Component]:
     units, shut = context.units, service.fails_shut(result, context.units)
-    if result.verdict:
-        outcomes = result.verdict.cases
-        worst = [([*each.worst], each.failing) for each in outcomes]
-        listed = _cases(service.cases(result, units), worst, list(map(_on_the_map, outcomes)))
-    else:
-        worst = [(each.worst or [], each.failing or 0) for each in result.stress_checks]
-        listed = _cases(sheets.checks(result, units), worst, [])
+    outcomes = result.verdict.cases if result.verdict else []
+    worst = [([*each.worst], each.failing) for each in outcomes]
+    maps = [
+        _on_the_map(each) if each.case in known_cases(context, result) else None
+        for each in outcomes
+    ]
+    listed = _cases(service.cases(result, units), worst, maps) or [hint(service.headline(result))]
     return [
-        section("In service", hint(service.METHOD), *listed),
-        _hydrants("Lost hydrants", service.lost_hydrants(result, units)),
-        _hydrants("Weak hydrants", service.weak_hydrants(result, units), hint(service.WEAK)),
+        section("In service", hint(f"{service.METHOD} {service.rules(result, units)}"), *listed),
+        _hydrants("Lost hydrants", hydrants.lost(result, units), hint(hydrants.LOST)),
+        _hydrants("Weak hydrants", hydrants.weak(result, units), hint(hydrants.WEAK)),
         section("If a valve fails shut", widgets.table(shut)) if len(shut) else None,
         section("Sources and pumps", widgets.table(sheets.supply(result, units))),
-        assumptions(context, "Checks", "Fire", more=("in_service", "hold_peak_day")),
+        assumptions(context, "Checks", "Fire", more=("in_service", "main_pressure")),
     ]
 
 

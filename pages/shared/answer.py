@@ -1,8 +1,9 @@
 """The top of the Results page: the verdict, what the scheme saves, and how it came about."""
 
-from dash import html
+from dash import Input, State, callback, dcc, html
 
 from pages.shared import widgets
+from pages.shared.shell import go
 from pages.shared.widgets import Component, action, figure
 from server.context import Context
 from server.what_ifs import SITE_CHANGES
@@ -45,14 +46,24 @@ def pressing(context: Context, result: Result) -> list[str]:
 
 def _verdict(context: Context, result: Result) -> Component:
     first, stop, rest = service.headline(result).partition(". ")
-    caution = html.Span(rest, className="caution" if service.harmed_hydrants(result) else None)
-    told = [html.Div([html.H1(first + stop.strip()), *([" ", caution] if rest else [])])]
-    if not result.verdict:
+    told = [html.Div([html.H1(first + stop.strip()), *([" ", html.Span(rest)] if rest else [])])]
+    if not result.verdict and context.run and context.run.status().active:
+        told += [
+            widgets.hint("It is being checked."),
+            dcc.Interval(id="verdict-poll", interval=700),
+        ]
+    elif not result.verdict:
         told.append(action("Check it", "run", "check", "results", variant="light"))
-    elif result.verdict.failed and not (context.options.in_service or result.is_own_scheme):
+    elif not result.verdict.holds and not (context.options.in_service or result.is_own_scheme):
         told.append(action("Design for service", "results", "service"))
     holds = result.verdict and result.verdict.holds and result.has_design
     return html.Div(told, id="verdict", className="verdict holds" if holds else "verdict")
+
+
+@callback(Input("verdict-poll", "n_intervals"), State("context", "data"), prevent_initial_call=True)
+def await_verdict(_: int, query: str) -> None:
+    if (run := Context.of(query).run) and not run.status().active:
+        go()
 
 
 def _figures(context: Context, result: Result) -> Component:
@@ -109,8 +120,6 @@ def _origin(context: Context, result: Result) -> Component:
     if context.options.quick and (lost := change.left_out(result)):
         told.append(f"{listing(lost)} would then lower no pressure, and so is left out.")
     parts = [html.Strong(f"{words[0].upper()}{words[1:]}: "), " ".join(filter(None, told))]
-    if before and (dropped := change.no_longer_held(before, result)):
-        parts.append(html.Strong(f" {dropped}", className="caution"))
     parts.append(html.Span(f" Against “{parent.scenario.name}”.", className="hint"))
     undo = widgets.link_button("Undo", parent.link("results"), "default short")
     return html.Div([html.Div(parts), undo], id="change", className="change")

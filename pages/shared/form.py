@@ -25,6 +25,7 @@ from solver.options import (
     number_in_field,
 )
 from solver.problem.tables import Values, read_hydrants, read_values
+from solver.standards import STANDARDS
 from solver.units import Units
 
 _PROPERTIES = {"field": "value", "switch": "checked", "table": "data"}
@@ -134,7 +135,11 @@ def _value(name: str, typed: Any, context: Context, units: Units | None = None) 
     text = "" if typed is None else str(typed).strip()
     if name in OPTIONAL_FIGURES and not text:
         return 0.0
-    return before if text == _shown(name, before, units) else number_in_field(name, text, units)
+    usual = [figures[name] for figures in STANDARDS.values() if name in figures]
+    for exact in (before, *usual):
+        if text == _shown(name, exact, units):
+            return exact
+    return number_in_field(name, text, units)
 
 
 def _states() -> list[dict[str, Any]]:
@@ -175,6 +180,19 @@ def check_field(typed: Any, query: str) -> tuple[str | None, str]:
     is_number = SPECS[name].kind in ("count", "number")
     read = what_was_read(name, str(typed), value, context.units) if is_number else ""
     return None, _over_the_cap(name, value) or read
+
+
+@callback(
+    Input(part("field", "rules"), "value"), State("context", "data"), prevent_initial_call=True
+)
+def fill_in_the_rules(rules: str, query: str) -> None:
+    """Their figures go into the form, where each can then be changed."""
+    units = Context.of(query).units
+    for name, value in STANDARDS[checked("rules", rules)].items():
+        if SPECS[name].kind == "flag":
+            set_props(part("switch", name), {"checked": value})
+        else:
+            set_props(part("field", name), {"value": _shown(name, value, units)})
 
 
 @callback(

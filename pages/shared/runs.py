@@ -53,15 +53,6 @@ def cut_to_the_cap(options: Options) -> str:
     return told * (asked > cap)
 
 
-def _check_again(context: Context, stored: Scenario, run: Run) -> None:
-    """The same designs in a new scenario, which gets a verdict. The stored one stays as it is."""
-    if cluster := deployment().cluster:
-        cluster.check()
-    name, set_aside = f"{stored.name}, checked", stored.stored_options.set_aside
-    scenario = owner().submit(context.network, context.options, name, run.solution(), set_aside)
-    go(context.showing(scenario).link("results"))
-
-
 @callback(
     Input({"group": "run", "do": ALL, "about": ALL}, "n_clicks"),
     State("context", "data"),
@@ -71,8 +62,13 @@ def control_run(_: Any, query: str) -> None:
     (do, page), context = pressed(), Context.of(query)
     if do == "start":
         launch(context, context.options, page)
-    elif do == "check" and context.scenario and context.run:
-        _check_again(context, context.scenario, context.run)
+    elif do == "study":
+        launch(context, replace(context.options, in_service=False), page)
+    elif do == "check" and context.run:
+        if cluster := deployment().cluster:
+            cluster.check()
+        owner().give_a_new_verdict(context.run.id)
+        go()
     elif do == "retune":
         retuning = replace(context.options, valves=0, force=(), retune_existing=True)
         launch(context, replace(retuning, scheme="", improve="no", quick=False, names=()), page)
@@ -117,7 +113,7 @@ def status_card(context: Context, status: Status | None) -> list[Component]:
         ]
     title = f"Running: {events[-1].phase.lower()}" if events else "Starting"
     if context.run.has_solution:
-        title, best = "Running: replay and stress checks", best * bool(accepted)
+        title, best = "Running: replay and checks", best * bool(accepted)
     elif context.run.flagged("stop"):
         title = "Stopping, and keeping the best design"
     if status.state == RunState.QUEUED:

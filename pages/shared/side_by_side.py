@@ -11,8 +11,9 @@ from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.options import SPECS, Options, describe
 from solver.reports import money
+from solver.reports.hydrants import lost_count
 from solver.reports.sentences import mark, outlet_range
-from solver.reports.service import harm_count, in_short
+from solver.reports.service import in_short
 from solver.result import Result
 from solver.units import DAY
 
@@ -51,10 +52,8 @@ def _table(compared: Compared) -> pd.DataFrame:
         failed = result.verdict.failed if result.verdict else []
         return in_short(result).capitalize() + f": {', '.join(failed)}" * bool(failed)
 
-    def held(result: Result) -> str:
-        if not ((fire := result.fire) and fire.hydrants_tried):
-            return "–"
-        return f"{fire.hydrants_held - len(fire.lost):,} of {fire.hydrants_tried:,} tried"
+    def weak(result: Result) -> str:
+        return f"{len(result.fire.weak):,}" if result.fire and result.fire.hydrants_tried else "–"
 
     def outlets(result: Result) -> str:
         return "; ".join(f"{v.id} {outlet_range(v, units)}" for v in result.all_valves) or "none"
@@ -77,8 +76,8 @@ def _table(compared: Compared) -> pd.DataFrame:
     rows = {
         "Network": [each.network.name for _, each, _ in compared],
         "Verdict": list(map(verdict, results)),
-        "Hydrants held": list(map(held, results)),
-        "Weak hydrants made worse": list(map(harm_count, results)),
+        "Fire": [lost_count(result).capitalize() for result in results],
+        "Weak hydrants today": list(map(weak, results)),
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
         "Water saved a year": [

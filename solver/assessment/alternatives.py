@@ -16,7 +16,6 @@ from solver.threads import in_parallel
 
 ANSWER = "design"  # its name among the alternatives'
 RETUNING_ALONE = "retuning-alone"
-_WARNING = b"; Do not build: this stored design breaks its limits. See its report."
 
 
 class FailedDesign(Schema):
@@ -24,10 +23,6 @@ class FailedDesign(Schema):
 
     names: list[str]  # of the .inp files that it is in; none if it cannot be replayed
     violations: list[Violation]  # the first few
-
-
-def marked_as_failing(inp: bytes) -> bytes:
-    return _WARNING + (b"\r\n" if b"\r\n" in inp else b"\n") + inp
 
 
 @dataclass(frozen=True)
@@ -122,11 +117,7 @@ class Alternatives:
         )
 
     def inp(self, replayed: ReplayedDesign) -> bytes:
-        text = replayed.design.inp(replayed.problem.file, replayed.problem.model)
-        is_own = replayed.design == replayed.problem.scheme  # and so goes back as it came
-        return (
-            marked_as_failing(text) if replayed.design in self.violations and not is_own else text
-        )
+        return replayed.design.inp(replayed.problem.file, replayed.problem.model)
 
     def failed(self) -> list[FailedDesign]:
         named = {ANSWER: self.best} | self.by_name()

@@ -121,7 +121,7 @@ class FireTrial:
         return self.so_far
 
     def at(self, nodes: Ints) -> FireCheck:
-        """A hydrant that gives nothing today has nothing to lose, and nor has any with no design."""
+        """A hydrant that gives nothing today has nothing to lose. With no design, none has."""
         hydrants = self.hydrants
         hydrants.rate(nodes)
         giving = np.array([k for k in nodes.tolist() if hydrants.rating(k).flow], int)

@@ -13,6 +13,7 @@ from solver.design.solution import Shortlist, Solution
 from solver.epanet.model import LinkKind
 from solver.epanet.places import places
 from solver.errors import counted, listing
+from solver.problem.barriers import why_not_retuned
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause, in_its_case
@@ -71,10 +72,9 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
         )
         holds = " and still holds in service" * (options.in_service and not cut_short)
         notes.append(f"The design closes {allowed}: {why}{holds}.")
-    prvs = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~problem.retunable)
-    if options.retune_existing and len(prvs):
-        names = listing([model.link_ids[link] for link in prvs])
-        notes.append(f"Not retuned, since a control, rule or status governs them: {names}.")
+    left_alone = (model.link_kind == LinkKind.PRV) & ~problem.retunable
+    if options.retune_existing and left_alone.any():
+        notes.append(f"Not retuned: {why_not_retuned(problem.day, left_alone)}.")
     if fixed := [
         a.link for a in design.actions if not a.takes_controls and options.control != "fixed"
     ]:
@@ -169,7 +169,9 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
 
 
 def all_days_advice(problem: Problem) -> str:
-    return " Use --all-days to prevent it." * (problem.scheme is None and not problem.options.in_service)
+    return " Use --all-days to prevent it." * (
+        problem.scheme is None and not problem.options.in_service
+    )
 
 
 def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[str]:

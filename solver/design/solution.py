@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from solver.design.design import Design
 from solver.progress import Event
@@ -29,6 +29,30 @@ class Relaxed:
     is_known: bool = True  # or else time ran out
 
 
+Easing = Literal["flow-modulated", "reserve", "waived", "no fires"]
+OFFERED_RESERVE = 0.1
+
+
+@dataclass(frozen=True)
+class BuyBack:
+    """One way to a greater saving in service, and the best design that was found that way."""
+
+    easing: Easing
+    design: Design | None  # none if nothing was gained
+    waived: tuple[str, ...] = ()  # hydrants
+    is_known: bool = True  # or else time ran out
+
+    def changes(self, waived_already: tuple[str, ...]) -> dict[str, Any]:
+        """To the options."""
+        changes: dict[Easing, dict[str, Any]] = {
+            "flow-modulated": {"control": "flow-modulated"},
+            "reserve": {"fire_reserve": OFFERED_RESERVE},
+            "waived": {"waive": [*waived_already, *self.waived]},
+            "no fires": {"no_fires": True},
+        }
+        return changes[self.easing]
+
+
 @dataclass(frozen=True)
 class Shortlist:
     """The accepted designs for one number of valves."""
@@ -39,6 +63,7 @@ class Shortlist:
     # In service, and never handed out: they show what it costs.
     relaxed: list[Relaxed] = field(default_factory=list)
     for_normal_day: Design | None = None
+    buy_backs: list[BuyBack] = field(default_factory=list)
     # Where the analyst's own scheme is checked: what was found to set beside it.
     improved: dict[Improvement, Design] = field(default_factory=dict)
     # Where a design both retunes and builds: the best that retuning gives with nothing built.

@@ -109,7 +109,7 @@ def _cut_short(file: InpFile) -> str | None:
 
 
 def _locate_in_rule(file: InpFile, rule: bytes, report: bytes) -> int | None:
-    """EPANET's first echo of such a row is garbled. Its second is whole, but others may be alike."""
+    """EPANET garbles its first echo of the row. Its second is whole, but others may be alike."""
     echo, in_hand = _RULES_ROW.search(report), b""
     for row in file.rows("RULES") if echo else ():
         fields = tokens(file.lines[row])

@@ -16,8 +16,8 @@ heads with none, they are
     h(j) ≥ floor(j) + D(j) − Σᵥ W(v, j) D(v)
     h(v) ≥ h⁰(v) − D(v) − (h⁰(j) − D(j) − floor(j)) / w(v, j)
 
-With a closure, or a valve that is shut, h⁰ is not known, so the first formula is used, and `rerouting` estimates how they
-deepen a fire's fall. None of this costs another Newton step.
+With a closure, or a valve that is shut, h⁰ is not known, so the first formula is used. `rerouting`
+estimates how closures deepen a fire's fall. None of this costs another Newton step.
 """
 
 from dataclasses import dataclass

@@ -17,6 +17,7 @@ from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.toolkit import LinkStatus
 from solver.errors import InputError, counted, listing
+from solver.problem.barriers import why_not_retuned
 from solver.problem.feeds import Feeds
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
@@ -130,8 +131,12 @@ class Candidates:
         pipes, prvs = _open_pipes(day), retunable_prvs(day) & options.retune_existing
         closed, closable = _closures(day)
         if not (options.valves or options.boundary_valves or options.scheme or prvs.any()):
-            message = "The model has no PRV that can be retuned, so ask for at least 1 new valve."
-            raise InputError(message, "valves")
+            if why := why_not_retuned(day, model.link_kind == LinkKind.PRV):
+                advice = "Take that out of the model, or ask for at least 1 new valve."
+                raise InputError(f"No PRV can be retuned: {why}. {advice}", "valves")
+            raise InputError(
+                "The model has no PRV to retune, so ask for at least 1 new valve.", "valves"
+            )
         return cls(
             valves_on(pipes | prvs, pipes & (model.link_kind == LinkKind.PIPE)),
             forced=tuple(model.links_of(options.force).tolist()),

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from solver.options import DEFAULTS, OWN_SCHEME, SPECS, describe
+from solver.options import OWN_SCHEME, SPECS, defaults_under, describe
 from solver.result import Result
 from solver.units import Units
 
@@ -13,12 +13,21 @@ _OF_A_SEARCH = ("valves", "boundary_valves", "control", "in_service")
 def assumptions(result: Result, units: Units) -> pd.DataFrame:
     """The limits that every scheme is checked against, and whatever else was set."""
     options, is_searched = result.problem.options, not result.is_own_scheme
-    always = ["min_pressure", "max_velocity", "weights", "peak_factor", "setting_error"]
+    always = [
+        "rules",
+        "min_pressure",
+        "main_pressure",
+        "max_velocity",
+        "weights",
+        "peak_factor",
+        "setting_error",
+    ]
     always += ["timing_error"] * bool(result.problem.model.duration)
     always += ["valves", "control", "in_service"] * is_searched
-    always += ["fire_flow", "fire_residual"] + ["fire_reserve"] * bool(
-        result.problem.hydrants.reserve
-    )
+    always += ["fire_flow", "fire_residual", "fires_on_peak_day"]
+    if not result.problem.hydrants.are_named:
+        always.append("smallest_main")
+    usual = defaults_under(options.rules)
 
     def matters(name: str, value: object) -> bool:
         group = SPECS[name].group
@@ -26,7 +35,7 @@ def assumptions(result: Result, units: Units) -> pd.DataFrame:
             return name == "no_fires"
         if not is_searched and (name in _OF_A_SEARCH or group in ("Sites", "Closures")):
             return False
-        return name in always or (value != DEFAULTS[name] and group not in _ELSEWHERE)
+        return name in always or (value != usual[name] and group not in _ELSEWHERE)
 
     rows = [
         (SPECS[name].label, SPECS[name].choices.get(value) or describe(name, value, units))

@@ -4,8 +4,8 @@ import numpy as np
 
 from solver.assessment.business.case import BusinessCase
 from solver.assessment.duty import Valve
-from solver.errors import counted, listing
-from solver.reports import money, sentences, service
+from solver.errors import listing
+from solver.reports import hydrants, money, sentences, service
 from solver.reports.ordering import nominal
 from solver.result import Result, Summary
 from solver.units import Units
@@ -19,9 +19,9 @@ def differences(parent: Summary, child: Summary, units: Units) -> list[str]:
     told = ["AZP unchanged" if azp == units.show(0, digits=2) else f"AZP {'−+'[rises]}{azp}"]
     was, now = service.in_short(parent), service.in_short(child)
     told.append(f"{now}, as before" if was == now else f"{now} (before: {was})")
-    was, now = service.harm_count(parent), service.harm_count(child)
-    if was != now and any(map(service.harmed_hydrants, (parent, child))):
-        told.append(f"weak hydrants made worse: {now} (before: {was})")
+    if any(each.fire and each.fire.lost for each in (parent, child)):
+        was, now = hydrants.lost_count(parent), hydrants.lost_count(child)
+        told += [f"{now} (before: {was})"] if was != now else []
     return told + _money(parent.business_case, child.business_case)
 
 
@@ -37,21 +37,6 @@ def _money(was: BusinessCase | None, now: BusinessCase | None) -> list[str]:
     told = f"savings {signed(savings)} a year" + " (leakage assumed)" * ("leakage" in now.assumed)
     cost = round(now.cost) - round(was.cost)
     return [told if savings else "savings unchanged"] + [f"cost {signed(cost)}"] * bool(cost)
-
-
-def no_longer_held(parent: Summary, child: Summary) -> str | None:
-    """Asking more of a fire makes more hydrants weak, and so can protect fewer."""
-    if not (parent.fire and child.fire and parent.fire.sample is None):
-        return None
-    if parent.fire.hydrants != child.fire.hydrants:
-        return None
-    if not (dropped := sorted(set(child.fire.weak) - set(parent.fire.weak))):
-        return None
-    return (
-        f"No longer protected: {counted(len(dropped), 'hydrant')} ({listing(dropped, 3)}), held "
-        "before and too weak today for the fire now asked for. A scheme that holds now may "
-        "therefore fail the earlier fire."
-    )
 
 
 def other_sites(parent: Summary, child: Summary) -> str | None:

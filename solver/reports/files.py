@@ -8,7 +8,7 @@ from solver.reports import zones
 from solver.reports.geojson import geojson, geojson_in_degrees
 from solver.reports.names import IN_DEGREES
 from solver.reports.report import report_html
-from solver.reports.schedule import as_csv, schedule_csv
+from solver.reports.schedule import as_csv, schedule_csv, with_warning
 from solver.reports.workbook import workbook
 from solver.result import Result
 from solver.units import Units
@@ -23,7 +23,7 @@ FILES: dict[str, Callable[[Result, Units], bytes]] = {
     "result.json": lambda result, _: result_json(result),
     "valves.csv": schedule_csv,
     "valves.xlsx": workbook,
-    "zones.csv": lambda result, units: as_csv(zones.numbers(result, units)),
+    "zones.csv": lambda result, units: as_csv(with_warning(result, zones.numbers(result, units))),
     "design.geojson": geojson,
     "report.html": report_html,
 }

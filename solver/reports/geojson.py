@@ -127,4 +127,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
                 | {"junctions": len(zone.junctions), "leakage": result.case.leakage.source},
             }
         )
+    for each in features if result.warning else ():
+        if each["properties"]["kind"] != "junction":
+            each["properties"]["verdict"] = result.warning
     return _with_twins(units, features)

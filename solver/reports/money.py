@@ -334,25 +334,24 @@ def losing_steps(result: Result) -> str | None:
     return f"{names} {verb} not pay, with a net present value of {lost}{mark(result)}."
 
 
-def merit(result: Result, row: SweepRow) -> float:
-    return row.business_case.net_present_value if row.business_case else row.worth.net_benefit
-
-
-def merit_label(result: Result) -> str:
-    """An earlier version stored only its own measure."""
-    return "net present value" if result.business_case else "net benefit, undiscounted"
+def merit(row: SweepRow) -> float:
+    return row.business_case.net_present_value if row.business_case else 0.0
 
 
 def best_count(result: Result) -> str | None:
-    rows = [row for row in result.sweep if not result.breaks_limits(f"valves-{row.valves}")]
+    rows = [
+        row
+        for row in result.sweep
+        if row.business_case and not result.breaks_limits(f"valves-{row.valves}")
+    ]
     if not rows:
         return None
-    best, case = max(rows, key=lambda row: (round(merit(result, row)), -row.valves)), result.case
-    if merit(result, best) <= 0:
+    best, case = max(rows, key=lambda row: (round(merit(row)), -row.valves)), result.case
+    if merit(best) <= 0:
         return (
             f"Estimate{mark(result)}: no number of valves pays for itself in {case.years:g} years."
         )
     return (
         f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')} pays "
-        f"best ({merit_label(result)}: {amount(merit(result, best), case.currency)})."
+        f"best (net present value: {amount(merit(best), case.currency)})."
     )

@@ -14,7 +14,9 @@ from solver.beside import Beside
 from solver.epanet.drawing import drawing
 from solver.progress import Progress
 from solver.reports import (
+    buy_back,
     commissioning,
+    hydrants,
     money,
     ordering,
     own_scheme,
@@ -72,7 +74,18 @@ def report_html(result: Result, units: Units, pictures: Pictures | None = None) 
     pages = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_for_readers
     )
-    words = (commissioning, money, ordering, own_scheme, service, sheets, sites, zones)
+    words = (
+        buy_back,
+        commissioning,
+        hydrants,
+        money,
+        ordering,
+        own_scheme,
+        service,
+        sheets,
+        sites,
+        zones,
+    )
     pages.globals |= {
         each.__name__.rpartition(".")[2]: each for each in (*words, figures, site_map)
     }

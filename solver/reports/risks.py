@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from solver.assessment.model_check import part_of_a_day, unmet_minimum
 from solver.assessment.side_checks import RISES
 from solver.errors import counted, listing
-from solver.reports import money, sentences, service
+from solver.reports import money, service
 from solver.result import Result
 from solver.units import Units
 
@@ -24,6 +24,9 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
         is_plain = not (result.is_own_scheme or result.problem.options.in_service)
         why = "It was designed for the normal day alone. " * is_plain
         yield "It fails in service", f"{why}{case}: {detail}"
+    elif result.verdict and result.verdict.cannot_be_assessed:
+        cause = result.verdict.cannot_be_assessed
+        yield "It cannot be assessed", f"No check could fail, since {cause}."
     elif not (result.verdict and result.verdict.holds):
         yield "It is not fully checked", "It may fail a case that was not run. Run it again."
     if part := part_of_a_day(result.problem.model):
@@ -34,17 +37,14 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
         )
     for told in unmet_minimum(result.problem, units):
         yield "The minimum pressure", told
-    if later := sentences.later_days_flag(result, units):
-        yield "Later days", later
-    if harmed := service.harmed_hydrants(result):
-        some = counted(len(harmed), "weak hydrant") + service.in_a_sample(result.fire)
+    if result.fire and not result.fire.hydrants_tried:
+        yield "Fire cover", "No fire was tried, so the scheme may take the flow from hydrants."
+    elif reserve := result.problem.options.fire_reserve:
         yield (
             "Fire cover",
-            f"The scheme makes {some} worse: {listing(harmed, 3)}. The verdict does not count "
-            "them, so agree the fire table with the fire service.",
+            f"Weak hydrants may give up to {reserve / (1 + reserve):.0%} less than today. Agree "
+            "that with the fire service.",
         )
-    elif result.verdict and result.problem.options.no_fires:
-        yield "Fire cover", "No fire was tried, so the scheme may take the flow from hydrants."
     if waived := result.problem.options.waive:
         yield (
             "Waived junctions",
@@ -75,7 +75,7 @@ def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
         dry = worst.without_supply == worst.failing
         yield (
             "A valve fails shut",
-            f"If {worst.subject} does, there is {'no supply' if dry else 'too little pressure'} at "
+            f"If {worst.valve} does, there is {'no supply' if dry else 'too little pressure'} at "
             f"{counted(worst.failing or 0, 'junction')}. Fit a bypass and a low-pressure alarm.",
         )
 

@@ -56,9 +56,13 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         ]
     rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.closures]
     columns += [name for name in (elevation, loss) if any(name in row for row in rows)]
-    return pd.DataFrame(
-        [[row.get(name) for name in columns] for row in rows], columns=columns, dtype=object
-    )
+    cells = [[row.get(name) for name in columns] for row in rows]
+    return with_warning(result, pd.DataFrame(cells, columns=columns, dtype=object))
+
+
+def with_warning(result: Result, frame: pd.DataFrame) -> pd.DataFrame:
+    """On every row, so that no copy of one can lose it."""
+    return frame.assign(Warning=result.warning) if result.warning else frame
 
 
 def _site(valve: Valve | BoundaryValve) -> dict[str, object]:

@@ -5,28 +5,25 @@ import pandas as pd
 from solver.assessment.duty import is_standby
 from solver.assessment.limits import BindingLimit
 from solver.assessment.model_check import part_of_a_day
-from solver.assessment.stress import Shortfall, StressCheck
-from solver.assessment.verdict import CaseOutcome, FireOutcome
-from solver.assessment.weak import WeakHydrant
+from solver.assessment.stress import FailedShut, Shortfall
+from solver.assessment.verdict import CaseOutcome, Standing
 from solver.errors import counted, listing
+from solver.options import defaults_under
+from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
-from solver.problem.sentences import shortfall
+from solver.problem.sentences import clause, shortfall
+from solver.reports import hydrants
 from solver.result import Result, Summary
-from solver.units import Units
+from solver.standards import BY_THE_RULES, US
+from solver.units import HOUR, Units
 
 METHOD = (
-    "Each case is replayed in EPANET with and without the design. Only what the design makes worse "
-    "counts against it, and weak hydrants are only listed."
+    "Each case is replayed in EPANET with and without the design. Nobody may end below the "
+    "standard, and whoever is below it today may end no worse off."
 )
-LOST = (
-    "Each gives the fire flow today, and with the design it does not. The pressures are at the "
-    "junction that then falls furthest short, at that hour."
-)
-WEAK = (
-    "A weak hydrant has too little in hand today to be held, so the design may lower it. These are "
-    "its own pressures under the fire flow, at the hour when the design does it most harm. It may "
-    "do well at that hour, and be weak only at the busiest. A larger fire flow makes more "
-    "hydrants weak, so a scheme that holds for it may fail a smaller one."
+_NO_VERDICT = (
+    "No verdict yet: an earlier version stored this result, so it must be checked again under "
+    "today's rules."
 )
 _NOT_COSTED = "What service costs was not worked out. A longer time limit leaves room for it."
 _NOTHING_ALONE = 0.005  # metres of AZP
@@ -35,76 +32,108 @@ _NOTHING_ALONE = 0.005  # metres of AZP
 def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
     if not (verdict := summary.verdict):
-        return "no verdict"
+        return "no verdict yet"
     if summary.cut_short and not summary.has_design:
         return "no design"
-    if verdict.holds:
-        return "holds in service" + ", with waivers" * bool(verdict.waived)
-    return "does not hold in service" if verdict.failed else "not fully checked"
+    if not verdict.holds:
+        return why_not(verdict)
+    if verdict.waived:
+        return "holds in service, with waivers"
+    if not (summary.fire and summary.fire.hydrants):
+        return "holds in service, with no fire tried"
+    has_reserve = summary.options.get("fire_reserve")
+    return "holds in service, with a fire reserve" if has_reserve else "holds in service"
 
 
-def harmed_hydrants(summary: Summary) -> list[str]:
-    """The weak ones that lose the fire flow, or all their pressure. A verdict leaves them out."""
-    fire = summary.fire
-    return list(dict.fromkeys([*fire.below_zero, *fire.weakened])) if fire else []
-
-
-def harm_count(summary: Summary) -> str:
-    """How many weak hydrants are made worse. A sample's count must not pass for a full one."""
-    fire = summary.fire
-    if not (fire and fire.hydrants_tried):
-        return "no fire tried"
-    return f"{len(harmed_hydrants(summary)):,}{in_a_sample(fire)}"
-
-
-def in_a_sample(fire: FireOutcome | None) -> str:
-    if not (fire and fire.sample):
-        return ""
-    return f" in a sample of {fire.hydrants_tried:,} of the {fire.hydrants:,}"
+def why_not(verdict: Standing) -> str:
+    if verdict.failed:
+        return "does not hold in service"
+    return "cannot be assessed" if verdict.cannot_be_assessed else "not fully checked"
 
 
 def headline(result: Result) -> str:
     verdict, fire = result.verdict, result.fire
     if not (verdict and fire):
-        return "No verdict: an earlier version stored this result, and did not check it in service."
-    names = [name for name in verdict.waived if name in result.problem.options.waive]
-    waived = ["fires"] * result.problem.options.no_fires
-    waived += [f"junction{'s' * (len(names) > 1)} {listing(names, 5)}"] * bool(names)
-    aside = f", with {' and '.join(waived)} waived" * bool(waived)
+        return _NO_VERDICT
     if result.cut_short and not (result.has_design or result.is_own_scheme):
         return "The run ended before it had a design, so nothing is changed."
-    if not result.has_design:
+    cause, aside = verdict.cannot_be_assessed, _set_aside(result)
+    failed = [
+        f"fire ({hydrants.lost_count(result)})" if n == Fires.name else n for n in verdict.failed
+    ]
+    if failed:
+        told = [f"It does not hold in service{aside}.", f"It fails: {', '.join(failed)}."]
+        told += [f"Nor can it be assessed in full: {cause}."] if cause else []
+    elif cause:
+        told = ["It cannot be assessed.", f"No check could fail, since {cause}."]
+    elif not result.has_design:
         return f"Nothing is changed, so nothing is worse in service{aside}."
-    if verdict.holds:
-        part = part_of_a_day(result.problem.model)
-        only = f", but only {part} was tried" * bool(part)
-        return f"It holds in service{aside}{only}.{_weak(fire)}"
-    not_run = f" Not run in full: {', '.join(verdict.not_run)}." * bool(verdict.not_run)
-    if not verdict.failed:
-        return f"It is not shown to hold in service{aside}.{not_run}{_weak(fire)}"
-    failed = [f"{n} ({_lost(fire)})" if n == Fires.name else n for n in verdict.failed]
-    harm = _weak(fire) * bool(harmed_hydrants(result))
-    return f"It does not hold in service{aside}. It fails: {', '.join(failed)}.{not_run}{harm}"
+    elif verdict.holds:
+        told = [f"It holds in service{aside}{_not_tried(result)}.", *_weak_hydrants(result)]
+    else:
+        told = [f"It is not shown to hold in service{aside}."]
+    if verdict.not_run:
+        told.append(f"Not run in full: {', '.join(verdict.not_run)}.")
+    return " ".join(told)
 
 
-def _lost(fire: FireOutcome) -> str:
-    held = counted(fire.hydrants_held, "held hydrant")
-    return f"{len(fire.lost):,} of {held} lost{in_a_sample(fire)}"
+def _set_aside(result: Result) -> str:
+    """All that the options leave out of the check, or ease."""
+    options = result.problem.options
+    has_hours = bool(result.problem.model.duration)
+    waivers = {
+        "fires": options.no_fires,
+        "the peak day": options.peak_factor == 1,
+        "early and late demand": has_hours and not options.timing_error,
+        "low settings": not options.setting_error,
+        f"junction{'s' if options.waive[1:] else ''} {listing(options.waive, 5)}": options.waive,
+    }
+    waived = " and ".join(name for name, is_waived in waivers.items() if is_waived)
+    eased = [f"{waived} waived"] if waived else []
+    if options.fire_reserve and not options.no_fires:
+        eased.append(f"a fire reserve of {100 * options.fire_reserve:.3g}%")
+    return f", with {' and '.join(eased)}" if eased else ""
 
 
-def _weak(fire: FireOutcome) -> str:
-    if not fire.weak:
-        return ""
-    weakened, below = len(fire.weakened), len(fire.below_zero)
-    many = len(fire.weak) > 1
-    weak = counted(len(fire.weak), "hydrant") + in_a_sample(fire)
-    told = f" {weak} {'are' if many else 'is'} too weak today to be held"
-    if not (weakened or below):
-        return f"{told}; the design takes the fire flow from none, and takes none below zero."
-    return (
-        f"{told}. At some hour, the design takes the fire flow from {weakened or 'none'} of them, "
-        f"and takes {below or 'none'} below zero pressure."
+def _not_tried(result: Result) -> str:
+    gaps = []
+    if part := part_of_a_day(result.problem.model):
+        gaps.append(f"only {part} was tried")
+    if not (result.problem.options.no_fires or len(result.problem.hydrants.nodes)):
+        gaps.append("no fire was tried, since there is no hydrant")
+    return f", but {' and '.join(gaps)}" if gaps else ""
+
+
+def _weak_hydrants(result: Result) -> list[str]:
+    """Of a design that holds."""
+    fire, reserve = result.fire, result.problem.options.fire_reserve
+    if not (fire and fire.hydrants_tried):
+        return []
+    told = [hydrants.weak_count(fire)] if fire.weak else []
+    if reserve:
+        return [
+            *told,
+            f"A weak hydrant may give up to {reserve / (1 + reserve):.0%} less than today.",
+        ]
+    return [*told, "No hydrant is lost."]
+
+
+def rules(result: Result, units: Units) -> str:
+    """The figures that the verdict used."""
+    options, usual = result.problem.options, defaults_under(result.problem.options.rules)
+    is_changed = any(getattr(options, name) != usual[name] for name in BY_THE_RULES)
+    name = (
+        ("US" if options.rules == US else "Metric")
+        + " rules"
+        + (", as changed" if is_changed else "")
     )
+    told = (
+        f"{name}: customers keep {units.show(options.min_pressure)}, and junctions with no demand "
+        f"{units.show(options.main_pressure)}."
+    )
+    if options.no_fires:
+        return told
+    return f"{told} In a fire, hydrant and customers keep {units.show(options.fire_residual)}."
 
 
 def title(result: Result, case: str, units: Units) -> str:
@@ -112,12 +141,14 @@ def title(result: Result, case: str, units: Units) -> str:
     flows = result.problem.hydrants.flows or {options.fire_flow}
     flow = " to ".join(dict.fromkeys(units.show(f(flows), "flow") for f in (min, max)))
     hours = f"{options.timing_error:.3g} h"
+    has_two_days = result.problem.hydrants.hours.busiest.demand_factor > 1
+    days = "peak and normal days" if has_two_days else "normal day"
     return {
         "peak day": f"Peak day, demand × {options.peak_factor:g}",
         "demand early": f"Demand {hours} early",
         "demand late": f"Demand {hours} late",
         "settings low": f"Settings {units.show(options.setting_error)} low",
-        "fire": f"Fire of {flow}, on the {result.problem.hydrants.day.name}",
+        "fire": f"Fire of {flow}, on the {days}",
     }.get(case, case.capitalize())
 
 
@@ -125,10 +156,16 @@ def cases(result: Result, units: Units) -> pd.DataFrame:
     outcomes = result.verdict.cases if result.verdict else []
     rows = [(title(result, e.case, units), *_outcome(result, e, units)) for e in outcomes]
     if result.verdict and Fires.name not in [each.case for each in outcomes]:
-        no_hydrant = "No hydrant is named, and no customer is on a main of 100 mm (4 in) or more."
-        is_waived = result.problem.options.no_fires
-        told = ("Waived", "No fire was tried.") if is_waived else ("Does not apply", no_hydrant)
-        rows.append(("Fire", *told))
+        options = result.problem.options
+        main = units.show(options.smallest_main, "diameter", 0)
+        why = f"No hydrant is named, and no junction is on a main of {main} or more."
+        why = "Every hydrant is waived." if options.waive else why
+        rows.append(
+            (
+                "Fire",
+                *(("Waived", "No fire was tried.") if options.no_fires else ("Not tried", why)),
+            )
+        )
     return pd.DataFrame(rows, columns=["Case", "Outcome", "Detail"])
 
 
@@ -139,98 +176,46 @@ def fire_in_short(result: Result, units: Units) -> str:
 
 def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, str]:
     fire = result.fire if outcome.case == Fires.name else None
-    residual = units.show(result.problem.options.fire_residual)
     if outcome.failing and fire:
         worst = fire.losses[0]
-        return "Fails", (
-            f"{_lost(fire)}. Worst, with a fire at {worst.hydrant}: {_short(result, worst, units)}."
-        )
-    if outcome.failing and outcome.worst:
-        count, short = counted(outcome.failing, "junction"), _short(result, outcome.worst[0], units)
-        return "Fails", f"Too low at {count}. {'Worst: ' * (outcome.failing > 1)}{short}."
+        lost, short = hydrants.lost_count(result), _short(result, worst, units)
+        return "Fails", f"{lost}. Worst, with a fire at {worst.hydrant}: {short}."
     if outcome.failing:
-        return "Fails", "It breaks a limit other than pressure. See the warnings."
+        return "Fails", _failure(result, outcome, units)
     if outcome.not_run:
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
+    if result.verdict and result.verdict.cannot_be_assessed:
+        return "Not assessed", "Nothing is worse than today, but today is far below the standard."
     if fire:
-        held = f"{fire.hydrants_held:,} of {counted(fire.hydrants_tried, 'hydrant')}"
-        when = "at every hour, " * (len(result.problem.hydrants.times) > 1)
-        told = f"{held} held: {when}they and their customers keep {residual}."
-        return "Holds", told + _not_held(result, fire) + _untried(result, units)
-    unless = " that is not waived" * bool(result.problem.options.waive)
+        when = ", at any hour" if len(result.problem.hydrants.hours.moments) > 1 else ""
+        told = f"Of {counted(fire.hydrants_tried, 'hydrant')}, none is lost{when}."
+        return "Holds", f"{told} {hydrants.weak_count(fire)}".strip()
+    unless = " that is not waived" if result.problem.options.waive else ""
+    if outcome.case == LaterDays.name:
+        return "Holds", "Every limit of the normal day is kept on each of them."
     return "Holds", f"Every junction{unless} keeps its minimum, or today's lowest."
 
 
-def _not_held(result: Result, fire: FireOutcome) -> str:
-    """Those that the analyst named, or else those that the design harms."""
-    if not result.problem.hydrants.reserve:
-        return f" Too weak today: {listing(fire.weak, 5)}." * bool(fire.weak)
-    harmed = harmed_hydrants(result)
-    return (
-        f" Not held, and harmed: {listing(harmed, 5)}. A lower fire reserve (--fire-reserve) "
-        "holds more."
-    ) * bool(harmed)
-
-
-def _untried(result: Result, units: Units) -> str:
-    hydrants, options = result.problem.hydrants, result.problem.options
-    others = int(hydrants.customers.sum()) - len(hydrants.nodes)
-    if options.fire_junctions or options.fire_tag or options.fire_flows or others <= 0:
-        return ""
-    main = "4 in" if units.label("diameter") == "in" else "100 mm"
-    return f" No fire was tried at {counted(others, 'junction')} with demand on mains under {main}."
+def _failure(result: Result, outcome: CaseOutcome, units: Units) -> str:
+    told = []
+    if outcome.worst:
+        low = outcome.failing - len(outcome.other)
+        short = _short(result, outcome.worst[0], units)
+        told.append(
+            f"Too low at {counted(low, 'junction')}. {'Worst: ' if low > 1 else ''}{short}."
+        )
+    for violation in outcome.other[:1]:
+        why = clause(violation, result.problem.model, units)
+        told.append(f"{why[0].upper()}{why[1:]}.")
+    return " ".join(told)
 
 
 def _short(result: Result, worst: Shortfall, units: Units) -> str:
+    if worst.below_minimum_s:
+        was, now = (seconds / HOUR for seconds in worst.below_minimum_s)
+        return f"{worst.junction} is below its minimum for {now:.3g} h, and today for {was:.3g} h"
     digits = 1 + ((worst.shortfall_m or 0) < 1)
     return shortfall(worst.violation(""), result.problem.model, units, digits)
-
-
-def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
-    rows = [
-        (
-            each.hydrant,
-            result.problem.model.when(each.time_s),
-            each.junction,
-            *(_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
-            "no supply" if each.shortfall_m is None else units.show(each.shortfall_m),
-        )
-        for each in (result.fire.losses if result.fire else [])
-    ]
-    columns = ["Hydrant", "Time", "Lowest junction", "Today", "Design", "Short by"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _in_a_fire(pressure: float | None, units: Units) -> str:
-    return "–" if pressure is None else units.show(pressure) if pressure >= 0 else "below zero"
-
-
-def harm(result: Result, hydrant: WeakHydrant) -> str:
-    below, time = "falls below zero", hydrant.below_zero_time_s
-    if hydrant.after_m >= 0:  # at the hour that is shown
-        below += " at another hour" if time is None else f" at {result.problem.model.when(time)}"
-    harms = ["no longer gives the flow"] * hydrant.is_weakened + [below] * hydrant.falls_below_zero
-    return ", ".join(harms).capitalize()
-
-
-def weakest_first(result: Result) -> list[WeakHydrant]:
-    """Those that the design harms."""
-    return sorted(
-        result.fire.weak_pressures if result.fire else [], key=lambda e: not harm(result, e)
-    )
-
-
-def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
-    rows = [
-        (
-            each.hydrant,
-            result.problem.model.when(each.time_s),
-            *(_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
-            harm(result, each),
-        )
-        for each in weakest_first(result)
-    ]
-    return pd.DataFrame(rows, columns=["Hydrant", "Time", "Today", "Design", "Change"])
 
 
 def fails_shut(result: Result, units: Units) -> pd.DataFrame:
@@ -238,7 +223,7 @@ def fails_shut(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["If it fails shut", "Consequence"])
 
 
-def if_shut(result: Result, check: StressCheck, units: Units) -> str:
+def if_shut(result: Result, check: FailedShut, units: Units) -> str:
     if check.not_run:
         return f"Not run: {check.not_run}."
     worst, failing = check.worst or [], check.failing or 0
@@ -253,7 +238,7 @@ def if_shut(result: Result, check: StressCheck, units: Units) -> str:
         told.append(
             f"EPANET does not converge at {result.problem.model.when(check.unconverged_s)}."
         )
-    if not told and any(v.id == check.subject and is_standby(v) for v in result.all_valves):
+    if not told and any(v.id == check.valve and is_standby(v) for v in result.all_valves):
         return "It is shut on a normal day, so nothing shows until it is needed. Test it regularly."
     return " ".join(told) or "No one falls below their minimum."
 
@@ -271,7 +256,7 @@ def cost(result: Result, units: Units) -> str | None:
     if not (found := result.service_cost):
         is_advised = result.verdict and result.verdict.failed and not result.breaks_limits()
         is_advised = is_advised and not (result.is_own_scheme or result.problem.options.in_service)
-        advice = "It was designed for the normal day. For one that holds, use Hold in service"
+        advice = "It was designed for the normal day alone, for study. To build, design for service"
         return f"{advice} (--in-service)." if is_advised else None
     if found.normal_day_azp_m is None:
         return _NOT_COSTED if result.has_design else None

@@ -6,9 +6,7 @@ from solver.assessment.closures import BoundaryValve
 from solver.assessment.duty import Valve
 from solver.assessment.sources import supply_of
 from solver.design.controls import CONTROLS
-from solver.errors import counted
 from solver.options import SPECS
-from solver.problem.sentences import shortfall
 from solver.reports import money
 from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
@@ -95,37 +93,6 @@ def controls(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[f"Control of these valves{held}", "AZP", "Cost in AZP"])
 
 
-def checks(result: Result, units: Units) -> pd.DataFrame:
-    """Those of `stress_checks`, which are shown for a stored result that has no verdict."""
-    options, model, rows = result.problem.options, result.problem.model, []
-    for check in result.stress_checks:
-        title = {
-            "peak day": f"Peak day, demand × {options.peak_factor:g}",
-            "fire": f"Fire of {units.show(options.fire_flow, 'flow')} at {check.subject}",
-            "fails shut": f"{check.subject} fails shut",
-        }[check.kind]
-        if check.not_run:
-            rows.append((title, "Not run", f"{check.not_run[0].upper()}{check.not_run[1:]}."))
-            continue
-        detail = "No junction fails that holds today."
-        if check.failing and check.worst:
-            worst = shortfall(check.worst[0].violation(check.kind), model, units)
-            detail = f"Worse than today at {counted(check.failing, 'junction')}: {worst}."
-        if check.kind == "fire":
-            residuals = (check.residual_today_m or 0, check.residual_m or 0)
-            was, now = (units.show(each) if each >= 0 else "below zero" for each in residuals)
-            detail += f" The hydrant's pressure is {now}; today it is {was}."
-        verdict = "Fails today too" if check.failing_today else "Holds"
-        if check.unconverged_s is not None:
-            verdict = "Unsure"
-            detail += (
-                f" EPANET does not converge at {model.when(check.unconverged_s)}, so not every "
-                "step is checked."
-            )
-        rows.append((title, "Fails" if check.failing else verdict, detail))
-    return pd.DataFrame(rows, columns=["Check", "Outcome", "Detail"])
-
-
 def supply(result: Result, units: Units) -> pd.DataFrame:
     def given(flow: float) -> str:
         shown = units.show(abs(flow), "flow")
@@ -143,7 +110,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
             str(row.valves),
             _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
-            money.amount(money.merit(result, row), result.case.currency),
+            money.amount(money.merit(row), result.case.currency) if row.business_case else "–",
         )
         for row in result.sweep
     ]
@@ -153,7 +120,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
             "Valves",
             "Pipes",
             "AZP",
-            money.merit_label(result).capitalize() + money.mark(result),
+            "Net present value" + money.mark(result),
         ],
     )
 

@@ -33,6 +33,8 @@ def in_short(standing: Standing) -> str:
         return f"Fails: {', '.join(standing.failed)}" + " (not all were tried)" * bool(
             standing.not_run
         )
+    if standing.cannot_be_assessed:
+        return "Cannot be assessed"
     return f"Not run: {', '.join(standing.not_run)}"
 
 

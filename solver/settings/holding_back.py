@@ -10,11 +10,10 @@ import numpy as np
 from solver.assessment.fires import FireTrial
 from solver.assessment.tracing import valve_zones
 from solver.design.solution import Limit, Relaxed
-from solver.epanet.simulation import Simulation
 from solver.errors import SimulationError
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.cases.fires import Fires
-from solver.problem.cases.service import ServiceCase
+from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.settings.fire_watch import FireWatch
@@ -43,7 +42,7 @@ def relaxing(
     """The work that gives each of `relaxations`."""
     try:
         run = start.patched.replay(start.design, problem.day.conditions).run
-        limits = _binding(problem, start, run, holds)
+        limits = binding_limits(problem, start, holds)
     except SimulationError:
         return []
 
@@ -92,13 +91,14 @@ def with_what_bars_better_sites(
     return list(by_junction.values())[:_MOST]
 
 
-def _binding(problem: Problem, start: Iterate, run: Simulation, holds: bool) -> list[Limit]:
+def binding_limits(problem: Problem, start: Iterate, holds: bool) -> list[Limit]:
     """In each valve's zone, the junction that binds at most steps, or that falls furthest short."""
     model, today, fires = problem.model, problem.today, start.fires
+    run = start.patched.replay(start.design, problem.day.conditions).run
     if problem.holds_fires and not holds:
         check = FireTrial(problem.hydrants, start.patched, start.design).everywhere(lambda: True)
         fires = tuple(burn.fire for burn in check.short()[:20])
-    cases: list[ServiceCase] = [case for case in problem.service_cases if case.is_held]
+    cases: list[LoadCase] = [case for case in problem.service_cases if case.is_held]
     cases += [Fires(problem.hydrants, fires)] if fires else []
     is_lowered = today.mean(today.head) - run.mean(run.head) > _LOWERED
     found: list[tuple[tuple[float, ...], int, Limit]] = []

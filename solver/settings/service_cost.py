@@ -1,4 +1,4 @@
-"""What service costs: against the normal day alone, limit by limit, and under other controls."""
+"""What service costs: against the normal day alone, limit by limit, and what would buy it back."""
 
 from collections import ChainMap
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from solver.beside import Beside
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.solution import Shortlist
+from solver.settings.buy_back import BuyBacks
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
 from solver.settings.holding_back import relaxations, with_what_bars_better_sites
@@ -28,6 +29,10 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
         kind
         for kind in CONTROLS
         if best and best.design.actions and kind not in can_be_the_answer(problem)
+    ]
+    buying_back = [
+        Beside(task, progress, problem.is_worth_a_copy, can_wait=True)
+        for task in BuyBacks(problem, arrays, best, aside).tasks()
     ]
     compared: list[Callable[[], dict[str, Design]]]
     if ahead and ahead.leader is best:
@@ -54,6 +59,7 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
         by_control={kind: kinds[kind] for kind in CONTROLS if kind in kinds},
         relaxed=[each for each, _ in relaxed],
         for_normal_day=plain.design if plain else None,
+        buy_backs=[each.answer() for each in buying_back],
     )
 
 

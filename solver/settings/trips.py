@@ -49,7 +49,9 @@ def without_trips(
         if not trips:
             return None if found.violations else found
         raised = np.full(found.settings.shape[1], found.design.has_curves)
-        raised[found.groups[problem.periods.at(np.array([fire.moment.start for fire, _ in trips]))]] = True
+        raised[
+            found.groups[problem.periods.at(np.array([fire.moment.start for fire, _ in trips]))]
+        ] = True
         if not (higher := replayer.at(found.settings + rise * raised)):
             break
         found, trips = higher, tripping(higher, conditions) - as_today

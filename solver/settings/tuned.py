@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.assessment.acceptance import verify_whole_run
 from solver.assessment.fires import FireTrial
+from solver.assessment.marks import NOT_CHECKED, marked
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
@@ -120,6 +121,7 @@ class TunedDesigns:
             if is_proved and rank(found) < self._best:
                 self._best, design = rank(found), found.design
                 text = design.inp(self.problem.file, self.problem.model)
+                text = marked(text, "" if self.problem.options.in_service else NOT_CHECKED)
                 self.progress.accept(text, design.new_pipes, found.azp, design.closures)
         return found
 

@@ -4,6 +4,8 @@ Format 1 kept designs in plan.json, with each link as its place in the model and
 period. Its .npz files are ignored, since the arrays are rebuilt. Its other files have not changed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -59,6 +61,7 @@ class Format1Solution(StoredHistory):
     schemes: dict[int, _Scheme]
 
     def to_solution(self, model: Model) -> Solution:
+        model = replace(model, duration=model.own_duration)  # which its periods were counted in
         shortlists = {
             count: Shortlist(
                 [design.to_design(model) for design in scheme.designs],

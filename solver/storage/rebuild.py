@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ from solver.storage import cache
 READING_SECONDS = 120
 _READERS = threading.Semaphore(2)
 _REFUSED = 2
+_AS_BY_DEFAULT = -1  # in place of a duration
 _CHILD = (
     "import sys; sys.path.insert(0, sys.argv[1]); from solver.storage.rebuild import _main; _main()"
 )
@@ -41,30 +42,37 @@ _CHILD = (
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """A stored file, what it holds, and its first day as it runs today."""
+    """A stored file, what it holds, and its first day as it runs today, under the defaults."""
 
+    folder: Path
     file: InpFile
     model: Model
     today: Simulation
 
     def problem(self, options: Options) -> Problem:
-        return Problem(Study(self.file, self.model, options), self.today)
+        study, today = Study.of(self.file, self.model, options), self.today
+        if study.model.duration != self.model.duration:
+            source = self.folder / "model.inp"
+            today = _arrays(
+                self.folder, "own-today", [study.model.duration, source], Model, Simulation
+            )[1]
+        return Problem(study, today)
 
 
 def load_baseline(network: Path) -> Baseline:
     source = network / "model.inp"
-    arrays = _arrays(network, "today", [source], Model, Simulation)  # first, as it has a time limit
-    return Baseline(read_inp(read_file(source)), *arrays)
+    # First, as it has a time limit.
+    arrays = _arrays(network, "today", [_AS_BY_DEFAULT, source], Model, Simulation)
+    return Baseline(network, read_inp(read_file(source)), *arrays)
 
 
-def load_after(network: Path, scenario: Path) -> Simulation:
+def load_after(network: Path, scenario: Path, duration: int) -> Simulation:
     """The first day of a scenario's design.inp, on the elements of its network."""
-    return _arrays(scenario, "after", [network / "model.inp", scenario / "design.inp"], Simulation)[
-        0
-    ]
+    sources = [duration, network / "model.inp", scenario / "design.inp"]
+    return _arrays(scenario, "after", sources, Simulation)[0]
 
 
-def _arrays(folder: Path, name: str, sources: list[Path], *kinds: type[Record]) -> list[Any]:
+def _arrays(folder: Path, name: str, sources: Sequence[object], *kinds: type[Record]) -> list[Any]:
     if found := cache.load(folder, name, *kinds):
         return found
     with _READERS:
@@ -102,7 +110,7 @@ def margins_in(
     return cache.decode(answer, FireMargins if case == Fires.name else DayMargins)[0]
 
 
-def _in_child(work: str, arguments: Sequence[Path | str], data: bytes = b"") -> bytes:
+def _in_child(work: str, arguments: Sequence[object], data: bytes = b"") -> bytes:
     root = str(Path(__file__).parents[2])
     command = [sys.executable, "-c", _CHILD, root, work, *map(str, arguments)]
     try:
@@ -123,7 +131,7 @@ def _main() -> None:
     work, *arguments = sys.argv[2:]
     try:
         if work == "arrays":
-            sys.stdout.buffer.write(_simulated(*map(Path, arguments)))
+            sys.stdout.buffer.write(_simulated(int(arguments[0]), *map(Path, arguments[1:])))
         elif work == "margins":
             sys.stdout.buffer.write(_margins(Path(arguments[0]), *json.load(sys.stdin.buffer)))
         else:
@@ -148,16 +156,18 @@ def _margins(network: Path, options: dict[str, Any], scheme: str, name: str, tim
     found = ReplayedDesign(problem, unpacked(scheme))
     if name == Fires.name:
         return cache.encode(fire_margins(found, time))
-    (case,) = (each for each in problem.service_cases if each.name == name)
+    (case,) = (each for each in problem.for_verdict.service_cases if each.name == name)
     return cache.encode(day_margins(found, case))
 
 
-def _simulated(original: Path, design: Path | None = None) -> bytes:
+def _simulated(duration: int, original: Path, design: Path | None = None) -> bytes:
     study = Study.read(read_file(original), {})
+    if duration != _AS_BY_DEFAULT:
+        study = replace(study, model=replace(study.model, duration=duration))
     if design is None:
         return cache.encode(study.model, NormalDay(study).today)
     file = InpFile(read_file(design))
-    model = read_model(file, geometry=False)
+    model = replace(read_model(file, geometry=False), duration=study.model.duration)
     nodes, links = model.nodes_of(study.model.node_ids), model.links_of(study.model.link_ids)
     after = simulate(file.engine_bytes, model, Conditions()).of(nodes, links)
     return cache.encode(

@@ -36,7 +36,7 @@ def stored_reduction(store: Store, network_id: str, threshold: float) -> Reducti
 def make_reductions(store: Store, network_id: str, thresholds: list[float]) -> None:
     store.network(network_id)
     with FileLock(store.root / "locks" / "reduction"):
-        problem = store.baseline(network_id).problem(Options())
+        problem = store.baseline(network_id).problem(Options(in_service=False))
         full, count = ProblemArrays.of(problem, problem.day), len(problem.model.link_ids)
         for threshold in thresholds:
             if not stored_reduction(store, network_id, threshold):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from solver.assessment.marks import NOT_CHECKED, marked
 from solver.design.solution import Solution
 from solver.epanet.text import InpFile
 from solver.errors import DamagedError, InputError, StorageError
@@ -16,7 +17,6 @@ from solver.problem.problem import Problem
 from solver.progress import Event
 from solver.result import Result, Summary
 from solver.storage import cache, damage, format_1
-from solver.storage.first_release import rechecked
 from solver.storage.rebuild import load_after
 from solver.storage.schemas import (
     Checksums,
@@ -34,6 +34,7 @@ from solver.storage.store import NOBODY, Store, digest
 _DESIGNS_FILE = "designs.json"
 _SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)
 _CHECKSUMS = "checksums.json"
+_RECHECK = "recheck"  # a flag: an earlier release's result has been sent for a new verdict
 _MODELS = ("design.inp", "alternatives/*.inp")
 RESULT_FILES = (*_SOLUTION_FILES, cache.FILES, *_MODELS, _CHECKSUMS, "result.json")
 _WAY_ON = "Run it again, or restore that from a backup."
@@ -63,13 +64,15 @@ class Run:
         return self.flagged("result.json") and self.flagged("design.inp")
 
     def recorded_status(self) -> Status:
-        if self.has_result:
+        if self.has_result and not self.flagged(_RECHECK):
             return Status(state=RunState.DONE)
         try:
             status = self._read("status.json", Status)
         except InputError as error:
             return Status(state=RunState.FAILED, message=str(error))
-        if status and (status.state != RunState.DONE or self.has_result):
+        if self.has_result and not (status and status.active):
+            return Status(state=RunState.DONE)
+        if status and status.state != RunState.DONE:
             return status
         if lost := damage.lost_in(self.folder):
             return Status(state=RunState.FAILED, message=f"{damage.told(lost)} {_WAY_ON}")
@@ -118,6 +121,18 @@ class Run:
         write_atomically(self.ticket, b"")
         self.record(RunState.QUEUED)
 
+    @property
+    def was_sent_for_a_verdict(self) -> bool:
+        return self.flagged(_RECHECK)
+
+    def enqueue_for_a_verdict(self) -> None:
+        """Its designs are assessed again. The result that it has stays until then."""
+        for name in ("stop", "cancel"):
+            (self.folder / name).unlink(missing_ok=True)
+        write_atomically(self.ticket, b"")
+        self.record(RunState.QUEUED)
+        self.flag(_RECHECK)
+
     def events(self) -> list[Event]:
         stored = self._history() or self._read("events.json", StoredEvents)
         return stored.to_events() if stored else []
@@ -149,12 +164,7 @@ class Run:
             return (
                 scenario.owner == NOBODY
             )  # a quieter machine may find one, but a demo must show it
-        if summary is None or summary.supply:
-            return True
-        stored = self._stored(
-            summary, self.store.baseline(scenario.network).problem(scenario.options)
-        )
-        return stored is not None and rechecked(stored) is stored
+        return summary is None or summary.verdict is not None
 
     def _history(self) -> StoredHistory | None:
         found = (self._read(name, StoredHistory) for name in _SOLUTION_FILES)
@@ -192,19 +202,21 @@ class Run:
 
     def result(self, problem: Problem) -> Result | None:
         self._history()  # so that its owner hears of damage before they need the designs
-        if not ((summary := self.summary()) and (stored := self._stored(summary, problem))):
-            return None
-        return stored if summary.supply else rechecked(stored)
+        summary = self.summary()
+        return self._stored(summary, problem) if summary else None
 
     def _stored(self, summary: Summary, problem: Problem) -> Result | None:
         scenario, models = self.store.scenario(self.id), self._sound_models(problem.file)
         if "design" not in models:
             return None
         try:
-            after = load_after(self.store.network_folder(scenario.network), self.folder)
+            network = self.store.network_folder(scenario.network)
+            after = load_after(network, self.folder, problem.model.duration)
         except InputError:
             self.store.model_bytes(self.store.network(scenario.network))  # which may be the cause
             raise
+        if not summary.verdict and summary.has_design:
+            models = {name: marked(text, NOT_CHECKED) for name, text in models.items()}
         notes = scenario.stored_options.notes
         noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
         return Result(

@@ -11,16 +11,26 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, ValidationError
 
-from solver.design.solution import History, Improvement, Limit, Relaxed, Shortlist, Solution
+from solver.design.solution import (
+    BuyBack,
+    Easing,
+    History,
+    Improvement,
+    Limit,
+    Relaxed,
+    Shortlist,
+    Solution,
+)
 from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
 from solver.errors import DamagedError, InputError
 from solver.files import write_atomically
 from solver.progress import Event
-from solver.result import WrittenEvent
+from solver.result import FORMAT_VERSION as RESULT_VERSION
+from solver.result import Summary, WrittenEvent
 from solver.schema import Schema
-from solver.storage import damage
+from solver.storage import damage, format_2
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 File = TypeVar("File", bound=Schema)
 
 
@@ -118,12 +128,28 @@ class StoredRelaxed(Schema):
         return Relaxed(limit, from_stored(self.design) if self.design else None, self.is_known)
 
 
+class StoredBuyBack(Schema):
+    easing: Easing
+    design: StoredDesign | None
+    waived: list[str]
+    is_known: bool
+
+    @classmethod
+    def of(cls, way: BuyBack) -> Self:
+        return cls.model_validate(vars(way) | {"design": way.design and to_stored(way.design)})
+
+    def to_buy_back(self) -> BuyBack:
+        design = from_stored(self.design) if self.design else None
+        return BuyBack(self.easing, design, tuple(self.waived), self.is_known)
+
+
 class StoredShortlist(Schema):
     designs: list[StoredDesign]
     by_control: dict[str, StoredDesign]
     refusals: list[str]
     relaxed: list[StoredRelaxed] = Field(default=[], max_length=20)
     for_normal_day: StoredDesign | None = None
+    buy_backs: list[StoredBuyBack] = Field(default=[], max_length=20)
     improved: dict[Improvement, StoredDesign] = Field(default={})
     retuning_alone: list[StoredAction] | None = None
 
@@ -136,6 +162,7 @@ class StoredShortlist(Schema):
             refusals=shortlist.refusals,
             relaxed=list(map(StoredRelaxed.of, shortlist.relaxed)),
             for_normal_day=to_stored(plain) if plain else None,
+            buy_backs=list(map(StoredBuyBack.of, shortlist.buy_backs)),
             improved={name: to_stored(design) for name, design in shortlist.improved.items()},
             retuning_alone=None if alone is None else to_stored(alone),
         )
@@ -147,6 +174,7 @@ class StoredShortlist(Schema):
             self.refusals,
             [each.to_relaxed() for each in self.relaxed],
             from_stored(self.for_normal_day) if self.for_normal_day else None,
+            [each.to_buy_back() for each in self.buy_backs],
             {name: from_stored(stored) for name, stored in self.improved.items()},
             None if self.retuning_alone is None else from_stored(self.retuning_alone),
         )
@@ -195,8 +223,11 @@ def decode(data: bytes, schema: type[File], name: str) -> File:
     """Any format up to today's. `name` is what to call the file if it is damaged."""
     try:
         content = json.loads(data)
-        is_later = content["format_version"] > FORMAT_VERSION
-        if not is_later:
+        latest = RESULT_VERSION if schema is Summary else FORMAT_VERSION
+        if content["format_version"] < latest:
+            upgrade = format_2.upgraded_summary if schema is Summary else format_2.upgraded
+            content = upgrade(content)
+        if content["format_version"] <= latest:
             return schema.model_validate(content)
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))

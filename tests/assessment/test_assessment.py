@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import nnls
+from solver.assessment.worth import appraise, leakage_saved
 
 import solver
 from solver.assessment.duty import duty, flow_curve, kv
 from solver.assessment.tracing import supply_route
-from solver.assessment.worth import appraise, leakage_saved
 from solver.options import Options
 from tests.support import case, edited, pressures, problem_of, typed
 

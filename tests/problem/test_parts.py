@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from solver.problem.cases.fire import Fire
 
 import solver
 from solver.assessment.acceptance import verify_stored
@@ -19,7 +20,6 @@ from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import optimise
 from solver.options import SPECS
 from solver.problem import cases
-from solver.problem.cases.fire import Fire
 from solver.problem.load_case import LoadCase
 from solver.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode

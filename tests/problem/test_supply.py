@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from solver.problem.cases.fire import Fire
 
 import solver
 from solver.assessment.replayed import ReplayedDesign
@@ -11,7 +12,6 @@ from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.epanet.conditions import Conditions, FireFlow
 from solver.epanet.simulation import simulate
-from solver.problem.cases.fire import Fire
 from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads
 from solver.problem.verify import verify

@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from solver.assessment.ample_room import AmpleRoom
 
 import solver
 from cli.main import main
-from solver.assessment.ample_room import AmpleRoom
 from solver.assessment.fires import FireTrial
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import give_verdict

@@ -33,7 +33,12 @@ class FireScreen:
     """`calm` is the design's own model with no fire, and has a step for each hour to try."""
 
     def __init__(
-        self, patched: PatchedModel, design: Design, calm: Simulation, pressure: Floats, busiest: int
+        self,
+        patched: PatchedModel,
+        design: Design,
+        calm: Simulation,
+        pressure: Floats,
+        busiest: int,
     ) -> None:
         """`pressure` is the calm one at the original model's nodes."""
         model = patched.model

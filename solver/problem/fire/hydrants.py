@@ -29,7 +29,7 @@ def least_bore(main: float) -> float:
 
 
 class Hydrants:
-    """In a fire at its rating, a hydrant and every customer keep the residual, and mains keep theirs.
+    """In a fire at its rating, a hydrant and every customer keep the residual, and mains theirs.
 
     One that falls lower in that fire today keeps only what it has then.
     """
@@ -99,7 +99,9 @@ class Hydrants:
         """Those that are rated so far and give some flow. The weakest are first."""
         known = ((k, self.today.known(k, self._most_rated(k))) for k in self.nodes.tolist())
         ranked = sorted(
-            (each.flow / each.asked, each.own_pressure, k) for k, each in known if each and each.flow
+            (each.flow / each.asked, each.own_pressure, k)
+            for k, each in known
+            if each and each.flow
         )
         return np.array([node for *_, node in ranked], int)
 

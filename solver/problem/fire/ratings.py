@@ -48,7 +48,9 @@ class Rating:
 class TodaysFires:
     """`ceiling` is by node: the lowest pressure there is wanted only if it is below this."""
 
-    def __init__(self, day: LoadCase, hours: FireHours, ceiling: Floats, own_ceiling: float) -> None:
+    def __init__(
+        self, day: LoadCase, hours: FireHours, ceiling: Floats, own_ceiling: float
+    ) -> None:
         self.day, self.hours, self.residual = day, hours, day.options.fire_residual
         self.ceiling, self.own_ceiling = ceiling, own_ceiling
         self._ratings: dict[int, list[Rating]] = {}

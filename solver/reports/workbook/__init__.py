@@ -29,6 +29,7 @@ _WHERE_THERE_ARE_ANY = {
     "Sizes": tables.sizes,
     "Curves": ordering.curve_points,
     "Limits": tables.limits,
+    "Buying it back": tables.buy_back,
     "Lost hydrants": tables.lost_hydrants,
     "Weak hydrants": tables.weak_hydrants,
     "Flushing": tables.flushing,

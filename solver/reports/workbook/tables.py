@@ -8,7 +8,8 @@ import pandas as pd
 from solver.assessment.business.case import Totals
 from solver.assessment.operation import operation_warnings
 from solver.assessment.sources import supply_of
-from solver.reports import money, ordering, own_scheme, sentences, service, sheets, zones
+from solver.reports import buy_back as buy_back_words
+from solver.reports import hydrants, money, ordering, own_scheme, sentences, service, zones
 from solver.reports import sites as site_words
 from solver.result import Result
 from solver.units import Units
@@ -43,6 +44,7 @@ def summary(result: Result, units: Units) -> pd.DataFrame:
         "Network": lambda r: r.network,
         "Scheme": lambda r: sentences.headline(r, units),
         "Verdict": service.headline,
+        "Rules": lambda r: service.rules(r, units),
         "AZP today|pressure": lambda r: r.azp_before_m,
         "AZP with the scheme|pressure": lambda r: r.azp_after_m,
         "Critical junction": lambda _: critical.junction,
@@ -94,7 +96,7 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 
 def checks(result: Result, units: Units) -> pd.DataFrame:
     if not result.verdict:
-        return sheets.checks(result, units)
+        return pd.DataFrame({"Verdict": [service.headline(result)]})
     cases = service.cases(result, units)
     first = ("In service", service.in_short(result).capitalize(), service.headline(result))
     frame = pd.DataFrame([first, *cases.itertuples(index=False)], columns=cases.columns)
@@ -202,8 +204,9 @@ def limits(result: Result, units: Units) -> pd.DataFrame:
 def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
     columns: Columns = {
         "Hydrant": lambda each: each.hydrant,
-        "Time": lambda each: result.problem.model.when(each.time_s),
-        "Lowest junction": lambda each: each.junction,
+        "Fire|flow": lambda each: each.flow_m3s,
+        "Time": lambda each: hydrants.when(result, each),
+        "Junction": lambda each: each.junction,
         "Today|pressure": lambda each: each.before_m,
         "Design|pressure": lambda each: each.after_m,
         "Short by|pressure": lambda e: "no supply" if e.shortfall_m is None else e.shortfall_m,
@@ -214,12 +217,34 @@ def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
 def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
     columns: Columns = {
         "Hydrant": lambda each: each.hydrant,
-        "Time": lambda each: result.problem.model.when(each.time_s),
-        "Today|pressure": lambda each: each.before_m,
-        "Design|pressure": lambda each: each.after_m,
-        "Change": lambda each: service.harm(result, each),
+        "Fire flow|flow": lambda each: each.fire_flow_m3s,
+        "Gives today|flow": lambda each: each.rating_m3s,
+        "Must keep|flow": lambda each: each.kept_m3s,
+        "With the design": lambda each: "lost" if each.hydrant in lost else "keeps it",
     }
-    return _table(service.weakest_first(result), columns, units)
+    lost = set(result.fire.lost if result.fire else ())
+    return _table(result.fire.ratings if result.fire else [], columns, units)
+
+
+def buy_back(result: Result, units: Units) -> pd.DataFrame:
+    words, case = buy_back_words.for_readers(result, units), result.case
+    figures: list[tuple[float | None, ...]] = [
+        (result.azp_after_m, case.saved_m3_a_year, case.net_savings_a_year)
+    ]
+    for gain in (row.gain for row in result.buy_back):
+        figures.append(
+            (gain.azp_m, gain.saved_m3_a_year, gain.net_savings_a_year) if gain else (None,) * 3
+        )
+    currency = f" ({case.currency})" if case.currency else ""
+    columns: Columns = {
+        words.columns[0]: lambda row: row[0],
+        "AZP|pressure": lambda row: row[1],
+        "Water saved a year|volume": lambda row: row[2],
+        f"Net savings a year{currency}": lambda row: row[3] and round(row[3]),
+        buy_back_words.WHO_LOSES: lambda row: row[4],
+    }
+    rows = [(told[0], *own, told[-1]) for told, own in zip(words.to_numpy(), figures, strict=False)]
+    return _table(rows, columns, units)
 
 
 def failures(result: Result, units: Units) -> pd.DataFrame:

@@ -1,0 +1,89 @@
+"""Weak and lost hydrants, in words and tables."""
+
+import pandas as pd
+
+from solver.assessment.fire_outcome import FireOutcome, LostHydrant
+from solver.errors import counted
+from solver.result import Result, Summary
+from solver.units import Units
+
+LOST = (
+    "With the design, a fire at the flow that each gives today leaves a junction short. The "
+    "pressures are at the junction that falls furthest short, in the worst such fire."
+)
+WEAK = (
+    "A weak hydrant gives less than the fire flow today, at its worst hour. The design must leave "
+    "it what it gives. That is often what limits the saving, so these are the mains to upsize."
+)
+
+
+def in_a_sample(fire: FireOutcome | None) -> str:
+    if not (fire and fire.sample):
+        return ""
+    return f" in a sample of the {fire.hydrants:,}"
+
+
+def lost_count(summary: Summary) -> str:
+    """A sample's count must not pass for a full one."""
+    fire = summary.fire
+    if not (fire and fire.hydrants_tried):
+        return "no fire tried"
+    return (
+        f"{len(fire.lost):,} of {counted(fire.hydrants_tried, 'hydrant')} lost{in_a_sample(fire)}"
+    )
+
+
+def weak_count(fire: FireOutcome) -> str:
+    """As a sentence, or nothing if there is none."""
+    if not fire.weak:
+        return ""
+    tried = counted(fire.hydrants_tried, "hydrant") + in_a_sample(fire)
+    told = f"{len(fire.weak):,} of {tried} {'are' if fire.weak[1:] else 'is'} weak today"
+    if dry := sum(not each.rating_m3s for each in fire.ratings):
+        told += f", and {dry:,} of those {'give' if dry > 1 else 'gives'} no flow at all"
+    return f"{told}."
+
+
+def when(result: Result, loss: LostHydrant) -> str:
+    time = result.problem.model.when(loss.time_s)
+    return f"{time} on the peak day" if loss.on_peak_day else time
+
+
+def pressure_in_a_fire(pressure: float | None, units: Units) -> str:
+    """EPANET draws the fire at any pressure, so how far it goes below zero means nothing."""
+    if pressure is None:
+        return "no supply"
+    return units.show(pressure) if pressure >= 0 else "below zero"
+
+
+def lost(result: Result, units: Units) -> pd.DataFrame:
+    rows = [
+        (
+            each.hydrant,
+            units.show(each.flow_m3s, "flow"),
+            when(result, each),
+            each.junction,
+            *(pressure_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
+            "no supply" if each.shortfall_m is None else units.show(each.shortfall_m),
+        )
+        for each in (result.fire.losses if result.fire else [])
+    ]
+    columns = ["Hydrant", "Fire", "Time", "Junction", "Today", "Design", "Short by"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def weak(result: Result, units: Units) -> pd.DataFrame:
+    is_lost = set(result.fire.lost if result.fire else ())
+    rows = [
+        (
+            each.hydrant,
+            *(units.show(flow, "flow") for flow in (each.fire_flow_m3s, each.rating_m3s)),
+            "Lost" if each.hydrant in is_lost else _kept(each.kept_m3s, units),
+        )
+        for each in (result.fire.ratings if result.fire else [])
+    ]
+    return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Gives today", "With the design"])
+
+
+def _kept(flow: float, units: Units) -> str:
+    return f"Keeps {units.show(flow, 'flow')}" if flow else "Nothing to keep"

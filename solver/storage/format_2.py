@@ -1,0 +1,56 @@
+"""The migration from format 2, and from result.json's first version. Format 1 takes it too.
+
+Those releases had other defaults, and set weak hydrants aside. Their options keep their meaning.
+What they said of a design in service does not, so it is left out until it is worked out again.
+"""
+
+from typing import Any
+
+from solver.standards import METRIC, STANDARDS
+
+# What each option was where a scenario or a link does not give it.
+_DEFAULTS = {"rules": METRIC, "in_service": False, "control": "scheduled"}
+_DEFAULTS |= STANDARDS[METRIC]
+_RESERVE = 0.25  # the default, which nobody chose, and with which weak hydrants were set aside
+_OF_THE_OLD_RULES = ("verdict", "fire", "service_cost", "zones", "side_by_side")
+
+
+def upgraded_options(options: dict[str, Any]) -> dict[str, Any]:
+    """`hold_peak_day` stays only if it is on, so that the scenario tells of it."""
+    upgraded = _DEFAULTS | options
+    if not upgraded.get("hold_peak_day"):
+        upgraded.pop("hold_peak_day", None)
+    if upgraded.get("fire_reserve") == _RESERVE:
+        upgraded["fire_reserve"] = 0.0
+    # A run in service was then for a short model's own duration, as any other still is.
+    upgraded["own_duration"] = str(upgraded["in_service"]).lower() in ("true", "1")
+    return upgraded
+
+
+def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Any stored file but result.json. What service cost was worked out under the old rules."""
+    content = dict(content)
+    if isinstance(content.get("options"), dict):
+        content["options"] = upgraded_options(content["options"])
+    if isinstance(content.get("designs"), dict):
+        content["designs"] = upgraded(content["designs"])
+    if isinstance(content.get("shortlists"), dict):
+        content["shortlists"] = {
+            count: shortlist | {"relaxed": []} for count, shortlist in content["shortlists"].items()
+        }
+    return content
+
+
+def upgraded_summary(summary: dict[str, Any]) -> dict[str, Any]:
+    def shut(check: dict[str, Any]) -> dict[str, Any]:
+        return check | {"valve": check["subject"]}
+
+    kept = {name: value for name, value in summary.items() if name not in _OF_THE_OLD_RULES}
+    kept["options"] = upgraded_options(summary["options"])
+    kept["fails_shut"] = [shut(e) for e in summary["stress_checks"] if e["kind"] == "fails shut"]
+    if "sites" in summary:
+        kept["sites"] = [
+            site | {"fails_shut": site["fails_shut"] and shut(site["fails_shut"])}
+            for site in summary["sites"]
+        ]
+    return kept
