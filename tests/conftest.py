@@ -3,7 +3,7 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
-import solver
+from tests import for_study
 from tests.support import case, unjudged
 
 settings.register_profile(
@@ -34,4 +34,4 @@ def pytest_runtest_call():
 
 @pytest.fixture(scope="session")
 def result():
-    return solver.solve(case("base"), valves=2, sweep=True)
+    return for_study.solve(case("base"), valves=2, sweep=True)

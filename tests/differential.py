@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 
-import solver
 from solver.design.actions import NewPrv
 from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
@@ -12,6 +11,7 @@ from solver.design.replay import PatchedModel
 from solver.errors import SimulationError
 from solver.problem.supply import emptied_tanks
 from solver.problem.verify import verify
+from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import problem_of, saved
 
@@ -57,7 +57,7 @@ def faults(seed, folder, check_design):
 
     def azp(units, valves, control):
         path = saved(folder, model.text(*units))
-        result = solver.solve(path, valves=valves, control=control)
+        result = for_study.solve(path, valves=valves, control=control)
         check_design(path, result)
         return result.azp_after_m
 

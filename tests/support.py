@@ -13,10 +13,12 @@ from solver.epanet.simulation import simulate
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on
+from tests import for_study
 from tests.outside import verdict_of
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"
+SERVICE_CASES = ROOT / "tests" / "service-cases"
 HARD_CASES = ROOT / "tests" / "hard-cases"
 SHARED = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"))
 JUDGE = SHARED / "tools" / "judge.py"
@@ -31,6 +33,10 @@ def hard(name):
     return HARD_CASES / f"{name}.inp"
 
 
+def in_service_case(name):
+    return SERVICE_CASES / f"{name}.inp"
+
+
 def public(name):
     path = SHARED / "networks" / f"{name}.inp"
     if not path.exists():
@@ -40,7 +46,7 @@ def public(name):
 
 def problem_of(source, **options):
     raw = source if isinstance(source, bytes) else source.read_bytes()
-    return read_problem(raw, options)
+    return read_problem(raw, for_study.OPTIONS | options)
 
 
 def arrays_of(problem):
@@ -76,9 +82,9 @@ def edited(name, folder, *changes):
     return path
 
 
-def pressures(design, junctions, **conditions):
+def pressures(design, junctions, options=None, **conditions):
     """(step, junction), from the design's own text and nothing else."""
-    problem = problem_of(design)
+    problem = problem_of(design, **options or {})
     model = problem.model
     run = simulate(problem.file.engine_bytes, model, Conditions(**conditions))
     return (run.head - model.elevation)[run.live][:, [model.node_index[j] for j in junctions]]
@@ -91,7 +97,8 @@ def assert_accepted(original, result, *flags, design=None):
         typed(result).problem.options,
         result.junctions,
     )
-    lowest = pressures(design, table["junction"]).min(axis=0)
+    whole_day = {"in_service": True} if options.wants_a_whole_day else {}
+    lowest = pressures(design, table["junction"], whole_day).min(axis=0)
     assert (lowest >= np.minimum(table["minimum_m"], table["lowest_before_m"]) - 0.05).all()
     if not (JUDGE.exists() and find_spec("epanet")):
         unjudged.append("its EPANET is not installed" if JUDGE.exists() else "it is not there")
@@ -101,6 +108,7 @@ def assert_accepted(original, result, *flags, design=None):
         path.write_bytes(design)
         limits = ["--valves", str(options.valves), "--min-pressure", str(options.min_pressure)]
         limits += ["--boundary-valves", str(options.boundary_valves)]
+        limits += ["--whole-day"] if whole_day else []
         verdict = verdict_of(JUDGE, original, path, *limits, *flags)
     assert verdict["faults"] == []
     if design is result.design_inp and "--hours" not in flags and options.weights == "length":

@@ -6,7 +6,6 @@ import time
 import psutil
 import pytest
 
-import solver
 from solver import beside, cores
 from solver.beside import Beside
 from solver.errors import InputError
@@ -14,6 +13,7 @@ from solver.examples.town import hillside_town
 from solver.progress import Progress
 from solver.settings import final
 from solver.threads import in_parallel
+from tests import for_study
 from tests.support import case, saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux copies a process")
@@ -111,7 +111,7 @@ def test_no_copy_is_made_while_another_thread_is_in_the_solver():
 
 def test_a_run_in_service_is_the_same_without_copies(monkeypatch):
     def outcome():
-        result = solver.solve(case("base"), valves=1, in_service=True, control="day-night")
+        result = for_study.solve(case("base"), valves=1, in_service=True, control="day-night")
         tried = [(each["phase"], each["pipes"]) for each in result.summary["iterations"]]
         return result.design_inp, dict(result.alternatives), result.summary["service_cost"], tried
 
@@ -127,7 +127,7 @@ def test_a_model_that_is_worth_sharing_gives_the_same_on_one_core(
     path = saved(tmp_path, hillside_town(90))
 
     def outcome():
-        result = solver.solve(path, valves=2, in_service=in_service)
+        result = for_study.solve(path, valves=2, in_service=in_service)
         result.write(tmp_path / "out")
         summary = dict(result.summary, seconds=0)
         summary["iterations"] = [dict(each, seconds=0) for each in summary["iterations"]]

@@ -11,6 +11,7 @@ import solver
 from cli.main import main
 from solver.examples import EXAMPLES
 from solver.examples.town import hillside_town
+from tests import for_study
 from tests.support import ROOT, case, problem_of
 
 BASE = str(case("base"))
@@ -90,11 +91,11 @@ def test_ctrl_c_keeps_the_best_design(tmp_path):
 
 
 def test_the_api_takes_and_returns_a_wntr_model():
-    result = solver.solve(wntr.network.WaterNetworkModel(BASE), valves=1)
+    result = for_study.solve(wntr.network.WaterNetworkModel(BASE), valves=1)
     assert result.azp_before_m == pytest.approx(52.92, abs=0.02)
     assert result.to_wntr().prv_name_list == ["PRV1"]
     with pytest.raises(solver.InputError, match="no option called valve"):
-        solver.solve(BASE, valve=1)
+        for_study.solve(BASE, valve=1)
 
 
 def test_the_public_surface_is_as_released(result):
@@ -154,7 +155,7 @@ def test_runs_in_several_threads_do_not_wait_for_each_other_for_ever():
     code = f"""
 import solver
 from concurrent.futures import ThreadPoolExecutor
-run = lambda k: solver.solve({str(BASE)!r}, valves=1 + k % 2, method="paper").azp_after_m
+run = lambda k: for_study.solve({str(BASE)!r}, valves=1 + k % 2, method="paper").azp_after_m
 found = list(ThreadPoolExecutor(4).map(run, range(8)))
 print(len(set(found[::2])), len(set(found[1::2])))
 """

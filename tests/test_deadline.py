@@ -4,10 +4,10 @@ from itertools import count
 
 import pytest
 
-import solver
 from solver.deadline import OutOfTime, check_clock, only_while
 from solver.progress import Progress
 from solver.threads import in_parallel
+from tests import for_study
 from tests.support import assert_accepted, case
 
 
@@ -30,7 +30,7 @@ def test_the_clock_is_watched_on_other_threads_and_only_inside():
 )
 def test_a_search_that_is_ended_in_mid_step_keeps_the_design_at_hand(monkeypatch, options):
     monkeypatch.setattr(Progress, "may_search", lambda self: self.at_hand is None)
-    result = solver.solve(case("base"), valves=2, **options)
+    result = for_study.solve(case("base"), valves=2, **options)
     assert result.azp_after_m < result.azp_before_m - 1
     assert_accepted(case("base"), result)
 
@@ -38,14 +38,14 @@ def test_a_search_that_is_ended_in_mid_step_keeps_the_design_at_hand(monkeypatch
 @pytest.mark.parametrize("asks", [0, 40])
 def test_a_search_that_is_ended_before_any_design_says_so(monkeypatch, asks):
     ending_after(monkeypatch, "may_search", asks)
-    summary = solver.solve(case("base"), valves=2, in_service=True).summary
+    summary = for_study.solve(case("base"), valves=2, in_service=True).summary
     assert summary["cut_short"] and not summary["valves"]
     assert "No design was found before the run was cut short" in summary["stop_reason"]
 
 
 def test_a_check_that_is_ended_in_mid_replay_is_listed_as_not_run(monkeypatch):
     ending_after(monkeypatch, "may_check", 5)
-    summary = solver.solve(case("base"), valves=1, control="fixed", quick=True).summary
+    summary = for_study.solve(case("base"), valves=1, control="fixed", quick=True).summary
     verdict = summary["verdict"]
     assert not verdict["holds"] and not verdict["failed"]
     assert verdict["not_run"] == [case["case"] for case in verdict["cases"]]

@@ -22,6 +22,7 @@ from solver import files
 from solver.epanet import scratch
 from solver.examples.town import hillside_town
 from solver.reports.files import FILES
+from tests import for_study
 from tests.serving import stored_files
 from tests.support import ROOT, case
 
@@ -39,7 +40,7 @@ def plain_files(monkeypatch):
 
 @pytest.fixture(scope="module")
 def smaller():
-    return solver.solve(case("base"), valves=1, control="fixed", quick=True, force="P2")
+    return for_study.solve(case("base"), valves=1, control="fixed", quick=True, force="P2")
 
 
 def test_models_of_one_name_each_get_a_folder(tmp_path, plain_files):

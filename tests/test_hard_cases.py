@@ -8,9 +8,9 @@ import re
 import pandas as pd
 import pytest
 
-import solver
 from cli.main import main
 from solver.epanet.text import tokens
+from tests import for_study
 from tests.other_programs import assert_opens_where_the_original_does
 from tests.support import HARD_CASES, assert_accepted, problem_of
 
@@ -39,7 +39,9 @@ def leaked(inp):
 @rows("design")
 def test_the_design_is_accepted_and_its_files_agree(row, tmp_path):
     path, flags = HARD_CASES / row["file"], re.findall(r"--(\S+)(?: (?!--)(\S+))?", row["options"])
-    result = solver.solve(path, **{flag.replace("-", "_"): value or True for flag, value in flags})
+    result = for_study.solve(
+        path, **{flag.replace("-", "_"): value or True for flag, value in flags}
+    )
     assert result.azp_after_m <= float(row["azp_m"])
     assert row["must_name"].lower() in " ".join(result.warnings).lower()
 

@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import solver
 from server.links import option_pairs, options_in, parsed, short_pairs
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
@@ -24,6 +23,7 @@ from solver.options import Options
 from solver.problem.scheme import SchemeFile, read_scheme
 from solver.problem.tables import read_hydrants, read_table
 from solver.storage import archive
+from tests import for_study
 from tests.storage.steps import STORED, zipped
 from tests.support import CASES, case, problem_of
 
@@ -111,9 +111,9 @@ def test_a_row_that_would_crash_epanet_is_named(rows):
 def test_a_table_past_a_limit_is_told_which(tmp_path, row, count, limit):
     (table := tmp_path / "big.csv").write_bytes(row * count)
     with pytest.raises(InputError, match=rf"big\.csv: it is over the limit of .*{limit}"):
-        solver.inspect(case("base"), zone=table)
+        for_study.inspect(case("base"), zone=table)
     with pytest.raises(InputError, match=limit):
-        solver.check(case("base"), settings=table)
+        for_study.check(case("base"), settings=table)
 
 
 def test_the_million_empty_rows_that_a_spreadsheet_may_save_are_not_counted():

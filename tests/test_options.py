@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-import solver
 from solver import options
 from solver.design.controls import CONTROLS
 from solver.options import SPECS, Options
 from solver.storage.stored_options import StoredOptions
+from tests import for_study
 from tests.support import case
 
 ASSESSING = {
@@ -42,7 +42,7 @@ ASSESSING = {
 def test_the_options_that_say_they_leave_the_design_alone_do(result):
     assert set(ASSESSING) == {k for k, spec in SPECS.items() if spec.changes_design is not True}
     assert Options(**ASSESSING).design_values() == Options().design_values()
-    other = solver.solve(case("base"), valves=2, sweep=True, **ASSESSING)
+    other = for_study.solve(case("base"), valves=2, sweep=True, **ASSESSING)
     assert (other.design_inp, other.alternatives) == (result.design_inp, result.alternatives)
 
 

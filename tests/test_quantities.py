@@ -13,6 +13,7 @@ from server.links import option_pairs, options_in
 from solver.errors import InputError
 from solver.options import SPECS, Options, checked, describe, number_in_field
 from solver.units import FOOT, GALLON, INCH, KPA, PSI, Units
+from tests import for_study
 from tests.support import ROOT, case, problem_of
 
 SI, US = Units(), Units("GPM", "psi")
@@ -166,7 +167,7 @@ def test_pressures_follow_the_models_specific_gravity(tmp_path):
 
 def test_the_command_reads_as_the_api_does(capsys):
     assert main(["inspect", str(case("base")), "--json", "--min-pressure", "44,5 m"]) == 0
-    assert json.loads(capsys.readouterr().out) == solver.inspect(case("base"), min_pressure=44.5)
+    assert json.loads(capsys.readouterr().out) == for_study.inspect(case("base"), min_pressure=44.5)
     assert main(["inspect", str(case("base")), "--min-pressure", "20", "psi"]) == 2
     assert "Quote a value that has a space" in capsys.readouterr().err
 

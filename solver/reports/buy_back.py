@@ -96,7 +96,8 @@ def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:
     if row.easing == "flow-modulated":
         return "No one more. Each valve needs a controller that reads its flow."
     if row.easing == "waived":
-        told = f"{listing(waived_by(result, row))}, unless their mains are upsized."
+        waived = listing(waived_by(result, row))
+        told = f"{waived}: set aside in service, as if their mains were upsized."
     elif gain.hydrants_tried is None:
         return "Hydrants may be lost: there was no time to try them."
     elif not gain.lost:

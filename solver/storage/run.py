@@ -164,7 +164,8 @@ class Run:
             return (
                 scenario.owner == NOBODY
             )  # a quieter machine may find one, but a demo must show it
-        return summary is None or summary.verdict is not None
+        # An earlier release searched under other rules.
+        return not self.was_sent_for_a_verdict and (summary is None or summary.verdict is not None)
 
     def _history(self) -> StoredHistory | None:
         found = (self._read(name, StoredHistory) for name in _SOLUTION_FILES)

@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import nnls
 from solver.assessment.worth import appraise, leakage_saved
 
-import solver
 from solver.assessment.duty import duty, flow_curve, kv
 from solver.assessment.tracing import supply_route
 from solver.options import Options
+from tests import for_study
 from tests.support import case, edited, pressures, problem_of, typed
 
 
@@ -47,7 +47,7 @@ def test_the_flow_curve_recovers_a_parabola():
 
 
 def test_a_models_own_leaks_are_measured_in_the_replay():
-    result = solver.solve(case("emitters"), valves=1)
+    result = for_study.solve(case("emitters"), valves=1)
     runs = [problem_of(text).today for text in (case("emitters"), result.design_inp)]
     before, after = (run.mean((run.outflow - run.delivered)[:, :10].sum(axis=1)) for run in runs)
     worth = result.summary["worth"]
@@ -56,7 +56,9 @@ def test_a_models_own_leaks_are_measured_in_the_replay():
 
 
 def test_a_fire_check_matches_a_model_with_that_demand_written_in(tmp_path):
-    result = solver.solve(case("duration-zero"), valves=1, fire_junctions="J5", fire_flow="12lps")
+    result = for_study.solve(
+        case("duration-zero"), valves=1, fire_junctions="J5", fire_flow="12lps"
+    )
     (fire,) = (check for check in result.summary["stress_checks"] if check["kind"] == "fire")
     model = typed(result).problem.model
     usual = 1000 * typed(result).problem.today.delivered[0, model.node_index["J5"]]
@@ -68,7 +70,7 @@ def test_a_fire_check_matches_a_model_with_that_demand_written_in(tmp_path):
 
 
 def test_the_only_feed_failing_shut_cuts_its_zone_off():
-    result = solver.solve(case("base"), valves=1, force="P10")
+    result = for_study.solve(case("base"), valves=1, force="P10")
     check = result.summary["stress_checks"][-1]
     behind = result.junctions.query("valve == 'PRV1'")["junction"].tolist()
     assert (check["kind"], check["failing"]) == ("fails shut", len(behind))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-import solver
+from tests import for_study
 from tests.schemes.models import changed
 from tests.support import saved
 
@@ -56,7 +56,7 @@ STEPPED = """[JUNCTIONS]
 
 def checked(folder, settings, *changes, text=LEVEL, **options):
     table = pd.DataFrame(settings.items(), columns=["pipe", "setting (m)"])
-    return solver.check(saved(folder, changed(text, *changes)), settings=table, **options)
+    return for_study.check(saved(folder, changed(text, *changes)), settings=table, **options)
 
 
 def case_of(result):

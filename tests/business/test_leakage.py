@@ -5,6 +5,7 @@ import pytest
 import solver
 from cli.main import main
 from solver.options import Options
+from tests import for_study
 from tests.business.models import case_of, checked
 from tests.schemes.models import valleys
 from tests.support import case
@@ -62,7 +63,7 @@ def test_on_a_model_with_emitters_the_estimate_agrees_with_the_replay(tmp_path, 
     lengths = {"A": 550, "B": 750, "H": 50, "W1": 750, "W2": 400, "W3": 750, "E1": 350, "E2": 200}
     rows = "".join(f" {name} {length * 0.006 / 50**exponent}\n" for name, length in lengths.items())
     leaky = ("[OPTIONS]", f"[EMITTERS]\n{rows}[OPTIONS]\n Emitter Exponent {exponent}")
-    result = solver.solve(valleys(tmp_path, leaky), force="EB,WA,WB", quick=True, n1=exponent)
+    result = for_study.solve(valleys(tmp_path, leaky), force="EB,WA,WB", quick=True, n1=exponent)
     found, replayed = case_of(result), result.summary["worth"]
     assert (found["leakage"]["modelled_share"], found["leakage"]["source"]) == (1, "model")
     assert found["replayed_share"] == pytest.approx(replayed["leakage_saved_share"])

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import solver
 from solver.assessment.business.costs import valve_price
 from solver.assessment.business.effects import more_pumping
 from solver.assessment.business.sums import Assumptions, Change, annuity, appraise, payback
 from solver.options import Options
 from solver.reports import money
+from tests import for_study
 from tests.business.models import LEVEL, STEPPED, case_of, checked
 from tests.schemes.models import valleys
 from tests.support import assert_accepted, case, problem_of, saved, typed
@@ -85,7 +85,7 @@ def test_controllers_closures_and_parallel_valves_are_bought(tmp_path):
     prices = {"controller_cost": 3000, "closure_cost": 700, "parallel_cost": 50}
     sites = {"valves": 1, "force": "WA", "boundary_valves": 1, "close": "WB", "quick": True}
     narrow = valleys(tmp_path, (" WA A W1 500 200", " WA A W1 500 125"), ("DAY 0.4", "DAY 0.1"))
-    found = case_of(solver.solve(narrow, **sites, **FLAT | prices))
+    found = case_of(for_study.solve(narrow, **sites, **FLAT | prices))
     bought = {each["item"]: each["cost"] for each in found["items"]}
     assert bought == {"PRV": 20_000, "parallel valve": 50, "controller": 3000, "closure": 700}
     assert found["cost"] == 23_750
@@ -97,7 +97,7 @@ def test_retuning_is_credited_first_and_a_new_valve_with_what_it_adds(tmp_path):
     Retuning V to 35 m takes 25 m off all. Q at 15 m takes 20 m more off half of it.
     """
     path = saved(tmp_path, STEPPED.replace(" M R S 1 ", " M R S 0.001 "))
-    result = solver.solve(
+    result = for_study.solve(
         path, valves=1, force="Q", retune_existing=True, yearly_leakage=170_000, **FLAT
     )
     found, steps = case_of(result), result.steps
@@ -136,7 +136,7 @@ def test_a_zone_below_another_is_credited_only_with_what_is_left(tmp_path):
 def test_the_number_that_pays_best_uses_the_same_sums(result, tmp_path):
     rows, own = result.summary["sweep"], case_of(result)
     assert rows[-1]["business_case"].items() <= own.items()
-    alone = solver.check(case("base"), saved(tmp_path, result.alternatives["valves-1"]))
+    alone = for_study.check(case("base"), saved(tmp_path, result.alternatives["valves-1"]))
     assert rows[0]["business_case"]["net_present_value"] == pytest.approx(
         case_of(alone)["net_present_value"], rel=1e-4
     )
@@ -159,5 +159,5 @@ def test_water_that_is_only_borrowed_from_a_tank_saves_no_energy():
 @pytest.mark.parametrize("end", ["A", "B"])
 def test_credit_for_a_main_that_keeps_its_pressure_is_warned_of(tmp_path, end):
     table = pd.DataFrame({"pipe": ["P2"], "setting (m)": [16], "at node": [end]})
-    result = solver.check(saved(tmp_path, LEVEL), settings=table)
+    result = for_study.check(saved(tmp_path, LEVEL), settings=table)
     assert any("keeps its pressure" in each for each in result.warnings) == (end == "B")

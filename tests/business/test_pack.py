@@ -10,12 +10,12 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import solver
 from cli.commands import printable
 from cli.summary import told
 from server.naming import download_name
 from solver.reports import money
 from solver.reports.files import FILES
+from tests import for_study
 from tests.business.models import STEPPED, case_of, checked
 from tests.schemes.models import TWO_VALLEYS, valleys
 from tests.support import case, pressures, saved, typed
@@ -26,7 +26,7 @@ INPUTS = {"night_flow": "6 L/s", "night_use": "1 L/s", "bursts": 12, "currency":
 @pytest.fixture(scope="module")
 def retuned(tmp_path_factory):
     path = saved(tmp_path_factory.mktemp("retuned"), STEPPED)
-    return solver.solve(path, valves=1, force="Q", retune_existing=True, quick=True, **INPUTS)
+    return for_study.solve(path, valves=1, force="Q", retune_existing=True, quick=True, **INPUTS)
 
 
 def text_of(result, system=None):
@@ -119,7 +119,7 @@ def test_the_report_is_in_the_order_that_it_is_read(retuned):
 def test_assumed_leakage_is_marked_wherever_it_leads_to_money(tmp_path):
     sites = {"valves": 2, "candidates": "EB,WA,WB", "sweep": True}
     for given in ({}, {"leakage_share": 0.2}):
-        result = solver.solve(valleys(tmp_path), quick=True, **sites, **given)
+        result = for_study.solve(valleys(tmp_path), quick=True, **sites, **given)
         outputs = [
             text_of(result).partition("Main risks")[0],
             told(typed(result), result.units(None)),
@@ -153,7 +153,7 @@ def test_a_lost_hydrant_has_its_pressure_before_and_after(result):
 
 
 def test_a_report_in_us_units_has_no_metric_figure():
-    result = solver.solve(
+    result = for_study.solve(
         case("units-gpm"), valves=1, quick=True, valve_prices="6in=9000", crs="EPSG:2263"
     )
     assert not re.findall(r"\d (?:m|mm|km|m³|L/s)\b|DN \d", text_of(result))

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-import solver
 from solver.epanet.places import places
 from solver.reports.names import IN_DEGREES
+from tests import for_study
 from tests.business.models import LEVEL, checked
 from tests.schemes.models import changed
 from tests.support import case, problem_of, public
@@ -47,7 +47,7 @@ def test_every_site_has_a_latitude_and_a_file_has_them_all(tmp_path, crs):
 
 
 def test_longitude_and_latitude_are_recognised():
-    result = solver.solve(case("lat-long-coordinates"), valves=1, quick=True)
+    result = for_study.solve(case("lat-long-coordinates"), valves=1, quick=True)
     site = result.summary["sites"][0]
     assert (site["longitude"], site["latitude"]) == pytest.approx((site["x"], site["y"]), abs=1e-6)
 

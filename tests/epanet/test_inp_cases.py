@@ -6,8 +6,8 @@ import re
 
 import pytest
 
-import solver
 from cli.main import main
+from tests import for_study
 from tests.other_programs import assert_opens_where_the_original_does
 from tests.support import CASES, assert_accepted
 
@@ -26,7 +26,7 @@ def test_it_reads_and_one_valve_helps(row, capsys, tmp_path):
     assert main(["inspect", str(path), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["azp_m"] == pytest.approx(float(row["azp_m"]), abs=0.02)
-    result = solver.solve(path, valves=1)
+    result = for_study.solve(path, valves=1)
     assert result.azp_after_m < result.azp_before_m - 0.01
     assert_opens_where_the_original_does(path, result.design_inp, tmp_path)
     assert_accepted(path, result)

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import solver
 from solver.epanet import scratch
 from solver.errors import InputError
+from tests import for_study
 from tests.other_programs import heads_in_epanet_2_2, in_wntr
 from tests.support import assert_accepted, case, edited, problem_of, saved, typed
 
@@ -24,7 +24,7 @@ def adding(text, folder):
 
 
 def told(path):
-    return " ".join(solver.inspect(path)["warnings"])
+    return " ".join(for_study.inspect(path)["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_a_smooth_pipe_is_mended_under_darcy_weisbach(tmp_path):
 
 
 def test_the_design_of_a_mended_model_is_mended_too(tmp_path):
-    result = solver.solve(adding(LIFT + "40 5\n[TAGS]\nNODE Gone A", tmp_path), valves=1)
+    result = for_study.solve(adding(LIFT + "40 5\n[TAGS]\nNODE Gone A", tmp_path), valves=1)
     assert problem_of(result.design_inp).file.mends == []
     assert_accepted(saved(tmp_path, typed(result).problem.file.data), result)
 
@@ -126,7 +126,7 @@ def test_what_epanet_drops_is_named_with_its_line(text, words, tmp_path):
 )
 def test_a_refusal_gives_the_real_cause(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
-        solver.inspect(adding(text, tmp_path))
+        for_study.inspect(adding(text, tmp_path))
 
 
 @pytest.mark.parametrize("gravity", [1, 1.03])
@@ -134,7 +134,9 @@ def test_a_refusal_gives_the_real_cause(text, words, tmp_path):
 @pytest.mark.parametrize("model", ["base", "units-gpm"])
 def test_settings_mean_the_same_elsewhere_or_a_warning_says_not(model, pressure, gravity, tmp_path):
     options = ("[OPTIONS]", f"[OPTIONS]\nPressure {pressure}\nSpecific Gravity {gravity}")
-    result = solver.solve(edited(model, tmp_path, options), valves=1, force="P1", control="fixed")
+    result = for_study.solve(
+        edited(model, tmp_path, options), valves=1, force="P1", control="fixed"
+    )
     path, ours = saved(tmp_path, result.design_inp), problem_of(result.design_inp)
     outlet = result.schedule["outlet_m"][0]
     theirs, metre = heads_in_epanet_2_2(path, ours.model.node_ids), ours.model.units.of("length")[1]
@@ -158,4 +160,4 @@ def test_a_temporary_folder_that_epanet_cannot_spell_is_not_used(monkeypatch, tm
     monkeypatch.delenv("SYSTEMROOT")
     monkeypatch.setattr(scratch, "_other_places", lambda _: iter([]))
     with pytest.raises(InputError, match="Set TMP"):
-        solver.inspect(case("base"))
+        for_study.inspect(case("base"))

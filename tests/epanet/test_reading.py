@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import solver
 from solver.epanet import text
 from solver.epanet.drawing import drawing
 from solver.epanet.geometry import is_geographic
@@ -17,6 +16,7 @@ from solver.epanet.toolkit import LIBRARY_SETTING, library
 from solver.errors import InputError
 from solver.problem.headloss import fit_quadratic, pipe_loss
 from solver.units import FLOW_UNITS, US_FLOW_UNITS
+from tests import for_study
 from tests.support import case, edited, problem_of, random_network, saved
 
 HOURS = {"clock": "{}:00", "decimal": "{}.0", "word": "{} HOURS"}
@@ -105,15 +105,15 @@ def test_every_node_gets_a_place_of_its_own(name):
     ],
 )
 def test_the_model_check_names_what_is_amiss(name, words):
-    (warning,) = solver.inspect(case(name))["warnings"]
+    (warning,) = for_study.inspect(case(name))["warnings"]
     assert all(word in warning for word in words)
-    assert solver.inspect(case("base"))["warnings"] == []
+    assert for_study.inspect(case("base"))["warnings"] == []
 
 
 def test_the_model_check_finds_suction_and_a_tank_running_down(tmp_path):
     raw = b"""[JUNCTIONS]\nA 0 5\nHigh 60 0\n[TANKS]\nT 40 9 0 10 10 0\n[PIPES]
         P1 T A 100 200 120\nP2 A High 100 200 120\n[TIMES]\nDuration 24\n[OPTIONS]\nUnits LPS"""
-    warnings = " ".join(solver.inspect(saved(tmp_path, raw))["warnings"])
+    warnings = " ".join(for_study.inspect(saved(tmp_path, raw))["warnings"])
     assert "negative pressure today: High" in warnings
     assert "running down" in warnings and "T by 5.5 m" in warnings
 
@@ -122,7 +122,7 @@ def test_the_model_check_finds_suction_and_a_tank_running_down(tmp_path):
 def test_a_model_past_a_limit_is_refused(monkeypatch, limit, words):
     monkeypatch.setattr(text, limit, 5)
     with pytest.raises(InputError, match=words):
-        solver.inspect(case("base"))
+        for_study.inspect(case("base"))
 
 
 def test_too_many_steps_are_refused():
@@ -135,7 +135,7 @@ def test_a_model_cannot_name_files_to_read_or_write(tmp_path):
     path = edited(
         "base", tmp_path, ("[OPTIONS]", f"[REPORT]\nFile {tmp_path}/d\n[OPTIONS]\n{named}")
     )
-    result = solver.solve(path, valves=1)
+    result = for_study.solve(path, valves=1)
     assert list(tmp_path.iterdir()) == [path]
     assert named.replace("Hydraulics USE", ";Hydraulics USE").encode() in result.design_inp
 
@@ -144,7 +144,7 @@ def test_both_builds_of_epanet_give_the_same_figures():
     folder = Path(find_spec("epyt").origin).parent / "libraries"
     if Path(library()._name).is_relative_to(folder):
         pytest.skip("only the build in epyt is installed")
-    script = "import solver, sys; print(solver.inspect(sys.argv[1]))"
+    script = "import solver, sys; print(for_study.inspect(sys.argv[1]))"
     command = [sys.executable, "-c", script, str(case("pump-with-tank-controls"))]
     first, second = (
         subprocess.run(command, env=os.environ | more, capture_output=True, check=True).stdout

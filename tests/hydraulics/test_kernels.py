@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import solver
 from solver import optimise
 from solver.hydraulics.newton import Newton, Point
 from solver.hydraulics.ordering import elimination_order
 from solver.hydraulics.screening import Screener
 from solver.kernels import compiled, dense, elimination, min_cut, newton, screening
 from solver.progress import Progress
+from tests import for_study
 from tests.support import arrays_of, case, problem_of, random_network
 
 SEEDS = st.integers(0, 10_000)
@@ -75,7 +75,7 @@ def test_a_small_matrix_is_inverted(seed, size):
 
 
 def test_no_run_needs_a_kernel_compiled_a_second_time():
-    solver.solve(case("base"), valves=2, boundary_valves=1, in_service=True, control="fixed")
+    for_study.solve(case("base"), valves=2, boundary_valves=1, in_service=True, control="fixed")
     problem = problem_of(case("base"))
     arrays = arrays_of(problem)
     elimination_order(arrays.network, problem.model)

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from solver.problem.cases.fire import Fire
 
-import solver
 from solver.assessment.acceptance import verify_stored
 from solver.design.actions import ACTIONS, NewPrv
 from solver.design.control import Control, Periods
@@ -23,6 +22,7 @@ from solver.problem import cases
 from solver.problem.load_case import LoadCase
 from solver.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
+from tests import for_study
 from tests.support import assert_accepted, case, edited, pressures, problem_of
 
 
@@ -47,7 +47,7 @@ def test_a_new_load_case(monkeypatch):
         name, conditions, is_held = "heatwave", Conditions(demand_factor=1.2), True
 
     monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Heatwave))
-    result = solver.solve(case("base"), valves=1)
+    result = for_study.solve(case("base"), valves=1)
     lowest = pressures(
         result.design_inp, result.junctions.query("minimum_m > 0")["junction"], demand_factor=1.2
     )
@@ -79,7 +79,7 @@ def test_a_new_control_is_no_stand_in_for_another_nor_another_for_it(
 
     monkeypatch.setitem(CONTROLS, "shifts", Shifts)
     monkeypatch.setitem(SPECS["control"].choices, "shifts", "By shift")
-    result = solver.solve(case("base"), valves=1, control=asked)
+    result = for_study.solve(case("base"), valves=1, control=asked)
     settings = result.schedule["outlet_m"].to_numpy()
     assert (settings != np.roll(settings, 1)).sum() == changes
     assert "control-shifts" in result.alternatives

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from solver.problem.cases.fire import Fire
 
-import solver
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sources import PumpHours, SourceSupply, Supply, supply_notes
 from solver.design.actions import NewPrv
@@ -18,6 +17,7 @@ from solver.problem.verify import verify
 from solver.problem.violation import Kind
 from solver.reports import sheets
 from solver.reports.files import FILES
+from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed
 
@@ -62,7 +62,7 @@ def test_a_customer_whom_a_valve_starves_at_the_peak_keeps_the_rest_of_the_day(v
         Main R A 1500 150 120\nUp Out Hill 300 200 120\n[VALVES]\nV A Out 150 {valve} 0
         [PATTERNS]\n1 0.5 1.6 0.8\n[TIMES]\nDuration 24\nPattern Timestep 8
         [OPTIONS]\nUnits LPS"""
-    result = solver.solve(saved(tmp_path, raw), valves=1, control="fixed", force="Main")
+    result = for_study.solve(saved(tmp_path, raw), valves=1, control="fixed", force="Main")
     hill = pressures(result.design_inp, ["Hill"])[:, 0]
     assert (hill > 14.99).sum() == 16 and "Hill for 8 h" in " ".join(result.warnings)
     shut = result.summary["stress_checks"][-1]
@@ -70,7 +70,7 @@ def test_a_customer_whom_a_valve_starves_at_the_peak_keeps_the_rest_of_the_day(v
 
 
 def test_more_hours_below_the_minimum_are_told():
-    result = solver.solve(case("junction-below-minimum"), valves=1, force="P1")
+    result = for_study.solve(case("junction-below-minimum"), valves=1, force="P1")
     was, now = (
         (pressures(inp, ["J10"]) < 14.96).sum()
         for inp in (case("junction-below-minimum"), result.design_inp)
@@ -79,7 +79,7 @@ def test_more_hours_below_the_minimum_are_told():
 
 
 def test_a_rationed_customer_can_be_the_critical_one():
-    critical = solver.inspect(hard("rationed-hill"))["critical_junction"]
+    critical = for_study.inspect(hard("rationed-hill"))["critical_junction"]
     assert critical["junction"] == "H1" and 15 < critical["pressure_m"] < 20
 
 
@@ -104,7 +104,7 @@ def test_a_large_shift_between_sources_is_shown_and_flagged(tmp_path):
     raw = b"""[JUNCTIONS]\nA 0 10\nB 0 10\n[RESERVOIRS]\nHigh 80\nWell 40\n[PIPES]
         Main High A 300 300 120\nStreet A B 300 300 120\n[PUMPS]\nLift Well B HEAD C
         [CURVES]\nC 4 40\n[OPTIONS]\nUnits LPS"""
-    result = solver.solve(saved(tmp_path, raw), valves=1)
+    result = for_study.solve(saved(tmp_path, raw), valves=1)
     supply, units = result.summary["supply"], result.units(None)
     high, well = (np.array(each["supply_m3s"]) for each in supply["sources"])
     assert high + well == pytest.approx(0.02, abs=1e-5)
@@ -117,7 +117,7 @@ def test_a_large_shift_between_sources_is_shown_and_flagged(tmp_path):
 
 
 def test_a_pump_that_runs_much_longer_is_flagged_and_leakage_saved_is_no_shift():
-    notes = solver.solve(case("emitters"), valves=1, force="P1").summary["notes"]
+    notes = for_study.solve(case("emitters"), valves=1, force="P1").summary["notes"]
     assert notes == []
     pumps = [PumpHours(id=name, hours_a_day=hours) for name, hours in HOURS.items()]
     source = SourceSupply(id="R", kind="reservoir", supply_m3s=[1, 0.5])

@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import solver
 from solver.reports.files import FILES
 from solver.reports.names import ALWAYS
+from tests import for_study
 from tests.support import case, typed
 
 
@@ -19,7 +19,9 @@ def odd(tmp_path_factory):
         "[JUNCTIONS]\n007 0 0\n<b>x</b> 0 5\n$\\a$ 5 5\n[RESERVOIRS]\n@R 200\n[PIPES]\n"
         "=1+1 @R 007 99 8 120\n-P 007 <b>x</b> 99 8 120\nQ <b>x</b> $\\a$ 99 8 120\n"
     )
-    solver.solve(folder / "<i>.inp", valves=1, force="=1+1", crs="epsg:27700").write(folder / "out")
+    for_study.solve(folder / "<i>.inp", valves=1, force="=1+1", crs="epsg:27700").write(
+        folder / "out"
+    )
     return folder / "out"
 
 
@@ -59,7 +61,7 @@ def test_geojson_has_the_valves_the_pressures_and_the_named_system(odd, result):
 
 
 def test_the_schedule_is_in_the_files_units_unless_switched():
-    result = solver.solve(case("units-gpm"), valves=1)
+    result = for_study.solve(case("units-gpm"), valves=1)
     own, metric = (
         pd.read_csv(io.BytesIO(FILES["valves.csv"](typed(result), result.units(u))))
         for u in (None, "si")

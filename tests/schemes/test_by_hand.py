@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import solver
 from cli.main import main
 from server.what_ifs import what_if
 from solver.assessment.margins import day_margins, fire_margins, most_flow
@@ -18,6 +17,7 @@ from solver.reports import change, sentences
 from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
 from solver.result import Summary
 from solver.units import PSI
+from tests import for_study
 from tests.schemes.models import valleys
 from tests.support import assert_accepted, case, public, typed
 
@@ -27,7 +27,7 @@ SERVICE = {"in_service": True, "control": "day-night", "quick": True}
 @pytest.fixture(scope="module")
 def scheme():
     return typed(
-        solver.solve(case("start-clocktime-6-am"), valves=2, force=["P3", "P9"], **SERVICE)
+        for_study.solve(case("start-clocktime-6-am"), valves=2, force=["P3", "P9"], **SERVICE)
     )
 
 
@@ -41,7 +41,7 @@ def test_names_reach_every_file_and_no_other_valve_takes_one(tmp_path):
     named = {each["pipe"]: each["id"] for each in summary["valves"] + summary["boundary_valves"]}
     assert named == {"EB": "PRV1", "WA": "PRV2", "WB": "Gate"}
     assert '"Gate","WB"' in (out / "valves.csv").read_text()
-    again = solver.check(model, out / "design.inp").valves
+    again = for_study.check(model, out / "design.inp").valves
     assert dict(zip(again["pipe"], again["id"], strict=True)) == {"EB": "PRV1", "WA": "PRV2"}
 
 
@@ -50,13 +50,13 @@ def test_names_reach_every_file_and_no_other_valve_takes_one(tmp_path):
 )
 def test_names_that_cannot_be_given_are_refused(names):
     with pytest.raises(InputError, match="Names of valves"):
-        solver.solve(case("base"), names=names)
+        for_study.solve(case("base"), names=names)
 
 
 def test_one_more_given_site_does_not_spoil_the_others(tmp_path):
     model, sites = valleys(tmp_path), ["EB", "WA", "WB"]
     three, four = (
-        solver.solve(model, valves=len(some), force=some, **SERVICE)
+        for_study.solve(model, valves=len(some), force=some, **SERVICE)
         for some in (sites, [*sites, "E12"])
     )
     assert four.azp_after_m < three.azp_after_m + 0.05
@@ -68,7 +68,7 @@ def test_one_more_given_site_does_not_spoil_the_others(tmp_path):
 @pytest.mark.parametrize("name", ["pattern-start-offset", "existing-prv"])
 def test_a_results_design_replays_as_the_result(name, control):
     asked = {"valves": 1, "force": ["P9"], "retune_existing": True, "quick": True}
-    result = typed(solver.solve(case(name), control=control, **asked))
+    result = typed(for_study.solve(case(name), control=control, **asked))
     again = ReplayedDesign(result.problem, result.design)
     assert result.has_design and again.run.head == pytest.approx(result.after.head, abs=1e-3)
 
@@ -97,7 +97,7 @@ def test_a_schedule_can_be_shifted_or_fixed_but_not_below_zero(scheme):
 
 def test_a_change_is_told_against_its_parent(scheme):
     options = what_if(scheme, "remove", "P3").options
-    child = typed(solver.solve(case("start-clocktime-6-am"), **options.values()))
+    child = typed(for_study.solve(case("start-clocktime-6-am"), **options.values()))
     assert [valve.id for valve in child.valves] == ["PRV2"]
     units = scheme.problem.model.units
     azp, verdict, *_, savings, cost = change.differences(scheme, child, units)
@@ -142,8 +142,8 @@ def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
 
 def test_a_change_that_leaves_no_design_is_refused_with_its_cause():
     model = public("modena")
-    parent = typed(solver.solve(model, force=["331", "335", "336"], **SERVICE))
-    child = typed(solver.solve(model, **what_if(parent, "close", "200").options.values()))
+    parent = typed(for_study.solve(model, force=["331", "335", "336"], **SERVICE))
+    child = typed(for_study.solve(model, **what_if(parent, "close", "200").options.values()))
     why = change.why_sites_fail(parent, child, parent.problem.model.units)
     assert why.startswith("With 200 closed, every design tried fails in EPANET")
     assert "short at" in why and "(fire)" in why
@@ -165,7 +165,7 @@ def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):
 
 
 def test_the_map_is_short_only_where_the_verdict_fails():
-    result = typed(solver.solve(case("base"), valves=1, force=["P3"]))
+    result = typed(for_study.solve(case("base"), valves=1, force=["P3"]))
     found = ReplayedDesign(result.problem, result.design)
     for case_of, outcome in zip(result.problem.service_cases, result.verdict.cases, strict=False):
         spare = day_margins(found, case_of).spare_after[:-1]
@@ -185,7 +185,7 @@ def test_the_floor_is_every_junction_at_its_minimum_or_lower_if_it_is_today(resu
 
 def test_a_shortfall_in_a_note_is_in_the_units_on_show(tmp_path):
     (table := tmp_path / "mine.csv").write_text("pipe,setting\nP3,5")
-    result = typed(solver.check(case("base"), settings=table))
+    result = typed(for_study.check(case("base"), settings=table))
     short = round(result.failed_designs[0].violations[0].amount, 2)
     us = result.problem.model.units.switched("us")
     assert f"is {short / PSI:.2f} psi short" in sentences.notes(result, us)[0]

@@ -20,6 +20,7 @@ from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.rebuild import packed_scheme
 from solver.storage.store import Store
+from tests import for_study
 from tests.schemes.models import TWO_VALLEYS, changed, sites, valleys
 from tests.storage.steps import ran, result_of, uploaded
 from tests.support import CASES, assert_accepted, case, pressures, problem_of, typed
@@ -65,11 +66,11 @@ def assert_the_same(checked, solved):
     ],
 )
 def test_our_own_design_checks_as_it_was_solved(tmp_path, name, options):
-    solved = solver.solve(case(name), **options)
+    solved = for_study.solve(case(name), **options)
     for units in ("si", "us"):
         solved.write(tmp_path, units)
-        assert_the_same(solver.check(case(name), settings=tmp_path / "valves.csv"), solved)
-    checked = solver.check(case(name), tmp_path / "design.inp")
+        assert_the_same(for_study.check(case(name), settings=tmp_path / "valves.csv"), solved)
+    checked = for_study.check(case(name), tmp_path / "design.inp")
     assert_the_same(checked, solved)
     assert checked.design_inp == solved.design_inp
 
@@ -118,7 +119,7 @@ def test_any_design_on_any_model_is_read_back(path):
 )
 def test_a_prv_drawn_by_hand_gives_that_files_own_pressures(tmp_path, changes):
     path, mine = valleys(tmp_path), drawn(tmp_path, *changes)
-    result = solver.check(path, mine)
+    result = for_study.check(path, mine)
     junctions = result.junctions["junction"]
     assert pressures(result.design_inp, junctions) == pytest.approx(
         pressures(mine, junctions), abs=0.01
@@ -126,22 +127,22 @@ def test_a_prv_drawn_by_hand_gives_that_files_own_pressures(tmp_path, changes):
     assert list(result.valves["id"]) == ["V7"] and result.azp_after_m < result.azp_before_m
     assert_accepted(path, result)
     result.write(tmp_path / "out", "us")
-    assert_the_same(solver.check(path, settings=tmp_path / "out" / "valves.csv"), result)
+    assert_the_same(for_study.check(path, settings=tmp_path / "out" / "valves.csv"), result)
 
 
 def test_a_scheme_with_nothing_in_it_is_todays_network(tmp_path):
-    result = solver.check(valleys(tmp_path), drawn(tmp_path))
+    result = for_study.check(valleys(tmp_path), drawn(tmp_path))
     result.write(tmp_path / "out")
-    again = solver.check(valleys(tmp_path), settings=tmp_path / "out" / "valves.csv")
+    again = for_study.check(valleys(tmp_path), settings=tmp_path / "out" / "valves.csv")
     assert again.azp_after_m == result.azp_after_m == result.azp_before_m
     assert again.summary["verdict"]["holds"] and "no PRV or closure" in again.warnings[0]
 
 
 def test_a_model_that_another_program_has_saved_again(tmp_path):
-    solved = solver.solve(case("tank"), valves=1, control="fixed")
+    solved = for_study.solve(case("tank"), valves=1, control="fixed")
     model = solved.to_wntr()
     model.options.hydraulic.trials = 40
-    assert_the_same(solver.check(case("tank"), model), solved)
+    assert_the_same(for_study.check(case("tank"), model), solved)
     assert isinstance(model, wntr.network.WaterNetworkModel)
 
 
@@ -188,7 +189,7 @@ def test_a_model_that_another_program_has_saved_again(tmp_path):
 )
 def test_any_other_difference_is_named(tmp_path, change, named):
     with pytest.raises(solver.InputError, match=named):
-        solver.check(valleys(tmp_path), drawn(tmp_path, *DRAWN, change))
+        for_study.check(valleys(tmp_path), drawn(tmp_path, *DRAWN, change))
 
 
 @pytest.mark.parametrize(
@@ -203,7 +204,7 @@ def test_any_other_difference_is_named(tmp_path, change, named):
     ],
 )
 def test_tables_as_people_write_them(tmp_path, text):
-    result = solver.check(valleys(tmp_path), settings=table(tmp_path, text))
+    result = for_study.check(valleys(tmp_path), settings=table(tmp_path, text))
     assert sites(result) == (["E12"], ["WB"])
     assert result.schedule["outlet_m"].to_numpy() == pytest.approx(20, abs=0.01)
 
@@ -214,16 +215,16 @@ def test_a_setting_on_a_later_day_must_repeat_the_first_days(tmp_path, setting, 
     control = ("[TAGS]", f"[CONTROLS]\n LINK V7 {setting} AT TIME 30\n[TAGS]")
     files = valleys(tmp_path, longer), drawn(tmp_path, *DRAWN, longer, control)
     if is_daily:
-        assert solver.check(*files).summary["later_days"]["failing"] == 0
+        assert for_study.check(*files).summary["later_days"]["failing"] == 0
     else:
         with pytest.raises(solver.InputError, match="V7 at 06:00 on day 2 is not the first day's"):
-            solver.check(*files)
+            for_study.check(*files)
 
 
 def test_a_table_does_not_open_a_prv_that_the_model_keeps_shut(tmp_path):
     shut = "[VALVES]\n V A W2 100 PRV 30\n[CONTROLS]\n LINK V CLOSED AT TIME 0\n[TAGS]"
     with pytest.raises(solver.InputError, match="PRV V takes no setting, since the model shuts"):
-        solver.check(valleys(tmp_path, ("[TAGS]", shut)), settings=table(tmp_path, "V,60"))
+        for_study.check(valleys(tmp_path, ("[TAGS]", shut)), settings=table(tmp_path, "V,60"))
 
 
 def test_an_idle_valve_and_its_setting_are_shown(tmp_path, capsys):
@@ -235,7 +236,7 @@ def test_an_idle_valve_and_its_setting_are_shown(tmp_path, capsys):
 
 def test_a_curve_alone_gets_its_schedule(tmp_path):
     text = "pipe,at node,flow (L/s),outlet (m)\nEB,E1,1.6,18\nEB,E1,6,29\n"
-    result = solver.check(valleys(tmp_path), settings=table(tmp_path, text))
+    result = for_study.check(valleys(tmp_path), settings=table(tmp_path, text))
     assert list(result.schedule["outlet_m"]) == pytest.approx([18, 29, 25, 22], abs=0.02)
     assert result.summary["valves"][0]["controller"]["points"] == [[0.0016, 18], [0.006, 29]]
 
@@ -264,7 +265,7 @@ def test_a_curve_alone_gets_its_schedule(tmp_path):
 )
 def test_a_bad_table_is_refused_with_its_row(tmp_path, text, message):
     with pytest.raises(solver.InputError, match=message):
-        solver.check(valleys(tmp_path), settings=table(tmp_path, text))
+        for_study.check(valleys(tmp_path), settings=table(tmp_path, text))
 
 
 @pytest.mark.parametrize(
@@ -291,7 +292,7 @@ def test_a_scheme_that_fails_the_normal_day_is_still_assessed(tmp_path, capsys, 
 
 def test_a_shortfall_within_the_noise_or_the_margin_is_no_failure(tmp_path):
     settings = table(tmp_path, "pipe,at node,setting\nEB,E1,14.93")
-    failed = solver.check(valleys(tmp_path), settings=settings, margin=5).summary["verdict"][
+    failed = for_study.check(valleys(tmp_path), settings=settings, margin=5).summary["verdict"][
         "failed"
     ]
     assert "normal day" not in failed and "settings low" in failed
@@ -299,16 +300,16 @@ def test_a_shortfall_within_the_noise_or_the_margin_is_no_failure(tmp_path):
 
 def test_the_best_settings_and_the_best_scheme_are_set_beside_it(tmp_path):
     path, mine = valleys(tmp_path), table(tmp_path, "pipe,setting\nEB,10\nW12,closed")
-    result = solver.check(path, settings=mine, improve="scheme", control="fixed")
+    result = for_study.check(path, settings=mine, improve="scheme", control="fixed")
     theirs, settings, scheme = result.summary["side_by_side"]
     assert theirs["azp_m"] == result.azp_after_m > settings["azp_m"] > scheme["azp_m"]
     assert (settings["pipes"], settings["closed"]) == (["EB"], ["W12"])
-    best = solver.solve(path, valves=1, boundary_valves=1, control="fixed")
+    best = for_study.solve(path, valves=1, boundary_valves=1, control="fixed")
     assert scheme["azp_m"] == pytest.approx(best.azp_after_m)
     assert list(result.side_by_side["name"]) == ["design", *result.alternatives]
     for design in result.alternatives.values():
         assert_accepted(path, result, design=design)
-    assert list(solver.check(path, settings=mine, improve="settings").alternatives) == [
+    assert list(for_study.check(path, settings=mine, improve="settings").alternatives) == [
         "best-settings"
     ]
 
@@ -361,7 +362,7 @@ def test_a_damaged_scheme_in_a_link_gets_a_message(noise, place):
 
 
 def test_a_valves_name_cannot_write_into_the_model(tmp_path):
-    result = solver.check(
+    result = for_study.check(
         valleys(tmp_path), settings=table(tmp_path, 'valve,pipe,setting\n"x;[END]",EB,9')
     )
     assert list(result.valves["id"]) == ["PRV1"] and typed(result).design_inp.count(b"[END]") == 1

@@ -29,6 +29,7 @@ from solver.progress import Progress
 from solver.settings.boundaries import with_shut_valves_closed
 from solver.settings.replayer import Replayer
 from solver.settings.tuned import TunedDesigns
+from tests import for_study
 from tests.schemes.models import sites, valleys
 from tests.service.referee import assert_holds
 from tests.support import assert_accepted, case, edited, problem_of, random_network, saved, typed
@@ -71,7 +72,7 @@ def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, see
                 for forward in (True, False):
                     action = NewPrv(pipe, Fixed(()), forward)
                     best = lowest_by_bisection(problem, action, closed, best)
-        result = solver.solve(path, valves=1, boundary_valves=count, **FIXED)
+        result = for_study.solve(path, valves=1, boundary_valves=count, **FIXED)
         assert result.azp_after_m == pytest.approx(best, abs=0.03)
         assert_accepted(path, result)
 
@@ -79,20 +80,24 @@ def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, see
 @pytest.mark.parametrize(("seed", "options"), [(3, {}), (4, {"in_service": True} | FIXED)])
 def test_more_closures_are_never_worse(tmp_path, seed, options):
     path = saved(tmp_path, random_network(seed, junctions=10, loops=4))
-    azp = [solver.solve(path, valves=1, boundary_valves=k, **options).azp_after_m for k in range(4)]
+    azp = [
+        for_study.solve(path, valves=1, boundary_valves=k, **options).azp_after_m for k in range(4)
+    ]
     assert azp == sorted(azp, reverse=True) and azp[-1] < azp[0] - 1
 
 
 def test_a_closure_well_along_a_main_can_put_a_runner_up_first(tmp_path):
     path, sized = saved(tmp_path, EXAMPLES["town"].read()), {"valves": 3, "boundary_valves": 1}
-    known = solver.solve(path, force=["P184", "P185", "P351"], close=["P362"], **sized, **FIXED)
-    assert solver.solve(path, **sized, **FIXED).azp_after_m < known.azp_after_m + 0.1
+    known = for_study.solve(path, force=["P184", "P185", "P351"], close=["P362"], **sized, **FIXED)
+    assert for_study.solve(path, **sized, **FIXED).azp_after_m < known.azp_after_m + 0.1
 
 
 @pytest.fixture(scope="module")
 def fenced(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fenced")
-    result = solver.solve(valleys(folder), valves=2, boundary_valves=1, closure_cost=700, **FIXED)
+    result = for_study.solve(
+        valleys(folder), valves=2, boundary_valves=1, closure_cost=700, **FIXED
+    )
     result.write(folder / "out")
     return folder, result
 
@@ -138,8 +143,8 @@ def test_a_prv_that_would_stay_shut_becomes_a_closure_if_one_is_free(tmp_path, s
 
 def test_the_place_of_a_shut_prv_goes_to_another_site(tmp_path):
     path = valleys(tmp_path)
-    assert sites(solver.solve(path, valves=2, **FIXED))[0] == ["WA", "WB"]
-    assert "EB" in sites(solver.solve(path, valves=2, boundary_valves=1, **FIXED))[0]
+    assert sites(for_study.solve(path, valves=2, **FIXED))[0] == ["WA", "WB"]
+    assert "EB" in sites(for_study.solve(path, valves=2, boundary_valves=1, **FIXED))[0]
 
 
 @pytest.mark.parametrize(
@@ -153,32 +158,32 @@ def test_the_place_of_a_shut_prv_goes_to_another_site(tmp_path):
     ],
 )
 def test_the_analyst_says_what_may_be_closed(tmp_path, options, closed):
-    result = solver.solve(valleys(tmp_path), valves=1, boundary_valves=1, **options | FIXED)
+    result = for_study.solve(valleys(tmp_path), valves=1, boundary_valves=1, **options | FIXED)
     assert sites(result)[1] == closed and len(result.valves) == 1
     assert_accepted(tmp_path / "net.inp", result)
 
 
 def test_a_single_feed_to_every_zone(tmp_path):
     path = valleys(tmp_path)
-    assert sites(solver.solve(path, valves=2, **FIXED))[0] == ["WA", "WB"]
-    assert set(sites(solver.solve(path, valves=2, single_feed=True, **FIXED))[0]) <= {
+    assert sites(for_study.solve(path, valves=2, **FIXED))[0] == ["WA", "WB"]
+    assert set(sites(for_study.solve(path, valves=2, single_feed=True, **FIXED))[0]) <= {
         "EB",
         "E12",
         "PH",
     }
     pipes, closed = sites(
-        solver.solve(path, valves=3, boundary_valves=1, single_feed=True, **FIXED)
+        for_study.solve(path, valves=3, boundary_valves=1, single_feed=True, **FIXED)
     )
     assert len({"WA", "WB"} & set(pipes)) == len({"WA", "WB"} & set(closed)) == 1
 
 
 def test_closures_alone_in_service(tmp_path):
     path = valleys(tmp_path, (" PB A B 300 250", " PB A B 300 200"))
-    assert_holds(path, solver.solve(path, valves=0, boundary_valves=2, in_service=True))
+    assert_holds(path, for_study.solve(path, valves=0, boundary_valves=2, in_service=True))
 
 
 def test_closures_alone(tmp_path):
-    result = solver.solve(valleys(tmp_path), valves=0, boundary_valves=2)
+    result = for_study.solve(valleys(tmp_path), valves=0, boundary_valves=2)
     assert result.valves.empty and "WA" in sites(result)[1]
     assert result.azp_after_m < result.azp_before_m - 1
     result.write(tmp_path / "out")
@@ -188,14 +193,14 @@ def test_closures_alone(tmp_path):
 @pytest.mark.parametrize("control", ["fixed", "scheduled", "flow-modulated"])
 def test_in_service_fire_keeps_the_wide_feed_open(tmp_path, control):
     path = valleys(tmp_path, (" WB B W3 500 100", " WB B W3 900 80"))
-    result = solver.solve(path, valves=1, boundary_valves=2, in_service=True, control=control)
+    result = for_study.solve(path, valves=1, boundary_valves=2, in_service=True, control=control)
     assert sites(result)[0] == ["WA"] and "WB" in sites(result)[1]
     assert_holds(path, result)
 
 
 def test_dead_ends_and_single_feeds_are_warned_of(tmp_path):
     options = {"valves": 1, "force": ["WA"], "boundary_valves": 2, "close": ["WB", "W23"]}
-    result = solver.solve(valleys(tmp_path), **options)
+    result = for_study.solve(valleys(tmp_path), **options)
     operation = result.summary["operation"]
     lengths = {(e["closure"], e["junction"]): e["length_m"] for e in operation["dead_ends"]}
     assert lengths == {("W23", "W2"): 400, ("W23", "W3"): 600, ("WB", "B"): 0, ("WB", "W3"): 600}
@@ -219,12 +224,12 @@ def test_dead_ends_and_single_feeds_are_warned_of(tmp_path):
 )
 def test_closures_that_cannot_be_are_refused(tmp_path, options, message):
     with pytest.raises(solver.InputError, match=message):
-        solver.solve(valleys(tmp_path), boundary_valves=2, **options)
+        for_study.solve(valleys(tmp_path), boundary_valves=2, **options)
 
 
 def test_a_required_closure_that_breaks_a_limit_is_named(tmp_path):
     path = valleys(tmp_path, (" WB B W3 500 100", " WB B W3 900 50"))
-    result = solver.solve(path, valves=1, boundary_valves=1, close=["WA"], **FIXED)
+    result = for_study.solve(path, valves=1, boundary_valves=1, close=["WA"], **FIXED)
     assert "closing WA, as you require, breaks a limit by itself (junction W" in result.warnings[0]
 
 
@@ -236,7 +241,7 @@ def test_only_plain_pipes_and_throttle_valves_are_closed(tmp_path):
     problem = problem_of(path, boundary_valves=1)
     closable = {problem.model.link_ids[link] for link in problem.candidates.closable}
     assert set(problem.model.link_ids) - closable == {"W13", "W23"}
-    result = solver.solve(path, valves=1, boundary_valves=2, force=["WA"], **FIXED)
+    result = for_study.solve(path, valves=1, boundary_valves=2, force=["WA"], **FIXED)
     assert sites(result)[1] == ["T", "WB"]
     assert_accepted(path, result)
 
@@ -246,7 +251,7 @@ def test_a_closure_outlasts_the_files_own_status(tmp_path, name):
     row = f'"{name}"' if " " in name else name
     status = ("[PATTERNS]", "[STATUS]\n P7 Open\n[PATTERNS]" if name == "P7" else "[PATTERNS]")
     path = edited("base", tmp_path, (" P7        J6", f" {row} J6"), status)
-    result = solver.solve(path, valves=1, boundary_valves=1, close=[name])
+    result = for_study.solve(path, valves=1, boundary_valves=1, close=[name])
     assert not typed(result).after.flow[:, typed(result).problem.model.link_index[name]].any()
     assert_accepted(path, result)
 

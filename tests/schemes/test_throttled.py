@@ -9,6 +9,7 @@ from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.errors import SimulationError
+from tests import for_study
 from tests.business.models import checked
 from tests.schemes.models import TWO_VALLEYS, valleys
 from tests.support import problem_of
@@ -35,7 +36,9 @@ def test_it_is_no_second_feed_and_no_branch_and_joins_no_mains(tmp_path, link):
 @pytest.mark.parametrize("link", SHUT)
 def test_closures_that_leave_only_it_are_refused(tmp_path, link):
     with pytest.raises(solver.InputError, match="cuts 2 customers off from every source: E1, E2"):
-        solver.solve(valleys(tmp_path, between_the_valleys(link)), boundary_valves=1, close=["EB"])
+        for_study.solve(
+            valleys(tmp_path, between_the_valleys(link)), boundary_valves=1, close=["EB"]
+        )
 
 
 @pytest.mark.parametrize(("link", "dry"), [(SHUT[0], 2), (SHUT[1], 2), (THROTTLED, None)])

@@ -8,16 +8,16 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import solver
 from solver.optimise import optimise
 from solver.progress import Progress
+from tests import for_study
 from tests.schemes.models import valleys
 from tests.support import case, saved, typed
 
 
 def checked(path, settings, **options):
     table = pd.DataFrame(settings.items(), columns=["pipe", "setting (m)"])
-    return solver.check(path, settings=table, **options)
+    return for_study.check(path, settings=table, **options)
 
 
 def parts(result):
@@ -103,7 +103,7 @@ def test_zones_are_in_the_files_in_either_units(tmp_path):
 
 def test_with_no_valve_the_file_has_only_its_heading(tmp_path):
     text = "[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 10\nS 10\n[PIPES]\nP R A 99 200 99\nQ S A 99 200 99"
-    result = solver.solve(saved(tmp_path, text), valves=1)
+    result = for_study.solve(saved(tmp_path, text), valves=1)
     result.write(tmp_path)
     assert result.summary["zones"] == []
     assert len((tmp_path / "zones.csv").read_text().splitlines()) == 1

@@ -9,6 +9,7 @@ from solver.hydraulics.newton import Point
 from solver.minlp.nlp import StepProblem
 from solver.problem.candidates import links_of, pipes_of
 from solver.search.scoring import Scorer
+from tests import for_study
 from tests.support import (
     arrays_of,
     assert_accepted,
@@ -40,7 +41,7 @@ def test_the_nlp_over_every_placement_confirms_the_papers_method(tmp_path):
         steps = [nlp.solve(start, np.array(placement), np.zeros(2, bool)) for start in starts]
         if all(steps):
             azp[placement] = np.mean([step.azp for step in steps])
-    result = solver.solve(path, valves=2, method="paper")
+    result = for_study.solve(path, valves=2, method="paper")
     lowest = min(azp, key=azp.get)
     assert tuple(result.valves["pipe"]) == pipes_of(lowest, arrays.network, problem.model)
     assert result.azp_after_m == pytest.approx(azp[lowest], abs=0.02)
@@ -57,7 +58,7 @@ def test_best_matches_the_best_of_all_placements(tmp_path, seed, valves):
     arrays = arrays_of(problem)
     scorer = Scorer(arrays, Scheduled)
     scorer.score(every_placement(arrays, valves))
-    result = solver.solve(path, valves=valves)
+    result = for_study.solve(path, valves=valves)
     lowest, pipes = min(scorer.scores.values()), set(result.valves["pipe"])
     scorer.score(every_placement(arrays, len(pipes)))  # an idle valve is left out
     ours = min(
@@ -71,7 +72,7 @@ def test_best_matches_the_best_of_all_placements(tmp_path, seed, valves):
 
 @pytest.mark.parametrize("name", ["tank", "pump-with-tank-controls", "existing-prv"])
 def test_the_papers_method_takes_tanks_pumps_and_prvs(name):
-    result = solver.solve(case(name), valves=1, method="paper")
+    result = for_study.solve(case(name), valves=1, method="paper")
     assert result.azp_after_m < result.azp_before_m - 0.1
     assert_accepted(case(name), result)
 
@@ -89,7 +90,7 @@ def test_the_papers_method_takes_tanks_pumps_and_prvs(name):
     ],
 )
 def test_public_networks_reach_their_targets(name, options, at_most):
-    result = solver.solve(public(name), **options)
+    result = for_study.solve(public(name), **options)
     assert result.azp_after_m <= at_most
     assert_accepted(public(name), result, *["--retune"] * ("retune_existing" in options))
 
@@ -100,7 +101,7 @@ def test_a_valve_may_shut_against_a_higher_head(tmp_path):
         Other S A 900 125 120\n[PATTERNS]\nSinks 1 0.25\nDay 1 0.05\n[TIMES]\nDuration 2
         [OPTIONS]\nUnits LPS"""
     path = saved(tmp_path, raw)
-    result = solver.solve(path, valves=2, force=["Main", "Other"], min_pressure=30)
+    result = for_study.solve(path, valves=2, force=["Main", "Other"], min_pressure=30)
     assert result.azp_after_m == pytest.approx(30, abs=0.02)
     steps = result.summary["valves"][1]["steps"]
     assert steps["outlet_m"][1] - steps["inlet_m"][1] == pytest.approx(10, abs=0.02)
@@ -109,12 +110,12 @@ def test_a_valve_may_shut_against_a_higher_head(tmp_path):
 
 
 def test_the_same_input_gives_the_same_design(result):
-    assert solver.solve(case("base"), valves=2, sweep=True).design_inp == result.design_inp
+    assert for_study.solve(case("base"), valves=2, sweep=True).design_inp == result.design_inp
 
 
 def test_a_sweep_gives_each_number_its_own_best_design(result):
     one, two = (row["azp_m"] for row in result.summary["sweep"])
-    assert one == pytest.approx(solver.solve(case("base"), valves=1).azp_after_m, abs=0.005)
+    assert one == pytest.approx(for_study.solve(case("base"), valves=1).azp_after_m, abs=0.005)
     weight = typed(result).problem.weight[:10]
     for azp, text in ((one, result.alternatives["valves-1"]), (two, result.design_inp)):
         assert pressures(text, result.junctions["junction"]).mean(axis=0) @ weight == pytest.approx(
@@ -133,7 +134,7 @@ def test_stopping_keeps_the_first_accepted_design():
     def accepted():
         return [event.azp_m for event in events if event.kind == "accepted"]
 
-    result = solver.solve(
+    result = for_study.solve(
         case("base"), valves=3, on_event=events.append, should_stop=lambda: bool(accepted())
     )
     assert len(accepted()) == 1 and result.azp_after_m == pytest.approx(accepted()[0])
@@ -144,7 +145,7 @@ def test_stopping_keeps_the_first_accepted_design():
 def test_the_time_limit_returns_the_best_so_far(monkeypatch):
     ticks = count()
     monkeypatch.setattr(solver.progress.Progress, "seconds", property(lambda _: next(ticks)))
-    result = solver.solve(case("base"), valves=3, time_limit=12)
+    result = for_study.solve(case("base"), valves=3, time_limit=12)
     assert "time limit" in result.summary["stop_reason"]
     assert result.azp_after_m < result.azp_before_m
     assert_accepted(case("base"), result)
@@ -153,7 +154,7 @@ def test_the_time_limit_returns_the_best_so_far(monkeypatch):
 @pytest.mark.parametrize("method", ["best", "paper"])
 def test_when_no_valve_helps_the_network_comes_back_with_the_reason(tmp_path, method):
     raw = b"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 10\nS 10\n[PIPES]\nP R A 99 200 99\nQ S A 99 200 99"
-    result = solver.solve(saved(tmp_path, raw), valves=1, method=method)
+    result = for_study.solve(saved(tmp_path, raw), valves=1, method=method)
     assert result.design_inp == raw and result.azp_after_m == result.azp_before_m
     assert result.summary["stop_reason"].startswith("No valve helps: ")
 
@@ -162,6 +163,6 @@ def test_one_junction_between_many_sources(tmp_path):
     pipes = "".join(f"P{k} R{k} A 500 100 100\n" for k in range(3))
     raw = f"[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR0 60\nR1 59.9\nR2 59.8\n[PIPES]\n{pipes}"
     raw += "[OPTIONS]\nUnits LPS"
-    assert solver.solve(saved(tmp_path, raw.encode()), valves=3).azp_after_m == pytest.approx(
+    assert for_study.solve(saved(tmp_path, raw.encode()), valves=3).azp_after_m == pytest.approx(
         15, abs=0.02
     )

@@ -5,13 +5,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-import solver
 from solver.design.controls import Fixed
 from solver.problem.candidates import link_of, outlet_nodes
 from solver.problem.supply import fed_nodes
 from solver.search.scoring import Scorer
 from solver.search.small_cuts import SmallCuts
 from solver.settings import final, ladder
+from tests import for_study
 from tests.differential import bisected
 from tests.mixed_models import MixedModel
 from tests.support import (
@@ -51,7 +51,7 @@ def test_every_cut_of_two_or_three_pipes_is_proposed_facing_its_zone(seed):
 @pytest.mark.parametrize("name", ["low-pressure-cutoff", "leakage-branch-shut-one-hour"])
 def test_a_model_too_large_for_the_ladder_gets_a_design_as_good_as_bisection(name, monkeypatch):
     monkeypatch.setattr(ladder, "_MOST_LINKS", 0)
-    result = solver.solve(hard(name), valves=1, control="fixed")
+    result = for_study.solve(hard(name), valves=1, control="fixed")
     assert result.azp_after_m < bisected(problem_of(hard(name)))[0] + 0.1
     assert_accepted(hard(name), result)
 
@@ -60,7 +60,7 @@ def test_a_model_too_large_for_the_ladder_gets_a_design_as_good_as_bisection(nam
 def test_replays_find_the_valve_when_the_method_finds_none(method, monkeypatch):
     monkeypatch.setattr(ladder, "_MOST_LINKS", 0)
     monkeypatch.setattr(final.FinalSettings, "_best_of", lambda *_: [])
-    result = solver.solve(hard("tank-overflow"), valves=1, method=method)
+    result = for_study.solve(hard("tank-overflow"), valves=1, method=method)
     assert result.azp_after_m < 35.3 and "search over replays" in result.summary["stop_reason"]
     assert_accepted(hard("tank-overflow"), result)
 
@@ -71,7 +71,7 @@ def test_a_psv_that_starves_its_zone_leaves_a_fixed_valve_its_gain(tmp_path):
         Back S B 500 200 120 0 CV\nLane A Side 900 100 120\n[VALVES]\nV A Out 150 PSV 55 0
         [PATTERNS]\n1 0.2 1.4 1.0\n[TIMES]\nDuration 24\nPattern Timestep 8\n[OPTIONS]\nUnits LPS"""
     path = saved(tmp_path, raw)
-    result = solver.solve(path, valves=1, control="fixed")
+    result = for_study.solve(path, valves=1, control="fixed")
     assert result.azp_after_m < bisected(problem_of(raw))[0] + 0.05 < result.azp_before_m - 1
     assert_accepted(path, result)
 
@@ -86,7 +86,7 @@ def test_screening_settles_where_a_psv_shuts_the_check_valve_of_its_zones_other_
 def test_the_answer_is_the_best_design_that_was_accepted_on_the_way(tmp_path):
     events, model = [], MixedModel(3)
     path = saved(tmp_path, model.text("LPS", "m"))
-    result = solver.solve(path, valves=2, control="fixed", on_event=events.append)
+    result = for_study.solve(path, valves=2, control="fixed", on_event=events.append)
     best = min(event.azp_m for event in events if event.kind == "accepted")
     assert result.azp_after_m == pytest.approx(best, abs=0.01)
 
@@ -101,8 +101,8 @@ Pattern Timestep 12\n[OPTIONS]\nUnits LPS"""
 @pytest.mark.parametrize("force", [["Cross"], ["Cross", "Lane"]])
 def test_a_forced_valve_that_cannot_work_costs_the_others_nothing(force, tmp_path):
     path = saved(tmp_path, TO_AND_FRO)
-    unforced, result = solver.solve(path, valves=1), solver.solve(path, valves=2, force=force)
-    alone = solver.solve(path, valves=1, force="Lane") if "Lane" in force else unforced
+    unforced, result = for_study.solve(path, valves=1), for_study.solve(path, valves=2, force=force)
+    alone = for_study.solve(path, valves=1, force="Lane") if "Lane" in force else unforced
     assert result.azp_after_m == pytest.approx(alone.azp_after_m, abs=0.005)
     assert result.azp_after_m < result.azp_before_m - 1
     assert warnings_of(result)[0].startswith("A valve on Cross would")

@@ -6,11 +6,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.outside import verdict_of
 from tests.support import JUDGE, assert_accepted, pressures, problem_of, typed, unjudged
 
-SERVICE = JUDGE.with_name("service.py")
+SERVICE = JUDGE.with_name("in_service.py")
 
 
 def outside_verdict(original, result):
@@ -20,8 +21,10 @@ def outside_verdict(original, result):
         return None
     options = typed(result).problem.options
     names = ("min_pressure", "peak_factor", "timing_error", "setting_error", "fire_residual")
+    names += ("rules", "main_pressure", "fire_reserve")
     flags = [f"--{name.replace('_', '-')}={getattr(options, name)}" for name in names]
-    flags += [f"--fire-reserve={options.fire_reserve}", "--details"]
+    flags += ["--details", f"--{'' if options.fires_on_peak_day else 'no-'}fires-on-peak-day"]
+    flags += [] if options.wants_a_whole_day else ["--own-duration"]
     flags += [f"--fire-flow={options.fire_flow * (not options.no_fires)}"]
     flags += ["--hydrants", *options.fire_junctions] * bool(options.fire_junctions)
     with tempfile.TemporaryDirectory() as folder:
@@ -34,9 +37,11 @@ def outside_verdict(original, result):
 def assert_same_verdict(original, result):
     if found := outside_verdict(original, result):
         verdict, fire = result.summary["verdict"], result.summary["fire"]
-        assert set(verdict["failed"]) == {case for case, short in found["short"].items() if short}
+        failed = {fault.partition(":")[0] for fault in found["faults"]}
+        assert set(verdict["failed"]) - {"later days"} == failed
         assert fire["lost"] == found["lost"]
-        assert fire["hydrants_held"] == found.get("hydrants_held", 0)
+        ratings = {each["hydrant"]: each["rating_m3s"] for each in fire["ratings"]}
+        assert ratings == pytest.approx(found.get("weak", {}), abs=5e-5)
         assert verdict["holds"] == (found["faults"] == [])
 
 

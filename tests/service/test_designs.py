@@ -10,7 +10,6 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import give_verdict
 from solver.epanet.conditions import Conditions
 from solver.errors import UnsettledError
-from solver.examples.town import hillside_town
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
 from solver.progress import Progress
@@ -55,8 +54,14 @@ def test_a_design_in_service_sits_on_the_limit_that_it_names(in_service):
     assert_holds(BASE, in_service)
     limit = in_service.summary["service_cost"]["limits"][0]
     assert (limit["case"], limit["time_s"]) == ("fire", 7 * 3600)
-    burning = lowest_in_a_fire(in_service.design_inp, limit["hydrant"], 0.016, [limit["junction"]])
-    assert burning == pytest.approx(14, abs=0.03)
+    weak = {each["hydrant"]: each["rating_m3s"] for each in in_service.summary["fire"]["ratings"]}
+    was, now = (
+        lowest_in_a_fire(
+            text, limit["hydrant"], weak.get(limit["hydrant"], 0.016), [limit["junction"]]
+        )
+        for text in (BASE.read_bytes(), in_service.design_inp)
+    )
+    assert now == pytest.approx(min(was, 14), abs=0.03)
 
 
 def test_a_waiver_gives_what_its_limit_was_said_to_cost(in_service, tmp_path, capsys):
@@ -85,10 +90,8 @@ def test_a_hydrant_that_keeps_the_valve_off_a_better_site_is_named():
 
 
 def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):
-    plain = solve(in_service=False).azp_after_m
-    waived = solve(waive=[f"J{k}" for k in range(1, 11)]).azp_after_m
     found = in_service.summary["service_cost"]["normal_day_azp_m"]
-    assert found == pytest.approx(waived, abs=0.02) and found <= plain
+    assert found == pytest.approx(solve(in_service=False).azp_after_m, abs=0.02)
 
 
 def test_a_waiver_never_lifts_the_normal_days_minimum():
@@ -160,7 +163,7 @@ def test_one_more_valve_is_no_worse_where_screening_misleads():
 
 def test_sites_that_a_fire_needs_both_ways_do_not_crowd_out_the_best(monkeypatch):
     monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, shortlist: shortlist)
-    assert solve(public("town"), valves=3, control="scheduled").azp_after_m < 48.2
+    assert solve(public("pescara"), valves=3).azp_after_m < 1.01 * 39.699  # the best known
 
 
 def test_the_days_that_a_design_was_made_for_are_run_when_time_is_up():
@@ -235,7 +238,7 @@ def test_a_stored_design_keeps_its_curves_and_its_limits():
     solution = find_designs(problem, Progress())
     back = decode(encode(StoredSolution.of(solution)), StoredSolution, "it").to_solution()
     assert back.shortlists == solution.shortlists
-    opened = assess(problem_of(BASE, **problem.options.changes()), back, "", Progress())
+    opened = assess(problem_of(BASE, **problem.options.values()), back, "", Progress())
     assert opened.verdict.holds and opened.service_cost.limits and not opened.failed_designs
     stricter = assess(problem.varied(fire_residual=20), back, "", Progress())
     assert stricter.verdict.failed == ["fire"] and stricter.breaks_limits()
@@ -256,19 +259,6 @@ def test_a_curve_holds_on_the_way_to_the_peak_day(tmp_path):
     snapshot = ("Duration            24:00", "Duration 0"), ("DAY   0.42", "DAY   1.72")
     holds = curve_for(edited("base", tmp_path, *snapshot), no_fires=True)
     assert [f for f in (1.05, 1.1, 1.15, 1.2, 1.25) if not holds(peak_factor=f)] == []
-
-
-def test_a_curve_holds_in_a_smaller_fire_at_night():
-    holds = curve_for(hillside_town(), force=["P185"], fire_junctions=["J340"], fire_flow=0.014)
-    assert [share for share in (0.5, 0.7, 0.9) if not holds(fire_flow=share * 0.014)] == []
-
-
-def test_hydrants_that_are_not_held_are_named_where_the_fire_case_holds():
-    def detail(result):
-        return service.cases(typed(result), result.units("si"))["Detail"].iloc[-1]
-
-    assert "Too weak today: J9." in detail(solve(fire_junctions=["J5", "J9"]))
-    assert "Not held, and harmed: J8." in detail(solve(fire_flow="14lps"))
 
 
 def test_it_says_when_there_was_no_time_to_cost_service(monkeypatch):

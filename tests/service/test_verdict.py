@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from solver.assessment.ample_room import AmpleRoom
 
 import solver
 from cli.main import main
@@ -13,11 +12,13 @@ from solver.assessment.verdict import give_verdict
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed, FlowModulated, Scheduled
 from solver.design.design import Design
-from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.epanet.simulation import simulate
 from solver.examples.town import hillside_town
+from solver.problem.fire.ample_room import AmpleRoom
 from solver.reports import service
 from solver.units import HOUR
+from tests import for_study
 from tests.service.referee import assert_same_verdict, lowest_in_a_fire
 from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed
 
@@ -33,18 +34,22 @@ def verdict_on(source, setting, pipe="P1", in_time=True, **options):
 def test_a_design_for_the_normal_day_is_told_where_when_and_by_how_much_it_fails(result):
     verdict = result.summary["verdict"]
     assert (verdict["holds"], verdict["failed"], verdict["not_run"]) == (False, CASES, [])
-    worst = verdict["cases"][0]["worst"][0]
+    worst = verdict["cases"][1]["worst"][0]
     peak = pressures(result.design_inp, [worst["junction"]], demand_factor=1.3)[:, 0]
     assert worst["shortfall_m"] == pytest.approx(15 - peak.min(), abs=0.01)
     assert worst["time_s"] == peak.argmin() * HOUR
     loss = result.summary["fire"]["losses"][0]
-    burning = lowest_in_a_fire(result.design_inp, loss["hydrant"], 0.016, [loss["junction"]])
-    assert loss["shortfall_m"] == pytest.approx(14 - burning, abs=0.02)
+    was, now = (
+        lowest_in_a_fire(text, loss["hydrant"], loss["flow_m3s"], [loss["junction"]])
+        for text in (case("base").read_bytes(), result.design_inp)
+    )
+    assert loss["shortfall_m"] == pytest.approx(min(was, 14) - now, abs=0.02)
     assert_same_verdict(case("base"), result)
 
 
 def test_the_verdict_comes_right_after_the_azp(tmp_path, capsys):
-    assert main(["solve", str(case("base")), "--valves", "1", "--out", str(tmp_path)]) == 0
+    flags = ["--valves", "1", "--normal-day-only", "--out", str(tmp_path)]
+    assert main(["solve", str(case("base")), *flags]) == 0
     assert capsys.readouterr().out.splitlines()[1].startswith("It does not hold in service")
     fields = list(json.loads((tmp_path / "result.json").read_text()))
     assert fields[fields.index("azp_after_m") + 1] == "verdict"
@@ -58,7 +63,7 @@ def test_the_verdict_comes_right_after_the_azp(tmp_path, capsys):
     ids=lambda path: path.stem,
 )
 def test_the_outside_referee_names_the_same_failures(path):
-    result = solver.solve(path, valves=1, control="day-night", force=["P1"], margin=4)
+    result = for_study.solve(path, valves=1, control="day-night", force=["P1"], margin=4)
     assert_same_verdict(path, result)
 
 
@@ -70,8 +75,13 @@ def test_the_worst_hour_for_a_fire_may_be_at_night():
 
 
 def test_a_snapshot_has_no_early_or_late_demand():
-    verdict, _ = verdict_on(case("duration-zero"), 43)
-    assert [each.case for each in verdict.cases] == ["peak day", "settings low", "fire"]
+    verdict, _ = verdict_on(case("duration-zero"), 44, own_duration=True)
+    assert [each.case for each in verdict.cases] == [
+        "normal day",
+        "peak day",
+        "settings low",
+        "fire",
+    ]
     assert verdict.holds
 
 
@@ -86,42 +96,20 @@ def test_a_margin_does_not_raise_the_pass_mark():
         verdict_on(case("base"), 36, peak_factor=1.05, margin=margin) for margin in (0, 14)
     )
     assert plain == with_margin and "peak day" not in plain[0].failed
-    result = solver.solve(case("base"), valves=1, control="fixed", margin=14, peak_factor=1.1)
-    assert result.summary["stress_checks"][0]["failing"] == 0
+    result = for_study.solve(case("base"), valves=1, control="fixed", margin=14, peak_factor=1.1)
+    assert "peak day" not in result.summary["verdict"]["failed"]
 
 
-def test_a_weak_hydrant_is_not_held_and_not_hidden():
-    today = case("base").read_bytes()
-    gives = {flow: lowest_in_a_fire(today, "J5", flow, ["J5"]) for flow in (0.016, 0.020)}
-    residual = (gives[0.016] + gives[0.020]) / 2
-    _, fire = verdict_on(today, 30, fire_residual=residual)
-    (row,) = (each for each in fire.weak_pressures if each.hydrant == "J5")
-    assert "J5" in fire.weakened and "J5" not in fire.lost
-    assert row.before_m >= residual > row.after_m and row.is_weakened
-    for how in ({"fire_reserve": 0}, {"fire_junctions": ["J5"]}):
-        assert "J5" in verdict_on(today, 30, fire_residual=residual, **how)[1].lost
-
-
-def test_a_weak_hydrant_that_works_only_at_night_is_not_hidden_either():
-    night = Scheduled(((0, 10.0), (5 * HOUR, 44.0)))
-    problem = problem_of(case("base"), fire_flow="14lps")
-    _, fire = give_verdict(
-        ReplayedDesign(problem, Design((NewPrv("P1", night),))), [], lambda: True
-    )
-    (row,) = fire.weak_pressures
-    assert fire.weakened == fire.below_zero == ["J8"] and row.time_s < 5 * HOUR
-    assert row.before_m > 14 and row.after_m == pytest.approx(row.before_m - 34, abs=0.3)
-
-
-def test_hydrants_are_customers_on_mains_unless_named_or_tagged(tmp_path):
+def test_hydrants_are_the_junctions_on_mains_unless_named_or_tagged(tmp_path):
     def hydrants(path, **options):
         problem = problem_of(path, **options)
         return [problem.model.node_ids[node] for node in problem.hydrants.nodes]
 
     tagged = edited("base", tmp_path, ("[TIMES]", "[TAGS]\nNODE J2 FH\nNODE J9 FH\n[TIMES]"))
-    assert hydrants(tagged) == CUSTOMERS[:6]
+    assert hydrants(tagged) == ["J1", "J2", *CUSTOMERS[:6]]
+    assert hydrants(tagged, smallest_main="8in") == ["J1", "J2", "J3"]
     assert hydrants(tagged, fire_tag="FH", fire_flows={"J4": 0.01}) == ["J2", "J4", "J9"]
-    assert hydrants(tagged, waive=["J3"]) == CUSTOMERS[1:6]
+    assert hydrants(tagged, waive=["J3"]) == ["J1", "J2", *CUSTOMERS[1:6]]
     with pytest.raises(solver.InputError, match=r"No junction has the tag H\. .*: FH"):
         hydrants(tagged, fire_tag="H")
 
@@ -146,11 +134,13 @@ def test_a_design_that_loses_many_hydrants_is_tried_on_a_stated_sample(tmp_path)
     path = saved(tmp_path, hillside_town(1000))
     problem = problem_of(path)
     feed = problem.model.link_ids[np.abs(problem.today.flow).max(axis=0).argmax()]
-    result = solver.solve(path, valves=1, force=[feed], control="fixed")
+    result = for_study.solve(path, valves=1, force=[feed], control="fixed")
     fire = result.summary["fire"]
     assert fire["hydrants"] > 500 > fire["hydrants_tried"] == len(fire["sample"])
     assert fire["lost"] and set(fire["lost"]) <= set(fire["sample"])
-    assert f"in a sample of {fire['hydrants_tried']}" in service.headline(typed(result))
+    assert f"of {fire['hydrants_tried']} hydrants lost in a sample" in service.headline(
+        typed(result)
+    )
 
 
 def test_a_valve_that_fails_shut_is_a_consequence_and_no_failure(in_service):
@@ -161,7 +151,7 @@ def test_a_valve_that_fails_shut_is_a_consequence_and_no_failure(in_service):
 
 def test_a_starved_junction_has_no_pressure_and_is_not_hundreds_of_metres_short(tmp_path):
     thin_second_feed = ("[PATTERNS]", " P12 R1 J3 900 100 100 0 Open\n[PATTERNS]")
-    result = solver.solve(edited("base", tmp_path, thin_second_feed), valves=1, force=["P2"])
+    result = for_study.solve(edited("base", tmp_path, thin_second_feed), valves=1, force=["P2"])
     (told,) = service.fails_shut(typed(result), result.units("si"))["Consequence"]
     assert told == "Too low at 9 junctions: J9 has no pressure at 07:00."  # all but J1
 
@@ -186,7 +176,7 @@ def test_a_fire_that_trips_a_pump_at_one_quiet_hour_is_found():
 def test_one_fire_does_not_trip_a_pump_for_the_next():
     problem = problem_of(hard("pump-low-suction-trip"))
     first, last = (problem.model.node_ids[k] for k in (0, problem.model.junctions - 1))
-    big, small = FireFlow(first, 0.5, 0), FireFlow(last, 0.001, 0)
+    big, small = FireFlow(first, 0.5, Moment(1, 0)), FireFlow(last, 0.001, Moment(1, 0))
     alone, after = (
         simulate(problem.file.engine_bytes, problem.model, Conditions(fires=fires))
         for fires in ((small,), (big, small))
@@ -217,7 +207,7 @@ def test_screening_never_changes_a_verdict(seed):
         for hours in ("until lost", "all")
     )
     lost = [{burn.hydrant for burn in check.short(by)} for check, by in ((quick, 0.1), (full, 0.1))]
-    assert lost[0] == lost[1] and len(quick.held) <= len(full.held) > 0
+    assert lost[0] == lost[1] and len(quick.burns) <= len(full.burns) > 0
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -242,4 +232,4 @@ def test_hydrants_with_ample_room_are_spared_and_no_verdict_changes(seed, monkey
     quick, full = tried("in doubt"), tried("all")
     assert {b.fire for b in quick.short()} == {b.fire for b in full.short()}
     monkeypatch.setattr(AmpleRoom, "vouches_for", lambda self, *_: self._is_alike & False)
-    assert seed < 6 or len(quick.held) < len(tried("in doubt").held)
+    assert seed < 6 or len(quick.burns) < len(tried("in doubt").burns)

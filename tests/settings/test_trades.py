@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-import solver
 from solver.design.controls import DayNight, Fixed, Scheduled
 from solver.progress import Progress
 from solver.settings.bisection import descend
 from solver.settings.replayer import Replayer
 from solver.settings.site_scan import SiteScan
 from solver.settings.trades import traded
+from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import assert_accepted, problem_of, saved
 
@@ -51,6 +51,6 @@ def test_each_day_night_grouping_is_one_window_and_none_is_another_inside_out(co
 def test_a_valve_that_is_shut_under_fixed_control_faces_the_way_that_a_schedule_can_use(tmp_path):
     model = MixedModel(53)
     path = saved(tmp_path, model.text(*model.units[0]))
-    result = solver.solve(path, valves=1, control="day-night")
+    result = for_study.solve(path, valves=1, control="day-night")
     assert result.azp_after_m < 60.2  # facing the other way, it gives 61.8
     assert_accepted(path, result)

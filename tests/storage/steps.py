@@ -6,10 +6,10 @@ import os
 import zipfile
 
 from server.job import Job
-from solver.options import Options
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.run import Run
+from tests import for_study
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -21,7 +21,7 @@ def ran(owner, scenario):
 
 
 def solved(owner, network, **options):
-    return ran(owner, owner.submit(network, Options(**{"valves": 1} | options)))
+    return ran(owner, owner.submit(network, for_study.options(**{"valves": 1} | options)))
 
 
 def uploaded(owner, raw):
