@@ -19,7 +19,19 @@ BASE = str(case("base"))
 
 def test_solve_writes_the_contract(tmp_path, capsys):
     assert (
-        main(["solve", BASE, "--valves", "1", "--min-pressure", "30psi", "--out", str(tmp_path)])
+        main(
+            [
+                "solve",
+                BASE,
+                "--valves",
+                "1",
+                "--min-pressure",
+                "30psi",
+                "--normal-day-only",
+                "--out",
+                str(tmp_path),
+            ]
+        )
         == 0
     )
     summary = json.loads((tmp_path / "result.json").read_text())
@@ -103,14 +115,17 @@ def test_the_public_surface_is_as_released(result):
     assert set(solver.__all__) == names | {"check"}
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
     added = {"verdict", "fire", "operation", "supply", "controller", "size_mm", "sizing"}
-    added |= {"boundary_valves", "zones", "business_case", "sites"}
-    assert [name for name in result.summary if name not in added] == list(released)
-    assert result.summary["format_version"] == 1
+    added |= {"boundary_valves", "zones", "business_case", "sites", "fails_shut"}
+    removed = {"worth", "stress_checks", "flow_curve"}  # as the changelog says
+
+    def assert_same_fields(now, then):
+        assert [name for name in now if name not in added] == [n for n in then if n not in removed]
+
+    assert_same_fields(result.summary, released)
+    assert result.summary["format_version"] == 2
     assert json.loads(json.dumps(result.summary)) == result.summary
-    for part in ("valves", "sweep", "stress_checks", "iterations"):
-        assert [name for name in result.summary[part][0] if name not in added] == list(
-            released[part][0]
-        )
+    for part in ("valves", "sweep", "iterations"):
+        assert_same_fields(result.summary[part][0], released[part][0])
     assert solver.Event.from_json(released["iterations"][0]).kind == "iteration"
     assert isinstance(result, solver.Result) and result.units("us").pressure == "psi"
 
@@ -153,13 +168,16 @@ def test_scipy_is_whole_after_pyomo_has_been_spared_it():
 
 def test_runs_in_several_threads_do_not_wait_for_each_other_for_ever():
     code = f"""
-import solver
+from tests import for_study
 from concurrent.futures import ThreadPoolExecutor
 run = lambda k: for_study.solve({str(BASE)!r}, valves=1 + k % 2, method="paper").azp_after_m
 found = list(ThreadPoolExecutor(4).map(run, range(8)))
 print(len(set(found[::2])), len(set(found[1::2])))
 """
-    assert subprocess.check_output([sys.executable, "-c", code], timeout=200).split() == [b"1"] * 2
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], timeout=200, cwd=ROOT).split()
+        == [b"1"] * 2
+    )
 
 
 def test_a_ctrl_c_that_a_library_disguises_is_still_a_stop(monkeypatch, capsys):

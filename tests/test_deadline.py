@@ -47,9 +47,9 @@ def test_a_check_that_is_ended_in_mid_replay_is_listed_as_not_run(monkeypatch):
     ending_after(monkeypatch, "may_check", 5)
     summary = for_study.solve(case("base"), valves=1, control="fixed", quick=True).summary
     verdict = summary["verdict"]
-    assert not verdict["holds"] and not verdict["failed"]
-    assert verdict["not_run"] == [case["case"] for case in verdict["cases"]]
-    replayed = [each for each in summary["stress_checks"] if each["kind"] != "fails shut"]
+    normal_day, *replayed = verdict["cases"]
+    assert not verdict["holds"] and not verdict["failed"] and not normal_day["not_run"]
+    assert verdict["not_run"] == [case["case"] for case in replayed]
     assert summary["valves"][0]["sizing"]["is_provisional"]
     assert any("sizes and costs may be too low" in warning for warning in summary["warnings"])
     assert replayed and all("time limit" in each["not_run"] for each in replayed)

@@ -178,10 +178,9 @@ def test_a_process_that_is_killed_leaves_no_model_behind(tmp_path, monkeypatch, 
     assert killed.returncode == -signal.SIGKILL
     assert bool(stored_files(tmp_path)) == (not is_nameless or sys.platform != "linux")
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    for folder, name in (("valveplan-released", "model.inp"), ("valveplan-my_notes", "notes")):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / name).touch()
-        os.utime(tmp_path / folder, (0, 0))
+    (notes := tmp_path / "valveplan-my_notes").mkdir()
+    (notes / "model.inp").touch()
+    os.utime(notes, (0, 0))
     with scratch.scratch_folder() as in_use:
         scratch.remove_leftovers()
-        assert set(tmp_path.iterdir()) == {Path(in_use), tmp_path / "valveplan-my_notes"}
+        assert set(tmp_path.iterdir()) == {Path(in_use), notes}

@@ -55,9 +55,9 @@ def test_the_design_is_accepted_and_its_files_agree(row, tmp_path):
         shown = re.findall(r"-?\d+\.\d\d", stated) + re.findall(r"<b>(.*?)</b>", sheet)
         assert {f"{outlet:.2f}" for outlet in outlets} <= set(shown)
     assert_opens_where_the_original_does(path, result.design_inp, tmp_path)
-    if (worth := result.summary["worth"])["leakage_from_replay"]:
+    if (found := result.summary["business_case"])["leakage"]["source"] == "model":
         saved = 1 - leaked(result.design_inp) / leaked(path)
-        assert worth["leakage_saved_share"] == pytest.approx(saved, abs=1e-3)
+        assert found["replayed_share"] == pytest.approx(saved, abs=1e-3)
     assert_accepted(path, result, *["--retune"] * ("retune" in row["options"]))
 
 

@@ -32,7 +32,11 @@ ASSESSING = {
     "setting_error": 2,
     "waive": ["J9"],
     "no_fires": True,
-    "fire_reserve": 0,
+    "fire_reserve": 0.2,
+    "rules": "metric",
+    "main_pressure": 9,
+    "smallest_main": 0.15,
+    "own_duration": True,
     "fires_on_peak_day": True,
     "fire_tag": "",
     "fire_flows": {"J4": 0.01},
@@ -41,17 +45,20 @@ ASSESSING = {
 
 def test_the_options_that_say_they_leave_the_design_alone_do(result):
     assert set(ASSESSING) == {k for k, spec in SPECS.items() if spec.changes_design is not True}
-    assert Options(**ASSESSING).design_values() == Options().design_values()
+    assert for_study.options(**ASSESSING).design_values() == for_study.options().design_values()
     other = for_study.solve(case("base"), valves=2, sweep=True, **ASSESSING)
     assert (other.design_inp, other.alternatives) == (result.design_inp, result.alternatives)
 
 
-def test_the_peak_factor_changes_the_design_only_where_the_peak_day_is_held():
-    held = [Options(hold_peak_day=True, peak_factor=factor).design_values() for factor in (1.3, 2)]
-    assert held[0] != held[1]
+def test_rules_change_the_design_only_through_their_figures():
+    us, metric = Options(rules="us"), Options()
+    assert us.design_values() != metric.design_values()
+    assert replace(us, rules="metric").design_values() == us.design_values()
 
 
-@pytest.mark.parametrize("name", [k for k in ASSESSING if SPECS[k].group in ("Checks", "Fire")])
+@pytest.mark.parametrize(
+    "name", [k for k in ASSESSING if SPECS[k].group in ("Service", "Checks", "Fire")]
+)
 def test_in_service_every_figure_of_the_cases_changes_the_design(name):
     other = Options(in_service=True, **{name: (ASSESSING | {"fire_tag": "FH"})[name]})
     assert other.design_values() != Options(in_service=True).design_values()

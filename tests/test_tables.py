@@ -12,7 +12,7 @@ from tests.support import problem_of
 
 MODEL = problem_of(
     b"[JUNCTIONS]\n007 0 1\n7 0 1\n20 0 1\n=1+1 0 1\n[RESERVOIRS]\nR 90\n[PIPES]\n"
-    b"1 R 007 9 9 99\n2 007 7 9 9 99\n3 7 20 9 9 99\n4 20 =1+1 9 9 99"
+    b"1 R 007 9 99 99\n2 007 7 9 99 99\n3 7 20 9 99 99\n4 20 =1+1 9 99 99\n[OPTIONS]\nUnits LPS"
 ).model
 
 
@@ -70,7 +70,7 @@ def test_bad_rows_are_named(text, words):
 
 TOWN = problem_of(
     b"[JUNCTIONS]\nJ1 0 1\nJ2 0 1\nJ3 0 1\n[RESERVOIRS]\nR 90\n[PIPES]\n"
-    b"P1 R J1 9 9 99\nP2 J1 J2 9 9 99\nP3 J2 J3 9 9 99"
+    b"P1 R J1 9 99 99\nP2 J1 J2 9 99 99\nP3 J2 J3 9 99 99\n[OPTIONS]\nUnits LPS"
 ).model
 BAR = TOWN.units.head_of("bar")
 NO_UNIT = BAR  # `under_bar` gives it to a table that states none

@@ -53,11 +53,12 @@ class BuyBacks:
                     found = self._searched(self._eased_problem(way), self._best)
             except SimulationError:
                 found = None
+        design = found.design if found and self._gains(found) else None
+        return replace(way, design=design, is_known=self._has_time())
+
+    def _gains(self, found: Iterate) -> bool:
         to_beat = self._best.azp if self._best else self._problem.azp_today
-        gains = found and found.azp < to_beat - _WORTH_OFFERING
-        return replace(
-            way, design=found.design if found and gains else None, is_known=self._has_time()
-        )
+        return found.azp < to_beat - _WORTH_OFFERING
 
     def _has_time(self) -> bool:
         return bool(self._progress.remaining(_TIME_SHARE))
@@ -83,6 +84,14 @@ class BuyBacks:
         return best
 
     def _with_few_waived(self, way: BuyBack) -> tuple[BuyBack, Iterate | None]:
+        for choose in (self._binding, self._barring_better_sites):
+            chosen, start = choose(way)
+            found = self._searched(self._eased_problem(chosen), start) if chosen.waived else None
+            if found and self._gains(found):
+                return self._with_only_the_lost(chosen, found)
+        return way, None
+
+    def _binding(self, way: BuyBack) -> tuple[BuyBack, Iterate | None]:
         """The weakest, if they are few, and then those that bind as the settings come down."""
         hydrants, names, found = self._problem.hydrants, self._problem.model.node_ids, self._best
         at_risk = hydrants.most_at_risk().tolist()
@@ -98,14 +107,24 @@ class BuyBacks:
             if not (binding := [each.hydrant for each in limits if each.hydrant]):
                 break
             way = replace(way, waived=tuple(dict.fromkeys([*way.waived, *binding]))[:_FEW])
-        if not (way.waived and (found := self._searched(self._eased_problem(way), found))):
+        return way, found
+
+    def _barring_better_sites(self, way: BuyBack) -> tuple[BuyBack, Iterate | None]:
+        """Those that the best design with no fires would lose most."""
+        free = self._searched(self._eased_problem(BuyBack("no fires", None)), self._best)
+        if not (free and self._gains(free)):
             return way, None
-        # One that this design does not lose need not be waived.
-        trial = FireTrial(hydrants, found.patched, found.design)
+        trial = FireTrial(self._problem.hydrants, free.patched, free.design)
+        lost = trial.everywhere(self._has_time).losses()[:_FEW]
+        return replace(way, waived=tuple(burn.fire.junction for burn in lost)), self._best
+
+    def _with_only_the_lost(self, way: BuyBack, found: Iterate) -> tuple[BuyBack, Iterate | None]:
+        """One that the design does not lose need not be waived."""
+        trial = FireTrial(self._problem.hydrants, found.patched, found.design)
         lost = trial.at(np.sort(self._problem.model.nodes_of(way.waived))).losses()
         if 0 < len(lost) < len(way.waived):
             way = replace(way, waived=tuple(burn.fire.junction for burn in lost))
-            found = self._searched(self._eased_problem(way), found, may_move=False)
+            return way, self._searched(self._eased_problem(way), found, may_move=False)
         return way, found
 
 

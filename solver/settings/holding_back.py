@@ -12,13 +12,14 @@ from solver.assessment.tracing import valve_zones
 from solver.design.solution import Limit, Relaxed
 from solver.errors import SimulationError
 from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.problem.candidates import placement_of
 from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.progress import Progress
 from solver.settings.fire_watch import FireWatch
 from solver.settings.replayer import Iterate
-from solver.settings.tuned import TunedDesigns
+from solver.settings.tuned import TunedDesigns, rank
 from solver.threads import in_parallel
 
 _BINDS = 0.06  # metres to spare
@@ -55,6 +56,10 @@ def relaxing(
             fires += FireWatch(waived, start.design, run, start.groups).likeliest()
         tuned = TunedDesigns(waived, arrays, progress)
         found = tuned.eased(replace(start, fires=tuple(fires)))
+        if not holds:  # in service, its valves may do better at their pipes' far ends
+            placement = placement_of(start.design, waived.network, waived.model)
+            afresh = tuned.of(placement, waived.options.control)
+            found = min(filter(None, (found, afresh)), key=rank, default=None)
         # Fires can only raise it, so a cost that is next to nothing already is left as it is.
         if found and not (holds and found.azp > start.azp - _SLIGHT):
             found = tuned.proved(found, not problem.is_costly_in_service)
@@ -108,7 +113,10 @@ def binding_limits(problem: Problem, start: Iterate, holds: bool) -> list[Limit]
         for node in np.flatnonzero((lack.max(axis=0) > -_BINDS) & is_lowered).tolist():
             step = steps[lack[:, node].argmax()]
             hydrant = case.fires[step].junction if isinstance(case, Fires) else ""
-            limit = Limit(case.name, model.node_ids[node], int(after.time[step]), hydrant)
+            # Many junctions may be as low as today in a weak hydrant's fire. One waiver frees all.
+            own = model.node_index.get(hydrant)
+            junction = own if own is not None and lack[step, own] > -_BINDS else node
+            limit = Limit(case.name, model.node_ids[junction], int(after.time[step]), hydrant)
             periods = problem.periods.at(after.time[steps[lack[:, node] > -_BINDS]])
             settings = len(np.unique(start.groups[periods])) if holds else 0
             settings *= _FIRE_WEIGHT if hydrant else 1

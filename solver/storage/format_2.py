@@ -46,6 +46,7 @@ def upgraded_summary(summary: dict[str, Any]) -> dict[str, Any]:
         return check | {"valve": check["subject"]}
 
     kept = {name: value for name, value in summary.items() if name not in _OF_THE_OLD_RULES}
+    kept["format_version"] = 2
     kept["options"] = upgraded_options(summary["options"])
     kept["fails_shut"] = [shut(e) for e in summary["stress_checks"] if e["kind"] == "fails shut"]
     if "sites" in summary:

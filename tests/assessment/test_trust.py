@@ -8,12 +8,13 @@ from solver.assessment import notes
 from solver.assessment.overview import critical_junction
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sources import storage_notes
-from solver.assessment.stress import LaterDaysCheck, stress_checks
+from solver.assessment.stress import LaterDaysCheck, failed_shut
 from solver.assessment.trust import sound_steps
+from solver.assessment.verdict import give_verdict
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.reports import sentences, sheets
+from solver.reports import sentences, service
 from solver.units import HOUR
 from tests.support import problem_of
 
@@ -37,10 +38,10 @@ def upset(run, tank, hour, flow):
     return replace(run, head=head, outflow=outflow, converged=converged)
 
 
-def checked(best):
-    checks = stress_checks(best, lambda: True)
-    result = type("Result", (), {"problem": best.problem, "stress_checks": checks})
-    return checks, sheets.checks(result, best.problem.model.units)
+def shut(best):
+    check = failed_shut(best, "PRV1", lambda: True)
+    result = type("Result", (), {"problem": best.problem})
+    return check, service.if_shut(result, check, best.problem.model.units)
 
 
 def test_a_valve_that_stops_a_tank_from_giving_is_flagged():
@@ -50,9 +51,9 @@ def test_a_valve_that_stops_a_tank_from_giving_is_flagged():
 
 
 def test_a_zone_that_is_cut_off_has_no_supply_whatever_head_its_emitters_leave():
-    checks, table = checked(with_valve("Lane", 30))
-    assert [(each.junction, each.shortfall_m) for each in checks[-1].worst] == [("Low", None)]
-    assert "Low has no supply" in table["Detail"].iloc[-1]
+    check, told = shut(with_valve("Lane", 30))
+    assert [(each.junction, each.shortfall_m) for each in check.worst] == [("Low", None)]
+    assert told == "No supply at 1 junction: Low."
 
 
 @pytest.mark.parametrize(("flow", "left_out"), [(0.001, [5]), (50, list(range(5, 25)))])
@@ -64,8 +65,8 @@ def test_an_impossible_flow_into_a_tank_spoils_the_later_steps_too(flow, left_ou
 
 def test_a_step_that_does_not_converge_is_no_figure_and_no_pass(monkeypatch):
     best = with_valve("Lane", 40)
-    before, table = checked(best)
-    assert table["Outcome"].tolist() == ["Holds", "Holds", "Fails"]
+    before, _ = shut(best)
+    assert give_verdict(best, [], lambda: True)[0].holds
     under, tank = best.under, best.problem.model.tanks[0]
 
     def unbalanced(case, shut=""):
@@ -73,11 +74,11 @@ def test_a_step_that_does_not_converge_is_no_figure_and_no_pass(monkeypatch):
         return replace(replay, run=upset(replay.run, tank, 5, 50))
 
     monkeypatch.setattr(best, "under", unbalanced)
-    (peak, _, shut), table = checked(best)
-    assert table["Outcome"].tolist() == ["Unsure", "Not run", "Fails"]
-    assert (peak.failing, peak.unconverged_s) == (0, 5 * HOUR)
-    assert "does not converge at 05:00" in table["Detail"][0]
-    assert shut.failing == before[-1].failing == 1
+    verdict, _ = give_verdict(best, [], lambda: True)
+    assert not verdict.holds and not verdict.failed and "peak day" in verdict.not_run
+    assert "05:00, where EPANET does not converge" in verdict.cases[1].not_run
+    check, told = shut(best)
+    assert check.failing == before.failing == 1 and "does not converge at 05:00" in told
 
 
 def test_later_days_that_are_not_fully_checked_are_flagged():

@@ -8,7 +8,7 @@ from solver.options import Options
 from tests import for_study
 from tests.business.models import case_of, checked
 from tests.schemes.models import valleys
-from tests.support import case
+from tests.support import case, problem_of, typed
 
 YEAR = 365 * 86400
 NIGHT = {"night_flow": "10 L/s", "night_use": "2 L/s"}
@@ -64,10 +64,12 @@ def test_on_a_model_with_emitters_the_estimate_agrees_with_the_replay(tmp_path, 
     rows = "".join(f" {name} {length * 0.006 / 50**exponent}\n" for name, length in lengths.items())
     leaky = ("[OPTIONS]", f"[EMITTERS]\n{rows}[OPTIONS]\n Emitter Exponent {exponent}")
     result = for_study.solve(valleys(tmp_path, leaky), force="EB,WA,WB", quick=True, n1=exponent)
-    found, replayed = case_of(result), result.summary["worth"]
+    found, today = case_of(result), typed(result).problem.today
+    runs = (today, problem_of(result.design_inp).today)
+    before, after = (run.mean((run.outflow - run.delivered)[:, :8].sum(axis=1)) for run in runs)
     assert (found["leakage"]["modelled_share"], found["leakage"]["source"]) == (1, "model")
-    assert found["replayed_share"] == pytest.approx(replayed["leakage_saved_share"])
-    assert found["saved_m3_a_year"] == pytest.approx(replayed["saved_m3_a_year"])
+    assert found["replayed_share"] == pytest.approx(1 - after / before)
+    assert found["saved_m3_a_year"] == pytest.approx((before - after) * 365 * 86400)
     assert found["estimated_share"] == pytest.approx(found["replayed_share"], rel=1e-3)
     assert found["replayed_share"] > 0.2
 

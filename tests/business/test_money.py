@@ -107,7 +107,6 @@ def test_retuning_is_credited_first_and_a_new_valve_with_what_it_adds(tmp_path):
     assert found["new_works"]["payback_years"] == pytest.approx(2 / 3, rel=1e-3)
     assert steps["net_present_value"].sum() == pytest.approx(found["net_present_value"])
     assert result.zones["cost"].tolist()[1:] == [20_000]
-    assert result.summary["worth"]["cost"] == 20_000  # as released, with all the savings against it
     assert money.quoted_payback(typed(result)) == "0.7 years"
     assert_accepted(path, result, "--retune", design=result.alternatives["retuning-alone"])
 

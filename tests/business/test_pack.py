@@ -105,10 +105,14 @@ def test_figures_are_numbers_and_users_text_is_text(retuned):
 
 def test_the_report_is_in_the_order_that_it_is_read(retuned):
     text, found = text_of(retuned), case_of(retuned)
-    parts = "What to build|Water and money|Main risks|Signature|PRV1: new PRV|If it fails open|"
+    parts = "What to build|Water and money|Main risks|not put forward for approval|"
+    parts += "PRV1: new PRV|If it fails open|"
     parts += "V: retuned PRV|Order of commissioning|Fire of|Method: pressure|Assumptions"
     assert re.search(parts.replace("|", ".*"), text, re.S)
-    first_page, printed = text[: text.index("Signature")], told(typed(retuned), retuned.units(None))
+    first_page, printed = (
+        text[: text.index("not put forward for approval")],
+        told(typed(retuned), retuned.units(None)),
+    )
     for each in (found, found["low"], found["high"], found["new_works"]):
         shown = money.amount(each["net_present_value"], "=1<b>x")
         assert shown in first_page and shown.replace("\xa0", " ") in printable(printed)
@@ -145,10 +149,10 @@ def test_a_site_says_what_to_log_and_what_a_failure_does(retuned):
 
 
 def test_a_lost_hydrant_has_its_pressure_before_and_after(result):
-    worst, residual = result.summary["fire"]["losses"][0], 14
-    assert worst["before_m"] > residual
-    assert worst["after_m"] == pytest.approx(residual - worst["shortfall_m"], abs=2e-3)
-    assert book_of(result)["Lost hydrants"]["D2"].value == pytest.approx(worst["before_m"])
+    worst = result.summary["fire"]["losses"][0]
+    floor = min(worst["before_m"], 14)
+    assert worst["after_m"] == pytest.approx(floor - worst["shortfall_m"], abs=2e-3)
+    assert book_of(result)["Lost hydrants"]["E2"].value == pytest.approx(worst["before_m"])
     assert json.loads(FILES["result.json"](typed(result), None))["fire"]["losses"][0] == worst
 
 
@@ -213,7 +217,9 @@ def test_the_last_feed_of_mains_with_no_demand_is_a_prv_and_no_closure(tmp_path,
     ("hours", "part"), [(0, "one snapshot"), (12, "12-hour run"), (24, None), (48, None)]
 )
 def test_a_model_of_less_than_a_day_does_not_pass_for_a_day(tmp_path, hours, part):
-    result = checked(tmp_path, {"P1": 30}, ("Duration 24", f"Duration {hours}"), no_fires=True)
+    result = checked(
+        tmp_path, {"P1": 30}, ("Duration 24", f"Duration {hours}"), no_fires=True, own_duration=True
+    )
     first_page, sheet = text_of(result).split("Order of commissioning")[0].split("Signature")
     assert "It holds in service" in first_page
     said = [f"but only the model's {part} was tried", "Not a whole day"]

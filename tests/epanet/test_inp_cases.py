@@ -23,7 +23,7 @@ def rows(outcome):
 @rows("reads")
 def test_it_reads_and_one_valve_helps(row, capsys, tmp_path):
     path = CASES / row["file"]
-    assert main(["inspect", str(path), "--json"]) == 0
+    assert main(["inspect", str(path), "--json", "--own-duration"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["azp_m"] == pytest.approx(float(row["azp_m"]), abs=0.02)
     result = for_study.solve(path, valves=1)

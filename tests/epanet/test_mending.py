@@ -50,11 +50,12 @@ def test_what_only_epanet_2_2_runs_is_mended_to_the_same_heads(text, tmp_path):
 
 @pytest.mark.parametrize("power", ["2", "POWER 2hp"])
 @pytest.mark.parametrize("model", ["base", "units-gpm"])
-def test_a_pump_of_constant_power_is_as_in_2_2_or_a_warning_says_not(model, power, tmp_path):
+def test_a_pump_of_constant_power_is_as_in_2_2(model, power, tmp_path):
     path = edited(model, tmp_path, ("[END]", f"{LIFT}{power}\n[END]"))
     problem = problem_of(path)
     theirs = heads_in_epanet_2_2(path, problem.model.node_ids) * problem.model.units.of("length")[1]
-    assert np.allclose(problem.today.head, theirs, atol=0.02) != ("1.34 times" in told(path))
+    assert np.allclose(problem.today.head, theirs, atol=0.02)
+    assert ("1.34 times" in told(path)) == (model == "base")
 
 
 def test_a_smooth_pipe_is_mended_under_darcy_weisbach(tmp_path):

@@ -99,13 +99,13 @@ def test_every_node_gets_a_place_of_its_own(name):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("junction-cut-off", ["cut off", "J11"]),
+        ("junction-cut-off", ["cut off", "J11", "pipe P12 is closed"]),
         ("junction-below-minimum", ["already below", "J10"]),
         ("duration-zero", ["snapshot"]),
     ],
 )
 def test_the_model_check_names_what_is_amiss(name, words):
-    (warning,) = for_study.inspect(case(name))["warnings"]
+    warning = " ".join(for_study.inspect(case(name))["warnings"])
     assert all(word in warning for word in words)
     assert for_study.inspect(case("base"))["warnings"] == []
 
@@ -144,7 +144,7 @@ def test_both_builds_of_epanet_give_the_same_figures():
     folder = Path(find_spec("epyt").origin).parent / "libraries"
     if Path(library()._name).is_relative_to(folder):
         pytest.skip("only the build in epyt is installed")
-    script = "import solver, sys; print(for_study.inspect(sys.argv[1]))"
+    script = "import solver, sys; print(solver.inspect(sys.argv[1]))"
     command = [sys.executable, "-c", script, str(case("pump-with-tank-controls"))]
     first, second = (
         subprocess.run(command, env=os.environ | more, capture_output=True, check=True).stdout

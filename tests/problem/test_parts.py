@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from solver.problem.cases.fire import Fire
 
 from solver.assessment.acceptance import verify_stored
 from solver.design.actions import ACTIONS, NewPrv
@@ -19,6 +18,7 @@ from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import optimise
 from solver.options import SPECS
 from solver.problem import cases
+from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
@@ -30,15 +30,20 @@ def test_a_problem_lists_the_cases_that_must_hold():
     def names(model, **options):
         return [each.name for each in problem_of(case(model), **options).cases]
 
-    both = {"all_days": True, "hold_peak_day": True}
-    assert names("duration-seven-days") == ["normal day"]
-    assert names("duration-seven-days", **both) == ["normal day", "later days", "peak day"]
-    assert names("base", **both) == ["normal day", "peak day"]
+    in_service = ["peak day", "demand early", "demand late", "settings low"]
+    assert names("duration-seven-days") == names("base", all_days=True) == ["normal day"]
+    assert names("duration-seven-days", all_days=True) == ["normal day", "later days"]
+    assert names("duration-seven-days", in_service=True) == [
+        "normal day",
+        "later days",
+        *in_service,
+    ]
+    assert names("base", in_service=True) == ["normal day", *in_service]
 
 
 def test_any_load_case_can_be_put_on_arrays():
-    problem = problem_of(case("base"), hold_peak_day=True)
-    day, peak = (ProblemArrays.of(problem, each).loading for each in problem.cases)
+    problem = problem_of(case("base"), in_service=True)
+    day, peak = (ProblemArrays.of(problem, each).loading for each in problem.cases[:2])
     assert peak.demand == pytest.approx(1.3 * day.demand)
 
 
@@ -56,10 +61,12 @@ def test_a_new_load_case(monkeypatch):
 
 def test_a_fire_can_be_held():
     problem = problem_of(case("base"), valves=1, fire_flow="5lps")
-    problem.cases.append(fire := Fire(problem.day, "J7"))
+    hydrants = problem.hydrants
+    fire = hydrants.fire(problem.model.node_index["J7"], hydrants.hours.busiest)
+    problem.cases.append(Fires(hydrants, [fire]))
     design = optimise(problem, "", Progress()).design_inp
-    burning = pressures(design, ["J7", "J8", "J9"], horizon=fire.conditions.horizon, fire=fire.fire)
-    assert burning[-1].min() == pytest.approx(14, abs=0.02)
+    burning = pressures(design, ["J7", "J8", "J9"], fires=(fire,))
+    assert burning.min() == pytest.approx(14, abs=0.02)
 
 
 @pytest.mark.parametrize(("hours", "asked", "changes"), [(8, "shifts", 3), (4, "day-night", 2)])

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from solver.problem.cases.fire import Fire
 
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.sources import PumpHours, SourceSupply, Supply, supply_notes
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.epanet.simulation import simulate
 from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads
@@ -65,17 +64,20 @@ def test_a_customer_whom_a_valve_starves_at_the_peak_keeps_the_rest_of_the_day(v
     result = for_study.solve(saved(tmp_path, raw), valves=1, control="fixed", force="Main")
     hill = pressures(result.design_inp, ["Hill"])[:, 0]
     assert (hill > 14.99).sum() == 16 and "Hill for 8 h" in " ".join(result.warnings)
-    shut = result.summary["stress_checks"][-1]
+    (shut,) = result.summary["fails_shut"]
     assert {"junction": "Hill", "time_s": 0, "shortfall_m": None} in shut["worst"]
 
 
-def test_more_hours_below_the_minimum_are_told():
+def test_more_hours_below_the_minimum_fail_the_verdict():
     result = for_study.solve(case("junction-below-minimum"), valves=1, force="P1")
     was, now = (
         (pressures(inp, ["J10"]) < 14.96).sum()
         for inp in (case("junction-below-minimum"), result.design_inp)
     )
-    assert now > was and f"J10, from {was} to {now} hours a day" in result.summary["notes"][0]
+    outcome = result.summary["verdict"]["cases"][0]
+    (hours,) = (each["below_minimum_s"] for each in outcome["worst"] if each["junction"] == "J10")
+    assert now > was + 1 and hours == [was * 3600, now * 3600]
+    assert outcome["case"] == "normal day" in result.summary["verdict"]["failed"]
 
 
 def test_a_rationed_customer_can_be_the_critical_one():
@@ -128,15 +130,16 @@ def test_a_pump_that_runs_much_longer_is_flagged_and_leakage_saved_is_no_shift()
 
 def test_a_fire_burns_even_if_it_starts_within_a_long_step():
     problem = problem_of(random_network(0))  # its steps last eight hours
-    fire = FireFlow("J3", 0.016, start=9 * 3600 + 17)
-    run = simulate(problem.file.engine_bytes, problem.model, Conditions(fire=fire))
+    fire = FireFlow("J3", 0.016, Moment(1, 9 * 3600 + 17))
+    run = simulate(problem.file.engine_bytes, problem.model, Conditions(fires=(fire,)))
     extra = run.delivered[:, 3] - problem.today.delivered[problem.today.step_at(run.time), 3]
-    assert extra[run.time == fire.start] == pytest.approx([0.016], abs=1e-6)
+    assert extra == pytest.approx([0.016], abs=1e-6)
 
 
 def test_a_fire_is_drawn_in_full_under_pressure_driven_demand():
     problem = problem_of(case("pressure-driven"))
-    fire, run = Fire(problem.day, "J9"), problem.today
-    drawn = fire.today.delivered[fire.steps(fire.today), fire.hydrant]
-    usual = problem_of(case("base")).today.delivered[run.busiest_step, fire.hydrant]
-    assert drawn == pytest.approx(usual + 0.016, abs=1e-5)
+    node, busiest = problem.model.node_index["J9"], problem.hydrants.hours.busiest
+    burning = Conditions(fires=(FireFlow("J9", 0.016, busiest),))
+    drawn = simulate(problem.file.engine_bytes, problem.model, burning).delivered[:, node]
+    usual = problem_of(case("base")).today.delivered[problem.today.busiest_step, node]
+    assert drawn == pytest.approx([usual + 0.016], abs=1e-5)

@@ -118,8 +118,8 @@ def test_a_tank_that_sinks_a_little_each_day_is_running_down(tmp_path):
         ),
         ({}, fixed("P1", 20.0), set()),
         (
-            {"hold_peak_day": True, "peak_factor": 1.6},
-            fixed("P1", 20.0),
+            {"in_service": True, "no_fires": True, "peak_factor": 1.6},
+            fixed("P1", 22.0),
             {(Kind.LOW_PRESSURE, "peak day")},
         ),
     ],

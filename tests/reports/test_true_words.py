@@ -20,7 +20,7 @@ def test_a_minimum_that_few_can_meet_is_flagged_first(capsys, tmp_path):
     assert flags(typed(result), result.units(None))[0].startswith(words)
     main(["solve", str(case("base")), "--valves=1", "--min-pressure=60", f"--out={tmp_path}"])
     printed = capsys.readouterr().out
-    assert words in printed.splitlines()[2] and printed.count(words) == 1
+    assert words in printed.splitlines()[3] and printed.count(words) == 1
     assert "can keep" not in str(for_study.inspect(case("base"), min_pressure=42)["warnings"])
 
 

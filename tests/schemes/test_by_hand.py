@@ -11,7 +11,7 @@ from cli.main import main
 from server.what_ifs import what_if
 from solver.assessment.margins import day_margins, fire_margins, most_flow
 from solver.assessment.replayed import ReplayedDesign
-from solver.epanet.conditions import Conditions, FireFlow
+from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.errors import InputError
 from solver.reports import change, sentences
 from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
@@ -113,19 +113,18 @@ def summary_with(result, **fields):
 
 
 def test_a_sample_of_hydrants_never_passes_for_all_of_them(scheme):
-    def harming(names, tried):
-        counts = {"hydrants": 900, "hydrants_tried": tried, "weak": names, "weakened": names}
+    def losing(names, tried):
+        counts = {"hydrants": 900, "hydrants_tried": tried, "lost": names}
         sample = None if tried == 900 else [f"H{k}" for k in range(tried)]
-        fire = scheme.fire.model_copy(update=counts | {"sample": sample, "below_zero": []})
-        return summary_with(scheme, fire=fire)
+        return summary_with(scheme, fire=scheme.fire.model_copy(update=counts | {"sample": sample}))
 
-    whole, units = harming(["A", "B", "C"], 900), scheme.problem.model.units
+    whole, units = losing(["A", "B", "C"], 900), scheme.problem.model.units
     for other, told in (
-        (harming(["A"], 60), "1 in a sample of 60 of the 900"),
-        (harming([], 0), "no fire tried"),
+        (losing(["A"], 60), "1 of 60 hydrants lost in a sample of the 900"),
+        (losing([], 0), "no fire tried"),
     ):
         changes = change.differences(whole, other, units)
-        assert f"weak hydrants made worse: {told} (before: 3)" in changes
+        assert f"{told} (before: 3 of 900 hydrants lost)" in changes
 
 
 def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
@@ -151,25 +150,24 @@ def test_a_change_that_leaves_no_design_is_refused_with_its_cause():
 
 def test_the_fire_flow_on_the_map_is_the_most_that_epanet_bears_out(scheme):
     problem, found = scheme.problem, ReplayedDesign(scheme.problem, scheme.design)
-    hydrants, model, time = problem.hydrants, problem.model, problem.hydrants.busiest
-    today, after = fire_margins(found, time).available[:, hydrants.nodes]
+    hydrants, model, night = problem.hydrants, problem.model, Moment(1, 0)
+    today, after = fire_margins(found, night.start).available[:, hydrants.nodes]
     assert (after <= 1.03 * today).all() and (after < 0.9 * today).any()
-    held = hydrants.held(hydrants.at_busiest(hydrants.nodes))
-    for node, flow, watched in zip(hydrants.nodes, after, held, strict=True):
-        assert flow >= 0.016 or not watched.any()
-        watched[node] = True
-        fires = tuple(FireFlow(model.node_ids[node], flow * k, time) for k in (1, 1.03))
+    for node, flow in zip(hydrants.nodes.tolist(), after, strict=True):
+        assert flow >= 0.99 * hydrants.kept_flow(node)
+        fires = tuple(FireFlow(model.node_ids[node], flow * k, night) for k in (1, 1.03))
         run = found.patched.replay(found.design, Conditions(fires=fires)).run
-        gives, more = (run.head - model.elevation)[:, watched].min(axis=1)
-        assert gives >= 13.89 and (more < 13.9 or flow == most_flow(hydrants))
+        spare, with_more = (run.head - model.elevation - hydrants.floor(node)).min(axis=1)
+        assert spare >= -0.11 and (with_more < -0.1 or flow == most_flow(hydrants))
 
 
 def test_the_map_is_short_only_where_the_verdict_fails():
     result = typed(for_study.solve(case("base"), valves=1, force=["P3"]))
     found = ReplayedDesign(result.problem, result.design)
-    for case_of, outcome in zip(result.problem.service_cases, result.verdict.cases, strict=False):
+    outcomes = {each.case: each for each in result.verdict.cases}
+    for case_of in result.problem.for_verdict.service_cases:
         spare = day_margins(found, case_of).spare_after[:-1]
-        assert (spare < -0.1).any(axis=0).sum() == outcome.failing > 0
+        assert (spare < -0.1).any(axis=0).sum() == outcomes[case_of.name].failing > 0
 
 
 def test_the_floor_is_every_junction_at_its_minimum_or_lower_if_it_is_today(result):

@@ -48,7 +48,7 @@ def assert_the_same(checked, solved):
     for field in ("holds", "failed", "not_run"):
         assert checked.summary["verdict"][field] == solved.summary["verdict"][field]
     assert checked.summary["fire"]["lost"] == solved.summary["fire"]["lost"]
-    assert checked.summary["worth"]["cost"] == solved.summary["worth"]["cost"]
+    assert checked.summary["business_case"]["cost"] == solved.summary["business_case"]["cost"]
     kept = ("id", "pipe", "from_node", "at_node", "size_mm")
     ours, theirs = ([[v[k] for k in kept] for v in r.summary["valves"]] for r in (solved, checked))
     assert ours == theirs and sites(checked) == sites(solved)

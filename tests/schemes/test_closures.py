@@ -107,7 +107,7 @@ def test_a_zone_with_two_feeds_gets_one_prv_and_one_closure(fenced):
     (pipes, closed), summary = sites(result), result.summary
     assert {*pipes, *closed} == {"WA", "WB", "EB"} and len(closed) == 1
     assert {"pipe", "from_node", "to_node"} <= set(summary["boundary_valves"][0])
-    assert summary["worth"]["cost"] == 2 * 25000 + 700
+    assert [e["cost"] for e in summary["business_case"]["items"] if e["link"] in closed] == [700]
     assert str(result.to_wntr().get_link(closed[0]).initial_status) == "Closed"
     assert_accepted(folder / "net.inp", result)
 
@@ -284,8 +284,8 @@ def test_sole_feeds_are_what_failing_each_link_shows(seed, random):
 def test_the_estimate_of_a_closures_effect_on_a_fire_is_of_the_right_size(tmp_path):
     def fall(text):
         problem = problem_of(text, fire_junctions=["J6"], boundary_valves=1, in_service=True)
-        fire = problem.hydrants.at_busiest(problem.hydrants.nodes)
-        return problem, problem.hydrants.falls(fire)[0, problem.model.node_index["J6"]]
+        fire = problem.hydrants.fire(problem.model.node_index["J6"], problem.hydrants.hours.busiest)
+        return problem, problem.hydrants.today.falls([fire])[0, problem.model.node_index["J6"]]
 
     problem, today = fall(case("base"))
     closed = fall(edited("base", tmp_path, ("[PATTERNS]", "[STATUS]\n P6 Closed\n[PATTERNS]")))[1]

@@ -89,7 +89,7 @@ def test_a_second_browser_may_view_and_copy_and_nothing_more(team):
     address, data = team
     first, second = Client(address, TOKEN), Client(address, TOKEN)
     network = first.upload(case("base").read_bytes())["to"].partition("?")[2]
-    done = first.run(f"{network}&valves=1")
+    done = first.run(f"{network}&valves=1&quick=true")
     scenario = finished(data, done).id
     before = stored_files(run_of(data, done).folder)
     assert scenario in first.page("/water/compare")
@@ -102,7 +102,9 @@ def test_a_second_browser_may_view_and_copy_and_nothing_more(team):
     assert refusal in second.press("scenario", "delete", scenario, done)["notice"]
     assert (
         "Only the browser"
-        in second.press("network", "delete", network.partition("=")[2], done)["notice"]
+        in second.press("network", "delete", network.partition("=")[2].partition("&")[0], done)[
+            "notice"
+        ]
     )
     renaming = [[value({"rename": scenario}, "value", "mine")]]
     assert refusal in str(second.call('"rename"', renaming, [], f'{{"rename":"{scenario}"}}.value'))

@@ -21,7 +21,7 @@ def test_a_link_gives_back_its_settings_however_many(ids, minimum):
 
 
 def test_a_few_settings_stay_readable_and_one_that_is_spelt_out_wins():
-    assert short_pairs(Options(valves=2)) == [("valves", "2")]
+    assert short_pairs(Options(valves=2)) == [("rules", "metric"), ("valves", "2")]
     ((name, word),) = short_pairs(MANY)
     assert name == PACKED and len(word) < 1000
     changed = options_in({PACKED: word, "min_pressure": "25"}, Units())

@@ -111,7 +111,7 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
         assert "no uploads" in client.upload(case("base").read_bytes())["error"]
         assert "only the examples" in client.page(private)
         assert "no uploads" in str(load_table(client, "example=town", b"J1,20"))
-        run = run_of(data, client.run("example=town&time_limit=5000"))
+        run = run_of(data, client.run("example=town&rules=metric&time_limit=5000"))
         scenario = run.store.scenario(run.id)
         assert (scenario.owner, scenario.options.time_limit) == (NOBODY, 2)
     assert (

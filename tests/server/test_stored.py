@@ -23,7 +23,8 @@ def test_a_released_link_opens_every_tab_and_gives_the_same_design(upgraded):
     client, query = upgraded[0], f"scenario={RELEASED.name}"
     for tab in ("valves", "pressure", "tables", "choices", "checks", "worth", "files"):
         assert "from 53.2 m to 24.1 m" in client.page(f"/results?{query}&tab={tab}")
-    assert client.get(f"download/design.inp?{query}") == (RELEASED / "design.inp").read_bytes()
+    warning, _, design = client.get(f"download/design.inp?{query}").partition(b"\n")
+    assert b"Do not build" in warning and design == (RELEASED / "design.inp").read_bytes()
 
 
 @pytest.mark.parametrize("has_designs", [True, False])
@@ -42,10 +43,9 @@ def test_a_file_with_an_unknown_option_opens_with_a_note_that_stays(upgraded, ha
         assert "colour = <b>red</b>" in client.page(f"/{page}?{query}")
 
 
-def test_a_released_result_says_that_it_has_no_verdict_and_can_be_given_one(upgraded):
+def test_a_released_result_is_given_its_verdict_when_it_is_first_opened(upgraded):
     (client, data), query = upgraded, f"scenario={RELEASED.name}"
-    assert "No verdict: an earlier version stored this result" in client.page(f"/results?{query}")
-    checked = client.press("run", "check", "results", query)["to"].partition("?")[2]
-    finished(data, checked)
-    page = client.page(f"/results?{checked}")
+    assert "It holds" not in client.page(f"/results?{query}")
+    finished(data, query)
+    page = client.page(f"/results?{query}")
     assert "from 53.2 m to 24.1 m" in page and "It does not hold in service" in page

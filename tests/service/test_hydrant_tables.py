@@ -9,7 +9,7 @@ GPM = 6.30902e-5
 def read(tmp_path, text, option="fire_junctions"):
     (path := tmp_path / "hydrants.csv").write_text(text, encoding="utf-8")
     hydrants = problem_of(case("base"), **{option: path}).hydrants
-    return {fire.junction: fire.flow for fire in hydrants.at_busiest(hydrants.nodes)}
+    return {hydrants.model.node_ids[node]: hydrants.fire_flow(node) for node in hydrants.nodes}
 
 
 @pytest.mark.parametrize("option", ["fire_junctions", "fire_flows"])

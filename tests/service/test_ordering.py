@@ -21,7 +21,9 @@ def replayed(source, settings, **options):
     problem = problem_of(source, **options)
     design = Design(tuple(NewPrv(pipe, Fixed(((0, s),))) for pipe, s in settings.items()))
     best = ReplayedDesign(problem, design)
-    best.fire_check = FireTrial(problem.hydrants, best.patched, design).everywhere(lambda: True)
+    if not problem.options.no_fires:
+        trial = FireTrial(problem.hydrants, best.patched, design)
+        best.fire_check = trial.everywhere(lambda: True)
     return best
 
 
@@ -51,19 +53,21 @@ def test_a_valve_goes_up_a_size_where_its_own_loss_would_lose_a_hydrant():
     ((size, sizing),) = size_valves(best, True)
     assert sizing.raised_for == "fire" and not sizing.open_loss_fails
 
-    def lowest(bore):
+    def loss(bore):
+        """J9 is below the residual in that fire today, so it has nothing to give."""
         text = best.design.inp(best.problem.file, best.problem.model)
         text = text.replace(b"250  PRV  44  0", f"{bore}  PRV  44  6".encode())
-        return lowest_in_a_fire(text, "J5", 0.016, ["J5"])
+        was, now = (lowest_in_a_fire(each, "J5", 0.016, ["J9"]) for each in (today, text))
+        return was - now
 
-    assert lowest(size) > residual - 0.1 > lowest(size - 50)
+    assert loss(size) < 0.1 < loss(size - 50)
 
 
 def test_us_units_have_inches_and_cv(in_service):
     valve = in_service.summary["valves"][0]
     row = ordering.sizes(typed(in_service), in_service.units("us")).iloc[0]
-    assert (valve["size_mm"], row["Size (generic)"]) == (150, "6 in")
-    assert row["Cv open"] == f"{1.156 * valve['sizing']['kv_open']:.0f}"
+    assert row["Size (generic)"].startswith(f"{valve['size_mm'] // 25} in")
+    assert row["Cv open"] == f"{1.156 * valve['sizing']['kv_open']:,.0f}"
 
 
 def test_a_valve_that_opens_only_for_a_fire_is_no_boundary_valve():

@@ -126,8 +126,9 @@ def test_a_hydrant_has_its_own_flow_and_fires_may_be_on_the_peak_day():
     )
     busier = text.replace(b"[END]", b"[OPTIONS]\nDemand Multiplier 1.3\n[END]")
     peak = short(fires_on_peak_day=True, fire_flow=0.008)
-    expected = 14 - lowest_in_a_fire(busier, "J5", 0.008 / 1.3, [peak.junction])
-    assert peak.shortfall_m == pytest.approx(expected, abs=0.02)
+    lowest = lowest_in_a_fire(busier, "J5", 0.008 / 1.3, [peak.junction])
+    assert peak.on_peak_day and peak.after_m == pytest.approx(lowest, abs=0.02)
+    assert peak.shortfall_m == pytest.approx(min(peak.before_m, 14) - lowest, abs=0.02)
 
 
 def test_a_design_that_loses_many_hydrants_is_tried_on_a_stated_sample(tmp_path):
@@ -170,7 +171,8 @@ def test_a_fire_that_trips_a_pump_at_one_quiet_hour_is_found():
     problem = problem_of(hard("pump-low-suction-trip"), fire_flow="8lps")
     best = ReplayedDesign(problem, Design((NewPrv("P1", dip),)))
     losses = give_verdict(best, [], lambda: True)[1].losses
-    assert {(each.time_s, each.shortfall_m) for each in losses} == {(14 * HOUR, None)}
+    assert {each.time_s for each in losses} == {14 * HOUR}
+    assert losses[0].shortfall_m is None
 
 
 def test_one_fire_does_not_trip_a_pump_for_the_next():

@@ -120,16 +120,12 @@ def test_no_pipe_is_too_wide_unless_a_limit_is_given():
     assert problem_of(raw).candidates.free == 1
 
 
-def test_the_peak_day_holds_only_when_it_is_asked_for():
-    free, held = (
-        for_study.solve(case("base"), valves=1, hold_peak_day=hold) for hold in (False, True)
-    )
+def test_the_peak_day_can_be_held_with_no_other_case():
+    alone = {"in_service": True, "no_fires": True, "timing_error": 0, "setting_error": 0}
+    free, kept = (for_study.solve(case("base"), valves=1, **options) for options in ({}, alone))
     assert lowest(free, demand_factor=1.3) < 14
-    assert lowest(held, demand_factor=1.3) == pytest.approx(15, abs=0.02)
-    assert [each.summary["stress_checks"][0]["failing"] > 0 for each in (free, held)] == [
-        True,
-        False,
-    ]
+    assert lowest(kept, demand_factor=1.3) == pytest.approx(15, abs=0.02)
+    assert ["peak day" in e.summary["verdict"]["failed"] for e in (free, kept)] == [True, False]
 
 
 def test_a_busier_later_day_is_flagged_or_held(tmp_path):

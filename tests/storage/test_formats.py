@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.errors import InputError
-from solver.options import Options
+from solver.options import DEFAULTS, Options
 from solver.problem.findings import Findings
 from solver.progress import Progress
 from solver.reports import sheets
@@ -28,6 +29,7 @@ from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store
 from solver.units import Units
+from tests import for_study
 from tests.serving import stored_files
 from tests.storage.steps import STORED, edited_archive, ran, result_of, solved, uploaded
 from tests.support import hard, problem_of, warnings_of
@@ -42,10 +44,17 @@ def old(tmp_path):
     )
 
 
+def unmarked(inp):
+    """Without the first line, which says that it is not to be built."""
+    assert inp.startswith(b"; Do not build")
+    return inp.partition(b"\n")[2]
+
+
 def assert_as_released(result, replayed=True):
     """Its design shuts the tank off, which only a new replay warns of."""
-    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
-    assert result.alternatives == {p.stem: p.read_bytes() for p in RELEASED.glob("alternatives/*")}
+    assert unmarked(result.design_inp) == (RELEASED / "design.inp").read_bytes()
+    alternatives = {name: unmarked(text) for name, text in result.alternatives.items()}
+    assert alternatives == {p.stem: p.read_bytes() for p in RELEASED.glob("alternatives/*")}
     released = json.loads((RELEASED / "result.json").read_bytes())
     assert result.azp_after_m == pytest.approx(released["azp_after_m"], abs=1e-6)
     assert released["warnings"] == result.failed_designs == []
@@ -60,15 +69,21 @@ def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
     assert_as_released(result, replayed=False)
     files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
     released = json.loads((RELEASED / "result.json").read_bytes())
-    assert files["result.json"] == json.dumps(released, indent=1).encode()
+    opened = json.loads(files["result.json"])
+    assert "verdict" not in opened and released["options"].pop("hold_peak_day") is False
+    assert opened["options"].items() >= released["options"].items()
+    changed = {name for name in released if opened.get(name) != released[name]}
+    assert changed == {"format_version", "options", "valves", "sweep", "worth", "stress_checks"}
+    assert [e["azp_m"] for e in opened["sweep"]] == [e["azp_m"] for e in released["sweep"]]
+    assert [e["settings"] for e in opened["valves"]] == [e["settings"] for e in released["valves"]]
     with np.load(RELEASED / "after.npz") as after:
         assert result.after.head == pytest.approx(after["head"], abs=1e-6)
     assert len(Run(old.store, scenario.id).events()) > 5
-    assert old.submit(old.store.network(scenario.network), scenario.options) == scenario
+    assert old.store.scenario(scenario.id) == scenario
     assert before.items() <= stored_files(old.store.root).items()
 
 
-def test_format_1_designs_can_be_copied_saved_and_reused(old, owner):
+def test_format_1_designs_can_be_copied_and_saved_but_answer_no_new_question(old, owner):
     (scenario,) = old.store.scenarios(old.id)
     copy = Owner(old.store, "b", old.limits).duplicate(scenario.id)
     assert_as_released(result_of(old.store, copy), replayed=False)
@@ -76,9 +91,8 @@ def test_format_1_designs_can_be_copied_saved_and_reused(old, owner):
         result_of(owner.store, uploaded(owner, archive.pack(old.store, scenario))[0])
     )
     dearer = Options(**scenario.options.values() | {"water_cost": 2})
-    reused = old.submit(old.store.network(scenario.network), dearer)
-    assert Run(old.store, reused.id).has_solution
-    assert_as_released(result_of(old.store, ran(old, reused)[0]))
+    fresh = old.submit(old.store.network(scenario.network), dearer)
+    assert not Run(old.store, fresh.id).has_solution
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2"])
@@ -90,7 +104,7 @@ def test_a_scenario_file_gives_the_design_that_was_saved(owner, name):
 def test_format_1_with_a_retuned_prv_and_settings_off_the_hour(owner):
     scenario, run = uploaded(owner, (STORED / "format-1-retuned.valveplan").read_bytes())
     assert (
-        result_of(owner.store, scenario).design_inp
+        unmarked(result_of(owner.store, scenario).design_inp)
         == (STORED / "format-1-retuned.inp").read_bytes()
     )
     actions = run.solution().shortlists[1].designs[0].actions
@@ -161,7 +175,7 @@ def test_a_stored_design_that_fails_opens_and_says_so(owner, edit, why):
     assert headline(result, result.problem.model.units).startswith("Do not build")
     files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
     files["valves.xlsx"] = pd.read_excel(io.BytesIO(files["valves.xlsx"])).to_csv().encode()
-    assert [name for name, data in files.items() if b"breaks its limits" not in data] == []
+    assert [name for name, data in files.items() if b"do not build" not in data.lower()] == []
     assert "PRV2" in problem_of(result.design_inp).model.link_ids
     assert "2 new valves" not in (best_count(result) or "")
     again = owner.submit(owner.store.network(scenario.network), scenario.options)
@@ -178,7 +192,8 @@ def test_a_design_that_fails_after_an_upgrade_can_be_searched_for_again(old):
         options = Options(**scenario.options.values() | {"water_cost": cost})
         return old.submit(old.store.network(scenario.network), options)
 
-    assert ran(old, costing(2))[1].summary().breaks_limits()
+    old.give_a_new_verdict(scenario.id)
+    assert ran(old, scenario)[1].summary().breaks_limits()
     assert not ran(old, costing(2))[1].summary().failed_designs
     assert Run(old.store, costing(3).id).solution().is_verified
 
@@ -196,7 +211,7 @@ def test_a_format_1_runner_up_that_does_not_fit_its_model_is_left_out(owner):
         description["plan"]["schemes"]["2"]["designs"][2]["settings"] = [[1.0]]
 
     result = result_of(owner.store, uploaded(owner, edited_archive("format-1", edit))[0])
-    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
+    assert unmarked(result.design_inp) == (RELEASED / "design.inp").read_bytes()
     assert len(result.runners_up) == 1 and result.notes[0].startswith("A stored design is left out")
 
 
@@ -250,12 +265,13 @@ def test_a_damaged_scenario_file_names_the_place(change):
 def test_an_unusable_option_is_set_aside_with_a_note_and_never_lost(old, owner, extra, words):
     (path,) = old.store.root.glob("scenarios/*/scenario.json")
     stored = json.loads(path.read_bytes())
-    options = Options(**stored["options"])
+    usual = {name: DEFAULTS[name] for name in extra.keys() & DEFAULTS}
+    options = replace(old.store.scenarios(old.id)[0].options, **usual)
     path.write_text(json.dumps(stored | {"options": stored["options"] | extra}))
     (scenario,) = old.store.scenarios(old.id)
     assert scenario.options == options and words in scenario.stored_options.notes[0]
     result = result_of(old.store, scenario)
-    assert result.design_inp == (RELEASED / "design.inp").read_bytes()
+    assert unmarked(result.design_inp) == (RELEASED / "design.inp").read_bytes()
     assert words in result.warnings[-1] and words.encode() in FILES["report.html"](result, Units())
 
     old.rename(scenario.id, "Renamed")
@@ -268,24 +284,45 @@ def test_an_unusable_option_is_set_aside_with_a_note_and_never_lost(old, owner, 
     assert fresh.id != scenario.id and not Run(old.store, fresh.id).has_solution
 
 
-def as_the_first_release_stored(owner, name, design):
-    """It has no `supply`, and was verified without the supply rules."""
-    network = add_network(owner.store, hard(name).read_bytes(), name, owner.id)
-    history = Findings({}, "", 0, 0).history(Progress())
-    shortlists = {1: Shortlist([design] if design.actions else [])}
-    scenario = owner.submit(network, Options(valves=1), "Old", Solution(shortlists, history, True))
-    path = ran(owner, scenario)[1].folder / "result.json"
-    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"supply": None}))
-    return network, scenario, result_of(owner.store, scenario)
+@pytest.mark.parametrize(("outlet", "breaks"), [(20.0, True), (43.0, False)])
+def test_a_design_that_was_verified_without_the_supply_rules_is_held_to_them(owner, outlet, breaks):
+    """As the first release stored it."""
+    design = Design((NewPrv("P1", Fixed(((0, outlet),))),))
+    network = add_network(owner.store, hard("rationed-hill").read_bytes(), "hill", owner.id)
+    solution = Solution({1: Shortlist([design])}, Findings({}, "", 0, 0).history(Progress()), False)
+    scenario, run = ran(owner, owner.submit(network, for_study.options(valves=1), "Old", solution))
+    result = result_of(owner.store, scenario)
+    assert result.breaks_limits() == breaks == ("junction H1 is" in "".join(result.notes[:1]))
+    assert run.is_reusable() != breaks
 
 
-@pytest.mark.parametrize(
-    ("outlet", "words"), [(20.0, "junction H1 is"), (None, "could miss a valve"), (43.0, "")]
-)
-def test_a_first_release_result_that_may_be_wrong_says_so_and_is_not_reused(owner, outlet, words):
-    design = Design((NewPrv("P1", Fixed(((0, outlet),))),) if outlet else ())
-    network, scenario, result = as_the_first_release_stored(owner, "rationed-hill", design)
-    assert words in "".join(result.notes[:1]) and result.breaks_limits() == (outlet == 20)
-    assert result.design_inp.startswith(b"; Do not build") == (outlet == 20)
-    assert (owner.find(network, scenario.options) is None) == bool(words)
-    assert sheets.supply(result, Units()).iloc[0, 0] == "Reservoir R1"
+@pytest.fixture
+def second(tmp_path):
+    folder = shutil.copytree(STORED / "format-2", tmp_path / "second")
+    return Owner(Store(folder), "fixture", RunLimits())
+
+
+@pytest.mark.parametrize("name", ["Said to hold", "US model", "Snapshot"])
+def test_a_format_2_verdict_is_never_served_and_is_worked_out_again(second, name):
+    (scenario,) = (each for each in second.store.scenarios(second.id) if each.name == name)
+    folder = STORED / "format-2" / "scenarios" / scenario.id
+    released, design = json.loads((folder / "result.json").read_bytes()), folder / "design.inp"
+    opened = result_of(second.store, scenario)
+    assert opened.verdict is None and unmarked(opened.design_inp) == design.read_bytes()
+    assert b"Signature" not in FILES["report.html"](opened, Units())
+
+    second.give_a_new_verdict(scenario.id)
+    checked = result_of(second.store, ran(second, scenario)[0])
+    assert not checked.verdict.holds and unmarked(checked.design_inp) == design.read_bytes()
+    assert checked.azp_after_m == pytest.approx(released["azp_after_m"], abs=1e-6)
+    kept = released["options"].keys() - {"fire_reserve", "hold_peak_day"}
+    now = json.loads(json.dumps(checked.options))
+    assert {k: now[k] for k in kept} == {k: released["options"][k] for k in kept}
+    assert checked.options["rules"] == "metric" and not Run(second.store, scenario.id).is_reusable()
+
+
+def test_a_format_2_file_that_said_holds_opens_with_its_lost_hydrants(owner):
+    scenario, _ = uploaded(owner, (STORED / "format-2-in-service.valveplan").read_bytes())
+    result = result_of(owner.store, scenario)
+    assert result.azp_after_m == pytest.approx(34.145, abs=1e-3) and scenario.options.in_service
+    assert "fire" in result.verdict.failed and result.fire.lost

@@ -13,6 +13,7 @@ from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.schemas import RunState
 from solver.storage.store import NotFoundError
+from tests import for_study
 from tests.serving import stored_files
 from tests.storage.steps import STORED, solved, uploaded, zipped
 from tests.support import case
@@ -20,11 +21,11 @@ from tests.support import case
 
 def test_asking_again_returns_what_is_stored_and_other_costs_need_no_search(owner, network):
     scenario, run = solved(owner, network)
-    assert owner.submit(network, Options(valves=1)) == scenario
-    dearer = Run(owner.store, owner.submit(network, Options(valves=1, water_cost=1)).id)
+    assert owner.submit(network, for_study.options(valves=1)) == scenario
+    dearer = Run(owner.store, owner.submit(network, for_study.options(valves=1, water_cost=1)).id)
     assert dearer.solution() == run.solution() and dearer.solution().is_verified
     Job(owner.store, owner.limits, os.getpid()).run(dearer.id)
-    savings = [each.summary().worth.savings_a_year for each in (run, dearer)]
+    savings = [each.summary().business_case.water_savings_a_year for each in (run, dearer)]
     assert savings[1] == pytest.approx(2 * savings[0])
 
 
