@@ -70,10 +70,10 @@ def table(result: Result, units: Units) -> pd.DataFrame:
             can_run = not row.is_known and row.easing != "waived"
             rows.append((name(result, row), "–", "–", "–", why, flags(row) if can_run else ""))
     columns = [
-        f"Scheme{money.mark(result)}",
+        f"Buying it back{money.mark(result)}",
         "AZP",
-        "Water saved",
-        "Money saved",
+        "Water a year",
+        "Savings a year",
         WHO_LOSES,
         TO_RUN,
     ]

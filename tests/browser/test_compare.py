@@ -1,5 +1,7 @@
 """The Compare page, its list and its link."""
 
+import re
+
 from playwright.sync_api import expect
 
 from tests.browser.steps import go_to, normal_day, opened, run
@@ -90,3 +92,34 @@ def test_other_settings_get_other_names_and_other_networks_other_todays(page, ad
         expect(legend).to_contain_text("Today (B)")
     names = page.get_by_role("textbox", name="Name")
     assert names.first.input_value() != names.last.input_value()
+
+
+def test_a_link_carries_nothing_of_a_scenario_that_is_not_on_show(page, address):
+    def ids_in(link):
+        return set(re.findall(r"[0-9a-f]{16,}", link))
+
+    def copied():
+        page.get_by_role("button", name="Copy link").click()
+        return ids_in(page.evaluate("navigator.clipboard.readText()"))
+
+    ids = []
+    for name in ("base", "two-reservoirs"):
+        normal_day(page, address, case(name), "valves=1&force=P3&quick=true")
+        run(page)
+        ids.append(ids_in(page.url))
+    shared, private = ids
+    go_to(page, "Compare")
+    ticks = page.get_by_role("checkbox")
+    ticks.last.check()
+    expect(page.locator(".sheet th")).to_have_count(3)
+    assert copied() == shared | private
+    ticks.first.uncheck()
+    expect(page.locator(".sheet th")).to_have_count(2)
+    assert copied() == shared
+    ticks.last.uncheck()
+    expect(page.locator(".sheet")).to_have_count(0)
+    assert copied() == set()
+    ticks.last.check()
+    expect(page.locator(".sheet th")).to_have_count(2)
+    go_to(page, "Results")
+    assert not {*shared, *private} <= copied()

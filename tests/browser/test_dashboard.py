@@ -160,8 +160,8 @@ def test_the_results_tabs_are_tied_to_the_map(page, solved):
         expect(page.locator("#tab-content")).to_contain_text(text)
     page.get_by_label("Cost of a valve").fill("1234")
     page.get_by_role("button", name="Update").click()
-    # Two PRVs at 2.5 times the price of DN 100, two controllers and a valve in parallel.
-    expect(page.locator("#tab-content")).to_contain_text(f"{2.5 * 1234 + 3 * 4000:,.0f}")
+    # Two PRVs at 2.75 times the price of DN 100, two controllers and a valve in parallel.
+    expect(page.locator("#tab-content")).to_contain_text(f"{2.75 * 1234 + 3 * 4000:,.0f}")
 
 
 def test_what_ifs_and_their_comparison(page, solved):

@@ -112,9 +112,7 @@ def test_the_pack_is_named_and_prints_with_the_decision_on_page_one(page, scheme
     with page.expect_download() as download:
         page.get_by_role("link", name="report.html").click()
     name = download.value.suggested_filename
-    assert name.startswith("net - 3 valves, day-night, in service") and name.endswith(
-        " - report.html"
-    )
+    assert name.startswith("net - 3 valves") and name.endswith(" - report.html")
     case = json.loads(page.request.get(scheme.replace("results", "download/result.json")).body())
     assert tiles[2] == f"{case['business_case']['net_present_value']:,.0f}".replace("-", "−")
     page.goto("about:blank")

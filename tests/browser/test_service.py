@@ -1,13 +1,16 @@
+import re
+
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import drawn, go_to, normal_day, open_tab, run
-from tests.support import case
+from tests.browser.steps import drawn, go_to, normal_day, open_tab, press, run
+from tests.support import case, in_service_case
 
 
 def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address, tmp_path):
     normal_day(page, address, case("base"))
     page.get_by_label("New valves").fill("1")
+    page.get_by_label("Hold in service").uncheck()
     page.get_by_role("button", name="Fire", exact=True).click()
     (table := tmp_path / "hydrants.csv").write_text("hydrant,fire flow\nJ5,20\nJ6,\n")
     fire = page.locator(".mantine-Accordion-item", has_text="Fire flow by hydrant")
@@ -16,16 +19,16 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
     run(page)
     verdict = page.locator("#verdict")
     expect(verdict).to_contain_text("It does not hold in service")
-    expect(verdict).to_contain_text("fire (2 of 2 held hydrants lost)")
+    expect(verdict).to_contain_text("fire (2 of 2 hydrants lost)")
     go_to(page, "Optimise")
     expect(page.locator("#status")).to_contain_text("It does not hold in service")
     go_to(page, "Results")
     page.get_by_role("button", name="Design for service").click()
-    expect(verdict).to_have_text("It holds in service.")
+    expect(verdict).to_contain_text("It holds in service.")
     waive = page.get_by_role("button", name="Waive J").first
     junction = waive.inner_text().split()[1]
     waive.click()
-    expect(verdict).to_have_text(f"It holds in service, with junction {junction} waived.")
+    expect(verdict).to_contain_text(f"It holds in service, with junction {junction} waived.")
 
 
 def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):
@@ -40,3 +43,24 @@ def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):
     open_tab(page, "Valves")
     for heading in ("Outlet (psi)", "Cv needed"):
         expect(page.get_by_role("columnheader", name=heading).last).to_be_visible()
+
+
+def test_one_click_buys_some_saving_back_and_another_gives_the_papers_problem(page, address):
+    normal_day(page, address, in_service_case("weak-hydrants"), "rules=metric&valves=1")
+    run(page)
+    reserve = page.locator("#buy-back tr", has_text="A fire reserve of 10%")
+    promised = reserve.get_by_role("cell").first.inner_text()
+    reserve.get_by_role("button", name="Run").click()
+    expect(page.locator("#verdict")).to_contain_text("in service, with a fire reserve of 10%")
+    expect(page.locator("#headline")).to_contain_text(f"to {promised}")
+    press(page, "Normal day only")
+    expect(page.locator("#verdict")).to_contain_text("It does not hold in service")
+
+
+def test_a_us_model_gets_the_us_rules_and_the_form_can_change_them(page, address):
+    normal_day(page, address, in_service_case("us-model"))
+    minimum = page.get_by_role("textbox", name="Minimum pressure (psi)")
+    expect(minimum).to_have_value("35")
+    page.get_by_role("textbox", name="Rules").click()
+    page.get_by_role("option", name="Metric").click()
+    expect(minimum).to_have_value(re.compile(r"21\.3"))

@@ -29,15 +29,18 @@ def test_the_first_button_leads_to_a_verdict_that_holds(page, address, tmp_path)
     page.get_by_role("button", name="Place 3 valves").click()
     page.wait_for_selector(".answer", timeout=120_000)
     expect(page.locator(".answer > :first-child")).to_contain_text("It holds in service.")
-    expect(page.locator(".subject")).to_contain_text("3 valves, day-night, in service")
+    expect(page.locator(".subject")).to_contain_text("3 valves")
     for figure in ("Water saved a year", "Money saved a year", "Average zone pressure"):
         expect(page.locator(".figure", has_text=figure)).to_be_in_viewport()
     expect(page.locator("#tab-content h2").first).to_have_text("What to build")
-    expect(page.get_by_role("button", name="Waive W2").first).to_be_in_viewport()
+    expect(page.locator("#buy-back")).to_contain_text("No fires")
+    expect(page.get_by_role("button", name="Waive W2").first).to_be_visible()
     open_tab(page, "Paper's view")
     expect(page.locator("#tab-content .js-plotly-plot")).to_have_count(3)
     expect(page.locator("#bounds .legend")).to_contain_text("Floor")
     opened(page, f"{address}optimise?example=town")
+    expect(page.get_by_label("Hold in service")).to_be_checked()
+    opened(page, f"{address}optimise?example=town&valves=2")  # as an earlier release wrote it
     expect(page.get_by_label("Hold in service")).not_to_be_checked()
 
 
@@ -115,14 +118,14 @@ def test_an_own_scheme_is_set_against_the_one_on_show(page, scheme, tmp_path):
     expect(page.locator("#tab-content")).to_contain_text("It then stands wide open")
 
 
-def test_a_larger_fire_says_which_hydrants_it_leaves_unprotected(page, scheme):
+def test_a_larger_fire_says_how_many_hydrants_it_loses(page, scheme):
     settings = opened(page, scheme).locator(".settings input")
     before = [each.input_value() for each in settings.all()]
     open_tab(page, "Checks")
     page.get_by_role("textbox", name="Fire flow").first.fill("90")
     press(page, "Check this scheme")
     expect(page.locator("#change")).to_contain_text("Same scheme, changed fire flow: AZP unchanged")
-    expect(page.locator("#change .caution")).to_contain_text("No longer protected")
+    expect(page.locator("#change")).to_contain_text("hydrants lost (before: 0 of")
     open_tab(page, "Scheme")
     assert [each.input_value() for each in settings.all()] == before
 

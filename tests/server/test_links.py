@@ -10,6 +10,8 @@ from server.links import PACKED, options_in, parsed, short_pairs
 from solver.errors import InputError
 from solver.options import Options
 from solver.units import Units
+from tests import for_study
+from tests.support import case, problem_of
 
 MANY = Options(forbid=[f"P{k}" for k in range(300)], min_pressure=20)
 
@@ -38,3 +40,30 @@ def test_a_link_that_unpacks_to_too_much_is_refused():
     word = base64.urlsafe_b64encode(zlib.compress(b"forbid=P&" * 1_000_000)).decode()
     with pytest.raises(InputError, match="limit of 2 MB"):
         options_in({PACKED: f"1.{word}"}, Units())
+
+
+US = problem_of(case("units-gpm")).model.units
+
+
+def test_an_address_with_no_setting_gets_the_safe_defaults_of_its_model():
+    assert options_in(parsed("example=town"), Units()) == Options()
+    assert options_in(parsed("network=abc&units=si"), US) == Options(rules="us")
+
+
+@pytest.mark.parametrize(
+    ("link", "meant"),
+    [
+        ("valves=2", {"valves": 2}),
+        ("control=fixed&min_pressure=20", {"control": "fixed", "min_pressure": 20}),
+        ("in_service=true", {"in_service": True, "own_duration": True}),
+        (
+            "hold_peak_day=true",
+            {"in_service": True, "own_duration": True, "no_fires": True}
+            | {"timing_error": 0, "setting_error": 0},
+        ),
+    ],
+)
+def test_a_link_from_an_earlier_release_means_the_problem_that_it_meant(link, meant):
+    options = options_in(parsed(link), US)
+    assert options == for_study.options(**meant)
+    assert options_in(parsed(urlencode(short_pairs(options))), US) == options
