@@ -11,6 +11,7 @@ from benchmarks.measure import Bench
 from solver.search.warm_up import warm_up
 
 PARTS = {
+    "defaults": solvers.defaults,
     "release": speed.against_release,
     "service-time": speed.in_service,
     "bonmin": speed.against_bonmin,
@@ -34,7 +35,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--networks", type=Path, required=True, help="Has reference.tsv too.")
     parser.add_argument(
-        "--trial-and-error", type=Path, required=True, help="With judge.py beside it."
+        "--trial-and-error", type=Path, required=True, help="With the two referees beside it."
     )
     arguments = parser.parse_args()
     print(f"{platform.system()}, {os.cpu_count()} cores, Python {platform.python_version()}")

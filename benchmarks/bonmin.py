@@ -53,7 +53,8 @@ def place(arrays: ProblemArrays, seconds: float) -> Placement:
 
 
 def main(source: str, target: str, seconds: str, valves: str, minimum: str) -> None:
-    problem = read_problem(Path(source).read_bytes(), {"valves": valves, "min_pressure": minimum})
+    options = {"valves": valves, "min_pressure": float(minimum), "control": "scheduled"}
+    problem = read_problem(Path(source).read_bytes(), options | {"in_service": False})
     exact, progress = ProblemArrays.of(problem, problem.day), Progress()
     placement = place(with_quadratic_law(exact, problem.model)[0], float(seconds))
     if placement and TunedDesigns(problem, exact, progress).replayed_azp(placement):

@@ -30,7 +30,7 @@ def timings(bench: Bench) -> Iterator[Row]:
         solved = owner.run("example=town")
         while json.loads(owner.get("health"))["runs"]:
             time.sleep(0.5)
-        queued = [owner.run(f"example=l-town&valves={n}") for n in (2, 3, 4, 5)]
+        queued = [owner.run(f"example=l-town&rules=metric&valves={n}") for n in (2, 3, 4, 5)]
         with ThreadPoolExecutor(BROWSERS) as pool:
             visits = list(
                 pool.map(partial(_browse, server.address, solved, queued), range(BROWSERS))

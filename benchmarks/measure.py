@@ -17,7 +17,9 @@ import psutil
 
 ROOT = Path(__file__).parents[1]
 _MOST_HYDRANTS = 2000
+_REFEREES_SAMPLE = 200
 _SAMPLE_EVERY = 0.1  # seconds
+FOR_STUDY = ("--normal-day-only", "--control", "scheduled")  # the paper's problem
 Row = dict[str, Any]
 
 
@@ -89,46 +91,46 @@ class Bench:
         with (self.networks / name).open(encoding="utf-8") as table:
             return list(csv.DictReader(table, delimiter="\t"))
 
-    def limits(self, network: Path, valves: Any) -> tuple[str, ...]:
+    def minimum(self, network: Path) -> str:
+        """In metres, for the normal day alone."""
         minimums = {row["network"]: row["min_pressure_m"] for row in self.reference()}
-        return "--valves", str(valves), "--min-pressure", minimums.get(network.stem, "15")
+        return minimums.get(network.stem, "15")
 
-    def judge(self, network: Path, design: Path, valves: Any, *flags: str) -> float:
+    def limits(self, network: Path, valves: Any) -> tuple[str, ...]:
+        """As the outside tools take them."""
+        return "--valves", str(valves), "--min-pressure", self.minimum(network)
+
+    def judge(self, network: Path, design: Path, *flags: Any) -> float:
         judge = self.trial_and_error.with_name("judge.py")
-        verdict = json.loads(
-            measure(judge, network, design, *self.limits(network, valves), *flags).lines[-1][1]
-        )
+        verdict = json.loads(measure(judge, network, design, *flags).lines[-1][1])
         if verdict["faults"]:
             raise RuntimeError(f"The judge refuses {network.name}'s design: {verdict['faults']}")
         return verdict["azp_after_m"]
 
-    def in_service(self, network: Path, solved: Solved, with_fires: bool) -> str:
+    def in_service(self, network: Path, solved: Solved) -> str:
         """The outside referee's word. It replays every fire, so on the largest it gets a sample."""
-        hydrants = solved.summary["fire"]["hydrants"]
-        is_sample = hydrants > _MOST_HYDRANTS
-        flags = ["--sample", "100"] * is_sample + ["--fire-flow", "0"] * (not with_fires)
+        is_sample = solved.summary["fire"]["hydrants"] > _MOST_HYDRANTS
+        flags = ["--sample", str(_REFEREES_SAMPLE)] if is_sample else []
+        flags += ["--fire-flow", "0"] if solved.summary["options"]["no_fires"] else []
         files = solved.folder / "design.inp", "--result", solved.folder / "result.json"
-        run = measure(self.trial_and_error.with_name("service.py"), network, *files, *flags)
+        run = measure(self.trial_and_error.with_name("in_service.py"), network, *files, *flags)
         if faults := json.loads(run.lines[-1][1])["faults"]:
             raise RuntimeError(f"{network.name}'s design does not hold in service: {faults}")
-        return "agrees" + " on 100 hydrants" * is_sample
+        return f"agrees on {_REFEREES_SAMPLE} hydrants" if is_sample else "agrees"
 
-    def solve(self, network: Path, valves: Any, *flags: str) -> Solved:
-        key, out = (network, str(valves), flags), self.scratch / f"run-{len(self._solved)}"
+    def study(self, network: Path, valves: Any, *flags: str) -> Solved:
+        limits = "--valves", str(valves), "--min-pressure", f"{self.minimum(network)}m"
+        return self.solve(network, *FOR_STUDY, *limits, *flags)
+
+    def solve(self, network: Path, *flags: str) -> Solved:
+        key, out = (network, flags), self.scratch / f"run-{len(self._solved)}"
         if key not in self._solved:
-            run = measure(
-                "-m",
-                "solver",
-                "solve",
-                network,
-                "--out",
-                out,
-                *self.limits(network, valves),
-                *flags,
-            )
+            run = measure("-m", "solver", "solve", network, "--out", out, *flags)
             summary = json.loads((out / "result.json").read_bytes())
-            closures = ("--boundary-valves", str(summary["options"]["boundary_valves"]))
-            self._solved[key] = Solved(
-                run, summary, self.judge(network, out / "design.inp", valves, *closures), out
-            )
+            options = summary["options"]
+            names = "valves", "boundary_valves", "min_pressure"
+            limits = [f"--{name.replace('_', '-')}={options[name]}" for name in names]
+            limits += ["--whole-day"] if options["in_service"] else []
+            azp = self.judge(network, out / "design.inp", *limits)
+            self._solved[key] = Solved(run, summary, azp, out)
         return self._solved[key]

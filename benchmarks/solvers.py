@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Bench, Measured, Row, measure
+from benchmarks.measure import Bench, Measured, Row, Solved, measure
 
-IN_SERVICE = ("town", "modena", "l-town", "bwflnet", "bwsnet")
+LONGER_LIMIT = {"bwsnet": "3000", "net6": "3000"}  # seconds
 WITH_CLOSURES = ("town", "modena", "bwflnet")
 WITH_BONMIN = ("net25", "pescara", "modena")
 WITH_TRIAL_AND_ERROR = ("net25", "pescara", "modena", "l-town", "bwflnet")
@@ -18,7 +18,7 @@ def _cost(run: Measured) -> Row:
 
 def quality(bench: Bench) -> Iterator[Row]:
     for row in bench.reference():
-        solved = bench.solve(bench.networks / f"{row['network']}.inp", row["valves"])
+        solved = bench.study(bench.networks / f"{row['network']}.inp", row["valves"])
         known = float(row["best_known_m"])
         yield {
             "Network": row["network"],
@@ -31,40 +31,50 @@ def quality(bench: Bench) -> Iterator[Row]:
         } | _cost(solved.run)
 
 
+def _in_service(bench: Bench, network: Path, solved: Solved) -> Row:
+    if not (verdict := solved.summary["verdict"])["holds"]:
+        raise RuntimeError(f"{network.name}'s design is not shown to hold: {verdict}")
+    referee = {"Referee": bench.in_service(network, solved)}
+    return referee | {"First design (s)": f"{solved.first_design:.0f}"} | _cost(solved.run)
+
+
+def defaults(bench: Bench) -> Iterator[Row]:
+    for network in sorted(bench.networks.glob("*.inp"), key=lambda path: path.stat().st_size):
+        limit = LONGER_LIMIT.get(network.stem)
+        solved = bench.solve(network, *(("--time-limit", limit) if limit else ()))
+        summary, fire = solved.summary, solved.summary["fire"]
+        without_fires = [e["gain"] for e in summary["buy_back"] if e["easing"] == "no fires"]
+        yield {
+            "Network": network.stem,
+            "Rules": summary["options"]["rules"],
+            "Weak hydrants": f"{len(fire['weak']):,} of {fire['hydrants']:,}",
+            "Today (m)": f"{summary['azp_before_m']:.3f}",
+            "Valves": len(summary["valves"]),
+            "AZP (m)": f"{solved.azp:.3f}",
+            "With no fires (m)": "".join(f"{e['azp_m']:.1f}" for e in without_fires if e),
+        } | _in_service(bench, network, solved)
+
+
 def schemes(bench: Bench) -> Iterator[Row]:
-    """In service: the rows that have a best known design, and then the default control."""
-    rows = [r for r in bench.table("schemes.tsv") if "--in-service" in r["options"]]
-    rows += [{"network": name, "valves": "3", "options": "--in-service"} for name in IN_SERVICE]
-    for row in rows:
-        network, flags = bench.networks / f"{row['network']}.inp", row["options"].split()
-        solved, known = bench.solve(network, row["valves"], *flags), row.get("best_known_m")
-        verdict = solved.summary["verdict"]
-        if verdict["failed"]:
-            raise RuntimeError(f"{network.name}'s design fails: {verdict['failed']}")
+    for row in bench.table("in-service.tsv"):
+        network, known = bench.networks / f"{row['network']}.inp", row["best_known_m"]
+        solved = bench.solve(network, "--valves", row["valves"], *row["options"].split())
         yield {
             "Network": row["network"],
-            "Options": f"`{' '.join(flags[1:])}`" if flags[1:] else "",
-            "Best known (m)": known or "",
+            "Options": f"`{row['options']}`",
+            "Best known (m)": known,
             "AZP (m)": f"{solved.azp:.3f}",
-            "Against best known": f"{solved.azp / float(known) - 1:+.1%}" if known else "",
-            "Verdict": "holds" if verdict["holds"] else f"not run: {', '.join(verdict['not_run'])}",
-            "Referee": bench.in_service(network, solved, "--no-fires" not in flags),
-            "First design (s)": f"{solved.first_design:.0f}",
-        } | _cost(solved.run)
+            "Against best known": f"{round(solved.azp / float(known) - 1, 4) + 0.0:+.2%}",
+        } | _in_service(bench, network, solved)
 
 
 def closures(bench: Bench) -> Iterator[Row]:
     """Each beside the same run with none: the rows with a best known design, and then three."""
-    rows = [r for r in bench.table("schemes.tsv") if "--boundary-valves" in r["options"]]
-    rows += [
-        {"network": name, "valves": "3", "options": f"--boundary-valves 3{flags}"}
-        for flags in ("", " --in-service --control fixed")
-        for name in WITH_CLOSURES
-    ]
+    rows = bench.table("schemes.tsv")
+    rows += [{"network": n, "valves": "3", "options": "--boundary-valves 3"} for n in WITH_CLOSURES]
     for row in rows:
         network, flags = bench.networks / f"{row['network']}.inp", row["options"].split()
-        solved, plain = (bench.solve(network, row["valves"], *f) for f in (flags, flags[2:]))
-        in_service = "--in-service" in flags
+        solved, plain = (bench.study(network, row["valves"], *f) for f in (flags, flags[2:]))
         yield {
             "Network": row["network"],
             "PRVs": row["valves"],
@@ -73,7 +83,6 @@ def closures(bench: Bench) -> Iterator[Row]:
             "With none (m)": f"{plain.azp:.3f}",
             "Best known (m)": row.get("best_known_m", ""),
             "AZP (m)": f"{solved.azp:.3f}",
-            "Referee": bench.in_service(network, solved, True) if in_service else "",
             "Seconds": f"{solved.run.seconds:.0f}",
             "Against none": f"{solved.run.seconds / plain.run.seconds:.2f}×",
         }
@@ -82,17 +91,18 @@ def closures(bench: Bench) -> Iterator[Row]:
 def by_bonmin(bench: Bench, network: Path, allowed: float) -> tuple[float | None, Measured]:
     design = bench.scratch / f"bonmin-{network.name}"
     design.unlink(missing_ok=True)
-    arguments = (network, design, allowed, *bench.limits(network, 3)[1::2])
+    arguments = (network, design, allowed, 3, bench.minimum(network))
     run = measure("-m", "benchmarks.bonmin", *arguments, limit=1.2 * allowed + 30)
     if crash := [line for _, line in run.lines if line.startswith("Traceback")]:
         raise RuntimeError(f"Bonmin's run failed: {crash[0]} {run.lines[-1][1]}")
-    return bench.judge(network, design, 3) if design.exists() else None, run
+    azp = bench.judge(network, design, *bench.limits(network, 3)) if design.exists() else None
+    return azp, run
 
 
 def peers(bench: Bench) -> Iterator[Row]:
     for name in WITH_TRIAL_AND_ERROR:
         network = bench.networks / f"{name}.inp"
-        best, paper = bench.solve(network, 3), bench.solve(network, 3, "--method", "paper")
+        best, paper = bench.study(network, 3), bench.study(network, 3, "--method", "paper")
         run = measure(bench.trial_and_error, network, *bench.limits(network, 3))
         results: list[tuple[str, float | None, Measured]] = [
             ("`best`", best.azp, best.run),
@@ -110,7 +120,7 @@ def reduction(bench: Bench) -> Iterator[Row]:
     for name in ("pescara", "bwflnet"):
         for threshold in ("0", "1", "3", "10000"):
             flags = ("--elevation-threshold", threshold) * (threshold != "1")
-            solved = bench.solve(bench.networks / f"{name}.inp", 3, "--method", "paper", *flags)
+            solved = bench.study(bench.networks / f"{name}.inp", 3, "--method", "paper", *flags)
             yield {
                 "Network": name,
                 "Threshold (m)": threshold.replace("10000", "none"),

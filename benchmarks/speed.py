@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import ROOT, Bench, Measured, Row, measure
+from benchmarks.measure import FOR_STUDY, ROOT, Bench, Measured, Row, measure
 from benchmarks.solvers import WITH_BONMIN, by_bonmin
 from solver.design.controls import Scheduled
 from solver.examples.town import hillside_town
@@ -52,7 +52,8 @@ def _solve(bench: Bench, name: str, *flags: Any, root: Path = ROOT) -> Measured:
 
 
 def _azp(bench: Bench, name: str, valves: int) -> float:
-    return bench.judge(bench.networks / f"{name}.inp", bench.scratch / "timed/design.inp", valves)
+    network = bench.networks / f"{name}.inp"
+    return bench.judge(network, bench.scratch / "timed/design.inp", *bench.limits(network, valves))
 
 
 def _ratio(pairs: list[tuple[float, float]], target: float) -> Row:
@@ -73,7 +74,8 @@ def against_release(bench: Bench) -> Iterator[Row]:
         seconds: dict[Path, list[float]] = {release: [], ROOT: []}
         memory, azp = dict.fromkeys(seconds, 0.0), {}
         for root in [release, ROOT] * _PAIRS:
-            run = _solve(bench, name, "--valves", valves, root=root)
+            same_problem = FOR_STUDY if root == ROOT else ()
+            run = _solve(bench, name, "--valves", valves, *same_problem, root=root)
             seconds[root].append(run.seconds)
             memory[root] = max(memory[root], run.megabytes)
             azp[root] = _azp(bench, name, valves)
@@ -92,7 +94,7 @@ def against_release(bench: Bench) -> Iterator[Row]:
 def in_service(bench: Bench) -> Iterator[Row]:
     for name, target in _IN_SERVICE.items():
         pairs = [
-            (_solve(bench, name).seconds, _solve(bench, name, "--in-service").seconds)
+            (_solve(bench, name, *FOR_STUDY).seconds, _solve(bench, name).seconds)
             for _ in range(_PAIRS)
         ]
         normal, service = np.median(pairs, axis=0)
@@ -108,7 +110,7 @@ def against_bonmin(bench: Bench) -> Iterator[Row]:
     """Both clocks start with the process. Bonmin gets longer and longer, until it matches."""
     for name in WITH_BONMIN:
         network = bench.networks / f"{name}.inp"
-        solved = bench.solve(network, 3)
+        solved = bench.study(network, 3)
         ours = max(at for at, line in solved.run.lines if "EPANET accepts" in line)
         for times in (1, 4, 10, 30):
             azp, run = by_bonmin(bench, network, times * ours)
@@ -129,7 +131,7 @@ def growth(bench: Bench) -> Iterator[Row]:
     for pipes in (1000, 10_000, 100_000):
         network = bench.scratch / f"town-{pipes}.inp"
         network.write_bytes(hillside_town(pipes))
-        solved = bench.solve(network, 3)
+        solved = bench.study(network, 3)
         if solved.summary["cut_short"]:
             raise RuntimeError(f"The time limit cut in: {json.dumps(solved.summary['notes'])}")
         seconds, (placement, steps, factorising) = solved.run.seconds, _cost_of_scoring(network)
@@ -152,7 +154,7 @@ def _cost_of_scoring(network: Path) -> tuple[float, float, float]:
 
     The placements are seeded threes of the busiest pipes, solved from today's flows.
     """
-    arrays = normal_day_arrays(read_problem(network.read_bytes(), {}))
+    arrays = normal_day_arrays(read_problem(network.read_bytes(), {"in_service": False}))
     scorer, flow = Scorer(arrays, Scheduled), arrays.loading.flow.mean(axis=0)
     busiest, random = np.argsort(-np.abs(flow))[: len(flow) // 10], np.random.default_rng(0)
     valves = valve_on(busiest, flow[busiest] < 0)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from itertools import product
 
-from benchmarks.measure import Bench, Row, measure
+from benchmarks.measure import FOR_STUDY, Bench, Row, measure
 from solver.epanet.conditions import WEEK, Conditions
 from solver.epanet.model import read_model
 from solver.epanet.simulation import simulate
@@ -16,11 +16,11 @@ LIMITS = (10, 20, 60)
 
 def timings(bench: Bench) -> Iterator[Row]:
     start_up = measure("-m", "solver", "--help").seconds
-    for name, flags, limit in product(NETWORKS, ((), ("--in-service",)), LIMITS):
-        solved = bench.solve(bench.networks / f"{name}.inp", 3, "--time-limit", str(limit), *flags)
+    for name, flags, limit in product(NETWORKS, (FOR_STUDY, ()), LIMITS):
+        solved = bench.solve(bench.networks / f"{name}.inp", "--time-limit", str(limit), *flags)
         summary, design = solved.summary, (solved.folder / "design.inp").read_bytes()
         yield {
-            "Network": name + ", in service" * bool(flags),
+            "Network": name + ", normal day" * bool(flags),
             "Limit (s)": limit,
             "Run (s)": f"{summary['seconds']:.1f}",
             "Allowed (s)": f"{1.1 * limit + _one_replay(design):.1f}",

@@ -1,6 +1,7 @@
 """The zones of a scheme, in the order to build them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from solver.assessment.business.case import Accounts, Step
 from solver.assessment.business.costs import CostItem
 from solver.assessment.business.steps import RETUNING, Stage, on_top_of, retuned_only
 from solver.assessment.duty import Valve
+from solver.assessment.own_scheme import normal_day_violations
 from solver.assessment.parts import OutOfTimeError, Part, Parts
 from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
@@ -126,6 +128,15 @@ class Zoning:
                 now = tuple(link for link in links if link in waiting)
                 self.stages.append(Stage(_name(k), now, self._after_retuning(done)))
                 waiting = Part()
+        self.stages = [replace(each, holds=self._holds_after(each)) for each in self.stages]
+
+    def _holds_after(self, stage: Stage) -> bool | None:
+        """The network may stand so for months. No stage is tried of a scheme not to be built."""
+        known = {self._parts.alone(part).design: each for part, each in self._standings.items()}
+        known[self._whole.design], after = self._verdict, stage.replayed
+        if not (found := known.get(after.design)) and self._verdict.holds:
+            found = standing(after, normal_day_violations(after), self._in_time)
+        return found.holds if found and (found.holds or found.failed) else None
 
     def _has_step(self, part: Part) -> bool:
         """One that builds nothing is done in the retuning, where there is such a step."""

@@ -14,8 +14,8 @@ from solver.units import Units
 
 METHOD = (
     "Lower each valve in small stages, and watch its logger. If a logger reads well below what is "
-    "expected, go back a stage and find out why. Each step was replayed for the normal day; only "
-    "the finished scheme has the verdict."
+    "expected, go back a stage and find out why. Stop for long only after a step that holds in "
+    "service."
 )
 
 
@@ -58,11 +58,20 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     elif regulating := [*new, *retuned]:
         their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
         told.append(f"Bring {', '.join(regulating)} to {their}.")
-    if step.keeps_limits:
-        return told
-    if step is result.case.steps[-1]:
-        return [*told, "Do not: the finished scheme breaks its limits."]
-    return [*told, "By itself this breaks a limit of the normal day, so do it with the next step."]
+    return [*told, _where_it_leaves_things(step, is_last=step is result.case.steps[-1])]
+
+
+def _where_it_leaves_things(step: Step, is_last: bool) -> str:
+    if step.holds_in_service:
+        return "The network then holds in service."
+    fault = "is not shown to hold in service"
+    if not step.keeps_limits:
+        fault = "breaks its limits" if is_last else "breaks a limit of the normal day"
+    elif step.holds_in_service is False:
+        fault = "does not hold in service"
+    if is_last:
+        return f"Do not: the finished scheme {fault}."
+    return f"By itself this {fault}, so do it with the next step."
 
 
 def _is_set(result: Result, valve: Valve) -> bool:

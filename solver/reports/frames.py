@@ -54,7 +54,7 @@ def steps(result: Result) -> pd.DataFrame:
         for step in result.case.steps
     ]
     rows = [vars(step) | more for step, more in zip(result.case.steps, ranges, strict=True)]
-    first = ["name", "links", "azp_m", "keeps_limits", *Appraisal.model_fields]
+    first = ["name", "links", "azp_m", "keeps_limits", "holds_in_service", *Appraisal.model_fields]
     return pd.DataFrame(rows, columns=first + [f"{c}_net_present_value" for c in _OTHER_CASES])
 
 

@@ -47,6 +47,11 @@ def order(result: Result) -> str | None:
     holding = [zone.id for zone in zones if zone.alone.holds]
     steps = [step.name for step in result.case.steps] or [zone.id for zone in zones]
     told = f"Build in this order: {', '.join(steps)}."
+    unsafe = [step.name for step in result.case.steps if not step.holds_in_service]
+    if unsafe and not result.warning:
+        told += (
+            f" Do not stop after {' or '.join(unsafe)}: it is not shown to hold in service then."
+        )
     if result.case.new_works:
         return told
     if len(holding) == len(zones):

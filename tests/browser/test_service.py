@@ -62,5 +62,5 @@ def test_a_us_model_gets_the_us_rules_and_the_form_can_change_them(page, address
     minimum = page.get_by_role("textbox", name="Minimum pressure (psi)")
     expect(minimum).to_have_value("35")
     page.get_by_role("textbox", name="Rules").click()
-    page.get_by_role("option", name="Metric").click()
+    page.get_by_role("option", name="Metric").last.click()
     expect(minimum).to_have_value(re.compile(r"21\.3"))

@@ -11,7 +11,7 @@ from solver.assessment.business.costs import valve_price
 from solver.assessment.business.effects import more_pumping
 from solver.assessment.business.sums import Assumptions, Change, annuity, appraise, payback
 from solver.options import Options
-from solver.reports import money
+from solver.reports import commissioning, money
 from tests import for_study
 from tests.business.models import LEVEL, STEPPED, case_of, checked
 from tests.schemes.models import valleys
@@ -160,3 +160,20 @@ def test_credit_for_a_main_that_keeps_its_pressure_is_warned_of(tmp_path, end):
     table = pd.DataFrame({"pipe": ["P2"], "setting (m)": [16], "at node": [end]})
     result = for_study.check(saved(tmp_path, LEVEL), settings=table)
     assert any("keeps its pressure" in each for each in result.warnings) == (end == "B")
+
+
+@pytest.mark.parametrize(("setting", "holds"), [(46.5, False), (50, True)])
+def test_a_step_that_does_not_hold_in_service_is_no_place_to_stop(tmp_path, setting, holds):
+    """Until Q is built, the leak at D draws A down."""
+    thin_feed = (
+        (" V S A", " V S O"),
+        (" S 0 0", " S 0 0\n O 0 0"),
+        (" N A", " F O A 500 150 150\n N A"),
+    )
+    leak = ("[OPTIONS]", "[EMITTERS]\n D 2\n[OPTIONS]")
+    settings = {"V": setting, "Q": 17}
+    result = checked(tmp_path, settings, *thin_feed, leak, text=STEPPED, no_fires=True)
+    assert result.summary["verdict"]["holds"] and result.steps["keeps_limits"].all()
+    assert result.steps["holds_in_service"].tolist() == [holds, True]
+    first_step = commissioning.order(typed(result), result.units(None))["Do"][1]
+    assert ("so do it with the next step" in first_step) != holds

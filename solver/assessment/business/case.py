@@ -36,6 +36,7 @@ class Step(Outlook):
     links: list[str]  # that are built, closed or set in it
     azp_m: float  # once it is done
     keeps_limits: bool  # then, on the normal day
+    holds_in_service: bool | None = None  # likewise; none if that is not known
 
 
 class Purchase(CostItem):
@@ -78,6 +79,7 @@ class Accounts:
                     links=list(stage.links),
                     azp_m=stage.replayed.azp,
                     keeps_limits=not normal_day_violations(stage.replayed),
+                    holds_in_service=stage.holds,
                 )
             )
             before = after

@@ -17,6 +17,7 @@ class Stage:
     name: str  # RETUNING, or a zone's id
     links: tuple[str, ...]  # that are built, closed or set in it
     replayed: ReplayedDesign  # the network once it is done
+    holds: bool | None = None  # then, in service; none if that is not known
 
 
 class InterimSetting(Schema):
