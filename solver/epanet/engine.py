@@ -30,10 +30,11 @@ from solver.errors import SimulationError, UnsettledError
 from solver.limits import MAX_STEPS, MAX_VALUES
 from solver.units import clock
 
-_ITERATIONS, _RELATIVE_ERROR = 0, 1
+_ITERATIONS, _RELATIVE_ERROR, _HEAD_ERROR = 0, 1, 2
 _DEMAND_DRIVEN = 0
 _STEADY = b"valveplan-fire"  # a pattern of its own, or the model's default one would scale a fire
 _AT_REST = 0.01  # metres between a controller's setting and its curve
+_MOST_HEAD_ERROR = 0.003  # metres, in any link in a fire
 _LEAPS_BETWEEN = (0.1, 0.75)
 _MOVES = (1.0,) * 20 + (0.5,) * 60  # of the way to the curve, at each try
 _GRADUAL_MOVES = (0.5,) * 100
@@ -82,6 +83,7 @@ class Engine:
         self._categories: dict[int, int] = {}  # of demand, that a node's fire is in
         self._burning = ""  # the junction at which a fire is being drawn
         self._rules: RuleBook | None = None
+        self._refines = False  # a day's replay is EPANET's own
         # How the links that a fire can switch stand without one, and what the rules then decide.
         self._calm_switches: _Switches = ()
         self._calm_decisions: dict[RuleAction, Rule] = {}
@@ -121,6 +123,7 @@ class Engine:
         # Pressure-driven demand would give a fire less than it needs, and hide the shortfall.
         project.call("setdemandmodel", _DEMAND_DRIVEN, 0.0, 1.0, 0.5)
         project.call("addpattern", _STEADY)
+        self._refines = True
         if model.ruled[model.switched_in_a_fire].any():
             volume = self._flow / self._metre**3
             self._rules = RuleBook(project, model.junctions, model.start_clock, volume)
@@ -254,8 +257,24 @@ class Engine:
         check_clock()
         try:
             self.project.solve()
+            if self._refines:
+                self._refine()
         except SimulationError as error:
             raise SimulationError(f"{error} at {self._clock}") from None
+
+    def _refine(self) -> None:
+        """Solve on for as long as that helps.
+
+        EPANET's accuracy is relative to the flow in all links. On a large model it stops with a
+        fire's own street still a metre out, by an amount that depends on the fire before.
+        """
+        before = np.inf
+        while _MOST_HEAD_ERROR < (error := self._head_error()) < before / 2:
+            self.project.solve()
+            before = error
+
+    def _head_error(self) -> float:
+        return self.project.statistic(_HEAD_ERROR) * self._metre
 
     def _draw(self, junction: str, flow: float) -> None:
         project, node = self.project, self.model.node_index[junction] + 1

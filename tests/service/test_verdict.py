@@ -187,6 +187,21 @@ def test_one_fire_does_not_trip_a_pump_for_the_next():
     assert after.head[1] == pytest.approx(alone.head[0], abs=0.01)
 
 
+def test_a_fire_does_not_depend_on_the_one_before_where_it_is_a_small_part_of_the_flow():
+    trunk = b"[JUNCTIONS]\nCity 0 90000\n[PIPES]\nTrunk R1 City 100 5000 130\n[END]"
+    problem = problem_of(case("base").read_bytes().replace(b"[END]", trunk))
+    first, second = (FireFlow(name, 0.016, Moment(1, 0)) for name in ("J6", "J8"))
+    alone, after = (
+        simulate(problem.file.engine_bytes, problem.model, Conditions(fires=fires)).head[-1]
+        for fires in ((second,), (first, second))
+    )
+    exact = simulate(
+        case("base").read_bytes(), problem_of(case("base")).model, Conditions(fires=(second,))
+    )
+    assert after == pytest.approx(alone, abs=0.01)
+    assert after[:10] == pytest.approx(exact.head[0, :10], abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_screening_never_changes_a_verdict(seed):
     random = np.random.default_rng(seed)
