@@ -14,7 +14,7 @@ def default_name(options: Options, origin: Origin | None) -> str:
     parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != DEFAULTS["control"])
-    if not (options.in_service or options.scheme):
+    if not (options.in_service or options.scheme or (origin and origin.kind == "study")):
         parts.append("normal day only")
     if origin and origin.kind == "assume" and parts:  # the scheme matters more than a price
         return _sentence(f"{', '.join(parts)} ({origin.words})")

@@ -36,7 +36,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
         built = [widgets.link_button("Change the settings", context.link("optimise"))]
     upload = None if deployment().demo else scheme_upload_area(context, "scheme-to-try")
     return [
-        section("What to build" if result.has_design else "There is nothing to build", *built),
+        section(service.what_to_build(result), *built),
         _buy_back(context, result),
         _limits(context, result),
         beside_own_scheme(context, result),
@@ -87,6 +87,8 @@ def _limits(context: Context, result: Result) -> Component:
         told = f"{sentences.critical(critical, result.problem.model, context.units)} "
         show = widgets.on_map("Show it", "node", critical.junction)
         return section(title, hint([told, show]), hint(service.cost(result, context.units)))
+    if result.breaks_limits():
+        return None
     if options.quick:
         told = "That takes longer than the change itself, so it has not been worked out."
         return section(

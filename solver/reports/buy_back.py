@@ -67,7 +67,7 @@ def table(result: Result, units: Units) -> pd.DataFrame:
             )
         else:
             why = "No gain was found." if row.is_known else "Time ran out before it was worked out."
-            can_run = not row.is_known and row.easing != "waived"
+            can_run = row.easing != "waived"  # which has no hydrants to name
             rows.append((name(result, row), "–", "–", "–", why, flags(row) if can_run else ""))
     columns = [
         f"Buying it back{money.mark(result)}",
@@ -89,12 +89,12 @@ def _own_losses(result: Result) -> str:
     is_eased = options.no_fires or options.waive or options.fire_reserve
     if not (result.verdict and result.verdict.holds) or is_eased:
         return "As the verdict says."
-    return "No one."
+    return "No one loses anything."
 
 
 def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:
     if row.easing == "flow-modulated":
-        return "No one more. Each valve needs a controller that reads its flow."
+        return "No one loses more. Each valve needs a controller that reads its flow."
     if row.easing == "waived":
         waived = listing(waived_by(result, row))
         told = f"{waived}: set aside in service, as if their mains were upsized."

@@ -29,6 +29,13 @@ _NOT_COSTED = "What service costs was not worked out. A longer time limit leaves
 _NOTHING_ALONE = 0.005  # metres of AZP
 
 
+def what_to_build(result: Result) -> str:
+    """The heading over a design's sites and settings."""
+    if not result.has_design:
+        return "There is nothing to build"
+    return "The scheme, which is not to be built" if result.warning else "What to build"
+
+
 def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
     if not (verdict := summary.verdict):

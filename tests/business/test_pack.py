@@ -105,7 +105,7 @@ def test_figures_are_numbers_and_users_text_is_text(retuned):
 
 def test_the_report_is_in_the_order_that_it_is_read(retuned):
     text, found = text_of(retuned), case_of(retuned)
-    parts = "What to build|Water and money|Main risks|not put forward for approval|"
+    parts = "not to be built|Water and money|Main risks|not put forward for approval|"
     parts += "PRV1: new PRV|If it fails open|"
     parts += "V: retuned PRV|Order of commissioning|Fire of|Method: pressure|Assumptions"
     assert re.search(parts.replace("|", ".*"), text, re.S)
