@@ -40,7 +40,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
         _buy_back(context, result),
         _limits(context, result),
         beside_own_scheme(context, result),
-        section("Before you build", *notes) if notes else None,
+        section("Warnings" if result.warning else "Before you build", *notes) if notes else None,
         section("Change it by hand", hint(_BY_HAND), upload),
     ]
 
@@ -111,8 +111,8 @@ def _limits(context: Context, result: Result) -> Component:
         for each, (text, gain, junction) in zip(limits, frame.itertuples(index=False), strict=True)
     ]
     meaning = hint(
-        "Each cost is what these valves would gain if that junction alone were waived: set aside "
-        "in service, for a local fix to look after."
+        "Each cost is what would be gained, with these sites or better ones, if that junction "
+        "alone were waived: set aside in service, for a local fix to look after."
     )
     table = [widgets.table_of(["Limit", "Cost in AZP", ""], rows), meaning] * bool(rows)
     study = action("Normal day only, for study", "results", "study", variant="subtle")

@@ -19,6 +19,7 @@ from solver.units import DAY
 
 Compared = list[tuple[str, Context, Result]]  # each with its letter
 _LABELS = {"force": "Forced pipes", "forbid": "Forbidden pipes", "close": "Forced closures"}
+_LABELS |= {"in_service": "Designed for service"}
 _NOT_SETTINGS = ("names", "quick", "scheme", "improve")
 
 

@@ -20,8 +20,8 @@ class LostHydrant(Shortfall):
 class WeakHydrant(Schema):
     hydrant: str
     fire_flow_m3s: float  # that is asked for
-    rating_m3s: float  # what it gives today
-    kept_m3s: float  # what it must still give
+    rating_m3s: float  # what it gives today, at its worst hour
+    kept_m3s: float  # what it must still give, whenever it has water today
 
 
 class FireOutcome(Schema):
@@ -42,11 +42,11 @@ def fire_outcome(hydrants: Hydrants, check: FireCheck) -> FireOutcome:
         WeakHydrant(
             hydrant=names[node],
             fire_flow_m3s=hydrants.fire_flow(node),
-            rating_m3s=round(hydrants.rating(node).flow, 6),
+            rating_m3s=round(hydrants.gives_at_every_hour(node), 6),
             kept_m3s=round(hydrants.kept_flow(node), 6),
         )
         for node in sorted(check.tried)
-        if hydrants.rating(node).flow < hydrants.fire_flow(node)
+        if hydrants.gives_at_every_hour(node) < hydrants.fire_flow(node)
     ]
     is_sample = 0 < len(check.tried) < len(hydrants.nodes)
     return FireOutcome(

@@ -16,6 +16,7 @@ from solver.deadline import OutOfTime, only_while
 from solver.design.replay import Replay
 from solver.epanet.conditions import Conditions
 from solver.errors import InputError, SimulationError, counted
+from solver.problem.barriers import when_tanks_are_empty
 from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
 from solver.problem.cases.normal_day import NormalDay
@@ -116,9 +117,14 @@ def _why_it_cannot_be_assessed(problem: Problem, check: FireCheck) -> str | None
         every = counted(int(customers.sum()), "customer")
         return f"the minimum pressure is not met today at {low:,} of its {every}"
     is_all_rated = problem.holds_fires and len(check.tried) == len(hydrants.nodes)
-    if is_all_rated and not len(hydrants.most_at_risk()):
+    if not is_all_rated or any(map(hydrants.gives_at_every_hour, hydrants.nodes.tolist())):
+        return None
+    if not (dry := hydrants.today.replayer.dry[:, hydrants.nodes].sum(axis=1)).any():
         return "no hydrant gives any flow today while it keeps the residual pressure"
-    return None
+    moment, model = hydrants.hours.moments[dry.argmax()], problem.model
+    calm = hydrants.today.replayer.calm.head[dry.argmax()]
+    when = model.when(moment.start) + (" on the peak day" if moment.demand_factor > 1 else "")
+    return f"no hydrant gives any flow today at {when}{when_tanks_are_empty(model, calm)}"
 
 
 def _other_days(problem: Problem) -> list[LoadCase]:

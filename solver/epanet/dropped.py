@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 from solver.epanet.text import (
     LINK_SECTIONS,
@@ -60,6 +61,11 @@ def _unread_fields(file: InpFile) -> Findings:
     for row, fields in _rows(file, "CONTROLS"):
         if {b"AND", b"OR"} & {field.upper() for field in fields[6:]}:
             yield row, "EPANET ignores a control's second condition. Use a rule"
+    rules = [(row, fields[0].upper()) for row, fields in _rows(file, "RULES")]
+    marks = [(row, word) for row, word in rules if word in (b"RULE", b"THEN")]
+    for (row, word), (_, after) in pairwise([*marks, (0, b"RULE")]):
+        if word == after == b"RULE":
+            yield row, "this rule has no THEN, so it does nothing"
     for row, fields in _rows(file, "PUMPS"):
         if len(fields) % 2 == 0:
             yield row, "EPANET ignores the last field of a pump, which is not one of a pair"

@@ -14,7 +14,9 @@ def stall_cause(model: Model, head: Floats, status: Ints) -> str:
     """From the (step, element) heads and states of those steps. It is empty if none is seen."""
     is_open = status >= LinkStatus.OPEN
     flips = (is_open[1:] != is_open[:-1]).sum(axis=0) > 2
-    tanks = model.tanks[np.isin(model.tanks, model.ends[flips])]
+    rises = np.diff(head[:, model.tanks], axis=0) > 0
+    see_saws = (rises[1:] != rises[:-1]).sum(axis=0) > 2  # tanks side by side take turns
+    tanks = model.tanks[np.isin(model.tanks, model.ends[flips]) | see_saws]
     low, high = (model.elevation[tanks, None] + model.level_range[tanks]).T
     near = _AT_A_LIMIT * (high - low)
     for what, is_at, remedy in (
@@ -24,7 +26,7 @@ def stall_cause(model: Model, head: Floats, status: Ints) -> str:
         if names := [model.node_ids[tank] for tank in tanks[is_at.any(axis=0)]]:
             they = f"Tanks {listing(names)} are" if names[1:] else f"Tank {names[0]} is"
             return (
-                f"{they} {what}, so EPANET shuts a link and opens it again every few seconds. "
+                f"{they} {what}, so EPANET starts a new step every few seconds. "
                 f"The model needs {remedy}"
             )
     if names := [model.link_ids[link] for link in np.flatnonzero(flips & model.conditional)]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Mask
+from solver.arrays import Floats, Mask
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import Simulation
 from solver.epanet.text import InpFile, tokens
@@ -12,6 +12,7 @@ from solver.problem.load_case import LoadCase
 from solver.problem.supply import fed_by_step
 
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
+_EMPTY = 0.01  # metres above a tank's lowest level
 _NAMED = 4  # links
 _KINDS = {LinkKind.CHECK_VALVE_PIPE: "check valve", LinkKind.PIPE: "pipe", LinkKind.PUMP: "pump"}
 
@@ -46,6 +47,19 @@ def why_cut_off(model: Model, today: Simulation, is_unsupplied: Mask) -> list[st
         return []
     more = f"; and {len(causes) - _NAMED:,} more" if len(causes) > _NAMED else ""
     return [f"What cuts those junctions off: {'; '.join(causes[:_NAMED])}{more}."]
+
+
+def when_tanks_are_empty(model: Model, head: Floats) -> str:
+    """A clause on those that are, at the step with these heads."""
+    tanks = model.tanks
+    is_empty = head[tanks] < model.elevation[tanks] + model.level_range[tanks, 0] + _EMPTY
+    if not (names := [model.node_ids[tank] for tank in tanks[is_empty]]):
+        return ""
+    return (
+        f", when tanks {listing(names)} are empty"
+        if names[1:]
+        else f", when tank {names[0]} is empty"
+    )
 
 
 def why_not_retuned(day: LoadCase, prvs: Mask) -> str:

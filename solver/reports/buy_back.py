@@ -97,7 +97,7 @@ def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:
         return "No one loses more. Each valve needs a controller that reads its flow."
     if row.easing == "waived":
         waived = listing(waived_by(result, row))
-        told = f"{waived}: set aside in service, as if their mains were upsized."
+        told = f"Set aside in every case of service, as if mains were upsized: {waived}."
     elif gain.hydrants_tried is None:
         return "Hydrants may be lost: there was no time to try them."
     elif not gain.lost:

@@ -61,7 +61,7 @@ def other_valves(parent: Summary, child: Summary, units: Units) -> list[str]:
         if valve.at_node != was.at_node:
             changes.append(f"stands at the pipe's other end, {valve.at_node}")
         if old and new and old != new:
-            changes.append(f"needs {new} in place of {old}")
+            changes.append(f"needs {new}, not {old}")
         told += [f"{valve.id} now {', and '.join(changes)}."] * bool(changes)
     return told
 

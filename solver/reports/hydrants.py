@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from solver.assessment.fire_outcome import FireOutcome, LostHydrant
+from solver.assessment.fire_outcome import FireOutcome, LostHydrant, WeakHydrant
 from solver.errors import counted
 from solver.result import Result, Summary
 from solver.units import Units
@@ -40,7 +40,7 @@ def weak_count(fire: FireOutcome) -> str:
     tried = counted(fire.hydrants_tried, "hydrant") + in_a_sample(fire)
     told = f"{len(fire.weak):,} of {tried} {'are' if fire.weak[1:] else 'is'} weak today"
     if dry := sum(not each.rating_m3s for each in fire.ratings):
-        told += f", and {dry:,} of those {'give' if dry > 1 else 'gives'} no flow at all"
+        told += f", and {dry:,} of those {'give' if dry > 1 else 'gives'} no flow at some hour"
     return f"{told}."
 
 
@@ -78,12 +78,15 @@ def weak(result: Result, units: Units) -> pd.DataFrame:
         (
             each.hydrant,
             *(units.show(flow, "flow") for flow in (each.fire_flow_m3s, each.rating_m3s)),
-            "Lost" if each.hydrant in is_lost else _kept(each.kept_m3s, units),
+            "Lost" if each.hydrant in is_lost else _kept(each, units),
         )
         for each in (result.fire.ratings if result.fire else [])
     ]
     return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Gives today", "With the design"])
 
 
-def _kept(flow: float, units: Units) -> str:
-    return f"Keeps {units.show(flow, 'flow')}" if flow else "Nothing to keep"
+def _kept(hydrant: WeakHydrant, units: Units) -> str:
+    if not hydrant.kept_m3s:
+        return "Nothing to keep"
+    told = f"Keeps {units.show(hydrant.kept_m3s, 'flow')}"
+    return told if hydrant.rating_m3s else f"{told} while it has water"

@@ -108,6 +108,8 @@ def _not_tried(result: Result) -> str:
         gaps.append(f"only {part} was tried")
     if not (result.problem.options.no_fires or len(result.problem.hydrants.nodes)):
         gaps.append("no fire was tried, since there is no hydrant")
+    if dry := int(result.problem.day.cut_off_today.all(axis=0).sum()):
+        gaps.append(f"{counted(dry, 'customer')} with no supply today cannot be checked")
     return f", but {' and '.join(gaps)}" if gaps else ""
 
 
@@ -192,7 +194,7 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
     if outcome.not_run:
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
     if result.verdict and result.verdict.cannot_be_assessed:
-        return "Not assessed", "Nothing is worse than today, but today is far below the standard."
+        return "Not assessed", "Nothing is worse than today, but see why it cannot be assessed."
     if fire:
         when = ", at any hour" if len(result.problem.hydrants.hours.moments) > 1 else ""
         told = f"Of {counted(fire.hydrants_tried, 'hydrant')}, none is lost{when}."

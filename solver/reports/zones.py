@@ -44,11 +44,13 @@ def order(result: Result) -> str | None:
         return None
     if result.breaks_limits():
         return "The scheme breaks its limits, so the zones are only ranked."
+    if result.warning:
+        return "The scheme is not shown to hold in service, so the zones are only ranked."
     holding = [zone.id for zone in zones if zone.alone.holds]
     steps = [step.name for step in result.case.steps] or [zone.id for zone in zones]
     told = f"Build in this order: {', '.join(steps)}."
     unsafe = [step.name for step in result.case.steps if not step.holds_in_service]
-    if unsafe and not result.warning:
+    if unsafe:
         told += (
             f" Do not stop after {' or '.join(unsafe)}: it is not shown to hold in service then."
         )

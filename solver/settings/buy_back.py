@@ -20,7 +20,7 @@ from solver.settings.tuned import TunedDesigns, rank
 
 _FEW = 5  # hydrants
 _LEADS = 2
-_WORTH_OFFERING = 0.02  # metres of AZP
+WORTH_OFFERING = 0.02  # metres of AZP
 _TIME_SHARE = 0.85
 
 
@@ -32,7 +32,7 @@ class BuyBacks:
     ) -> None:
         self._problem, self._arrays, self._best, self._progress = problem, arrays, best, progress
 
-    def tasks(self) -> list[Callable[[], BuyBack]]:
+    def tasks(self) -> list[Callable[[], tuple[BuyBack, float]]]:
         """The work for each way that the options leave open. The longest is first."""
         problem, options, ways = self._problem, self._problem.options, list[BuyBack]()
         if options.control != FlowModulated.kind and (options.valves or options.retune_existing):
@@ -43,7 +43,8 @@ class BuyBacks:
             ways += [BuyBack("waived", None), BuyBack("no fires", None)]
         return [partial(self._bought_back, way) for way in ways]
 
-    def _bought_back(self, way: BuyBack) -> BuyBack:
+    def _bought_back(self, way: BuyBack) -> tuple[BuyBack, float]:
+        """With the AZP that it reaches."""
         found = None
         if self._has_time():
             try:
@@ -53,12 +54,17 @@ class BuyBacks:
                     found = self._searched(self._eased_problem(way), self._best)
             except SimulationError:
                 found = None
-        design = found.design if found and self._gains(found) else None
-        return replace(way, design=design, is_known=self._has_time())
+        way = replace(way, is_known=self._has_time())
+        if found and self._gains(found):
+            return replace(way, design=found.design), found.azp
+        return way, self._to_beat
+
+    @property
+    def _to_beat(self) -> float:
+        return self._best.azp if self._best else self._problem.azp_today
 
     def _gains(self, found: Iterate) -> bool:
-        to_beat = self._best.azp if self._best else self._problem.azp_today
-        return found.azp < to_beat - _WORTH_OFFERING
+        return found.azp < self._to_beat - WORTH_OFFERING
 
     def _has_time(self) -> bool:
         return bool(self._progress.remaining(_TIME_SHARE))

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.assessment.acceptance import verify_whole_run
 from solver.assessment.sizing import SHUT_VELOCITY
+from solver.assessment.trust import with_cut_off_dry
 from solver.design.control import Control
 from solver.design.controls import Fixed
 from solver.design.design import Design
@@ -139,7 +140,7 @@ class Replayer:
             for before, case in pairwise(cases):
                 if may_stop and verify(before, replays[-1]):
                     break
-                replays.append(self.patched.replay(design, _impatient(case)))
+                replays.append(self._under(case, design))
             found = self._iterate(design, settings, replays)
         except SimulationError:
             return None
@@ -147,6 +148,13 @@ class Replayer:
             found = replace(found, violations=verify_whole_run(problem, self.patched, design))
         self.tried.append(found)
         return replays
+
+    def _under(self, case: LoadCase, design: Design) -> Replay:
+        """As the verdict will see it. A zone that is shut in with a well has a head of miles."""
+        replay = self.patched.replay(design, _impatient(case))
+        if case not in self.problem.service_cases:
+            return replay
+        return replace(replay, run=with_cut_off_dry(case, self.patched, replay))
 
     def is_past_help(self, replays: list[Replay]) -> bool:
         """Of the latest: a shortfall in service that wide open valves would not mend either.

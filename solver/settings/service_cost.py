@@ -8,8 +8,8 @@ from functools import partial
 from solver.beside import Beside
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
-from solver.design.solution import Shortlist
-from solver.settings.buy_back import BuyBacks
+from solver.design.solution import BuyBack, Relaxed, Shortlist
+from solver.settings.buy_back import WORTH_OFFERING, BuyBacks
 from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.final import FinalSettings
 from solver.settings.holding_back import relaxations, with_what_bars_better_sites
@@ -59,8 +59,17 @@ def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Sh
         by_control={kind: kinds[kind] for kind in CONTROLS if kind in kinds},
         relaxed=[each for each, _ in relaxed],
         for_normal_day=plain.design if plain else None,
-        buy_backs=[each.answer() for each in buying_back],
+        buy_backs=[_no_worse_than(relaxed, each.answer()) for each in buying_back],
     )
+
+
+def _no_worse_than(relaxed: list[tuple[Relaxed, float]], found: tuple[BuyBack, float]) -> BuyBack:
+    """Costing one hydrant's limit may have found more than the search with a few waived."""
+    way, azp = found
+    for each, eased in relaxed if way.easing == "waived" else ():
+        if each.limit.hydrant == each.limit.junction and eased < azp - WORTH_OFFERING:
+            way, azp = replace(way, design=each.design, waived=(each.limit.hydrant,)), eased
+    return way
 
 
 def _under(settings: FinalSettings, shortlist: Shortlist, controls: list[str]) -> dict[str, Design]:

@@ -134,7 +134,7 @@ def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
     child, units = summary_with(scheme, valves=[first, other]), scheme.problem.model.units
     assert change.other_valves(scheme, scheme, units) == []
     assert change.other_valves(scheme, child, units) == [
-        f"PRV2 now stands at the pipe's other end, {end}, and needs DN 600 in place of DN "
+        f"PRV2 now stands at the pipe's other end, {end}, and needs DN 600, not DN "
         f"{second.size_mm} + DN {second.sizing.parallel_mm}."
     ]
 

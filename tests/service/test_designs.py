@@ -89,6 +89,7 @@ def test_a_hydrant_that_keeps_the_valve_off_a_better_site_is_named():
     assert limit["azp_if_waived_m"] == pytest.approx(waived.azp_after_m, abs=0.03)
     (row,) = (each for each in result.summary["buy_back"] if each["easing"] == "waived")
     assert (row["options"], row["gain"]["pipes"]) == ({"waive": ["J8"]}, ["P1"])
+    assert row["gain"]["azp_m"] < limit["azp_if_waived_m"] + 0.03
 
 
 def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):

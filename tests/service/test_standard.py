@@ -1,5 +1,7 @@
 """Nobody ends below the standard, and whoever is below it today ends no worse off."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,14 +10,19 @@ from hypothesis import strategies as st
 import solver
 from cli.main import main
 from solver.assessment.replayed import ReplayedDesign
+from solver.design.actions import NewPrv
+from solver.design.controls import Fixed
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
 from solver.epanet.conditions import Conditions, FireFlow
 from solver.epanet.simulation import simulate
 from solver.problem.cases.fires import Fires
 from solver.problem.floors import floors_in_service, may_be_below
 from solver.reports import service
+from solver.settings.replayer import Replayer
 from solver.units import GALLON, PSI
 from tests.service.referee import assert_holds, lowest_in_a_fire
-from tests.support import case, in_service_case, pressures, problem_of, typed
+from tests.support import case, edited, in_service_case, pressures, problem_of, saved, typed
 
 WEAK = in_service_case("weak-hydrants")
 ONE_FIXED = {"valves": 1, "control": "fixed", "quick": True}
@@ -180,3 +187,45 @@ def test_the_steps_that_may_be_low_are_the_lowest_that_fit_in_the_time(pressure,
     may = may_be_below(column, seconds, np.array([hours * 3600.0]))
     assert may.sum() == min(hours, len(pressure))
     assert column[may].max(initial=0) <= column[~may].min(initial=np.inf) + 0.01
+
+
+# T alone feeds A and B. It lasts the normal day, and runs out late on the peak day.
+ON_A_TANK = """[JUNCTIONS]\nA 10 5\nB 5 5\n[TANKS]\nT 70 3.2 0 4 20 0\n[PIPES]\nP1 T A 500 200 120
+P2 A B 900 150 120\n[TIMES]\nDuration 24\n[OPTIONS]\nUnits LPS\n"""
+ELSEWHERE = "[JUNCTIONS]\nC 0 1\n[RESERVOIRS]\nR 30\n[PIPES]\nP3 R C 100 200 120\n"
+
+
+def test_a_hydrant_that_is_dry_at_one_hour_keeps_its_flow_at_the_others(tmp_path):
+    path = saved(tmp_path, ELSEWHERE + ON_A_TANK)
+    result = solver.solve(path, fires_on_peak_day=True, force=["P1"], **ONE_FIXED)
+    fire = result.summary["fire"]
+    assert result.summary["verdict"]["holds"] and fire["weak"] == ["A", "B"]
+    assert [(e["rating_m3s"], e["kept_m3s"]) for e in fire["ratings"]] == [(0, 0.016)] * 2
+    result.write(tmp_path)
+    assert solver.check(path, tmp_path / "design.inp").summary["verdict"]["holds"]
+    assert result.summary["valves"][0]["sizing"]["flow_m3s"][1] > 0.026
+
+
+def test_a_tank_that_leaves_every_hydrant_dry_is_named(tmp_path):
+    result = solver.solve(saved(tmp_path, ON_A_TANK), fires_on_peak_day=True, **ONE_FIXED)
+    cause = result.summary["verdict"]["cannot_be_assessed"]
+    assert cause.endswith("on the peak day, when tank T is empty")
+
+
+def test_customers_with_no_supply_today_are_named_in_the_headline(tmp_path):
+    path = edited("base", tmp_path, ("[PATTERNS]", "[STATUS]\n P11 Closed\n[PATTERNS]"))
+    headline = service.headline(typed(solver.solve(path, **ONE_FIXED)))
+    assert "but 1 customer with no supply today cannot be checked" in headline
+
+
+def test_no_design_may_shut_a_well_in_when_its_settings_are_low():
+    """By night the well gives more than is drawn, and only PRV1 lets the rest out."""
+    raw = Path(__file__).with_name("grid-with-a-well.inp").read_bytes()
+    problem, unset = problem_of(raw, in_service=True, no_fires=True), Fixed(((0, 0),))
+    inlets = [NewPrv(pipe, unset, upstream=False) for pipe in ("H01", "V02")]
+    design = Design((NewPrv("V00", unset, forward=False), *inlets))
+    patched, groups = PatchedModel(problem.file, problem.model, design), np.zeros(24, int)
+    replayer = Replayer(problem, design, patched, Fixed, groups)
+    assert not replayer.at(np.array([[65.0], [31.0], [23.0]])).violations
+    refused = replayer.at(np.array([[59.3], [31.0], [23.0]])).violations
+    assert {each.case for each in refused} == {"settings low"}

@@ -13,7 +13,8 @@ CUSTOMERS = [f"J{k}" for k in range(1, 11)]
 
 
 def lowest(result, **conditions):
-    served = result.junctions.query("minimum_m > 0")["junction"]
+    """Among those held to the highest minimum, which leaves out mains with no demand."""
+    served = result.junctions.query("minimum_m == minimum_m.max()")["junction"]
     return pressures(result.design_inp, served, **conditions).min()
 
 

@@ -6,8 +6,11 @@ import numpy as np
 
 from solver.arrays import Floats, Ints
 from solver.epanet.conditions import Conditions
-from solver.epanet.simulation import Simulation
-from solver.errors import InputError
+from solver.epanet.model import LinkKind
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.toolkit import LinkStatus
+from solver.errors import InputError, listing
+from solver.problem.barriers import when_tanks_are_empty
 from solver.problem.floors import may_be_below, seconds_allowed_below
 from solver.problem.load_case import LoadCase
 from solver.problem.study import Study
@@ -21,10 +24,24 @@ class NormalDay(LoadCase):
         super().__init__(study)
         self._today = today
         if not self.supplied.any():
-            raise InputError(
-                "No valve helps, and there is no AZP to give: in EPANET every junction loses its "
-                "supply at some time of the day. Check the sources, closed links and diameters."
-            )
+            raise InputError(self._why_none_is_supplied())
+
+    def _why_none_is_supplied(self) -> str:
+        model, today = self.model, self.today
+        step = int((today.head[:, : model.junctions] < DRY_HEAD).sum(axis=1).argmax())
+        when = model.when(int(today.time[step])) + when_tanks_are_empty(model, today.head[step])
+        pumps = model.link_kind == LinkKind.PUMP
+        off = [
+            model.link_ids[k]
+            for k in np.flatnonzero(pumps & (today.status[step] < LinkStatus.OPEN))
+        ]
+        told = (
+            "There is no AZP to give, and no valve helps: in EPANET every junction loses its "
+            f"supply at some time of the day, as at {when}."
+        )
+        if off:
+            return f"{told} These pumps are off then: {listing(off)}."
+        return f"{told} Check the sources, closed links and diameters."
 
     @property
     def conditions(self) -> Conditions:

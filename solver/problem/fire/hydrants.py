@@ -113,6 +113,10 @@ class Hydrants:
     def flows(self) -> set[float]:
         return set(map(self.fire_flow, self.nodes.tolist()))
 
+    def gives_at_every_hour(self, node: int) -> float:
+        """Nothing, if it is dry for part of today. It must still keep its flow at the others."""
+        return 0.0 if self.today.replayer.dry[:, node].any() else self.rating(node).flow
+
     def kept_flow(self, node: int) -> float:
         """What it must still give with a design."""
         return self.rating(node).flow / (1 + self.options.fire_reserve)

@@ -33,7 +33,7 @@ def in_two(nodes: Ints) -> list[Ints]:
 @dataclass(frozen=True, eq=False)
 class Rating:
     asked: float
-    flow: float  # at its worst hour, while it keeps the residual. It may be nothing.
+    flow: float  # at its worst hour with water, while it keeps the residual. It may be nothing.
     own_pressure: float  # the hydrant's lowest in that fire
     low_nodes: Ints  # those that fall below the ceiling in it
     low_pressures: Floats
@@ -106,8 +106,8 @@ class _Rater:
 
     def __init__(self, today: TodaysFires, replayer: FireReplayer, asked: dict[int, float]) -> None:
         self._today, self._replayer, self._asked = today, replayer, asked
-        calm = np.where(replayer.dry, -np.inf, replayer.calm_pressure)
-        has_pressure = calm.min(axis=0) > today.residual
+        lowest = replayer.calm_pressure.min(axis=0)
+        has_pressure = (lowest > today.residual) & ~replayer.dry.all(axis=0)
         self._flow = {node: flow if has_pressure[node] else 0.0 for node, flow in asked.items()}
         self._lowest: dict[int, Floats] = {}  # in the fires at its present flow
         self._stale: set[int] = set()  # those whose flow was lowered after some of their fires

@@ -97,11 +97,13 @@ class FireReplayer:
 
     def sweep(self, hydrants: Ints, watcher: Watcher, skips_hours: bool = True) -> None:
         """Each hydrant at the reference hours, and then at those which they leave in doubt."""
-        screen, nodes = self._screen, hydrants.tolist()
-        every_hour = range(len(self.hours.moments))
-        if not (skips_hours and screen.can_skip):
-            self._burn([(hour, node) for hour in every_hour for node in nodes], watcher)
-            return
+        screen, every_hour = self._screen, range(len(self.hours.moments))
+        # A reference hour at which a hydrant has no water can stand for no other.
+        can_skip = (skips_hours and screen.can_skip) & ~self.dry[:, hydrants].any(axis=0)
+        self._burn(
+            [(k, node) for k in every_hour for node in hydrants[~can_skip].tolist()], watcher
+        )
+        nodes = hydrants[can_skip].tolist()
         lack = {node: np.full(len(every_hour), -np.inf) for node in nodes}
         unsure: list[tuple[int, int]] = []  # fires that cannot stand for the hours that they outdo
         waiting = [(hour, node) for hour in screen.at_first for node in nodes]
@@ -133,7 +135,7 @@ class FireReplayer:
         self, fires: Sequence[tuple[int, int]], watcher: Watcher
     ) -> Iterator[tuple[Engine, int, int]]:
         """Each fire is an hour and a hydrant. They are given back once solved, with the engine."""
-        if not fires:
+        if not (fires := [fire for fire in fires if not self.dry[fire]]):
             return
         by_hour = {hour: list(some) for hour, some in groupby(sorted(fires), itemgetter(0))}
         with self.patched.running(self.design, IN_A_FIRE) as engine:
