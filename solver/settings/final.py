@@ -195,7 +195,13 @@ class FinalSettings:
         return [each for each in proved if self.tuned.is_proved(each)] or proved[:1]
 
     def _falls_short(self, best: Iterate) -> bool:
-        """EPANET has not borne out even half of the gain that screening saw."""
+        """EPANET has not borne out even half of the gain that screening saw.
+
+        Or every site was given, and screening found no use for one. It may not have settled on
+        them, and a forced valve is left out only if replays agree.
+        """
+        if not self.problem.candidates.free:
+            return not set(self.problem.options.force) <= set(best.design.new_pipes)
         return best.azp - self.promised_azp > max(self.problem.azp_today - best.azp, 0.1)
 
     def _best_of(self, leads: list[Placement], kept: int) -> list[Iterate]:
@@ -238,7 +244,9 @@ class FinalSettings:
             found = sorted([*found, *more], key=rank)
             if (is_behind and len(found) >= _KEPT and not is_rough) or (found and self._is_slow):
                 break
-        return found
+        # The search has tuned some of the later leads already, and those cost nothing more.
+        ready = (self.tuned.designs.get((each, self._control)) for each in waiting)
+        return sorted([*found, *filter(None, ready)], key=rank)
 
     def _only_closes(self, count: int) -> bool:
         return not (count or self.problem.candidates.retuned)
