@@ -14,7 +14,7 @@ def test_closures_and_zones_on_the_map_and_in_a_link(page, address, tmp_path):
     expect(page.locator(".pane .symbol.closure")).to_have_text("BV1")
     expect(page.locator("#tab-content")).to_contain_text("3 customers go from two feeds to one")
     open_tab(page, "Zones")
-    expect(page.locator("#tab-content")).to_contain_text("Build in this order: Z1, Z2.")
+    expect(page.locator("#tab-content")).to_contain_text("so the zones are only ranked.")
     expect(page.locator("#tab-content")).to_contain_text("1.2 mi")
     page.get_by_role("button", name="Show them on the map").click()
     drawn(page, "zones")

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from benchmarks.browser import upload
 from tests.browser.steps import go_to, normal_day, open_tab, opened, press, run, select
 from tests.schemes.models import valleys
-from tests.support import case
+from tests.support import case, saved
 
 
 def valves(page):
@@ -44,16 +44,21 @@ def test_the_first_button_leads_to_a_verdict_that_holds(page, address, tmp_path)
     expect(page.get_by_label("Hold in service")).not_to_be_checked()
 
 
-def test_a_move_that_cannot_work_says_why_and_keeps_the_scheme(page, two_valves):
-    before = valves(opened(page, two_valves))
-    select(page, "P2")
+def test_a_move_that_cannot_work_says_why_and_keeps_the_scheme(page, address, tmp_path):
+    raw = """[JUNCTIONS]\nA 30 0\nB 30 5\nC 30 5\nLow 0 5\n[RESERVOIRS]\nR 90\n[PIPES]
+        P1 R A 10 200 120\nP2 A B 10 200 120\nP3 B C 900 200 120\nP4 C Low 900 150 120
+        [OPTIONS]\nUnits LPS"""
+    normal_day(page, address, saved(tmp_path, raw), "valves=2&force=P2&force=P4&control=fixed")
+    run(page)
+    before, two_valves = valves(page), page.url
+    select(page, "P1")
     page.get_by_role("button", name="Move PRV2 here").click()
-    expect(page.locator(".refusal")).to_contain_text("PRV2 moved to pipe P2: not done")
+    expect(page.locator(".refusal")).to_contain_text("PRV2 moved to pipe P1: not done")
     expect(page.locator(".refusal")).to_contain_text("PRV1 could then lower no pressure")
     assert valves(page) == before and page.url.startswith(two_valves)
-    select(page, "P11")
+    select(page, "P3")
     page.get_by_role("button", name="Close it").click()
-    expect(page.locator(".refusal")).to_contain_text("cuts 1 customer off")
+    expect(page.locator(".refusal")).to_contain_text("cuts 2 customers off")
     go_to(page, "Compare")
     expect(page.locator(".scenario")).to_have_count(1)
 
