@@ -6,7 +6,7 @@ import dash
 import dash_mantine_components as dmc
 
 from pages import compare, network, optimise, reduction, results
-from pages.shared import drafts, shell
+from pages.shared import shell
 from server.access import guard
 from server.background import add_reductions
 from server.deployment import Deployment
@@ -31,7 +31,11 @@ def create_app(deployment: Deployment) -> dash.Dash:
         use_pages=True,
         pages_folder="",
         include_pages_meta=False,
-        routing_callback_inputs={"refresh": dash.Input("refresh", "data"), "typed": drafts.DRAFTS},
+        routing_callback_inputs={
+            "drawing": dash.Input("refresh", "data"),
+            "entered": dash.State("entered", "data"),
+        },
+        hooks={"request_pre": "valveplan.addAddress"},
         routes_pathname_prefix="/",
         requests_pathname_prefix=deployment.prefix,
         suppress_callback_exceptions=True,

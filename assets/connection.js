@@ -27,6 +27,7 @@ window.valveplan = window.valveplan || {};
       if (wasLost && !isLost) {
         box.replaceChildren();
         app.notify(null);
+        await app.saveNames();
         app.redraw();
       }
     }

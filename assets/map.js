@@ -8,14 +8,15 @@ window.valveplan = window.valveplan || {};
   const LINK_KINDS = ["Check-valve pipe", "Pipe", "Pump", "PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV"];
   const MOST_CACHED = 120;
   const cache = new Map();
-  let lastViewport = null; // kept from page to page while the network stays the same
+  const MARGIN = 16; // pixels that are kept clear between a card and what it describes
 
   // It gives nothing while the server is still working the answer out.
-  function load(route, query, more, key = query) {
-    const name = `${route} ${key} ${JSON.stringify(more)}`;
+  function load(route, query, more, key = query, entries = "") {
+    const name = `${route} ${key} ${JSON.stringify(more)} ${entries}`;
+    const how = entries ? { method: "POST", body: new URLSearchParams({ entries }) } : {};
     if (!cache.has(name)) {
       if (cache.size > MOST_CACHED) cache.delete(cache.keys().next().value);
-      const loading = fetch(`${app.prefix()}map/${route}?${query}&${new URLSearchParams(more)}`).then(async (response) => {
+      const loading = fetch(`${app.prefix()}map/${route}?${query}&${new URLSearchParams(more)}`, how).then(async (response) => {
         if (!response.ok) throw new Error(response.status < 500 ? await response.text() : "The server met a fault.");
         if (response.status === 202) return void cache.delete(name);
         return route === "values" ? new Float32Array(await response.arrayBuffer()) : response.json();
@@ -70,10 +71,7 @@ window.valveplan = window.valveplan || {};
       if (app.map !== this) return;
       this.indices = { node: new Map(shape.nodes.map((id, k) => [id, k])), link: new Map(shape.links.map((id, k) => [id, k])) };
       this.panes.forEach((pane) => pane.draw(shape, []));
-      const size = `${network} ${shape.world} ${this.panes[0].element.clientWidth} ${this.panes[0].element.clientHeight}`;
-      if (lastViewport?.size === size) this.panes[0].cy.viewport(lastViewport);
-      else this.fit();
-      this.size = size;
+      this.frame();
       this.panes.forEach((pane, k) => views[k] === "reduced" || pane.draw(shape, shape.ends.map((ends, link) => [link, ...ends])));
       this.shape = shape;
       this.streets.resume();
@@ -86,7 +84,22 @@ window.valveplan = window.valveplan || {};
       this.sizes.disconnect();
       this.streets.stop();
       this.hideTips();
-      lastViewport = !this.size || this.fitted ? null : { size: this.size, zoom: this.panes[0].cy.zoom(), pan: { ...this.panes[0].cy.pan() } };
+    }
+
+    // The address has the centre, the width of what is in sight, and the drawing that those are of.
+    frame() {
+      const [pane] = this.panes, [x, y, span, drawing] = (this.framed = app.view.get("map"))?.split(",") ?? [];
+      if (!pane.shape) return;
+      this.framing = true;
+      if (drawing === this.config.drawing && span > 0 && Number.isFinite(x * y)) pane.centreOn([Number(x), Number(y)], pane.side() / span);
+      else pane.fit();
+      this.framing = false;
+    }
+
+    keepFrame() {
+      if (this.framing || !this.shape || !app.isDrawn()) return;
+      const [pane] = this.panes, numbers = [...pane.centre(), pane.side() / pane.cy.zoom()];
+      app.view.drift({ map: (this.framed = [...numbers.map((each) => Number(each.toFixed(3))), this.config.drawing].join(",")) });
     }
 
     listenTo(pane, k) {
@@ -110,16 +123,19 @@ window.valveplan = window.valveplan || {};
       pane.cy.on("viewport", () => {
         this.hideTips();
         if (this.following) return;
-        [this.following, this.fitted] = [true, false];
+        this.following = true;
         for (const other of this.panes) if (other !== pane) other.cy.viewport({ zoom: pane.cy.zoom(), pan: pane.cy.pan() });
         this.following = false;
+        this.keepFrame();
       });
       this.sizes ??= new ResizeObserver(() => {
         if (pane.cy.destroyed()) return;
         this.panes.forEach((each) => each.cy.resize());
-        if (this.fitted) this.fit(); // until the user has chosen a view
+        this.frame();
+        this.uncover();
       });
       this.sizes.observe(pane.element);
+      this.sizes.observe(this.element.querySelector(".element"));
     }
 
     describe([kind, index], pane) {
@@ -150,7 +166,8 @@ window.valveplan = window.valveplan || {};
     // All that the colours depend on.
     wanted() {
       const theme = document.documentElement.dataset.mantineColorScheme;
-      return [this.layer(), this.config.times && this.step(), theme, this.loadCase(), this.element.dataset.threshold].join(" ");
+      const { threshold, entries } = this.element.dataset;
+      return [this.layer(), this.config.times && this.step(), theme, this.loadCase(), threshold ?? (this.layer() === "spare" ? entries : "")].join(" ");
     }
 
     step() {
@@ -182,6 +199,7 @@ window.valveplan = window.valveplan || {};
     // Bring the map into line with the address. Changes that come meanwhile are taken up after.
     async update() {
       const colours = this.wanted();
+      if (this.shape && this.framed !== app.view.get("map")) this.frame();
       if (!this.shape || this.busy || colours === this.failed) return;
       const { times, clocks } = this.config, step = times && this.step();
       const { marks, threshold, wishes } = this.element.dataset;
@@ -206,16 +224,18 @@ window.valveplan = window.valveplan || {};
         delete this.element.dataset.state;
       }
       this.placeMarks([...this.wishMarks(JSON.parse(wishes), JSON.parse(marks)), ...JSON.parse(marks)]);
-      this.shown = { colours, symbols };
+      if (this.shown.selection !== app.view.get("select")) this.uncover();
+      this.shown = { colours, symbols, selection: app.view.get("select") };
       this.element.dataset.drawn = colours;
       await this.update();
     }
 
     async paintLayer(name, time) {
-      const { query, views, layers } = this.config, scale = app.scaleFor(name, this.config);
+      const { views, layers, queries } = this.config, scale = app.scaleFor(name, this.config);
+      const query = queries?.[this.loadCase()] ?? this.config.query; // on Compare each case is a scenario
       const ofDesign = name === "change" || name === "zones";
-      const asked = { layer: name, time: name === "zones" ? 0 : time, ...(this.loadCase() && { case: this.loadCase() }) };
-      const found = await Promise.all(views.map((run) => load("values", query, { ...asked, run })));
+      const asked = { layer: name, time: name === "zones" ? 0 : time, ...(this.loadCase() && !queries && { case: this.loadCase() }) };
+      const found = await Promise.all(views.map((run) => load("values", query, { ...asked, run }, query, this.element.dataset.entries)));
       if (app.map !== this) return;
       if (!found.every(Boolean)) {
         this.element.dataset.state = "working";
@@ -299,14 +319,27 @@ window.valveplan = window.valveplan || {};
       app.drawLegend(this.element.querySelector(".map-legend"), scale, symbols.filter((each) => each[3]));
     }
 
+    selectedPoint() {
+      const [kind, index] = this.shape ? this.selected() : [];
+      if (kind) return kind === "node" ? this.shape.points[index] : this.panes[0].middle(index).point;
+    }
+
     reveal() {
-      const [kind, index] = this.selected(), pane = this.panes[0];
-      if (!kind || !this.shape) return;
-      const near = Math.sqrt(this.shape.links.length) / 40;
-      const [x, y] = kind === "node" ? this.shape.points[index] : pane.middle(index).point;
-      const zoom = Math.max(pane.cy.zoom(), near);
-      // A lone pane has the element's card over its left side.
-      pane.centreOn([x - (this.panes.length === 1 && this.config.layers ? 150 / zoom : 0), y], zoom);
+      const point = this.selectedPoint(), [pane] = this.panes;
+      if (!point) return;
+      pane.centreOn(point, Math.max(pane.cy.zoom(), Math.sqrt(this.shape.links.length) / 40));
+      this.uncover();
+    }
+
+    // If the card lies over what it describes in every pane, the map moves that beside or above it.
+    uncover() {
+      const point = this.selectedPoint(), card = this.element.querySelector(".element .card")?.getBoundingClientRect();
+      if (!point || !card) return;
+      const isUnder = ([x, y]) => x > card.left - MARGIN && x < card.right + MARGIN && y > card.top - MARGIN && y < card.bottom + MARGIN;
+      if (!this.panes.every((pane) => isUnder(pane.onScreen(point)))) return;
+      const [pane] = this.panes, box = pane.element.getBoundingClientRect(), [x, y] = pane.onScreen(point);
+      const hasRoomBeside = box.right - card.right > 4 * MARGIN;
+      pane.cy.panBy(hasRoomBeside ? { x: card.right + 2 * MARGIN - x, y: 0 } : { x: 0, y: (box.top + card.top) / 2 - y });
     }
 
     // An id that names both a node and a link gives each in turn.
@@ -334,9 +367,7 @@ window.valveplan = window.valveplan || {};
     }
 
     fit() {
-      if (!this.panes[0].shape) return;
-      this.panes[0].fit();
-      this.fitted = true;
+      app.view.set({ map: null });
     }
   }
 

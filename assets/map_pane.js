@@ -103,6 +103,21 @@ window.valveplan = window.valveplan || {};
       this.cy.viewport({ zoom, pan: { x: width / 2 - x * zoom, y: height / 2 - y * zoom } });
     }
 
+    centre() {
+      const { x, y } = this.cy.pan(), zoom = this.cy.zoom();
+      return [(this.element.clientWidth / 2 - x) / zoom, (this.element.clientHeight / 2 - y) / zoom];
+    }
+
+    // The shorter one, in pixels.
+    side() {
+      return Math.min(this.element.clientWidth, this.element.clientHeight);
+    }
+
+    onScreen([x, y]) {
+      const box = this.element.getBoundingClientRect(), pan = this.cy.pan(), zoom = this.cy.zoom();
+      return [box.left + pan.x + x * zoom, box.top + pan.y + y * zoom];
+    }
+
     restyle() {
       const count = this.links.length, zoom = (this.styledAt = this.cy.zoom());
       const thin = Math.min(3, Math.max(1, zoom * Math.sqrt(2e4 / count))) / zoom;

@@ -41,10 +41,10 @@ window.valveplan = window.valveplan || {};
 
   async function copyLink(button) {
     try {
-      await navigator.clipboard.writeText(location.href);
+      await navigator.clipboard.writeText(app.link());
     } catch {
       // The clipboard API is missing on a server without HTTPS.
-      const field = document.body.appendChild(make("textarea", {}, location.href));
+      const field = document.body.appendChild(make("textarea", {}, app.link()));
       field.select();
       document.execCommand("copy");
       field.remove();
@@ -54,10 +54,12 @@ window.valveplan = window.valveplan || {};
   }
 
   document.addEventListener("click", (event) => {
-    const target = event.target.closest?.("header nav a, a[data-go], [data-select], [data-view], [data-jump], .copy-link");
+    const target = event.target.closest?.("header nav a, a[data-go], [data-select], [data-view], [data-jump], .copy-link, .rest > button");
     if (!target || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
-    if (target.matches("a")) app.go(target.href);
+    if (target.matches("nav a") && one(".page[data-query]")) app.go(app.view.on(target.pathname));
+    else if (target.matches("a")) app.go(target.href);
+    else if (target.matches(".rest > button")) [target.hidden, target.nextSibling.hidden] = [true, false];
     else if (target.matches(".copy-link")) copyLink(target);
     else if (target.dataset.jump) document.querySelector(target.dataset.jump).focus();
     else if (target.dataset.view) app.view.look(JSON.parse(target.dataset.view));
@@ -66,6 +68,7 @@ window.valveplan = window.valveplan || {};
 
   async function upload(area, file) {
     if (!file) return;
+    if (area.dataset.table) return app.readTable(area, file).finally(() => (area.querySelector("input").value = ""));
     const most = Number(area.dataset.most);
     if (file.size > most) return app.notify(`${file.name} is over the limit of ${most / 1e6} MB.`);
     area.setAttribute("aria-busy", "true");
@@ -85,19 +88,6 @@ window.valveplan = window.valveplan || {};
       area.removeAttribute("aria-busy");
       area.querySelector("input").value = "";
     }
-  }
-
-  // Dash would read a table of any size into the tab, and send it.
-  for (const kind of ["change", "drop"]) {
-    document.addEventListener(kind, (event) => {
-      const most = Number(event.target.closest?.(".table-file")?.dataset.most);
-      const file = (event.dataTransfer ?? event.target).files?.[0];
-      if (!(file?.size > most)) return;
-      event.preventDefault();
-      event.stopPropagation();
-      app.notify(`${file.name} is over the limit of ${most / 1e6} MB for a table.`);
-      if (kind === "change") event.target.value = "";
-    }, true);
   }
 
   function fillUploadArea(area) {
@@ -155,8 +145,9 @@ window.valveplan = window.valveplan || {};
       const onchange = (event) => app.switchUnits(event.target.value);
       one("header .units").append(make("select", { class: "plain", "aria-label": "Units", onchange }, ...options));
     }
-    if (page !== shownPage) {
+    if (page !== shownPage && app.isDrawn()) {
       shownPage = page;
+      one("main").ariaBusy = null;
       one("header .subject").textContent = page.dataset.subject || "";
       one("header .subject").title = page.dataset.subject || "";
       if (page.dataset.query) app.view.adopt(page.dataset.query);
@@ -165,6 +156,7 @@ window.valveplan = window.valveplan || {};
     }
     document.querySelectorAll(".upload:empty").forEach(fillUploadArea);
     app.attachMap(one("#map"));
+    app.showAwaitedField();
     app.moveCursors();
     selectRows();
   }
@@ -180,6 +172,6 @@ window.valveplan = window.valveplan || {};
   }).observe(document.documentElement, {
     childList: true,
     subtree: true,
-    attributeFilter: ["data-marks", "data-wishes", "data-threshold", "data-mantine-color-scheme"],
+    attributeFilter: ["data-marks", "data-wishes", "data-entries", "data-threshold", "data-mantine-color-scheme"],
   });
 })(window.valveplan);

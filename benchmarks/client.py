@@ -56,8 +56,8 @@ class Client:
             value("_pages_location", "search", f"?{parts.query}"),
             value("refresh", "data", None),
         ]
-        drafts = [value("drafts", "data", None)]
-        answer = self.call("_pages_location", inputs, drafts, "_pages_location.pathname")
+        entered = [value("entered", "data", parts.fragment)]
+        answer = self.call("_pages_location", inputs, entered, "_pages_location.pathname")
         return json.dumps(answer["response"], ensure_ascii=False)
 
     def press(self, group: str, do: str, about: str, query: str) -> dict[str, Any]:

@@ -10,13 +10,14 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, clientside_callback, ctx, dcc, html, set_props
 
 from pages.shared import charts, widgets
+from pages.shared.long_lists import with_whole_lists
 from pages.shared.map import upload_area
 from pages.shared.shell import go
 from pages.shared.side_by_side import side_by_side
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
 from server.deployment import deployment, owner
-from server.links import Query, every, last
+from server.links import Query, every, last, parsed
 from server.upkeep import DEMO_HOURS
 from solver.errors import DamagedError, InputError, counted
 from solver.reports.hydrants import lost_count
@@ -43,6 +44,10 @@ def opened(query: Query) -> Context:
         with suppress(NotFoundError, DamagedError):
             return Context.of(each)
     return Context.of(units)
+
+
+def _on_show(address: str) -> Context:
+    return opened(parsed(address.partition("#")[0]))
 
 
 def _known(context: Context, ids: Iterable[str]) -> list[Context]:
@@ -154,7 +159,7 @@ def _stage(context: Context, ticked: list[str]) -> list[Component]:
     )
     told += [f"Only the first {_MOST} are shown."] * (len(finished) > _MOST)
     if finished:
-        return [*map(widgets.flag, told), *side_by_side(context, finished[:_MOST])]
+        return [*map(widgets.flag, told), *side_by_side(finished[:_MOST])]
     start = widgets.link_button("Optimise", context.link("optimise"))
     text = "Tick two or more finished scenarios to see them side by side, or run a new one."
     return [widgets.empty_state("Nothing to compare yet", " ".join(told) or text, start)]
@@ -188,10 +193,8 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
     name = dmc.TextInput(
         id={"rename": scenario.id},
         value=scenario.name,
-        debounce=True,
         readOnly=not context.is_mine,
         size="xs",
-        flex=1,
         **{"aria-label": "Name"},
     )
     question = "Delete this scenario? If it is the last on an uploaded model, the model goes too."
@@ -210,12 +213,14 @@ def _card(context: Context, scenario: Scenario, ticked: bool) -> Component:
         else None,
     ]
     outcome = html.P(_outcome(context, run), id={"outcome": scenario.id}, className="hint")
-    parts = [row(tick, name), outcome, *map(widgets.flag, context.notes), row(*buttons)]
+    named = html.Div(name, className="gap", **{"data-rename": scenario.id})
+    parts = [row(tick, named), outcome, *map(widgets.flag, context.notes), row(*buttons)]
     return html.Div(parts, className="scenario")
 
 
 clientside_callback(
-    "(ticks, ids) => { valveplan.compare(ticks, ids.map(id => id.compare)); return ticks; }",
+    "(ticks, ids) => { const isByHand = dash_clientside.callback_context.triggered.length === 1; "
+    "valveplan.compare(ticks, ids.map(id => id.compare), isByHand); return ticks; }",
     Output("ticks", "data"),  # without an output, it would not run when the page is drawn
     Input({"compare": ALL}, "checked"),
     State({"compare": ALL}, "id"),
@@ -229,9 +234,9 @@ clientside_callback(
     State("context", "data"),
     prevent_initial_call=True,
 )
-def show_ticked(_: Any, __: Any, query: str) -> list[Component]:
+def show_ticked(_: Any, __: Any, address: str) -> list[Component]:
     ticked = [each["id"]["compare"] for each in ctx.inputs_list[0] if each.get("value")]
-    return _stage(Context.of(query), ticked)
+    return with_whole_lists(lambda: _stage(_on_show(address), ticked))
 
 
 @callback(
@@ -241,10 +246,12 @@ def show_ticked(_: Any, __: Any, query: str) -> list[Component]:
     State("context", "data"),
     prevent_initial_call=True,
 )
-def follow_runs(_: int, __: Any, query: str) -> bool:
+def follow_runs(_: int, __: Any, address: str) -> bool:
     shown = {each["id"]["outcome"]: each["value"] for each in ctx.states_list[0]}
-    is_busy = False
-    for each in _known(Context.of(query), list(shown)):
+    is_busy, known = False, _known(_on_show(address), list(shown))
+    if len(known) < len(shown):  # one has been deleted elsewhere
+        go()
+    for each in known:
         if run := each.run:
             is_busy |= run.status().active
             if (outcome := _outcome(each, run)) != shown[run.id]:
@@ -253,26 +260,13 @@ def follow_runs(_: int, __: Any, query: str) -> bool:
     return not is_busy
 
 
-@callback(Input({"rename": ALL}, "value"), prevent_initial_call=True)
-def rename(_: Any) -> None:
-    """The list is not drawn again, or the next name would be lost while it is being typed."""
-    typed = {each["id"]["rename"]: str(each.get("value")) for each in ctx.inputs_list[0]}
-    for changed in ctx.triggered_prop_ids.values():
-        scenario = deployment().store.scenario(changed["rename"])
-        if not typed[scenario.id].strip():
-            set_props({"rename": scenario.id}, {"value": scenario.name})
-        elif typed[scenario.id] != scenario.name:
-            owner().rename(scenario.id, typed[scenario.id])
-            set_props("list-changed", {"data": secrets.token_hex(4)})
-
-
 @callback(
     Input({"group": "scenario", "do": ALL, "about": ALL}, "n_clicks"),
     State("context", "data"),
     prevent_initial_call=True,
 )
-def manage(_: Any, query: str) -> None:
-    (do, scenario_id), context = pressed(), Context.of(query)
+def manage(_: Any, address: str) -> None:
+    (do, scenario_id), context = pressed(), _on_show(address)
     if do == "duplicate":
         context.showing(deployment().store.scenario(scenario_id))  # a demo refuses all but examples
         go(tick=owner().duplicate(scenario_id).id)

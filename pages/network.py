@@ -6,7 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, State, callback, dcc, html
 
-from pages.shared import charts, widgets
+from pages.shared import charts, entered, widgets
 from pages.shared.map import critical_mark, network_map, upload_area
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row, section
@@ -26,7 +26,7 @@ _PURPOSE = (
 
 
 def layout(context: Context, _: Query) -> Component:
-    problem, units, model = context.problem, context.units, context.problem.model
+    problem, units, model = context.preview.problem, context.units, context.preview.problem.model
     found = overview(problem, units)
     critical = found.critical_junction
     credit = EXAMPLES[context.network.example].credit if context.network.example in EXAMPLES else ""
@@ -36,6 +36,7 @@ def layout(context: Context, _: Query) -> Component:
         _chooser(context),
         *_damaged_models(),
         hint(f"{sentences.contents(found)} {credit}"),
+        entered.banner(context, "network"),
         *_next_steps(context, found.retunable_prvs),
         section(
             "Today",
@@ -54,11 +55,11 @@ def layout(context: Context, _: Query) -> Component:
             ),
         ),
         section("Model check", *checks),
-        _day(context),
+        _day(context.preview),
         _delete_button(context),
         dcc.Store(id="card-kind", data="network"),
     ]
-    shown = network_map(context, {"today": ""}, [critical_mark(critical)])
+    shown = network_map(context, {"today": ""}, [critical_mark(critical)], follows_entries=True)
     return widgets.workspace([shown], panel, panel_first=True)
 
 
@@ -106,7 +107,7 @@ def _damaged_models() -> list[Component]:
 
 
 def _next_steps(context: Context, retunable: int) -> list[Component]:
-    options = context.options
+    options, status = context.preview.options, context.status()
     settings = widgets.link_button("Settings", context.link("optimise"), "default")
     label = f"Place {counted(options.valves, 'valve')}" if options.valves else "Run"
     aim = (
@@ -119,8 +120,12 @@ def _next_steps(context: Context, retunable: int) -> list[Component]:
     if options.in_service:
         study = action("Normal day only", "run", "study", "results", variant="subtle")
         steps.append(row(study, hint("The paper's problem, for study.")))
-    if context.run:
-        steps = [row(widgets.link_button("See the results", context.link("results")), settings)]
+    if context.run and status and (status.active or context.result):
+        label, link = "See the run" if status.active else "See the results", context.link("results")
+        if context.form.has_entries or not (status.active or context.run.is_reusable()):
+            steps.append(row(widgets.link_button(label, link, "default")))
+        else:
+            steps = [row(widgets.link_button(label, link), settings)]
     if retunable:
         label = f"Retune {counted(retunable, 'existing PRV')}"
         retune = action(label, "run", "retune", "results", variant="light")
@@ -146,8 +151,8 @@ def _day(context: Context) -> Component:
 
 
 @callback(Input("choose-network", "value"), State("context", "data"), prevent_initial_call=True)
-def choose(key: str, query: str) -> None:
-    context = Context.of(query)
+def choose(key: str, address: str) -> None:
+    context = Context.of(address)
     if key != _key(context.network):
         go(f"{deployment().prefix}?{key}" + f"&units={context.system}" * bool(context.system))
 

@@ -3,6 +3,7 @@
 import secrets
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlencode
 
 import dash_mantine_components as dmc
 import numpy as np
@@ -19,8 +20,9 @@ from dash import (
     set_props,
 )
 
-from pages.shared import charts, widgets
+from pages.shared import charts, entered, widgets
 from pages.shared.element import selected
+from pages.shared.long_lists import with_whole_lists
 from pages.shared.map import network_map
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
@@ -38,9 +40,13 @@ _RULES = {
 }
 
 
+def _own_threshold(context: Context) -> float:
+    return float(context.form.values["elevation_threshold"])
+
+
 def _thresholds(context: Context) -> list[float]:
     """The scenario's own takes the place of a step that would get the same label."""
-    own = context.options.elevation_threshold
+    own = _own_threshold(context)
     return sorted([own, *(t for t in LADDER if _label(context, t) != _label(context, own))])
 
 
@@ -52,7 +58,7 @@ def _label(context: Context, threshold: float) -> str:
 
 
 def layout(context: Context, query: Query) -> Component:
-    thresholds, chosen = _thresholds(context), context.options.elevation_threshold
+    thresholds, chosen = _thresholds(context), _own_threshold(context)
     with suppress(ValueError):
         asked = checked("elevation_threshold", last(query, "threshold"))
         chosen = min(thresholds, key=lambda threshold: abs(threshold - asked))
@@ -87,7 +93,9 @@ def layout(context: Context, query: Query) -> Component:
         dcc.Store(id="thresholds", data=thresholds),
     ]
     views = {"full": "Full network", "reduced": "Reduced network"}
-    return widgets.workspace([network_map(context, views)], panel)
+    return widgets.workspace(
+        [network_map(context, views), entered.banner(context, "reduction")], panel
+    )
 
 
 @callback(
@@ -96,8 +104,8 @@ def layout(context: Context, query: Query) -> Component:
     Input("reduced", "data"),
     State("context", "data"),
 )
-def show_reduction(position: int, finished: dict[str, Any] | None, query: str) -> Component:
-    context, store = Context.of(query), deployment().store
+def show_reduction(position: int, finished: dict[str, Any] | None, address: str) -> Component:
+    context, store = Context.of(address), deployment().store
     thresholds = _thresholds(context)
     found = [stored_reduction(store, context.network.id, threshold) for threshold in thresholds]
     ready = [each for each in found if each]
@@ -106,7 +114,7 @@ def show_reduction(position: int, finished: dict[str, Any] | None, query: str) -
             return widgets.flag(finished["error"])
         if cluster := deployment().cluster:
             cluster.check()
-        order = {"network": context.network.id, "threshold": context.options.elevation_threshold}
+        order = {"network": context.network.id, "threshold": _own_threshold(context)}
         set_props("reduce", {"data": order | {"nonce": secrets.token_hex(4)}})
         return no_update
     set_props("map", {"data-threshold": str(thresholds[position])})
@@ -127,7 +135,7 @@ def _findings(context: Context, every: list[ReductionMap], position: int) -> lis
         "marker": {"color": colours},
     }
     x = f"Threshold ({context.units.label('length')})"
-    use = Context(context.network, context.options, None, context.system)
+    entry = urlencode({"elevation_threshold": f"{thresholds[position]:.15g}@m"}, safe="@")
     return [
         widgets.row(
             widgets.figure("Open links", f"{before:,}"),
@@ -140,7 +148,7 @@ def _findings(context: Context, every: list[ReductionMap], position: int) -> lis
         ),
         widgets.link_button(
             "Optimise with this threshold",
-            use.link("optimise", elevation_threshold=thresholds[position]),
+            f"{context.link('optimise', group='Search')}#{entry}",
         ),
     ]
 
@@ -152,8 +160,11 @@ def _findings(context: Context, every: list[ReductionMap], position: int) -> lis
     State("threshold", "value"),
     State("context", "data"),
 )
-def describe_link(selection: Any, _: Any, position: int, query: str) -> Component:
-    context = Context.of(query)
+def describe_link(selection: Any, _: Any, position: int, address: str) -> Component:
+    return with_whole_lists(lambda: _described(Context.of(address), selection, position))
+
+
+def _described(context: Context, selection: Any, position: int) -> Component:
     model = context.problem.model
     kind, link = selected(model, selection)
     found = stored_reduction(deployment().store, context.network.id, _thresholds(context)[position])
@@ -197,7 +208,7 @@ def _pseudo_links(context: Context, found: ReductionMap) -> Component:
 
 
 clientside_callback(
-    "(position, thresholds) => { valveplan.view.set({threshold: thresholds[position]}); }",
+    "(position, thresholds) => { valveplan.view.set({threshold: thresholds[position]}, true); }",
     Input("threshold", "value"),
     State("thresholds", "data"),
     prevent_initial_call=True,

@@ -33,7 +33,7 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
 <title>Sign in to ValvePlan</title>
 <meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">
 <link rel="icon" href="data:,">
-<form method="post" action="{{ prefix }}sign-in"
+<form method="post" action="{{ prefix }}sign-in" onsubmit="this.action += location.hash"
       style="font: 16px system-ui; display: grid; gap: 12px; width: 20em; margin: 20vh auto">
 <h1 style="margin: 0">ValvePlan</h1><label for="token">Access token</label>
 <input id="token" name="token" type="password" autofocus required
@@ -46,7 +46,7 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8">
 def guard(server: Flask, deployment: Deployment) -> None:
     server.secret_key = secret = _secret(deployment)
     most = _MOST_IN_A_DEMO if deployment.demo else _MOST_REQUEST_BYTES
-    server.config["MAX_CONTENT_LENGTH"] = most
+    server.config["MAX_CONTENT_LENGTH"] = server.config["MAX_FORM_MEMORY_SIZE"] = most
     too_large = f"The request is over the limit of {most / 1e6:.0f} MB."
     server.register_error_handler(413, lambda _: plain(too_large, 413))
     signed_in = hmac.new(secret, deployment.token.encode(), hashlib.sha256).hexdigest()

@@ -1,15 +1,16 @@
-"""What an address names: a network, its options, perhaps a scenario, and the units to show."""
+"""What an address names: a network, its options or a scenario, the units, and any entries."""
 
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from server.deployment import deployment, owner
-from server.links import LONGEST, Query, last, options_in, parsed, short_pairs
+from server.entries import Form, FormReader
+from server.links import LONGEST, Query, entries_in, last, options_in, parsed, short_pairs
 from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
 from solver.options import Options
@@ -30,12 +31,18 @@ class Context:
     options: Options
     scenario: Scenario | None = None
     system: str = ""  # si, us, or empty for the file's own units
-    # What was typed on this page and not run: by field, its content and the system it was in.
-    draft: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    entries: Mapping[str, str] = field(default_factory=dict)  # see `server.entries`
 
     @classmethod
-    def of(cls, query: Query | str) -> "Context":
-        given = parsed(query) if isinstance(query, str) else query
+    def of(cls, address: Query | str) -> "Context":
+        """From a query. As text, it may have the entries after a `#`."""
+        if not isinstance(address, str):
+            return cls._opened(address)
+        query, _, fragment = address.partition("#")
+        return cls._opened(parsed(query)).with_entries(fragment)
+
+    @classmethod
+    def _opened(cls, given: Query) -> "Context":
         store, example = deployment().store, last(given, "example")
         system = last(given, "units") if last(given, "units") in ("si", "us") else ""
         if "scenario" in given:
@@ -51,6 +58,22 @@ class Context:
             network = example_network(store, example or DEFAULT_EXAMPLE)
         units = store.baseline(network.id).model.units
         return cls(network, options_in(given, units), None, system)
+
+    def with_entries(self, fragment: str) -> "Context":
+        return replace(self, entries=entries_in(fragment))
+
+    @cached_property
+    def form(self) -> Form:
+        baseline, cap = deployment().store.baseline(self.network.id), deployment().limits.seconds
+        reader = FormReader(baseline, self.options, self.units, lambda: self.result, cap)
+        return reader.read(self.entries)
+
+    @cached_property
+    def preview(self) -> "Context":
+        """For today's figures under what has been entered. Links come from the context itself."""
+        if self.form.faults or not self.form.changed:
+            return self
+        return Context(self.network, self.form.options(), None, self.system)
 
     def or_stored(self) -> "Context":
         """With the scenario that already answers these options, if there is one."""

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -110,7 +110,10 @@ class Job:
                 return _STOPPED
             run.save_solution(solution)
         network = self.store.network(self.store.scenario(run.id).network)
-        run.save_result(assess(problem, solution, network.name, progress))
+        result = assess(problem, solution, network.name, progress)
+        if progress.stop_asked():  # checks may be missing, so it must not answer the next Run
+            run.save_solution(replace(solution, history=replace(solution.history, stopped=True)))
+        run.save_result(result)
         return RunState.DONE, ""
 
     def _set_valves(self, run: Run, settings: FinalSettings, leads: Leads) -> dict[int, Shortlist]:

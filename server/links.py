@@ -4,7 +4,7 @@ import base64
 import zlib
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import parse_qs, urlencode
+from urllib.parse import parse_qs, parse_qsl, urlencode
 
 from solver.errors import InputError
 from solver.option_spec import LISTS
@@ -16,7 +16,7 @@ Query = Mapping[str, Any]  # each value is text, or a list of texts
 Pairs = list[tuple[str, str]]
 PACKED = "packed"
 LONGEST = 1500  # characters of settings. Some mail programs and proxies stop at 2,000 in all.
-_LONGEST_PLAIN = 600
+LONGEST_PLAIN = 600
 _VERSION = "1."
 _NEW_WITH_THE_RULES = ("rules", "main_pressure", "smallest_main", "own_duration")
 _YES = ("true", "1")
@@ -34,9 +34,18 @@ def last(query: Query, name: str) -> str:
 
 
 def parsed(query: str) -> Query:
-    if len(query) > _MOST_BYTES:
+    return parse_qs(_within_the_limit(query))
+
+
+def entries_in(fragment: str) -> dict[str, str]:
+    """What has been entered and not run, by field. An emptied field is an entry too."""
+    return dict(parse_qsl(_within_the_limit(fragment), keep_blank_values=True))
+
+
+def _within_the_limit(text: str) -> str:
+    if len(text) > _MOST_BYTES:
         raise InputError(f"This link is over the limit of {_MOST_BYTES / 1e6:.0f} MB.")
-    return parse_qs(query)
+    return text
 
 
 def option_pairs(options: Options) -> Pairs:
@@ -55,16 +64,16 @@ def option_pairs(options: Options) -> Pairs:
 def short_pairs(options: Options) -> Pairs:
     """Readable while they are few, and otherwise packed into one word."""
     pairs = option_pairs(options)
-    if len(plain := urlencode(pairs)) <= _LONGEST_PLAIN:
+    if len(plain := urlencode(pairs)) <= LONGEST_PLAIN:
         return pairs
-    word = base64.urlsafe_b64encode(zlib.compress(plain.encode())).decode().rstrip("=")
-    return [(PACKED, _VERSION + word)] if len(word) < len(plain) else pairs
+    word = packed_word(plain)
+    return [(PACKED, word)] if len(word) < len(plain) else pairs
 
 
 def options_in(query: Query, units: Units) -> Options:
     """A setting that is spelt out takes the place of a packed one."""
     if PACKED in query:
-        query = {**_unpacked(last(query, PACKED)), **query}
+        query = {**parsed(unpacked_word(last(query, PACKED))), **query}
     values: dict[str, Any] = {}
     for name in SPECS.keys() & query.keys():
         if SPECS[name].kind == "table":
@@ -93,14 +102,17 @@ def _as_it_was_meant(values: dict[str, Any], holds_peak_day: str) -> dict[str, A
     return upgraded_options(values)
 
 
-def _unpacked(word: str) -> Query:
+def packed_word(text: str) -> str:
+    return _VERSION + base64.urlsafe_b64encode(zlib.compress(text.encode())).decode().rstrip("=")
+
+
+def unpacked_word(word: str) -> str:
     stream = zlib.decompressobj()
     try:
         data = base64.urlsafe_b64decode(word.removeprefix(_VERSION) + "==")
         text = stream.decompress(data, _MOST_BYTES + 1).decode()
     except (ValueError, zlib.error):
         text = ""
-    query = parsed(text)
-    if not (word.startswith(_VERSION) and text and stream.eof):
+    if not (word.startswith(_VERSION) and _within_the_limit(text) and stream.eof):
         raise InputError("The settings in this link are damaged. It may have been cut short.")
-    return query
+    return text

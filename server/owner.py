@@ -10,11 +10,11 @@ from typing import Any
 
 from filelock import FileLock
 
-from server.naming import default_name
 from server.queue import RunLimits, in_line
 from solver.design.solution import Solution
 from solver.errors import InputError, counted
 from solver.options import Options
+from solver.reports.title import default_title
 from solver.storage.index import Entry
 from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import Origin, RunState, StoredNetwork
@@ -22,6 +22,7 @@ from solver.storage.store import NOBODY, Scenario, Store
 from solver.storage.stored_options import StoredOptions
 
 VISITOR_MARK = "visitor"  # a file in the folder of a scenario that a demo may clear
+_LONGEST_NAME = 120
 _MOST_ALIKE = 40  # scenarios to look through for an answer, or for designs to reuse
 
 
@@ -68,7 +69,8 @@ class Owner:
             if not name and (found := self.find(network, options, origin)):
                 return found
             self._check_room()
-            name = name or self._name(network, default_name(options, origin))
+            change = (origin.kind, origin.words) if origin else ()
+            name = name or self._name(network, default_title(options, *change))
             scenario = self.store.new_scenario(name, self.id, network.id, stored, origin)
             run = Run(self.store, scenario.id)
             try:
@@ -116,9 +118,14 @@ class Owner:
         elif status.active:
             run.flag("stop" if keep else "cancel")
 
-    def rename(self, scenario_id: str, name: str) -> None:
+    def rename(self, scenario_id: str, name: str) -> str:
+        """Return the name that it now has. An empty one leaves it as it was."""
         scenario = self._own(scenario_id)
-        self.store.save_scenario(replace(scenario, name=name.strip()[:120] or scenario.name))
+        if len(name.strip()) > _LONGEST_NAME:
+            raise InputError(f"A name may have {_LONGEST_NAME} characters at most.")
+        renamed = replace(scenario, name=name.strip() or scenario.name)
+        self.store.save_scenario(renamed)
+        return renamed.name
 
     def duplicate(self, scenario_id: str) -> Scenario:
         original = self.store.scenario(scenario_id)

@@ -1,6 +1,7 @@
 """The routes that are not pages: health, uploads, downloads and the map's data."""
 
 import io
+from datetime import date
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -12,12 +13,14 @@ from server import map_data
 from server.access import plain
 from server.context import Context, open_network
 from server.deployment import NO_UPLOADS, deployment, owner
+from server.entry_changes import with_table
 from server.links import LONGEST
 from server.naming import download_name
 from server.queue import in_line
 from solver.design.design import Design
 from solver.errors import InputError
-from solver.limits import MAX_FILE_BYTES
+from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
+from solver.options import SPECS
 from solver.problem.scheme import SchemeFile
 from solver.reports.files import files_of
 from solver.storage import archive
@@ -36,7 +39,9 @@ def refuse(error: InputError) -> Response:
 
 
 def _context() -> Context:
-    return Context.of(request.query_string.decode(errors="replace"))
+    """A form may bring the address's entries, which can be too long for a query."""
+    context = Context.of(request.query_string.decode(errors="replace"))
+    return context.with_entries(request.form.get("entries", ""))
 
 
 @routes.get("/health")
@@ -95,6 +100,35 @@ def _take_upload() -> Response:
     return jsonify(to=context.showing(scenario).link("results"), job=scenario.id)
 
 
+@routes.post("/table")
+def table() -> Response:
+    """A form with a table's `file` and `option`. The answer has the entries that it comes to."""
+    try:
+        if deployment().demo:
+            raise InputError(NO_UPLOADS)
+        option, file = request.form["option"], request.files["file"]
+        if option not in SPECS or SPECS[option].kind != "table":
+            abort(404)
+        raw, name = file.read(), PureWindowsPath(file.filename or "The file").name
+        if len(raw) > MAX_TABLE_BYTES:
+            raise InputError(f"{name} is over the limit of {MAX_TABLE_BYTES / 1e6:.0f} MB.")
+        return jsonify(entries=with_table(_context(), option, raw, name))
+    except InputError as error:
+        return jsonify(error=str(error))
+
+
+@routes.post("/rename")
+def rename() -> Response:
+    """The answer has the name that the scenario now has, or what is wrong."""
+    asked = request.get_json()
+    if not isinstance(asked, dict):
+        abort(400)
+    try:
+        return jsonify(name=owner().rename(str(asked.get("scenario")), str(asked.get("name", ""))))
+    except InputError as error:
+        return jsonify(error=str(error))
+
+
 @routes.get("/download/<name>")
 def download(name: str) -> Response:
     context = _context()
@@ -106,7 +140,9 @@ def download(name: str) -> Response:
     elif name == "best.inp" and context.run.best_so_far.exists():
         data = context.run.best_so_far.read_bytes()
     elif result and name in files_of(result):
-        data = files_of(result)[name](result, context.units)
+        made = date.fromtimestamp(context.scenario.created)
+        titled = result.model_copy(update={"title": context.scenario.name, "made": made})
+        data = files_of(result)[name](titled, context.units)
     elif result and name.removesuffix(".inp") in result.alternatives:
         data = result.alternatives[name.removesuffix(".inp")]
     else:
@@ -120,9 +156,9 @@ def map_shape() -> Response:
     return Response(map_data.shape(_context()), mimetype="application/json")
 
 
-@routes.get("/map/values")
+@routes.route("/map/values", methods=["GET", "POST"])
 def map_values() -> Response:
-    context, layer = _context(), request.args.get("layer", "")
+    context, layer = _context().preview, request.args.get("layer", "")
     after, case = request.args.get("run") == "after", request.args.get("case", "")
     time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
     found: Any

@@ -1,4 +1,7 @@
-"""Changes to a scheme, each as the options of a new scenario."""
+"""Changes to a scheme, each as the options of a new scenario.
+
+Each starts from the options that are `asked`: the result's own, with what has been entered since.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +16,7 @@ from solver.reports.own_scheme import TITLES
 from solver.result import Result
 
 SITE_CHANGES = ("add", "move", "remove", "close", "reopen")
+SETTING_CHANGES = ("set", "set anyway")
 _SWEEP_BEYOND = 2  # valves, where a sweep up to the number asked for would have one row
 
 
@@ -23,12 +27,12 @@ class WhatIf:
     words: str
 
 
-def what_if(result: Result, do: str, about: str) -> WhatIf:
+def what_if(result: Result, asked: Options, do: str, about: str) -> WhatIf:
     """`do` is a kind. For a move, the valve's place among the result's follows it."""
     kind, _, place = do.partition(" ") if do.startswith("move ") else (do, "", "")
     if kind in SITE_CHANGES:
-        return _by_hand(result, kind, about, place)
-    options = replace(_named(result), sweep=False, quick=False)
+        return _by_hand(result, asked, kind, about, place)
+    options = replace(_named(result, asked), sweep=False, quick=False)
     if kind in ("runners_up", "sweep"):
         row = (result.sweep if kind == "sweep" else result.runners_up)[int(about)]
         words = f"the design on {listing([*row.pipes, *row.closed], 4)}"
@@ -74,46 +78,44 @@ def sweep_range(options: Options) -> tuple[int, int]:
     return fewest, min(most, int(SPECS["valves"].high))
 
 
-def with_minimum(result: Result, junction: str, pressure: float) -> WhatIf:
-    minimums = dict(result.problem.options.junction_minimums) | {junction: pressure}
-    options = replace(_named(result), junction_minimums=tuple(minimums.items()))
-    return WhatIf(options, "minimum", f"own minimum at junction {junction}")
-
-
-def with_assumptions(result: Result, options: Options, kept: Design | None = None) -> WhatIf:
+def with_entries(result: Result, asked: Options, kept: Design | None = None) -> WhatIf:
     """A design that is `kept` is checked under them. Otherwise they may lead to another."""
-    was = result.problem.options.values()
-    changed = [SPECS[name].label for name, value in options.values().items() if value != was[name]]
-    if kept and changed:
-        named = replace(options, names=_named(result).names, quick=False)
-        words = f"same scheme, changed {listing(changed, 2).lower()}"
-        return WhatIf(checking(named, kept, keep_control=True), "assume", words)
-    if options.design_values() != result.problem.options.design_values():
-        options = replace(options, names=_named(result).names)
-    return WhatIf(options, "assume", f"changed {listing(changed, 2).lower()}")
+    words = changed_words(result.problem.options, asked)
+    if kept and words:
+        options = checking(replace(_named(result, asked), quick=False), kept, keep_control=True)
+        return WhatIf(options, "assume", f"same scheme, {words}")
+    if asked.design_values() != result.problem.options.design_values():
+        asked = _named(result, asked)
+    return WhatIf(asked, "assume", words)
 
 
-def with_settings(result: Result, design: Design, valves: list[str], kind: str) -> WhatIf:
+def changed_words(before: Options, asked: Options) -> str:
+    """Empty if nothing has changed."""
+    was = before.values()
+    changed = [SPECS[name].label for name, value in asked.values().items() if value != was[name]]
+    return f"changed {listing(changed, 2).lower()}" if changed else ""
+
+
+def with_settings(
+    result: Result, asked: Options, design: Design, valves: list[str], kind: str
+) -> WhatIf:
     """The same sites, under settings that were typed for those valves."""
-    options = checking(replace(_named(result), improve="no", quick=False), design, True)
+    options = checking(replace(_named(result, asked), improve="no", quick=False), design, True)
     return WhatIf(options, kind, f"{listing(valves, 3)} set by hand")
 
 
-def with_own_scheme(result: Result, design: Design, file_name: str) -> WhatIf:
+def with_own_scheme(asked: Options, design: Design, file_name: str) -> WhatIf:
     plain: dict[str, Any] = {"improve": "no", "quick": False, "names": (), "force": (), "close": ()}
-    return WhatIf(
-        checking(replace(result.problem.options, **plain), design),
-        "upload",
-        f"your scheme in {file_name:.60}",
-    )
+    options = checking(replace(asked, **plain), design)
+    return WhatIf(options, "upload", f"your scheme in {file_name:.60}")
 
 
-def _named(result: Result, moved: tuple[str, str] = ("", "")) -> Options:
+def _named(result: Result, asked: Options, moved: tuple[str, str] = ("", "")) -> Options:
     """So that each valve keeps its name, even the one that moves from one pipe to another."""
     valves = [(each.id, each.pipe) for each in result.valves]
     valves += [(each.id, each.pipe) for each in result.closures]
     names = (f"{name}={moved[1] if pipe == moved[0] else pipe}" for name, pipe in valves)
-    return replace(result.problem.options, names=tuple(names))
+    return replace(asked, names=tuple(names))
 
 
 def _searched_again(result: Result, options: Options, kind: str, link: str) -> WhatIf:
@@ -135,7 +137,7 @@ def _searched_again(result: Result, options: Options, kind: str, link: str) -> W
     return WhatIf(replace(options, sweep=True, valves=most), kind, words)
 
 
-def _by_hand(result: Result, kind: str, link: str, place: str) -> WhatIf:
+def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -> WhatIf:
     pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.closures]
     model, moved = result.problem.model, ("", "")
     what = "pipe" if model.is_pipe[model.link_index[link]] else "valve"
@@ -158,9 +160,10 @@ def _by_hand(result: Result, kind: str, link: str, place: str) -> WhatIf:
         raise InputError("That would leave the network as it is today.")
     if keeps_settings(result) and kind not in ("add", "move"):
         design = replace(result.design.without(link), closures=tuple(closed))
-        options = replace(_named(result), improve="no", keep_open=(), force=(), close=())
+        options = replace(_named(result, asked), improve="no", force=(), close=())
+        options = replace(options, keep_open=_but(options.keep_open, *closed))
         return WhatIf(checking(options, design, keep_control=True), "edit", words)
-    return WhatIf(_on_sites(_named(result, moved), pipes, closed), kind, words)
+    return WhatIf(_on_sites(_named(result, asked, moved), pipes, closed), kind, words)
 
 
 def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:

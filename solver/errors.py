@@ -1,6 +1,10 @@
 """The errors that reach users as one plain message."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextvars import ContextVar
+
+# A page sets this while it is drawn, to learn the rest of each list that `listing` cuts short.
+LEFT_OUT: ContextVar[dict[str, Sequence[str]] | None] = ContextVar("left_out", default=None)
 
 
 class InputError(ValueError):
@@ -30,7 +34,12 @@ class UnsettledError(SimulationError):
 def listing(names: Sequence[str], limit: int = 8) -> str:
     """The first few names, and how many more there are."""
     shown = ", ".join(names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
+    if len(names) <= limit:
+        return shown
+    told = f"{shown} and {len(names) - limit:,} more"
+    if (left_out := LEFT_OUT.get()) is not None:
+        left_out[told] = names[limit:]
+    return told
 
 
 def in_other_case(names: Iterable[str], known: Collection[str]) -> str:

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+CUT_SHORT = (
+    "the run was cut short"  # true of a stop and of the time limit; `stop_reason` says which
+)
 _OVERRUN = 0.05  # of the time limit, in which work that is in hand may finish
 _FOR_A_FIRST_DESIGN = 10.0  # seconds that a run with a shorter limit may take, to have one at all
 _AFTER_A_STOP = (5.0, 15.0)  # seconds for the search to wind up in, and for the checks

@@ -2,6 +2,7 @@
 
 import re
 import time
+from datetime import date
 from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Annotated, Any
@@ -43,7 +44,7 @@ from solver.assessment.verdict import Verdict, give_verdict
 from solver.assessment.zones import Zone, Zoning, doubtful_credit
 from solver.beside import Beside
 from solver.design.design import Design
-from solver.design.solution import Shortlist, Solution
+from solver.design.solution import History, Shortlist, Solution
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import engine_version
 from solver.problem.problem import Problem
@@ -156,6 +157,8 @@ class Result(Summary):
     after: Annotated[InstanceOf[Simulation], _NOT_WRITTEN]  # of the model's own elements
     design_inp: Annotated[bytes, _NOT_WRITTEN]
     alternatives: Annotated[dict[str, bytes], _NOT_WRITTEN]  # each one's .inp, by name
+    title: Annotated[str, _NOT_WRITTEN] = ""  # the name of its scenario, if it has one
+    made: date = Field(default_factory=date.today, exclude=True)
 
     @cached_property
     def design(self) -> Design:
@@ -289,7 +292,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
         reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
         fit_error_m=history.fit_error_m,
-        stop_reason=stop_reason,
+        stop_reason=stop_reason + _ending(history, progress),
         cut_short=history.cut_short,
         notes=remarks,
         warnings=list(dict.fromkeys(warnings)),
@@ -302,6 +305,15 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )
+
+
+def _ending(history: History, progress: Progress) -> str:
+    """What cut the later work short, if the search itself was done."""
+    if history.cut_short:
+        return ""
+    if history.stopped or progress.stop_asked():
+        return " It was stopped after the search."
+    return "" if progress.may_check() else " The time limit was reached after the search."
 
 
 def _alternative_files(

@@ -1,16 +1,13 @@
 """What finance will ask, and the files to hand over."""
 
-from typing import Any
-
-from dash import ALL, Input, State, callback, html
+from dash import html
 
 from pages.result_tabs.choices import sweep_offer
-from pages.shared import form, trying, widgets
-from pages.shared.widgets import Component, action, hint, pressed, section
+from pages.shared import form, widgets
+from pages.shared.entered import TABS_WITH_FIELDS
+from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
-from server.what_ifs import with_assumptions
 from solver.assessment.notes import map_warnings
-from solver.errors import InputError
 from solver.options import SPECS
 from solver.reports import money
 from solver.reports.files import files_of
@@ -33,18 +30,19 @@ _FILES = {
 _TO_THE_FORM = {"data-jump": "#tab-content input"}
 
 
-def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> Component:
+def assumptions(context: Context, tab: str, more: tuple[str, ...] = ()) -> Component:
+    groups = TABS_WITH_FIELDS[tab]
     names = [*more, *(name for name, spec in SPECS.items() if spec.group in groups)]
-    buttons = [action("Update", "assume", "update", size="sm", variant="light")]
+    buttons = [action("Update", "apply", "update", size="sm", variant="light")]
     told, result = [], context.result
     is_designed = result and result.has_design and not result.is_own_scheme
     if is_designed and context.options.in_service and any(SPECS[n].changes_design for n in names):
-        buttons.append(action("Check this scheme", "assume", "keep", size="sm", variant="light"))
+        buttons.append(action("Check this scheme", "apply", "keep", size="sm", variant="light"))
         told = [
             hint("Update designs again, so valves may move. The other button keeps them as set.")
         ]
     parts = [
-        *form.fields(context, names),
+        *form.option_fields(context, names),
         html.Div(widgets.row(*buttons), className="apply"),
         *told,
     ]
@@ -52,7 +50,7 @@ def assumptions(context: Context, *groups: str, more: tuple[str, ...] = ()) -> C
 
 
 def worth(context: Context, result: Result) -> list[Component]:
-    forms = assumptions(context, "Leakage", "Worth")
+    forms = assumptions(context, "worth")
     if not result.has_design:
         return [
             section("What it is worth", hint("Nothing is changed, so nothing is saved.")),
@@ -101,23 +99,4 @@ def files(context: Context, result: Result) -> list[Component]:
         if name in held
     ]
     warnings = map(widgets.flag, map_warnings(context.problem))
-    return [section("To hand over", *links, *warnings), assumptions(context, "Hand-over")]
-
-
-@callback(
-    Input({"group": "assume", "do": ALL, "about": ALL}, "n_clicks"),
-    State("context", "data"),
-    trying.TRIED,
-    *form.FIELDS,
-    prevent_initial_call=True,
-)
-def update_assumptions(_: Any, query: str, tried: Any, *__: Any) -> None:
-    do, context = pressed()[0], Context.of(query)
-    try:
-        if result := context.result:
-            kept = trying.ready_to_check(context, result.design) if do == "keep" else None
-            what = with_assumptions(result, form.options_from_form(context), kept)
-            trying.begin(context, what, tried)
-    except InputError as error:
-        if not form.mark(error):
-            raise
+    return [section("To hand over", *links, *warnings), assumptions(context, "files")]

@@ -79,8 +79,8 @@ def _spread(context: Context, result: Result) -> Component:
     Input("time", "data"),
     State("context", "data"),
 )
-def show_profile(selection: Any, time: int | None, query: str) -> list[Component]:
-    context = Context.of(query)
+def show_profile(selection: Any, time: int | None, address: str) -> list[Component]:
+    context = Context.of(address)
     result, problem = context.result, context.problem
     model, units = context.problem.model, context.units
     if result is None:

@@ -15,7 +15,6 @@ from server.deployment import deployment
 from server.what_ifs import with_own_scheme
 from solver.assessment.operation import closure_warnings, flow_warnings
 from solver.design.stored import unpacked
-from solver.errors import InputError
 from solver.reports import buy_back, money, sentences, service, sheets
 from solver.result import Result
 from solver.units import Units
@@ -125,13 +124,8 @@ def _limits(context: Context, result: Result) -> Component:
     trying.TRIED,
     prevent_initial_call=True,
 )
-def try_own_scheme(uploaded: dict[str, Any] | None, query: str, tried: Any) -> None:
-    context = Context.of(query)
+def try_own_scheme(uploaded: dict[str, Any] | None, address: str, tried: Any) -> None:
+    context = Context.of(address)
     if uploaded and context.result:
-        try:
-            what = with_own_scheme(
-                context.result, unpacked(str(uploaded["scheme"])), str(uploaded["name"])
-            )
-            trying.begin(context, what, tried)
-        except InputError as error:
-            trying.refuse(context, "That cannot be done", str(error))
+        design, name = unpacked(str(uploaded["scheme"])), str(uploaded["name"])
+        trying.attempt(context, lambda asked: with_own_scheme(asked, design, name), tried)

@@ -2,7 +2,7 @@
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import html
+from dash import MATCH, Input, Output, State, callback, ctx, html
 
 from pages.result_tabs.approval import assumptions
 from pages.shared import widgets
@@ -16,8 +16,11 @@ from solver.reports import hydrants, service, sheets
 from solver.result import Result
 from solver.units import HOUR
 
-_SHOWN = 6  # junctions, of a case that fails
-_ROWS = 12  # of a table of hydrants
+_ROWS = 12  # of a table of hydrants, until all are asked for
+_HYDRANTS = {
+    "Lost hydrants": (hydrants.lost, hydrants.LOST),
+    "Weak hydrants": (hydrants.weak, hydrants.WEAK),
+}
 
 
 def checks(context: Context, result: Result) -> list[Component]:
@@ -31,11 +34,10 @@ def checks(context: Context, result: Result) -> list[Component]:
     listed = _cases(service.cases(result, units), worst, maps) or [hint(service.headline(result))]
     return [
         section("In service", hint(f"{service.METHOD} {service.rules(result, units)}"), *listed),
-        _hydrants("Lost hydrants", hydrants.lost(result, units), hint(hydrants.LOST)),
-        _hydrants("Weak hydrants", hydrants.weak(result, units), hint(hydrants.WEAK)),
+        *(_hydrants(context, result, title) for title in _HYDRANTS),
         section("If a valve fails shut", widgets.table(shut)) if len(shut) else None,
         section("Sources and pumps", widgets.table(sheets.supply(result, units))),
-        assumptions(context, "Checks", "Fire", more=("in_service", "main_pressure")),
+        assumptions(context, "checks", more=("in_service", "main_pressure")),
     ]
 
 
@@ -55,17 +57,40 @@ def _cases(
         badge = dmc.Badge(outcome, color=colour, variant="light")
         heading = widgets.row(html.Strong(title), badge, *maps[k : k + 1])
         names = dict.fromkeys(each.junction for found, _ in worst[k : k + 1] for each in found)
-        buttons = [widgets.on_map(name, "node", name) for name in list(names)[:_SHOWN]]
+        buttons = [widgets.on_map(name, "node", name) for name in names]
+        if any(found and failing > len(found) for found, failing in worst[k : k + 1]):
+            buttons.append(hint("These are the worst. The map has them all, in red."))
         listed.append(html.Div([heading, hint(detail), widgets.row(*buttons)], className="check"))
     return listed
 
 
-def _hydrants(title: str, frame: pd.DataFrame, *notes: Component) -> Component:
-    if not len(frame):
+def _hydrants(context: Context, result: Result, title: str) -> Component:
+    table, meaning = _HYDRANTS[title]
+    if not len(frame := table(result, context.units)):
         return None
+    parts = [_linked(frame[:_ROWS])]
+    if len(frame) > _ROWS:
+        label = f"Show all {len(frame):,}"
+        parts.append(
+            dmc.Button(label, id={"part": "all", "hydrants": title}, size="xs", variant="subtle")
+        )
+    return section(title, hint(meaning), html.Div(parts, id={"part": "table", "hydrants": title}))
+
+
+def _linked(frame: pd.DataFrame) -> Component:
     rows = [
-        [widgets.on_map(name, "node", name), *rest]
-        for name, *rest in frame[:_ROWS].itertuples(index=False)
+        [widgets.on_map(name, "node", name), *rest] for name, *rest in frame.itertuples(index=False)
     ]
-    more = [hint(f"The workbook has all {len(frame):,}.")] * (len(frame) > _ROWS)
-    return section(title, *notes, widgets.table_of(list(frame.columns), rows), *more)
+    return widgets.table_of(list(frame.columns), rows)
+
+
+@callback(
+    Output({"part": "table", "hydrants": MATCH}, "children"),
+    Input({"part": "all", "hydrants": MATCH}, "n_clicks"),
+    State("context", "data"),
+    prevent_initial_call=True,
+)
+def show_all_hydrants(_: int, address: str) -> Component:
+    context = Context.of(address)
+    table = _HYDRANTS[ctx.outputs_list["id"]["hydrants"]][0]
+    return _linked(table(context.result, context.units)) if context.result else None

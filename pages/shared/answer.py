@@ -3,6 +3,7 @@
 from dash import Input, State, callback, dcc, html
 
 from pages.shared import widgets
+from pages.shared.runs import unless_deleted
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, figure
 from server.context import Context
@@ -61,8 +62,9 @@ def _verdict(context: Context, result: Result) -> Component:
 
 
 @callback(Input("verdict-poll", "n_intervals"), State("context", "data"), prevent_initial_call=True)
-def await_verdict(_: int, query: str) -> None:
-    if (run := Context.of(query).run) and not run.status().active:
+def await_verdict(_: int, address: str) -> None:
+    context = unless_deleted(address)
+    if not (context and context.run and context.run.status().active):
         go()
 
 

@@ -11,6 +11,7 @@ from pages.shared import charts
 from pages.shared.map import pipe_marks, valve_marks
 from pages.shared.widgets import Component, hint
 from server.context import Context
+from solver.arrays import Floats
 from solver.progress import Event
 
 
@@ -36,6 +37,7 @@ def bounds_chart(context: Context) -> Component:
 
 def bounds_plot(context: Context, height: int) -> list[Component]:
     told = (
+        "Best so far counts only designs that EPANET accepted. "
         "The floor is a true bound: every junction at its minimum, or at today's lowest if that is "
         "less. Click a point to see its valves."
     )
@@ -64,15 +66,10 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
             "marker": {"color": colour, "symbol": symbol, "size": 9},
         }
 
-    def within_reach(event: Event) -> float:
-        """The outer approximation knows nothing of service, so its AZP may be out of reach."""
-        is_for_the_day = problem.options.in_service and event.estimate_m is not None
-        return np.inf if event.azp_m is None or is_for_the_day else event.azp_m
-
-    tried = [within_reach(event) for event in events if event.kind == "iteration"]
-    best = units.convert(np.minimum.accumulate([problem.azp_today, *tried]), "pressure")
+    count = number[-1] if number else 0
+    best = units.convert(best_so_far(problem.azp_today, events), "pressure")
     so_far = charts.line("Best so far", range(len(best)), best, charts.DESIGN, shape="hv")
-    last, floor = max(len(tried), 5) + 0.6, units.convert(problem.azp_floor, "pressure")
+    last, floor = max(count, 5) + 0.6, units.convert(problem.azp_floor, "pressure")
     bound = charts.line("Floor", [0, last], [floor, floor], charts.SERIES[3], dash="dash")
     traces = [
         so_far | {"hoverinfo": "skip"},
@@ -84,16 +81,34 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
         bound | {"hovertemplate": "%{y:.2f}<extra>Floor</extra>"},
     ]
     starts = {number[k] + 0.5: e.phase for k, e in enumerate(events) if e.kind == "phase"}
-    starts.pop(len(tried) + 0.5, None)  # a phase with no iteration yet
+    starts.pop(count + 0.5, None)  # a phase with no iteration yet
     axis = {
         "range": [0, last],
-        "dtick": 1 + len(tried) // 15,
+        "dtick": 1 + count // 15,
         "showgrid": False,
     }
     y = f"AZP ({units.label('pressure')})"
     lowest = min(value for trace in traces for value in trace["y"])
     headroom = {"autorangeoptions": {"include": float(best[0] + 0.35 * (best[0] - lowest))}}
     return charts.plot(traces, "Iteration", y, xaxis=axis, yaxis=headroom, **_phase_marks(starts))
+
+
+def best_so_far(azp_today: float, events: list[Event]) -> Floats:
+    """By iteration, from 0. Only designs that EPANET accepted count, since the rest are estimates.
+
+    Each counts from the iteration that first tried its sites, or else from when it was accepted.
+    """
+    count, first_tried = 0, dict[frozenset[str], int]()
+    best = np.full(max(sum(event.kind == "iteration" for event in events), 1) + 1, azp_today)
+    for event in events:
+        sites = frozenset((*event.pipes, *event.closed))
+        if event.kind == "iteration":
+            count += 1
+            first_tried.setdefault(sites, count)
+        elif event.kind == "accepted" and event.azp_m is not None:
+            start = first_tried.get(sites, max(count, 1))
+            best[start:] = np.minimum(best[start:], event.azp_m)
+    return best
 
 
 def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
@@ -115,9 +130,9 @@ def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
     State("context", "data"),
     prevent_initial_call=True,
 )
-def show_iteration(click: dict[str, Any] | None, query: str) -> str:
+def show_iteration(click: dict[str, Any] | None, address: str) -> str:
     if not click or "customdata" not in click["points"][0]:
         raise PreventUpdate
-    context = Context.of(query)
+    context = Context.of(address)
     events = events_of(context)
     return json.dumps(marks(context, events, events[click["points"][0]["customdata"]]))

@@ -2,24 +2,20 @@
 
 from typing import Any
 
-import dash_mantine_components as dmc
 import numpy as np
-from dash import MATCH, Input, Output, State, callback, html
+from dash import Input, Output, State, callback, html
 
 from pages.shared import charts, form
-from pages.shared.widgets import Component, action, hint, on_map, read_back, row
+from pages.shared.widgets import Component, action, hint, on_map, row
 from server.context import Context
+from server.entries import MINIMUM
 from server.what_ifs import keeps_settings
 from solver.assessment.overview import critical_junction
 from solver.epanet.model import LinkKind, Model, NodeKind
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import InputError
-from solver.options import number_in_field
-from solver.reports import sentences
+from solver.reports import sentences, sites
 from solver.result import Result
-from solver.units import Units
 
-_OWN_MINIMUM = "Its own minimum"
 _GROUPS = {"results": "card", "optimise": "optimise"}  # of buttons, by page
 _RULES = ("forbid", "keep_open", "allow")
 _SETTINGS = dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), "pressure")
@@ -44,14 +40,15 @@ def selected(model: Model, selection: Any) -> tuple[str, int]:
     Input("context", "data"),
     State("card-kind", "data"),
 )
-def show_element(selection: Any, query: str, page: str) -> Component:
+def show_element(selection: Any, address: str, page: str) -> Component:
     if not selection or page == "none":
         return None
-    context = Context.of(query)
+    context = Context.of(address)
     kind, index = selected(context.problem.model, selection)
     if not kind:
         return None
-    title, facts, chart = (_node if kind == "node" else _link)(context, index, page == "results")
+    described = context if page == "results" else context.preview
+    title, facts, chart = (_node if kind == "node" else _link)(described, index, page)
     close = html.Button("×", className="close", **{"data-select": "", "aria-label": "Close"})
     buttons = []
     if page in ("results", "optimise"):
@@ -90,7 +87,8 @@ def _chart(context: Context, with_design: bool, series: Any, kind: str, label: s
     return charts.day_graph(problem.model, traces, f"{label} ({units.label(kind)})", 150)
 
 
-def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Component]:
+def _node(context: Context, node: int, page: str) -> tuple[str, str, Component]:
+    with_design = page == "results"
     problem, model, units = context.problem, context.problem.model, context.units
     kind = NodeKind(model.node_kind[node])
     title = f"{kind.name.capitalize()} {model.node_ids[node]}"
@@ -106,10 +104,11 @@ def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Com
         return title, f"{facts}. It is cut off from every source.", None
     demand = problem.today.mean(problem.today.delivered[:, node])
     facts += f" · mean demand {units.show(demand, 'flow', 2)}"
-    facts += f" · minimum {units.show(problem.day.required[node])}"
-    result = context.result if with_design else None
-    critical = result.critical_junction if result else critical_junction(problem, problem.today)
-    facts += f". {sentences.CRITICAL}" * (critical.junction == model.node_ids[node])
+    if page != "optimise":  # where the minimum is a field, and may change under the card
+        facts += f" · minimum {units.show(problem.day.required[node])}"
+        result = context.result if with_design else None
+        critical = result.critical_junction if result else critical_junction(problem, problem.today)
+        facts += f". {sentences.CRITICAL}" * (critical.junction == model.node_ids[node])
     ground = model.elevation[node]
     return (
         title,
@@ -120,8 +119,8 @@ def _node(context: Context, node: int, with_design: bool) -> tuple[str, str, Com
     )
 
 
-def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Component]:
-    model, units = context.problem.model, context.units
+def _link(context: Context, link: int, page: str) -> tuple[str, str, Component]:
+    model, units, with_design = context.problem.model, context.units, page == "results"
     kind = LinkKind(model.link_kind[link])
     start, end = (model.node_ids[node] for node in model.ends[link])
     facts = f"From {start} to {end}"
@@ -129,9 +128,8 @@ def _link(context: Context, link: int, with_design: bool) -> tuple[str, str, Com
         facts += f" · {units.show(model.diameter[link], 'diameter', 0)}"
     if model.is_pipe[link]:
         facts += f" · {units.show(model.length[link], 'length', 0)} long"
-    facts += ". " + " ".join(
-        filter(None, [_today(context, link), _role(context, link, with_design)])
-    )
+    role = _role(context, link, with_design) if page != "optimise" else ""
+    facts += ". " + " ".join(filter(None, [_today(context, link), role]))
     title = f"{_LINK_NAMES.get(kind, kind.name)} {model.link_ids[link]}"
     return title, facts, _chart(context, with_design, lambda run: run.flow[:, link], "flow", "Flow")
 
@@ -160,64 +158,34 @@ def _today(context: Context, link: int) -> str:
 def _role(context: Context, link: int, with_design: bool) -> str:
     name, result = context.problem.model.link_ids[link], context.result if with_design else None
     for valve in (each for each in (result.all_valves if result else []) if each.pipe == name):
-        return (
-            f"In the scheme, {valve.id} is set to {sentences.outlet_range(valve, context.units)}."
-        )
+        if sites.is_closed(valve):
+            return f"In the scheme it is closed, as {valve.id}. It needs no PRV."
+        return f"In the scheme, {valve.id} is set to {sites.setting(valve, context.units)}."
     for closure in (each for each in (result.closures if result else []) if each.pipe == name):
         return f"In the scheme, {closure.id} closes it."
     return "No valve may go here." * (name in context.options.forbid)
 
 
 def _node_actions(context: Context, node: int, page: str) -> list[Component]:
-    problem, units = context.problem, context.units
-    if not problem.day.supplied[node]:
+    if not context.problem.day.supplied[node]:
         return []
-    name, now = problem.model.node_ids[node], problem.day.required[node] - problem.options.margin
-    field = dmc.TextInput(
-        id={"group": "minimum", "page": page},
-        label=f"{_OWN_MINIMUM} ({units.label('pressure')})",
-        value=f"{np.round(units.convert(now, 'pressure'), 2):g}",
-        autoComplete="off",
-        size="xs",
-        w=150,
-    )
-    button = action(
-        "Set and run" if page == "results" else "Set",
-        _GROUPS[page],
-        "minimum",
-        name,
-        variant="light",
-    )
-    told = read_back({"group": "minimum-read", "page": page})
-    parts = [html.Div([row(field, button), told], className="own-minimum")]
+    name = context.problem.model.node_ids[node]
+    label = f"Its own minimum ({context.units.label('pressure')})"
+    field = [form.pressure_field(context, MINIMUM + name, label=label, w=150)]
+    if page == "results":
+        field.append(
+            action(
+                "Set and run", "apply", "update", "minimum", variant="light", className="applies"
+            )
+        )
+    told = form.note(context, MINIMUM + name)
+    parts = [html.Div([row(*field), told], className="own-minimum applied-by-enter")]
     if name in context.options.waive and page == "results":
         parts += [
             hint("It is waived."),
             action("Hold it again", "card", "unwaive", name, variant="light"),
         ]
     return parts
-
-
-def own_minimum(typed: Any, units: Units) -> float:
-    """In SI, from the text in a junction's card."""
-    return number_in_field("junction_minimums", str(typed), units, _OWN_MINIMUM)
-
-
-@callback(
-    Output({"group": "minimum", "page": MATCH}, "error"),
-    Output({"group": "minimum-read", "page": MATCH}, "children"),
-    Input({"group": "minimum", "page": MATCH}, "value"),
-    State("context", "data"),
-    prevent_initial_call=True,
-)
-def check_own_minimum(typed: str, query: str) -> tuple[bool, Component]:
-    """The field is too narrow for a message, so that goes under the row."""
-    units = Context.of(query).units
-    try:
-        value = own_minimum(typed, units)
-    except InputError as error:
-        return True, html.Span(str(error), className="refused")
-    return False, form.what_was_read("junction_minimums", typed, value, units)
 
 
 def _link_actions(context: Context, link: int, page: str) -> list[Component]:

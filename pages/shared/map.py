@@ -3,6 +3,7 @@
 import json
 import secrets
 from typing import Any
+from urllib.parse import urlencode
 
 import dash_cytoscape
 from dash import dcc, html
@@ -11,28 +12,38 @@ from pages.shared.widgets import Component, hint
 from server import map_data
 from server.context import Context
 from server.deployment import deployment
-from solver.assessment.duty import is_only_a_closure
 from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
 from solver.limits import MAX_FILE_BYTES
+from solver.reports.sites import is_closed
 from solver.result import Summary
+from solver.storage.store import digest
 
 TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]
 
 
-def network_map(context: Context, views: dict[str, str], marks: Any = (), **more: Any) -> Component:
+def network_map(
+    context: Context,
+    views: dict[str, str],
+    marks: Any = (),
+    follows_entries: bool = False,
+    **more: Any,
+) -> Component:
     """`views` are drawn side by side, and move together: today, after, full or reduced."""
     config: dict[str, Any] = {
         "views": list(views),
         "query": context.query,
         "network": context.network.id,
     }
-    config |= {"system": context.system, "crs": context.options.crs} | more
+    config |= {"system": context.system, "crs": context.options.crs}
+    config["drawing"] = digest(f"{context.network.digest} {context.options.crs}".encode())[:4]
     if tiles := deployment().tiles:
         config["tiles"] = vars(tiles) | {"host": tiles.host}
     if "today" in views:
         names = list(map_data.LAYERS) if "after" in views else TODAY_LAYERS
-        config |= map_data.legend(context, names, "after" in views)
+        shown = context.preview if follows_entries else context
+        config |= map_data.legend(shown, names, "after" in views)
+    config |= more
     panes = [
         html.Div(
             [
@@ -63,7 +74,16 @@ def network_map(context: Context, views: dict[str, str], marks: Any = (), **more
     data["data-wishes"] = json.dumps(
         {"forbidden": context.options.forbid} if "today" in views else {}
     )
+    if follows_entries:
+        data |= entered_on_the_map(context)
     return html.Div(parts, id="map", className="map", key=secrets.token_hex(4), **data)
+
+
+def entered_on_the_map(context: Context) -> dict[str, str]:
+    """For a map of today, whose spare pressure and marks follow what has been entered."""
+    values = context.form.values
+    wishes = {"forbidden": values["forbid"], "forced": values["force"], "closed": values["close"]}
+    return {"data-wishes": json.dumps(wishes), "data-entries": urlencode(context.entries)}
 
 
 def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any]:
@@ -72,9 +92,9 @@ def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any
         {
             "link": v.pipe,
             "from": v.from_node,
-            "at": v.at_node if v.new and not is_only_a_closure(v) else None,
+            "at": v.at_node if v.new and not is_closed(v) else None,
             "label": prefix or v.id,
-            "style": f"valve {series}".strip(),
+            "style": f"{'closure' if is_closed(v) else 'valve'} {series}".strip(),
         }
         for v in result.all_valves
     ]

@@ -7,19 +7,22 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, callback, dcc, html, no_update, set_props
 
-from pages.shared import widgets
+from pages.shared import entered, widgets
 from pages.shared.bounds import bounds_figure, events_of, marks
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
 from server.deployment import deployment, owner
+from server.ignored import refuse_if_ignored
 from server.queue import place_in_queue
+from server.what_ifs import SETTING_CHANGES
+from solver.errors import InputError
 from solver.options import Options
 from solver.reports import service
 from solver.reports.sentences import headline, notes, stop_reason
 from solver.storage.run import Run
 from solver.storage.schemas import Origin, RunState, Status
-from solver.storage.store import Scenario
+from solver.storage.store import NotFoundError, Scenario
 
 _ENDINGS = {
     RunState.CANCELLED: "Cancelled",
@@ -32,11 +35,15 @@ def launch(context: Context, options: Options, page: str) -> None:
     """Go to the scenario for these options, and start it unless it is stored or under way."""
     scenario = started(context, options)
     is_done = Run(deployment().store, scenario.id).has_result
-    told = cut_to_the_cap(options) * (not is_done)
-    go(context.showing(scenario).link("results" if is_done else page), then=told)
+    told = "" if is_done else cut_to_the_cap(options)
+    link = context.showing(scenario).link("results" if is_done else page)
+    go(link, used=dict(context.entries), then=told)
 
 
 def started(context: Context, options: Options, origin: Origin | None = None) -> Scenario:
+    """Every run of the dashboard starts here."""
+    uses_settings = bool(origin and origin.kind in SETTING_CHANGES)
+    refuse_if_ignored(context.form, options, context.units, uses_settings)
     if (cluster := deployment().cluster) and not owner().find(context.network, options, origin):
         cluster.check()
     same_design = options.design_values() == context.options.design_values()
@@ -45,6 +52,16 @@ def started(context: Context, options: Options, origin: Origin | None = None) ->
         solution, set_aside = shown.solution(), context.scenario.stored_options.set_aside
         return owner().submit(context.network, options, "", solution, set_aside, origin)
     return owner().submit(context.network, options, origin=origin)
+
+
+def _for_a_search(context: Context) -> Options:
+    """Without what only a what-if or a check sets. A valve that is kept keeps its name."""
+    asked = context.form.options()
+    if not (asked.scheme or (context.scenario and context.scenario.origin)):
+        return asked
+    kept = {*asked.force, *asked.close}
+    names = tuple(f"{name}={link}" for link, name in asked.name_of.items() if link in kept)
+    return replace(asked, scheme="", improve="no", quick=False, names=names)
 
 
 def cut_to_the_cap(options: Options) -> str:
@@ -58,27 +75,33 @@ def cut_to_the_cap(options: Options) -> str:
     State("context", "data"),
     prevent_initial_call=True,
 )
-def control_run(_: Any, query: str) -> None:
-    (do, page), context = pressed(), Context.of(query)
+def control_run(_: Any, address: str) -> None:
+    (do, page), context = pressed(), Context.of(address)
+    try:
+        _control(context, do, page)
+    except InputError as error:
+        entered.show_error(context, error, "optimise")
+
+
+def _control(context: Context, do: str, page: str) -> None:
+    """`page` is where a new run is watched."""
+    run, cluster = context.run, deployment().cluster
     if do == "start":
-        launch(context, context.options, page)
+        launch(context, _for_a_search(context), page)
     elif do == "study":
-        launch(context, replace(context.options, in_service=False), page)
-    elif do == "check" and context.run:
-        if cluster := deployment().cluster:
-            cluster.check()
-        owner().give_a_new_verdict(context.run.id)
-        go()
+        launch(context, replace(_for_a_search(context), in_service=False), page)
     elif do == "retune":
-        retuning = replace(context.options, valves=0, force=(), retune_existing=True)
-        launch(context, replace(retuning, scheme="", improve="no", quick=False, names=()), page)
-    elif context.run and do == "again":
-        if cluster := deployment().cluster:
+        alone: dict[str, Any] = {"valves": 0, "force": (), "names": (), "retune_existing": True}
+        launch(context, replace(_for_a_search(context), **alone), page)
+    elif do == "as asked" or (do == "again" and context.form.has_entries):
+        launch(context, context.form.options(), page)
+    elif run and do in ("again", "check"):
+        if cluster:
             cluster.check()
-        owner().run_again(context.run.id)
+        (owner().run_again if do == "again" else owner().give_a_new_verdict)(run.id)
         go()
-    elif context.run:
-        owner().stop(context.run.id, keep=do == "stop")
+    elif run:
+        owner().stop(run.id, keep=do == "stop")
 
 
 def watcher(context: Context, page: str) -> list[Component]:
@@ -87,7 +110,7 @@ def watcher(context: Context, page: str) -> list[Component]:
     return [
         *map(widgets.flag, context.notes),
         html.Div(status_card(context, status), id="status", role="status"),
-        html.Div(_buttons(context, status), id="run-buttons", className="row"),
+        html.Div(_buttons(context, status, page), id="run-buttons", className="row"),
         dcc.Interval(id="poll", interval=400, disabled=not (status and status.active)),
         dcc.Store(id="seen", data={"page": page, "state": status and status.state, "stamp": ""}),
     ]
@@ -124,7 +147,7 @@ def status_card(context: Context, status: Status | None) -> list[Component]:
     ]
 
 
-def _buttons(context: Context, status: Status | None) -> list[Component]:
+def _buttons(context: Context, status: Status | None, page: str) -> list[Component]:
     if not (status and context.run):
         return []
     if status.state == RunState.DONE:
@@ -135,9 +158,7 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
         is_waiting = status.state == RunState.QUEUED
         stop = action("Stop and keep", "run", "stop", variant="light", disabled=is_waiting)
         return [stop, action("Cancel", "run", "cancel", variant="default")]
-    buttons = [
-        action("Run again", "run", *(("again", "") if context.is_mine else ("start", "optimise")))
-    ]
+    buttons = [action("Run again", "run", "again" if context.is_mine else "as asked", page)]
     if context.parent:
         buttons.append(widgets.link_button("Undo", context.parent.link("results"), "small"))
     if context.run.best_so_far.exists():
@@ -147,6 +168,15 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
     return buttons
 
 
+def unless_deleted(address: str) -> Context | None:
+    """For a page that was drawn for a scenario."""
+    try:
+        context = Context.of(address)
+    except NotFoundError:
+        return None
+    return context if context.scenario else None
+
+
 @callback(
     Output("seen", "data"),
     Input("poll", "n_intervals"),
@@ -154,10 +184,13 @@ def _buttons(context: Context, status: Status | None) -> list[Component]:
     State("seen", "data"),
     prevent_initial_call=True,
 )
-def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
-    set_props("poll", {"disabled": True})  # and so it stays, if the scenario has been deleted
-    context = Context.of(query)
-    if (status := context.status()) is None:
+def follow_run(_: int, address: str, seen: dict[str, Any]) -> Any:
+    set_props("poll", {"disabled": True})  # and so it stays, if the scenario cannot be read
+    if not ((context := unless_deleted(address)) and (status := context.status())):
+        told = [html.Strong("Deleted"), hint("This scenario was deleted, and its run has ended.")]
+        mine = widgets.link_button("See my scenarios", deployment().prefix + "compare", "default")
+        set_props("status", {"children": told})
+        set_props("run-buttons", {"children": [mine]})
         return no_update
     events = events_of(context)
     set_props("poll", {"disabled": not status.active})
@@ -173,7 +206,7 @@ def follow_run(_: int, query: str, seen: dict[str, Any]) -> Any:
         # Drawing the buttons again would wipe a press that has not been sent yet.
         set_props({"group": "run", "do": "stop", "about": ""}, {"disabled": False})
     elif status.state != seen["state"]:
-        set_props("run-buttons", {"children": _buttons(context, status)})
+        set_props("run-buttons", {"children": _buttons(context, status, seen["page"])})
     iterations = (event for event in reversed(events) if event.kind == "iteration")
     tried = next(iterations, None) if status.active else None
     set_props("map", {"data-marks": json.dumps(marks(context, events, tried))})

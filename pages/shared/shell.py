@@ -3,6 +3,7 @@
 import logging
 import secrets
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -10,14 +11,14 @@ import dash
 import dash_mantine_components as dmc
 from dash import Input, clientside_callback, dcc, html, set_props
 
-from pages.shared import drafts
+from pages.shared.long_lists import with_whole_lists
 from pages.shared.widgets import Component, empty_state, link_button
 from server.context import Context
 from server.deployment import deployment
 from solver.errors import InputError
 
 log = logging.getLogger("valveplan")
-_STORES = ("go", "refresh", "selection", "time", "reduce", "reduced")
+_STORES = ("go", "refresh", "entered", "review", "selection", "time", "reduce", "reduced")
 _THEME = {
     "primaryColor": "blue",
     "primaryShade": {"light": 8, "dark": 8},
@@ -54,7 +55,7 @@ def layout(prefix: str, names: dict[str, str]) -> Component:
         ]
     )
     stores = [dcc.Store(id=name) for name in _STORES]
-    stores += [dcc.Store(id=name, storage_type="session") for name in ("drafts", "being-tried")]
+    stores.append(dcc.Store(id="being-tried", storage_type="session"))
     alerts = [html.Div(id=name, role="alert") for name in ("offline", "notice")]
     body = [header, html.Div(alerts, className="alerts"), html.Main(dash.page_container), *stores]
     root = html.Div(body, id="shell", **{"data-prefix": prefix})
@@ -64,29 +65,35 @@ def layout(prefix: str, names: dict[str, str]) -> Component:
 def page(module: ModuleType, name: str) -> Callable[..., Component]:
     """The module has a `layout`, and may have an `opened` that reads an address in its own way."""
 
-    def render(typed: Any = None, **query: Any) -> Component:
+    def render(drawing: Any = None, entered: Any = None, **query: Any) -> Component:
         try:
             context = getattr(module, "opened", Context.of)(query).or_stored()
-            content = module.layout(drafts.restored(context, name, typed), query)
+            context = context.with_entries(str(entered or ""))
+            content = with_whole_lists(partial(module.layout, context, query))
         except InputError as error:
-            return _way_on("This link does not open", str(error))
+            return _way_on("This link does not open", str(error), drawing)
         names = [context.network.name, *([context.scenario.name] if context.scenario else [])]
         subject = " · ".join(names).removesuffix(f", on {context.network.name}")
-        facts = {"data-query": context.query, "data-subject": subject}
-        stores = [dcc.Store(id="context", data=context.query), drafts.keeper(context, name)]
-        return html.Div([*stores, content], className="page", key=secrets.token_hex(4), **facts)
+        stores = [dcc.Store(id="context", data=context.query), dcc.Store(id="page", data=name)]
+        return _page([*stores, content], drawing, query=context.query, subject=subject)
 
     return render
 
 
-def not_found(**_: Any) -> Component:
-    return _way_on("There is no such page", "The link may be mistyped, or cut short.")
+def _page(content: Any, drawing: Any, **facts: str) -> Component:
+    """`drawing` is the browser's count of the pages that it has asked for."""
+    data = {f"data-{name}": fact for name, fact in (facts | {"drawing": str(drawing or 0)}).items()}
+    return html.Div(content, className="page", key=secrets.token_hex(4), **data)
 
 
-def _way_on(title: str, text: str) -> Component:
+def not_found(drawing: Any = None, **_: Any) -> Component:
+    return _way_on("There is no such page", "The link may be mistyped, or cut short.", drawing)
+
+
+def _way_on(title: str, text: str, drawing: Any) -> Component:
     start = link_button("Start from the example", deployment().prefix)
     mine = link_button("See my scenarios", deployment().prefix + "compare", variant="default")
-    return html.Div(empty_state(title, text, start, mine), className="page", key="lost")
+    return _page(empty_state(title, text, start, mine), drawing)
 
 
 def go(address: str | None = None, **more: Any) -> None:
@@ -95,11 +102,11 @@ def go(address: str | None = None, **more: Any) -> None:
 
 
 def report_error(error: Exception) -> None:
-    message = str(error)
-    if not isinstance(error, InputError):
-        log.error("A callback failed", exc_info=error)
-        message = "Something went wrong, and the server's log has the cause. Reload to try again."
-    set_props("go", {"data": {"notice": message, "nonce": secrets.token_hex(4)}})
+    if isinstance(error, InputError):
+        go(notice=str(error))
+        return
+    log.error("A callback failed", exc_info=error)
+    go(notice="Something went wrong, and the server's log has the cause. Reload to try again.")
 
 
 clientside_callback("order => { if (order) valveplan.obey(order); }", Input("go", "data"))

@@ -6,24 +6,26 @@ import pandas as pd
 from dash import html
 
 from pages.shared import charts, widgets
+from pages.shared.fields import in_words
 from pages.shared.map import network_map, valve_marks
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
-from solver.options import SPECS, Options, describe
+from server.entries import WITH_NO_FIELD
+from solver.options import SPECS
 from solver.reports import money
 from solver.reports.hydrants import lost_count
-from solver.reports.sentences import mark, outlet_range
+from solver.reports.sentences import mark
 from solver.reports.service import in_short
+from solver.reports.sites import setting
 from solver.result import Result
 from solver.units import DAY
 
 Compared = list[tuple[str, Context, Result]]  # each with its letter
 _LABELS = {"force": "Forced pipes", "forbid": "Forbidden pipes", "close": "Forced closures"}
 _LABELS |= {"in_service": "Designed for service"}
-_NOT_SETTINGS = ("names", "quick", "scheme", "improve")
 
 
-def side_by_side(context: Context, chosen: list[Context]) -> list[Component]:
+def side_by_side(chosen: list[Context]) -> list[Component]:
     finished = [(each, each.result) for each in chosen if each.result]
     compared = [(ascii_uppercase[k], *pair) for k, pair in enumerate(finished)]
     first = compared[0][1]
@@ -34,7 +36,11 @@ def side_by_side(context: Context, chosen: list[Context]) -> list[Component]:
         section("AZP against the number of valves", _by_count(compared)),
     ]
     title = "Their valves" + f" on {first.network.name}" * (len(here) < len(compared))
-    shown = Context(first.network, Options(crs=first.options.crs), None, context.system)
+    minimums = {
+        "cases": {letter: f"Over the minimum of {letter}" for _, (letter, _, _) in here},
+        "queries": {letter: each.query for _, (letter, each, _) in here},
+    }
+    shown = network_map(first, {"today": "Pressure is today's"}, marks, False, **minimums)
     return [
         section(
             "Side by side",
@@ -42,7 +48,7 @@ def side_by_side(context: Context, chosen: list[Context]) -> list[Component]:
             hint("Options are listed only where they differ. Water and money are estimates."),
         ),
         html.Div(plots, className="pair"),
-        section(title, network_map(shown, {"today": "Pressure is today's"}, marks)),
+        section(title, shown),
     ]
 
 
@@ -57,7 +63,7 @@ def _table(compared: Compared) -> pd.DataFrame:
         return f"{len(result.fire.weak):,}" if result.fire and result.fire.hydrants_tried else "–"
 
     def outlets(result: Result) -> str:
-        return "; ".join(f"{v.id} {outlet_range(v, units)}" for v in result.all_valves) or "none"
+        return "; ".join(f"{v.id}: {setting(v, units)}" for v in result.all_valves) or "none"
 
     def origin(result: Result) -> str:
         if result.is_own_scheme:
@@ -96,9 +102,9 @@ def _table(compared: Compared) -> pd.DataFrame:
         rows["Its run"] = list(map(origin, results))
     for name, spec in SPECS.items():
         values = [getattr(each.options, name) for _, each, _ in compared]
-        if len(set(values)) > 1 and name not in _NOT_SETTINGS:
+        if len(set(values)) > 1 and name not in WITH_NO_FIELD:
             rows[_LABELS.get(name, spec.label)] = [
-                spec.choices.get(v) or describe(name, v, units) for v in values
+                in_words(name, v, compared[0][1]) for v in values
             ]
     names = [f"{letter}: {each.scenario.name}" for letter, each, _ in compared if each.scenario]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[" ", *names])

@@ -3,20 +3,20 @@
 The tab remembers, by parent, which one is being tried, so the page can be left meanwhile.
 """
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from dash import ALL, Input, Output, State, callback, dcc, html, set_props
 
-from pages.shared import drafts, runs
+from pages.shared import entered, runs
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
 from server.deployment import deployment, owner
-from server.what_ifs import SITE_CHANGES, WhatIf
+from server.what_ifs import SETTING_CHANGES, SITE_CHANGES, WhatIf, changed_words
 from solver.design.design import Design
 from solver.errors import InputError
-from solver.options import SPECS
+from solver.options import Options
 from solver.problem.sentences import converted
 from solver.reports import sentences
 from solver.reports.change import why_sites_fail
@@ -40,20 +40,36 @@ def ready_to_check(context: Context, design: Design) -> Design:
     return recorded_again(deployment().store.network_folder(context.network.id), design)
 
 
-def begin(context: Context, what: WhatIf, tried: dict[str, Any] | None) -> None:
+def attempt(context: Context, change: Callable[[Options], WhatIf], tried: Any) -> None:
+    """`change` makes the what-if from the options as entered."""
+    try:
+        asked = context.form.options()
+    except InputError as error:
+        entered.show_error(context, error, "results")
+        return
+    try:
+        _begin(context, change(asked), tried)
+    except InputError as error:
+        refuse(context, "That cannot be done", str(error))
+
+
+def _begin(context: Context, what: WhatIf, tried: dict[str, Any] | None) -> None:
     if context.scenario is None:
         return
     if what.options == context.options and not (context.run and context.run.has_failed_designs):
         raise InputError("Nothing has been changed.")
-    origin = Origin(parent=context.scenario.id, kind=what.kind, words=what.words)
+    words = what.words
+    if what.kind != "assume" and context.form.changed:
+        words += f", and {changed_words(context.options, context.form.options())}"
+    origin = Origin(parent=context.scenario.id, kind=what.kind, words=words or "a new search")
     is_new = owner().find(context.network, what.options, origin) is None
     child, earlier = runs.started(context, what.options, origin), _child(context, tried)
     if earlier and earlier.scenario == child:
         return
     if earlier:  # the later change is the one that is meant
         _end(context, tried, discard=True)
-    entry = {context.scenario.id: {"child": child.id, "is_new": is_new}}
-    set_props("being-tried", {"data": (tried or {}) | entry})
+    entry = {"child": child.id, "is_new": is_new, "used": dict(context.entries)}
+    set_props("being-tried", {"data": (tried or {}) | {context.scenario.id: entry}})
 
 
 def refuse(context: Context, title: str, why: str, *buttons: Component) -> None:
@@ -70,6 +86,7 @@ def _child(context: Context, tried: dict[str, Any] | None) -> Context | None:
         return context.showing(deployment().store.scenario(entry["child"]))
     except InputError:  # deleted on the Compare page
         _end(context, tried, discard=False)
+        refuse(context, "The change was not made", "Its scenario was deleted while it ran.")
         return None
 
 
@@ -97,10 +114,9 @@ def _why_not(context: Context, child: Context, kind: str) -> str | None:
     Input("being-tried", "data"),
     State("context", "data"),
     State("trying-shown", "data"),
-    drafts.DRAFTS,
 )
-def follow(looks: int | None, tried: Any, query: str, shown: Any, typed: Any) -> int:
-    context, looks = Context.of(query), looks or 0
+def follow(looks: int | None, tried: Any, address: str, shown: Any) -> int:
+    context, looks = Context.of(address), looks or 0
     child = _child(context, tried)
     origin = child.scenario.origin if child and child.scenario else None
     if not (child and origin and (status := child.status())):
@@ -119,22 +135,16 @@ def follow(looks: int | None, tried: Any, query: str, shown: Any, typed: Any) ->
     _end(context, tried, discard=bool(why))
     set_props("trying-shown", {"data": None})
     if why:
-        anyway = [action("Apply it anyway", "settings", "set anyway", variant="light")]
+        anyway = [action("Apply it anyway", "apply", "set anyway", variant="light")]
         refuse(context, f"{words}: not done", why, *anyway * (is_done and origin.kind == "set"))
     else:
-        drafts.forget(context, "results", typed, partial(_is_used, origin.kind))
-        go(child.link("results"))
+        go(child.link("results"), used=tried[origin.parent].get("used", {}))
     return looks
-
-
-def _is_used(kind: str, field: str) -> bool:
-    """What was typed and is no part of this change is there again after Undo."""
-    return kind == "assume" if field in SPECS else kind in ("set", "set anyway")
 
 
 def _progress(card: list[Component], kind: str) -> Component:
     buttons = [action("Cancel", "trying", "cancel", variant="default")]
-    if kind not in (*SITE_CHANGES, "set", "set anyway", "edit", "upload"):
+    if kind not in (*SITE_CHANGES, *SETTING_CHANGES, "edit", "upload"):
         buttons.insert(0, action("Stop and keep", "trying", "stop", variant="light"))
     return html.Div([*card, row(*buttons)], className="card")
 
@@ -145,8 +155,8 @@ def _progress(card: list[Component], kind: str) -> Component:
     TRIED,
     prevent_initial_call=True,
 )
-def control(_: Any, query: str, tried: Any) -> None:
-    do, context = pressed()[0], Context.of(query)
+def control(_: Any, address: str, tried: Any) -> None:
+    do, context = pressed()[0], Context.of(address)
     child = _child(context, tried)
     if do == "stop" and child and child.scenario:
         owner().stop(child.scenario.id, keep=True)

@@ -30,11 +30,6 @@ def hint(text: Any) -> Component:
     return html.P(without_flags(text) if isinstance(text, str) else text, className="hint")
 
 
-def read_back(id: Any, text: Any = None) -> Component:
-    """Where a field says what was made of its text."""
-    return html.P(text, id=id, className="read-back", **{"aria-live": "polite"})
-
-
 def flag(text: str) -> Component:
     return html.P(without_flags(text), className="flag")
 

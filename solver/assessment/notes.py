@@ -17,6 +17,7 @@ from solver.problem.barriers import why_not_retuned
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause, in_its_case
+from solver.progress import CUT_SHORT
 from solver.units import DAY
 
 _MISPLACED = 3.0  # metres
@@ -58,7 +59,7 @@ def _with_forced_closures(problem: Problem) -> str:
 def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]:
     """Where the design that was found is less than was asked for."""
     model, options, pipes, notes = problem.model, problem.options, design.new_pipes, []
-    why = "the run was cut short" if cut_short else "no site was found where one more lowers AZP"
+    why = CUT_SHORT if cut_short else "no site was found where one more lowers AZP"
     if idle := [pipe for pipe in options.force if pipe not in pipes]:
         notes.append(
             f"A valve on {listing(idle)} would stay wide open, or do more harm than good, so it "
@@ -84,9 +85,7 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
         )
     kinds = {action.control.kind for action in design.actions}
     if options.in_service and kinds == {"fixed"} and options.control != "fixed":
-        why = (
-            "time ran out" if cut_short else f"{options.control} control was found to gain nothing"
-        )
+        why = CUT_SHORT if cut_short else f"{options.control} control was found to gain nothing"
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
     if problem.is_costly_in_service and not options.quick:
         notes.append(
@@ -111,8 +110,8 @@ def own_scheme_notes(best: ReplayedDesign) -> list[str]:
 
 def provisional_sizes(valves: list[Valve]) -> list[str]:
     told = (
-        "Time ran out before the valves were sized for every case, so their sizes and costs may be "
-        "too low. Run it with a longer time limit before you order."
+        "The run was cut short before the valves were sized for every case, so their sizes and "
+        "costs may be too low. Before you order, let it run to its end."
     )
     return [told] * any(valve.sizing and valve.sizing.is_provisional for valve in valves)
 
@@ -169,7 +168,7 @@ def failure_notes(problem: Problem, failed: list[FailedDesign]) -> list[str]:
 
 
 def all_days_advice(problem: Problem) -> str:
-    return " Use --all-days to prevent it." * (
+    return " To prevent it, use Hold on every day (--all-days)." * (
         problem.scheme is None and not problem.options.in_service
     )
 

@@ -12,6 +12,7 @@ from solver.assessment.trust import sound_steps
 from solver.design.controls import Fixed
 from solver.errors import SimulationError
 from solver.problem.verify import SERVICE_TOLERANCE
+from solver.progress import CUT_SHORT
 from solver.schema import Schema
 from solver.threads import in_parallel
 
@@ -50,7 +51,7 @@ def failed_open(
     best: ReplayedDesign, link: str, is_closure: bool, in_time: Callable[[], bool]
 ) -> FailedOpen:
     if not in_time():
-        return FailedOpen(not_run="the time limit ran out")
+        return FailedOpen(not_run=CUT_SHORT)
     problem, model, design = best.problem, best.problem.model, best.design
     try:
         if is_closure:

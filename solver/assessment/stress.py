@@ -17,6 +17,7 @@ from solver.problem.feeds import prvs_of
 from solver.problem.load_case import LoadCase
 from solver.problem.verify import verify
 from solver.problem.violation import Kind, Violation
+from solver.progress import CUT_SHORT
 from solver.schema import Schema
 from solver.units import HOUR
 
@@ -62,7 +63,7 @@ class LaterDaysCheck(Schema):
 
 
 def failed_shut(best: ReplayedDesign, valve: str, in_time: Callable[[], bool]) -> FailedShut:
-    case, not_run = FailsShut(best.problem.study), "the time limit ran out"
+    case, not_run = FailsShut(best.problem.study), CUT_SHORT
     case.share_today(best.problem.day)
     try:
         if in_time():

@@ -24,11 +24,12 @@ from solver.problem.load_case import ROUNDING, LoadCase
 from solver.problem.problem import Problem
 from solver.problem.verify import SERVICE_TOLERANCE, verify
 from solver.problem.violation import PRESSURE, Kind, Violation
+from solver.progress import CUT_SHORT
 from solver.schema import Schema
 from solver.threads import in_parallel
 from solver.units import DAY
 
-_OUT_OF_TIME, _SKIPPED = "the time limit ran out", "it was skipped"
+_SKIPPED = "it was skipped"
 WHOLE_DAY = "whole day"  # a case only of a short model that was not run for one
 
 
@@ -196,12 +197,12 @@ def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> C
     if not best.design:
         return _outcome(case.name, [])
     if not may_go_on():
-        return _not_run(case.name, _OUT_OF_TIME)
+        return _not_run(case.name, CUT_SHORT)
     try:
         with only_while(may_go_on):
             failures, doubt = _failures(case, best, best.under(case), case.checks)
     except OutOfTime:
-        return _not_run(case.name, _OUT_OF_TIME)
+        return _not_run(case.name, CUT_SHORT)
     except (SimulationError, InputError) as error:
         return _unsolved(case.name, error)
     return _not_run(case.name, doubt) if doubt else _outcome(case.name, failures)
@@ -244,5 +245,5 @@ def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
         where = f"{doubts[0].fire.junction} at {model.when(doubts[0].fire.moment.start)}"
         return _not_run(Fires.name, f"it falls short at {where}, where EPANET does not converge")
     if best.design and (left := len(hydrants.nodes) - len(check.tried)):
-        return _not_run(Fires.name, f"{_OUT_OF_TIME}, with {counted(left, 'hydrant')} still to try")
+        return _not_run(Fires.name, f"{CUT_SHORT}, with {counted(left, 'hydrant')} still to try")
     return _outcome(Fires.name, [])

@@ -17,6 +17,7 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.assessment.verdict import Standing, Verdict, standing
 from solver.errors import SimulationError, listing
 from solver.problem.problem import Problem
+from solver.progress import CUT_SHORT
 from solver.schema import Schema
 
 _CLEARLY_LOWER = 1.0  # metres; or half of the most that a part takes off, if that is less
@@ -62,7 +63,7 @@ class Zoning:
             self._arrange(self._parts.split() if whole.design else [])
         except (OutOfTimeError, SimulationError) as error:
             is_late = isinstance(error, OutOfTimeError)
-            why = "time ran out" if is_late else "EPANET cannot solve its parts alone"
+            why = CUT_SHORT if is_late else "EPANET cannot solve its parts alone"
             self.notes = [f"The scheme is given as one zone, since {why}."]
             self._arrange([frozenset(whole.design.links)])
 

@@ -1,6 +1,7 @@
 """How a valve's outlet setting changes through the day. The kinds are in `controls`."""
 
 import math
+import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -60,6 +61,17 @@ class Control(ABC):
     def curve(self) -> Curve:
         """That of a valve which follows its own flow. Others have none."""
         return ()
+
+    @property
+    def fingerprint(self) -> str:
+        """Of its settings by time. Files carry it, so that a change to them can be noticed."""
+        outlets = [round(outlet * 100) for _, outlet in self.schedule]
+        changes = [
+            (int(start) % DAY, outlets[k])
+            for k, (start, _) in enumerate(self.schedule)
+            if outlets[k] != outlets[k - 1]
+        ]
+        return f"r{zlib.crc32(repr(sorted(changes) or outlets[0]).encode()):08x}"
 
     def lowered(self, metres: float) -> Self:
         """Its schedule, that much lower."""

@@ -72,6 +72,7 @@ class Patch:
             return settings[0]
         if control.curve:
             self.add("CONTROLS", self._curve_comment(valve, control))
+            self.add("CONTROLS", f"; {valve} settings record that curve: {control.fingerprint}")
         for k, (start, _) in enumerate(control.schedule):
             if settings[k] != settings[k - 1]:
                 time = _clock_time((self.model.start_clock + start) % DAY)

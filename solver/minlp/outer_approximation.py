@@ -5,7 +5,7 @@ import math
 from solver.epanet.model import Model
 from solver.minlp.decomposition import Decomposition
 from solver.problem.candidates import pipes_of
-from solver.progress import Progress
+from solver.progress import CUT_SHORT, Progress
 
 
 def algorithm_1(
@@ -22,7 +22,7 @@ def algorithm_1(
     while k <= k_max:  # 3
         proposal = master.solve(progress)  # 4
         if progress.expired(master.effort.time_share):
-            return "time ran out"
+            return CUT_SHORT
         if proposal is None:  # 3: the master is infeasible
             return "the master problem found no further placement"
         z, estimate = proposal

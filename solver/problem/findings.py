@@ -22,7 +22,7 @@ class Findings:
 
     def history(self, progress: Progress) -> History:
         """Of the whole run, once it has ended."""
-        reason, stopped = self.stop_reason, progress.cut_short and progress.stop_asked()
+        reason, stopped = self.stop_reason, progress.stop_asked()
         if progress.cut_short:
             cause = "It was stopped" if stopped else "The time limit cut in"
             reason = f"{cause} before the search was done. The best design so far was kept."

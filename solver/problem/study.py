@@ -1,6 +1,7 @@
 """The inputs: a model and the analyst's options."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,9 @@ from solver.option_spec import ID_LISTS
 from solver.options import SPECS, Options, refuse_bare_numbers
 from solver.problem.tables import known_ids, with_files_read
 from solver.units import DAY
+
+# Tried in turn, since an id may itself have a comma or a space in it.
+_SEPARATORS = (r"[\r\n\t;]", ",", r"\s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +49,31 @@ class Study:
         return cls(file, model, options)
 
 
+def known_ids_in(texts: Iterable[str], option: str, model: Model) -> list[str]:
+    """The ids in some text, such as a column from a spreadsheet. Each must be the model's."""
+    what, known = known_ids(option, model)
+    ids = list(texts)
+    for separator in _SEPARATORS:
+        parts = ([item] if item in known else re.split(separator, item) for item in ids)
+        ids = [item.strip() for part in parts for item in part if item.strip()]
+    _refuse_unknown(ids, option, what, known)
+    return ids
+
+
 def _with_known_ids(options: Options, model: Model) -> Options:
-    """Check every id. `P1,P2` is two ids, unless the model has one of that name."""
     split: dict[str, Any] = {}
     for name, spec in SPECS.items():
-        if not (value := getattr(options, name)) or spec.kind not in ("table", *ID_LISTS):
-            continue
-        what, known = known_ids(name, model)
-        if spec.kind == "table":
-            ids = [key for key, _ in value]
-        else:
-            parts = ([item] if item in known else item.split(",") for item in value)
-            ids = split[name] = [item.strip() for part in parts for item in part if item.strip()]
-        if unknown := [item for item in ids if item not in known]:
-            told = listing(unknown) + in_other_case(unknown, known)
-            raise InputError(f"{spec.label}: the model has no {what} {told}.", name)
+        value = getattr(options, name)
+        if value and spec.kind == "table":
+            _refuse_unknown([key for key, _ in value], name, *known_ids(name, model))
+        elif value and spec.kind in ID_LISTS:
+            split[name] = known_ids_in(value, name, model)
     if unknown := [link for link in options.name_of if link not in model.link_index]:
         raise InputError(f"Names of valves: the model has no link {listing(unknown)}.", "names")
     return replace(options, **split)
+
+
+def _refuse_unknown(ids: list[str], option: str, what: str, known: set[str]) -> None:
+    if unknown := [item for item in ids if item not in known]:
+        told = listing(unknown) + in_other_case(unknown, known)
+        raise InputError(f"{SPECS[option].label}: the model has no {what} {told}.", option)

@@ -66,7 +66,7 @@ def table(result: Result, units: Units) -> pd.DataFrame:
                 (name(result, row), *shown, who_loses(result, row, gain, units), flags(row))
             )
         else:
-            why = "No gain was found." if row.is_known else "Time ran out before it was worked out."
+            why = "No gain was found." if row.is_known else "The run was cut short before this."
             can_run = row.easing != "waived"  # which has no hydrants to name
             rows.append((name(result, row), "–", "–", "–", why, flags(row) if can_run else ""))
     columns = [

@@ -50,11 +50,11 @@ def remarks(result: Result) -> list[str]:
         return []
     if not rows:
         return [
-            "For the best settings at these sites use --improve settings, and "
-            "for the best scheme of this size too, --improve scheme."
+            "It can be set beside the best settings at these sites (--improve settings), and "
+            "the best scheme of this size (--improve scheme)."
         ]
     aim = "in service" if options.in_service else "on the normal day"
-    why = "in the time allowed" if result.cut_short else f"that lower AZP and hold {aim}"
+    why = "before the run was cut short" if result.cut_short else f"that lower AZP and hold {aim}"
     told = [f"No settings for your sites were found {why}."] * ("best-settings" not in rows)
     told += [f"No schemes of this size were found {why}."] * (
         options.improve == "scheme" and "best-scheme" not in rows

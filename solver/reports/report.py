@@ -29,6 +29,7 @@ from solver.reports import (
 )
 from solver.reports.assumptions import assumptions
 from solver.reports.schedule import schedule
+from solver.reports.title import title_of
 from solver.result import Result
 from solver.units import Units
 
@@ -92,6 +93,7 @@ def report_html(result: Result, units: Units, pictures: Pictures | None = None) 
     with _DRAWING:
         page = pages.get_template("report.html.j2").render(
             result=result,
+            title=title_of(result),
             units=units,
             pictures=cache(pictures or partial(_whole_network, result, units)),
             say=sentences,

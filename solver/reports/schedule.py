@@ -7,13 +7,14 @@ import os
 import pandas as pd
 
 from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import OutletSetting, Valve, ground
+from solver.assessment.duty import OutletSetting, Valve, action_of, ground
 from solver.epanet.model import Model
 from solver.reports.sentences import mark
 from solver.result import Result
 from solver.units import Units, clock
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_RECORD = "Record"
 
 
 def schedule(result: Result, units: Units) -> pd.DataFrame:
@@ -44,6 +45,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         rows += [
             site
             | {"Kind": kind + " (a record of its curve)" * bool(points) + mark(result)}
+            | ({_RECORD: action_of(model, valve).control.fingerprint} if points else {})
             | {"From time": _to_the_second(model, setting), outlet: units.setting(setting.outlet_m)}
             for k, setting in enumerate(valve.settings)
             if k == 0 or setting.outlet_m != valve.settings[k - 1].outlet_m
@@ -55,7 +57,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
             for x, y in points
         ]
     rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.closures]
-    columns += [name for name in (elevation, loss) if any(name in row for row in rows)]
+    columns += [name for name in (elevation, loss, _RECORD) if any(name in row for row in rows)]
     cells = [[row.get(name) for name in columns] for row in rows]
     return with_warning(result, pd.DataFrame(cells, columns=columns, dtype=object))
 

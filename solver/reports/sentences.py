@@ -30,7 +30,7 @@ def headline(result: Result, units: Units) -> str:
     new, retuned = result.valves, result.retuned_valves
     if not result.has_design:
         why = "No stored design can be used" if result.failed_designs else "No valve helps"
-        why = "No design was found in time" if result.cut_short else why
+        why = "No design was found before the run was cut short" if result.cut_short else why
         if (required := result.problem.options.close) and why == "No valve helps":
             why = f"No valve helps with {listing(required, 5)} closed"
         why = "Your scheme changes nothing" if result.is_own_scheme else why
@@ -59,7 +59,7 @@ def headline(result: Result, units: Units) -> str:
 
 def without_flags(text: str) -> str:
     """Those of the command, which some sentences give in brackets."""
-    return re.sub(r" \(--[a-z-]+\)", "", text)
+    return re.sub(r" \(--[a-z -]+\)", "", text)
 
 
 def mark(result: Summary, name: str = ANSWER) -> str:

@@ -25,7 +25,7 @@ _NO_VERDICT = (
     "No verdict yet: an earlier version stored this result, so it must be checked again under "
     "today's rules."
 )
-_NOT_COSTED = "What service costs was not worked out. A longer time limit leaves room for it."
+_NOT_COSTED = "What service costs was not worked out. The run was cut short before that."
 _NOTHING_ALONE = 0.005  # metres of AZP
 
 
@@ -308,7 +308,7 @@ def _if_waived(each: BindingLimit, units: Units) -> str:
 def limits(result: Result, units: Units) -> pd.DataFrame:
     def dearness(each: BindingLimit) -> str:
         if each.cost_m is None:
-            return "not worked out in time"
+            return "not worked out"
         is_tied = each.cost_m < _NOTHING_ALONE
         return (
             "none alone: the next limit is as tight"

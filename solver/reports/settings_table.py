@@ -1,69 +1,70 @@
-"""A scheme's settings as a crew would be given them, and the design with some typed over."""
+"""The settings that can be typed for each valve, and the design with some typed over.
+
+They are those of the sheet that a crew is given (`sites.setting`).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from solver.assessment.business.costs import needs_a_controller
+from solver.assessment.duty import Valve
 from solver.design.control import Control
 from solver.design.design import Design
 from solver.errors import InputError
 from solver.problem.scheme.settings import control_of
+from solver.reports import sites
 from solver.result import Result
-from solver.units import DAY, clock
+from solver.units import Units
 
-FIXED, SHIFT = "fixed", "shift"  # what can be typed for a schedule or a curve
-_MOST_SPANS = 2
+FIXED, SHIFT = "fixed", "shift"
 
 
 @dataclass(frozen=True)
-class Span:
-    """A part of the day in which no valve's setting changes."""
+class Slot:
+    """One setting of a valve."""
 
-    start: int
+    name: str  # FIXED, SHIFT, or the second of the model's day at which it starts
     label: str
+    outlet: float | None = None  # none for the two ways of changing a schedule or a curve
+
+    def text(self, units: Units) -> str:
+        if self.outlet is None:
+            return ""
+        return f"{units.setting(self.outlet):.{units.setting_digits}f}"
 
 
-def spans(result: Result) -> list[Span]:
-    """In the order of the clock. There are none if they would be too many to type."""
-    model, design = result.problem.model, result.design
-    if design.has_curves:
+def slots(valve: Valve) -> list[Slot]:
+    if sites.is_closed(valve):
         return []
-    starts = {
-        start
-        for action in design.actions
-        for start, outlet in action.control.schedule
-        if outlet != action.control.at(np.array(start - 1))
-    }
-    if len(starts) > _MOST_SPANS:
-        return []
-    if not starts:
-        return [Span(0, "All day")]
-    first, second = sorted(starts, key=lambda start: (model.start_clock + start) % DAY)
-    times = {start: clock(model.start_clock + start) for start in starts}
-    return [Span(a, f"{times[a]}–{times[b]}") for a, b in ((first, second), (second, first))]
+    if not needs_a_controller(valve):
+        return [Slot(FIXED, "All day", max(each.outlet_m for each in valve.settings))]
+    changes = sorted(sites.changes_of(valve.settings), key=lambda each: each.clock)
+    if len(changes) != 2 or (valve.controller and valve.controller.points):
+        return [Slot(FIXED, "Fix at"), Slot(SHIFT, "Shift by")]
+    return [
+        Slot(str(start.time_s), f"{start.clock}–{end.clock}", start.outlet_m)
+        for start, end in (changes, changes[::-1])
+    ]
 
 
-def with_typed(result: Result, typed: Mapping[tuple[int, str], float]) -> Design:
-    """`typed` is by a valve's place and a span's start, or FIXED or SHIFT. It is in metres."""
+def with_typed(result: Result, typed: Mapping[tuple[str, str], float]) -> Design:
+    """`typed` is in metres, by a valve's link and the name of a slot."""
     design, controls = result.design, []
-    for place, action in enumerate(design.actions):
-        own = {slot: value for (valve, slot), value in typed.items() if valve == place}
-        control = _typed_over(action.control, spans(result), own) if own else action.control
+    for valve, action in zip(result.all_valves, design.actions, strict=True):
+        own = {slot: value for (link, slot), value in typed.items() if link == valve.pipe}
+        control = _typed_over(action.control, slots(valve), own) if own else action.control
         if not control.is_sound:
-            raise InputError(f"That would set {result.all_valves[place].id} below zero.")
-        if control.schedule[1:] and not action.takes_controls:
-            raise InputError(f"{action.link} can have only one setting, as its id has a space.")
+            raise InputError(f"That would set {valve.id} below zero.")
         controls.append(control)
     return design.with_controls(controls)
 
 
-def _typed_over(control: Control, parts: list[Span], own: Mapping[str, float]) -> Control:
+def _typed_over(control: Control, known: list[Slot], own: Mapping[str, float]) -> Control:
     if FIXED in own:
         return control_of({0: own[FIXED] + own.get(SHIFT, 0.0)})
     if SHIFT in own:
         schedule = tuple((start, outlet + own[SHIFT]) for start, outlet in control.schedule)
         curve = tuple((flow, outlet + own[SHIFT]) for flow, outlet in control.curve)
         return control_of(dict(schedule), curve) if curve else replace(control, schedule=schedule)
-    now = {part.start: float(control.at(np.array(part.start))) for part in parts}
-    return control_of({start: own.get(str(start), outlet) for start, outlet in now.items()})
+    now = {slot.name: slot.outlet for slot in known if slot.outlet is not None}
+    return control_of({int(start): outlet for start, outlet in {**now, **own}.items()})

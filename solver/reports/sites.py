@@ -55,8 +55,13 @@ def work(valve: Valve | BoundaryValve, units: Units) -> str:
     return f"New PRV, {ordering.size(valve, units)}"
 
 
+def is_closed(valve: Valve | BoundaryValve) -> bool:
+    """Whether the work there is to shut the pipe, even if the model files have a PRV on it."""
+    return isinstance(valve, BoundaryValve) or (valve.new and is_only_a_closure(valve))
+
+
 def setting(valve: Valve | BoundaryValve, units: Units) -> str:
-    if isinstance(valve, BoundaryValve) or (valve.new and is_only_a_closure(valve)):
+    if isinstance(valve, BoundaryValve) or is_closed(valve):
         return "Shut all day"
     outlets = [each.outlet_m for each in valve.settings]
     if not needs_a_controller(valve):
@@ -66,9 +71,14 @@ def setting(valve: Valve | BoundaryValve, units: Units) -> str:
     return by_the_clock(valve.settings, units) or f"{span(outlets, units)}, by the clock"
 
 
+def changes_of(settings: list[OutletSetting]) -> list[OutletSetting]:
+    """Those that differ from the one before, which for the day's first is its last."""
+    return [each for k, each in enumerate(settings) if each.outlet_m != settings[k - 1].outlet_m]
+
+
 def by_the_clock(settings: list[OutletSetting], units: Units) -> str:
     """Empty, if they are too many for a line."""
-    changes = [e for k, e in enumerate(settings) if e.outlet_m != settings[k - 1].outlet_m]
+    changes = changes_of(settings)
     timed = (f"{span([each.outlet_m], units)} from {each.clock}" for each in changes)
     return ", ".join(timed) if len(changes) <= _FEW else ""
 

@@ -27,7 +27,7 @@ from solver.problem.cases.fires import Fires
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, read_scheme
-from solver.problem.scheme.listed import with_records
+from solver.problem.scheme.records import with_records
 from solver.problem.study import Study
 from solver.storage import cache
 

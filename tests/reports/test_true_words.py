@@ -50,5 +50,7 @@ def test_geojson_that_a_gis_would_misplace_gets_a_warning(model, crs, warned):
 
 def test_a_run_that_is_stopped_at_once_does_not_claim_that_no_valve_helps():
     result = for_study.solve(case("base"), method="paper", should_stop=lambda: True)
-    assert headline(typed(result), result.units(None)).startswith("No design was found in time")
+    assert headline(typed(result), result.units(None)).startswith(
+        "No design was found before the run"
+    )
     assert "helps" not in result.summary["stop_reason"]

@@ -14,7 +14,7 @@ from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.errors import InputError
 from solver.reports import change, sentences
-from solver.reports.settings_table import FIXED, SHIFT, spans, with_typed
+from solver.reports.settings_table import FIXED, SHIFT, slots, with_typed
 from solver.result import Summary
 from solver.units import PSI
 from tests import for_study
@@ -75,10 +75,10 @@ def test_a_results_design_replays_as_the_result(name, control):
 
 @given(st.floats(0, 80), st.integers(0, 1), st.integers(0, 1))
 def test_a_typed_setting_changes_only_its_own_valve_and_hours(scheme, setting, valve, part):
-    parts, hours = spans(scheme), np.arange(24) * 3600
-    design = with_typed(scheme, {(valve, str(parts[part].start)): setting})
+    parts, hours = slots(scheme.valves[valve]), np.arange(24) * 3600
+    design = with_typed(scheme, {(scheme.valves[valve].pipe, parts[part].name): setting})
     was, now = ([a.control.at(hours) for a in each.actions] for each in (scheme.design, design))
-    start, end = parts[part].start, parts[1 - part].start
+    start, end = int(parts[part].name), int(parts[1 - part].name)
     inside = (hours - start) % 86400 < (end - start) % 86400
     assert now[valve] == pytest.approx(np.where(inside, setting, was[valve]))
     assert now[1 - valve] == pytest.approx(was[1 - valve])
@@ -87,16 +87,16 @@ def test_a_typed_setting_changes_only_its_own_valve_and_hours(scheme, setting, v
 def test_a_schedule_can_be_shifted_or_fixed_but_not_below_zero(scheme):
     hours = np.arange(24) * 3600
     shifted, fixed = (
-        a.control for a in with_typed(scheme, {(0, SHIFT): 2, (1, FIXED): 30}).actions
+        a.control for a in with_typed(scheme, {("P3", SHIFT): 2, ("P9", FIXED): 30}).actions
     )
     assert shifted.at(hours) == pytest.approx(scheme.design.actions[0].control.at(hours) + 2)
     assert fixed.schedule == ((0, 30),)
     with pytest.raises(InputError, match="PRV1 below zero"):
-        with_typed(scheme, {(0, SHIFT): -200})
+        with_typed(scheme, {("P3", SHIFT): -200})
 
 
 def test_a_change_is_told_against_its_parent(scheme):
-    options = what_if(scheme, "remove", "P3").options
+    options = what_if(scheme, scheme.problem.options, "remove", "P3").options
     child = typed(for_study.solve(case("start-clocktime-6-am"), **options.values()))
     assert [valve.id for valve in child.valves] == ["PRV2"]
     units = scheme.problem.model.units
@@ -142,7 +142,11 @@ def test_a_change_tells_what_becomes_of_the_other_valves(scheme):
 def test_a_change_that_leaves_no_design_is_refused_with_its_cause():
     model = public("modena")
     parent = typed(for_study.solve(model, force=["331", "335", "336"], **SERVICE))
-    child = typed(for_study.solve(model, **what_if(parent, "close", "200").options.values()))
+    child = typed(
+        for_study.solve(
+            model, **what_if(parent, parent.problem.options, "close", "200").options.values()
+        )
+    )
     why = change.why_sites_fail(parent, child, parent.problem.model.units)
     assert why.startswith("With 200 closed, every design tried fails in EPANET")
     assert "short at" in why and "(fire)" in why

@@ -5,7 +5,7 @@ from urllib.parse import urlencode, urlsplit
 import pytest
 from flask import Flask
 
-from benchmarks.client import Client, value
+from benchmarks.client import Client
 from cli.main import main
 from server.routes import routes
 from server.tiles import Tiles
@@ -106,8 +106,8 @@ def test_a_second_browser_may_view_and_copy_and_nothing_more(team):
             "notice"
         ]
     )
-    renaming = [[value({"rename": scenario}, "value", "mine")]]
-    assert refusal in str(second.call('"rename"', renaming, [], f'{{"rename":"{scenario}"}}.value'))
+    renaming = json.dumps({"scenario": scenario, "name": "mine"}).encode()
+    assert refusal in second.post("rename", renaming)["error"]
     live = first.run("example=l-town")
     for do in ("cancel", "stop", "again"):
         assert refusal in second.press("run", do, "", live)["notice"]

@@ -20,6 +20,7 @@ from solver.epanet.model import LinkKind, read_model
 from solver.errors import InputError
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.differences import differences, is_same, title
+from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
 from solver.units import DAY
 
@@ -30,10 +31,18 @@ _HOW_TO_DRAW = (
     "and the pipe's old end."
 )
 _CURVE = re.compile(r"^\s*; (.+) follows this curve \(.*\): (.*?)\s*$", re.MULTILINE)
+_RECORD = re.compile(r"^\s*; (.+) settings record that curve: (\w+)", re.MULTILINE)
+_EITHER = (
+    "To check those settings, delete the comment with its curve. To check the curve, delete its "
+    "controls, and the comment that says that they record it."
+)
 
 
 def drawn_scheme(day: LoadCase, raw: bytes) -> Design:
-    return _Comparison(day, raw).design()
+    comparison = _Comparison(day, raw)
+    design = comparison.design()
+    by_hand = [each.link for each in design.actions if each.control in comparison.timed_by_hand]
+    return with_records(day, design, by_hand, _EITHER)
 
 
 class _Comparison:
@@ -42,6 +51,8 @@ class _Comparison:
         self._new = new = read_model(file, geometry=False)
         self._was, self._now = read_facts(day.study.file, day.model), read_facts(file, new)
         self._curves = dict(_CURVE.findall(file.decode(file.data)))
+        self._records = dict(_RECORD.findall(file.decode(file.data)))
+        self.timed_by_hand: list[Control] = []
         self._found: list[str] = []
         self._is_misdrawn = False
         # Each new node's links, and what is still to be accounted for.
@@ -195,6 +206,9 @@ class _Comparison:
                 self._found.append(f"the setting of PRV {valve} at {when} is not the first day's")
         if not control.is_sound:
             raise InputError(f"The comment with the curve of {valve} is wrong: {CURVE_RULE}.")
+        is_timed = valve in self._records or len(control.schedule) > 1
+        if is_timed and self._records.get(valve) != control.fingerprint:
+            self.timed_by_hand.append(control)
         return control
 
     def _curve(self, valve: str) -> Curve:

@@ -4,22 +4,22 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from solver.design.actions import NewPrv, Retune
-from solver.design.control import Control, Periods
+from solver.design.control import Control
 from solver.design.design import Action, Design
-from solver.design.recording import recorded
-from solver.design.replay import PatchedModel
 from solver.epanet.model import LinkKind
 from solver.problem.candidates import retunable_prvs
 from solver.problem.load_case import LoadCase
+from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
 from solver.problem.tables.cells import TableError
 from solver.problem.tables.valves import Entry, valve_entries
 from solver.units import DAY
 
-_SAME_RECORD = 0.03  # metres
+_EITHER = (
+    "To check those settings, delete its rows that have a flow. To check the curve, delete its "
+    "rows that have a time."
+)
 
 
 def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str, like: Design) -> Design:
@@ -34,7 +34,13 @@ def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str, like: Design) -> De
         if link not in closures
     ]
     design = Design(tuple(actions), tuple(closures))
-    return with_records(day, design) if design.has_curves else design
+    by_hand = [each.link for each in actions if _is_timed_by_hand(by_link[each.link], each.control)]
+    return with_records(day, design, by_hand, _EITHER)
+
+
+def _is_timed_by_hand(entries: list[Entry], control: Control) -> bool:
+    records = [each.record for each in entries if each.flow is None]
+    return bool(records) and control.fingerprint not in records
 
 
 def _agreed(entries: list[Entry], field: str, what: str) -> Any:
@@ -103,12 +109,3 @@ def _control(day: LoadCase, entries: list[Entry]) -> Control:
     if not control.is_sound:
         raise TableError(f"the rows for link {entries[0].link} make no curve: {CURVE_RULE}")
     return control
-
-
-def with_records(day: LoadCase, design: Design) -> Design:
-    """A curve's settings by time only record it, so they give way where it has been changed."""
-    periods, patched = Periods.of(day.model), PatchedModel(day.study.file, day.model, design)
-    fresh = recorded(patched, design, periods)[0]
-    pairs = zip(design.actions, fresh.actions, strict=True)
-    gaps = [np.abs(a.control.at(periods.starts) - b.control.at(periods.starts)) for a, b in pairs]
-    return design if np.max(gaps) < _SAME_RECORD else fresh

@@ -16,6 +16,7 @@ from solver.units import DAY, HOUR
 
 # In the order that they are looked for. A column is taken by the first that its heading fits.
 _HEADINGS = {
+    "record": "record",
     "clock": r".*\b(time|hour|clock)\b.*|start(s|ing)?",
     "elevation": r".*\belevation\b.*",
     "open_loss": r".*\bloss\b.*",
@@ -58,6 +59,7 @@ class Entry:
     flow: float | None = None  # of a point of a curve
     elevation: float | None = None
     open_loss: float | None = None
+    record: str = ""  # the fingerprint of the timed rows of a curve, as they were written
 
 
 def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
@@ -93,7 +95,18 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
         )
         clock = _clock(row, cell["clock"])
         entries.append(
-            Entry(row.number, link, False, cell["valve"], source, sink, at, clock, **numbers)
+            Entry(
+                row.number,
+                link,
+                False,
+                cell["valve"],
+                source,
+                sink,
+                at,
+                clock,
+                **numbers,
+                record=cell["record"],
+            )
         )
     return entries
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from solver.reports.sentences import without_flags
+
 
 class Cells:
     def __init__(self, book: Any, title: str) -> None:
@@ -12,7 +14,9 @@ class Cells:
     def put(self, row: int, column: int, value: Any, **style: Any) -> None:
         """Text stays text, whatever it starts with. Nothing, or NaN, leaves the cell empty."""
         if isinstance(value, str):
-            text = "".join(letter for letter in value if letter >= " " or letter in "\t\n")
+            text = "".join(
+                letter for letter in without_flags(value) if letter >= " " or letter in "\t\n"
+            )
             # XlsxWriter would pass this through as its own markup.
             text += " " * (text.startswith("<r>") and text.endswith("</r>"))
             self.sheet.write_string(row, column, text, self._format(num_format="@", **style))

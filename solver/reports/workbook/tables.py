@@ -11,6 +11,7 @@ from solver.assessment.sources import supply_of
 from solver.reports import buy_back as buy_back_words
 from solver.reports import hydrants, money, ordering, own_scheme, sentences, service, zones
 from solver.reports import sites as site_words
+from solver.reports.title import title_of
 from solver.result import Result
 from solver.units import Units
 
@@ -42,6 +43,8 @@ def summary(result: Result, units: Units) -> pd.DataFrame:
     critical = result.critical_junction
     columns: Columns = {
         "Network": lambda r: r.network,
+        "Scenario": title_of,
+        "Run on": lambda r: r.made.isoformat(),
         "Scheme": lambda r: sentences.headline(r, units),
         "Verdict": service.headline,
         "Rules": lambda r: service.rules(r, units),

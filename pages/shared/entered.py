@@ -1,0 +1,120 @@
+"""What has been entered and not run: its list on every page, and the review of each change."""
+
+import json
+from functools import partial
+from typing import Any
+
+from dash import ALL, Input, Output, State, callback, clientside_callback, html
+from dash.exceptions import PreventUpdate
+
+from pages.shared import fields, form, groups
+from pages.shared.long_lists import with_whole_lists
+from pages.shared.map import entered_on_the_map
+from pages.shared.shell import go
+from pages.shared.widgets import Component, row
+from server.context import Context
+from server.entries import FILE, MINIMUM, MINIMUMS, REFUSED, SETTING, WITH_NO_FIELD
+from solver.errors import InputError
+from solver.options import SPECS
+from solver.problem.sentences import converted
+from solver.reports.sentences import without_flags
+from solver.standards import BY_THE_RULES
+
+# The tabs of Results that have fields, with the groups of options on each.
+TABS_WITH_FIELDS = {
+    "checks": ("Checks", "Fire"),
+    "worth": ("Leakage", "Worth"),
+    "files": ("Hand-over",),
+}
+
+
+def banner(context: Context, page: str, *buttons: Component) -> Component:
+    """Its buttons are never drawn again, since that would wipe a press."""
+    title = "Entered, and not in this result:" if page == "results" else "Entered for the next run:"
+    lines = html.Ul(_lines(context, page), id="entered-lines")
+    discard = html.Button("Discard", className="button small", **{"data-discard": ""})
+    parts = [html.Div([html.Strong(title), lines]), row(*buttons, discard)]
+    return html.Div(parts, id="entered-list", hidden=not context.form.has_entries)
+
+
+def _lines(context: Context, page: str) -> list[Component]:
+    found, lines = context.form, []
+    for key, fault in found.faults.items():
+        place = {"data-show": key, "data-at": _page_with(context, key, page)}
+        mend = html.Button(without_flags(fault), className="inline refused", **place)
+        lines.append(
+            _line(mend, [key, REFUSED + key] if key in context.entries else [REFUSED + key])
+        )
+    for name in found.changed:
+        is_by_the_rules = name in BY_THE_RULES and name not in context.entries
+        if not is_by_the_rules:
+            told = f"{SPECS[name].label}: {fields.in_words(name, found.values[name], context)}"
+            lines.append(_line(told, _keys_of(context, name)))
+    valves = (
+        {each.pipe: each.id for each in context.result.all_valves}
+        if found.settings and context.result
+        else {}
+    )
+    for (link, slot), outlet in found.settings.items():
+        told = f"Setting of {valves[link]}: {context.units.show(outlet, digits=2)}"
+        lines.append(_line(told, [f"{SETTING}{slot}:{link}"]))
+    return lines
+
+
+def _line(told: Any, keys: list[str]) -> Component:
+    data = {"data-discard": json.dumps(keys), "aria-label": "Discard this entry"}
+    return html.Li([told, html.Button("×", className="drop", **data)])
+
+
+def _keys_of(context: Context, name: str) -> list[str]:
+    on_the_map = [key for key in context.entries if key.startswith(MINIMUM) and name == MINIMUMS]
+    return [name, FILE + name, *on_the_map]
+
+
+def _page_with(context: Context, key: str, page: str) -> str | None:
+    """The link to a page that has the field. Results keeps to its own tabs if it can."""
+    if key.startswith(SETTING):
+        return context.link("results", tab="scheme")
+    if key.startswith(MINIMUM):
+        junction = f"node:{key.removeprefix(MINIMUM)}"
+        return context.link("results" if page == "results" else "optimise", select=junction)
+    if key not in SPECS or key in WITH_NO_FIELD:
+        return None
+    for tab, on_it in TABS_WITH_FIELDS.items():
+        if page == "results" and context.result and SPECS[key].group in on_it:
+            return context.link("results", tab=tab)
+    return context.link("optimise", group=SPECS[key].group)
+
+
+def show_error(context: Context, error: InputError, page: str) -> None:
+    """Say it, and bring its field into view if it has one."""
+    told = without_flags(converted(str(error), context.problem.model, context.units))
+    place = _page_with(context, error.option, page) if error.option else None
+    go(notice=told, field=place and error.option, at=place)
+
+
+@callback(
+    Output("review", "data"),
+    Input("entered", "data"),
+    Input(form.part("read", ALL), "id"),
+    State("context", "data", allow_optional=True),
+    State("page", "data", allow_optional=True),
+    prevent_initial_call=True,
+)
+def review(_: Any, notes: list[dict[str, str]], address: str, page: str | None) -> dict[str, Any]:
+    if page in (None, "compare"):
+        raise PreventUpdate
+    context = Context.of(address)
+    updates = [each for note in notes for each in form.updates(context, note["option"])]
+    updates += [
+        ("entered-list", {"hidden": not context.form.has_entries}),
+        ("entered-lines", {"children": with_whole_lists(partial(_lines, context, page))}),
+    ]
+    if page == "optimise":
+        updates += [("map", entered_on_the_map(context)), *groups.updates(context)]
+    return {"address": address, "updates": updates}
+
+
+clientside_callback(
+    "review => { if (review) valveplan.showReview(review); }", Input("review", "data")
+)

@@ -1,0 +1,146 @@
+"""What has been entered and not run, read over the options of what is open.
+
+An entry's key is an option's name, or one of these:
+
+    minimum:JUNCTION     a junction's own minimum, typed on the map
+    setting:SLOT:LINK    a valve's setting, typed over the result's
+    file:OPTION          how a table's file was read, in words
+    refused:OPTION       why a table's file was not read. Nothing runs while it is there.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from server.field_text import as_typed, number_in, table_in
+from solver.errors import InputError
+from solver.option_spec import ID_LISTS
+from solver.options import SPECS, Options, checked
+from solver.problem.sentences import converted
+from solver.problem.study import known_ids_in
+from solver.reports.settings_table import SHIFT, slots
+from solver.result import Result
+from solver.standards import STANDARDS
+from solver.storage.rebuild import Baseline
+from solver.units import Units
+
+MINIMUM, SETTING, FILE, REFUSED = "minimum:", "setting:", "file:", "refused:"
+MINIMUMS = "junction_minimums"  # any pressure that is typed is read as one of these
+WITH_NO_FIELD = ("names", "quick", "scheme", "improve")  # what-ifs and uploads set these
+
+
+@dataclass
+class Form:
+    """Every option's value with the entries in place. One that has a fault keeps the `base`'s."""
+
+    base: Options
+    values: dict[str, Any]
+    settings: dict[tuple[str, str], float] = field(default_factory=dict)  # by link and slot
+    faults: dict[str, str] = field(default_factory=dict)  # by the key of the field to mend
+
+    @property
+    def changed(self) -> list[str]:
+        return [name for name, value in self.values.items() if value != getattr(self.base, name)]
+
+    @property
+    def has_entries(self) -> bool:
+        return bool(self.changed or self.settings or self.faults)
+
+    def options(self) -> Options:
+        """What is to be run. The first fault is raised, with its field."""
+        for key, fault in self.faults.items():
+            raise InputError(fault, key)
+        return Options(**self.values)
+
+
+@dataclass(frozen=True)
+class FormReader:
+    baseline: Baseline
+    base: Options
+    units: Units  # on show
+    result: Callable[[], Result | None]  # opened only if a setting was typed
+    longest_run: float  # seconds
+
+    def read(self, entries: Mapping[str, str]) -> Form:
+        form = Form(self.base, self.base.values())
+        # A minimum from the map goes over the table, so options come first.
+        for key in sorted(entries, key=lambda key: key not in SPECS):
+            try:
+                self._take(form, key, entries[key])
+            except InputError as error:
+                form.faults[key.removeprefix(REFUSED)] = str(error)
+        _follow_the_rules(form, entries)
+        if form.changed and not form.faults:
+            try:
+                self.baseline.problem(form.options())
+            except InputError as error:
+                told = converted(str(error), self.baseline.model, self.units)
+                form.faults[error.option or form.changed[0]] = told
+        return form
+
+    def _take(self, form: Form, key: str, entry: str) -> None:
+        if key in SPECS and key not in WITH_NO_FIELD:
+            form.values[key] = self._value(key, entry)
+        elif key.startswith(MINIMUM):
+            form.values[MINIMUMS] = self._with_minimum(form, key.removeprefix(MINIMUM), entry)
+        elif key.startswith(SETTING):
+            slot, _, link = key.removeprefix(SETTING).partition(":")
+            if (setting := self._setting(link, slot, entry)) is not None:
+                form.settings[link, slot] = setting
+        elif key.startswith(REFUSED):
+            raise InputError(entry)
+        elif not key.startswith(FILE):
+            raise InputError(f"This link sets “{key:.60}”, and no field has that name.")
+
+    def _value(self, name: str, entry: str) -> Any:
+        kind, model = SPECS[name].kind, self.baseline.model
+        if kind in ID_LISTS:
+            return checked(name, known_ids_in([entry], name, model))
+        if kind == "table":
+            return checked(name, table_in(entry))
+        if kind not in ("count", "number"):
+            return checked(name, entry)
+        usual = [figures[name] for figures in STANDARDS.values() if name in figures]
+        number = number_in(
+            name, *as_typed(name, entry, model.units), [getattr(self.base, name), *usual]
+        )
+        if name == "time_limit" and number > max(self.longest_run, self.base.time_limit):
+            raise InputError(f"This server allows a run {self.longest_run:,.0f} s at most.")
+        return checked(name, number)
+
+    def _with_minimum(self, form: Form, junction: str, entry: str) -> Any:
+        """An emptied field takes the junction's own minimum away."""
+        model, minimums = self.baseline.model, dict(form.values[MINIMUMS])
+        known_ids_in([junction], MINIMUMS, model)
+        text, units = as_typed(MINIMUMS, entry, model.units)
+        listed = [minimums.pop(junction)] if junction in minimums else []
+        if text.strip():
+            label = f"The minimum at {junction}"
+            minimums[junction] = number_in(MINIMUMS, text, units, listed, label)
+        return checked(MINIMUMS, minimums)
+
+    def _setting(self, link: str, name: str, entry: str) -> float | None:
+        """In metres, or None if it is as the result has it."""
+        result = self.result()
+        valves = [each for each in result.all_valves if each.pipe == link] if result else []
+        found = [slot for valve in valves for slot in slots(valve) if slot.name == name]
+        text, units = as_typed(MINIMUMS, entry, self.baseline.model.units)
+        text = text.strip()
+        if not text and not (found and found[0].outlet is not None):
+            return None
+        if not found:
+            raise InputError(f"A setting was typed for {link}, and this scheme has no such one.")
+        if text == found[0].text(units):
+            return None
+        label = f"The {'shift' if name == SHIFT else 'setting'} of {valves[0].id}"
+        if name == SHIFT and text.startswith(("-", "−")):
+            return -number_in(MINIMUMS, text[1:], units, label=label)
+        return number_in(MINIMUMS, text, units, label=label)
+
+
+def _follow_the_rules(form: Form, entries: Mapping[str, str]) -> None:
+    """Other rules bring their own figures, but never in place of one that the user has set."""
+    before, now = STANDARDS[form.base.rules], STANDARDS[form.values["rules"]]
+    for name, figure in now.items():
+        if name not in entries and form.values[name] == before[name]:
+            form.values[name] = figure

@@ -1,0 +1,73 @@
+"""The one check before any run: it must use everything that was entered."""
+
+from dataclasses import replace
+from typing import Any
+
+from server.entries import SETTING, Form
+from solver.design.stored import unpacked
+from solver.errors import InputError
+from solver.options import SPECS, Options, describe
+from solver.problem.scheme import checking
+from solver.units import Units
+
+_OF_A_SEARCH = (
+    "candidates",
+    "min_diameter",
+    "max_diameter",
+    "closable",
+    "closable_tag",
+    "single_feed",
+    "method",
+    "elevation_threshold",
+)
+
+
+def refuse_if_ignored(form: Form, run: Options, units: Units, uses_settings: bool) -> None:
+    """`uses_settings` is whether the run's scheme was made from the typed valve settings."""
+    form.options()
+    if form.settings and not uses_settings:
+        link, slot = next(iter(form.settings))
+        raise InputError(
+            f"This would not use the setting that you typed for the valve on {link}. Apply that "
+            "setting on the Results page, or discard it.",
+            f"{SETTING}{slot}:{link}",
+        )
+    used = _in_effect(run)
+    for name in form.changed:
+        asked = form.values[name]
+        is_idle = name in _OF_A_SEARCH and not _searches_for_sites(run)
+        if is_idle or not _holds(getattr(used, name), asked, getattr(form.base, name)):
+            entered = SPECS[name].choices.get(asked) or describe(name, asked, units)
+            raise InputError(
+                f"This would not use what you entered for “{SPECS[name].label}” ({entered}). "
+                "Run that from the Optimise page, or discard it.",
+                name,
+            )
+
+
+def _searches_for_sites(run: Options) -> bool:
+    if run.scheme:
+        return run.improve == "scheme"
+    return not (run.quick and len(run.force) == run.valves)
+
+
+def _in_effect(run: Options) -> Options:
+    """A scheme that is only checked has its own sites and control, whatever its options say."""
+    if not run.scheme:
+        return run
+    design = unpacked(run.scheme)
+    return replace(
+        checking(run, design),
+        force=design.new_pipes,
+        close=design.closures,
+        forbid=tuple(set(run.forbid) - set(design.new_pipes)),
+        keep_open=tuple(set(run.keep_open) - set(design.closures)),
+    )
+
+
+def _holds(used: Any, asked: Any, before: Any) -> bool:
+    """A run may add to a list, as when a what-if forbids one more pipe."""
+    if not isinstance(asked, tuple):
+        return bool(used == asked)
+    added, removed = set(asked) - set(before), set(before) - set(asked)
+    return added <= set(used) and removed.isdisjoint(used)
