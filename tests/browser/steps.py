@@ -1,10 +1,15 @@
 """What a user does."""
 
+from contextlib import ExitStack, contextmanager
 from urllib.parse import parse_qs, urlsplit
 
+from filelock import FileLock
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
+from server.queue import RunLimits
+
+QUICK = "rules=metric&valves=1&control=fixed&in_service=false&quick=true"
 
 
 def drawn(page, layer=""):
@@ -17,11 +22,51 @@ def opened(page, link):
     return page
 
 
-def go_to(page, name):
+def settled(page):
+    """The page that the address asks for is on show."""
+    page.wait_for_function(
+        "() => document.querySelector('header select') && valveplan.isDrawn()"
+        " && !document.querySelector('main').ariaBusy"
+    )
+
+
+@contextmanager
+def redrawn(page):
+    """For a step after which the server draws the page."""
     page.evaluate("document.querySelector('.page').classList.add('left')")
-    page.get_by_role("navigation").get_by_role("link", name=name).click()
+    yield
     page.wait_for_selector(".page:not(.left)")
+    settled(page)
+
+
+def go_to(page, name):
+    with redrawn(page):
+        page.get_by_role("navigation").get_by_role("link", name=name).click()
     expect(page).to_have_title(f"{name} · ValvePlan")
+
+
+def open_group(page, name):
+    heading = page.get_by_role("button", name=name, exact=True)
+    if heading.get_attribute("aria-expanded") != "true":
+        heading.click()
+    expect(page.locator(".more [role=region]:visible")).to_have_count(1)
+    expect(page.get_by_role("region", name=name)).to_be_visible()
+
+
+def choose(page, path, text):
+    """A table, for the first such field in sight."""
+    path.write_text(text)
+    with page.expect_file_chooser() as chooser:
+        page.get_by_text("Choose a CSV file").filter(visible=True).first.click()
+    chooser.value.set_files(path)
+
+
+@contextmanager
+def every_slot_taken(data):
+    with ExitStack() as slots:
+        for slot in range(RunLimits().at_once):
+            slots.enter_context(FileLock(data / "locks" / f"slot-{slot}", timeout=120))
+        yield
 
 
 def open_tab(page, name):

@@ -2,9 +2,10 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import go_to, normal_day, opened, run
+from tests.browser.steps import QUICK, drawn, go_to, normal_day, opened, redrawn, run
 from tests.support import case
 
 
@@ -92,6 +93,44 @@ def test_other_settings_get_other_names_and_other_networks_other_todays(page, ad
         expect(legend).to_contain_text("Today (B)")
     names = page.get_by_role("textbox", name="Name")
     assert names.first.input_value() != names.last.input_value()
+
+
+def test_spare_pressure_is_over_each_scenarios_own_minimum_and_back_restores_ticks(page, address):
+    link = normal_day(page, address, case("base"), QUICK)
+    for minimum in (20, 26):
+        opened(page, f"{link}&min_pressure={minimum}")
+        run(page)
+    go_to(page, "Compare")
+    values = "() => Array.from(valveplan.map.values[0]).slice(2, 10)"
+    drawn(page, "pressure")
+    pressures = page.evaluate(values)
+    page.get_by_label("Layer").select_option("spare")
+    for letter, minimum in (("A", 20), ("B", 26)):
+        page.get_by_label("Case").select_option(letter)
+        page.wait_for_selector(f'.map[data-drawn^="spare"][data-drawn*=" {letter}"]')
+        assert page.evaluate(values) == pytest.approx(
+            [each - minimum for each in pressures], abs=1e-3
+        )
+    page.get_by_role("checkbox").first.uncheck()
+    expect(page.locator(".sheet th")).to_have_count(2)
+    page.go_back()
+    expect(page.locator(".sheet th")).to_have_count(3)
+    expect(page.get_by_role("checkbox").first).to_be_checked()
+
+
+def test_a_name_that_cannot_be_saved_says_so_and_is_saved_later(visit, scheme):
+    with visit(failing=True) as page:
+        with_copies(page, scheme, 1)
+        name = page.get_by_role("textbox", name="Name").last
+        page.route("**/*", lambda route: route.abort())
+        name.fill("Plan B")
+        name.press("Enter")
+        expect(page.locator(".panel")).to_contain_text("This name is not saved yet")
+        expect(page.locator("#offline")).to_contain_text("not answering")
+        with redrawn(page):
+            page.unroute_all()
+        expect(name).to_have_value("Plan B")
+        expect(page.locator(".sheet")).to_contain_text("Plan B")
 
 
 def test_a_link_carries_nothing_of_a_scenario_that_is_not_on_show(page, address):

@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import upload
 from tests.browser.steps import (
+    choose,
     click_on,
     colours,
     drawn,
@@ -238,15 +239,11 @@ def test_bad_input_is_marked_and_the_scenario_is_kept(page, address, solved, tmp
         ("id;pressure\nJ77;20", "J77 (row 2)"),
         ("id;pressure\nJ7;20,5", "J7 (20.5)"),
     ):
-        (tmp_path / "ward.csv").write_text(text)
-        with page.expect_file_chooser() as chooser:
-            page.get_by_role("button", name="Choose a CSV file").first.click()
-        chooser.value.set_files(tmp_path / "ward.csv")
+        choose(page, tmp_path / "ward.csv", text)
         expect(page.locator(".panel")).to_contain_text(told)
     click_on(page, "node", "J6")
     page.get_by_label("Its own minimum").fill("31")
-    page.get_by_role("button", name="Set", exact=True).click()
-    expect(page.locator(".panel")).to_contain_text("J7 (20.5), J6 (31)")
+    expect(page.locator(".panel")).to_contain_text("J6 (31), J7 (20.5)")
 
     go_to(page, "Network")
     page.set_input_files(".upload input", case("undefined-node"))

@@ -5,7 +5,17 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import click_on, drawn, go_to, normal_day, open_tab, opened, run
+from tests.browser.steps import (
+    choose,
+    click_on,
+    drawn,
+    go_to,
+    normal_day,
+    open_group,
+    open_tab,
+    opened,
+    run,
+)
 from tests.support import ROOT, case
 
 
@@ -25,19 +35,6 @@ def paste_in(page, label, text):
     page.get_by_label(label).select_text()
     page.keyboard.press("ControlOrMeta+v")
     expect(page.get_by_label(label)).to_have_value(text)
-
-
-def choose(page, path, text):
-    path.write_text(text)
-    with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Choose a CSV file").click()
-    chooser.value.set_files(path)
-
-
-def open_group(page, name):
-    page.get_by_role("button", name=name).click()
-    expect(page.locator(".more [role=region]:visible")).to_have_count(1)
-    expect(page.get_by_role("region", name=name)).to_be_visible()
 
 
 @pytest.mark.parametrize("enter", [type_in, paste_in])
@@ -96,8 +93,7 @@ def test_pressures_are_in_the_labels_unit_at_the_models_gravity(page, address, t
     type_in(page, "Its own minimum", "3 gpm")
     expect(page.locator("#element")).to_contain_text("not a known unit of pressure")
     type_in(page, "Its own minimum", "31,5 psig")
-    page.get_by_role("button", name="Set", exact=True).click()
-    expect(panel).to_contain_text("J7 (30), J6 (31.5)")
+    expect(panel).to_contain_text("J6 (31.5), J7 (30)")
 
 
 def test_a_table_of_connections_sets_the_weights_and_a_link_does_not(page, address, tmp_path):
@@ -123,5 +119,5 @@ def test_a_table_of_connections_sets_the_weights_and_a_link_does_not(page, addre
 def test_a_table_that_is_too_large_is_not_sent(page, address, tmp_path):
     (table := tmp_path / "big.csv").write_bytes(b"J1,20\n" * 3_400_000)
     opened(page, f"{address}optimise").get_by_role("button", name="Service to customers").click()
-    page.locator(".table-file input[type=file]").first.set_input_files(table)
-    expect(page.locator("#notice")).to_contain_text("big.csv is over the limit of 20 MB")
+    page.locator("[data-table] input").first.set_input_files(table)
+    expect(page.locator(".panel")).to_contain_text("big.csv is over the limit of 20 MB")

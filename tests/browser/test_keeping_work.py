@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import go_to, normal_day, open_tab, opened
+from tests.browser.steps import QUICK, go_to, normal_day, open_tab, opened
 from tests.serving import running
 from tests.support import case, edited
 
@@ -31,7 +31,7 @@ def test_a_form_keeps_what_was_typed(page, address, away):
         page.reload()
     else:
         page.get_by_label("Units").select_option("us")
-    page.wait_for_selector(".page:not(.left) #run")
+    page.wait_for_selector(".page:not(.left) .run-bar")
     unit, minimum = ("psi", "28.432") if away == "units" else ("m", "20")
     expect(page.get_by_label(f"Minimum pressure ({unit})")).to_have_value(minimum)
     expect(page.get_by_label("New valves")).to_have_value("five")
@@ -48,11 +48,12 @@ def test_an_assumption_outlives_another_tab(page, scheme):
     expect(page.locator("#tab-content")).to_contain_text("Changed from 25,000")
 
 
-def test_a_time_limit_that_is_cut_is_said_to_be(page, address):
-    normal_day(page, address, case("base"), "valves=1")
-    page.get_by_role("button", name="Search").click()
-    page.get_by_label("Time limit").fill("2 h")
-    expect(page.locator(".panel")).to_contain_text("allows a run 3,600 s at most")
+def test_a_time_limit_over_the_cap_is_refused_if_typed_and_cut_if_from_a_link(page, address):
+    normal_day(page, address, case("base"), f"{QUICK}&time_limit=7200&group=Search")
+    page.get_by_label("Time limit").fill("3 h")
+    expect(page.locator(".panel .refused")).to_contain_text("allows a run 3,600 s at most")
+    page.get_by_role("button", name="Reset").click()
+    expect(page.get_by_label("Time limit")).to_have_value("7200")
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#notice")).to_contain_text("7,200 s is cut to 3,600 s")
 
@@ -65,7 +66,7 @@ def test_a_page_says_when_its_server_has_stopped_and_carries_on(visit, tmp_path)
         expect(page.locator("#offline")).to_contain_text("server is not answering")
         page.evaluate("document.querySelector('.page').classList.add('left')")
         with running("serve", data, "--port", urlsplit(server.address).port):
-            page.wait_for_selector(".page:not(.left) #run")
+            page.wait_for_selector(".page:not(.left) .run-bar")
             expect(page.locator("#offline")).to_be_empty()
             expect(page.get_by_label("New valves")).to_have_value("7")
 

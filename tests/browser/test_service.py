@@ -31,7 +31,7 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
     expect(verdict).to_contain_text(f"It holds in service, with junction {junction} waived.")
 
 
-def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):
+def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address, tmp_path):
     upload(page, address, case("base"))
     asked = "&valves=1&in_service=true&control=flow-modulated&fire_flow=200gpm&units=us"
     page.goto(page.url + asked)
@@ -43,6 +43,13 @@ def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address):
     open_tab(page, "Valves")
     for heading in ("Outlet (psi)", "Cv needed"):
         expect(page.get_by_role("columnheader", name=heading).last).to_be_visible()
+    rows = page.request.get(page.url.replace("results", "download/valves.csv")).text()
+    edited, count = re.subn(r'("\d\d:\d\d",)[\d.]+', r"\g<1>70", rows, count=1)
+    (table := tmp_path / "valves.csv").write_text(edited, encoding="utf-8")
+    open_tab(page, "Scheme")
+    page.locator("[data-scheme-for] input").set_input_files(table)
+    expect(page.locator("#notice")).to_contain_text("both a curve and settings by time")
+    assert count == 1
 
 
 def test_one_click_buys_some_saving_back_and_another_gives_the_papers_problem(page, address):

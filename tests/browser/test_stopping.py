@@ -1,21 +1,9 @@
 """A press counts, whatever news of the run arrives while the button is down."""
 
-from contextlib import ExitStack, contextmanager
-
 import pytest
-from filelock import FileLock
 from playwright.sync_api import expect
 
-from server.queue import RunLimits
-from tests.browser.steps import opened
-
-
-@contextmanager
-def every_slot_taken(data):
-    with ExitStack() as slots:
-        for slot in range(RunLimits().at_once):
-            slots.enter_context(FileLock(data / "locks" / f"slot-{slot}", timeout=120))
-        yield
+from tests.browser.steps import every_slot_taken, opened
 
 
 @pytest.mark.parametrize("viewport", [(1280, 720), (360, 740)])

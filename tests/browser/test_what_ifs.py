@@ -88,24 +88,28 @@ def test_a_typed_setting_is_checked_as_typed(page, scheme):
     field.press("Enter")
     expect(page.locator(".refusal")).to_contain_text("psi short")
     expect(page.locator("#verdict")).to_contain_text("It holds in service")
+    open_tab(page, "Checks")
     press(page, "Apply it anyway")
     expect(page.locator("#change")).to_contain_text("does not hold in service (before: holds")
     press(page, "Undo", "link")
+    open_tab(page, "Scheme")
     field.fill("30")
     page.get_by_label("Units").select_option("si")
     expect(field).to_have_value("21.103")
-    expect(page.locator("#settings-read")).to_contain_text("Not applied yet")
+    expect(page.locator(".settings")).to_contain_text("Not applied yet")
     press(page, "Apply")
     expect(field).to_have_value("21.10")
     expect(page.locator("#change")).to_contain_text("PRV3 set by hand: AZP +")
 
 
-def test_a_typed_setting_outlives_another_change(page, two_valves):
+def test_a_typed_setting_stops_a_change_that_would_drop_it(page, two_valves):
     field = opened(page, two_valves).locator(".settings input").last
     field.fill("33.3")
     select(page, "P3")
-    press(page, "Remove this valve")
-    press(page, "Undo", "link")
+    page.get_by_role("button", name="Remove this valve").click()
+    expect(page.locator(".refusal")).to_contain_text(
+        "the setting that you typed for the valve on P9"
+    )
     expect(field).to_have_value("33.3")
 
 
