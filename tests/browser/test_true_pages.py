@@ -29,10 +29,9 @@ from tests.support import case, saved
 RING = 16  # junctions, behind a main so narrow that each is a weak hydrant
 
 
-@pytest.fixture(scope="module")
-def own_scheme(visit, address, tmp_path_factory):
-    """A valve that never opens, and one whose two settings hardly differ."""
-    folder, nodes = tmp_path_factory.mktemp("ring"), range(RING)
+def checked(page, address, folder, settings):
+    """A valve that opens only in a fire, and one whose two settings hardly differ."""
+    nodes = range(RING)
     junctions = "".join(f"J{k} 10 0.1 DAY\n" for k in nodes)
     pipes = "".join(f"P{k} J{k} J{(k + 1) % RING} 100 150 120\n" for k in nodes)
     raw = f"""[JUNCTIONS]\n{junctions}[RESERVOIRS]\nR 90\n[PIPES]\nMain R J0 3000 80 120\n{pipes}
@@ -40,20 +39,25 @@ def own_scheme(visit, address, tmp_path_factory):
         [OPTIONS]\nUnits LPS"""
     table = folder / "mine.csv"
     table.write_text("pipe,from time,setting\nMain,06:00,60\nMain,22:00,59.95\nP0,00:00,0")
+    normal_day(page, address, saved(folder, raw), settings)
+    page.locator("[data-scheme-for] input").set_input_files(table)
+    page.wait_for_selector("#headline")
+    return page.url
+
+
+@pytest.fixture(scope="module")
+def own_scheme(visit, address, tmp_path_factory):
     with visit() as page:
-        normal_day(page, address, saved(folder, raw), "rules=metric")
-        page.locator("[data-scheme-for] input").set_input_files(table)
-        page.wait_for_selector("#headline")
-        return page.url
+        return checked(page, address, tmp_path_factory.mktemp("ring"), "rules=metric")
 
 
 def download(page, link, name):
     return page.request.get(link.replace("results", f"download/{name}")).body()
 
 
-def test_what_to_build_is_what_the_report_says(page, own_scheme):
-    rows = opened(page, own_scheme).locator(".settings tbody tr")
-    report = download(page, own_scheme, "report.html").decode()
+def test_what_to_build_is_what_the_report_says(page, address, tmp_path):
+    link = checked(page, address, tmp_path, "rules=metric&no_fires=true")
+    rows, report = page.locator(".settings tbody tr"), download(page, link, "report.html").decode()
     shut, steady = rows.filter(has_text="on P0"), rows.filter(has_text="on Main")
     for words in ("Close: it needs no PRV", "Shut all day"):
         expect(shut).to_contain_text(words)

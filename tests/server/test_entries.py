@@ -101,7 +101,7 @@ def moved_to_p3(asked):
 
 @pytest.mark.parametrize("change", [on_p3, moved_to_p3])
 @pytest.mark.parametrize(
-    "entries", [{"forbid": "P3"}, {"valves": "2"}, {"force": "P9"}, {"min_diameter": "300@mm"}]
+    "entries", [{"forbid": "P3"}, {"valves": "2"}, {"force": "P9"}, {"min_diameter": "150@mm"}]
 )
 def test_a_run_on_given_sites_does_not_ignore_a_setting_of_the_search(read, change, entries):
     form = read(entries)
