@@ -155,6 +155,8 @@ def main(arguments: list[str]) -> int:
     if testing:
         os.chdir(ROOT)
         command[2:4] = ["pytest", "--numprocesses=2", "--dist=loadfile"]
+        # In the order of their folders the slow files come first, and no core waits at the end.
+        command.insert(5, "--no-loadscope-reorder")
     if os.name == "nt":  # where exec does not hand over the console
         signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the child's to handle
         return subprocess.call(command)

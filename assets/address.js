@@ -186,7 +186,7 @@ window.valveplan = window.valveplan || {};
       app.notify(null);
       app.redraw();
     };
-    app.notify("The settings that you had changed and not run do not apply here. ", app.make("button", { class: "inline", onclick: bring }, "Bring them here"));
+    app.notify("What was entered on the page that you left does not apply here. ", app.make("button", { class: "inline", onclick: bring }, "Bring it here"));
   }
 
   window.addEventListener("popstate", (event) => {

@@ -107,17 +107,17 @@ def _damaged_models() -> list[Component]:
 
 
 def _next_steps(context: Context, retunable: int) -> list[Component]:
-    options, status = context.preview.options, context.status()
+    asked, status = context.form.values, context.status()
     settings = widgets.link_button("Settings", context.link("optimise"), "default")
-    label = f"Place {counted(options.valves, 'valve')}" if options.valves else "Run"
+    label = f"Place {counted(asked['valves'], 'valve')}" if asked["valves"] else "Run"
     aim = (
-        "to hold on a peak day and in a fire" if options.in_service else "for the normal day alone"
+        "to hold on a peak day and in a fire" if asked["in_service"] else "for the normal day alone"
     )
     steps = [
         row(action(label, "run", "start", "results", size="sm"), settings),
-        hint(f"{SPECS['control'].choices[options.control]} settings, made {aim}."),
+        hint(f"{SPECS['control'].choices[asked['control']]} settings, made {aim}."),
     ]
-    if options.in_service:
+    if asked["in_service"]:
         study = action("Normal day only", "run", "study", "results", variant="subtle")
         steps.append(row(study, hint("The paper's problem, for study.")))
     if context.run and status and (status.active or context.result):

@@ -52,7 +52,7 @@ def test_a_check_that_is_ended_in_mid_replay_is_listed_as_not_run(monkeypatch):
     assert verdict["not_run"] == [case["case"] for case in replayed]
     assert summary["valves"][0]["sizing"]["is_provisional"]
     assert any("sizes and costs may be too low" in warning for warning in summary["warnings"])
-    assert replayed and all("time limit" in each["not_run"] for each in replayed)
+    assert replayed and all("cut short" in each["not_run"] for each in replayed)
 
 
 def test_after_a_stop_the_search_and_then_the_checks_have_only_a_little_longer(monkeypatch):

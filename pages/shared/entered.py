@@ -18,6 +18,7 @@ from solver.errors import InputError
 from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports.sentences import without_flags
+from solver.reports.settings_table import SHIFT
 from solver.standards import BY_THE_RULES
 
 # The tabs of Results that have fields, with the groups of options on each.
@@ -38,37 +39,31 @@ def banner(context: Context, page: str, *buttons: Component) -> Component:
 
 
 def _lines(context: Context, page: str) -> list[Component]:
-    found, lines = context.form, []
-    for key, fault in found.faults.items():
+    entered, lines = context.form, []
+    for key, fault in entered.faults.items():
         place = {"data-show": key, "data-at": _page_with(context, key, page)}
         mend = html.Button(without_flags(fault), className="inline refused", **place)
-        lines.append(
-            _line(mend, [key, REFUSED + key] if key in context.entries else [REFUSED + key])
-        )
-    for name in found.changed:
-        is_by_the_rules = name in BY_THE_RULES and name not in context.entries
-        if not is_by_the_rules:
-            told = f"{SPECS[name].label}: {fields.in_words(name, found.values[name], context)}"
-            lines.append(_line(told, _keys_of(context, name)))
-    valves = (
-        {each.pipe: each.id for each in context.result.all_valves}
-        if found.settings and context.result
-        else {}
-    )
-    for (link, slot), outlet in found.settings.items():
-        told = f"Setting of {valves[link]}: {context.units.show(outlet, digits=2)}"
-        lines.append(_line(told, [f"{SETTING}{slot}:{link}"]))
+        is_of_a_file = REFUSED + key in context.entries
+        lines.append(_line(context, mend, [REFUSED + key if is_of_a_file else key]))
+    for name in entered.changed:
+        told = f"{SPECS[name].label}: {fields.in_words(name, entered.values[name], context)}"
+        on_the_map = [key for key in context.entries if key.startswith(MINIMUM)]
+        keys = [name, FILE + name, *(on_the_map if name == MINIMUMS else [])]
+        if name in context.entries or name not in BY_THE_RULES:
+            lines.append(_line(context, told, keys))
+    for (link, slot), outlet in entered.settings.items():
+        told = f"{'Shift' if slot == SHIFT else 'Setting'} of the valve on {link}"
+        told += f": {context.units.show(outlet, digits=2)}"
+        lines.append(_line(context, told, [f"{SETTING}{slot}:{link}"]))
     return lines
 
 
-def _line(told: Any, keys: list[str]) -> Component:
+def _line(context: Context, told: Any, keys: list[str]) -> Component:
+    """A fault may be in a field that was left alone, and then there is nothing to discard."""
+    if context.entries.keys().isdisjoint(keys):
+        return html.Li(told)
     data = {"data-discard": json.dumps(keys), "aria-label": "Discard this entry"}
     return html.Li([told, html.Button("×", className="drop", **data)])
-
-
-def _keys_of(context: Context, name: str) -> list[str]:
-    on_the_map = [key for key in context.entries if key.startswith(MINIMUM) and name == MINIMUMS]
-    return [name, FILE + name, *on_the_map]
 
 
 def _page_with(context: Context, key: str, page: str) -> str | None:

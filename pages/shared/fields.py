@@ -107,14 +107,12 @@ def _setting(context: Context, key: str) -> Shown:
         return Shown({"value": as_it_is})
     value = context.form.settings.get((link, name))
     text, read = _number(context, key, MINIMUMS, value)
-    if value is None:
-        is_converted = (
-            text != as_typed(MINIMUMS, context.entries[key], context.problem.model.units)[0]
-        )
-        return Shown(
-            {"value": as_it_is if is_converted and key not in context.form.faults else text}
-        )
-    return Shown({"value": text}, f"{read} Not applied yet.".strip())
+    if value is not None:
+        return Shown({"value": text}, f"{read} Not applied yet.".strip())
+    # The entry has a fault, or else it is the setting that the result already has.
+    typed_in = as_typed(MINIMUMS, context.entries[key], context.problem.model.units)[1]
+    is_as_typed = key in context.form.faults or typed_in.pressure == context.units.pressure
+    return Shown({"value": text if is_as_typed else as_it_is})
 
 
 def table_rows(context: Context, name: str) -> str:

@@ -83,7 +83,7 @@ def test_a_run_is_followed_and_marked_if_it_was_stopped(page, address):
 
 def test_other_settings_get_other_names_and_other_networks_other_todays(page, address):
     for name, minimum in (("base", 16), ("two-reservoirs", 17)):
-        normal_day(page, address, case(name), f"valves=1&force=P3&min_pressure={minimum}")
+        normal_day(page, address, case(name), f"{QUICK}&force=P3&min_pressure={minimum}")
         run(page)
     go_to(page, "Compare")
     page.get_by_role("checkbox").last.check()
@@ -143,7 +143,7 @@ def test_a_link_carries_nothing_of_a_scenario_that_is_not_on_show(page, address)
 
     ids = []
     for name in ("base", "two-reservoirs"):
-        normal_day(page, address, case(name), "valves=1&force=P3&quick=true")
+        normal_day(page, address, case(name), f"{QUICK}&force=P3")
         run(page)
         ids.append(ids_in(page.url))
     shared, private = ids

@@ -20,7 +20,7 @@ from tests.support import ROOT, case
 
 
 def form_for(page, address, model):
-    normal_day(page, address, model)
+    normal_day(page, address, model, "rules=metric&control=day-night&quick=true")
     return page.locator(".panel")
 
 

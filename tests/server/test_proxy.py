@@ -86,8 +86,8 @@ def test_a_link_with_long_lists_is_short_and_an_old_long_one_still_opens(proxy):
     old = urlencode({"example": "l-town", "forbid": pipes[5:]}, doseq=True)
     assert len(old) > 8192
     client, landed = signed_in(address, f"optimise?{old}")
-    assert f'"{pipes[-1]}"' in client.page(landed) and client.get(f"map/shape?{old}")
+    assert f", {pipes[-1]}" in client.page(landed) and client.get(f"map/shape?{old}")
     new = client.run(old)
     client.press("run", "cancel", "", new)
     assert len(new) < LONGEST + 100
-    assert f'"{pipes[-1]}"' in signed_in(address)[0].page(f"{address}optimise?{new}")
+    assert f", {pipes[-1]}" in signed_in(address)[0].page(f"{address}optimise?{new}")

@@ -1,6 +1,7 @@
 """Writing to one sheet."""
 
 import math
+from datetime import date
 from typing import Any
 
 from solver.reports.sentences import without_flags
@@ -20,6 +21,9 @@ class Cells:
             # XlsxWriter would pass this through as its own markup.
             text += " " * (text.startswith("<r>") and text.endswith("</r>"))
             self.sheet.write_string(row, column, text, self._format(num_format="@", **style))
+        elif isinstance(value, date):
+            dated = self._format(num_format="yyyy-mm-dd", align="left", **style)
+            self.sheet.write_datetime(row, column, value, dated)
         elif value is not None and math.isfinite(value):
             self.sheet.write_number(row, column, value, self._format(**style))
 

@@ -44,7 +44,7 @@ def summary(result: Result, units: Units) -> pd.DataFrame:
     columns: Columns = {
         "Network": lambda r: r.network,
         "Scenario": title_of,
-        "Run on": lambda r: r.made.isoformat(),
+        "Run on": lambda r: r.made,
         "Scheme": lambda r: sentences.headline(r, units),
         "Verdict": service.headline,
         "Rules": lambda r: service.rules(r, units),
