@@ -6,8 +6,8 @@ window.valveplan = window.valveplan || {};
   "use strict";
 
   const OF_THE_MAP = ["layer", "case", "hour", "select", "map"]; // the map follows these by itself
-  const OF_ONE_PAGE = ["tab", "group", "threshold", "compare", "page"];
-  const VIEW = [...OF_THE_MAP, ...OF_ONE_PAGE];
+  const OF_ONE_PAGE = ["map", "tab", "group", "threshold", "compare", "page"];
+  const VIEW = [...new Set([...OF_THE_MAP, ...OF_ONE_PAGE])];
   const PAUSE = 300; // milliseconds
   const listeners = new Set();
   const send = (id, data) => window.dash_clientside.set_props(id, { data });
@@ -16,6 +16,7 @@ window.valveplan = window.valveplan || {};
   const isCompare = (url) => url.pathname.endsWith("/compare");
 
   let here = read();
+  let place = history.state?.place ?? 0; // in the tab's history, which tells Back from Forward
 
   function without(url, names) {
     const copy = new URL(url);
@@ -50,7 +51,8 @@ window.valveplan = window.valveplan || {};
   function writeToBar(push = false) {
     unwritten = clearTimeout(unwritten);
     try {
-      history[push ? "pushState" : "replaceState"](isCompare(here) ? { whole: here.href } : null, "", linkTo(here));
+      const state = { place: (place += Number(push)), whole: isCompare(here) ? here.href : null };
+      history[push ? "pushState" : "replaceState"](state, "", linkTo(here));
     } catch (error) {
       if (error.name !== "SecurityError") throw error;
     }
@@ -192,12 +194,12 @@ window.valveplan = window.valveplan || {};
   window.addEventListener("popstate", (event) => {
     event.stopImmediatePropagation(); // Dash would draw the page only if it had seen the last address
     unwritten = clearTimeout(unwritten);
-    const left = here;
-    here = read();
+    const left = here, isBack = history.state?.place < place;
+    [here, place] = [read(), history.state?.place ?? place + 1];
     if (without(left, OF_THE_MAP).href !== without(here, OF_THE_MAP).href) {
       app.notify(null);
       app.redraw(left.pathname === here.pathname);
-      offerEntriesOf(left);
+      if (isBack) offerEntriesOf(left);
     }
     tellListeners();
   });
@@ -205,8 +207,7 @@ window.valveplan = window.valveplan || {};
   // `used` has the entries that a run has taken. Any that were made since then go along.
   app.go = function (address, used = null) {
     const target = new URL(address, here), left = here;
-    const kept = OF_THE_MAP.filter((name) => name !== "select");
-    if (target.pathname === here.pathname) kept.push(...OF_ONE_PAGE);
+    const kept = ["layer", "case", "hour", ...(target.pathname === here.pathname ? OF_ONE_PAGE : [])];
     for (const name of kept.filter((each) => !target.searchParams.has(each))) {
       here.searchParams.getAll(name).forEach((value) => target.searchParams.append(name, value));
     }
@@ -229,11 +230,11 @@ window.valveplan = window.valveplan || {};
 
   // The server's answer to a press. With a `notice` or `entries` the page stays, and otherwise it
   // is drawn, and `then` is said over it.
-  app.obey = function ({ notice, field, at, entries, to, used, then, tick, untick }) {
+  app.obey = function ({ notice, field, at, lasts, entries, to, used, then, tick, untick }) {
     if (notice) {
       document.querySelector("main").ariaBusy = null;
       if (field) app.showField(field, at, notice);
-      return app.notify(notice);
+      return app.notify(field && lasts ? null : notice); // a fault of the form stays beside its field
     }
     if (entries) {
       app.entries.set(entries);

@@ -13,7 +13,7 @@ window.valveplan = window.valveplan || {};
   }
 
   async function save([scenario, name]) {
-    const asked = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ scenario, name }) };
+    const asked = { method: "POST", keepalive: true, headers: { "Content-Type": "application/json" }, body: JSON.stringify({ scenario, name }) };
     const answer = await fetch(`${app.prefix()}rename`, asked).then((response) => response.json()).catch(() => null);
     if (unsaved.get(scenario) !== name) return; // it has been typed in again
     if (!answer) return show(scenario, { error: NOT_YET });
@@ -28,5 +28,8 @@ window.valveplan = window.valveplan || {};
   document.addEventListener("input", ({ target }) => scenarioOf(target) && unsaved.set(scenarioOf(target), target.value));
   document.addEventListener("change", ({ target }) => scenarioOf(target) && app.saveNames());
   window.addEventListener("popstate", app.saveNames, true);
-  window.addEventListener("beforeunload", (event) => unsaved.size && event.preventDefault());
+  window.addEventListener("beforeunload", (event) => {
+    if (unsaved.size && document.querySelector("#offline > *")) event.preventDefault();
+    app.saveNames();
+  });
 })(window.valveplan);

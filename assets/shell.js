@@ -70,7 +70,9 @@ window.valveplan = window.valveplan || {};
     if (!file) return;
     if (area.dataset.table) return app.readTable(area, file).finally(() => (area.querySelector("input").value = ""));
     const most = Number(area.dataset.most);
-    if (file.size > most) return app.notify(`${file.name} is over the limit of ${most / 1e6} MB.`);
+    // A scheme that is refused stays beside its box, and no run goes on without it unasked.
+    const refuse = area.dataset.schemeFor ? (why) => app.entries.set({ "refused:scheme": why }) : app.notify;
+    if (file.size > most) return refuse(`${file.name} is over the limit of ${most / 1e6} MB.`);
     area.setAttribute("aria-busy", "true");
     try {
       const { schemeFor, store, unit, scenario } = area.dataset;
@@ -78,12 +80,13 @@ window.valveplan = window.valveplan || {};
       const headers = { "Content-Type": "application/octet-stream" };
       const response = await fetch(address, { method: "POST", headers, body: file });
       const answer = await response.json();
-      if (answer.error) return app.notify(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
+      if (answer.error) return refuse(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
+      if (schemeFor) refuse(null);
       if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, name: file.name, at: Date.now() } });
       const system = app.view.get("units");
       app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);
     } catch {
-      app.notify(`${file.name} did not reach the server. Reload the page, and try again.`);
+      refuse(`${file.name} did not reach the server. Reload the page, and try again.`);
     } finally {
       area.removeAttribute("aria-busy");
       area.querySelector("input").value = "";

@@ -40,7 +40,12 @@ def opened(query: Query) -> Context:
     """The other scenarios of a link are worth seeing, even if the one that it was on has gone."""
     units = {"units": last(query, "units")}
     others = [units | {"scenario": each} for each in every(query, "compare")[:_MOST]]
-    for each in (query, *others):
+    if not query.keys() & {"scenario", "network", "example"}:
+        newest = deployment().store.scenario_index.owned(owner().id)[:1]
+        others += [units | {"scenario": each.id} for each in newest]
+    else:
+        others.insert(0, dict(query))
+    for each in others:
         with suppress(NotFoundError, DamagedError):
             return Context.of(each)
     return Context.of(units)
@@ -275,8 +280,6 @@ def manage(_: Any, address: str) -> None:
     mine = [each.id for each in deployment().store.scenario_index.owned(owner().id)]
     if context.scenario and context.scenario.id in mine:
         go(untick=scenario_id)
-    elif remaining := _known(context, mine[:_ON_A_PAGE]):
-        go(remaining[0].link("compare"), untick=scenario_id)
-    else:
+    else:  # a ticked one is opened in its place, or else the newest
         units = f"?units={context.system}" * bool(context.system)
         go(f"{deployment().prefix}compare{units}", untick=scenario_id)

@@ -5,8 +5,8 @@ from typing import Any
 
 from dash import ALL, Input, State, callback, dcc, html
 
-from pages.shared import bounds, entered, groups, runs, widgets
-from pages.shared.map import network_map, scheme_upload_area
+from pages.shared import bounds, entered, form, groups, runs, widgets
+from pages.shared.map import network_map
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed
 from server.context import Context
@@ -26,6 +26,7 @@ def layout(context: Context, query: Query) -> Component:
     panel = [
         html.Div(runs.watcher(context, "optimise"), className="run-card"),
         html.Div([html.H1("Settings"), widgets.row(*buttons)], className="run-bar"),
+        _scheme_on_show(context),
         groups.fixed_sites(context),
         groups.group(context, groups.MAIN),
         hint(
@@ -38,13 +39,23 @@ def layout(context: Context, query: Query) -> Component:
     ]
     marks = bounds.marks(context, bounds.events_of(context))
     shown = network_map(context, {"today": "Today"}, marks, follows_entries=True)
-    stage = [shown, entered.banner(context, "optimise"), bounds.bounds_chart(context)]
+    stage = [shown, bounds.bounds_chart(context), entered.banner(context, "optimise")]
     return widgets.workspace(stage, panel)
+
+
+def _scheme_on_show(context: Context) -> Component:
+    if not context.options.scheme:
+        return None
+    told = "This scenario has valve settings of your own. Run makes a new design in their place. "
+    keep = action(
+        "Check mine instead", "run", "as asked", "results", size="compact-xs", variant="light"
+    )
+    return html.P([told, keep], className="flag")
 
 
 def _own_scheme(context: Context) -> Component:
     told = "It is assessed as it is, under the settings above, and gets the same verdict and files."
-    upload = scheme_upload_area(context, "own-scheme")
+    upload = form.scheme_field(context, "own-scheme")
     return widgets.section("Or check a scheme of your own", hint(told), upload)
 
 

@@ -55,7 +55,7 @@ def _no_result(context: Context) -> Component:
     shown = network_map(
         context, {"today": "Today"}, bounds.marks(context, bounds.events_of(context))
     )
-    stage = [shown, entered.banner(context, "network"), bounds.bounds_chart(context)]
+    stage = [shown, bounds.bounds_chart(context), entered.banner(context, "network")]
     return widgets.workspace(stage, panel, panel_first=True)
 
 

@@ -18,7 +18,7 @@ from solver.option_spec import ID_LISTS
 from solver.options import SPECS, Options, checked
 from solver.problem.sentences import converted
 from solver.problem.study import known_ids_in
-from solver.reports.settings_table import SHIFT, slots
+from solver.reports.settings_table import FIXED, SHIFT, find_slot
 from solver.result import Result
 from solver.standards import STANDARDS
 from solver.storage.rebuild import Baseline
@@ -86,6 +86,8 @@ class FormReader:
         elif key.startswith(SETTING):
             slot, _, link = key.removeprefix(SETTING).partition(":")
             if (setting := self._setting(link, slot, entry)) is not None:
+                if {slot, *(name for on, name in form.settings if on == link)} >= {FIXED, SHIFT}:
+                    raise InputError("A valve can be fixed or shifted, and not both. Empty one.")
                 form.settings[link, slot] = setting
         elif key.startswith(REFUSED):
             raise InputError(entry)
@@ -121,18 +123,11 @@ class FormReader:
 
     def _setting(self, link: str, name: str, entry: str) -> float | None:
         """In metres, or None if it is as the result has it."""
-        result = self.result()
-        valves = [each for each in result.all_valves if each.pipe == link] if result else []
-        found = [slot for valve in valves for slot in slots(valve) if slot.name == name]
         text, units = as_typed(MINIMUMS, entry, self.baseline.model.units)
-        text = text.strip()
-        if not text and not (found and found[0].outlet is not None):
+        valve, slot = find_slot(self.result(), link, name)
+        if (text := text.strip()) == slot.text(units):
             return None
-        if not found:
-            raise InputError(f"A setting was typed for {link}, and this scheme has no such one.")
-        if text == found[0].text(units):
-            return None
-        label = f"The {'shift' if name == SHIFT else 'setting'} of {valves[0].id}"
+        label = f"The {'shift' if name == SHIFT else 'setting'} of {valve.id}"
         if name == SHIFT and text.startswith(("-", "−")):
             return -number_in(MINIMUMS, text[1:], units, label=label)
         return number_in(MINIMUMS, text, units, label=label)

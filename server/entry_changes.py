@@ -54,9 +54,8 @@ def with_table(context: Context, option: str, raw: bytes, file_name: str) -> Cha
         changes |= {MINIMUM + junction: None for junction in _typed_on_the_map(context, table)}
     if option == "connections":
         changes["weights"] = "connections"
-    after = rows | {
-        k: before[k] for k in before if MINIMUM + k in context.entries and k not in rows
-    }
+    typed = [key for key in before if MINIMUM + key in context.entries and option == MINIMUMS]
+    after = rows | {key: before[key] for key in typed} | table.by_junction
     changes[FILE + option] = _source(file_name, table) + _effect(context, option, table, after)
     changes[option] = text = table_text(rows)
     try:
@@ -79,7 +78,9 @@ def _typed_on_the_map(context: Context, table: Values) -> list[str]:
 def _effect(context: Context, option: str, table: Values, after: dict[str, float]) -> str:
     """What became of the rows that were listed before."""
     before, in_file = dict(context.form.values[option]), table.by_junction
-    kept = [each for each in after if each not in in_file]
+    others = [each for each in after if each not in in_file]
+    kept = [each for each in others if after[each] == before[each]]
+    undone = [each for each in others if after[each] != before[each]]
     dropped = [each for each in before if each not in after]
     changed = [each for each in before if in_file.get(each, before[each]) != before[each]]
     told = ""
@@ -87,6 +88,8 @@ def _effect(context: Context, option: str, table: Values, after: dict[str, float
         told += f" It has another value than before for {listing(changed, 4)}."
     if kept:
         told += f" It does not name {listing(kept, 4)}, so that is kept as it was."
+    if undone:
+        told += f" The earlier file's value is dropped for {listing(undone, 4)}."
     if dropped:
         told += f" It replaces {counted(len(dropped), 'earlier row')}: {listing(dropped, 4)}."
     return told

@@ -5,7 +5,7 @@ from typing import Any
 
 from server.entries import SETTING, Form
 from solver.design.stored import unpacked
-from solver.errors import InputError
+from solver.errors import InputError, listing
 from solver.options import SPECS, Options, describe
 from solver.problem.scheme import checking
 from solver.units import Units
@@ -33,10 +33,12 @@ def refuse_if_ignored(form: Form, run: Options, units: Units, uses_settings: boo
             f"{SETTING}{slot}:{link}",
         )
     used = _in_effect(run)
+    _refuse_ruled_out_sites(form, used)
     for name in form.changed:
         asked = form.values[name]
-        is_idle = name in _OF_A_SEARCH and not _searches_for_sites(run)
-        if is_idle or not _holds(getattr(used, name), asked, getattr(form.base, name)):
+        if _is_idle(name, form, run) or not _holds(
+            getattr(used, name), asked, getattr(form.base, name)
+        ):
             entered = SPECS[name].choices.get(asked) or describe(name, asked, units)
             raise InputError(
                 f"This would not use what you entered for “{SPECS[name].label}” ({entered}). "
@@ -45,10 +47,30 @@ def refuse_if_ignored(form: Form, run: Options, units: Units, uses_settings: boo
             )
 
 
-def _searches_for_sites(run: Options) -> bool:
-    if run.scheme:
-        return run.improve == "scheme"
-    return not (run.quick and len(run.force) == run.valves)
+def _refuse_ruled_out_sites(form: Form, used: Options) -> None:
+    """A ban holds until it is lifted, whether it was entered just now or has been run."""
+    before = _in_effect(form.base)
+    for ban, sites, verb in (
+        ("forbid", "force", "put a valve on"),
+        ("keep_open", "close", "close"),
+    ):
+        banned_before = set(getattr(form.base, ban)) & set(getattr(before, sites))
+        if links := set(form.values[ban]) & set(getattr(used, sites)) - banned_before:
+            raise InputError(
+                f"This would {verb} {listing(sorted(links))}, which is under “{SPECS[ban].label}”. "
+                "Take it off that list first.",
+                ban,
+            )
+
+
+def _is_idle(name: str, form: Form, run: Options) -> bool:
+    """Whether the run has the option and would make nothing of it."""
+    if name in _OF_A_SEARCH:
+        is_on_given_sites = run.quick and len(run.force) == run.valves
+        return run.improve != "scheme" if run.scheme else is_on_given_sites
+    if name == "margin":
+        return bool(run.scheme) and run.improve == "no"
+    return SPECS[name].group == "Fire" and run.no_fires and not form.values["no_fires"]
 
 
 def _in_effect(run: Options) -> Options:
@@ -60,8 +82,6 @@ def _in_effect(run: Options) -> Options:
         checking(run, design),
         force=design.new_pipes,
         close=design.closures,
-        forbid=tuple(set(run.forbid) - set(design.new_pipes)),
-        keep_open=tuple(set(run.keep_open) - set(design.closures)),
     )
 
 

@@ -161,7 +161,6 @@ def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -
     if keeps_settings(result) and kind not in ("add", "move"):
         design = replace(result.design.without(link), closures=tuple(closed))
         options = replace(_named(result, asked), improve="no", force=(), close=())
-        options = replace(options, keep_open=_but(options.keep_open, *closed))
         return WhatIf(checking(options, design, keep_control=True), "edit", words)
     return WhatIf(_on_sites(_named(result, asked, moved), pipes, closed), kind, words)
 
@@ -176,12 +175,10 @@ def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:
         quick=True,
         valves=len(pipes),
         force=tuple(pipes),
-        forbid=_but(options.forbid, *pipes),
         boundary_valves=len(closed),
         close=tuple(closed),
-        keep_open=_but(options.keep_open, *closed),
     )
 
 
-def _but(ids: tuple[str, ...], *left_out: str) -> tuple[str, ...]:
-    return tuple(each for each in ids if each not in left_out)
+def _but(ids: tuple[str, ...], left_out: str) -> tuple[str, ...]:
+    return tuple(each for each in ids if each != left_out)

@@ -6,9 +6,8 @@ from dash import Input, State, callback, html
 
 from pages.result_tabs.settings import settings_table
 from pages.result_tabs.zones import beside_own_scheme
-from pages.shared import trying, widgets
+from pages.shared import form, trying, widgets
 from pages.shared.answer import pressing
-from pages.shared.map import scheme_upload_area
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from server.deployment import deployment
@@ -33,7 +32,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
     built += _closures(result, units) if result.closures else []
     if not result.has_design:
         built = [widgets.link_button("Change the settings", context.link("optimise"))]
-    upload = None if deployment().demo else scheme_upload_area(context, "scheme-to-try")
+    upload = None if deployment().demo else form.scheme_field(context, "scheme-to-try")
     return [
         section(service.what_to_build(result), *built),
         _buy_back(context, result),

@@ -17,7 +17,6 @@ from solver.reports import sentences, sites
 from solver.result import Result
 
 _GROUPS = {"results": "card", "optimise": "optimise"}  # of buttons, by page
-_RULES = ("forbid", "keep_open", "allow")
 _SETTINGS = dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), "pressure")
 _SETTINGS[LinkKind.FCV] = "flow"
 _LINK_NAMES = {
@@ -196,10 +195,7 @@ def _link_actions(context: Context, link: int, page: str) -> list[Component]:
     else:
         offers = [("Force a valve here", "force"), ("Forbid this pipe", "forbid")] * int(is_pipe)
         offers += [("Close it", "close"), ("Keep it open", "keep_open")] * int(can_close)
-    return [
-        action(label, _GROUPS[page], do, name, variant="default" if do in _RULES else "light")
-        for label, do in offers
-    ]
+    return [action(label, _GROUPS[page], do, name, variant="default") for label, do in offers]
 
 
 def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str]]:
@@ -210,11 +206,14 @@ def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str
         return [("Open it again", "reopen"), ("Keep it open, and search again", "keep_open")]
     if any(valve.pipe == name for valve in result.valves):
         return [("Remove this valve", "remove"), ("Forbid this pipe, and search again", "forbid")]
-    offers = []
-    if model.is_pipe[link]:
+    offers, is_forbidden = [], name in context.options.forbid
+    if model.is_pipe[link] and not is_forbidden:
         offers = [("Add a valve here", "add")]
         offers += [(f"Move {v.id} here", f"move {k}") for k, v in enumerate(result.valves)]
-    offers += [("Close it", "close")] * int(model.can_be_closed[link])
-    if name in context.options.forbid:
-        return [*offers, ("Allow it, and search again", "allow")]
-    return offers + [("Forbid this pipe", "forbid")] * int(model.is_pipe[link])
+    if model.can_be_closed[link] and name not in context.options.keep_open:
+        offers.append(("Close it", "close"))
+    if is_forbidden:
+        offers.append(("Allow it, and search again", "allow"))
+    elif model.is_pipe[link]:
+        offers.append(("Forbid this pipe", "forbid"))
+    return offers

@@ -18,7 +18,7 @@ from solver.errors import InputError
 from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports.sentences import without_flags
-from solver.reports.settings_table import SHIFT
+from solver.reports.settings_table import find_slot
 from solver.standards import BY_THE_RULES
 
 # The tabs of Results that have fields, with the groups of options on each.
@@ -52,8 +52,8 @@ def _lines(context: Context, page: str) -> list[Component]:
         if name in context.entries or name not in BY_THE_RULES:
             lines.append(_line(context, told, keys))
     for (link, slot), outlet in entered.settings.items():
-        told = f"{'Shift' if slot == SHIFT else 'Setting'} of the valve on {link}"
-        told += f": {context.units.show(outlet, digits=2)}"
+        valve, typed = find_slot(context.result, link, slot)
+        told = f"{valve.id}, {typed.label.lower()}: {context.units.show(outlet, digits=2)}"
         lines.append(_line(context, told, [f"{SETTING}{slot}:{link}"]))
     return lines
 
@@ -68,12 +68,12 @@ def _line(context: Context, told: Any, keys: list[str]) -> Component:
 
 def _page_with(context: Context, key: str, page: str) -> str | None:
     """The link to a page that has the field. Results keeps to its own tabs if it can."""
-    if key.startswith(SETTING):
+    if key.startswith(SETTING) or (key == "scheme" and page == "results"):
         return context.link("results", tab="scheme")
     if key.startswith(MINIMUM):
         junction = f"node:{key.removeprefix(MINIMUM)}"
         return context.link("results" if page == "results" else "optimise", select=junction)
-    if key not in SPECS or key in WITH_NO_FIELD:
+    if key not in SPECS or (key in WITH_NO_FIELD and key not in context.form.faults):
         return None
     for tab, on_it in TABS_WITH_FIELDS.items():
         if page == "results" and context.result and SPECS[key].group in on_it:
@@ -85,7 +85,12 @@ def show_error(context: Context, error: InputError, page: str) -> None:
     """Say it, and bring its field into view if it has one."""
     told = without_flags(converted(str(error), context.problem.model, context.units))
     place = _page_with(context, error.option, page) if error.option else None
-    go(notice=told, field=place and error.option, at=place)
+    go(
+        notice=told,
+        field=place and error.option,
+        at=place,
+        lasts=error.option in context.form.faults,
+    )
 
 
 @callback(

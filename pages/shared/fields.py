@@ -11,7 +11,7 @@ from solver.errors import counted, listing
 from solver.option_spec import ID_LISTS, Table
 from solver.options import SPECS, describe
 from solver.quantities import has_unit, is_quantity
-from solver.reports.settings_table import slots
+from solver.reports.settings_table import find_slot
 from solver.units import Units
 
 
@@ -42,7 +42,7 @@ def _option(context: Context, name: str) -> Shown:
         return Shown({"checked": value}, change)
     if kind == "choice":
         return Shown({"value": value}, change)
-    if kind == "table":
+    if kind == "table" or name == "scheme":
         return Shown({}, context.entries.get(FILE + name, ""))
     if name not in context.entries:
         return Shown({"value": text_of(name, value, units)}, _over_the_cap(name, value) or change)
@@ -99,10 +99,7 @@ def _own_minimum(context: Context, key: str) -> Shown:
 
 def _setting(context: Context, key: str) -> Shown:
     name, _, link = key.removeprefix(SETTING).partition(":")
-    valves = context.result.all_valves if context.result else []
-    found = (slot for valve in valves if valve.pipe == link for slot in slots(valve))
-    slot = next((each for each in found if each.name == name), None)
-    as_it_is = slot.text(context.units) if slot else ""
+    as_it_is = find_slot(context.result, link, name)[1].text(context.units)
     if key not in context.entries:
         return Shown({"value": as_it_is})
     value = context.form.settings.get((link, name))

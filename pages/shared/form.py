@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, State, callback, clientside_callback, html
+from dash import ALL, Input, State, callback, clientside_callback, dcc, html
 
 from pages.shared import fields
 from pages.shared.long_lists import with_whole_lists
@@ -19,10 +19,11 @@ from server.context import Context
 from server.deployment import NO_UPLOADS, deployment
 from server.entries import REFUSED, WITH_NO_FIELD
 from server.entry_changes import with_table_cleared
-from solver.limits import MAX_TABLE_BYTES
+from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 from solver.option_spec import ID_LISTS
 from solver.options import OPTIONAL_FIGURES, SPECS
 
+_SCHEME = "scheme"
 Update = tuple[Any, dict[str, Any]]  # a component's id, and some of its properties
 
 
@@ -52,8 +53,7 @@ def updates(context: Context, key: str) -> list[Update]:
     if key in SPECS and SPECS[key].kind == "table":
         rows = with_whole_lists(partial(fields.table_rows, context, key))
         found.append((part("listed", key), {"children": rows}))
-        found.append((part("do without", key), {"hidden": not fields.is_refused(context, key)}))
-    return found
+    return [*found, (part("do without", key), {"hidden": not fields.is_refused(context, key)})]
 
 
 def pressure_field(context: Context, key: str, **look: Any) -> Component:
@@ -99,8 +99,25 @@ def _table(context: Context, name: str) -> list[Component]:
     return [row(choose, action("Clear", "table", "clear", name, variant="subtle")), rows]
 
 
+def scheme_field(context: Context, store: str) -> Component:
+    """What it reads goes to the store with that id."""
+    label = "Open or drop your edited .inp, or a table like valves.csv"
+    data = {"data-most": MAX_FILE_BYTES, "data-scheme-for": context.network.id, "data-label": label}
+    data |= {"data-store": store, "data-unit": context.units.pressure}
+    data["data-scenario"] = context.scenario.id if context.scenario else ""
+    told = (
+        "A table needs a pipe and a setting, and a “from time” for each of several. Unless it says "
+        f"otherwise, settings are in {context.units.pressure}, and a valve stands "
+        + "where this scheme has it, or else " * bool(context.result)
+        + "at the upstream end of its pipe."
+    )
+    parts = [html.Div(className="upload", **data), note(context, _SCHEME)]
+    parts += [*_way_past_a_file(context, _SCHEME), hint(told), dcc.Store(id=store)]
+    return html.Div(parts, **{"data-entry": _SCHEME})
+
+
 def _way_past_a_file(context: Context, name: str) -> list[Component]:
-    if SPECS[name].kind != "table":
+    if not (SPECS[name].kind == "table" or name == _SCHEME):
         return []
     button = html.Button(
         "Go on without that file",

@@ -6,9 +6,9 @@ from typing import Any
 from urllib.parse import urlencode
 
 import dash_cytoscape
-from dash import dcc, html
+from dash import html
 
-from pages.shared.widgets import Component, hint
+from pages.shared.widgets import Component
 from server import map_data
 from server.context import Context
 from server.deployment import deployment
@@ -116,18 +116,3 @@ def critical_mark(junction: CriticalJunction) -> dict[str, str]:
 
 def upload_area() -> Component:
     return html.Div(className="upload", **{"data-most": MAX_FILE_BYTES})
-
-
-def scheme_upload_area(context: Context, store: str) -> Component:
-    """What it reads goes to the store with that id."""
-    label = "Open or drop your edited .inp, or a table like valves.csv"
-    data = {"data-most": MAX_FILE_BYTES, "data-scheme-for": context.network.id, "data-label": label}
-    data |= {"data-store": store, "data-unit": context.units.pressure}
-    data["data-scenario"] = context.scenario.id if context.scenario else ""
-    told = (
-        "A table needs a pipe and a setting, and a “from time” for each of several. Unless it says "
-        f"otherwise, settings are in {context.units.pressure}, and a valve stands "
-        + "where this scheme has it, or else " * bool(context.result)
-        + "at the upstream end of its pipe."
-    )
-    return html.Div([html.Div(className="upload", **data), hint(told), dcc.Store(id=store)])

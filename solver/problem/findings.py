@@ -25,7 +25,9 @@ class Findings:
         reason, stopped = self.stop_reason, progress.stop_asked()
         if progress.cut_short:
             cause = "It was stopped" if stopped else "The time limit cut in"
-            reason = f"{cause} before the search was done. The best design so far was kept."
+            reason = f"{cause} before the search was done."
+            if progress.at_hand is not None:
+                reason += " The best design so far was kept."
         return History(
             events=list(progress.events),
             stop_reason=reason,

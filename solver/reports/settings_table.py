@@ -47,6 +47,14 @@ def slots(valve: Valve) -> list[Slot]:
     ]
 
 
+def find_slot(result: Result | None, link: str, name: str) -> tuple[Valve, Slot]:
+    for valve in result.all_valves if result else []:
+        for slot in slots(valve):
+            if (valve.pipe, slot.name) == (link, name):
+                return valve, slot
+    raise InputError(f"A setting was typed for {link}, and this scheme has no such one.")
+
+
 def with_typed(result: Result, typed: Mapping[tuple[str, str], float]) -> Design:
     """`typed` is in metres, by a valve's link and the name of a slot."""
     design, controls = result.design, []
@@ -61,7 +69,7 @@ def with_typed(result: Result, typed: Mapping[tuple[str, str], float]) -> Design
 
 def _typed_over(control: Control, known: list[Slot], own: Mapping[str, float]) -> Control:
     if FIXED in own:
-        return control_of({0: own[FIXED] + own.get(SHIFT, 0.0)})
+        return control_of({0: own[FIXED]})
     if SHIFT in own:
         schedule = tuple((start, outlet + own[SHIFT]) for start, outlet in control.schedule)
         curve = tuple((flow, outlet + own[SHIFT]) for flow, outlet in control.curve)

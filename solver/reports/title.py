@@ -31,7 +31,7 @@ def default_title(options: Options, change: str = "", words: str = "") -> str:
     parts += ["paper's method"] * (options.method == "paper")
     parts += [f"on {', '.join(options.force)}"] * bool(options.force)
     parts += [f"not on {', '.join(options.forbid)}"] * bool(options.forbid)
-    parts += [f"{', '.join(options.close)} closed"] * bool(options.close)
+    parts += [f"with {', '.join(options.close)} closed"] * bool(options.close)
     parts += ["single feeds"] * options.single_feed
     return _sentence(", ".join(parts))
 

@@ -38,6 +38,9 @@ def test_a_link_outlives_the_scenario_that_it_was_on(page, visit, scheme):
     page.get_by_role("button", name="Delete").first.click()
     page.get_by_role("button", name="Yes, delete").click()
     expect(page.get_by_role("button", name="Duplicate")).not_to_have_count(2)
+    expect(page.locator(".subject")).to_contain_text(
+        page.locator(".sheet th").last.inner_text()[3:]
+    )
     with visit() as guest:
         guest.goto(link)
         expect(guest.locator(".sheet th")).to_have_count(2)
@@ -56,6 +59,9 @@ def test_one_rename_after_another(page, scheme):
     page.reload()
     expect(names.nth(1)).to_have_value("Plan B")
     assert len(at_first) == 3
+    names.nth(1).fill("x" * 121)
+    page.keyboard.press("Tab")
+    expect(page.locator(".panel")).to_contain_text("120 characters at most")
 
 
 def test_ticking_leaves_the_list_where_it_is(visit, scheme):

@@ -108,6 +108,8 @@ def test_a_table_keeps_what_was_set_on_the_map_and_a_refused_one_stops_the_run(
     panel.get_by_role("button", name="and 2 more").click()
     expect(panel.get_by_text("J7 (22), J8 (18)")).to_be_visible()
 
+    choose(page, tmp_path / "ward.csv", f"junction,minimum\n{rows}".replace("J3,13\n", ""))
+    expect(panel).to_contain_text("It replaces 1 earlier row: J3")
     choose(page, tmp_path / "wrong.csv", "junction,minimum\nJ77,20")
     go_to(page, "Network")
     page.get_by_role("button", name="Place 1 valve").click()
@@ -115,7 +117,7 @@ def test_a_table_keeps_what_was_set_on_the_map_and_a_refused_one_stops_the_run(
     expect(page.locator("[data-entry] .refused")).to_contain_text("J77 (row 2)")
     page.get_by_role("button", name="Go on without that file").click()
     run(page)
-    minimums = {"J3": 13, "J4": 14, "J5": 15, "J6": 16, "J7": 22, "J8": 18}
+    minimums = {"J4": 14, "J5": 15, "J6": 16, "J7": 22, "J8": 18}
     assert dict(ran_with(page, data).junction_minimums) == minimums
 
 
@@ -151,7 +153,7 @@ def test_figures_from_one_tab_reach_a_button_on_another_and_a_what_if(page, one_
 def test_a_what_if_that_would_ignore_an_entry_does_not_start(page, one_valve):
     opened(page, f"{one_valve}&select=link:P2#forbid=P2")
     page.get_by_role("button", name="Move PRV1 here").click()
-    expect(page.locator(".refusal")).to_contain_text("entered for “Pipes that get none” (P2)")
+    expect(page.locator(".refusal")).to_contain_text("put a valve on P2, which is under")
     page.get_by_role("button", name="Discard", exact=True).click()
     expect(page.locator("#entered-list")).to_be_hidden()
     page.go_back()

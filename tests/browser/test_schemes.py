@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.steps import click_on, drawn, normal_day, open_tab, run
+from tests.browser.steps import click_on, drawn, go_to, normal_day, open_tab, run
 from tests.schemes.models import valleys
 
 
@@ -30,7 +30,9 @@ def test_from_an_own_scheme_to_the_best_of_its_size(page, address, tmp_path):
     chooser, table = page.locator("[data-scheme-for] input"), tmp_path / "mine.csv"
     table.write_text("pipe,setting\nEB,closed")
     chooser.set_input_files(table)
-    expect(page.locator("#notice")).to_contain_text("mine.csv: Closing EB cuts 2 customers off")
+    expect(page.locator("[data-entry] .refused")).to_contain_text("mine.csv: Closing EB cuts 2")
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("[data-entry] .refused")).to_be_in_viewport()
     table.write_text("pipe,setting\nEB,10\nW12,closed")
     chooser.set_input_files(table)
     expect(page.locator("#headline")).to_contain_text("Your scheme: 1 valve on EB, with W12")
@@ -41,3 +43,5 @@ def test_from_an_own_scheme_to_the_best_of_its_size(page, address, tmp_path):
     expect(page.locator("#headline")).not_to_contain_text("W12")
     open_tab(page, "Pressure")
     expect(page.locator("#tab-content")).to_contain_text("against a minimum of 16.0 m")
+    go_to(page, "Optimise")
+    expect(page.locator(".panel")).to_contain_text("Run makes a new design in their place")

@@ -48,7 +48,7 @@ def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address, tmp
     (table := tmp_path / "valves.csv").write_text(edited, encoding="utf-8")
     open_tab(page, "Scheme")
     page.locator("[data-scheme-for] input").set_input_files(table)
-    expect(page.locator("#notice")).to_contain_text("both a curve and settings by time")
+    expect(page.locator("#tab-content")).to_contain_text("both a curve and settings by time")
     assert count == 1
 
 

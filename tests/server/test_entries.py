@@ -105,7 +105,24 @@ def moved_to_p3(asked):
 )
 def test_a_run_on_given_sites_does_not_ignore_a_setting_of_the_search(read, change, entries):
     form = read(entries)
-    with pytest.raises(InputError, match="would not use what you entered"):
+    with pytest.raises(InputError, match="This would"):
         refuse_if_ignored(form, change(form.options()), SI, uses_settings=False)
     priced = read({"valve_cost": "5", "min_pressure": "20@m"})
     refuse_if_ignored(priced, change(priced.options()), SI, uses_settings=False)
+
+
+@pytest.mark.parametrize("change", [on_p3, moved_to_p3])
+def test_a_ban_that_has_been_run_still_holds(read, change):
+    form = read({}, forbid=("P3",))
+    with pytest.raises(InputError, match="put a valve on P3, which is under “Pipes that get none”"):
+        refuse_if_ignored(form, change(form.options()), SI, uses_settings=False)
+
+
+def test_a_run_does_not_carry_an_entry_that_it_makes_nothing_of(read):
+    for entries, change in (
+        ({"fire_flow": "25@L/s"}, lambda asked: replace(asked, no_fires=True)),
+        ({"margin": "2@m"}, on_p3),
+    ):
+        form = read(entries)
+        with pytest.raises(InputError, match="would not use what you entered"):
+            refuse_if_ignored(form, change(form.options()), SI, uses_settings=False)
