@@ -45,7 +45,8 @@ def _no_result(context: Context) -> Component:
         settings = widgets.link_button("Settings", context.link("optimise"), "default")
         run = action("Run", "run", "as asked", "results", size="sm")
         told = widgets.empty_state("No result yet", text, run, settings)
-        return [told, html.Div(entered.banner(context, "network"), className="under-empty")]
+        listed = html.Div(entered.banner(context, "network"), className="under-empty")
+        return html.Div([told, listed])
     is_coming = context.run.status().active
     panel = [
         html.Div(runs.watcher(context, "results"), className="run-card"),

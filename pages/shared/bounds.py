@@ -37,7 +37,7 @@ def bounds_chart(context: Context) -> Component:
 
 def bounds_plot(context: Context, height: int) -> list[Component]:
     told = (
-        "Best so far counts only designs that EPANET accepted. "
+        "Best so far counts a design that EPANET accepted from when its sites were first tried. "
         "The floor is a true bound: every junction at its minimum, or at today's lowest if that is "
         "less. Click a point to see its valves."
     )
@@ -118,7 +118,7 @@ def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
     return {
         "shapes": [rule | {"x0": x, "x1": x} for x in starts],
         "annotations": [
-            label | {"x": x, "y": 1 - 0.12 * (k % 2), "text": charts.as_typed(phase)}
+            label | {"x": x, "y": 1 - 0.1 * (k % 3), "text": charts.as_typed(phase)}
             for k, (x, phase) in enumerate(starts.items())
         ],
     }

@@ -63,7 +63,7 @@ def _line(context: Context, told: Any, keys: list[str]) -> Component:
     if context.entries.keys().isdisjoint(keys):
         return html.Li(told)
     data = {"data-discard": json.dumps(keys), "aria-label": "Discard this entry"}
-    return html.Li([told, html.Button("×", className="drop", **data)])
+    return html.Li([html.Span(told), html.Button("×", className="drop", **data)])
 
 
 def _page_with(context: Context, key: str, page: str) -> str | None:

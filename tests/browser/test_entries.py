@@ -40,6 +40,8 @@ def one_valve(visit, address):
 
 def test_a_cancelled_run_has_no_results_and_runs_again_as_entered(page, address, data):
     normal_day(page, address, case("base"), QUICK)
+    go_to(page, "Results")
+    expect(page.locator("h1")).to_have_text("No result yet")
     with every_slot_taken(data):
         page.get_by_role("button", name="Run", exact=True).click()
         page.get_by_role("button", name="Cancel").click()

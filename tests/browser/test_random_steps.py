@@ -43,6 +43,7 @@ NUMBERS = {
 ON_WORTH = ("yearly_leakage", "valve_cost")
 CONTROLS = {"fixed": "Fixed outlet", "day-night": "Day and night"}
 TABLE = "junction_minimums"
+REFUSED = f"refused:{TABLE}"
 
 
 @dataclass(frozen=True)
@@ -148,8 +149,12 @@ class Walk:
         choose(self.page, self.folder / name, text)
         told = f"{name}: the model has no" if is_refused else f"of {name}"
         expect(self.page.locator(f'[data-entry="{TABLE}"]')).to_contain_text(told)
+        if is_refused:
+            self.entered(REFUSED, Bad(name))
+            return
         rows = tuple(sorted((dict(self.state.base[TABLE]) | {junction: 21.5}).items()))
-        self.entered(TABLE, Bad(name) if is_refused else rows)
+        others = {key: each for key, each in self.state.entered.items() if key != REFUSED}
+        self.now(entered=others | {TABLE: rows})
 
     def switch_units(self):
         with redrawn(self.page):
@@ -226,7 +231,7 @@ class Walk:
 
     def changed(self):
         state = self.state
-        return [name for name, value in state.entered.items() if value != state.base[name]]
+        return [name for name, value in state.entered.items() if value != state.base.get(name)]
 
     def check(self):
         page, state = self.page, self.state
@@ -252,7 +257,7 @@ class Walk:
         url, state = urlsplit(self.page.url), self.state
         entries = dict(parse_qsl(url.fragment, keep_blank_values=True))
         assert {name: entries.get(name) for name in state.texts} == state.texts
-        assert {key.rpartition(":")[2] for key in entries} == set(state.entered)
+        assert entries.keys() - {f"file:{TABLE}"} == state.entered.keys()
         if "scenario=" in url.query:
             run = run_of(self.data, url.query)
             ran = run.store.scenario(run.id).options.values()
@@ -283,11 +288,11 @@ class Walk:
         )
         expect(self.field("control")).to_have_value(CONTROLS[asked["control"]])
         expect(self.field("all_days")).to_be_checked(checked=asked["all_days"])
-        if isinstance(asked[TABLE], Bad):
-            expect(table.locator(".refused")).to_contain_text(asked[TABLE].text)
-        else:
-            shown = re.findall(r"(J\d+) \(", table.locator(".hint").inner_html())
-            assert shown == [junction for junction, _ in asked[TABLE]]
+        shown = re.findall(r"(J\d+) \(", table.locator(".hint").inner_html())
+        assert shown == [junction for junction, _ in asked[TABLE]]
+        expect(table.locator(".refused")).to_have_count(int(REFUSED in asked))
+        if REFUSED in asked:
+            expect(table.locator(".refused")).to_contain_text(asked[REFUSED].text)
 
 
 IS_AT_A_FAULT = """() => [...document.querySelectorAll('[data-entry] .refused')].some(note => {
