@@ -18,6 +18,7 @@ window.valveplan = window.valveplan || {};
     if (unsaved.get(scenario) !== name) return; // it has been typed in again
     if (!answer) return show(scenario, { error: NOT_YET });
     unsaved.delete(scenario);
+    if (answer.error) app.notify(`The name was not changed. ${answer.error}`); // the list may be drawn again
     if (answer.error) return show(scenario, { error: answer.error });
     show(scenario, { error: null, value: answer.name });
     if (document.querySelector("#compared")) window.dash_clientside.set_props("list-changed", { data: Date.now() });

@@ -82,7 +82,7 @@ window.valveplan = window.valveplan || {};
       const answer = await response.json();
       if (answer.error) return refuse(schemeFor ? answer.error : `${file.name} was not opened. ${answer.error}`);
       if (schemeFor) refuse(null);
-      if (answer.scheme) return window.dash_clientside.set_props(store, { data: { scheme: answer.scheme, name: file.name, at: Date.now() } });
+      if (answer.scheme) return window.dash_clientside.set_props(store, { data: { ...answer, name: file.name, at: Date.now() } });
       const system = app.view.get("units");
       app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);
     } catch {

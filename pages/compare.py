@@ -162,7 +162,7 @@ def _stage(context: Context, ticked: list[str]) -> list[Component]:
     told = faults + [f"Still running: {counted(waiting, 'scenario')}, to appear here."] * bool(
         waiting
     )
-    told += [f"Only the first {_MOST} are shown."] * (len(finished) > _MOST)
+    told += [f"Only the oldest {_MOST} are shown."] * (len(finished) > _MOST)
     if finished:
         return [*map(widgets.flag, told), *side_by_side(finished[:_MOST])]
     start = widgets.link_button("Optimise", context.link("optimise"))

@@ -65,7 +65,7 @@ def check(uploaded: dict[str, Any] | None, address: str) -> None:
         return
     context = Context.of(address)
     try:
-        asked = replace(context.form.options(), improve="no", quick=False, names=())
+        asked = replace(context.form.options(), improve="no", quick=False, names=uploaded["names"])
         runs.launch(context, checking(asked, unpacked(str(uploaded["scheme"]))), "results")
     except InputError as error:
         entered.show_error(context, error, "optimise")

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from server.field_text import as_typed, number_in, table_in
+from server.unused import why_unused
 from solver.errors import InputError
 from solver.option_spec import ID_LISTS
 from solver.options import SPECS, Options, checked
@@ -37,10 +38,15 @@ class Form:
     values: dict[str, Any]
     settings: dict[tuple[str, str], float] = field(default_factory=dict)  # by link and slot
     faults: dict[str, str] = field(default_factory=dict)  # by the key of the field to mend
+    from_the_rules: list[str] = field(default_factory=list)  # figures that other rules brought
 
     @property
     def changed(self) -> list[str]:
         return [name for name, value in self.values.items() if value != getattr(self.base, name)]
+
+    @property
+    def changed_by_hand(self) -> list[str]:
+        return [name for name in self.changed if name not in self.from_the_rules]
 
     @property
     def has_entries(self) -> bool:
@@ -70,13 +76,22 @@ class FormReader:
             except InputError as error:
                 form.faults[key.removeprefix(REFUSED)] = str(error)
         _follow_the_rules(form, entries)
+        for name in form.changed_by_hand:
+            if why := why_unused(name, form.values):
+                form.faults.setdefault(name, f"{SPECS[name].label} would not be used, since {why}.")
         if form.changed and not form.faults:
-            try:
-                self.baseline.problem(form.options())
-            except InputError as error:
-                told = converted(str(error), self.baseline.model, self.units)
-                form.faults[error.option or form.changed[0]] = told
+            self._try_on_the_model(form, entries)
         return form
+
+    def _try_on_the_model(self, form: Form, entries: Mapping[str, str]) -> None:
+        try:
+            self.baseline.problem(form.options())
+        except InputError as error:
+            key = error.option or form.changed[0]
+            on_the_map = [each for each in entries if each.startswith(MINIMUM) and key == MINIMUMS]
+            named = [each for each in on_the_map if f" {each.removeprefix(MINIMUM)} " in str(error)]
+            told = converted(str(error), self.baseline.model, self.units)
+            form.faults[named[0] if named else key] = told
 
     def _take(self, form: Form, key: str, entry: str) -> None:
         if key in SPECS and key not in WITH_NO_FIELD:
@@ -139,3 +154,4 @@ def _follow_the_rules(form: Form, entries: Mapping[str, str]) -> None:
     for name, figure in now.items():
         if name not in entries and form.values[name] == before[name]:
             form.values[name] = figure
+            form.from_the_rules.append(name)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from server.entries import SETTING, Form
+from server.unused import why_unused
 from solver.design.stored import unpacked
 from solver.errors import InputError, listing
 from solver.options import SPECS, Options, describe
@@ -34,15 +35,13 @@ def refuse_if_ignored(form: Form, run: Options, units: Units, uses_settings: boo
         )
     used = _in_effect(run)
     _refuse_ruled_out_sites(form, used)
-    for name in form.changed:
+    for name in form.changed_by_hand:
         asked = form.values[name]
-        if _is_idle(name, form, run) or not _holds(
-            getattr(used, name), asked, getattr(form.base, name)
-        ):
+        if _is_idle(name, run) or not _holds(getattr(used, name), asked, getattr(form.base, name)):
             entered = SPECS[name].choices.get(asked) or describe(name, asked, units)
             raise InputError(
                 f"This would not use what you entered for “{SPECS[name].label}” ({entered}). "
-                "Run that from the Optimise page, or discard it.",
+                "Discard that, or use it in a new search: Run, on the Optimise page.",
                 name,
             )
 
@@ -63,14 +62,14 @@ def _refuse_ruled_out_sites(form: Form, used: Options) -> None:
             )
 
 
-def _is_idle(name: str, form: Form, run: Options) -> bool:
+def _is_idle(name: str, run: Options) -> bool:
     """Whether the run has the option and would make nothing of it."""
     if name in _OF_A_SEARCH:
         is_on_given_sites = run.quick and len(run.force) == run.valves
         return run.improve != "scheme" if run.scheme else is_on_given_sites
     if name == "margin":
         return bool(run.scheme) and run.improve == "no"
-    return SPECS[name].group == "Fire" and run.no_fires and not form.values["no_fires"]
+    return bool(why_unused(name, run.values()))
 
 
 def _in_effect(run: Options) -> Options:

@@ -1,6 +1,7 @@
 """What one owner may do with scenarios."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -131,7 +132,8 @@ class Owner:
         original = self.store.scenario(scenario_id)
         self.check_disk()
         network = self.store.adopt(self.store.network(original.network), self.id)
-        name = f"Copy of {original.name.removeprefix('Copy of ')}"
+        name = original.name if original.name.startswith("Copy of ") else f"Copy of {original.name}"
+        name = re.sub(r"^(Copy of .*) \(\d+\)$", r"\1", name)  # it gets a number of its own
         copy = self.store.new_scenario(
             name, self.id, network.id, original.stored_options, original.origin
         )

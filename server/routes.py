@@ -75,13 +75,15 @@ def _take_upload() -> Response:
         raise InputError("Send the file's bytes as application/octet-stream.")
     raw, name = request.get_data(), PureWindowsPath(request.args.get("name", "")).name
     if "scheme_for" in request.args:
-        folder = deployment().store.network_folder(open_network(request.args["scheme_for"]).id)
+        baseline = deployment().store.baseline(open_network(request.args["scheme_for"]).id)
         unit = request.args.get("unit", "")
         is_table, bare_unit = not name.lower().endswith(".inp"), unit * (unit in PRESSURE_UNITS)
         shown = _context().result if request.args.get("scenario") else None
         like = shown.design if shown else Design()
         scheme = SchemeFile(raw, name or "The file", is_table, bare_unit, like)
-        return jsonify(scheme=packed_scheme(folder, scheme))
+        return jsonify(
+            scheme=packed_scheme(baseline.folder, scheme), names=scheme.names(baseline.model)
+        )
     owner().check_disk()
     if not archive.is_archive(raw):
         network = add_network(deployment().store, raw, name or "model.inp", owner().id)

@@ -9,6 +9,7 @@ from typing import Any
 from solver.design.design import Design
 from solver.design.stored import unpacked
 from solver.errors import InputError, counted, listing
+from solver.option_spec import Ids
 from solver.options import SPECS, Options
 from solver.problem.scheme import checking
 from solver.reports import buy_back
@@ -35,7 +36,8 @@ def what_if(result: Result, asked: Options, do: str, about: str) -> WhatIf:
     options = replace(_named(result, asked), sweep=False, quick=False)
     if kind in ("runners_up", "sweep"):
         row = (result.sweep if kind == "sweep" else result.runners_up)[int(about)]
-        words = f"the design on {listing([*row.pipes, *row.closed], 4)}"
+        words = f"the design on {listing(row.pipes, 4)}" if row.pipes else "the design"
+        words += f" with {listing(row.closed, 4)} closed" if row.closed else ""
         return WhatIf(_on_sites(options, row.pipes, row.closed), "open", words)
     if kind == "open":
         shown = result.side_by_side[int(about)]
@@ -104,9 +106,9 @@ def with_settings(
     return WhatIf(options, kind, f"{listing(valves, 3)} set by hand")
 
 
-def with_own_scheme(asked: Options, design: Design, file_name: str) -> WhatIf:
-    plain: dict[str, Any] = {"improve": "no", "quick": False, "names": (), "force": (), "close": ()}
-    options = checking(replace(asked, **plain), design)
+def with_own_scheme(design: Design, names: Ids, file_name: str, asked: Options) -> WhatIf:
+    plain: dict[str, Any] = {"improve": "no", "quick": False, "force": (), "close": ()}
+    options = checking(replace(asked, names=names, **plain), design)
     return WhatIf(options, "upload", f"your scheme in {file_name:.60}")
 
 

@@ -40,6 +40,7 @@ def read_check(inp: bytes, options: Mapping[str, Any], scheme: SchemeFile) -> Pr
     study = Study.read(inp, {**options, "scheme": packed(Design())})
     day = NormalDay(study)
     checked = checking(study.options, read_scheme(day, scheme), keep_control="control" in options)
+    checked = replace(checked, names=checked.names or scheme.names(study.model))
     return Problem(replace(study, options=checked), day.today)
 
 

@@ -130,7 +130,8 @@ class Options:
         changes_design=True)
     connections: Table = _option(
         (), "Connections by junction", "Zone", "table",
-        "A CSV table of junctions and their connections, for weights by connections.",
+        "A CSV table of junctions and their connections, for weights by connections. A junction "
+        "that it leaves out counts for nothing.",
         measure="count", high=1e7, changes_design=True)
     zone_tag: str = _option(
         "", "Zone tag", "Zone", "text",

@@ -1,5 +1,6 @@
 """What to build, what holds it back, and the ways to change it by hand."""
 
+from functools import partial
 from typing import Any
 
 from dash import Input, State, callback, html
@@ -127,4 +128,4 @@ def try_own_scheme(uploaded: dict[str, Any] | None, address: str, tried: Any) ->
     context = Context.of(address)
     if uploaded and context.result:
         design, name = unpacked(str(uploaded["scheme"])), str(uploaded["name"])
-        trying.attempt(context, lambda asked: with_own_scheme(asked, design, name), tried)
+        trying.attempt(context, partial(with_own_scheme, design, uploaded["names"], name), tried)

@@ -90,7 +90,9 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
     y = f"AZP ({units.label('pressure')})"
     lowest = min(value for trace in traces for value in trace["y"])
     headroom = {"autorangeoptions": {"include": float(best[0] + 0.35 * (best[0] - lowest))}}
-    return charts.plot(traces, "Iteration", y, xaxis=axis, yaxis=headroom, **_phase_marks(starts))
+    return charts.plot(
+        traces, "Iteration", y, xaxis=axis, yaxis=headroom, **_phase_marks(starts, last)
+    )
 
 
 def best_so_far(azp_today: float, events: list[Event]) -> Floats:
@@ -111,15 +113,20 @@ def best_so_far(azp_today: float, events: list[Event]) -> Floats:
     return best
 
 
-def _phase_marks(starts: dict[float, str]) -> dict[str, Any]:
+def _phase_marks(starts: dict[float, str], last: float) -> dict[str, Any]:
+    """Labels take three rows in turn. One with no room in its row is left out."""
+    labelled: list[float] = []
+    for x in starts:
+        if len(labelled) < 3 or x - labelled[-3] > last / 3:
+            labelled.append(x)
     line = {"color": charts.TODAY, "width": 1, "dash": "dot"}
     rule = {"type": "line", "y0": 0, "y1": 1, "yref": "paper", "line": line}
     label = {"yref": "paper", "xanchor": "left", "yanchor": "top", "showarrow": False}
     return {
         "shapes": [rule | {"x0": x, "x1": x} for x in starts],
         "annotations": [
-            label | {"x": x, "y": 1 - 0.1 * (k % 3), "text": charts.as_typed(phase)}
-            for k, (x, phase) in enumerate(starts.items())
+            label | {"x": x, "y": 1 - 0.1 * (k % 3), "text": charts.as_typed(starts[x])}
+            for k, x in enumerate(labelled)
         ],
     }
 

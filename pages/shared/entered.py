@@ -19,7 +19,6 @@ from solver.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports.sentences import without_flags
 from solver.reports.settings_table import find_slot
-from solver.standards import BY_THE_RULES
 
 # The tabs of Results that have fields, with the groups of options on each.
 TABS_WITH_FIELDS = {
@@ -44,12 +43,12 @@ def _lines(context: Context, page: str) -> list[Component]:
         place = {"data-show": key, "data-at": _page_with(context, key, page)}
         mend = html.Button(without_flags(fault), className="inline refused", **place)
         is_of_a_file = REFUSED + key in context.entries
-        lines.append(_line(context, mend, [REFUSED + key if is_of_a_file else key]))
-    for name in entered.changed:
+        lines.append(_line(context, mend, [REFUSED + key] if is_of_a_file else [key, FILE + key]))
+    for name in entered.changed_by_hand:
         told = f"{SPECS[name].label}: {fields.in_words(name, entered.values[name], context)}"
         on_the_map = [key for key in context.entries if key.startswith(MINIMUM)]
         keys = [name, FILE + name, *(on_the_map if name == MINIMUMS else [])]
-        if name in context.entries or name not in BY_THE_RULES:
+        if name not in entered.faults or REFUSED + name in context.entries:
             lines.append(_line(context, told, keys))
     for (link, slot), outlet in entered.settings.items():
         valve, typed = find_slot(context.result, link, slot)

@@ -16,7 +16,7 @@ from solver.reports import money
 from solver.reports.hydrants import lost_count
 from solver.reports.sentences import mark
 from solver.reports.service import in_short
-from solver.reports.sites import setting
+from solver.reports.sites import is_closed, setting, with_valves
 from solver.result import Result
 from solver.units import DAY
 
@@ -94,9 +94,9 @@ def _table(compared: Compared) -> pd.DataFrame:
         "Cost": amounts("cost", rests_on_leakage=False),
         "Net present value": amounts("net_present_value"),
         "Payback": list(map(payback, results)),
-        "Valves on": [", ".join(v.pipe for v in r.all_valves) or "none" for r in results],
+        "Valves on": [_links(r, closed=False) for r in results],
         "Outlet settings": list(map(outlets, results)),
-        "Closed": [", ".join(v.pipe for v in r.closures) or "none" for r in results],
+        "Closed": [_links(r, closed=True) for r in results],
     }
     if any(r.cut_short or r.is_own_scheme for r in results):
         rows["Its run"] = list(map(origin, results))
@@ -108,6 +108,12 @@ def _table(compared: Compared) -> pd.DataFrame:
             ]
     names = [f"{letter}: {each.scenario.name}" for letter, each, _ in compared if each.scenario]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=[" ", *names])
+
+
+def _links(result: Result, closed: bool) -> str:
+    """Those that are closed, or else those that have a PRV."""
+    found = [valve.pipe for _, valve in with_valves(result) if is_closed(valve) == closed]
+    return ", ".join(found) or "none"
 
 
 def _todays(compared: Compared) -> dict[str, Context]:

@@ -32,7 +32,7 @@ class DeadEnd(Schema):
 def boundary_valves(best: ReplayedDesign) -> list[BoundaryValve]:
     model, run = best.problem.model, best.run
     name_of, found = best.problem.options.name_of, []
-    taken = {name_of.get(link) for link in best.design.links}
+    taken = {name_of.get(link) for link in best.design.links} | set(best.patched.valve_ids)
     unused = (name for name in map("BV{}".format, count(1)) if name not in taken)
     for link in model.links_of(best.design.closures).tolist():
         start, end = model.ends[link]

@@ -14,6 +14,7 @@ from solver.epanet.model import LinkKind
 from solver.epanet.places import places
 from solver.errors import counted, listing
 from solver.problem.barriers import why_not_retuned
+from solver.problem.candidates import retunable_prvs
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
 from solver.problem.sentences import clause, in_its_case
@@ -73,7 +74,13 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
         )
         holds = " and still holds in service" * (options.in_service and not cut_short)
         notes.append(f"The design closes {allowed}: {why}{holds}.")
-    left_alone = (model.link_kind == LinkKind.PRV) & ~problem.retunable
+    could_be = retunable_prvs(problem.day)
+    outside = [model.link_ids[k] for k in np.flatnonzero(could_be & ~problem.retunable)]
+    if options.retune_existing and outside:
+        notes.append(
+            f"Not retuned, since their districts count for nothing in AZP: {listing(outside)}."
+        )
+    left_alone = (model.link_kind == LinkKind.PRV) & ~could_be
     if options.retune_existing and left_alone.any():
         notes.append(f"Not retuned: {why_not_retuned(problem.day, left_alone)}.")
     if fixed := [

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.arrays import Ints, Mask
+from solver.arrays import Floats, Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.toolkit import LinkStatus
@@ -21,6 +21,7 @@ from solver.problem.barriers import why_not_retuned
 from solver.problem.feeds import Feeds
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
+from solver.problem.supply import parts, passable
 
 Placement = tuple[int, ...]  # in rising order: valves, and then closures
 Valves = TypeVar("Valves", int, Ints)
@@ -126,11 +127,14 @@ class Candidates:
     free_closures: int = 0
 
     @classmethod
-    def of(cls, day: LoadCase) -> "Candidates":
+    def of(cls, day: LoadCase, retunable: Mask) -> "Candidates":
         model, options = day.model, day.options
-        pipes, prvs = _open_pipes(day), retunable_prvs(day) & options.retune_existing
+        pipes, prvs = _open_pipes(day), retunable & options.retune_existing
         closed, closable = _closures(day)
         if not (options.valves or options.boundary_valves or options.scheme or prvs.any()):
+            if retunable_prvs(day).any():
+                message = "No PRV's district counts in AZP, so none can be retuned."
+                raise InputError(f"{message} Ask for at least 1 new valve.", "valves")
             if why := why_not_retuned(day, model.link_kind == LinkKind.PRV):
                 advice = "Take that out of the model, or ask for at least 1 new valve."
                 raise InputError(f"No PRV can be retuned: {why}. {advice}", "valves")
@@ -187,6 +191,14 @@ def retunable_prvs(day: LoadCase) -> Mask:
     never_shut = ((today.setting > 0) | held_open).all(axis=0)
     is_prv = (model.link_kind == LinkKind.PRV) & day.supplied[model.ends[:, 1]]
     return is_prv & never_shut & ~model.conditional
+
+
+def feeds_the_average(day: LoadCase, weight: Floats) -> Mask:
+    """The PRVs whose own district has weight in AZP. Nothing would hold another's setting down."""
+    model = day.model
+    is_prv = model.link_kind == LinkKind.PRV
+    district = parts(model, passable(model, day.today).any(axis=0) & ~is_prv)
+    return is_prv & (np.bincount(district, weight)[district[model.ends[:, 1]]] > 0)
 
 
 def _open_pipes(day: LoadCase) -> Mask:

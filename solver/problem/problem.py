@@ -15,7 +15,7 @@ from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import Simulation
 from solver.errors import InputError, listing
 from solver.problem import cases
-from solver.problem.candidates import Candidates, refuse_closures, retunable_prvs
+from solver.problem.candidates import Candidates, feeds_the_average, refuse_closures, retunable_prvs
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
 from solver.problem.cases.service import ServiceCase
@@ -52,8 +52,8 @@ class Problem:
         self.periods = Periods.of(self.model)
         self.in_zone = self._zone()
         self.weight = self._weights()
-        self.retunable = retunable_prvs(self.day)
-        self.candidates = Candidates.of(self.day)
+        self.retunable = retunable_prvs(self.day) & feeds_the_average(self.day, self.weight)
+        self.candidates = Candidates.of(self.day, self.retunable)
         self._check_junction_minimums()
         self.scheme = self._own_scheme() if self.options.scheme else None
 

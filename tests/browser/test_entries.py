@@ -125,15 +125,15 @@ def test_a_table_keeps_what_was_set_on_the_map_and_a_refused_one_stops_the_run(
 
 def test_figures_from_one_tab_reach_a_button_on_another_and_a_what_if(page, one_valve, data):
     opened(page, f"{one_valve}&tab=worth").get_by_label("Leakage today").fill("5")
-    page.get_by_label("Cost of a burst").fill("dear")
+    page.get_by_label("Cost of a controller").fill("dear")
     open_tab(page, "Files")
     page.get_by_role("button", name="Update").click()
-    expect(page.locator('[data-entry="burst_cost"] .refused')).to_be_in_viewport()
-    expect(page.get_by_label("Cost of a burst")).to_have_value("dear")
-    page.get_by_label("Cost of a burst").fill("900")
+    expect(page.locator('[data-entry="controller_cost"] .refused')).to_be_in_viewport()
+    expect(page.get_by_label("Cost of a controller")).to_have_value("dear")
+    page.get_by_label("Cost of a controller").fill("900")
     open_tab(page, "Files")
     press(page, "Update")
-    assert (ran_with(page, data).leakage, ran_with(page, data).burst_cost) == (0.005, 900)
+    assert (ran_with(page, data).leakage, ran_with(page, data).controller_cost) == (0.005, 900)
 
     open_tab(page, "Worth")
     page.get_by_label("Cost of a valve").fill("9,999,999,999")

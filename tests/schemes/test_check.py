@@ -234,6 +234,15 @@ def test_an_idle_valve_and_its_setting_are_shown(tmp_path, capsys):
     assert "set to 99.5 psi" in printed and "PRV1 is wide open all day" in printed
 
 
+@pytest.mark.parametrize(
+    ("prv", "closure", "kept"), [("North", "Mill", "Mill"), ("BV1", "", "BV2"), ("N", "n", "BV1")]
+)
+def test_a_closure_keeps_its_name_unless_a_prv_has_it(tmp_path, prv, closure, kept):
+    text = f"valve,pipe,kind,setting\n{prv},E12,PRV,20\n{closure},WB,closure,"
+    summary = for_study.check(valleys(tmp_path), settings=table(tmp_path, text)).summary
+    assert [summary[key][0]["id"] for key in ("valves", "boundary_valves")] == [prv, kept]
+
+
 def test_a_curve_alone_gets_its_schedule(tmp_path):
     text = "pipe,at node,flow (L/s),outlet (m)\nEB,E1,1.6,18\nEB,E1,6,29\n"
     result = for_study.check(valleys(tmp_path), settings=table(tmp_path, text))

@@ -69,6 +69,7 @@ def test_ids_are_parted_as_people_part_them(read, text):
 def test_other_rules_change_only_the_figures_that_nobody_set(read):
     values = read({"rules": "us", "fire_flow": "16@L/s"}, min_pressure=22).values
     assert (values["min_pressure"], values["fire_flow"]) == (22, 0.016)
+    assert not read({"rules": "us"}, no_fires=True).faults
     assert values["fire_residual"] == STANDARDS["us"]["fire_residual"]
 
 
@@ -79,6 +80,10 @@ def test_other_rules_change_only_the_figures_that_nobody_set(read):
         ({"min_diameter": "999@in"}, "min_diameter", "from 0 to 393.7 in"),
         ({"force": "P3", "forbid": "P3"}, "force", "both forced and forbidden"),
         ({"refused:connections": "x.csv: no row"}, "connections", "x.csv: no row"),
+        ({"connections": "J7:3"}, "connections", "“AZP weights” is not set to Connections"),
+        ({"closable": "P5"}, "closable", "“Boundary valves” is 0"),
+        ({"fire_flow": "9@L/s", "no_fires": "true"}, "fire_flow", "“No fires” is on"),
+        ({"minimum:J7": "400@m"}, "minimum:J7", "not met even today"),
         ({"minimum:J77": "20@m"}, "minimum:J77", "no junction J77"),
         ({"setting:fixed:P3": "20@m"}, "setting:fixed:P3", "no such one"),
         ({"junction_minimums": "1.cut"}, "junction_minimums", "damaged"),

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.stored import packed
+from solver.epanet.model import Model
 from solver.errors import InputError, SimulationError
 from solver.options import SPECS, Options
 from solver.problem.candidates import refuse_closures
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.drawn import drawn_scheme
-from solver.problem.scheme.listed import listed_scheme
+from solver.problem.scheme.listed import closure_names, listed_scheme
 from solver.problem.tables.cells import TableError
 
 
@@ -21,6 +22,10 @@ class SchemeFile:
     is_table: bool  # or else an edited model
     bare_unit: str = ""  # of a table's settings, if it states none
     like: Design = field(default_factory=Design)  # whose valves' ends a table need not repeat
+
+    def names(self, model: Model) -> tuple[str, ...]:
+        """Those that it gives its closures. Ask only once `read_scheme` has accepted it."""
+        return closure_names(model, self.raw, self.bare_unit) if self.is_table else ()
 
 
 def read_scheme(day: LoadCase, file: SchemeFile) -> Design:

@@ -7,7 +7,8 @@ from typing import Any
 from solver.design.actions import NewPrv, Retune
 from solver.design.control import Control
 from solver.design.design import Action, Design
-from solver.epanet.model import LinkKind
+from solver.epanet.model import LinkKind, Model
+from solver.option_spec import VALVE_NAME
 from solver.problem.candidates import retunable_prvs
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.records import with_records
@@ -36,6 +37,18 @@ def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str, like: Design) -> De
     design = Design(tuple(actions), tuple(closures))
     by_hand = [each.link for each in actions if _is_timed_by_hand(by_link[each.link], each.control)]
     return with_records(day, design, by_hand, _EITHER)
+
+
+def closure_names(model: Model, raw: bytes, bare_unit: str) -> tuple[str, ...]:
+    """As the `names` option takes them, since a design has no name for a closure."""
+    entries = valve_entries(raw, model, bare_unit)
+    taken, names = {each.valve.upper() for each in entries if not each.closes}, dict[str, str]()
+    for each in entries:
+        is_usable = VALVE_NAME.fullmatch(each.valve) and each.valve.upper() not in taken
+        if each.closes and is_usable and each.link not in names:
+            names[each.link] = each.valve
+            taken.add(each.valve.upper())
+    return tuple(f"{name}={link}" for link, name in names.items())
 
 
 def _is_timed_by_hand(entries: list[Entry], control: Control) -> bool:

@@ -79,7 +79,7 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
     for k, (row, link) in enumerate(zip(sheet.rows, sheet.ids, strict=True)):
         cell = {name: row.at(columns[name]) if name in columns else "" for name in _HEADINGS}
         if _closes(row, cell["kind"], cell["outlet"]):
-            entries.append(Entry(row.number, link, closes=True))
+            entries.append(Entry(row.number, link, closes=True, valve=cell["valve"]))
             continue
         if "outlet" not in readers:
             raise TableError(
