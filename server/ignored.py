@@ -65,8 +65,8 @@ def _refuse_ruled_out_sites(form: Form, used: Options) -> None:
 def _is_idle(name: str, run: Options) -> bool:
     """Whether the run has the option and would make nothing of it."""
     if name in _OF_A_SEARCH:
-        is_on_given_sites = run.quick and len(run.force) == run.valves
-        return run.improve != "scheme" if run.scheme else is_on_given_sites
+        has_every_site = (len(run.force), len(run.close)) == (run.valves, run.boundary_valves)
+        return run.improve != "scheme" if run.scheme else run.quick and has_every_site
     if name == "margin":
         return bool(run.scheme) and run.improve == "no"
     return bool(why_unused(name, run.values()))
@@ -77,11 +77,7 @@ def _in_effect(run: Options) -> Options:
     if not run.scheme:
         return run
     design = unpacked(run.scheme)
-    return replace(
-        checking(run, design),
-        force=design.new_pipes,
-        close=design.closures,
-    )
+    return replace(checking(run, design), force=design.new_pipes, close=design.closures)
 
 
 def _holds(used: Any, asked: Any, before: Any) -> bool:

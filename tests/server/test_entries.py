@@ -131,3 +131,10 @@ def test_a_run_does_not_carry_an_entry_that_it_makes_nothing_of(read):
         form = read(entries)
         with pytest.raises(InputError, match="would not use what you entered"):
             refuse_if_ignored(form, change(form.options()), SI, uses_settings=False)
+
+
+def test_a_search_for_closures_alone_uses_the_list_of_closable_links(read):
+    form = read({"closable": "P5"}, valves=1, force=("P3",), boundary_valves=1, quick=True)
+    refuse_if_ignored(form, form.options(), SI, uses_settings=False)
+    with pytest.raises(InputError, match="would not use what you entered"):
+        refuse_if_ignored(form, replace(form.options(), close=("P6",)), SI, uses_settings=False)
