@@ -11,19 +11,18 @@ window.valveplan = window.valveplan || {};
   const fieldOf = (key) => [...document.querySelectorAll("[data-entry]")].find((field) => field.dataset.entry === key);
 
   document.addEventListener("input", ({ target }) => {
-    const { entry, unit, plain } = target.closest?.("[data-entry]")?.dataset ?? {};
-    if (!entry || plain !== undefined || target.type === "file") return;
+    const { entry, unit } = target.closest?.("[data-entry]")?.dataset ?? {};
+    if (!entry || target.type === "file") return;
     const text = target.type === "checkbox" ? String(target.checked) : target.value;
     app.entries.set({ [entry]: unit ? `${text}@${unit}` : text });
   });
 
-  // A list of choices has no event of its own, and Dash also calls this when a review sets one.
-  app.choose = function () {
-    for (const { prop_id: property, value } of window.dash_clientside.callback_context.triggered) {
-      const key = JSON.parse(property.slice(0, property.lastIndexOf("."))).option;
-      if (value !== (app.entries.get(key) ?? fieldOf(key)?.dataset.plain)) app.entries.set({ [key]: value });
-    }
-  };
+  // A list of choices lies outside its field. The keyboard chooses by a click too.
+  document.addEventListener("click", ({ target }) => {
+    const choice = target.closest?.('[role="option"]'), list = choice?.closest('[role="listbox"]');
+    const entry = list && document.querySelector(`[aria-controls="${list.id}"]`)?.closest("[data-entry]")?.dataset.entry;
+    if (entry) app.entries.set({ [entry]: choice.getAttribute("value") });
+  }, true);
 
   document.addEventListener("keydown", ({ key, target }) => {
     if (key === "Enter" && target.matches?.("input")) target.closest(".applied-by-enter")?.querySelector(".applies")?.click();

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, State, callback, clientside_callback, dcc, html
+from dash import ALL, Input, State, callback, dcc, html
 
 from pages.shared import fields
 from pages.shared.long_lists import with_whole_lists
@@ -32,10 +32,6 @@ def part(kind: str, key: Any) -> dict[str, Any]:
     return {"part": kind, "option": key}
 
 
-def _input_id(key: str) -> dict[str, Any]:
-    return part("choice" if key in SPECS and SPECS[key].kind == "choice" else "field", key)
-
-
 def _note(shown: fields.Shown) -> dict[str, Any]:
     return {"children": shown.note, "className": "read-back" + " refused" * shown.is_fault}
 
@@ -49,7 +45,7 @@ def note(context: Context, key: str) -> Component:
 def updates(context: Context, key: str) -> list[Update]:
     """What brings a field that is on the page into line with the address."""
     shown = fields.shown(context, key)
-    found = [(_input_id(key), shown.props), (part("read", key), _note(shown))]
+    found = [(part("field", key), shown.props), (part("read", key), _note(shown))]
     if key in SPECS and SPECS[key].kind == "table":
         rows = with_whole_lists(partial(fields.table_rows, context, key))
         found.append((part("listed", key), {"children": rows}))
@@ -59,7 +55,7 @@ def updates(context: Context, key: str) -> list[Update]:
 def pressure_field(context: Context, key: str, **look: Any) -> Component:
     """For a key that is no option's. Its `note` goes wherever there is room."""
     shown = fields.shown(context, key).props
-    field = dmc.TextInput(id=_input_id(key), autoComplete="off", size="xs", **shown, **look)
+    field = dmc.TextInput(id=part("field", key), autoComplete="off", size="xs", **shown, **look)
     return html.Div(field, **{"data-entry": key, "data-unit": context.units.label("pressure")})
 
 
@@ -70,14 +66,13 @@ def option_fields(context: Context, names: Iterable[str]) -> list[Component]:
 def _option_field(context: Context, name: str) -> Component:
     spec, data = SPECS[name], {"data-entry": name}
     unit = context.units.label(spec.unit) if spec.unit else ""
-    props = fields.shown(context, name).props | {"id": _input_id(name), "size": "sm"}
+    props = fields.shown(context, name).props | {"id": part("field", name), "size": "sm"}
     props |= {"label": f"{spec.label} ({unit})" if unit else spec.label, "description": spec.help}
     if spec.kind == "flag":
         field = dmc.Switch(**props)
     elif spec.kind == "choice":
         choices = [{"value": choice, "label": text} for choice, text in spec.choices.items()]
         field = dmc.Select(data=choices, allowDeselect=False, **props)
-        data["data-plain"] = getattr(context.options, name)
     elif spec.kind in ID_LISTS:
         asked = "Type ids, or paste a column"
         field = dmc.Textarea(placeholder=asked, autosize=True, maxRows=6, spellCheck=False, **props)
@@ -136,8 +131,3 @@ def _way_past_a_file(context: Context, name: str) -> list[Component]:
 )
 def clear_table(_: Any, address: str) -> None:
     go(entries=with_table_cleared(Context.of(address), pressed()[1]))
-
-
-clientside_callback(
-    "() => { valveplan.choose(); }", Input(part("choice", ALL), "value"), prevent_initial_call=True
-)

@@ -254,7 +254,7 @@ class Walk:
             self.check_the_rest_of_the_form()
 
     def check_the_address(self):
-        url, state = urlsplit(self.page.url), self.state
+        url, state = urlsplit(self.page.evaluate("location.href")), self.state
         entries = dict(parse_qsl(url.fragment, keep_blank_values=True))
         assert {name: entries.get(name) for name in state.texts} == state.texts
         assert entries.keys() - {f"file:{TABLE}"} == state.entered.keys()

@@ -71,3 +71,6 @@ def test_a_us_model_gets_the_us_rules_and_the_form_can_change_them(page, address
     page.get_by_role("textbox", name="Rules").click()
     page.get_by_role("option", name="Metric").last.click()
     expect(minimum).to_have_value(re.compile(r"21\.3"))
+    for key in ("Space", "ArrowDown", "Enter"):
+        page.get_by_role("textbox", name="Control").press(key)
+    expect(page).to_have_url(re.compile("#rules=metric&control=(fixed|scheduled)$"))
