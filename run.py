@@ -144,7 +144,7 @@ def prepare(extras: str) -> None:
         )
     # Compile what the first run would have to, or every run where Python may not keep bytecode.
     output_of(PYTHON, "-m", "compileall", "-q", *(ROOT / name for name in PACKAGES))
-    output_of(PYTHON, "-m", "solver.search.warm_up")
+    output_of(PYTHON, "-m", "solver.siting.warm_up")
     stamp.write_bytes(wanted)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import browser, load, oversized, soak, solvers, speed, time_limits
 from benchmarks.measure import Bench
-from solver.search.warm_up import warm_up
+from solver.siting.warm_up import warm_up
 
 PARTS = {
     "defaults": solvers.defaults,

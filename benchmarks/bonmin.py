@@ -12,13 +12,13 @@ import pyomo.environ as pyo
 
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample
-from solver.minlp import formulation
-from solver.minlp.nlp import load_into_casadi
-from solver.minlp.paper import with_quadratic_law
 from solver.optimise import read_problem
 from solver.problem.candidates import Placement
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.settings.tuned import TunedDesigns
+from solver.siting.paper import formulation
+from solver.siting.paper.nlp import load_into_casadi
+from solver.siting.paper.two_stages import with_quadratic_law
 
 
 def place(arrays: ProblemArrays, seconds: float) -> Placement:

@@ -23,8 +23,8 @@ from solver.kernels.compiled import given
 from solver.kernels.elimination import factorised
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on
-from solver.search.scoring import Scorer
-from solver.threads import without_library_threads
+from solver.runtime.threads import without_library_threads
+from solver.siting.scoring import Scorer
 
 RELEASE = "2889bac"
 _AGAINST_RELEASE = (

@@ -14,9 +14,9 @@ from server.dispatcher import dispatching
 from server.owner import Owner
 from server.queue import RunLimits
 from server.upkeep import BATCH, batch_lock
-from solver.errors import InputError, counted
 from solver.problem.problem import Problem
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError, counted
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.schemas import RunState

@@ -15,17 +15,17 @@ from rich.text import Text
 from cli.folders import made_folders
 from cli.terminal import complain, printable, say, silence
 from server.signals import stop_signals
-from solver.assessment.overview import overview
 from solver.epanet.text import read_file
-from solver.errors import InputError, SimulationError, counted
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import SPECS, Options
+from solver.inputs.quantities import NEED_A_UNIT
+from solver.metrics.overview import overview
 from solver.optimise import optimise, read_check, read_problem
-from solver.option_spec import ID_LISTS
-from solver.options import SPECS, Options
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
-from solver.progress import Event, Progress
-from solver.quantities import NEED_A_UNIT
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError, SimulationError, counted
+from solver.runtime.progress import Event, Progress
 
 
 class _Console(Console):

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
-from solver.errors import InputError
 from solver.reports.names import would_replace
+from solver.runtime.errors import InputError
 
 
 def made_folders(out: Path, models: list[Path], other_inputs: Iterable[Path]) -> list[Path]:

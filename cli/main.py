@@ -15,13 +15,13 @@ from cli import commands
 from cli.terminal import complain, reader_may_leave
 from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
 from solver.epanet.scratch import remove_leftovers
-from solver.errors import InputError
-from solver.option_spec import ID_LISTS
-from solver.options import DEFAULTS, OWN_SCHEME, SPECS, describe
-from solver.quantities import Expected, Notation, parse_quantity
-from solver.standards import BY_THE_RULES, METRIC, STANDARDS, US
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import DEFAULTS, OWN_SCHEME, SPECS, describe
+from solver.inputs.quantities import Expected, Notation, parse_quantity
+from solver.inputs.standards import BY_THE_RULES, METRIC, STANDARDS, US
+from solver.inputs.unit_names import USUAL_UNITS
+from solver.runtime.errors import InputError
 from solver.storage.open_studies import USUAL_BYTES
-from solver.unit_names import USUAL_UNITS
 from solver.units import Units
 
 _INSPECT_OPTIONS = (

@@ -29,10 +29,10 @@ from server.owner import Owner
 from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
 from server.tiles import Tiles
 from server.upkeep import EVERY_SECONDS, tidy
-from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
-from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.runtime.errors import InputError
+from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 from solver.storage.intake import example_network
 from solver.storage.reductions import LADDER, make_reductions
 from solver.storage.run import Run

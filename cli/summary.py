@@ -1,9 +1,8 @@
 """What the command prints of a result."""
 
-from solver.assessment.duty import Valve
-from solver.assessment.model_check import check_model, unmet_minimum
-from solver.assessment.notes import all_days_advice, map_warnings
-from solver.assessment.operation import operation_warnings
+from solver.metrics.duty import Valve
+from solver.metrics.model_check import check_model, unmet_minimum
+from solver.metrics.operation import operation_warnings
 from solver.reports import (
     buy_back,
     money,
@@ -15,7 +14,8 @@ from solver.reports import (
     sites,
     zones,
 )
-from solver.result import Result
+from solver.result.notes import all_days_advice, map_warnings
+from solver.result.summary import Result
 from solver.units import Units
 
 _TABLES = (

@@ -19,10 +19,10 @@ from server.context import Context
 from server.deployment import deployment, owner
 from server.links import Query, every, last, parsed
 from server.upkeep import DEMO_HOURS
-from solver.errors import DamagedError, InputError, counted
 from solver.reports.hydrants import lost_count
 from solver.reports.sentences import mark
 from solver.reports.service import in_short
+from solver.runtime.errors import DamagedError, InputError, counted
 from solver.storage.archive import SUFFIX
 from solver.storage.index import Entry
 from solver.storage.run import Run

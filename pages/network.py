@@ -13,11 +13,11 @@ from pages.shared.widgets import Component, action, hint, pressed, row, section
 from server.context import Context
 from server.deployment import deployment, owner
 from server.links import Query
-from solver.assessment.overview import overview
-from solver.errors import counted
 from solver.examples import EXAMPLES
-from solver.options import SPECS
+from solver.inputs.options import SPECS
+from solver.metrics.overview import overview
 from solver.reports import sentences
+from solver.runtime.errors import counted
 
 _PURPOSE = (
     "ValvePlan finds where to put pressure reducing valves, and how to set them, so that your "

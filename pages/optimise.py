@@ -14,8 +14,8 @@ from server.deployment import deployment
 from server.entry_changes import with_link_on
 from server.links import Query, last
 from solver.design.stored import unpacked
-from solver.errors import InputError
 from solver.problem.scheme import checking
+from solver.runtime.errors import InputError
 
 
 def layout(context: Context, query: Query) -> Component:

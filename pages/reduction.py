@@ -28,9 +28,9 @@ from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from server.deployment import deployment
 from server.links import Query, last
-from solver.errors import counted, listing
 from solver.hydraulics.reduction import Rule
-from solver.options import checked
+from solver.inputs.options import checked
+from solver.runtime.errors import counted, listing
 from solver.storage.reductions import CLOSED, LADDER, NO_THRESHOLD, ReductionMap, stored_reduction
 
 _RULES = {

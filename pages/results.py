@@ -15,9 +15,9 @@ from pages.shared.widgets import Component, action, hint, pressed
 from server import what_ifs
 from server.context import Context
 from server.links import Query, last
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.reports.settings_table import with_typed
-from solver.result import Result
+from solver.result.summary import Result
 
 
 def layout(context: Context, query: Query) -> Component:

@@ -12,8 +12,8 @@ from flask import Flask, Response, g, redirect, render_template_string, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from server.deployment import Deployment
-from solver.errors import DamagedError
-from solver.files import write_atomically
+from solver.runtime.errors import DamagedError
+from solver.runtime.files import write_atomically
 from solver.storage import damage
 from solver.storage.store import digest, new_id
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from dash import Dash, Input, Output
 
-from solver.errors import InputError
-from solver.options import checked
+from solver.inputs.options import checked
+from solver.runtime.errors import InputError
 from solver.storage.reductions import LADDER, make_reductions
 from solver.storage.store import Store
 

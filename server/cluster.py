@@ -12,7 +12,7 @@ from dash import CeleryManager, Dash
 from server.background import START_METHOD_SETTING, add_reductions, start_logging
 from server.job import Job
 from server.queue import RunLimits
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from solver.storage.store import Store, new_id
 
 log = logging.getLogger("valveplan")

@@ -11,11 +11,11 @@ from urllib.parse import urlencode
 from server.deployment import deployment, owner
 from server.entries import Form, FormReader
 from server.links import LONGEST, Query, entries_in, last, options_in, parsed, short_pairs
-from solver.errors import InputError
 from solver.examples import DEFAULT_EXAMPLE
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.problem.problem import Problem
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError
 from solver.storage.intake import example_network
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, Status, StoredNetwork

@@ -14,14 +14,14 @@ from typing import Any
 
 from server.field_text import as_typed, number_in, table_in
 from server.unused import why_unused
-from solver.errors import InputError
-from solver.option_spec import ID_LISTS
-from solver.options import SPECS, Options, checked
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import SPECS, Options, checked
+from solver.inputs.standards import STANDARDS
 from solver.problem.sentences import converted
 from solver.problem.study import known_ids_in
 from solver.reports.settings_table import FIXED, SHIFT, find_slot
-from solver.result import Result
-from solver.standards import STANDARDS
+from solver.result.summary import Result
+from solver.runtime.errors import InputError
 from solver.storage.rebuild import Baseline
 from solver.units import Units
 

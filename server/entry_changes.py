@@ -3,9 +3,9 @@
 from server.context import Context
 from server.entries import FILE, MINIMUM, MINIMUMS, REFUSED
 from server.field_text import table_in, table_text, text_of
-from solver.errors import InputError, counted, listing
-from solver.options import DEFAULTS
-from solver.problem.tables import Values, read_hydrants, read_values
+from solver.inputs.options import DEFAULTS
+from solver.inputs.tables import Values, read_hydrants, read_values
+from solver.runtime.errors import InputError, counted, listing
 
 Changes = dict[str, str | None]
 # The lists that a link can be put on from the map, each with those that it then leaves.

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from server.links import LONGEST_PLAIN, packed_word, unpacked_word
-from solver.option_spec import ID_LISTS
-from solver.options import OPTIONAL_FIGURES, SPECS, number_in_field
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import OPTIONAL_FIGURES, SPECS, number_in_field
 from solver.units import Units
 
 _DIGITS = 5  # significant ones, of a number that is not round in the unit on show

@@ -6,9 +6,9 @@ from typing import Any
 from server.entries import SETTING, Form
 from server.unused import why_unused
 from solver.design.stored import unpacked
-from solver.errors import InputError, listing
-from solver.options import SPECS, Options, describe
+from solver.inputs.options import SPECS, Options, describe
 from solver.problem.scheme import checking
+from solver.runtime.errors import InputError, listing
 from solver.units import Units
 
 _OF_A_SEARCH = (

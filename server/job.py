@@ -15,22 +15,22 @@ from filelock import FileLock, Timeout
 
 from server.queue import RunLimits, waiting
 from server.signals import stop_signals
-from solver.deadline import OutOfTime, only_while
 from solver.design.solution import Shortlist
-from solver.errors import DamagedError, InputError
-from solver.files import write_atomically
 from solver.hydraulics.today import normal_day_arrays
 from solver.optimise import find_designs
 from solver.problem.candidates import Placement
 from solver.problem.findings import Leads
 from solver.problem.problem import Problem
-from solver.progress import Event, Progress
-from solver.result import assess
+from solver.result.summary import assess
+from solver.runtime.deadline import OutOfTime, only_while
+from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.files import write_atomically
+from solver.runtime.progress import Event, Progress
+from solver.runtime.threads import without_library_threads
 from solver.settings.final import FinalSettings
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, StoredShortlist, SweepPart, read, write
 from solver.storage.store import Store
-from solver.threads import without_library_threads
 
 log = logging.getLogger("valveplan")
 GRACE_SECONDS = 120  # past the time limit, for the final replays

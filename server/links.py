@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qs, parse_qsl, urlencode
 
-from solver.errors import InputError
-from solver.option_spec import LISTS
-from solver.options import SPECS, Options
+from solver.inputs.option_spec import LISTS
+from solver.inputs.options import SPECS, Options
+from solver.runtime.errors import InputError
 from solver.storage.format_2 import upgraded_options
 from solver.units import Units
 

@@ -9,16 +9,16 @@ import numpy as np
 from server.context import Context
 from server.margins import margins
 from solver.arrays import Floats
-from solver.assessment.margins import DayMargins, mapped_hydrants, most_flow
 from solver.epanet.drawing import drawing
 from solver.epanet.model import Model
 from solver.epanet.places import places
-from solver.errors import InputError
+from solver.metrics.margins import DayMargins, mapped_hydrants, most_flow
 from solver.problem.cases.fires import Fires
-from solver.problem.verify import SERVICE_TOLERANCE
+from solver.problem.checks import SERVICE_TOLERANCE
 from solver.reports.sentences import without_flags
 from solver.reports.service import title
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError
 from solver.units import Units, clock
 
 _SIZE = 1000.0  # of the drawing's longer side

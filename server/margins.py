@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from server.context import Context
 from server.deployment import deployment
-from solver.assessment.margins import DayMargins, FireMargins
+from solver.metrics.margins import DayMargins, FireMargins
 from solver.problem.cases.fires import Fires
-from solver.result import Result
+from solver.result.summary import Result
 from solver.storage.rebuild import margins_in
 
 _PATIENCE = 1.0  # seconds that a request may hold one of the server's threads

@@ -13,9 +13,9 @@ from filelock import FileLock
 
 from server.queue import RunLimits, in_line
 from solver.design.solution import Solution
-from solver.errors import InputError, counted
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.reports.title import default_title
+from solver.runtime.errors import InputError, counted
 from solver.storage.index import Entry
 from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import Origin, RunState, StoredNetwork

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, Status
 from solver.storage.store import Store

@@ -18,11 +18,11 @@ from server.links import LONGEST
 from server.naming import download_name
 from server.queue import in_line
 from solver.design.design import Design
-from solver.errors import InputError
-from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
-from solver.options import SPECS
+from solver.inputs.options import SPECS
 from solver.problem.scheme import SchemeFile
 from solver.reports.files import files_of
+from solver.runtime.errors import InputError
+from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.rebuild import packed_scheme

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 _OPEN_STREET_MAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _ADDRESS = re.compile(r"(https?://[\w.-]+(?::\d{1,5})?)/[!-~]*", re.ASCII)

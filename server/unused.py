@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from solver.options import SPECS
+from solver.inputs.options import SPECS
 
 _HYDRANTS = ("fire_junctions", "fire_tag", "fire_flows")
 

@@ -10,8 +10,8 @@ from filelock import FileLock, Timeout
 from server.owner import VISITOR_MARK, Owner, stored_keys
 from server.queue import RunLimits
 from solver.epanet.scratch import remove_leftovers
-from solver.errors import InputError
-from solver.files import write_atomically
+from solver.runtime.errors import InputError
+from solver.runtime.files import write_atomically
 from solver.storage import damage
 from solver.storage.index import Entry
 from solver.storage.run import Run

@@ -8,13 +8,13 @@ from typing import Any
 
 from solver.design.design import Design
 from solver.design.stored import unpacked
-from solver.errors import InputError, counted, listing
-from solver.option_spec import Ids
-from solver.options import SPECS, Options
+from solver.inputs.option_spec import Ids
+from solver.inputs.options import SPECS, Options
 from solver.problem.scheme import checking
 from solver.reports import buy_back
 from solver.reports.own_scheme import TITLES
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError, counted, listing
 
 SITE_CHANGES = ("add", "move", "remove", "close", "reopen")
 SETTING_CHANGES = ("set", "set anyway")

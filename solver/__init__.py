@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from solver.api import Result, check, inspect, solve
-    from solver.errors import InputError
-    from solver.options import Options
-    from solver.progress import Event
+    from solver.inputs.options import Options
+    from solver.runtime.errors import InputError
+    from solver.runtime.progress import Event
 
 __all__ = ["Event", "InputError", "Options", "Result", "check", "inspect", "solve"]
-_HOMES = {"Event": "progress", "InputError": "errors", "Options": "options"}
+_HOMES = {"Event": "runtime.progress", "InputError": "runtime.errors", "Options": "inputs.options"}
 
 
 def __getattr__(name: str) -> Any:

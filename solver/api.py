@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from solver import result
-from solver.assessment.overview import overview
 from solver.epanet.scratch import scratch_folder
 from solver.epanet.text import read_file
-from solver.errors import InputError
+from solver.metrics.overview import overview
 from solver.optimise import optimise, read_check, read_problem
 from solver.problem.scheme import SchemeFile
-from solver.progress import Event, Progress
 from solver.reports import frames
 from solver.reports.files import result_json
 from solver.reports.folder import write_all
+from solver.result import summary as result
+from solver.runtime.errors import InputError
+from solver.runtime.progress import Event, Progress
 from solver.units import Units
 
 

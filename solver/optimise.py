@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from solver.deadline import OutOfTime, only_while
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
 from solver.design.stored import packed
@@ -15,16 +14,17 @@ from solver.problem.findings import Findings, Leads
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, checking, read_scheme
 from solver.problem.study import Study
-from solver.progress import Progress
-from solver.result import Result, assess
-from solver.search.warm_up import must_compile, warm_up
+from solver.result.summary import Result, assess
+from solver.runtime.deadline import OutOfTime, only_while
+from solver.runtime.progress import Progress
+from solver.runtime.threads import without_library_threads
 from solver.settings.final import FinalSettings
-from solver.settings.forced import better_of, idle_forced_pipe, without_forced
-from solver.settings.improvements import improvements
-from solver.settings.retuning import with_retuning_alone
-from solver.settings.service_cost import with_what_service_costs
 from solver.settings.siting import Siting
-from solver.threads import without_library_threads
+from solver.siting.warm_up import must_compile, warm_up
+from solver.variants.explanations import with_what_service_costs
+from solver.variants.forced import better_of, idle_forced_pipe, without_forced
+from solver.variants.improvements import improvements
+from solver.variants.retuning import with_retuning_alone
 
 # Makes designs of the leads. A server's own version shares the sizes of a sweep among workers.
 SetValves = Callable[[FinalSettings, Leads], dict[int, Shortlist]]

@@ -8,9 +8,9 @@ from solver.design.actions import NewPrv
 from solver.design.controls import CONTROLS, Fixed
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
-from solver.errors import SimulationError
+from solver.problem.checks import verify
 from solver.problem.supply import emptied_tanks
-from solver.problem.verify import verify
+from solver.runtime.errors import SimulationError
 from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import problem_of, saved

@@ -1,7 +1,7 @@
 """The API on the paper's problem: the normal day alone, on a schedule, with a minimum of 15 m."""
 
 import solver
-from solver.options import Options
+from solver.inputs.options import Options
 
 OPTIONS = {"in_service": False, "control": "scheduled", "rules": "metric"}
 FLAGS = ("--normal-day-only", "--control", "scheduled", "--rules", "metric")

@@ -6,13 +6,13 @@ import time
 import psutil
 import pytest
 
-from solver import beside, cores
-from solver.beside import Beside
-from solver.errors import InputError
 from solver.examples.town import hillside_town
-from solver.progress import Progress
+from solver.runtime import beside, cores
+from solver.runtime.beside import Beside
+from solver.runtime.errors import InputError
+from solver.runtime.progress import Progress
+from solver.runtime.threads import in_parallel
 from solver.settings import final
-from solver.threads import in_parallel
 from tests import for_study
 from tests.support import case, saved
 

@@ -136,7 +136,7 @@ def test_a_result_can_be_sent_to_another_process(result):
 
 
 def test_the_command_imports_no_dash():
-    code = "import sys, cli.main, solver.minlp.paper; sys.exit('dash' in sys.modules)"
+    code = "import sys, cli.main, solver.siting.paper.two_stages; sys.exit('dash' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 
@@ -162,7 +162,9 @@ def test_the_command_starts_without_what_only_its_reports_need():
 
 
 def test_scipy_is_whole_after_pyomo_has_been_spared_it():
-    code = "import scipy, solver.minlp.paper, scipy.stats; print(scipy.stats.norm.cdf(0))"
+    code = (
+        "import scipy, solver.siting.paper.two_stages, scipy.stats; print(scipy.stats.norm.cdf(0))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"0.5"]
 
 

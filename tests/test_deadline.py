@@ -4,9 +4,9 @@ from itertools import count
 
 import pytest
 
-from solver.deadline import OutOfTime, check_clock, only_while
-from solver.progress import Progress
-from solver.threads import in_parallel
+from solver.runtime.deadline import OutOfTime, check_clock, only_while
+from solver.runtime.progress import Progress
+from solver.runtime.threads import in_parallel
 from tests import for_study
 from tests.support import assert_accepted, case
 

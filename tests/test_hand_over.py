@@ -18,10 +18,10 @@ import solver
 from cli import commands
 from cli.folders import folder_names
 from cli.main import main
-from solver import files
 from solver.epanet import scratch
 from solver.examples.town import hillside_town
 from solver.reports.files import FILES
+from solver.runtime import files
 from tests import for_study
 from tests.serving import stored_files
 from tests.support import ROOT, case

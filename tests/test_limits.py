@@ -18,10 +18,10 @@ from solver.design.stored import packed
 from solver.epanet import text
 from solver.epanet.mending import read_inp
 from solver.epanet.model import read_model
-from solver.errors import InputError
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.inputs.tables import read_hydrants, read_table
 from solver.problem.scheme import SchemeFile, read_scheme
-from solver.problem.tables import read_hydrants, read_table
+from solver.runtime.errors import InputError
 from solver.storage import archive
 from tests import for_study
 from tests.storage.steps import STORED, zipped

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from solver import options
 from solver.design.controls import CONTROLS
-from solver.options import SPECS, Options
+from solver.inputs import options
+from solver.inputs.options import SPECS, Options
 from solver.storage.stored_options import StoredOptions
 from tests import for_study
 from tests.support import case

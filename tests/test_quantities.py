@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import solver
 from cli.main import main
 from server.links import option_pairs, options_in
-from solver.errors import InputError
-from solver.options import SPECS, Options, checked, describe, number_in_field
+from solver.inputs.options import SPECS, Options, checked, describe, number_in_field
+from solver.runtime.errors import InputError
 from solver.units import FOOT, GALLON, INCH, KPA, PSI, Units
 from tests import for_study
 from tests.support import ROOT, case, problem_of

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver.errors import InputError
-from solver.problem.tables import read_table, read_values
+from solver.inputs.tables import read_table, read_values
+from solver.runtime.errors import InputError
 from solver.units import FOOT, KPA, PSI
 from tests.support import problem_of
 

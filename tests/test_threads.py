@@ -1,6 +1,6 @@
 import threading
 
-from solver.threads import THREADS, in_parallel
+from solver.runtime.threads import THREADS, in_parallel
 
 
 def test_work_on_the_pool_may_ask_for_the_pool():

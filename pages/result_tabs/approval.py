@@ -7,12 +7,12 @@ from pages.shared import form, widgets
 from pages.shared.entered import TABS_WITH_FIELDS
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
-from solver.assessment.notes import map_warnings
-from solver.options import SPECS
+from solver.inputs.options import SPECS
 from solver.reports import money
 from solver.reports.files import files_of
 from solver.reports.names import IN_DEGREES
-from solver.result import Result
+from solver.result.notes import map_warnings
+from solver.result.summary import Result
 from solver.storage.archive import SUFFIX
 
 _FILES = {

@@ -11,9 +11,9 @@ from pages.shared import widgets
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from server.what_ifs import sweep_range
-from solver.errors import counted, listing
 from solver.reports import money, sentences, sheets
-from solver.result import Result, RunnerUp, SweepRow
+from solver.result.summary import Result, RunnerUp, SweepRow
+from solver.runtime.errors import counted, listing
 
 _LIKE_FOR_LIKE = {
     True: "Each holds the same cases.",

@@ -3,7 +3,7 @@
 from pages.shared import bounds, charts
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
-from solver.result import Result
+from solver.result.summary import Result
 
 
 def paper(context: Context, result: Result) -> list[Component]:

@@ -9,12 +9,12 @@ from pages.shared import charts, widgets
 from pages.shared.element import selected
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
-from solver.assessment.tracing import supply_route
 from solver.epanet.simulation import Simulation
 from solver.problem.network import wetted_heads
 from solver.problem.supply import gauge
+from solver.problem.tracing import supply_route
 from solver.reports import sentences
-from solver.result import Result
+from solver.result.summary import Result
 
 
 def _runs(result: Result) -> list[tuple[str, Simulation, str]]:

@@ -13,10 +13,10 @@ from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from server.deployment import deployment
 from server.what_ifs import with_own_scheme
-from solver.assessment.operation import closure_warnings, flow_warnings
 from solver.design.stored import unpacked
+from solver.metrics.operation import closure_warnings, flow_warnings
 from solver.reports import buy_back, money, sentences, service, sheets
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import Units
 
 _BY_HAND = (

@@ -9,12 +9,12 @@ from pages.shared import widgets
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from server.map_data import cases as known_cases
-from solver.assessment.stress import Shortfall
-from solver.assessment.verdict import CaseOutcome
 from solver.problem.cases.fires import Fires
 from solver.reports import hydrants, service, sheets
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import HOUR
+from solver.verify.shortfalls import Shortfall
+from solver.verify.verdict import CaseOutcome
 
 _ROWS = 12  # of a table of hydrants, until all are asked for
 _HYDRANTS = {

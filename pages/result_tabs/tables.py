@@ -10,7 +10,7 @@ from dash import Input, clientside_callback
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from solver.reports import frames
-from solver.result import Result
+from solver.result.summary import Result
 
 
 def tables(context: Context, result: Result) -> list[Component]:

@@ -8,13 +8,13 @@ from dash import html
 from pages.shared import charts, widgets
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
-from solver.assessment.business.costs import needs_a_controller
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import Valve
-from solver.assessment.operation import flow_warnings
-from solver.assessment.sites import Site
+from solver.economics.costs import needs_a_controller
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import Valve
+from solver.metrics.operation import flow_warnings
 from solver.reports import ordering, sentences, sheets, sites
-from solver.result import Result
+from solver.result.sites import Site
+from solver.result.summary import Result
 from solver.units import Units
 
 

@@ -7,7 +7,7 @@ from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.reports import commissioning, own_scheme
 from solver.reports import zones as told
-from solver.result import Result
+from solver.result.summary import Result
 
 
 def zones(context: Context, result: Result) -> list[Component]:

@@ -8,13 +8,13 @@ from pages.shared.shell import go
 from pages.shared.widgets import Component, action, figure
 from server.context import Context
 from server.what_ifs import SITE_CHANGES
-from solver.assessment.business.leakage import impossible_leakage
-from solver.assessment.model_check import unmet_minimum
-from solver.assessment.notes import provisional_sizes
-from solver.errors import InputError, listing
+from solver.economics.leakage import impossible_leakage
+from solver.metrics.model_check import unmet_minimum
 from solver.reports import change, money, sentences, service
 from solver.reports.own_scheme import TITLES
-from solver.result import Result
+from solver.result.notes import provisional_sizes
+from solver.result.summary import Result
+from solver.runtime.errors import InputError, listing
 
 _OWN_FIGURES = "Put in your own leakage and prices under Worth."
 _LEAKAGE = {"model": "the model's", "assumed": "assumed"}

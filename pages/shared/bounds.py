@@ -12,7 +12,7 @@ from pages.shared.map import pipe_marks, valve_marks
 from pages.shared.widgets import Component, hint
 from server.context import Context
 from solver.arrays import Floats
-from solver.progress import Event
+from solver.runtime.progress import Event
 
 
 def events_of(context: Context) -> list[Event]:

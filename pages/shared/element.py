@@ -10,11 +10,11 @@ from pages.shared.widgets import Component, action, hint, on_map, row
 from server.context import Context
 from server.entries import MINIMUM
 from server.what_ifs import keeps_settings
-from solver.assessment.overview import critical_junction
 from solver.epanet.model import LinkKind, Model, NodeKind
 from solver.epanet.toolkit import LinkStatus
+from solver.metrics.overview import critical_junction
 from solver.reports import sentences, sites
-from solver.result import Result
+from solver.result.summary import Result
 
 _GROUPS = {"results": "card", "optimise": "optimise"}  # of buttons, by page
 _SETTINGS = dict.fromkeys((LinkKind.PRV, LinkKind.PSV, LinkKind.PBV), "pressure")

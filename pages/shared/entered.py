@@ -14,11 +14,11 @@ from pages.shared.shell import go
 from pages.shared.widgets import Component, row
 from server.context import Context
 from server.entries import FILE, MINIMUM, MINIMUMS, REFUSED, SETTING, WITH_NO_FIELD
-from solver.errors import InputError
-from solver.options import SPECS
+from solver.inputs.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports.sentences import without_flags
 from solver.reports.settings_table import find_slot
+from solver.runtime.errors import InputError
 
 # The tabs of Results that have fields, with the groups of options on each.
 TABS_WITH_FIELDS = {

@@ -19,9 +19,9 @@ from server.context import Context
 from server.deployment import NO_UPLOADS, deployment
 from server.entries import REFUSED, WITH_NO_FIELD
 from server.entry_changes import with_table_cleared
-from solver.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
-from solver.option_spec import ID_LISTS
-from solver.options import OPTIONAL_FIGURES, SPECS
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import OPTIONAL_FIGURES, SPECS
+from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 
 _SCHEME = "scheme"
 Update = tuple[Any, dict[str, Any]]  # a component's id, and some of its properties

@@ -9,8 +9,8 @@ from pages.shared import form
 from pages.shared.widgets import Component
 from server.context import Context
 from server.entries import WITH_NO_FIELD
-from solver.errors import listing
-from solver.options import SPECS, defaults_under
+from solver.inputs.options import SPECS, defaults_under
+from solver.runtime.errors import listing
 
 MAIN = "Scheme"
 _TITLES = {

@@ -6,7 +6,7 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component as DashComponent
 
-from solver.errors import LEFT_OUT
+from solver.runtime.errors import LEFT_OUT
 
 _WITH_SENTENCES = (html.P, html.Td, html.Li, html.Span, html.Div, html.Strong)
 

@@ -12,11 +12,11 @@ from pages.shared.widgets import Component
 from server import map_data
 from server.context import Context
 from server.deployment import deployment
-from solver.assessment.overview import CriticalJunction
 from solver.epanet.model import Model
-from solver.limits import MAX_FILE_BYTES
+from solver.metrics.overview import CriticalJunction
 from solver.reports.sites import is_closed
-from solver.result import Summary
+from solver.result.summary import Summary
+from solver.runtime.limits import MAX_FILE_BYTES
 from solver.storage.store import digest
 
 TODAY_LAYERS = ["pressure", "spare", "elevation", "flow", "velocity"]

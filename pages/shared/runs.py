@@ -16,10 +16,10 @@ from server.deployment import deployment, owner
 from server.ignored import refuse_if_ignored
 from server.queue import place_in_queue
 from server.what_ifs import SETTING_CHANGES
-from solver.errors import InputError
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.reports import service
 from solver.reports.sentences import headline, notes, stop_reason
+from solver.runtime.errors import InputError
 from solver.storage.run import Run
 from solver.storage.schemas import Origin, RunState, Status
 from solver.storage.store import NotFoundError, Scenario

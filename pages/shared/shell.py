@@ -15,7 +15,7 @@ from pages.shared.long_lists import with_whole_lists
 from pages.shared.widgets import Component, empty_state, link_button
 from server.context import Context
 from server.deployment import deployment
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 log = logging.getLogger("valveplan")
 _STORES = ("go", "refresh", "entered", "review", "selection", "time", "reduce", "reduced")

@@ -11,13 +11,13 @@ from pages.shared.map import network_map, valve_marks
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from server.entries import WITH_NO_FIELD
-from solver.options import SPECS
+from solver.inputs.options import SPECS
 from solver.reports import money
 from solver.reports.hydrants import lost_count
 from solver.reports.sentences import mark
 from solver.reports.service import in_short
 from solver.reports.sites import is_closed, setting, with_valves
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import DAY
 
 Compared = list[tuple[str, Context, Result]]  # each with its letter

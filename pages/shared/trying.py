@@ -15,12 +15,12 @@ from server.context import Context
 from server.deployment import deployment, owner
 from server.what_ifs import SETTING_CHANGES, SITE_CHANGES, WhatIf, changed_words
 from solver.design.design import Design
-from solver.errors import InputError
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.problem.sentences import converted
 from solver.reports import sentences
 from solver.reports.change import why_sites_fail
 from solver.reports.sentences import without_flags
+from solver.runtime.errors import InputError
 from solver.storage.rebuild import recorded_again
 from solver.storage.schemas import Origin, RunState
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from solver.design.design import Design
-from solver.progress import Event
+from solver.runtime.progress import Event
 
 Improvement = Literal["best-settings", "best-scheme"]
 

@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, model_validator
 from solver.design.actions import ACTIONS
 from solver.design.controls import CONTROLS
 from solver.design.design import Action, Design
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from solver.schema import Schema
 from solver.units import DAY
 

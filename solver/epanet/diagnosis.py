@@ -3,7 +3,7 @@
 import re
 
 from solver.epanet.text import LINK_SECTIONS, LONGEST_LINE, NODE_SECTIONS, InpFile, tokens
-from solver.errors import InputError, counted
+from solver.runtime.errors import InputError, counted
 
 _ERROR = re.compile(rb"^ *(?:Input )?Error (\d+): *([^\r\n]*)\r?\n(?=([^\r\n]*))", re.MULTILINE)
 _IN_A_RULE = re.compile(rb" in following line of Rule (.*):$")

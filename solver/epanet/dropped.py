@@ -13,7 +13,7 @@ from solver.epanet.text import (
     as_number,
     tokens,
 )
-from solver.errors import listing
+from solver.runtime.errors import listing
 
 _MOST_FIELDS = 40  # on any row
 _FIELDS_READ = {"JUNCTIONS": 4, "PIPES": 8, "EMITTERS": 2, "CURVES": 3}

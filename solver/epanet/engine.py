@@ -10,7 +10,6 @@ from operator import attrgetter, mul
 import numpy as np
 
 from solver.arrays import Floats
-from solver.deadline import check_clock
 from solver.epanet.conditions import Conditions, FireFlow, Fittings, Moment
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.rules import Rule, RuleAction, RuleBook
@@ -26,8 +25,9 @@ from solver.epanet.toolkit import (
     Time,
     opened,
 )
-from solver.errors import SimulationError, UnsettledError
-from solver.limits import MAX_STEPS, MAX_VALUES
+from solver.runtime.deadline import check_clock
+from solver.runtime.errors import SimulationError, UnsettledError
+from solver.runtime.limits import MAX_STEPS, MAX_VALUES
 from solver.units import clock
 
 _ITERATIONS, _RELATIVE_ERROR, _HEAD_ERROR = 0, 1, 2

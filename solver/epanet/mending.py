@@ -7,7 +7,7 @@ from itertools import count, pairwise
 
 from solver.epanet.spaces import with_plain_spaces
 from solver.epanet.text import LINK_SECTIONS, NODE_SECTIONS, InpFile, as_number, tokens, with_field
-from solver.errors import listing
+from solver.runtime.errors import listing
 
 _PIPE_STATUSES = (b"CV", b"OPEN", b"CLOSED")
 _SMOOTH = b"1e-6"  # a Darcy-Weisbach roughness that is as good as none

@@ -24,7 +24,7 @@ from solver.epanet.toolkit import (
     Time,
     opened,
 )
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from solver.units import DAY, FLOW_UNITS, PRESSURE_UNITS, Units, clock
 
 Derived = TypeVar("Derived")

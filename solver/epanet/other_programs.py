@@ -1,7 +1,7 @@
 """Where EPANET 2.2 or WNTR would take the file otherwise than the EPANET that is used here."""
 
 from solver.epanet.model import Model
-from solver.errors import listing
+from solver.runtime.errors import listing
 from solver.units import PSI, US_FLOW_UNITS
 
 

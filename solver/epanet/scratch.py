@@ -17,7 +17,7 @@ from pathlib import Path
 
 import psutil
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 
 _OWNED = re.compile(r"valveplan-of-(\d+)-\w+")
 

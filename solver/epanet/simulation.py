@@ -10,8 +10,8 @@ from solver.epanet.conditions import Conditions, Fittings
 from solver.epanet.engine import Engine, running
 from solver.epanet.model import Model
 from solver.epanet.toolkit import Count, LinkValue, NodeValue
-from solver.errors import SimulationError
-from solver.limits import MAX_VALUES
+from solver.runtime.errors import SimulationError
+from solver.runtime.limits import MAX_VALUES
 
 DRY_HEAD = -1000.0  # EPANET gives a junction with no supply a huge negative head
 

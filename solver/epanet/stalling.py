@@ -5,7 +5,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.epanet.model import Model
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import listing
+from solver.runtime.errors import listing
 
 _AT_A_LIMIT = 0.01  # of a tank's range
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from itertools import islice, repeat
 from pathlib import Path
 
-from solver.errors import InputError, listing
-from solver.limits import MAX_FILE_BYTES, MAX_LINES, MAX_LINKS, MAX_NODES, MAX_SECTIONS
+from solver.runtime.errors import InputError, listing
+from solver.runtime.limits import MAX_FILE_BYTES, MAX_LINES, MAX_LINKS, MAX_NODES, MAX_SECTIONS
 
 LONGEST_LINE = 1023  # EPANET reads no more bytes at a time, and takes the rest as a new line
 # A run of blank lines is held as one.

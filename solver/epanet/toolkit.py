@@ -17,7 +17,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.scratch import c_name, scratch_files
-from solver.errors import SimulationError
+from solver.runtime.errors import SimulationError
 
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}

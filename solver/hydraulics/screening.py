@@ -21,7 +21,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.deadline import check_clock
 from solver.hydraulics.newton import Newton, Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.rows import tank_feeds
@@ -31,7 +30,8 @@ from solver.kernels.devices import Devices, State
 from solver.kernels.screening import Batch, Outcome, Rules, settle
 from solver.problem.candidates import apart, is_backward, link_of
 from solver.problem.network import Network
-from solver.threads import in_parallel
+from solver.runtime.deadline import check_clock
+from solver.runtime.threads import in_parallel
 
 FEASIBLE = 0.02  # the most that any row may lack, in metres or their like
 _AT_REST = 0.003  # metres

@@ -7,9 +7,9 @@ from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import Simulation
 from solver.epanet.text import InpFile, tokens
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import listing
 from solver.problem.load_case import LoadCase
 from solver.problem.supply import fed_by_step
+from solver.runtime.errors import listing
 
 _ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _EMPTY = 0.01  # metres above a tank's lowest level

@@ -16,12 +16,12 @@ from solver.arrays import Floats, Ints, Mask
 from solver.design.design import Design
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import InputError, counted, listing
 from solver.problem.barriers import why_not_retuned
 from solver.problem.feeds import Feeds
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
 from solver.problem.supply import parts, passable
+from solver.runtime.errors import InputError, counted, listing
 
 Placement = tuple[int, ...]  # in rising order: valves, and then closures
 Valves = TypeVar("Valves", int, Ints)

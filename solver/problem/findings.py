@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from solver.design.solution import History
 from solver.problem.candidates import Placement
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 
 Leads = dict[int, list[Placement]]  # by number of new valves: placements, the best first
 

@@ -13,13 +13,13 @@ from solver.epanet.conditions import Conditions
 from solver.epanet.model import Model
 from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import InputError, SimulationError, listing
 from solver.problem.floors import floors_in_service
 from solver.problem.network import Network, build_network
 from solver.problem.study import Study
 from solver.problem.supply import cut_off, fed_nodes, receiving_reservoirs, running_share, starved
 from solver.problem.thresholds import threshold_heads
 from solver.problem.violation import EVERY_LIMIT, PRESSURE, Kind
+from solver.runtime.errors import InputError, SimulationError, listing
 
 TANK_SHARE = 0.1  # of its range, that a tank may lose
 RECEIVED_SHARE = 0.9  # of its inflow, that a receiving reservoir keeps

@@ -13,12 +13,12 @@ from solver.design.replay import Replay
 from solver.design.stored import unpacked
 from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import Simulation
-from solver.errors import InputError, listing
 from solver.problem import cases
 from solver.problem.candidates import Candidates, feeds_the_average, refuse_closures, retunable_prvs
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
 from solver.problem.cases.service import ServiceCase
+from solver.problem.checks import verify
 from solver.problem.feeds import Feeds
 from solver.problem.fire.falls import FireFalls
 from solver.problem.fire.hydrants import Hydrants
@@ -26,8 +26,8 @@ from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
 from solver.problem.sentences import shortfall
 from solver.problem.study import Study
-from solver.problem.verify import verify
 from solver.problem.violation import Kind
+from solver.runtime.errors import InputError, listing
 
 _MANY_FIRES = 1_000_000  # hydrants times links
 _FEW_TRIALS = 40  # as EPANET has by default

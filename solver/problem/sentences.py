@@ -4,8 +4,8 @@ import re
 from itertools import groupby
 
 from solver.epanet.model import Model
-from solver.errors import counted, listing
 from solver.problem.violation import Kind, Violation
+from solver.runtime.errors import counted, listing
 from solver.units import HOUR, Units
 
 _CLAUSES = {

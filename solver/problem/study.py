@@ -8,10 +8,10 @@ from typing import Any
 from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
-from solver.errors import InputError, in_other_case, listing
-from solver.option_spec import ID_LISTS
-from solver.options import SPECS, Options, refuse_bare_numbers
-from solver.problem.tables import known_ids, with_files_read
+from solver.inputs.option_spec import ID_LISTS
+from solver.inputs.options import SPECS, Options, refuse_bare_numbers
+from solver.inputs.tables import known_ids, with_files_read
+from solver.runtime.errors import InputError, in_other_case, listing
 from solver.units import DAY
 
 # Tried in turn, since an id may itself have a comma or a space in it.

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from solver.options import OWN_SCHEME, SPECS, defaults_under, describe
-from solver.result import Result
+from solver.inputs.options import OWN_SCHEME, SPECS, defaults_under, describe
+from solver.result.summary import Result
 from solver.units import Units
 
 _ELSEWHERE = ("Leakage", "Worth", "Hand-over", "Search", OWN_SCHEME)

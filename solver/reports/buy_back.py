@@ -4,11 +4,11 @@ import shlex
 
 import pandas as pd
 
-from solver.assessment.buy_back import BoughtBack, Gain
 from solver.design.solution import OFFERED_RESERVE, Easing
-from solver.errors import counted, listing
 from solver.reports import hydrants, money
-from solver.result import Result
+from solver.result.buy_back import BoughtBack, Gain
+from solver.result.summary import Result
+from solver.runtime.errors import counted, listing
 from solver.units import Units
 
 TITLE = "What would buy the saving back"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solver.assessment.business.case import BusinessCase
-from solver.assessment.duty import Valve
-from solver.errors import listing
+from solver.economics.case import BusinessCase
+from solver.metrics.duty import Valve
 from solver.reports import hydrants, money, sentences, service
 from solver.reports.ordering import nominal
-from solver.result import Result, Summary
+from solver.result.summary import Result, Summary
+from solver.runtime.errors import listing
 from solver.units import Units
 
 _TRICKLE = 0.002  # m/s

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from solver.assessment.alternatives import RETUNING_ALONE
-from solver.assessment.business.case import Step
-from solver.assessment.business.costs import STEADY
-from solver.assessment.business.steps import RETUNING, InterimSetting
-from solver.assessment.duty import Valve, is_only_a_closure
-from solver.errors import listing
+from solver.economics.case import Step
+from solver.economics.costs import STEADY
+from solver.economics.steps import RETUNING, InterimSetting
+from solver.metrics.duty import Valve, is_only_a_closure
 from solver.reports import sites
-from solver.result import Result
+from solver.result.alternatives import RETUNING_ALONE
+from solver.result.summary import Result
+from solver.runtime.errors import listing
 from solver.units import Units
 
 METHOD = (

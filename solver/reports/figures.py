@@ -14,12 +14,12 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from solver.arrays import Floats, Ints
-from solver.assessment.duty import Valve
 from solver.epanet.drawing import Drawing, drawing
 from solver.epanet.geometry import middle
+from solver.metrics.duty import Valve
 from solver.problem.supply import gauge
 from solver.reports.zones import zones_of_links
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import DAY, HOUR, Units, clock
 
 TODAY, DESIGN, VALVE = "#7b8794", "#0072b2", "#d55e00"

@@ -10,7 +10,7 @@ from solver.reports.names import IN_DEGREES
 from solver.reports.report import report_html
 from solver.reports.schedule import as_csv, schedule_csv, with_warning
 from solver.reports.workbook import workbook
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import Units
 
 

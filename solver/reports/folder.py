@@ -6,14 +6,14 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from solver.assessment.alternatives import RETUNING_ALONE
 from solver.design.controls import CONTROLS
-from solver.errors import InputError, StorageError
-from solver.files import replace_together, sole_writer, versions, write_atomically
 from solver.reports.files import files_of
 from solver.reports.names import ALTERNATIVES, IN_DEGREES, REPORT, SUMMARY
 from solver.reports.report import begin_pictures, report_html
-from solver.result import Result
+from solver.result.alternatives import RETUNING_ALONE
+from solver.result.summary import Result
+from solver.runtime.errors import InputError, StorageError
+from solver.runtime.files import replace_together, sole_writer, versions, write_atomically
 from solver.units import Units
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solver.assessment.business.sums import Appraisal
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.sites import Position
-from solver.assessment.verdict import Standing
-from solver.assessment.zones import Zone
-from solver.result import Result
+from solver.economics.sums import Appraisal
+from solver.metrics.closures import BoundaryValve
+from solver.result.sites import Position
+from solver.result.summary import Result
+from solver.result.zones import Zone
+from solver.verify.verdict import Standing
 
 _OTHER_CASES = ("low", "high")
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Floats
-from solver.assessment.notes import map_warnings
 from solver.epanet.geometry import completed_coordinates, middle, polylines
 from solver.epanet.places import places
 from solver.reports.frames import junctions
 from solver.reports.sentences import mark
 from solver.reports.zones import zones_of_links
-from solver.result import Result
+from solver.result.notes import map_warnings
+from solver.result.summary import Result
 from solver.units import Units
 
 _KINDS = {"diameter_m": "diameter", "elevation_m": "length", "length_m": "length"}

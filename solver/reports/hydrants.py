@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from solver.assessment.fire_outcome import FireOutcome, LostHydrant, WeakHydrant
-from solver.errors import counted
-from solver.result import Result, Summary
+from solver.result.summary import Result, Summary
+from solver.runtime.errors import counted
 from solver.units import Units
+from solver.verify.fire_outcome import FireOutcome, LostHydrant, WeakHydrant
 
 LOST = (
     "With the design, a fire at the flow that each gives today leaves a junction short. The "

@@ -4,19 +4,19 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from solver.assessment.business.case import doubtful_figures
-from solver.assessment.business.costs import PRICED_SIZE, is_beyond_the_list
-from solver.assessment.business.leakage import (
+from solver.economics.case import doubtful_figures
+from solver.economics.costs import PRICED_SIZE, is_beyond_the_list
+from solver.economics.leakage import (
     ASSUMED_LEAKAGE,
     impossible_leakage,
 )
-from solver.assessment.business.sums import Appraisal, Outlook
-from solver.assessment.zones import doubtful_credit
-from solver.errors import counted, listing
-from solver.option_spec import price_list
-from solver.options import SPECS, describe
+from solver.economics.sums import Appraisal, Outlook
+from solver.inputs.option_spec import price_list
+from solver.inputs.options import SPECS, describe
 from solver.reports.ordering import nominal
-from solver.result import Result, SweepRow
+from solver.result.summary import Result, SweepRow
+from solver.result.zones import doubtful_credit
+from solver.runtime.errors import counted, listing
 from solver.units import YEAR, Units
 
 CREDIT = "Each step is credited only with what it adds to those before it."

@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from solver.assessment.duty import Valve, is_only_a_closure
-from solver.assessment.sizing import FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
-from solver.result import Result
+from solver.metrics.duty import Valve, is_only_a_closure
+from solver.metrics.sizing import FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
+from solver.result.summary import Result
 from solver.units import Units
 
 _CV_A_KV = 1.156

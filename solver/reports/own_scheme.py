@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from solver.assessment.alternatives import ANSWER
-from solver.assessment.business.case import Totals
-from solver.errors import listing
+from solver.economics.case import Totals
 from solver.reports import money
 from solver.reports.zones import in_short
-from solver.result import Result
+from solver.result.alternatives import ANSWER
+from solver.result.summary import Result
+from solver.runtime.errors import listing
 from solver.units import Units
 
 TITLES = {

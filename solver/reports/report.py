@@ -6,13 +6,10 @@ from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from solver.assessment.business.costs import needs_a_controller
-from solver.assessment.model_check import check_model
-from solver.assessment.notes import map_warnings
-from solver.assessment.operation import operation_warnings
-from solver.beside import Beside
+from solver.economics.costs import needs_a_controller
 from solver.epanet.drawing import drawing
-from solver.progress import Progress
+from solver.metrics.model_check import check_model
+from solver.metrics.operation import operation_warnings
 from solver.reports import (
     buy_back,
     commissioning,
@@ -30,7 +27,10 @@ from solver.reports import (
 from solver.reports.assumptions import assumptions
 from solver.reports.schedule import schedule
 from solver.reports.title import title_of
-from solver.result import Result
+from solver.result.notes import map_warnings
+from solver.result.summary import Result
+from solver.runtime.beside import Beside
+from solver.runtime.progress import Progress
 from solver.units import Units
 
 Pictures = Callable[[], dict[str, str]]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from solver.assessment.model_check import part_of_a_day, unmet_minimum
-from solver.assessment.side_checks import RISES
-from solver.errors import counted, listing
+from solver.metrics.model_check import part_of_a_day, unmet_minimum
+from solver.metrics.valve_failures import RISES
 from solver.reports import money, service
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import counted, listing
 from solver.units import Units
 
 Risk = tuple[str, str]  # a title, and a sentence or two

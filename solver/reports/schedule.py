@@ -6,11 +6,11 @@ import os
 
 import pandas as pd
 
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import OutletSetting, Valve, action_of, ground
 from solver.epanet.model import Model
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import OutletSetting, Valve, action_of, ground
 from solver.reports.sentences import mark
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import Units, clock
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")

@@ -2,16 +2,16 @@
 
 import re
 
-from solver.assessment.alternatives import ANSWER
-from solver.assessment.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve, is_standby
-from solver.assessment.model_check import unmet_minimum
-from solver.assessment.overview import CriticalJunction, Overview
 from solver.epanet.model import Model
-from solver.errors import counted, listing
+from solver.metrics.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve, is_standby
+from solver.metrics.model_check import unmet_minimum
+from solver.metrics.overview import CriticalJunction, Overview
 from solver.problem.cases import LaterDays
 from solver.problem.sentences import converted, shortfall
 from solver.reports.ordering import size_warnings
-from solver.result import Result, Summary
+from solver.result.alternatives import ANSWER
+from solver.result.summary import Result, Summary
+from solver.runtime.errors import counted, listing
 from solver.units import Units
 
 AZP = (

@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from solver.assessment.duty import is_standby
-from solver.assessment.limits import BindingLimit
-from solver.assessment.model_check import part_of_a_day
-from solver.assessment.stress import FailedShut, Shortfall
-from solver.assessment.verdict import CaseOutcome, Standing
-from solver.errors import counted, listing
-from solver.options import defaults_under
+from solver.inputs.options import defaults_under
+from solver.inputs.standards import BY_THE_RULES, US
+from solver.metrics.duty import is_standby
+from solver.metrics.model_check import part_of_a_day
 from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
 from solver.problem.sentences import clause, shortfall
 from solver.reports import hydrants
-from solver.result import Result, Summary
-from solver.standards import BY_THE_RULES, US
+from solver.result.service_cost import BindingLimit
+from solver.result.summary import Result, Summary
+from solver.runtime.errors import counted, listing
 from solver.units import HOUR, Units
+from solver.verify.shortfalls import FailedShut, Shortfall
+from solver.verify.verdict import CaseOutcome, Standing
 
 METHOD = (
     "Each case is replayed in EPANET with and without the design. Nobody may end below the "

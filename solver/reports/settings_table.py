@@ -6,14 +6,14 @@ They are those of the sheet that a crew is given (`sites.setting`).
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from solver.assessment.business.costs import needs_a_controller
-from solver.assessment.duty import Valve
 from solver.design.control import Control
 from solver.design.design import Design
-from solver.errors import InputError
+from solver.economics.costs import needs_a_controller
+from solver.metrics.duty import Valve
 from solver.problem.scheme.settings import control_of
 from solver.reports import sites
-from solver.result import Result
+from solver.result.summary import Result
+from solver.runtime.errors import InputError
 from solver.units import Units
 
 FIXED, SHIFT = "fixed", "shift"

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import Valve
-from solver.assessment.sources import supply_of
 from solver.design.controls import CONTROLS
-from solver.options import SPECS
+from solver.inputs.options import SPECS
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import Valve
+from solver.metrics.sources import supply_of
 from solver.reports import money
 from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
-from solver.result import Result, RunnerUp, SweepRow
+from solver.result.summary import Result, RunnerUp, SweepRow
 from solver.units import Units
 
 

@@ -7,15 +7,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from solver.arrays import Floats
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import Valve
-from solver.assessment.sites import Site
 from solver.epanet.drawing import Drawing, drawing
 from solver.epanet.geometry import middle
 from solver.epanet.model import Model
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import Valve
 from solver.reports.figures import DESIGN, INK, TODAY, VALVE, as_image, draw_pipes, draw_valves
 from solver.reports.zones import zones_of_links
-from solver.result import Result
+from solver.result.sites import Site
+from solver.result.summary import Result
 from solver.units import Units
 
 _SIZE = (7.2, 3.1)  # inches

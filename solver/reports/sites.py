@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from solver.assessment.business.costs import STEADY, needs_a_controller
-from solver.assessment.closures import BoundaryValve
-from solver.assessment.duty import OutletSetting, Valve, is_only_a_closure, is_standby
-from solver.assessment.model_check import part_of_a_day
-from solver.assessment.side_checks import RISES, FailedOpen
-from solver.assessment.sites import Position, Site
+from solver.economics.costs import STEADY, needs_a_controller
 from solver.epanet.places import places
-from solver.errors import counted
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import OutletSetting, Valve, is_only_a_closure, is_standby
+from solver.metrics.model_check import part_of_a_day
+from solver.metrics.valve_failures import RISES, FailedOpen
 from solver.reports import ordering, service
-from solver.result import Result
+from solver.result.sites import Position, Site
+from solver.result.summary import Result
+from solver.runtime.errors import counted
 from solver.units import Units
 
 _NOT_STORED = "An earlier version stored this result, and did not work that out."

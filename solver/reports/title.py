@@ -1,8 +1,8 @@
 """What a scenario is called until someone renames it."""
 
-from solver.errors import counted, listing
-from solver.options import DEFAULTS, Options
-from solver.result import Result
+from solver.inputs.options import DEFAULTS, Options
+from solver.result.summary import Result
+from solver.runtime.errors import counted, listing
 
 
 def title_of(result: Result) -> str:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from solver.arrays import Ints
-from solver.assessment.verdict import Standing
-from solver.assessment.zones import Zone
 from solver.reports import money
 from solver.reports.sentences import mark
-from solver.result import Result
+from solver.result.summary import Result
+from solver.result.zones import Zone
 from solver.units import Units
+from solver.verify.verdict import Standing
 
 METHOD = (
     "A zone is a part of the scheme that works by itself, with the junctions whose pressure it "

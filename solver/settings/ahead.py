@@ -6,14 +6,14 @@ What they find is just what the run itself would, so a run is the same if none i
 from functools import partial
 from typing import NamedTuple
 
-from solver.assessment.fires import FireCheck, FireTrial
-from solver.beside import Beside
 from solver.design.controls import FlowModulated
 from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.settings.holding_back import relaxing
+from solver.runtime.beside import Beside
 from solver.settings.normal_day import for_the_normal_day
-from solver.settings.replayer import Iterate
 from solver.settings.tuned import TunedDesigns
+from solver.tuning.replayer import Iterate
+from solver.variants.holding_back import relaxing
+from solver.verify.fires import FireCheck, FireTrial
 
 
 class _Made(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.problem.violation import Kind
-from solver.settings.replayer import Iterate, Replayer
+from solver.tuning.replayer import Iterate, Replayer
 
 _RESOLUTION = 0.01  # metres of setting
 _FIRST_STEP = 0.04

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from solver.problem.candidates import Placement, closed_by, closures_of, links_of, pipes_of
-from solver.search.closures import ClosureSearch
-from solver.settings.replayer import Iterate
 from solver.settings.tuned import TunedDesigns, rank
+from solver.siting.closures import ClosureSearch
+from solver.tuning.replayer import Iterate
 
 _LEADS, _LEADS_IF_ROUGH = 3, 6  # of a stage
 _SEEDS = 4

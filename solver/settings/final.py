@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from solver.beside import can_copy
-from solver.deadline import OutOfTime
 from solver.design.controls import CONTROLS, DayNight, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.solution import Shortlist
@@ -14,16 +12,18 @@ from solver.problem.cases import LaterDays
 from solver.problem.findings import Leads
 from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
-from solver.progress import Progress
-from solver.search.beam import WORTHWHILE
+from solver.runtime.beside import can_copy
+from solver.runtime.deadline import OutOfTime
+from solver.runtime.progress import Progress
+from solver.runtime.threads import meanwhile
 from solver.settings.ahead import CostsAhead, ProofAhead
 from solver.settings.boundaries import Boundaries, with_shut_valves_closed
-from solver.settings.comparison import by_control, can_be_the_answer
 from solver.settings.ladder import Ladder, is_worth_a_ladder
-from solver.settings.replayer import Iterate
 from solver.settings.site_scan import SiteScan
 from solver.settings.tuned import TunedDesigns, best_unlike, rank
-from solver.threads import meanwhile
+from solver.siting.beam import WORTHWHILE
+from solver.tuning.replayer import Iterate
+from solver.variants.controls import by_control, can_be_the_answer
 
 _KEPT = 3  # the best design and its runners-up
 _CONTENDS = 0.1  # metres of AZP behind the best

@@ -11,12 +11,12 @@ from solver.design.controls import CONTROLS
 from solver.epanet.model import LinkKind
 from solver.problem.candidates import Placement, placement_of
 from solver.problem.problem import Problem
-from solver.search.beam import WORTHWHILE, BeamSearch
-from solver.search.layouts import Layouts
-from solver.search.scoring import Scorer
-from solver.settings.replayer import Iterate
 from solver.settings.site_scan import SiteScan
 from solver.settings.tuned import TunedDesigns, best_unlike, rank
+from solver.siting.beam import WORTHWHILE, BeamSearch
+from solver.siting.layouts import Layouts
+from solver.siting.scoring import Scorer
+from solver.tuning.replayer import Iterate
 
 _MOST_LINKS = 60
 _MOST_VALUES = 6_000  # steps times links

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.assessment.fires import FireTrial
 from solver.epanet.conditions import FireFlow
+from solver.problem.checks import PRESSURE_NOISE
 from solver.problem.problem import Problem
-from solver.problem.verify import PRESSURE_NOISE
-from solver.settings.fire_watch import FireWatch
-from solver.settings.replayer import Iterate
+from solver.tuning.fire_watch import FireWatch
+from solver.tuning.replayer import Iterate
+from solver.verify.fires import FireTrial
 
 
 def missed_fires(

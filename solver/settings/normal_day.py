@@ -5,11 +5,11 @@ from dataclasses import replace
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import placement_of
 from solver.problem.problem import Problem
-from solver.progress import Progress
-from solver.search.best import best_method
+from solver.runtime.progress import Progress
 from solver.settings.boundaries import Boundaries
-from solver.settings.replayer import Iterate
 from solver.settings.tuned import TunedDesigns, rank
+from solver.siting.best import best_method
+from solver.tuning.replayer import Iterate
 
 
 def for_the_normal_day(

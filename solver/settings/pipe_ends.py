@@ -11,8 +11,8 @@ from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus
 from solver.problem.problem import Problem
 from solver.problem.supply import fed_nodes
-from solver.settings.first import FirstSettings, by_period
-from solver.settings.replayer import Iterate
+from solver.tuning.first import FirstSettings, by_period
+from solver.tuning.replayer import Iterate
 
 
 def at_near_end(problem: Problem, start: Iterate, pipe: str) -> FirstSettings | None:

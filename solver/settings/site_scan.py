@@ -17,11 +17,11 @@ from solver.epanet.simulation import Simulation
 from solver.problem.candidates import inlet_nodes, is_backward, link_of, outlet_nodes
 from solver.problem.feeds import prvs_of
 from solver.problem.problem import Problem
-from solver.progress import Progress
-from solver.search.beam import WORTHWHILE
+from solver.runtime.progress import Progress
 from solver.settings.bisection import descend, scan
-from solver.settings.first import NEAR_SUCTION
-from solver.settings.replayer import Iterate, Replayer
+from solver.siting.beam import WORTHWHILE
+from solver.tuning.first import NEAR_SUCTION
+from solver.tuning.replayer import Iterate, Replayer
 
 _KEPT = 3
 _WORK = 4e7  # steps times links, over all the replays for one more valve

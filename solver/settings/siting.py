@@ -7,14 +7,14 @@ would get, and its own are never worse than those.
 from dataclasses import replace
 from functools import partial
 
-from solver.assessment.fires import FireCheck, FireTrial
-from solver.beside import Beside
 from solver.design.controls import CONTROLS, Fixed
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.findings import Findings
-from solver.search.best import best_method
+from solver.runtime.beside import Beside
 from solver.settings.final import FinalSettings
-from solver.settings.replayer import Iterate
+from solver.siting.best import best_method
+from solver.tuning.replayer import Iterate
+from solver.verify.fires import FireCheck, FireTrial
 
 _FOR_PLAINER_RUNS = 0.5  # of the time limit: after that, one more could not be tried in full
 _CLEAR_GAIN = (0.1, 0.08)  # for the last valve: metres of AZP, and a share of the design's gain
@@ -53,7 +53,7 @@ class Siting:
     def _search(self, settings: FinalSettings, seeded: bool) -> Findings:
         problem, progress = settings.problem, settings.progress
         if problem.options.method == "paper":
-            from solver.minlp.paper import two_stages  # imports Pyomo, which is slow
+            from solver.siting.paper.two_stages import two_stages  # imports Pyomo, which is slow
 
             return two_stages(problem, settings.arrays, progress)
         is_brief = problem.is_costly_in_service and not seeded

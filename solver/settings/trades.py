@@ -17,7 +17,7 @@ from solver.hydraulics.problem_arrays import RECEIVED_AIM
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.thresholds import has_crossed
-from solver.settings.replayer import Iterate, Replayer
+from solver.tuning.replayer import Iterate, Replayer
 
 _MOST_VALUES = 6_000  # steps times links
 _MOST_REPLAYS = 500

@@ -18,7 +18,7 @@ from solver.epanet.toolkit import LinkStatus, LinkValue
 from solver.problem.fire.replayer import IN_A_FIRE, in_order
 from solver.problem.problem import Problem
 from solver.problem.thresholds import harmful_thresholds
-from solver.settings.replayer import Iterate, Replayer
+from solver.tuning.replayer import Iterate, Replayer
 
 _RISES = 0.25 * 1.5 ** np.arange(14)  # metres, one after another
 

@@ -7,13 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from solver.assessment.acceptance import verify_whole_run
-from solver.assessment.fires import FireTrial
-from solver.assessment.marks import NOT_CHECKED, marked
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
-from solver.errors import SimulationError, UnsettledError
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import TANK_ROOM, ProblemArrays
 from solver.hydraulics.sampling import Sample, representative_steps
@@ -24,20 +20,24 @@ from solver.problem.cases.fires import Fires
 from solver.problem.problem import Problem
 from solver.problem.thresholds import has_crossed
 from solver.problem.violation import Kind, Violation
-from solver.progress import Progress
-from solver.search.beam import WORTHWHILE
-from solver.search.closures import WORTH_CLOSING
+from solver.runtime.errors import SimulationError, UnsettledError
+from solver.runtime.progress import Progress
+from solver.runtime.threads import in_parallel
 from solver.settings.bisection import descend
-from solver.settings.curve_tuning import CurveTuner
-from solver.settings.curves import CurveReplayer, flatter
-from solver.settings.first import FirstSettings, first_settings
 from solver.settings.missed_fires import missed_fires
 from solver.settings.pipe_ends import at_near_end
-from solver.settings.replayer import Iterate, Replayer
 from solver.settings.trades import traded
 from solver.settings.trips import without_trips
-from solver.settings.tuning import Tuner
-from solver.threads import in_parallel
+from solver.siting.beam import WORTHWHILE
+from solver.siting.closures import WORTH_CLOSING
+from solver.tuning.curve_tuning import CurveTuner
+from solver.tuning.curves import CurveReplayer, flatter
+from solver.tuning.first import FirstSettings, first_settings
+from solver.tuning.loop import Tuner
+from solver.tuning.replayer import Iterate, Replayer
+from solver.verify.acceptance import verify_whole_run
+from solver.verify.fires import FireTrial
+from solver.verify.marks import NOT_CHECKED, marked
 
 _SURVEY_SHARE = 0.35  # of the time limit
 _FIRE_ROUNDS = 10

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from solver.design.solution import Solution
 from solver.epanet.model import Model
-from solver.errors import InputError
-from solver.limits import MAX_FILE_BYTES
+from solver.runtime.errors import InputError
+from solver.runtime.limits import MAX_FILE_BYTES
 from solver.schema import Schema
 from solver.storage.format_1 import Format1Solution
 from solver.storage.run import Run

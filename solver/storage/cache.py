@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from solver.arrays import Record
-from solver.files import write_atomically
+from solver.runtime.files import write_atomically
 
 FOLDER = "arrays"  # inside a network's or a scenario's own, so that it is deleted with them
 FILES = f"{FOLDER}/*.npz"

@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from solver.errors import DamagedError, InputError, listing
+from solver.runtime.errors import DamagedError, InputError, listing
 
 log = logging.getLogger("valveplan")
 _ENDING = ".damaged"

@@ -6,7 +6,7 @@ What they said of a design in service does not, so it is left out until it is wo
 
 from typing import Any
 
-from solver.standards import METRIC, STANDARDS
+from solver.inputs.standards import METRIC, STANDARDS
 
 # What each option was where a scenario or a link does not give it.
 _DEFAULTS = {"rules": METRIC, "in_service": False, "control": "scheduled"}

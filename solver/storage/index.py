@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from solver.storage import damage
 from solver.storage.schemas import StoredNetwork, StoredScenario, read
 

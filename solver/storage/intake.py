@@ -6,9 +6,9 @@ from functools import lru_cache
 from filelock import FileLock
 
 from solver.epanet.text import InpFile
-from solver.errors import DamagedError, InputError
 from solver.examples import EXAMPLES
-from solver.files import write_atomically
+from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.files import write_atomically
 from solver.storage.rebuild import load_baseline
 from solver.storage.schemas import StoredNetwork
 from solver.storage.store import NOBODY, NotFoundError, Store, digest, new_id

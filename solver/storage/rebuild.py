@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from solver.arrays import Record
-from solver.assessment.margins import DayMargins, FireMargins, day_margins, fire_margins
-from solver.assessment.replayed import ReplayedDesign
 from solver.design.design import Design
 from solver.design.stored import packed, unpacked
 from solver.epanet.conditions import Conditions
@@ -21,15 +19,17 @@ from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.text import InpFile, read_file
-from solver.errors import InputError, StorageError
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.metrics.margins import DayMargins, FireMargins, day_margins, fire_margins
 from solver.problem.cases.fires import Fires
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, read_scheme
 from solver.problem.scheme.records import with_records
 from solver.problem.study import Study
+from solver.runtime.errors import InputError, StorageError
 from solver.storage import cache
+from solver.verify.replayed import ReplayedDesign
 
 READING_SECONDS = 120
 _READERS = threading.Semaphore(2)

@@ -10,7 +10,7 @@ from filelock import FileLock
 from solver.arrays import Ints, Record
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.reduction import Rule, reduce_network
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.storage import cache
 from solver.storage.store import Store
 

@@ -8,14 +8,13 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from solver.assessment.marks import NOT_CHECKED, marked
 from solver.design.solution import Solution
 from solver.epanet.text import InpFile
-from solver.errors import DamagedError, InputError, StorageError
-from solver.files import write_atomically
 from solver.problem.problem import Problem
-from solver.progress import Event
-from solver.result import Result, Summary
+from solver.result.summary import Result, Summary
+from solver.runtime.errors import DamagedError, InputError, StorageError
+from solver.runtime.files import write_atomically
+from solver.runtime.progress import Event
 from solver.storage import cache, damage, format_1
 from solver.storage.rebuild import load_after
 from solver.storage.schemas import (
@@ -30,6 +29,7 @@ from solver.storage.schemas import (
     write,
 )
 from solver.storage.store import NOBODY, Store, digest
+from solver.verify.marks import NOT_CHECKED, marked
 
 _DESIGNS_FILE = "designs.json"
 _SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)

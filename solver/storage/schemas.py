@@ -22,11 +22,11 @@ from solver.design.solution import (
     Solution,
 )
 from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
-from solver.errors import DamagedError, InputError
-from solver.files import write_atomically
-from solver.progress import Event
-from solver.result import FORMAT_VERSION as RESULT_VERSION
-from solver.result import Summary, WrittenEvent
+from solver.result.summary import FORMAT_VERSION as RESULT_VERSION
+from solver.result.summary import Summary, WrittenEvent
+from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.files import write_atomically
+from solver.runtime.progress import Event
 from solver.schema import Schema
 from solver.storage import damage, format_2
 

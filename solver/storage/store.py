@@ -15,9 +15,9 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypeVar
 
-from solver.errors import DamagedError, InputError
-from solver.files import storage_error, write_atomically
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.files import storage_error, write_atomically
 from solver.storage import cache, damage
 from solver.storage.index import ID, OWNER_MARK, Entry, Index
 from solver.storage.open_studies import USUAL_BYTES, OpenStudies

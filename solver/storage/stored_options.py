@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from solver.errors import InputError, listing
-from solver.options import SPECS, Options
+from solver.inputs.options import SPECS, Options
+from solver.runtime.errors import InputError, listing
 
 
 @dataclass(frozen=True)

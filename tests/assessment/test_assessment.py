@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from solver.assessment.duty import duty, kv
-from solver.assessment.tracing import supply_route
+from solver.metrics.duty import duty, kv
+from solver.problem.tracing import supply_route
 from tests import for_study
 from tests.support import case, edited, pressures, problem_of, typed
 

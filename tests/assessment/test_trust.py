@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import pytest
 
-from solver.assessment import notes
-from solver.assessment.overview import critical_junction
-from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.sources import storage_notes
-from solver.assessment.stress import LaterDaysCheck, failed_shut
-from solver.assessment.trust import sound_steps
-from solver.assessment.verdict import give_verdict
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
+from solver.metrics.overview import critical_junction
+from solver.metrics.sources import storage_notes
 from solver.reports import sentences, service
+from solver.result import notes
 from solver.units import HOUR
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.shortfalls import LaterDaysCheck, failed_shut
+from solver.verify.trust import sound_steps
+from solver.verify.verdict import give_verdict
 from tests.support import problem_of
 
 FLOATING = b"""[JUNCTIONS]\nA 40 4 DAY\nB 50 4 DAY\nLow 20 3 DAY\n[RESERVOIRS]\nR 95

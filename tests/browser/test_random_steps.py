@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import TimeoutError as Gone
 from playwright.sync_api import expect
 
-from solver.options import SPECS, defaults_under
+from solver.inputs.options import SPECS, defaults_under
 from tests.browser.steps import (
     choose,
     every_slot_taken,

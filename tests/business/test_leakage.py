@@ -4,7 +4,7 @@ import pytest
 
 import solver
 from cli.main import main
-from solver.options import Options
+from solver.inputs.options import Options
 from tests import for_study
 from tests.business.models import case_of, checked
 from tests.schemes.models import valleys

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver.assessment.business.costs import valve_price
-from solver.assessment.business.effects import more_pumping
-from solver.assessment.business.sums import Assumptions, Change, annuity, appraise, payback
-from solver.options import Options
+from solver.economics.costs import valve_price
+from solver.economics.effects import more_pumping
+from solver.economics.sums import Assumptions, Change, annuity, appraise, payback
+from solver.inputs.options import Options
 from solver.reports import commissioning, money
 from tests import for_study
 from tests.business.models import LEVEL, STEPPED, case_of, checked

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver.epanet import scratch
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from tests import for_study
 from tests.other_programs import heads_in_epanet_2_2, in_wntr
 from tests.support import assert_accepted, case, edited, problem_of, saved, typed

@@ -13,8 +13,8 @@ from solver.epanet import text
 from solver.epanet.drawing import drawing
 from solver.epanet.geometry import is_geographic
 from solver.epanet.toolkit import LIBRARY_SETTING, library
-from solver.errors import InputError
 from solver.problem.headloss import fit_quadratic, pipe_loss
+from solver.runtime.errors import InputError
 from solver.units import FLOW_UNITS, US_FLOW_UNITS
 from tests import for_study
 from tests.support import case, edited, problem_of, random_network, saved

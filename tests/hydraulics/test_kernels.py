@@ -13,7 +13,7 @@ from solver.hydraulics.newton import Newton, Point
 from solver.hydraulics.ordering import elimination_order
 from solver.hydraulics.screening import Screener
 from solver.kernels import compiled, dense, elimination, min_cut, newton, screening
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from tests import for_study
 from tests.support import arrays_of, case, problem_of, random_network
 
@@ -88,7 +88,7 @@ def test_no_run_needs_a_kernel_compiled_a_second_time():
 
 def test_compiling_is_announced_and_takes_none_of_the_time_limit(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("solver.progress.time.monotonic", lambda: now[0])
+    monkeypatch.setattr("solver.runtime.progress.time.monotonic", lambda: now[0])
     monkeypatch.setattr(optimise, "must_compile", lambda: True)
     monkeypatch.setattr(optimise, "warm_up", lambda: now.__setitem__(0, 1000.0))
     progress = Progress(30)

@@ -5,9 +5,9 @@ import pytest
 
 from solver.hydraulics.newton import Point
 from solver.hydraulics.screening import Screener
-from solver.minlp.nlp import StepProblem
-from solver.minlp.paper import with_quadratic_law
 from solver.problem.candidates import link_of
+from solver.siting.paper.nlp import StepProblem
+from solver.siting.paper.two_stages import with_quadratic_law
 from tests.models import SUSTAINED, TWO_FEEDS
 from tests.support import arrays_of, case, problem_of, random_network, valves_along
 

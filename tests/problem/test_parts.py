@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solver.assessment.acceptance import verify_stored
 from solver.design.actions import ACTIONS, NewPrv
 from solver.design.control import Control, Periods
 from solver.design.controls import CONTROLS, Fixed, Scheduled
@@ -15,13 +14,14 @@ from solver.design.design import Design
 from solver.design.solution import Shortlist
 from solver.epanet.conditions import Conditions
 from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.inputs.options import SPECS
 from solver.optimise import optimise
-from solver.options import SPECS
 from solver.problem import cases
 from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
+from solver.verify.acceptance import verify_stored
 from tests import for_study
 from tests.support import assert_accepted, case, edited, pressures, problem_of
 

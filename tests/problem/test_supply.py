@@ -3,19 +3,19 @@
 import numpy as np
 import pytest
 
-from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.sources import PumpHours, SourceSupply, Supply, supply_notes
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.epanet.simulation import simulate
+from solver.metrics.sources import PumpHours, SourceSupply, Supply, supply_notes
+from solver.problem.checks import verify
 from solver.problem.supply import cut_off
 from solver.problem.thresholds import threshold_heads
-from solver.problem.verify import verify
 from solver.problem.violation import Kind
 from solver.reports import sheets
 from solver.reports.files import FILES
+from solver.verify.replayed import ReplayedDesign
 from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver.assessment.acceptance import verify_stored, verify_whole_run
-from solver.assessment.replayed import ReplayedDesign
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.problem.cases import LaterDays
+from solver.problem.checks import verify
 from solver.problem.sentences import clause
-from solver.problem.verify import verify
 from solver.problem.violation import Kind
+from solver.verify.acceptance import verify_stored, verify_whole_run
+from solver.verify.replayed import ReplayedDesign
 from tests.models import HILLSIDE, TWO_FEEDS
 from tests.support import case, edited, pressures, problem_of
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from cli.main import main
-from solver.minlp import paper
 from solver.reports.files import FILES
 from solver.reports.sentences import flags, headline
+from solver.siting.paper import two_stages as paper
 from tests import for_study
 from tests.support import case, typed
 

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 from cli.main import main
 from server.what_ifs import what_if
-from solver.assessment.margins import day_margins, fire_margins, most_flow
-from solver.assessment.replayed import ReplayedDesign
 from solver.epanet.conditions import Conditions, FireFlow, Moment
-from solver.errors import InputError
+from solver.metrics.margins import day_margins, fire_margins, most_flow
 from solver.reports import change, sentences
 from solver.reports.settings_table import FIXED, SHIFT, slots, with_typed
-from solver.result import Summary
+from solver.result.summary import Summary
+from solver.runtime.errors import InputError
 from solver.units import PSI
+from solver.verify.replayed import ReplayedDesign
 from tests import for_study
 from tests.schemes.models import valleys
 from tests.support import assert_accepted, case, public, typed

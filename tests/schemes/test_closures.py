@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import solver
-from solver.assessment.acceptance import verify_stored
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
@@ -21,14 +20,15 @@ from solver.design.replay import PatchedModel
 from solver.examples import EXAMPLES
 from solver.hydraulics.rerouting import Rerouting
 from solver.hydraulics.today import normal_day_arrays
+from solver.problem.checks import verify
 from solver.problem.feeds import prvs_of
 from solver.problem.supply import fed_nodes
-from solver.problem.verify import verify
 from solver.problem.violation import Kind
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.settings.boundaries import with_shut_valves_closed
-from solver.settings.replayer import Replayer
 from solver.settings.tuned import TunedDesigns
+from solver.tuning.replayer import Replayer
+from solver.verify.acceptance import verify_stored
 from tests import for_study
 from tests.schemes.models import sites, valleys
 from tests.service.referee import assert_holds

@@ -3,12 +3,12 @@
 import pytest
 
 import solver
-from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.stress import failed_shut
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.errors import SimulationError
+from solver.runtime.errors import SimulationError
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.shortfalls import failed_shut
 from tests import for_study
 from tests.business.models import checked
 from tests.schemes.models import TWO_VALLEYS, valleys

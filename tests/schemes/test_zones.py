@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from solver.optimise import optimise
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from tests import for_study
 from tests.schemes.models import valleys
 from tests.support import case, saved, typed

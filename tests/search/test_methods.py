@@ -6,9 +6,9 @@ import pytest
 import solver
 from solver.design.controls import Scheduled
 from solver.hydraulics.newton import Point
-from solver.minlp.nlp import StepProblem
 from solver.problem.candidates import links_of, pipes_of
-from solver.search.scoring import Scorer
+from solver.siting.paper.nlp import StepProblem
+from solver.siting.scoring import Scorer
 from tests import for_study
 from tests.support import (
     arrays_of,
@@ -144,7 +144,9 @@ def test_stopping_keeps_the_first_accepted_design():
 
 def test_the_time_limit_returns_the_best_so_far(monkeypatch):
     ticks = count()
-    monkeypatch.setattr(solver.progress.Progress, "seconds", property(lambda _: next(ticks)))
+    monkeypatch.setattr(
+        solver.runtime.progress.Progress, "seconds", property(lambda _: next(ticks))
+    )
     result = for_study.solve(case("base"), valves=3, time_limit=12)
     assert "time limit" in result.summary["stop_reason"]
     assert result.azp_after_m < result.azp_before_m

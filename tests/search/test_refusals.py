@@ -4,9 +4,9 @@ import numpy as np
 
 from solver.hydraulics.today import normal_day_arrays, without_thresholds
 from solver.problem.candidates import link_of, pipes_of
-from solver.progress import Progress
-from solver.search.best import BestMethod
+from solver.runtime.progress import Progress
 from solver.settings.tuned import TunedDesigns
+from solver.siting.best import BestMethod
 from tests.support import problem_of, valves_along
 
 # The trunk main is twelve pipes in series, which is more than the search would try one by one.

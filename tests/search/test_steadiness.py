@@ -8,9 +8,9 @@ import pytest
 from solver.design.controls import Fixed
 from solver.problem.candidates import link_of, outlet_nodes
 from solver.problem.supply import fed_nodes
-from solver.search.scoring import Scorer
-from solver.search.small_cuts import SmallCuts
 from solver.settings import final, ladder
+from solver.siting.scoring import Scorer
+from solver.siting.small_cuts import SmallCuts
 from tests import for_study
 from tests.differential import bisected
 from tests.mixed_models import MixedModel

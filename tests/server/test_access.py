@@ -9,7 +9,7 @@ from benchmarks.client import Client
 from cli.main import main
 from server.routes import routes
 from server.tiles import Tiles
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from tests.serving import finished, run_of, running, stored_files
 from tests.support import case
 

@@ -13,10 +13,10 @@ from server.ignored import refuse_if_ignored
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.errors import InputError
-from solver.options import SPECS, Options
+from solver.inputs.options import SPECS, Options
+from solver.inputs.standards import STANDARDS
 from solver.problem.scheme import checking
-from solver.standards import STANDARDS
+from solver.runtime.errors import InputError
 from solver.storage.intake import add_network
 from solver.storage.store import Store
 from solver.units import Units

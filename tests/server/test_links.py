@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from server.links import PACKED, options_in, parsed, short_pairs
-from solver.errors import InputError
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.runtime.errors import InputError
 from solver.units import Units
 from tests import for_study
 from tests.support import case, problem_of

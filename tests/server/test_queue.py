@@ -19,7 +19,7 @@ from server.dispatcher import Dispatcher
 from server.job import Job
 from server.owner import Owner
 from server.queue import RunLimits, waiting
-from solver.options import Options
+from solver.inputs.options import Options
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.schemas import RunState

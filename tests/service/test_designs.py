@@ -5,18 +5,18 @@ import pytest
 
 import solver
 from cli.main import main
-from solver.assessment.alternatives import Alternatives
-from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.verdict import give_verdict
 from solver.epanet.conditions import Conditions
-from solver.errors import UnsettledError
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
-from solver.progress import Progress
 from solver.reports import ordering, service
-from solver.result import assess
+from solver.result.alternatives import Alternatives
+from solver.result.summary import assess
+from solver.runtime.errors import UnsettledError
+from solver.runtime.progress import Progress
 from solver.settings.missed_fires import missed_fires
 from solver.storage.schemas import StoredSolution, decode, encode
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.verdict import give_verdict
 from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdict
 from tests.support import (
     assert_accepted,

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import solver
 from cli.main import main
-from solver.assessment.replayed import ReplayedDesign
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
@@ -19,8 +18,9 @@ from solver.epanet.simulation import simulate
 from solver.problem.cases.fires import Fires
 from solver.problem.floors import floors_in_service, may_be_below
 from solver.reports import service
-from solver.settings.replayer import Replayer
+from solver.tuning.replayer import Replayer
 from solver.units import GALLON, PSI
+from solver.verify.replayed import ReplayedDesign
 from tests.service.referee import assert_holds, lowest_in_a_fire
 from tests.support import case, edited, in_service_case, pressures, problem_of, saved, typed
 

@@ -6,9 +6,6 @@ import pytest
 
 import solver
 from cli.main import main
-from solver.assessment.fires import FireTrial
-from solver.assessment.replayed import ReplayedDesign
-from solver.assessment.verdict import give_verdict
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed, FlowModulated, Scheduled
 from solver.design.design import Design
@@ -18,6 +15,9 @@ from solver.examples.town import hillside_town
 from solver.problem.fire.ample_room import AmpleRoom
 from solver.reports import service
 from solver.units import HOUR
+from solver.verify.fires import FireTrial
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.verdict import give_verdict
 from tests import for_study
 from tests.service.referee import assert_same_verdict, lowest_in_a_fire
 from tests.support import case, edited, hard, pressures, problem_of, random_network, saved, typed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solver.epanet.conditions import WEEK
-from solver.errors import InputError
+from solver.runtime.errors import InputError
 from tests import for_study
 from tests.models import HILLSIDE, SUSTAINED, TWO_FEEDS
 from tests.support import assert_accepted, case, edited, pressures, problem_of, saved, typed

@@ -5,7 +5,7 @@ import pytest
 import solver
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.candidates import valve_on
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.settings import final
 from solver.settings.tuned import TunedDesigns
 from tests.support import case, problem_of

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from solver.design.controls import DayNight, Fixed, Scheduled
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.settings.bisection import descend
-from solver.settings.replayer import Replayer
 from solver.settings.site_scan import SiteScan
 from solver.settings.trades import traded
+from solver.tuning.replayer import Replayer
 from tests import for_study
 from tests.mixed_models import MixedModel
 from tests.support import assert_accepted, problem_of, saved

@@ -5,10 +5,10 @@ import pytest
 from solver.design.controls import Scheduled
 from solver.hydraulics.today import normal_day_arrays
 from solver.problem.violation import Kind, Violation
-from solver.progress import Progress
+from solver.runtime.progress import Progress
 from solver.settings import tuned
 from solver.settings.tuned import TunedDesigns
-from solver.settings.tuning import Tuner
+from solver.tuning.loop import Tuner
 from tests.support import case, pressures, problem_of, valves_along
 
 

@@ -16,14 +16,14 @@ from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.design.solution import Shortlist, Solution
-from solver.errors import InputError
-from solver.options import DEFAULTS, Options
+from solver.inputs.options import DEFAULTS, Options
 from solver.problem.findings import Findings
-from solver.progress import Progress
 from solver.reports import sheets
 from solver.reports.files import FILES
 from solver.reports.money import best_count
 from solver.reports.sentences import headline
+from solver.runtime.errors import InputError
+from solver.runtime.progress import Progress
 from solver.storage import archive, cache, rebuild
 from solver.storage.intake import add_network
 from solver.storage.run import Run

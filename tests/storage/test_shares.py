@@ -15,9 +15,9 @@ from server import upkeep
 from server.owner import Owner
 from server.queue import RunLimits
 from solver.epanet.drawing import drawing
-from solver.errors import InputError
 from solver.examples.town import hillside_town
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.runtime.errors import InputError
 from solver.storage.intake import add_network, example_network
 from solver.storage.open_studies import OpenStudies
 from solver.storage.reductions import make_reductions

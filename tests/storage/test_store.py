@@ -6,8 +6,8 @@ import pytest
 from server.job import Job
 from server.owner import Owner
 from server.queue import place_in_queue
-from solver.errors import InputError
-from solver.options import Options
+from solver.inputs.options import Options
+from solver.runtime.errors import InputError
 from solver.storage import archive, rebuild
 from solver.storage.intake import add_network
 from solver.storage.run import Run

@@ -11,7 +11,7 @@ import numpy as np
 from solver.design.design import Action
 from solver.design.patch import Patch, number
 from solver.epanet.model import LinkKind, Model
-from solver.option_spec import VALVE_NAME
+from solver.inputs.option_spec import VALVE_NAME
 
 STUB_LENGTH = 0.1
 _PARTS = ("", "-in", "-out", "-stub")

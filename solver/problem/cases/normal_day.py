@@ -9,11 +9,11 @@ from solver.epanet.conditions import Conditions
 from solver.epanet.model import LinkKind
 from solver.epanet.simulation import DRY_HEAD, Simulation
 from solver.epanet.toolkit import LinkStatus
-from solver.errors import InputError, listing
 from solver.problem.barriers import when_tanks_are_empty
 from solver.problem.floors import may_be_below, seconds_allowed_below
 from solver.problem.load_case import LoadCase
 from solver.problem.study import Study
+from solver.runtime.errors import InputError, listing
 
 
 class NormalDay(LoadCase):

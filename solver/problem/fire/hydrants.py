@@ -7,12 +7,12 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.epanet.conditions import FireFlow, Moment
 from solver.epanet.simulation import DRY_HEAD
-from solver.errors import InputError, listing
 from solver.problem.fire.ratings import Rating, TodaysFires
 from solver.problem.fire.replayer import FireHours
 from solver.problem.floors import floors_in_service
 from solver.problem.load_case import LoadCase
 from solver.problem.thresholds import CLEAR_OF, harmful_thresholds
+from solver.runtime.errors import InputError, listing
 from solver.units import INCH
 
 _BATCH_VALUES = 6_000_000  # hydrants times links

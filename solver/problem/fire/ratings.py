@@ -16,7 +16,7 @@ from solver.epanet.conditions import FireFlow
 from solver.epanet.engine import Engine
 from solver.problem.fire.replayer import FireHours, FireReplayer
 from solver.problem.load_case import LoadCase
-from solver.threads import in_parallel
+from solver.runtime.threads import in_parallel
 
 _ON_THE_RESIDUAL = 0.005  # metres, either way
 _FINEST = 2.0**-13  # of the flow that is asked for: a rating is no finer than this

@@ -6,13 +6,13 @@ from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.stored import packed
 from solver.epanet.model import Model
-from solver.errors import InputError, SimulationError
-from solver.options import SPECS, Options
+from solver.inputs.options import SPECS, Options
+from solver.inputs.tables.cells import TableError
 from solver.problem.candidates import refuse_closures
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.drawn import drawn_scheme
 from solver.problem.scheme.listed import closure_names, listed_scheme
-from solver.problem.tables.cells import TableError
+from solver.runtime.errors import InputError, SimulationError
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from solver.design.design import Action, Design
 from solver.epanet.facts import BY_CLOCK, BY_TIMER, read_facts
 from solver.epanet.mending import read_inp
 from solver.epanet.model import LinkKind, read_model
-from solver.errors import InputError
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.differences import differences, is_same, title
 from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
+from solver.runtime.errors import InputError
 from solver.units import DAY
 
 _LONGEST_STUB = 1.001  # metres

@@ -8,13 +8,13 @@ from solver.design.actions import NewPrv, Retune
 from solver.design.control import Control
 from solver.design.design import Action, Design
 from solver.epanet.model import LinkKind, Model
-from solver.option_spec import VALVE_NAME
+from solver.inputs.option_spec import VALVE_NAME
+from solver.inputs.tables.cells import TableError
+from solver.inputs.tables.valves import Entry, valve_entries
 from solver.problem.candidates import retunable_prvs
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
-from solver.problem.tables.cells import TableError
-from solver.problem.tables.valves import Entry, valve_entries
 from solver.units import DAY
 
 _EITHER = (

@@ -8,8 +8,8 @@ from solver.design.control import Periods
 from solver.design.design import Design
 from solver.design.recording import recorded
 from solver.design.replay import PatchedModel
-from solver.errors import InputError
 from solver.problem.load_case import LoadCase
+from solver.runtime.errors import InputError
 
 _SAME_RECORD = 0.03  # metres
 

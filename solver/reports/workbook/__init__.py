@@ -10,7 +10,7 @@ from solver.reports.schedule import schedule
 from solver.reports.workbook import tables
 from solver.reports.workbook.business_case import write_business_case
 from solver.reports.workbook.cells import Cells
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import Units
 
 _ALWAYS = {

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from solver.assessment.business.costs import PRICE_OF, PRICED_SIZE
-from solver.assessment.business.leakage import ASSUMED_LEAKAGE
-from solver.assessment.business.sums import Appraisal, Outlook
-from solver.options import DEFAULTS, SPECS
+from solver.economics.costs import PRICE_OF, PRICED_SIZE
+from solver.economics.leakage import ASSUMED_LEAKAGE
+from solver.economics.sums import Appraisal, Outlook
+from solver.inputs.options import DEFAULTS, SPECS
 from solver.reports import money
 from solver.reports.workbook.cells import Cells
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import YEAR, Units
 
 _WHOLE, _TENTHS, _SHARE = "#,##0", "#,##0.0", "0.0%"

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from solver.assessment.business.case import Totals
-from solver.assessment.operation import operation_warnings
-from solver.assessment.sources import supply_of
+from solver.economics.case import Totals
+from solver.metrics.operation import operation_warnings
+from solver.metrics.sources import supply_of
 from solver.reports import buy_back as buy_back_words
 from solver.reports import hydrants, money, ordering, own_scheme, sentences, service, zones
 from solver.reports import sites as site_words
 from solver.reports.title import title_of
-from solver.result import Result
+from solver.result.summary import Result
 from solver.units import Units
 
 # By heading: how to get the cell. A heading that ends in `|kind` is given that kind's unit.

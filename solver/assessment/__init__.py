@@ -1,1 +1,0 @@
-"""What EPANET says of a design, and what the design is worth."""

@@ -1,1 +1,0 @@
-"""The business case: leakage, costs, what each step adds, and the sums that finance does."""

@@ -1,0 +1,1 @@
+"""The business case: leakage saved, costs, and what they come to."""

@@ -1,0 +1,74 @@
+"""What has to be bought."""
+
+from typing import Literal
+
+from solver.inputs.option_spec import price_list
+from solver.inputs.options import Options
+from solver.metrics.duty import Valve, is_only_a_closure
+from solver.schema import Schema
+
+PRICED_SIZE = 100  # mm: the valve that `valve_cost` is for
+PRICE_OF = {
+    "parallel valve": "parallel_cost",
+    "controller": "controller_cost",
+    "closure": "closure_cost",
+}
+STEADY = 0.1  # metres: a setting that moves by no more is left at its highest
+_SOME_WATER = 1000  # m³
+_SAME_SIZE = 1.06  # 3 in is DN 80
+
+
+class CostItem(Schema):
+    link: str
+    item: Literal["PRV", "parallel valve", "controller", "closure"]
+    size_mm: int | None
+    cost: float
+
+
+def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list[CostItem]:
+    """A new PRV that never opens is ordered as a boundary valve, and so is costed as one."""
+    rows: list[tuple[str, str, int | None, float]] = []
+    for valve in valves:
+        if is_only_a_closure(valve):
+            rows += [(valve.pipe, "closure", None, options.closure_cost)] * valve.new
+            continue
+        if valve.new:
+            size = valve.size_mm or round(1000 * valve.diameter_m)
+            rows.append((valve.pipe, "PRV", size, valve_price(size, options)))
+            if small := not valve.boundary and valve.sizing and valve.sizing.parallel_mm:
+                rows.append((valve.pipe, "parallel valve", small, options.parallel_cost))
+        if needs_a_controller(valve):
+            rows.append((valve.pipe, "controller", None, options.controller_cost))
+    rows += [(link, "closure", None, options.closure_cost) for link in closed]
+    return [
+        CostItem.model_validate(dict(zip(CostItem.model_fields, row, strict=True))) for row in rows
+    ]
+
+
+def needs_a_controller(valve: Valve) -> bool:
+    outlets = {each.outlet_m for each in valve.settings}
+    outlets |= {outlet for _, outlet in (valve.controller.points if valve.controller else [])}
+    return max(outlets) - min(outlets) > STEADY
+
+
+def valve_price(size_mm: int, options: Options) -> float:
+    """From a list: that of the next size up, or beyond the largest, in proportion to it."""
+    if not (prices := price_list(options.valve_prices)):
+        share = options.cost_by_size
+        return options.valve_cost * (1 - share + share * size_mm / PRICED_SIZE)
+    fitting = (price for size, price in prices.items() if size_mm <= size * _SAME_SIZE)
+    return next(fitting, prices[max(prices)] * size_mm / max(prices))
+
+
+def is_beyond_the_list(size_mm: int, options: Options) -> bool:
+    return size_mm > max(price_list(options.valve_prices), default=size_mm) * _SAME_SIZE
+
+
+def doubtful_costs(items: list[CostItem], options: Options) -> list[str]:
+    """In any currency a valve costs more than this much water, unless 30.000 was read as 30."""
+    if not any(e.item == "PRV" and 0 < e.cost < _SOME_WATER * options.water_cost for e in items):
+        return []
+    return [
+        "A PRV is priced very low against the cost of water. Check both, and write thirty thousand "
+        "as 30000, since 30.000 is read as 30."
+    ]

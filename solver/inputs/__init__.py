@@ -1,0 +1,1 @@
+"""What an analyst gives besides the model: options, quantities with units, and tables."""

@@ -1,0 +1,108 @@
+"""The kinds of option, and the standard form of each kind's values."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from solver.inputs.quantities import Expected, Notation, parse_quantity
+from solver.inputs.unit_names import USUAL_UNITS
+from solver.units import Units
+
+Ids = tuple[str, ...]
+Table = tuple[tuple[str, float], ...]
+ID_LISTS = ("pipes", "links", "junctions")  # kinds of option. A link may be a throttle valve too.
+LISTS = (*ID_LISTS, "names")
+VALVE_NAME = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)  # EPANET takes it, with `-stub` added
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+_PLAIN_DECIMAL = re.compile(r"\s*\+?\d+\.\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
+_NEXT_PRICE = re.compile(r"[;\n]|,(?=\s+[^,=]*=|\s*dn)", re.IGNORECASE)
+_VALVE_SIZE = Expected("diameter", 0.015, 3.0)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How one option is written and checked."""
+
+    label: str
+    help: str
+    group: str  # its heading on the form and in --help, and nothing more
+    kind: str  # count, number, flag, choice, text, prices, table, names, or one of ID_LISTS
+    # If not, stored designs are reused when it differs. Names of flags mean "when one is on".
+    changes_design: bool | tuple[str, ...]
+    unit: str | None = None
+    measure: str | None = None  # with no unit: money, tariff, hours, years, factor, share or count
+    low: float = 0.0
+    high: float = math.inf
+    choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
+
+    @property
+    def expected(self) -> Expected:
+        return Expected(self.unit or self.measure, self.low, self.high, self.kind == "count")
+
+    def span(self, units: Units | None = None) -> str:
+        if self.measure == "share":
+            return f"from {self.low:g} to {self.high:g}, or {self.low:.0%} to {self.high:.0%}"
+        if self.unit is None:
+            return f"from {self.low:,.15g} to {self.high:,.15g}"
+        return self.span_in(*units.of(self.unit) if units else (USUAL_UNITS[self.unit][0], 1.0))
+
+    def span_in(self, unit: str, size: float) -> str:
+        low, high = (float(f"{limit / size:.4g}") for limit in (self.low, self.high))
+        return f"from {low:,.10g} to {high:,.10g} {unit}"
+
+
+def standard(spec: Spec, value: Any, units: Units) -> Any:
+    if spec.kind == "number":
+        return _number(spec, value, units)
+    if spec.kind == "count":
+        return int(_number(spec, value, units))
+    if spec.kind == "flag":
+        return _FLAGS[str(value).lower()]
+    if spec.kind == "table":
+        return tuple(sorted((str(key), _number(spec, x, units)) for key, x in dict(value).items()))
+    if spec.kind in ID_LISTS:
+        return tuple(sorted({str(item) for item in ([value] if isinstance(value, str) else value)}))
+    if spec.kind == "names":
+        return _names([value] if isinstance(value, str) else value)
+    if spec.kind == "prices":
+        if isinstance(value, Mapping):
+            value = "; ".join(f"{size}={price}" for size, price in value.items())
+        if isinstance(value, str):
+            price_list(value)
+            return value.strip()
+    if isinstance(value, str) and (spec.kind == "text" or value in spec.choices):
+        return value.strip()
+    raise ValueError(value)
+
+
+def _names(given: Any) -> Ids:
+    pairs = {tuple(part.strip() for part in str(each).split("=", 1)) for each in given}
+    links = {link for name, link in pairs if link and VALVE_NAME.fullmatch(name)}
+    if not len(pairs) == len(links) == len({name.upper() for name, _ in pairs}):
+        raise ValueError(given)
+    return tuple(sorted(map("=".join, pairs)))
+
+
+def _number(spec: Spec, value: Any, units: Units) -> float:
+    if isinstance(value, str):
+        # Scripts and links write plain decimals, so 1.500 and 1.500mm have no thousands.
+        is_plain = _PLAIN_DECIMAL.match(value) if spec.unit else _PLAIN_DECIMAL.fullmatch(value)
+        mark = "." if is_plain else ""
+        return parse_quantity(value, spec.expected, Notation(units, decimal_mark=mark))
+    if not spec.expected.allows(float(value)):
+        raise ValueError(value)
+    return float(value)
+
+
+def price_list(text: str) -> dict[float, float]:
+    """By size in millimetres, from `DN100=18,000; 6in=25k`. Raises ValueError."""
+    prices: dict[float, float] = {}
+    for entry in filter(str.strip, _NEXT_PRICE.split(text)):
+        size, price = map(str.strip, entry.split("="))
+        size_mm = round(1000 * parse_quantity(size, _VALVE_SIZE, Notation(bare_size=1e-3)), 1)
+        if size_mm in prices:
+            raise ValueError(entry)
+        prices[size_mm] = parse_quantity(price, Expected("money", high=1e12), Notation())
+    return dict(sorted(prices.items()))

@@ -1,0 +1,203 @@
+"""What each valve must do, and what a supplier would warn about."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from solver.arrays import Floats
+from solver.design.actions import NewPrv, Retune
+from solver.design.design import Action
+from solver.epanet.model import Model
+from solver.metrics.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
+from solver.problem.feeds import Feeds, prvs_of
+from solver.problem.network import wetted_heads
+from solver.problem.scheme.settings import control_of
+from solver.runtime.deadline import OutOfTime, only_while
+from solver.schema import Schema
+from solver.units import DAY, PSI, clock
+from solver.verify.replayed import ReplayedDesign
+
+ATMOSPHERE = 10.33  # metres of water
+CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
+SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
+_CREEPING = 0.05  # m/s in the bore
+_NEEDED = 1e-5  # m³/s
+Span = list[float]  # the least and the most
+DutyWarning = Literal["cavitation", "small drop", "low flow"]
+
+
+class Duty(Schema):
+    flow_m3s: Span
+    inlet_m: Span
+    outlet_m: Span
+    drop_m: Span
+    kv: Span | None
+    cavitation_ratio: float
+    warnings: list[DutyWarning]
+
+
+class Controller(Schema):
+    kind: str
+    points: list[list[float]] = Field(default=[])  # of a curve: each a flow and an outlet
+
+
+class OutletSetting(Schema):
+    time_s: int
+    clock: str
+    outlet_m: float
+
+
+class ValveSteps(Schema):
+    time_s: list[int]
+    flow_m3s: list[float]
+    inlet_m: list[float]
+    outlet_m: list[float]
+
+
+class Valve(Schema):
+    id: str
+    new: bool
+    pipe: str
+    from_node: str
+    to_node: str
+    at_node: str
+    diameter_m: float
+    elevation_m: float
+    boundary: bool  # it stays shut all day, and in service in every case, and cuts nothing off
+    settings: list[OutletSetting]
+    steps: ValveSteps
+    duty: Duty | None
+    # These are none in a result that the first release stored.
+    controller: Controller | None = None
+    size_mm: int | None = None  # nominal
+    sizing: Sizing | None = None
+    open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
+
+
+def is_only_a_closure(valve: Valve) -> bool:
+    """It passes nothing in any case that was tried, so a boundary valve would do the same."""
+    return valve.boundary and not (valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+
+
+def is_standby(valve: Valve) -> bool:
+    """It passes nothing on the normal day, and opens on a worse one."""
+    return valve.duty is None and bool(valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+
+
+def ground(model: Model, valve: Valve) -> float:
+    """The elevation that we would give a new valve's outlet there."""
+    nodes = model.nodes_of([valve.at_node, valve.from_node, valve.to_node])
+    return float(model.elevation[nodes[(nodes < model.junctions).argmax()]])
+
+
+def action_of(model: Model, valve: Valve) -> Action:
+    """What was described."""
+    points = valve.controller.points if valve.controller else []
+    changes = {each.time_s: each.outlet_m for each in valve.settings}
+    control = control_of(changes, tuple((flow, outlet) for flow, outlet in points))
+    if not valve.new:
+        return Retune(valve.pipe, control)
+    forward = model.node_ids[model.ends[model.link_index[valve.pipe], 0]] == valve.from_node
+    rise = round(valve.elevation_m - ground(model, valve), 4)
+    upstream = valve.at_node == valve.from_node
+    return NewPrv(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
+
+
+def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:
+    sizes = []
+    if best.design.actions and in_time():
+        with suppress(OutOfTime), only_while(in_time):
+            sizes = size_valves(best, may_replay=True)
+    if best.design.actions and not sizes:
+        sizes = size_valves(best, may_replay=False)
+    valves: list[Valve] = []
+    for index, size in enumerate(sizes):
+        shut = [*best.closed, *(each.pipe for each in valves if each.boundary)]
+        valves.append(_describe(best, index, *size, shut))
+    return valves
+
+
+def _describe(
+    best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing, shut: list[str]
+) -> Valve:
+    model, periods, run = best.problem.model, best.problem.periods, best.day.whole
+    action, valve = best.design.actions[index], best.patched.valves[index]
+    link, (source, sink) = model.link_index[action.link], action.nodes(model)
+    heads = wetted_heads(best.patched.model, run)[run.live][:, best.patched.model.ends[valve]]
+    inlet, outlet = (heads - action.elevation(model)).T
+    flow = run.flow[run.live, valve].clip(0)
+    velocity = flow / model.area[link]
+    flowing = velocity > SHUT_VELOCITY
+    is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
+    # One that opens only for a fire, or on the peak day, is what lets the design hold.
+    is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
+    if is_boundary:  # the only feed of mains with no demand passes nothing, and yet regulates
+        closed, prvs = model.links_of([*shut, action.link]), prvs_of(best.design, model)
+        is_boundary = not Feeds(model, best.day.run).cut_off_by(closed, prvs).any()
+    if is_boundary:
+        size_mm = int(SIZES_MM[np.abs(SIZES_MM - 1000 * model.diameter[link]).argmin()])
+    changes = [start % DAY for start, _ in action.control.schedule]  # an analyst's may be any time
+    starts = np.unique([*periods.starts.clip(0), DAY - periods.lead, *changes])
+    starts = starts[starts < max(min(model.duration, DAY), 1)]
+    return Valve(
+        id=best.patched.valve_ids[index],
+        new=action.is_new,
+        pipe=action.link,
+        from_node=model.node_ids[source],
+        to_node=model.node_ids[sink],
+        at_node=model.node_ids[action.at_node(model)],
+        diameter_m=model.diameter[link],
+        elevation_m=action.elevation(model),
+        boundary=is_boundary,
+        settings=[
+            OutletSetting(
+                time_s=start, clock=clock((model.start_clock + start) % DAY), outlet_m=value
+            )
+            for start, value in zip(starts.tolist(), action.control.at(starts), strict=True)
+        ],
+        steps=ValveSteps(
+            time_s=run.time[run.live].tolist(),
+            flow_m3s=flow.round(7).tolist(),
+            inlet_m=inlet.round(3).tolist(),
+            outlet_m=outlet.round(3).tolist(),
+        ),
+        duty=duty(flow, inlet, outlet, velocity, model.units.head_of("psi") / PSI)
+        if flowing.any()
+        else None,
+        size_mm=size_mm,
+        sizing=sizing,
+        open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,
+        controller=Controller(
+            kind=action.control.kind, points=list(map(list, action.control.curve))
+        ),
+    )
+
+
+def duty(
+    flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats, lightness: float = 1.0
+) -> Duty:
+    """Of a valve that passes water at some step. `lightness` is one over the specific gravity."""
+    flowing, drop = velocity > SHUT_VELOCITY, inlet - outlet
+    throttling = flowing & (drop >= SIZING_DROP)
+    cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
+    checks: dict[DutyWarning, bool] = {
+        "cavitation": cavitation > CAVITATION_LIMIT,
+        "small drop": drop[flowing].min() < SMALLEST_DROP,
+        "low flow": velocity.min() < _CREEPING,
+    }
+
+    def span(values: Floats) -> Span:
+        return [float(values.min()), float(values.max())]
+
+    return Duty(
+        flow_m3s=span(flow),
+        inlet_m=span(inlet),
+        outlet_m=span(outlet[flowing]),
+        drop_m=span(drop[flowing]),
+        kv=span(kv(flow[throttling], drop[throttling])) if throttling.any() else None,
+        cavitation_ratio=cavitation,
+        warnings=[name for name, found in checks.items() if found],
+    )

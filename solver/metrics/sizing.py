@@ -1,0 +1,231 @@
+"""The nominal size of each valve, on the figures of a generic globe valve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.design.replay import Replay
+from solver.problem.cases import PeakDay
+from solver.problem.cases.fires import Fires
+from solver.problem.checks import SERVICE_TOLERANCE
+from solver.problem.load_case import LoadCase
+from solver.problem.problem import Problem
+from solver.problem.tracing import valve_zones
+from solver.runtime.errors import InputError, SimulationError
+from solver.schema import Schema
+from solver.units import GRAVITY, HOUR
+from solver.verify.fires import Burn
+from solver.verify.replayed import ReplayedDesign
+
+SIZES_MM = np.array(
+    [
+        25,
+        40,
+        50,
+        65,
+        80,
+        100,
+        150,
+        200,
+        250,
+        300,
+        350,
+        400,
+        450,
+        500,
+        600,
+        700,
+        800,
+        900,
+        1000,
+        1200,
+    ]
+)
+OPEN_LOSS = 6.0  # velocity heads
+FASTEST, SLOWEST = 6.0, 0.3  # m/s through it; below the second it does not control steadily
+KV_IN_HAND = 1.3
+SIZING_DROP = 1.0  # metres: with less, the valve counts as wide open, and sets no Kv
+_AREAS = np.pi / 4 * (SIZES_MM / 1000) ** 2
+_OPEN_KVS = 0.04 * SIZES_MM**2 / np.sqrt(OPEN_LOSS)
+_MOST_STEPS_UP = 5
+_MOST_FIRES = 60
+SHUT_VELOCITY = 1e-3  # m/s in its pipe: with less, a valve counts as shut
+_FLOWING = 1e-6  # m³/s
+
+
+class Sizing(Schema):
+    """Of a generic valve. A maker's own figures will differ."""
+
+    flow_m3s: list[float]  # from the night's, to the peak day's with a fire
+    kv_needed: float | None
+    kv_open: float  # of this size
+    open_loss_m: float  # at the greatest flow
+    raised_for: str | None  # a case that a smaller valve's own loss would fail
+    open_loss_fails: str | None  # one that even a larger one's would, so it must be full bore
+    is_too_small: bool  # even the largest size is
+    parallel_mm: int | None  # of a small valve beside it, where it cannot control the night's flow
+    is_below_control: bool  # the night's flow is too little even for the smallest
+    lacks_fire: bool = False  # hydrants are named, and none of them draws much through it
+    is_provisional: bool = False  # time ran out before it was tried in every case
+
+
+@dataclass(frozen=True, eq=False)
+class _Duty:
+    flow: Floats  # (point, valve)
+    drop: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Failure:
+    case: str
+    lack: float
+    culprits: Mask  # by valve
+
+
+def kv(flow: Floats, drop: Floats) -> Floats:
+    """Kv = Q / √Δp, in m³/h and bar, from m³/s and metres."""
+    return flow * HOUR / np.sqrt(drop * GRAVITY / 100)
+
+
+def open_loss(flow: Floats, size: Ints) -> Floats:
+    """`size` is a place in SIZES_MM."""
+    return OPEN_LOSS * (flow / _AREAS[size]) ** 2 / (2 * GRAVITY)
+
+
+def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizing]]:
+    """Without `may_replay`, the open valve's own loss is not tried, nor the peak day."""
+    burns = best.fire_check.burns if best.fire_check else []
+    day = _duty(best, best.day)
+    peak = _peak_day(best) if may_replay else None
+    peak = peak or _Duty(day.flow * best.problem.options.peak_factor, day.drop)
+    flow, drop = (
+        np.vstack([getattr(each, name) for each in (day, peak, *burns)])
+        for name in ("flow", "drop")
+    )
+    fire = _fire_flows(best, burns)
+    most = np.maximum(flow.max(axis=0), peak.flow.max(axis=0) + fire)
+    needed = np.where(drop >= SIZING_DROP, kv(flow.clip(0), drop.clip(SIZING_DROP)), 0).max(axis=0)
+    enough = np.maximum(
+        np.searchsorted(FASTEST * _AREAS, most), np.searchsorted(_OPEN_KVS, KV_IN_HAND * needed)
+    )
+    size = enough.clip(max=len(SIZES_MM) - 1)
+    raised_for: list[str | None] = [None] * len(size)
+    fails = list(raised_for)
+    if may_replay:
+        size, raised_for, fails = _with_own_loss(best, burns, size)
+    trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
+    night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
+    small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
+    half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
+    beside = SIZES_MM[np.minimum(small, half).clip(0)]
+    return [
+        (
+            int(SIZES_MM[size[k]]),
+            Sizing(
+                flow_m3s=[float(night[k]) if np.isfinite(night[k]) else 0.0, float(most[k])],
+                kv_needed=float(needed[k]) or None,
+                kv_open=float(_OPEN_KVS[size[k]]),
+                open_loss_m=float(open_loss(most, size)[k]),
+                raised_for=raised_for[k],
+                open_loss_fails=fails[k],
+                is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
+                parallel_mm=int(beside[k]) if small[k] < size[k] > 0 else None,
+                is_below_control=bool(small[k] < 0),
+                is_provisional=not may_replay,
+                lacks_fire=bool(fire[k] < _least_named_fire(best.problem) / 2),
+            ),
+        )
+        for k in range(len(size))
+    ]
+
+
+def _duty(best: ReplayedDesign, replay: Replay) -> _Duty:
+    steps = replay.run.live & (replay.run.converged | ~replay.run.converged.any())
+    return _Duty(replay.whole.flow[steps][:, best.patched.valves], replay.valves.drop[steps])
+
+
+def _peak_day(best: ReplayedDesign) -> _Duty | None:
+    try:
+        return _duty(best, best.under(best.problem.case(PeakDay)))
+    except SimulationError:
+        return None
+
+
+def _fire_flows(best: ReplayedDesign, burns: list[Burn]) -> Floats:
+    """By valve: the greatest fire in its zone, or the most that any fire was seen to add."""
+    problem, model, day = best.problem, best.problem.model, best.day.whole
+    hydrants, added = problem.hydrants, np.zeros(len(best.patched.valves))
+    if problem.options.no_fires:
+        return added
+    links = model.links_of(action.link for action in best.design.actions).tolist()
+    zone = valve_zones(model, problem.today, best.day.run, links)[hydrants.nodes]
+    flows = np.array(list(map(hydrants.flow_to_size_for, hydrants.nodes.tolist())))
+    np.maximum.at(added, zone[zone >= 0], flows[zone >= 0])
+    for burn in burns:
+        calm = day.flow[day.step_at(burn.fire.moment.start), best.patched.valves]
+        added = np.maximum(added, np.minimum(burn.flow - calm, burn.fire.flow))
+    return added
+
+
+def _least_named_fire(problem: Problem) -> float:
+    options = problem.options
+    if options.no_fires or not (options.fire_junctions or options.fire_tag or options.fire_flows):
+        return 0.0
+    hydrants = problem.hydrants
+    return min(map(hydrants.flow_to_size_for, hydrants.nodes.tolist()), default=options.fire_flow)
+
+
+def _with_own_loss(
+    best: ReplayedDesign, burns: list[Burn], for_duty: Ints
+) -> tuple[Ints, list[str | None], list[str | None]]:
+    """By valve: its size, the case that raised it, and one that no globe valve would hold."""
+    size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
+    largest = np.minimum(for_duty + _MOST_STEPS_UP, len(SIZES_MM) - 1)
+    line = np.searchsorted(_AREAS, 0.9 * best.patched.model.area[best.patched.valves])
+    raised_for, fails = np.full(len(size), None), np.full(len(size), None)
+    while first := next(failures := _failed_by_own_loss(best, burns, size, is_globe), None):
+        if (grows := first.culprits & (size < largest)).any():
+            raised_for[grows] = first.case
+            size += grows
+            continue
+        # Going up was no cure. From here they lose nothing, so that they hide no other valve.
+        worst = max(
+            [first, *failures], key=lambda each: (each.culprits @ first.culprits, each.lack)
+        )
+        beyond = first.culprits & worst.culprits
+        raised_for[beyond], fails[beyond], is_globe[beyond] = None, worst.case, False
+        size[beyond] = np.maximum(for_duty, line.clip(max=len(SIZES_MM) - 1))[beyond]
+    return size, raised_for.tolist(), fails.tolist()
+
+
+def _failed_by_own_loss(
+    best: ReplayedDesign, burns: list[Burn], size: Ints, is_globe: Mask
+) -> Iterator[_Failure]:
+    """Each case in which a junction holds only if open valves lose nothing."""
+    problem, bores = best.problem.for_verdict, best.patched.model.area[best.patched.valves]
+
+    def extra(flow: Floats, drop: Floats) -> Floats:
+        return (open_loss(flow, size) - drop.clip(0)).clip(0) * (flow > _FLOWING) * is_globe
+
+    # No junction loses more than the valves' own losses add up to.
+    at_risk = {b.fire: b.lack + extra(b.flow, b.drop).sum() for b in burns if b.lack <= 0.1}
+    fires = sorted((f for f in at_risk if at_risk[f] > SERVICE_TOLERANCE), key=at_risk.__getitem__)
+    cases: list[LoadCase] = [Fires(problem.hydrants, fires[-_MOST_FIRES:])] if fires else []
+    losses = (OPEN_LOSS * (bores / _AREAS[size]) ** 2 * is_globe).tolist()
+    for case in (*cases, *problem.service_cases):
+        try:
+            ideal = best.under(case)
+            added = extra(ideal.whole.flow[:, best.patched.valves], ideal.valves.drop)
+            lack = case.lack(ideal.run)
+            if lack.max() > SERVICE_TOLERANCE or added.sum(axis=1).max() < 0.05:
+                continue
+            real = best.patched.replay(best.design, case.conditions, losses=losses).run
+        except (SimulationError, InputError):
+            continue
+        if (short := case.lack(real).max(axis=1)).max() > SERVICE_TOLERANCE:
+            step = np.flatnonzero(case.steps(real))[short.argmax()]
+            there = added[step if isinstance(case, Fires) else ideal.run.step_at(real.time[step])]
+            there = there if there.any() else added.max(axis=0)
+            yield _Failure(case.name, float(short.max()), there > 0.3 * there.max())

@@ -1,0 +1,1 @@
+"""The outcome of a run, put together from the replays of its designs."""

@@ -1,0 +1,1 @@
+"""How a run goes: its budget, its clock, its threads and processes, and its errors."""

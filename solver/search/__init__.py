@@ -1,1 +1,0 @@
-"""The `best` method: a search over placements, scored by screening."""

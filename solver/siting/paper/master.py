@@ -1,0 +1,128 @@
+"""The master problem (20): a live HiGHS model that gains cuts as the algorithm goes."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.appsi.solvers import Highs
+
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.hydraulics.sampling import representative_steps
+from solver.problem.candidates import Placement
+from solver.runtime.progress import Progress
+from solver.siting.paper import formulation
+from solver.siting.paper.nlp import StepSolution
+
+_ELASTIC_PENALTY = 10.0  # times a cut's multiplier
+_ZERO_MULTIPLIER = 1e-9
+_TAKING_OUTPUT = threading.Lock()
+# A seed for the search need only be good, and these go to proving that it is the master's best.
+_FOR_SEEDS = {"mip_allow_restart": False, "mip_detect_symmetry": False, "mip_heuristic_effort": 0.0}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Limits on each solve. They count work, not seconds, so that results repeat."""
+
+    gap: float
+    nodes: int
+    checks: float  # how often HiGHS may ask whether to go on; nodes do not limit its root
+    elastic: bool
+    time_share: float
+
+
+class Master:
+    """It holds a few steps, not all: HiGHS cannot solve a real network with every step."""
+
+    def __init__(self, arrays: ProblemArrays, effort: Effort, steps: int) -> None:
+        self.arrays, self.effort = arrays, effort
+        self.steps: list[int] = []
+        self._checks = 0
+        self._model = model = pyo.ConcreteModel()
+        self._penalties: dict[int, list[Any]] = {}
+        formulation.add_choice(model, arrays.candidates)
+        model.step = pyo.Block(pyo.Any)
+        model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
+        model.objective = pyo.Objective(expr=0)
+        self._highs: Any = Highs(only_child_vars=False)
+        self._highs.update_config.update_vars = self._highs.update_config.update_params = False
+        self._highs.update_config.update_constraints = False
+        for step in representative_steps(arrays.loading, steps).steps.tolist():
+            self.add_step(step)
+
+    def add_step(self, step: int) -> None:
+        self.steps.append(step)
+        self._penalties[step] = []
+        formulation.add_linear_part(self._model.step[step], self.arrays, step, self._model.z)
+
+    def add_linearisation(self, step: int, at: StepSolution) -> None:
+        """(20b): each row of (1a) is kept only on the side that its multiplier presses against."""
+        network, model, block = self.arrays.network, self._model, self._model.step[step]
+        loss, slope = network.law.at(at.flow, step)
+        intercept = loss - slope * at.flow
+        held = at.held | self.arrays.loading.held[step]
+        pressing = (np.abs(at.multipliers) > _ZERO_MULTIPLIER) & ~held
+        for j in np.flatnonzero(pressing).tolist():
+            tangent = float(intercept[j]) + float(slope[j]) * block.q[j]
+            excess = tangent - formulation.head_drop(block, network, j)
+            slack = model.slacks.add() if self.effort.elastic else 0
+            model.cuts.add((excess if at.multipliers[j] > 0 else -excess) <= slack)
+            self._penalties[step].append(_ELASTIC_PENALTY * abs(float(at.multipliers[j])) * slack)
+
+    def exclude(self, placement: Placement) -> None:
+        """(20d)."""
+        model = self._model
+        model.cuts.add(sum(model.z[valve] for valve in placement) <= len(placement) - 1)
+
+    def solve(self, progress: Progress) -> tuple[Placement, float] | None:
+        """The next placement and the master's estimate of AZP, or None if it finds none."""
+        arrays, model, effort = self.arrays, self._model, self.effort
+        sample = representative_steps(arrays.loading, 0, tuple(self.steps))
+        shares = dict(zip(sample.steps.tolist(), sample.shares.tolist(), strict=True))
+        estimate = sum(
+            share * (formulation.azp(model.step[t], arrays.weight) + float(arrays.offset[t]))
+            for t, share in shares.items()
+        )
+        penalty = sum(share * pyo.quicksum(self._penalties[t]) for t, share in shares.items())
+        model.objective.expr = estimate + penalty  # (20a): the objective is linear already
+        options = {
+            "threads": 1,
+            "output_flag": False,
+            "mip_rel_gap": effort.gap,
+            "mip_max_nodes": effort.nodes,
+            # These solve smaller MILPs of their own, and took nine tenths of the time.
+            "mip_heuristic_run_rins": False,
+            "mip_heuristic_run_rens": False,
+            "mip_heuristic_run_root_reduced_cost": False,
+            "mip_pscost_minreliable": 1,
+            "time_limit": max(progress.remaining(effort.time_share), 0.01),
+        } | (_FOR_SEEDS if effort.elastic else {})
+        engine, self._checks = self._engine(progress), 0
+        # Pyomo's own `solve` takes over the process's output, and two threads in it would deadlock.
+        self._highs.update()
+        for name, value in options.items():
+            engine.setOptionValue(name, value)
+        engine.run()
+        if engine.getInfo().primal_solution_status != 2:  # HiGHS's code for a feasible point
+            return None
+        self._highs._sol = engine.getSolution()
+        self._highs.load_vars()
+        chosen = tuple(valve for valve, z in model.z.items() if z.value > 0.5)
+        return chosen, float(pyo.value(estimate))
+
+    def _engine(self, progress: Progress) -> Any:
+        """Pyomo has no public way to interrupt HiGHS, or to take its best point at a node limit."""
+        if self._highs._solver_model is None:
+            with _TAKING_OUTPUT:
+                self._highs.set_instance(self._model)
+            engine: Any = self._highs._solver_model
+
+            def interrupt(event: Any) -> None:
+                self._checks += 1
+                event.interrupt(self._checks > self.effort.checks or progress.stop_asked())
+
+            engine.silent()
+            engine.cbMipInterrupt.subscribe(interrupt)
+        return self._highs._solver_model

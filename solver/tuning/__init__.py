@@ -1,0 +1,1 @@
+"""The best settings for one placement, from replays in EPANET."""

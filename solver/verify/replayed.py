@@ -1,0 +1,36 @@
+"""A design with its EPANET replay, from which every reported figure comes."""
+
+from functools import cached_property
+
+from solver.design.design import Design
+from solver.design.replay import PatchedModel, Replay
+from solver.epanet.conditions import Conditions
+from solver.problem.load_case import LoadCase
+from solver.problem.problem import Problem
+from solver.verify.fires import FireCheck
+
+
+class ReplayedDesign:
+    """Making one runs the normal day, so it may raise SimulationError."""
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self.problem, self.design, self.pipes = problem, design, list(design.new_pipes)
+        self.closed, self.day = list(design.closures), problem.unchanged
+        if design:
+            self.day = self.patched.replay(design, problem.day.conditions)
+        self.run = problem.day.with_dry_at_no_pressure(self.day.run)  # for figures, not for checks
+        self.azp = problem.mean_azp(self.run)
+        self.fire_check: FireCheck | None = None  # once its fires have been tried
+        self._replays: dict[Conditions, Replay] = {problem.day.conditions: self.day}
+
+    @cached_property
+    def patched(self) -> PatchedModel:
+        return PatchedModel(self.problem.file, self.problem.model, self.design)
+
+    def under(self, case: LoadCase, shut: str = "") -> Replay:
+        conditions = case.conditions
+        if shut:  # it is read once, so it is not kept
+            return self.patched.replay(self.design, conditions, shut)
+        if conditions not in self._replays:
+            self._replays[conditions] = self.patched.replay(self.design, conditions)
+        return self._replays[conditions]
