@@ -13,9 +13,10 @@ import pyomo.environ as pyo
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample
 from solver.optimise import read_problem
-from solver.problem.candidates import Placement
+from solver.pipeline import solve
+from solver.problem.candidates import Placement, pipes_of
+from solver.runtime.budget import Budget
 from solver.runtime.progress import Progress
-from solver.settings.tuned import TunedDesigns
 from solver.siting.paper import formulation
 from solver.siting.paper.nlp import load_into_casadi
 from solver.siting.paper.two_stages import with_quadratic_law
@@ -57,8 +58,10 @@ def main(source: str, target: str, seconds: str, valves: str, minimum: str) -> N
     problem = read_problem(Path(source).read_bytes(), options | {"in_service": False})
     exact, progress = ProblemArrays.of(problem, problem.day), Progress()
     placement = place(with_quadratic_law(exact, problem.model)[0], float(seconds))
-    if placement and TunedDesigns(problem, exact, progress).replayed_azp(placement):
-        Path(target).write_bytes(progress.best_inp)
+    if placement:
+        given = problem.varied(force=pipes_of(placement, exact.network, problem.model))
+        if solve(given, Budget.for_the_answer(given.size, progress, runners_up=False)).best:
+            Path(target).write_bytes(progress.best_inp)
 
 
 if __name__ == "__main__":

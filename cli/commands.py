@@ -60,7 +60,7 @@ def inspect(arguments: Namespace) -> None:
     if arguments.json:
         say(json.dumps(found.plain(), indent=1))
         return
-    from solver.reports import sentences  # see `_import_reports`
+    from solver.reports import sentences  # pandas is slow to import
 
     lines = [
         sentences.contents(found),
@@ -138,14 +138,6 @@ def check(arguments: Namespace) -> None:
         _hand_over(result, out, arguments.units)
 
 
-def _import_reports() -> None:
-    """Pandas and Matplotlib take half a second, so they are left until the run has to wait."""
-    import cli.summary  # noqa: F401
-    from solver.reports import folder, report  # noqa: F401
-
-    report.import_charts()
-
-
 def _hand_over(result: Result, folder: Path, system: str | None, heading: str = "") -> None:
     from cli.summary import told
     from solver.reports.folder import write_all
@@ -180,5 +172,5 @@ def _here(
 
         limit = problem.options.time_limit
         for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
-        progress = Progress(limit - for_files, show, stop.is_set, spent, for_files, _import_reports)
+        progress = Progress(limit - for_files, show, stop.is_set, spent, for_files)
         return optimise(problem, name, progress)

@@ -13,7 +13,7 @@ def run() -> int:
     gc.disable()  # imports make many objects, and no rubbish
     try:
         from cli.main import main
-        from solver.runtime.cores import SWITCH_SECONDS
+        from solver.runtime.threads import SWITCH_SECONDS
     except KeyboardInterrupt:
         print("valveplan: stopped.", file=sys.stderr)
         return 1

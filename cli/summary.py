@@ -49,7 +49,9 @@ def told(result: Result, units: Units) -> str:
         f"  {valve.id}: {sheets.site(valve, units)}{_as_read(valve, units) * result.is_own_scheme}"
         for valve in result.all_valves
     ]
-    lines += [f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.closures]
+    lines += [
+        f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.boundary_valves
+    ]
     for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:3])):
         if len(frame):
             rows = [list(frame.columns), *frame.to_numpy().tolist()]

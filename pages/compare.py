@@ -181,7 +181,7 @@ def _outcome(context: Context, run: Run) -> str:
         outcome = (
             f"AZP {context.units.show(summary.azp_after_m)}{mark(summary)}, {in_short(summary)}"
         )
-        if summary.fire and summary.fire.lost:
+        if summary.fire.lost:
             outcome += f" · {lost_count(summary)}"
         outcome += " · stopped early" * summary.cut_short
     return f"{context.network.name} · {outcome}" + " · shared with you" * (not context.is_mine)

@@ -15,8 +15,8 @@ from pages.shared.widgets import Component, action, hint, pressed
 from server import what_ifs
 from server.context import Context
 from server.links import Query, last
+from server.settings_table import with_typed
 from solver.inputs.options import Options
-from solver.reports.settings_table import with_typed
 from solver.result.summary import Result
 
 
@@ -26,7 +26,7 @@ def layout(context: Context, query: Query) -> Component:
         return _no_result(context)
     marks = [*valve_marks(result), critical_mark(result.critical_junction)]
     views = {"today": "Today", "after": "With the scheme"}
-    maps = network_map(context, views, marks, zones=[zone.id for zone in result.zones or []])
+    maps = network_map(context, views, marks, zones=[zone.id for zone in result.zones])
     tab = last(query, "tab") if last(query, "tab") in TABS else next(iter(TABS))
     tabs = dmc.TabsList([dmc.TabsTab(label, value=key) for key, (label, _) in TABS.items()])
     panel = [

@@ -128,7 +128,7 @@ class Context:
             _stamp(run.folder / name) for name in ("result.json", "design.inp", "alternatives")
         )
         result = self.kept((run.id, *stamps), lambda: run.result(self.problem))
-        if result and not result.verdict and not run.was_sent_for_a_verdict:
+        if result and result.verdict.is_pending and not run.was_sent_for_a_verdict:
             with suppress(InputError):  # the queue is full, and its page has a button for it
                 owner().give_a_new_verdict(run.id)
         return result

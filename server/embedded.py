@@ -21,8 +21,8 @@ from dash import DiskcacheManager
 from server.background import START_METHOD_SETTING, WIND_UP_SECONDS, start_logging
 from server.job import Job
 from server.queue import RunLimits
-from solver.runtime.cores import SWITCH_SECONDS
 from solver.runtime.errors import InputError
+from solver.runtime.threads import SWITCH_SECONDS
 from solver.storage.store import Store, new_id
 
 log = logging.getLogger("valveplan")

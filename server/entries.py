@@ -13,13 +13,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from server.field_text import as_typed, number_in, table_in
+from server.settings_table import FIXED, SHIFT, find_slot
 from server.unused import why_unused
 from solver.inputs.option_spec import ID_LISTS
 from solver.inputs.options import SPECS, Options, checked
 from solver.inputs.standards import STANDARDS
 from solver.problem.sentences import converted
 from solver.problem.study import known_ids_in
-from solver.reports.settings_table import FIXED, SHIFT, find_slot
 from solver.result.summary import Result
 from solver.runtime.errors import InputError
 from solver.storage.rebuild import Baseline

@@ -15,22 +15,18 @@ from filelock import FileLock, Timeout
 
 from server.queue import RunLimits, waiting
 from server.signals import stop_signals
-from solver.design.solution import Shortlist
-from solver.hydraulics.today import normal_day_arrays
 from solver.optimise import find_designs
-from solver.problem.candidates import Placement
-from solver.problem.findings import Leads
 from solver.problem.problem import Problem
-from solver.result.summary import assess
+from solver.result.assess import assess
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.errors import DamagedError, InputError
 from solver.runtime.files import write_atomically
 from solver.runtime.progress import Event, Progress
 from solver.runtime.threads import without_library_threads
-from solver.settings.final import FinalSettings
 from solver.storage.run import Run
-from solver.storage.schemas import RunState, StoredShortlist, SweepPart, read, write
+from solver.storage.schemas import RunState, StoredShortlist, StoredSweepPart, read, write
 from solver.storage.store import Store
+from solver.variants.sweep import SweepPart, solve_size, solve_sizes
 
 log = logging.getLogger("valveplan")
 GRACE_SECONDS = 120  # past the time limit, for the final replays
@@ -80,14 +76,12 @@ class Job:
         """Make the design for one size of another worker's sweep, unless that is in hand."""
         run = Run(self.store, scenario_id)
         with suppress(Timeout, InputError, OutOfTime), run.lock(f"part-{count}").acquire(timeout=0):
-            part = read(_part_file(run, count), SweepPart)
+            part = read(_part_file(run, count), StoredSweepPart)
             if part and not part.shortlist and run.has_job():
-                problem = self._problem(run)
                 progress = Progress(part.deadline - time.time(), None, lambda: _halted(run))
                 with without_library_threads(), only_while(progress.may_search):
-                    settings = FinalSettings(problem, normal_day_arrays(problem), progress)
-                    shortlist = StoredShortlist.of(settings.shortlist(count, part.leads))
-                done = {"shortlist": shortlist, "cut_short": progress.cut_short}
+                    shortlist, cut_short = solve_size(count, self._problem(run), progress)
+                done = {"shortlist": StoredShortlist.of(shortlist), "cut_short": cut_short}
                 write(_part_file(run, count), part.model_copy(update=done))
                 log.info("Run %.8s: finished the design with %d valves", run.id, count)
 
@@ -105,7 +99,7 @@ class Job:
         problem = self._problem(run)
         progress.time_limit = problem.options.time_limit
         if (solution := run.solution()) is None:
-            solution = find_designs(problem, progress, partial(self._set_valves, run))
+            solution = find_designs(problem, progress, partial(self._solve_sizes, run))
             if stop.is_set() and not solution.designs:  # which would read as "no valve helps"
                 return _STOPPED
             run.save_solution(solution)
@@ -116,15 +110,17 @@ class Job:
         run.save_result(result)
         return RunState.DONE, ""
 
-    def _set_valves(self, run: Run, settings: FinalSettings, leads: Leads) -> dict[int, Shortlist]:
-        # In service each size builds on designs that only this worker has.
-        smaller = [] if settings.problem.options.in_service else list(leads)[1:]
-        if self.share_out and smaller:
-            deadline = time.time() + settings.progress.remaining()
-            for count in smaller:
-                write(_part_file(run, count), SweepPart(leads=leads[count], deadline=deadline))
-            self.share_out(run.id, smaller[::-1])
-        return {count: _shortlist(run, settings, count, leads[count]) for count in leads}
+    def _solve_sizes(
+        self, run: Run, problem: Problem, sizes: list[int], progress: Progress
+    ) -> list[SweepPart]:
+        """Offer the sizes of a sweep to other workers, and do those that none of them takes."""
+        if not self.share_out:
+            return solve_sizes(problem, sizes, progress)
+        part = StoredSweepPart(deadline=time.time() + progress.remaining())
+        for count in sizes:
+            write(_part_file(run, count), part)
+        self.share_out(run.id, sizes[::-1])
+        return [_done_elsewhere(run, n) or solve_size(n, problem, progress) for n in sizes]
 
     @contextmanager
     def _turn(self, run: Run, stop: threading.Event) -> Iterator[bool]:
@@ -187,16 +183,13 @@ def _part_file(run: Run, count: int) -> Path:
     return run.folder / f"part-{count}.json"
 
 
-def _shortlist(run: Run, settings: FinalSettings, count: int, leads: list[Placement]) -> Shortlist:
-    """Wait for a worker that has this size in hand; if there is none, do it here."""
+def _done_elsewhere(run: Run, count: int) -> SweepPart | None:
+    """Wait for a worker that has this size in hand. If there is none, take the offer back."""
     part = None
     with run.lock(f"part-{count}"), suppress(DamagedError):
-        part = read(_part_file(run, count), SweepPart)
+        part = read(_part_file(run, count), StoredSweepPart)
         _part_file(run, count).unlink(missing_ok=True)
-    if not (part and part.shortlist):
-        return settings.shortlist(count, leads)
-    settings.progress.cut_short |= part.cut_short
-    return part.shortlist.to_shortlist()
+    return (part.shortlist.to_shortlist(), part.cut_short) if part and part.shortlist else None
 
 
 def _halted(run: Run) -> bool:
@@ -204,13 +197,12 @@ def _halted(run: Run) -> bool:
 
 
 def _uses_more_than(limit: float) -> bool:
-    """With its copies. What is theirs alone is slow to read, so is read only near the limit."""
+    """Whether the job and its workers do, together."""
     job = psutil.Process()
-    own, copies = job.memory_info().rss, job.children(recursive=True)
+    used = job.memory_info().rss
     with suppress(psutil.Error):
-        if own + sum(each.memory_info().rss for each in copies) > limit:
-            own += sum(each.memory_full_info().uss for each in copies)
-    return own > limit
+        used += sum(each.memory_info().rss for each in job.children(recursive=True))
+    return used > limit
 
 
 def _alive(process: psutil.Process) -> bool:

@@ -12,7 +12,6 @@ from typing import Any
 from filelock import FileLock
 
 from server.queue import RunLimits, in_line
-from solver.design.solution import Solution
 from solver.inputs.options import Options
 from solver.reports.title import default_title
 from solver.runtime.errors import InputError, counted
@@ -21,6 +20,7 @@ from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import Origin, RunState, StoredNetwork
 from solver.storage.store import NOBODY, Scenario, Store
 from solver.storage.stored_options import StoredOptions
+from solver.variants.solution import Solution
 
 VISITOR_MARK = "visitor"  # a file in the folder of a scenario that a demo may clear
 _LONGEST_NAME = 120

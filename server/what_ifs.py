@@ -115,7 +115,7 @@ def with_own_scheme(design: Design, names: Ids, file_name: str, asked: Options) 
 def _named(result: Result, asked: Options, moved: tuple[str, str] = ("", "")) -> Options:
     """So that each valve keeps its name, even the one that moves from one pipe to another."""
     valves = [(each.id, each.pipe) for each in result.valves]
-    valves += [(each.id, each.pipe) for each in result.closures]
+    valves += [(each.id, each.pipe) for each in result.boundary_valves]
     names = (f"{name}={moved[1] if pipe == moved[0] else pipe}" for name, pipe in valves)
     return replace(asked, names=tuple(names))
 
@@ -140,7 +140,7 @@ def _searched_again(result: Result, options: Options, kind: str, link: str) -> W
 
 
 def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -> WhatIf:
-    pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.closures]
+    pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.boundary_valves]
     model, moved = result.problem.model, ("", "")
     what = "pipe" if model.is_pipe[model.link_index[link]] else "valve"
     if kind in ("add", "move", "close") and link in (*pipes, *closed):

@@ -1,4 +1,5 @@
 import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from tests import for_study
 from tests.support import case, unjudged
 
+# The tests keep both cores busy already, so only those of the workers themselves start any.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -2,17 +2,23 @@
 
 import os
 import tempfile
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from solver.design.controls import Fixed
+from solver.design.replay import PatchedModel
 from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import simulate
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.optimise import read_problem
 from solver.problem.candidates import valve_on
+from solver.runtime.budget import Budget
+from solver.runtime.progress import Progress
+from solver.tuning.trial import Held, replay_trial
 from tests import for_study
 from tests.outside import verdict_of
 
@@ -139,3 +145,17 @@ def random_network(seed, junctions=10, loops=3, flips=0, bare=False):
     rows += ["[PATTERNS]", "1 0.4 1.5 1.0", "[TIMES]", "Duration 24", "Pattern Timestep 8"]
     rows += ["Hydraulic Timestep 8", "Report Timestep 8", "[OPTIONS]", "Units LPS", "Accuracy 1e-5"]
     return "\n".join([*rows, "[END]"]).encode()
+
+
+def trial_of(problem, design, settings, held=None):
+    """Replay a design under fixed outlets, in all that its problem holds it to."""
+    design = design.with_controls(Fixed(((0, float(each)),)) for each in settings)
+    patched, groups = (
+        PatchedModel(problem.file, problem.model, design),
+        np.zeros(problem.periods.count, int),
+    )
+    return replay_trial(problem, patched, design, held or Held(), groups)[0]
+
+
+def budget_of(problem, **changes):
+    return replace(Budget.for_the_answer(problem.size, Progress()), **changes)

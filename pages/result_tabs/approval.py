@@ -78,7 +78,7 @@ def worth(context: Context, result: Result) -> list[Component]:
         section("Step by step", widgets.table(steps), hint(money.CREDIT)) if len(steps) else None,
         section("Savings", widgets.table(money.yearly(result, units)), hint(money.TIMING)),
         section("Cost", widgets.table(money.purchases(result, units)))
-        if result.case.items
+        if result.business_case.items
         else None,
         section("Number of valves", *([html.P(best)] if best else sweep_offer(context))),
         forms,

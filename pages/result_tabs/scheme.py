@@ -30,7 +30,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
     notes = [widgets.flag(each) for each in sentences.notes(result, units) if each not in on_top]
     notes += map(widgets.flag, _cautions(result, units))
     built = settings_table(context, result) if result.all_valves else []
-    built += _closures(result, units) if result.closures else []
+    built += _closures(result, units) if result.boundary_valves else []
     if not result.has_design:
         built = [widgets.link_button("Change the settings", context.link("optimise"))]
     upload = None if deployment().demo else form.scheme_field(context, "scheme-to-try")
@@ -79,7 +79,11 @@ def _buy_back(context: Context, result: Result) -> Component:
 
 def _limits(context: Context, result: Result) -> Component:
     title, options = "What holds it back", context.options
-    if result.is_own_scheme or not result.verdict or (result.cut_short and not result.has_design):
+    if (
+        result.is_own_scheme
+        or result.verdict.is_pending
+        or (result.cut_short and not result.has_design)
+    ):
         return None
     if not options.in_service:
         critical = result.critical_junction

@@ -25,7 +25,7 @@ _HYDRANTS = {
 
 def checks(context: Context, result: Result) -> list[Component]:
     units, shut = context.units, service.fails_shut(result, context.units)
-    outcomes = result.verdict.cases if result.verdict else []
+    outcomes = result.verdict.cases
     worst = [([*each.worst], each.failing) for each in outcomes]
     maps = [
         _on_the_map(each) if each.case in known_cases(context, result) else None

@@ -7,10 +7,10 @@ from pages.shared import form, widgets
 from pages.shared.widgets import Component, action, hint
 from server.context import Context
 from server.entries import SETTING
+from server.settings_table import SHIFT, slots
 from solver.economics.costs import needs_a_controller
 from solver.metrics.duty import Valve, action_of
 from solver.reports import sites
-from solver.reports.settings_table import SHIFT, slots
 from solver.result.summary import Result
 from solver.units import Units
 

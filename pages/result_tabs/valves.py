@@ -61,7 +61,7 @@ def _flow_chart(valve: Valve, units: Units) -> Component:
 
     steps = valve.steps
     traces = [line("Normal day", steps.flow_m3s, steps.outlet_m, charts.DESIGN, "markers")]
-    if valve.controller and valve.controller.points:
+    if valve.controller.points:
         flows, outlets = np.array(valve.controller.points).T
         traces.append(line("Curve", flows, outlets, charts.LIMIT, "lines+markers"))
     x, y = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"

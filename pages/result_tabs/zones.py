@@ -12,12 +12,12 @@ from solver.result.summary import Result
 
 def zones(context: Context, result: Result) -> list[Component]:
     if not result.zones:
-        is_old = result.zones is None and result.has_design
+        is_old = result.verdict.is_pending and result.has_design
         why = "An earlier version stored this result. Check it, to get its zones."
         return [section("Zones", hint(why if is_old else "Nothing is changed, so there are none."))]
     on_map = widgets.in_view("Show them on the map", layer="zones")
     order = told.order(result) or "The scheme is one zone: its valves only work together."
-    if len(result.all_valves) + len(result.closures) == 1:
+    if len(result.all_valves) + len(result.boundary_valves) == 1:
         order = "The scheme is one zone."
     sheets = [
         section(

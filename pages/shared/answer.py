@@ -2,7 +2,7 @@
 
 from dash import Input, State, callback, dcc, html
 
-from pages.shared import widgets
+from pages.shared import change, widgets
 from pages.shared.runs import unless_deleted
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, figure
@@ -10,7 +10,7 @@ from server.context import Context
 from server.what_ifs import SITE_CHANGES
 from solver.economics.leakage import impossible_leakage
 from solver.metrics.model_check import unmet_minimum
-from solver.reports import change, money, sentences, service
+from solver.reports import money, sentences, service
 from solver.reports.own_scheme import TITLES
 from solver.result.notes import provisional_sizes
 from solver.result.summary import Result
@@ -35,7 +35,7 @@ def pressing(context: Context, result: Result) -> list[str]:
     """The flags that may overturn the answer. The others go beside what to build."""
     units = context.units
     told = [*unmet_minimum(result.problem, units), sentences.later_days_flag(result, units)]
-    told += impossible_leakage(result.case.leakage, units) * result.has_design
+    told += impossible_leakage(result.business_case.leakage, units) * result.has_design
     is_unusable = result.breaks_limits() or not result.has_design
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
@@ -48,16 +48,16 @@ def pressing(context: Context, result: Result) -> list[str]:
 def _verdict(context: Context, result: Result) -> Component:
     first, stop, rest = service.headline(result).partition(". ")
     told = [html.Div([html.H1(first + stop.strip()), *([" ", html.Span(rest)] if rest else [])])]
-    if not result.verdict and context.run and context.run.status().active:
+    if result.verdict.is_pending and context.run and context.run.status().active:
         told += [
             widgets.hint("It is being checked."),
             dcc.Interval(id="verdict-poll", interval=700),
         ]
-    elif not result.verdict:
+    elif result.verdict.is_pending:
         told.append(action("Check it", "run", "check", "results", variant="light"))
     elif not result.verdict.holds and not (context.options.in_service or result.is_own_scheme):
         told.append(action("Design for service", "results", "service"))
-    holds = result.verdict and result.verdict.holds and result.has_design
+    holds = result.verdict.holds and result.has_design
     return html.Div(told, id="verdict", className="verdict holds" if holds else "verdict")
 
 
@@ -69,7 +69,7 @@ def await_verdict(_: int, address: str) -> None:
 
 
 def _figures(context: Context, result: Result) -> Component:
-    units, case, part = context.units, result.case, money.investment(result)
+    units, case, part = context.units, result.business_case, money.investment(result)
     leakage = (
         f"{case.leakage_saved_share:.0%} of {_LEAKAGE.get(case.leakage.source, 'your')} leakage"
     )

@@ -160,7 +160,9 @@ def _role(context: Context, link: int, with_design: bool) -> str:
         if sites.is_closed(valve):
             return f"In the scheme it is closed, as {valve.id}. It needs no PRV."
         return f"In the scheme, {valve.id} is set to {sites.setting(valve, context.units)}."
-    for closure in (each for each in (result.closures if result else []) if each.pipe == name):
+    for closure in (
+        each for each in (result.boundary_valves if result else []) if each.pipe == name
+    ):
         return f"In the scheme, {closure.id} closes it."
     return "No valve may go here." * (name in context.options.forbid)
 
@@ -202,7 +204,7 @@ def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str
     """Each with its label."""
     model = context.problem.model
     name = model.link_ids[link]
-    if any(valve.pipe == name for valve in result.closures):
+    if any(valve.pipe == name for valve in result.boundary_valves):
         return [("Open it again", "reopen"), ("Keep it open, and search again", "keep_open")]
     if any(valve.pipe == name for valve in result.valves):
         return [("Remove this valve", "remove"), ("Forbid this pipe, and search again", "forbid")]

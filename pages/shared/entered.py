@@ -14,10 +14,10 @@ from pages.shared.shell import go
 from pages.shared.widgets import Component, row
 from server.context import Context
 from server.entries import FILE, MINIMUM, MINIMUMS, REFUSED, SETTING, WITH_NO_FIELD
+from server.settings_table import find_slot
 from solver.inputs.options import SPECS
 from solver.problem.sentences import converted
 from solver.reports.sentences import without_flags
-from solver.reports.settings_table import find_slot
 from solver.runtime.errors import InputError
 
 # The tabs of Results that have fields, with the groups of options on each.

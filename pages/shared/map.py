@@ -100,7 +100,7 @@ def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any
     ]
     return prvs + [
         {"link": v.pipe, "label": prefix or v.id, "style": f"closure {series}".strip()}
-        for v in result.closures
+        for v in result.boundary_valves
     ]
 
 

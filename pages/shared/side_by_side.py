@@ -56,11 +56,11 @@ def _table(compared: Compared) -> pd.DataFrame:
     units, results = compared[0][1].units, [result for _, _, result in compared]
 
     def verdict(result: Result) -> str:
-        failed = result.verdict.failed if result.verdict else []
+        failed = result.verdict.failed
         return in_short(result).capitalize() + f": {', '.join(failed)}" * bool(failed)
 
     def weak(result: Result) -> str:
-        return f"{len(result.fire.weak):,}" if result.fire and result.fire.hydrants_tried else "–"
+        return f"{len(result.fire.weak):,}" if result.fire.hydrants_tried else "–"
 
     def outlets(result: Result) -> str:
         return "; ".join(f"{v.id}: {setting(v, units)}" for v in result.all_valves) or "none"
@@ -72,12 +72,13 @@ def _table(compared: Compared) -> pd.DataFrame:
 
     def amounts(field: str, rests_on_leakage: bool = True) -> list[str]:
         return [
-            money.amount(getattr(r.case, field), r.case.currency) + money.mark(r) * rests_on_leakage
+            money.amount(getattr(r.business_case, field), r.business_case.currency)
+            + money.mark(r) * rests_on_leakage
             for r in results
         ]
 
     def payback(result: Result) -> str:
-        whose = ", of the new works" * bool(result.case.new_works)
+        whose = ", of the new works" * bool(result.business_case.new_works)
         return money.quoted_payback(result) + whose + money.mark(result)
 
     rows = {
@@ -88,7 +89,7 @@ def _table(compared: Compared) -> pd.DataFrame:
         "AZP today": [units.show(r.azp_before_m, digits=2) for r in results],
         "AZP with the design": [units.show(r.azp_after_m, digits=2) + mark(r) for r in results],
         "Water saved a year": [
-            money.volume(r.case.saved_m3_a_year, units) + money.mark(r) for r in results
+            money.volume(r.business_case.saved_m3_a_year, units) + money.mark(r) for r in results
         ],
         "Net savings a year": amounts("net_savings_a_year"),
         "Cost": amounts("cost", rests_on_leakage=False),

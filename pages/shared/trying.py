@@ -9,6 +9,7 @@ from typing import Any
 from dash import ALL, Input, Output, State, callback, dcc, html, set_props
 
 from pages.shared import entered, runs
+from pages.shared.change import why_sites_fail
 from pages.shared.shell import go
 from pages.shared.widgets import Component, action, hint, pressed, row
 from server.context import Context
@@ -18,7 +19,6 @@ from solver.design.design import Design
 from solver.inputs.options import Options
 from solver.problem.sentences import converted
 from solver.reports import sentences
-from solver.reports.change import why_sites_fail
 from solver.reports.sentences import without_flags
 from solver.runtime.errors import InputError
 from solver.storage.rebuild import recorded_again

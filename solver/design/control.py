@@ -97,11 +97,6 @@ class Control(ABC):
         `needed` is (valve, period), the lowest setting that would do; `importance` is by valve.
         """
 
-    @classmethod
-    def groupings(cls, count: int) -> Ints:
-        """(choice, period): the groups that are worth comparing, when what is needed is unknown."""
-        return cls.period_groups(np.zeros((1, count)), np.ones(1))[None]
-
     @staticmethod
     @abstractmethod
     def step_groups(demand: Floats, mean_demand: float) -> Ints | None:

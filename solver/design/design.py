@@ -94,6 +94,11 @@ class Design:
         return 0 < len(self.retuned) < len(self.links)
 
     @property
+    def control(self) -> str:
+        """The kind of control that its valves have. With none, it counts as fixed."""
+        return self.actions[0].control.kind if self.actions else "fixed"
+
+    @property
     def has_curves(self) -> bool:
         return any(action.control.curve for action in self.actions)
 

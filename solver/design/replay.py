@@ -19,6 +19,7 @@ from solver.epanet.simulation import Simulation, simulate
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import LinkStatus
 
+SHUT_VELOCITY = 1e-3  # m/s in its pipe: with less, a valve counts as shut
 _ANY = Fixed(((0, 1.0),))  # settings do not change what a model holds
 _KEPT_TEXTS = 3
 _Text = tuple[bytes, dict[int, Floats]]  # and the curves, which it cannot hold

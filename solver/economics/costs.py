@@ -47,7 +47,7 @@ def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list
 
 def needs_a_controller(valve: Valve) -> bool:
     outlets = {each.outlet_m for each in valve.settings}
-    outlets |= {outlet for _, outlet in (valve.controller.points if valve.controller else [])}
+    outlets |= {outlet for _, outlet in valve.controller.points}
     return max(outlets) - min(outlets) > STEADY
 
 

@@ -139,7 +139,7 @@ class Engine:
             self._calm_decisions = self._rules.decisions(time) if self._rules else {}
             while waiting and waiting[0].start <= time:
                 yield waiting.pop(0)
-            self._put_out()
+                self._put_out()  # the next moment may fall in this same step
             if not waiting:
                 return
             if len(self.model.tanks) or self.model.conditional.any():  # they go by this step

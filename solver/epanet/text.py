@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import islice, repeat
 from pathlib import Path
 
+from solver.epanet.encoding import encoding_of
 from solver.runtime.errors import InputError, listing
 from solver.runtime.limits import MAX_FILE_BYTES, MAX_LINES, MAX_LINKS, MAX_NODES, MAX_SECTIONS
 
@@ -81,13 +82,7 @@ class InpFile:
 
     @cached_property
     def encoding(self) -> str:
-        for name in ("utf-8", "cp1252"):
-            try:
-                self.data.decode(name)
-            except UnicodeDecodeError:
-                continue
-            return name
-        return "latin-1"
+        return encoding_of(self.data)
 
     def decode(self, text: bytes) -> str:
         return text.decode(self.encoding, "replace")
@@ -201,20 +196,11 @@ def read_file(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}.") from None
 
 
-def without_wide_encoding(raw: bytes) -> bytes:
-    """UTF-16 as UTF-8, and no byte order mark."""
-    wide = None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        wide = "utf-16"
-    elif len(raw) >= 8 and not any(raw[1:8:2]) and all(raw[0:8:2]):
-        wide = "utf-16-le"
-    elif len(raw) >= 8 and not any(raw[0:8:2]) and all(raw[1:8:2]):
-        wide = "utf-16-be"
-    return (raw.decode(wide, "replace").encode() if wide else raw).removeprefix(codecs.BOM_UTF8)
-
-
 def _eight_bit(raw: bytes) -> bytes:
-    data = without_wide_encoding(raw).rstrip(b"\0\x1a")
+    """Return the file as EPANET can read it: UTF-16 as UTF-8, with no byte order mark."""
+    if (encoding := encoding_of(raw)).startswith("utf_16"):
+        raw = raw.decode(encoding, "replace").encode()
+    data = raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if not data.strip():
         raise InputError("The file is empty.")
     if b"<EPANET2>" in data[:20]:

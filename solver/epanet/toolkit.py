@@ -113,9 +113,9 @@ def _installed_library() -> Path:
 
 
 @cache
-def library() -> ctypes.CDLL:
+def library(kind: type[ctypes.CDLL] = ctypes.CDLL) -> ctypes.CDLL:
     try:
-        return ctypes.CDLL(os.environ.get(LIBRARY_SETTING) or str(_installed_library()))
+        return kind(os.environ.get(LIBRARY_SETTING) or str(_installed_library()))
     except OSError as error:
         raise RuntimeError(
             f"No EPANET library could be loaded on this computer ({error}). Build EPANET 2.3 "
@@ -126,7 +126,7 @@ def library() -> ctypes.CDLL:
 @cache
 def _function(name: str, is_slow: bool) -> Any:
     """Only a slow one lets other threads run meanwhile: the handover outlasts a quick one."""
-    return getattr(library() if is_slow else ctypes.PyDLL(library()._name), f"EN_{name}")
+    return getattr(library(ctypes.CDLL if is_slow else ctypes.PyDLL), f"EN_{name}")
 
 
 def engine_version() -> str:

@@ -1,7 +1,5 @@
 """The order in which junctions are eliminated. It is worked out once for a network."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import qdldl
 from scipy.sparse import csc_array
@@ -11,18 +9,13 @@ from solver.kernels.compiled import given
 from solver.kernels.elimination import Order, heights
 from solver.problem.network import Network
 
-_ORDERS: WeakKeyDictionary[Network, Order] = WeakKeyDictionary()
-
 
 def elimination_order(network: Network, model: Model | None = None) -> Order:
-    """Each replay of a `model` has a network of its own, but most have the same links."""
-    if model:
-        key = "order", network.links.tobytes(), network.nodes.tobytes()
-        order = model.derived.get(key) or model.derived.setdefault(key, _by_least_degree(network))
-        return Order._make(given(each, np.uint32) for each in order)  # a pickle makes them writable
-    if network not in _ORDERS:
-        _ORDERS[network] = _by_least_degree(network)
-    return _ORDERS[network]
+    """It is kept with the `model` if one is given, since most of its replays have the same links."""
+    known = model.derived if model else network.derived
+    key = "order", network.links.tobytes(), network.nodes.tobytes()
+    order = known.get(key) or known.setdefault(key, _by_least_degree(network))
+    return Order._make(given(each, np.uint32) for each in order)  # a pickle makes them writable
 
 
 def _by_least_degree(network: Network) -> Order:

@@ -34,11 +34,17 @@ class Limits(Record):
         )
 
     @classmethod
-    def of(cls, case: LoadCase, loading: Loading, keep_thresholds: bool = True) -> "Limits":
+    def of(
+        cls,
+        case: LoadCase,
+        loading: Loading,
+        keep_thresholds: bool = True,
+        tank_room: float = TANK_ROOM,
+    ) -> "Limits":
         model, today, network = case.model, case.today, case.network
         junctions, fixed = np.split(network.nodes, [network.junctions])
         spare_inflow = np.full(len(model.node_ids), np.inf)
-        spare_inflow[model.tanks] = TANK_ROOM * case.tank_allowance()
+        spare_inflow[model.tanks] = tank_room * case.tank_allowance()
         if len(today.time) > 1:
             spare_inflow[model.tanks] *= model.tank_area[model.tanks] / today.seconds.sum()
         spare_inflow[case.receiving] = 0

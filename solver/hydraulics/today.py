@@ -69,6 +69,20 @@ def without_thresholds(problem: Problem, arrays: ProblemArrays) -> ProblemArrays
     return replace(arrays, limits=limits) if (least < kept).any() else None
 
 
+def with_room_in_tanks(
+    problem: Problem, arrays: ProblemArrays, room: float
+) -> ProblemArrays | None:
+    """The same, but a tank may seem to lose `room` times what it may. None if no level moves.
+
+    A tank that is drawn down refills faster, and its pumps run for longer. A step by itself does
+    not show that.
+    """
+    if not len(problem.model.tanks) or len(problem.today.time) == 1:
+        return None
+    least = Limits.of(problem.day, arrays.loading, tank_room=room).least_inflow
+    return replace(arrays, limits=replace(arrays.limits, least_inflow=least))
+
+
 def with_todays_heads_feasible(arrays: ProblemArrays) -> ProblemArrays:
     """Under a fitted law today's heads shift a little, and must not fall foul of the limits."""
     today, network, limits = _with_no_valves(arrays).point, arrays.network, arrays.limits

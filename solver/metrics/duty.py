@@ -10,8 +10,9 @@ from pydantic import Field
 from solver.arrays import Floats
 from solver.design.actions import NewPrv, Retune
 from solver.design.design import Action
+from solver.design.replay import SHUT_VELOCITY
 from solver.epanet.model import Model
-from solver.metrics.sizing import SHUT_VELOCITY, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
+from solver.metrics.sizing import SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
 from solver.problem.feeds import Feeds, prvs_of
 from solver.problem.network import wetted_heads
 from solver.problem.scheme.settings import control_of
@@ -70,8 +71,8 @@ class Valve(Schema):
     settings: list[OutletSetting]
     steps: ValveSteps
     duty: Duty | None
-    # These are none in a result that the first release stored.
-    controller: Controller | None = None
+    controller: Controller
+    # The first release did not size valves, and only a new verdict's replays can.
     size_mm: int | None = None  # nominal
     sizing: Sizing | None = None
     open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
@@ -95,7 +96,7 @@ def ground(model: Model, valve: Valve) -> float:
 
 def action_of(model: Model, valve: Valve) -> Action:
     """What was described."""
-    points = valve.controller.points if valve.controller else []
+    points = valve.controller.points
     changes = {each.time_s: each.outlet_m for each in valve.settings}
     control = control_of(changes, tuple((flow, outlet) for flow, outlet in points))
     if not valve.new:

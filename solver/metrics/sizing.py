@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.design.replay import Replay
+from solver.design.replay import SHUT_VELOCITY, Replay
 from solver.problem.cases import PeakDay
 from solver.problem.cases.fires import Fires
 from solver.problem.checks import SERVICE_TOLERANCE
@@ -51,7 +51,6 @@ _AREAS = np.pi / 4 * (SIZES_MM / 1000) ** 2
 _OPEN_KVS = 0.04 * SIZES_MM**2 / np.sqrt(OPEN_LOSS)
 _MOST_STEPS_UP = 5
 _MOST_FIRES = 60
-SHUT_VELOCITY = 1e-3  # m/s in its pipe: with less, a valve counts as shut
 _FLOWING = 1e-6  # m³/s
 
 

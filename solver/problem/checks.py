@@ -74,12 +74,6 @@ def _dry_for_longer(case: LoadCase, replay: Replay) -> Found:
         yield model.node_ids[node], run.time[newly[:, node].argmax()], longer[node]
 
 
-def is_dry_by_luck(case: LoadCase, run: Simulation) -> bool:
-    """Whether a tank runs out, and yet its water balance is sound."""
-    sound = _longer_by_water_balance(case, run).max() <= MOST_LONGER_DRY
-    return bool(sound and any(emptied_tanks(case.model, run)))
-
-
 def _longer_by_water_balance(case: LoadCase, run: Simulation) -> Floats:
     """By node: how long the water would have lasted that a tank which runs out no longer gets.
 

@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -35,6 +35,13 @@ class LoadCase(ABC):
         self.study, self.model, self.options = study, study.model, study.options
         self._today: Simulation | None = None
         self._running = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lock cannot be sent to another process."""
+        return vars(self) | {"_running": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _running=threading.Lock())
 
     @property
     @abstractmethod

@@ -49,6 +49,11 @@ class Network(Record):
     def regulated_nodes(self) -> Ints:
         return self.ends[self.regulators, np.where(self.sustains, 0, 1)]
 
+    @cached_property
+    def derived(self) -> dict[Any, Any]:
+        """What other modules work out from it. Kept here, that goes when the network does."""
+        return {}
+
     def local(self, model_links: Any) -> Ints:
         """Where the model's links are in this network. They must all be in it."""
         return np.searchsorted(self.links, model_links)

@@ -11,7 +11,7 @@ from solver.design.control import Periods
 from solver.design.design import Design
 from solver.design.replay import Replay
 from solver.design.stored import unpacked
-from solver.epanet.conditions import Conditions
+from solver.epanet.conditions import WEEK, Conditions
 from solver.epanet.simulation import Simulation
 from solver.problem import cases
 from solver.problem.candidates import Candidates, feeds_the_average, refuse_closures, retunable_prvs
@@ -27,11 +27,12 @@ from solver.problem.network import Network
 from solver.problem.sentences import shortfall
 from solver.problem.study import Study
 from solver.problem.violation import Kind
+from solver.units import DAY
+from solver.runtime.budget import Size
 from solver.runtime.errors import InputError, listing
 
-_MANY_FIRES = 1_000_000  # hydrants times links
+_WORK_TO_OPEN = 8_000  # link-steps that a replay costs, however small its model
 _FEW_TRIALS = 40  # as EPANET has by default
-_TINY = 60  # links
 _LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)
 
@@ -56,10 +57,6 @@ class Problem:
         self.candidates = Candidates.of(self.day, self.retunable)
         self._check_junction_minimums()
         self.scheme = self._own_scheme() if self.options.scheme else None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A result can be sent between processes, and a load case's lock cannot."""
-        return Problem, (self.study, self.today)
 
     @cached_property
     def cases(self) -> list[LoadCase]:
@@ -103,28 +100,21 @@ class Problem:
         options = self.options
         return options.in_service and not options.no_fires and bool(len(self.hydrants.nodes))
 
-    @property
-    def is_costly_in_service(self) -> bool:
-        """So much so that only the answer itself is worth taking through every case."""
-        fires = self.holds_fires * len(self.hydrants.nodes) * len(self.model.link_ids)
-        return self.options.in_service and (fires > _MANY_FIRES or self.today.flow.size > _LONG_DAY)
-
-    @property
-    def has_time_to_share(self) -> bool:
-        """In service: whether a first design comes in good time with only one of the cores."""
-        fires = self.holds_fires * len(self.hydrants.nodes) * len(self.model.link_ids)
-        cost = max(fires / _MANY_FIRES, self.today.flow.size / _LONG_DAY * 5)
-        return not self.is_costly_in_service or cost < self.options.time_limit / 60
+    @cached_property
+    def size(self) -> Size:
+        """What the budget goes by. It needs no simulation but today's first day."""
+        links = len(self.model.link_ids)
+        days = 1.0 + sum(case.is_held for case in self.service_cases)
+        if self.model.duration > DAY and (self.options.in_service or self.options.all_days):
+            days += min(self.model.duration, WEEK) / DAY
+        replay = days * (self.today.flow.size + _WORK_TO_OPEN)
+        fires = len(self.hydrants.nodes) * links if self.holds_fires else 0
+        return Size(links, self.candidates.free, self.options.in_service, replay, fires)
 
     @property
     def brisk_day(self) -> Conditions:
         """For a broken scheme, whose valves may flip to and fro for all the trials at each step."""
         return replace(self.day.conditions, trials=_FEW_TRIALS * (self.today.flow.size > _LONG_DAY))
-
-    @property
-    def is_worth_a_copy(self) -> bool:
-        """Of the process. On a tiny model that takes as long as the work that it would share."""
-        return len(self.model.link_ids) > _TINY
 
     @cached_property
     def feeds(self) -> Feeds:
@@ -137,15 +127,6 @@ class Problem:
     @property
     def network(self) -> Network:
         return self.day.network
-
-    @property
-    def valve_counts(self) -> list[int]:
-        """How many new valves to design for. The number asked for is first: time may run out."""
-        options = self.options
-        return [
-            options.valves,
-            *(range(self.fewest_valves, options.valves) if options.sweep else ()),
-        ]
 
     @property
     def fewest_valves(self) -> int:

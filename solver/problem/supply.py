@@ -1,7 +1,6 @@
 """Who has water in a run, which reservoirs take it in, and how long pumps run."""
 
 from collections.abc import Iterator
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,7 +16,6 @@ _LEAST_RECEIVED = 9e-4  # of all demand
 _EMPTY = 1e-3  # metres above a tank's lowest level
 _SHUT_LOSS = 1e7  # velocity heads: with 100 m across it, water moves at 14 mm/s
 _MOST_LAYOUTS = 64
-_FED: WeakKeyDictionary[Model, dict[bytes, Mask]] = WeakKeyDictionary()  # by which links are open
 
 
 def loss_coefficients(model: Model, run: Simulation) -> Floats:
@@ -51,7 +49,7 @@ def fed_by_step(model: Model, run: Simulation) -> Mask:
 
 def fed_once(model: Model, usable: Mask) -> Mask:
     """As `fed_nodes`, but the answer is kept, and must not be changed."""
-    known = _FED.setdefault(model, {})
+    known = model.derived.setdefault("fed nodes", {})  # by which links are open
     if len(known) > _MOST_LAYOUTS:
         known.clear()
     if (fed := known.get(key := usable.tobytes())) is None:

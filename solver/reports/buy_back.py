@@ -4,12 +4,12 @@ import shlex
 
 import pandas as pd
 
-from solver.design.solution import OFFERED_RESERVE, Easing
 from solver.reports import hydrants, money
 from solver.result.buy_back import BoughtBack, Gain
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
 from solver.units import Units
+from solver.variants.solution import OFFERED_RESERVE, Easing
 
 TITLE = "What would buy the saving back"
 WHO_LOSES, TO_RUN = "Who would lose what", "To run it"
@@ -21,7 +21,7 @@ _ON_A_LARGE_MODEL = " On a model this large, only the likeliest hydrants are tri
 
 
 def method(result: Result) -> str:
-    return _METHOD + (_ON_A_LARGE_MODEL if result.problem.is_costly_in_service else "")
+    return _METHOD + ("" if result.problem.size.is_explained_in_full else _ON_A_LARGE_MODEL)
 
 
 def waived_by(result: Result, row: BoughtBack) -> list[str]:
@@ -52,7 +52,7 @@ def flags(row: BoughtBack) -> str:
 
 def table(result: Result, units: Units) -> pd.DataFrame:
     """This design, and then a row for each of `result.buy_back`."""
-    case = result.case
+    case = result.business_case
 
     def figures(azp: float, water: float, savings: float) -> tuple[str, ...]:
         return units.show(azp), money.volume(water, units), money.amount(savings, case.currency)
@@ -87,7 +87,7 @@ def for_readers(result: Result, units: Units) -> pd.DataFrame:
 def _own_losses(result: Result) -> str:
     options = result.problem.options
     is_eased = options.no_fires or options.waive or options.fire_reserve
-    if not (result.verdict and result.verdict.holds) or is_eased:
+    if not result.verdict.holds or is_eased:
         return "As the verdict says."
     return "No one loses anything."
 
@@ -103,7 +103,7 @@ def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:
     elif not gain.lost:
         return f"None of the {counted(gain.hydrants_tried, 'hydrant')} tried."
     else:
-        is_sample = bool(result.fire and gain.hydrants_tried < result.fire.hydrants)
+        is_sample = bool(gain.hydrants_tried < result.fire.hydrants)
         tried = counted(gain.hydrants_tried, "hydrant") + (" sampled" if is_sample else "")
         lost = f"{len(gain.lost):,} of {tried}"
         if row.easing == "reserve":

@@ -20,7 +20,7 @@ METHOD = (
 
 
 def order(result: Result, units: Units) -> pd.DataFrame:
-    loggers = {site.logger.junction: site.logger for site in result.all_sites}
+    loggers = {site.logger.junction: site.logger for site in result.sites}
     today = [f"{name}: {units.show(each.lowest_today_m)}" for name, each in loggers.items()]
     first = "Fit the loggers, and check a week of readings against the model."
     if (
@@ -38,7 +38,7 @@ def order(result: Result, units: Units) -> pd.DataFrame:
             _to_expect(result, step, units),
             units.show(step.azp_m),
         )
-        for place, step in enumerate(result.case.steps, 1)
+        for place, step in enumerate(result.business_case.steps, 1)
     ]
     return pd.DataFrame(rows, columns=["Step", "Do", "Lowest pressure to expect", "AZP"])
 
@@ -48,7 +48,9 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     shut = [valve for valve in valves if valve.new and is_only_a_closure(valve)]
     new = [valve.id for valve in valves if valve.new and valve not in shut]
     closed = [f"{valve.pipe} ({valve.id})" for valve in shut]
-    closed += [f"{each.pipe} ({each.id})" for each in result.closures if each.pipe in step.links]
+    closed += [
+        f"{each.pipe} ({each.id})" for each in result.boundary_valves if each.pipe in step.links
+    ]
     retuned = [valve.id for valve in valves if not (valve.new or _is_set(result, valve))]
     told = [f"Install {', '.join(new)}, wide open."] * bool(new)
     told += [f"Close {', '.join(closed)}{', one at a time' * (len(closed) > 1)}."] * bool(closed)
@@ -58,7 +60,7 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     elif regulating := [*new, *retuned]:
         their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
         told.append(f"Bring {', '.join(regulating)} to {their}.")
-    return [*told, _where_it_leaves_things(step, is_last=step is result.case.steps[-1])]
+    return [*told, _where_it_leaves_things(step, is_last=step is result.business_case.steps[-1])]
 
 
 def _where_it_leaves_things(step: Step, is_last: bool) -> str:
@@ -84,7 +86,9 @@ def _is_set(result: Result, valve: Valve) -> bool:
 
 
 def _has_controller(result: Result, link: str) -> bool:
-    return any(each.item == "controller" and each.link == link for each in result.case.items)
+    return any(
+        each.item == "controller" and each.link == link for each in result.business_case.items
+    )
 
 
 def _for_now(result: Result, valve: InterimSetting, units: Units) -> str:
@@ -100,9 +104,9 @@ def _for_now(result: Result, valve: InterimSetting, units: Units) -> str:
 
 def _to_expect(result: Result, step: Step, units: Units) -> str:
     """At the step's own loggers, and at the earlier ones that it changes."""
-    steps, found = result.case.steps, {}
+    steps, found = result.business_case.steps, {}
     earlier = steps[: [each.name for each in steps].index(step.name)]
-    for site in result.all_sites:
+    for site in result.sites:
         lowest = site.logger.lowest_by_step_m
         now = units.show(lowest[step.name])
         is_begun = any(site.pipe in each.links for each in earlier)

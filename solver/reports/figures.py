@@ -99,7 +99,7 @@ def pressure_maps(result: Result, units: Units) -> str:
 
 
 def zone_map(result: Result) -> str:
-    model, zones = result.problem.model, result.zones or []
+    model, zones = result.problem.model, result.zones
     flat = drawing(model, result.problem.options.crs)
     points, lines = flat.points, flat.lines
     width, height = np.ptp(points, axis=0) + 1e-9
@@ -120,7 +120,7 @@ def zone_map(result: Result) -> str:
         for zone, colour in zip(zones, colours, strict=False)
     ]
     marks = [("PRV", "D", VALVE)] * bool(result.all_valves) + [("Closure", "X", INK)] * bool(
-        result.closures
+        result.boundary_valves
     )
     keys += [
         Line2D([], [], ls="", label=name, marker=mark, color=colour) for name, mark, colour in marks
@@ -133,7 +133,9 @@ def draw_valves(axes: Any, result: Result, flat: Drawing, room: float = 0.0) -> 
     """A label needs `room`, as a share of the map's size, or it is left off."""
     model, points, lines = result.problem.model, flat.points, flat.lines
     marks = [(v.id, points[model.node_index[v.at_node]], "D", VALVE) for v in result.all_valves]
-    marks += [(v.id, middle(lines[model.link_index[v.pipe]]), "X", INK) for v in result.closures]
+    marks += [
+        (v.id, middle(lines[model.link_index[v.pipe]]), "X", INK) for v in result.boundary_valves
+    ]
     places = np.array([point for _, point, *_ in marks])
     labelled: list[Floats] = []
     near = np.ptp(points, axis=0).max() * np.array([room, room / 3])
@@ -183,7 +185,7 @@ def valve_charts(result: Result, valve: Valve, units: Units) -> str:
     _through_day(left, result, starts, units.convert(np.array(outlets), "pressure"), color=DESIGN)
     flow, outlet = np.array(valve.steps.flow_m3s), np.array(valve.steps.outlet_m)
     right.scatter(units.convert(flow, "flow"), units.convert(outlet, "pressure"), s=8, color=DESIGN)
-    if valve.controller and valve.controller.points:
+    if valve.controller.points:
         flows, given = np.array(valve.controller.points).T
         curve = units.convert(flows, "flow"), units.convert(given, "pressure")
         right.plot(*curve, color=VALVE, linewidth=1, marker="s", markersize=3)

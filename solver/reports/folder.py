@@ -2,14 +2,12 @@
 
 import json
 from collections.abc import Iterable
-from functools import partial
 from itertools import count
 from pathlib import Path
 
 from solver.design.controls import CONTROLS
 from solver.reports.files import files_of
-from solver.reports.names import ALTERNATIVES, IN_DEGREES, REPORT, SUMMARY
-from solver.reports.report import begin_pictures, report_html
+from solver.reports.names import ALTERNATIVES, IN_DEGREES, SUMMARY
 from solver.result.alternatives import RETUNING_ALONE
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, StorageError
@@ -20,10 +18,7 @@ from solver.units import Units
 def write_all(result: Result, folder: Path, units: Units) -> list[Path]:
     """Gives the copies that it made of the user's own files, where those were in the way."""
     files = {folder / ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
-    makers = files_of(result)
-    if makers[REPORT] is report_html:
-        makers[REPORT] = partial(report_html, pictures=begin_pictures(result, units))
-    files |= {folder / name: make(result, units) for name, make in makers.items()}
+    files |= {folder / name: make(result, units) for name, make in files_of(result).items()}
     files[folder / SUMMARY] = files.pop(folder / SUMMARY)  # last, to say that all are there
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -21,11 +21,11 @@ def valves(result: Result) -> pd.DataFrame:
 
 
 def boundary_valves(result: Result) -> pd.DataFrame:
-    return pd.DataFrame(map(vars, result.closures), columns=list(BoundaryValve.model_fields))
+    return pd.DataFrame(map(vars, result.boundary_valves), columns=list(BoundaryValve.model_fields))
 
 
 def zones(result: Result) -> pd.DataFrame:
-    rows = [vars(zone) | vars(zone.alone) for zone in result.zones or []]
+    rows = [vars(zone) | vars(zone.alone) for zone in result.zones]
     columns = [name for name in Zone.model_fields if name != "alone"]
     return pd.DataFrame(rows, columns=[*columns, *Standing.model_fields])
 
@@ -51,9 +51,11 @@ def steps(result: Result) -> pd.DataFrame:
             f"{case}_net_present_value": getattr(step, case).net_present_value
             for case in _OTHER_CASES
         }
-        for step in result.case.steps
+        for step in result.business_case.steps
     ]
-    rows = [vars(step) | more for step, more in zip(result.case.steps, ranges, strict=True)]
+    rows = [
+        vars(step) | more for step, more in zip(result.business_case.steps, ranges, strict=True)
+    ]
     first = ["name", "links", "azp_m", "keeps_limits", "holds_in_service", *Appraisal.model_fields]
     return pd.DataFrame(rows, columns=first + [f"{c}_net_present_value" for c in _OTHER_CASES])
 
@@ -61,7 +63,7 @@ def steps(result: Result) -> pd.DataFrame:
 def sites(result: Result) -> pd.DataFrame:
     rows = [
         vars(site) | {f"logger_{name}": value for name, value in site.logger}
-        for site in result.all_sites
+        for site in result.sites
     ]
     logged = [f"logger_{name}" for name in ("junction", "lowest_m", "highest_m")]
     return pd.DataFrame(rows, columns=["id", "kind", "pipe", *Position.model_fields, *logged])
@@ -82,5 +84,5 @@ def junctions(result: Result) -> pd.DataFrame:
         columns[f"mean_{label}_m"] = run.mean(pressure)
         columns[f"highest_{label}_m"] = pressure[run.live].max(axis=0)
     columns["valve"] = np.array([valve.id for valve in result.all_valves] + [""])[result.fed_by]
-    columns["zone"] = np.array([zone.id for zone in result.zones or []] + [""])[result.zone_of]
+    columns["zone"] = np.array([zone.id for zone in result.zones] + [""])[result.zone_of]
     return pd.DataFrame(columns)[day.supplied].reset_index(drop=True)

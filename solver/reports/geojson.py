@@ -77,7 +77,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
     of_site = {
         site.pipe: {"site": site.kind, "latitude": site.latitude, "longitude": site.longitude}
         | {"log_at": site.logger.junction, "lowest_to_expect_m": round(site.logger.lowest_m, 3)}
-        for site in result.all_sites
+        for site in result.sites
     }
 
     guessed = np.isnan(model.coordinates.sum(axis=1)).tolist()
@@ -90,7 +90,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
             "properties": properties | {"position_guessed": guessed[node]},
         }
 
-    zone_of = {link: zone.id for zone in result.zones or [] for link in (*zone.pipes, *zone.closed)}
+    zone_of = {link: zone.id for zone in result.zones for link in (*zone.pipes, *zone.closed)}
     lines = polylines(model, points, vertices) if of_site else []
     features = []
     for valve in result.all_valves:
@@ -101,7 +101,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         features.append(feature(valve.at_node, kind | plain | span | of_site[valve.pipe]))
         if of_site[valve.pipe]["site"] == "closure":
             features[-1]["geometry"] = _point(middle(lines[model.link_index[valve.pipe]]))
-    for closure in result.closures:
+    for closure in result.boundary_valves:
         line = lines[model.link_index[closure.pipe]]
         kind = {"kind": "closure" + mark(result), "zone": zone_of.get(closure.pipe, "")}
         found = feature(closure.from_node, kind | vars(closure) | of_site[closure.pipe])
@@ -110,7 +110,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         name = row.pop("junction")
         features.append(feature(name, {"kind": "junction", "id": name} | row))
     link_zones = zones_of_links(result)
-    for place, zone in enumerate(result.zones or []):
+    for place, zone in enumerate(result.zones):
         drawn = (lines[link] for link in np.flatnonzero(link_zones == place))
         mains = [line.tolist() for line in drawn if np.isfinite(line).all()]
         figures = {
@@ -124,7 +124,10 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
                 "geometry": {"type": "MultiLineString", "coordinates": mains} if mains else None,
                 "properties": {"kind": "zone" + mark(result)}
                 | figures
-                | {"junctions": len(zone.junctions), "leakage": result.case.leakage.source},
+                | {
+                    "junctions": len(zone.junctions),
+                    "leakage": result.business_case.leakage.source,
+                },
             }
         )
     for each in features if result.warning else ():

@@ -66,21 +66,21 @@ def lost(result: Result, units: Units) -> pd.DataFrame:
             *(pressure_in_a_fire(pressure, units) for pressure in (each.before_m, each.after_m)),
             "no supply" if each.shortfall_m is None else units.show(each.shortfall_m),
         )
-        for each in (result.fire.losses if result.fire else [])
+        for each in result.fire.losses
     ]
     columns = ["Hydrant", "Fire", "Time", "Junction", "Today", "Design", "Short by"]
     return pd.DataFrame(rows, columns=columns)
 
 
 def weak(result: Result, units: Units) -> pd.DataFrame:
-    is_lost = set(result.fire.lost if result.fire else ())
+    is_lost = set(result.fire.lost)
     rows = [
         (
             each.hydrant,
             *(units.show(flow, "flow") for flow in (each.fire_flow_m3s, each.rating_m3s)),
             "Lost" if each.hydrant in is_lost else _kept(each, units),
         )
-        for each in (result.fire.ratings if result.fire else [])
+        for each in result.fire.ratings
     ]
     return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Gives today", "With the design"])
 

@@ -55,7 +55,7 @@ def volume(cubic_metres: float, units: Units) -> str:
 
 
 def is_assumed(result: Result) -> bool:
-    return result.case.leakage.source == "assumed"
+    return result.business_case.leakage.source == "assumed"
 
 
 def mark(result: Result) -> str:
@@ -65,8 +65,8 @@ def mark(result: Result) -> str:
 
 def investment(result: Result) -> Outlook | None:
     """The part whose payback is quoted. None, if an earlier version left it mixed with retuning."""
-    is_mixed = result.business_case is None and result.design.retunes_and_builds
-    return None if is_mixed else result.case.investment
+    is_mixed = not result.business_case.steps and result.design.retunes_and_builds
+    return None if is_mixed else result.business_case.investment
 
 
 def quoted_payback(result: Result) -> str:
@@ -74,17 +74,17 @@ def quoted_payback(result: Result) -> str:
 
 
 def payback_label(result: Result) -> str:
-    return "Payback of the new works" if result.case.new_works else "Payback"
+    return "Payback of the new works" if result.business_case.new_works else "Payback"
 
 
 def terms(result: Result) -> str:
-    case = result.case
+    case = result.business_case
     return f"{case.years:g} year{'s' * (case.years != 1)} at {100 * case.discount_rate:.4g}%"
 
 
 def outlook(result: Result, units: Units) -> pd.DataFrame:
     """The decision's figures, in the three cases."""
-    case, part = result.case, investment(result)
+    case, part = result.business_case, investment(result)
 
     def across(of: Outlook | None, show: Callable[[Appraisal], str]) -> list[str]:
         return [show(each) for each in (of.low, of, of.high)] if of else [NOT_SPLIT] * 3
@@ -108,7 +108,7 @@ def outlook(result: Result, units: Units) -> pd.DataFrame:
 
 def split(result: Result) -> str | None:
     """Of a scheme that both retunes and builds."""
-    case = result.case
+    case = result.business_case
     if investment(result) is None:
         return (
             "An earlier version stored this result, so the gain from retuning is not set apart "
@@ -130,7 +130,7 @@ def split(result: Result) -> str | None:
 
 
 def steps(result: Result, units: Units) -> pd.DataFrame:
-    case = result.case
+    case = result.business_case
     named: list[tuple[str, Appraisal]] = [(step.name, step) for step in case.steps]
     rows = [
         (
@@ -148,7 +148,7 @@ def steps(result: Result, units: Units) -> pd.DataFrame:
 
 def yearly(result: Result, units: Units) -> pd.DataFrame:
     """What the central case's net savings are made of."""
-    case, options = result.case, result.problem.options
+    case, options = result.business_case, result.problem.options
     water = f"{volume(case.saved_m3_a_year, units)} at {value_of(result, 'water_cost', units)}"
     rows = [("Water not lost", case.water_savings_a_year, water + mark(result))]
     if "energy_cost" in case.prices_used:
@@ -179,7 +179,7 @@ def item_name(item: str, size_mm: int | None, units: Units) -> str:
 
 
 def purchases(result: Result, units: Units) -> pd.DataFrame:
-    case, ids, options = result.case, ids_by_link(result), result.problem.options
+    case, ids, options = result.business_case, ids_by_link(result), result.problem.options
     rows = [
         (
             ids[each.link],
@@ -195,12 +195,12 @@ def purchases(result: Result, units: Units) -> pd.DataFrame:
 
 
 def ids_by_link(result: Result) -> dict[str, str]:
-    return {site.pipe: site.id for site in result.all_sites}
+    return {site.pipe: site.id for site in result.sites}
 
 
 def leakage(result: Result, units: Units) -> str:
     """Where the figure comes from."""
-    found, options = result.case.leakage, result.problem.options
+    found, options = result.business_case.leakage, result.problem.options
 
     def flow(value: float) -> str:
         return units.show(value, "flow", 2)
@@ -219,12 +219,12 @@ def leakage(result: Result, units: Units) -> str:
     }[found.source]
     if found.source not in ("leakage_share", "assumed") and found.input_m3s:
         source += f": {found.today_m3s / found.input_m3s:.0%} of input"
-    n1 = f", with N1 = {options.n1:g}" * ("n1" in result.case.prices_used)
-    n1 += " (assumed)" * ("n1" in result.case.assumed)
+    n1 = f", with N1 = {options.n1:g}" * ("n1" in result.business_case.prices_used)
+    n1 += " (assumed)" * ("n1" in result.business_case.assumed)
     yearly = volume(found.today_m3s * YEAR, units)
     return (
         f"Leakage today is {flow(found.today_m3s)} ({yearly} a year), {source}. The scheme "
-        f"{_saves(result.case.leakage_saved_share)} of it{n1}."
+        f"{_saves(result.business_case.leakage_saved_share)} of it{n1}."
     )
 
 
@@ -233,7 +233,7 @@ def _saves(share: float) -> str:
 
 
 def scaling(result: Result) -> str:
-    case, found, n1 = result.case, result.case.leakage, result.problem.options.n1
+    case, found, n1 = result.business_case, result.business_case.leakage, result.problem.options.n1
     how = f"goes as pressure to the power N1 = {n1:g}, at each junction and time step."
     if found.modelled_share == 1:
         how = (
@@ -252,9 +252,9 @@ def scaling(result: Result) -> str:
 
 def range_of_cases(result: Result) -> str:
     def told(name: str) -> str:
-        each = result.case.cases[name]
+        each = result.business_case.cases[name]
         parts = [f"leakage {_by(each.leakage_factor)}", f"cost and upkeep {_by(each.cost_factor)}"]
-        parts += [f"N1 = {each.n1:g}"] * (result.case.leakage.modelled_share < 1)
+        parts += [f"N1 = {each.n1:g}"] * (result.business_case.leakage.modelled_share < 1)
         parts += ["no change in bursts"] * bool(
             result.problem.options.bursts and not each.counts_bursts
         )
@@ -295,7 +295,7 @@ def label_of(name: str, units: Units) -> str:
 
 
 def prices(result: Result, units: Units) -> pd.DataFrame:
-    case = result.case
+    case = result.business_case
     rows = [
         (label_of(name, units), value_of(result, name, units), basis_of(result, name))
         for name in case.prices_used
@@ -304,28 +304,28 @@ def prices(result: Result, units: Units) -> pd.DataFrame:
 
 
 def basis_of(result: Result, name: str) -> str:
-    return DEFAULT if name in result.case.assumed else "Given"
+    return DEFAULT if name in result.business_case.assumed else "Given"
 
 
 def assumed_prices(result: Result) -> str | None:
     short = {"valve_cost": "PRVs", "parallel_cost": "parallel valves", "upkeep": "upkeep"}
     short |= {"water_cost": "water", "controller_cost": "controllers", "closure_cost": "closures"}
     short |= {"energy_cost": "energy", "burst_cost": "bursts"}
-    names = [short[name] for name in result.case.assumed if name in short]
+    names = [short[name] for name in result.business_case.assumed if name in short]
     told = [f"These prices are the defaults, so assumed: {listing(names)}."] * bool(names)
-    told += ["No currency was named."] * (not result.case.currency)
+    told += ["No currency was named."] * (not result.business_case.currency)
     return " ".join(told) or None
 
 
 def warnings(result: Result, units: Units) -> list[str]:
-    case, problem = result.case, result.problem
+    case, problem = result.business_case, result.problem
     told = impossible_leakage(case.leakage, units) + doubtful_figures(case, problem, units)
-    return told + doubtful_credit(problem, result.zones or [], result.valves)
+    return told + doubtful_credit(problem, result.zones, result.valves)
 
 
 def losing_steps(result: Result) -> str | None:
     """Of a scheme that pays as a whole."""
-    case = result.case
+    case = result.business_case
     losing = [step for step in case.steps if step.net_present_value < 0]
     if not losing or case.net_present_value < 0:
         return None
@@ -346,7 +346,7 @@ def best_count(result: Result) -> str | None:
     ]
     if not rows:
         return None
-    best, case = max(rows, key=lambda row: (round(merit(row)), -row.valves)), result.case
+    best, case = max(rows, key=lambda row: (round(merit(row)), -row.valves)), result.business_case
     if merit(best) <= 0:
         return (
             f"Estimate{mark(result)}: no number of valves pays for itself in {case.years:g} years."

@@ -127,9 +127,7 @@ def curve_points(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (valve.id, float(f"{units.convert(flow, 'flow'):.6g}"), units.setting(outlet))
         for valve in result.all_valves
-        for flow, outlet in (
-            valve.controller.points if valve.controller and not valve.boundary else []
-        )
+        for flow, outlet in (valve.controller.points if not valve.boundary else [])
     ]
     flow, outlet = f"Flow ({units.label('flow')})", f"Outlet ({units.label('pressure')})"
     return pd.DataFrame(rows, columns=["Valve", flow, outlet])

@@ -34,7 +34,7 @@ def side_by_side(result: Result, units: Units) -> pd.DataFrame:
 def _money(result: Result, case: Totals | None, units: Units) -> dict[str, str]:
     if case is None:
         return {}
-    currency, mark = result.case.currency, money.mark(result)
+    currency, mark = result.business_case.currency, money.mark(result)
     return {
         f"Water saved a year{mark}": money.volume(case.saved_m3_a_year, units),
         "Cost": money.amount(case.cost, currency),

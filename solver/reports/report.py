@@ -1,13 +1,11 @@
 """The approval pack: one self-contained page that prints well."""
 
 import threading
-from collections.abc import Callable
 from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from solver.economics.costs import needs_a_controller
-from solver.epanet.drawing import drawing
 from solver.metrics.model_check import check_model
 from solver.metrics.operation import operation_warnings
 from solver.reports import (
@@ -29,23 +27,13 @@ from solver.reports.schedule import schedule
 from solver.reports.title import title_of
 from solver.result.notes import map_warnings
 from solver.result.summary import Result
-from solver.runtime.beside import Beside
-from solver.runtime.progress import Progress
 from solver.units import Units
 
-Pictures = Callable[[], dict[str, str]]
 _DRAWING = threading.Lock()  # Matplotlib's font cache is not thread-safe
 
 
 def _for_readers(value: object) -> object:
     return sentences.without_flags(value) if type(value) is str else value
-
-
-def import_charts() -> None:
-    """Ahead of the report, for a command that would otherwise be waiting."""
-    import matplotlib.backends.backend_svg  # noqa: F401
-
-    from solver.reports import site_map  # noqa: F401
 
 
 def _whole_network(result: Result, units: Units) -> dict[str, str]:
@@ -59,16 +47,7 @@ def _whole_network(result: Result, units: Units) -> dict[str, str]:
     return pictures | ({"zones": figures.zone_map(result)} if result.zones else {})
 
 
-def begin_pictures(result: Result, units: Units) -> Pictures:
-    """Those that take longest, on the other core."""
-    import_charts()
-    drawing(result.problem.model, result.problem.options.crs)  # or both would lay it out
-    with _DRAWING:
-        work = partial(_whole_network, result, units)
-        return Beside(work, Progress(), result.problem.is_worth_a_copy).answer
-
-
-def report_html(result: Result, units: Units, pictures: Pictures | None = None) -> bytes:
+def report_html(result: Result, units: Units) -> bytes:
     from solver.reports import figures, site_map  # Matplotlib is slow to import
 
     loader = PackageLoader("solver.reports", "templates")
@@ -95,7 +74,7 @@ def report_html(result: Result, units: Units, pictures: Pictures | None = None) 
             result=result,
             title=title_of(result),
             units=units,
-            pictures=cache(pictures or partial(_whole_network, result, units)),
+            pictures=cache(partial(_whole_network, result, units)),
             say=sentences,
             needs_a_controller=needs_a_controller,
             risks=risks.risks(result, units)[: risks.MAIN],

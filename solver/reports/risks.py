@@ -24,10 +24,10 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
         is_plain = not (result.is_own_scheme or result.problem.options.in_service)
         why = "It was designed for the normal day alone. " * is_plain
         yield "It fails in service", f"{why}{case}: {detail}"
-    elif result.verdict and result.verdict.cannot_be_assessed:
+    elif result.verdict.cannot_be_assessed:
         cause = result.verdict.cannot_be_assessed
         yield "It cannot be assessed", f"No check could fail, since {cause}."
-    elif not (result.verdict and result.verdict.holds):
+    elif not result.verdict.holds:
         yield "It is not fully checked", "It may fail a case that was not run. Run it again."
     if part := part_of_a_day(result.problem.model):
         yield (
@@ -54,7 +54,7 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
 
 
 def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
-    case = result.case
+    case = result.business_case
     for told in money.warnings(result, units)[:1]:
         yield "A figure is in doubt", told
     what = "the new works" if case.new_works else "the scheme"
@@ -69,7 +69,7 @@ def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
 
 
 def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
-    shut = [site.fails_shut for site in result.all_sites if site.kind == "new PRV"]
+    shut = [site.fails_shut for site in result.sites if site.kind == "new PRV"]
     if harmful := [check for check in shut if check and check.failing]:
         worst = max(harmful, key=lambda check: (check.without_supply or 0, check.failing or 0))
         dry = worst.without_supply == worst.failing
@@ -106,7 +106,7 @@ def _in_operation(result: Result, units: Units) -> Iterator[Risk]:
         f"Junction {critical.junction} falls to {units.show(critical.pressure_m)}, against a "
         f"minimum of {units.show(critical.minimum_m)}. Log pressures first, to check the model.",
     )
-    opened = [(site.id, found) for site in result.all_sites if (found := site.fails_open)]
+    opened = [(site.id, found) for site in result.sites if (found := site.fails_open)]
     if rising := [pair for pair in opened if pair[1].rise_m >= RISES]:
         name, worst = max(rising, key=lambda pair: pair[1].rise_m)
         rise = f"{units.show(worst.rise_m)} at {worst.junction}"

@@ -41,7 +41,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         if valve.open_loss:
             site[loss] = valve.open_loss
         kind = "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV"
-        points = valve.controller.points if valve.controller else []
+        points = valve.controller.points
         rows += [
             site
             | {"Kind": kind + " (a record of its curve)" * bool(points) + mark(result)}
@@ -56,7 +56,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
             | {flow: float(f"{units.convert(x, 'flow'):.6g}")}
             for x, y in points
         ]
-    rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.closures]
+    rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.boundary_valves]
     columns += [name for name in (elevation, loss, _RECORD) if any(name in row for row in rows)]
     cells = [[row.get(name) for name in columns] for row in rows]
     return with_warning(result, pd.DataFrame(cells, columns=columns, dtype=object))

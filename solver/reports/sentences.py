@@ -38,7 +38,7 @@ def headline(result: Result, units: Units) -> str:
     parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
-    if closed := listing([valve.pipe for valve in result.closures], 5):
+    if closed := listing([valve.pipe for valve in result.boundary_valves], 5):
         subject = f"{subject}, with {closed} closed," if parts else f"closing {closed}"
     verb = ("lower" if after < before else "raise") + "s" * (not is_plural)
     share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""

@@ -38,7 +38,7 @@ def what_to_build(result: Result) -> str:
 
 def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
-    if not (verdict := summary.verdict):
+    if (verdict := summary.verdict).is_pending:
         return "no verdict yet"
     if summary.cut_short and not summary.has_design:
         return "no design"
@@ -46,7 +46,7 @@ def in_short(summary: Summary) -> str:
         return why_not(verdict)
     if verdict.waived:
         return "holds in service, with waivers"
-    if not (summary.fire and summary.fire.hydrants):
+    if not summary.fire.hydrants:
         return "holds in service, with no fire tried"
     has_reserve = summary.options.get("fire_reserve")
     return "holds in service, with a fire reserve" if has_reserve else "holds in service"
@@ -60,7 +60,7 @@ def why_not(verdict: Standing) -> str:
 
 def headline(result: Result) -> str:
     verdict, fire = result.verdict, result.fire
-    if not (verdict and fire):
+    if verdict.is_pending:
         return _NO_VERDICT
     if result.cut_short and not (result.has_design or result.is_own_scheme):
         return "The run ended before it had a design, so nothing is changed."
@@ -162,9 +162,9 @@ def title(result: Result, case: str, units: Units) -> str:
 
 
 def cases(result: Result, units: Units) -> pd.DataFrame:
-    outcomes = result.verdict.cases if result.verdict else []
+    outcomes = result.verdict.cases
     rows = [(title(result, e.case, units), *_outcome(result, e, units)) for e in outcomes]
-    if result.verdict and Fires.name not in [each.case for each in outcomes]:
+    if outcomes and Fires.name not in [each.case for each in outcomes]:
         options = result.problem.options
         main = units.show(options.smallest_main, "diameter", 0)
         why = f"No hydrant is named, and no junction is on a main of {main} or more."
@@ -193,7 +193,7 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         return "Fails", _failure(result, outcome, units)
     if outcome.not_run:
         return "Not run", f"{outcome.not_run[0].upper()}{outcome.not_run[1:]}."
-    if result.verdict and result.verdict.cannot_be_assessed:
+    if result.verdict.cannot_be_assessed:
         return "Not assessed", "Nothing is worse than today, but see why it cannot be assessed."
     if fire:
         when = ", at any hour" if len(result.problem.hydrants.hours.moments) > 1 else ""
@@ -228,7 +228,7 @@ def _short(result: Result, worst: Shortfall, units: Units) -> str:
 
 
 def fails_shut(result: Result, units: Units) -> pd.DataFrame:
-    rows = [(s.id, if_shut(result, s.fails_shut, units)) for s in result.all_sites if s.fails_shut]
+    rows = [(s.id, if_shut(result, s.fails_shut, units)) for s in result.sites if s.fails_shut]
     return pd.DataFrame(rows, columns=["If it fails shut", "Consequence"])
 
 
@@ -263,7 +263,7 @@ def _starved(result: Result, worst: Shortfall, units: Units) -> str:
 def cost(result: Result, units: Units) -> str | None:
     """What service costs, or for a design that fails, how to get one that holds."""
     if not (found := result.service_cost):
-        is_advised = result.verdict and result.verdict.failed and not result.breaks_limits()
+        is_advised = result.verdict.failed and not result.breaks_limits()
         is_advised = is_advised and not (result.is_own_scheme or result.problem.options.in_service)
         advice = "It was designed for the normal day alone, for study. To build, design for service"
         return f"{advice} (--in-service)." if is_advised else None

@@ -2,16 +2,15 @@
 
 import pandas as pd
 
-from solver.design.controls import CONTROLS
 from solver.inputs.options import SPECS
 from solver.metrics.closures import BoundaryValve
 from solver.metrics.duty import Valve
-from solver.metrics.sources import supply_of
 from solver.reports import money
 from solver.reports.ordering import coefficient
 from solver.reports.sentences import mark
 from solver.result.summary import Result, RunnerUp, SweepRow
 from solver.units import Units
+from solver.variants.controls import controls_to_compare
 
 
 def site(valve: Valve, units: Units) -> str:
@@ -34,7 +33,7 @@ def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
             f"{v.from_node} and {v.to_node}",
             units.show(v.head_across_m),
         )
-        for v in result.closures
+        for v in result.boundary_valves
     ]
     return pd.DataFrame(rows, columns=["Valve", "Close", "Bore", "Between", "Holds back up to"])
 
@@ -78,10 +77,9 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 def controls(result: Result, units: Units) -> pd.DataFrame:
     problem, by_control, rows = result.problem, result.azp_by_control_m, []
     sound = {k: azp for k, azp in by_control.items() if not result.breaks_limits(f"control-{k}")}
-    is_untried = problem.is_costly_in_service or (problem.options.in_service and result.cut_short)
+    compared = controls_to_compare(problem)
     for kind, name in SPECS["control"].choices.items() if by_control else ():
-        is_compared = problem.options.in_service or not CONTROLS[kind].follows_flow
-        if kind not in by_control and (is_untried or not is_compared):
+        if kind not in by_control and (result.cut_short or kind not in compared):
             continue
         azp = units.show(by_control[kind], digits=2) if kind in by_control else "no design"
         cost = (
@@ -98,7 +96,7 @@ def supply(result: Result, units: Units) -> pd.DataFrame:
         shown = units.show(abs(flow), "flow")
         return f"takes in {shown}" if flow < 0 and shown != units.show(0, "flow") else shown
 
-    found = result.supply or supply_of(result.problem, result.after)
+    found = result.supply
     rows = [(f"{s.kind.title()} {s.id}", *map(given, s.supply_m3s)) for s in found.sources]
     rows += [(f"Pump {p.id}", *(f"{h:.1f} h a day" for h in p.hours_a_day)) for p in found.pumps]
     return pd.DataFrame(rows, columns=["Mean supply, or hours run", "Today", "Design"])
@@ -110,7 +108,9 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
             str(row.valves),
             _sites(row),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
-            money.amount(money.merit(row), result.case.currency) if row.business_case else "–",
+            money.amount(money.merit(row), result.business_case.currency)
+            if row.business_case
+            else "–",
         )
         for row in result.sweep
     ]

@@ -32,7 +32,7 @@ def overview(result: Result) -> str:
     is_lowered, dense = zones_of_links(result) >= 0, len(flat.lines) > 1500
     style = {"linewidths": 0.7 - 0.3 * dense, "rasterized": dense}
     draw_pipes(axes, flat, ("#b4bcc4", DESIGN), is_lowered.astype(int), **style)
-    draw_valves(axes, result, flat, room=0.35 * (len(result.all_sites) > 4))
+    draw_valves(axes, result, flat, room=0.35 * (len(result.sites) > 4))
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.17, 0.1)
     axes.set_axis_off()

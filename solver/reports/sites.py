@@ -23,8 +23,8 @@ _FEW = 2  # settings, which a line has room for
 
 
 def with_valves(result: Result) -> list[tuple[Site, Valve | BoundaryValve]]:
-    valves: list[Valve | BoundaryValve] = [*result.all_valves, *result.closures]
-    return list(zip(result.all_sites, valves, strict=True))
+    valves: list[Valve | BoundaryValve] = [*result.all_valves, *result.boundary_valves]
+    return list(zip(result.sites, valves, strict=True))
 
 
 def degrees(where: Position) -> str:
@@ -66,7 +66,7 @@ def setting(valve: Valve | BoundaryValve, units: Units) -> str:
     outlets = [each.outlet_m for each in valve.settings]
     if not needs_a_controller(valve):
         return f"{span([max(outlets)], units)}, fixed"
-    if valve.controller and valve.controller.points:
+    if valve.controller.points:
         return f"{span([outlet for _, outlet in valve.controller.points], units)}, by flow"
     return by_the_clock(valve.settings, units) or f"{span(outlets, units)}, by the clock"
 
@@ -102,14 +102,14 @@ def in_short(result: Result, units: Units) -> pd.DataFrame:
     """For the command."""
     rows = [
         (s.id, degrees(s) or "not known", s.logger.junction, _range_to_expect(s, units))
-        for s in result.all_sites
+        for s in result.sites
     ]
     return pd.DataFrame(rows, columns=["Site", "Latitude, longitude", "Log at", "Expect"])
 
 
 def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units) -> dict[str, str]:
     bore = units.show(valve.diameter_m, "diameter", 0)
-    zones = [zone.id for zone in result.zones or [] if site.pipe in (*zone.pipes, *zone.closed)]
+    zones = [zone.id for zone in result.zones if site.pipe in (*zone.pipes, *zone.closed)]
     told = {"Latitude, longitude": degrees(site), "Model's x, y": _coordinates(site)}
     if isinstance(valve, Valve) and site.kind != "closure":
         told |= _of_a_prv(result, valve, bore, units)

@@ -39,7 +39,7 @@ def in_short(standing: Standing) -> str:
 
 
 def order(result: Result) -> str | None:
-    zones = result.zones or []
+    zones = result.zones
     if len(zones) < 2:
         return None
     if result.breaks_limits():
@@ -47,14 +47,14 @@ def order(result: Result) -> str | None:
     if result.warning:
         return "The scheme is not shown to hold in service, so the zones are only ranked."
     holding = [zone.id for zone in zones if zone.alone.holds]
-    steps = [step.name for step in result.case.steps] or [zone.id for zone in zones]
+    steps = [step.name for step in result.business_case.steps] or [zone.id for zone in zones]
     told = f"Build in this order: {', '.join(steps)}."
-    unsafe = [step.name for step in result.case.steps if not step.holds_in_service]
+    unsafe = [step.name for step in result.business_case.steps if not step.holds_in_service]
     if unsafe:
         told += (
             f" Do not stop after {' or '.join(unsafe)}: it is not shown to hold in service then."
         )
-    if result.case.new_works:
+    if result.business_case.new_works:
         return told
     if len(holding) == len(zones):
         return f"{told} Each holds in service by itself, and the quickest to pay back is first."
@@ -69,7 +69,7 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
     pressure, (water, volume) = units.label("pressure"), units.of("volume")
 
     currency, assumed = (
-        f" ({result.case.currency})" * bool(result.case.currency),
+        f" ({result.business_case.currency})" * bool(result.business_case.currency),
         money.mark(result),
     )
 
@@ -81,7 +81,7 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
 
     columns: dict[str, Any] = {
         "Zone": lambda z: z.id + mark(result),
-        "Order to build": lambda z: (result.zones or []).index(z) + 1,
+        "Order to build": lambda z: result.zones.index(z) + 1,
         "PRVs": lambda z: ", ".join(z.valves),
         "On pipes": lambda z: ", ".join(z.pipes),
         "Closed links": lambda z: ", ".join(z.closed),
@@ -98,7 +98,7 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
         f"Payback (years){assumed}": lambda z: z.payback_years and round(z.payback_years, 2),
         "In service by itself": lambda z: in_short(z.alone),
     }
-    rows = [[cell(zone) for cell in columns.values()] for zone in result.zones or []]
+    rows = [[cell(zone) for cell in columns.values()] for zone in result.zones]
     return pd.DataFrame(rows, columns=list(columns), dtype=object)
 
 
@@ -125,16 +125,14 @@ def figures(result: Result, zone: Zone, units: Units) -> dict[str, str]:
 
 def _adds(result: Result, zone: Zone, units: Units) -> dict[str, str]:
     labels = [f"Water saved a year{money.mark(result)}", "Cost", f"Payback{money.mark(result)}"]
-    if result.business_case is None:
-        return dict.fromkeys(labels, money.NOT_SPLIT)
     if zone.saved_m3_a_year is None or zone.cost is None:
         return dict.fromkeys(labels, "In the retuning")
-    cost = money.amount(zone.cost, result.case.currency)
+    cost = money.amount(zone.cost, result.business_case.currency)
     told = money.volume(zone.saved_m3_a_year, units), cost, money.payback(zone.payback_years)
     return dict(zip(labels, told, strict=True))
 
 
 def across(result: Result, units: Units, some: list[Zone] | None = None) -> pd.DataFrame:
     """A column for each zone."""
-    told = {zone.id: figures(result, zone, units) for zone in some or result.zones or []}
+    told = {zone.id: figures(result, zone, units) for zone in some or result.zones}
     return pd.DataFrame(told).rename_axis("Zone").reset_index()

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from solver.design.design import Design
-from solver.design.solution import Shortlist, Solution
 from solver.problem.problem import Problem
 from solver.problem.violation import Violation
 from solver.runtime.threads import in_parallel
 from solver.schema import Schema
+from solver.variants.solution import Shortlist, Solution
 from solver.verify.acceptance import replayed_if_sound, verify_stored
 from solver.verify.own_scheme import normal_day_violations, replayed_scheme, verify_scheme
 from solver.verify.replayed import ReplayedDesign
@@ -76,7 +76,7 @@ class Alternatives:
     ) -> "Alternatives":
         def check(design: Design) -> tuple[ReplayedDesign | None, list[Violation]]:
             if solution.is_verified:
-                return ReplayedDesign(problem, design), []
+                return ReplayedDesign(problem, design, solution.fires.get(design)), []
             offered = any(design in each.designs for each in solution.shortlists.values())
             return verify_stored(
                 problem, design, problem.options.control if offered else "", in_time

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.design.solution import BuyBack, Easing
 from solver.economics.case import Accounts
 from solver.economics.costs import cost_items
 from solver.metrics.duty import describe_valves
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.errors import SimulationError
 from solver.schema import Schema
+from solver.variants.solution import BuyBack, Easing
 from solver.verify.acceptance import replayed_if_sound
 from solver.verify.fire_outcome import LostHydrant, lost_hydrants
 from solver.verify.fires import FireCheck, FireTrial

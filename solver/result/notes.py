@@ -3,7 +3,6 @@
 import numpy as np
 
 from solver.design.design import Design
-from solver.design.solution import Shortlist, Solution
 from solver.epanet.model import LinkKind
 from solver.epanet.places import places
 from solver.metrics.duty import Valve, ground
@@ -16,6 +15,7 @@ from solver.result.alternatives import ANSWER, FailedDesign
 from solver.runtime.errors import counted, listing
 from solver.runtime.progress import CUT_SHORT
 from solver.units import DAY
+from solver.variants.solution import Shortlist, Solution
 from solver.verify.acceptance import replayed_if_sound
 from solver.verify.own_scheme import normal_day_violations
 from solver.verify.replayed import ReplayedDesign
@@ -94,7 +94,7 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
     if options.in_service and kinds == {"fixed"} and options.control != "fixed":
         why = CUT_SHORT if cut_short else f"{options.control} control was found to gain nothing"
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
-    if problem.is_costly_in_service and not options.quick:
+    if options.in_service and not problem.size.extra_designs and not options.quick:
         notes.append(
             "On a model this large, runners-up and other controls are not tried in service. To "
             "see one, forbid a pipe or choose that control."
@@ -138,7 +138,7 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         if valve.sizing and valve.sizing.open_loss_fails
     ]
     notes += provisional_sizes(valves)
-    if any(valve.controller and valve.controller.points for valve in valves):
+    if any(valve.controller.points for valve in valves):
         notes.append(
             "The verdict is for the valves' curves. design.inp has only the settings that they "
             "give on the normal day, so by itself it may fail the other cases."

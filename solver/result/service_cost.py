@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from solver.design.design import Design
-from solver.design.solution import Relaxed, Shortlist
 from solver.schema import Schema
+from solver.variants.solution import Relaxed, Shortlist
 from solver.verify.acceptance import replayed_if_sound
 from solver.verify.replayed import ReplayedDesign
 

@@ -1,10 +1,7 @@
 """The outcome of a run. Its figures are SI, and come from the design's EPANET replay."""
 
-import re
-import time
 from datetime import date
-from functools import cached_property, partial
-from importlib.metadata import PackageNotFoundError, version
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,44 +9,30 @@ from pydantic import Field, InstanceOf
 
 from solver.arrays import Ints
 from solver.design.design import Design
-from solver.design.solution import History, Shortlist, Solution
 from solver.economics.case import (
-    Accounts,
     BusinessCase,
     Totals,
-    case_of_stored,
-    doubtful_figures,
 )
-from solver.economics.costs import cost_items
-from solver.economics.effects import Appraiser
-from solver.economics.leakage import impossible_leakage
-from solver.economics.steps import InterimSetting, interim_settings
+from solver.economics.steps import InterimSetting
 from solver.epanet.simulation import Simulation
-from solver.epanet.toolkit import engine_version
-from solver.metrics.closures import BoundaryValve, boundary_valves
-from solver.metrics.duty import Valve, action_of, describe_valves
-from solver.metrics.model_check import check_model, unmet_minimum
-from solver.metrics.operation import Operation, operation, operation_warnings
-from solver.metrics.overview import CriticalJunction, critical_junction
-from solver.metrics.sources import Supply, storage_notes, supply_notes, supply_of
-from solver.metrics.valve_failures import side_checks
+from solver.metrics.closures import BoundaryValve
+from solver.metrics.duty import Valve, action_of
+from solver.metrics.operation import Operation
+from solver.metrics.overview import CriticalJunction
+from solver.metrics.sources import Supply
 from solver.problem.problem import Problem
 from solver.problem.tracing import valve_zones
-from solver.result import notes
-from solver.result.alternatives import ANSWER, Alternatives, FailedDesign
-from solver.result.buy_back import BoughtBack, bought_back
-from solver.result.service_cost import ServiceCost, service_cost
-from solver.result.side_by_side import Compared, side_by_side
-from solver.result.sites import Site, find_sites, with_failures
-from solver.result.zones import Zone, Zoning, doubtful_credit
-from solver.runtime.beside import Beside
-from solver.runtime.progress import Progress
+from solver.result.alternatives import ANSWER, FailedDesign
+from solver.result.buy_back import BoughtBack
+from solver.result.service_cost import ServiceCost
+from solver.result.side_by_side import Compared
+from solver.result.sites import Site
+from solver.result.zones import Zone
 from solver.schema import Schema
 from solver.verify.fire_outcome import FireOutcome
-from solver.verify.marks import BREAKS_ITS_LIMITS, NOT_CHECKED, marked, warning_for
-from solver.verify.replayed import ReplayedDesign
-from solver.verify.shortfalls import FailedShut, LaterDaysCheck, later_days_check
-from solver.verify.verdict import Verdict, give_verdict
+from solver.verify.marks import warning_for
+from solver.verify.shortfalls import FailedShut, LaterDaysCheck
+from solver.verify.verdict import Verdict
 
 FORMAT_VERSION = 2  # of result.json, which is apart from the data folder's
 _NOT_WRITTEN = Field(exclude=True, repr=False)
@@ -85,22 +68,21 @@ class LinkCounts(Schema):
 
 
 class Summary(Schema):
-    """What result.json holds."""
+    """The part of result.json that can be read without the model."""
 
     format_version: int
     network: str
     options: dict[str, Any]
     azp_before_m: float
     azp_after_m: float
-    verdict: Verdict | None = None  # none, like `fire`, until an earlier release's is worked out
-    fire: FireOutcome | None = None
+    verdict: Verdict
+    fire: FireOutcome
     service_cost: ServiceCost | None = None  # of a design that was made for service
     buy_back: list[BoughtBack] = Field(default=[])  # likewise
     valves: list[Valve]
     retuned_valves: list[Valve]
-    # These two are none in a result that the first release stored.
-    boundary_valves: list[BoundaryValve] | None = None
-    zones: list[Zone] | None = None
+    boundary_valves: list[BoundaryValve]
+    zones: list[Zone]
     side_by_side: list[Compared] = Field(default=[])  # of the analyst's own scheme, if asked for
     critical_junction: CriticalJunction
     later_days: LaterDaysCheck | None
@@ -118,11 +100,7 @@ class Summary(Schema):
     versions: dict[str, str]
     seconds: float
     failed_designs: list[FailedDesign] = Field(default=[])
-    operation: Operation | None = None
-    # These three are none in a result that the first release stored.
-    supply: Supply | None = None
-    business_case: BusinessCase | None = None
-    sites: list[Site] | None = None
+    operation: Operation | None = None  # of a design
     retuning_alone: list[InterimSetting] = Field(default=[])  # the first step's, if it is that
 
     @property
@@ -130,12 +108,8 @@ class Summary(Schema):
         return self.valves + self.retuned_valves
 
     @property
-    def closures(self) -> list[BoundaryValve]:
-        return self.boundary_valves or []
-
-    @property
     def has_design(self) -> bool:
-        return bool(self.all_valves or self.closures)
+        return bool(self.all_valves or self.boundary_valves)
 
     @property
     def is_own_scheme(self) -> bool:
@@ -153,6 +127,11 @@ class Summary(Schema):
 
 
 class Result(Summary):
+    """All of result.json, with the problem and the replay that its figures come from."""
+
+    supply: Supply
+    business_case: BusinessCase
+    sites: list[Site]  # in the order of `all_valves`, and then the closures
     problem: Annotated[InstanceOf[Problem], _NOT_WRITTEN]
     after: Annotated[InstanceOf[Simulation], _NOT_WRITTEN]  # of the model's own elements
     design_inp: Annotated[bytes, _NOT_WRITTEN]
@@ -164,31 +143,14 @@ class Result(Summary):
     def design(self) -> Design:
         """The answer, under its valves' names."""
         actions = (action_of(self.problem.model, valve) for valve in self.all_valves)
-        return Design(tuple(actions), tuple(valve.pipe for valve in self.closures))
-
-    @cached_property
-    def case(self) -> BusinessCase:
-        """The business case. One is made for a result that was stored without."""
-        closed = [valve.pipe for valve in self.closures]
-        return self.business_case or case_of_stored(
-            self.problem, self.after, self.all_valves, closed
-        )
-
-    @cached_property
-    def all_sites(self) -> list[Site]:
-        """Likewise. They are in the order of `all_valves`, and then the closures."""
-        if self.sites is not None:
-            return self.sites
-        shut = {each.valve: each for each in self.fails_shut}
-        found = find_sites(self.problem, self.after, self.all_valves, self.closures, [])
-        return [site.model_copy(update={"fails_shut": shut.get(site.id)}) for site in found]
+        return Design(tuple(actions), tuple(valve.pipe for valve in self.boundary_valves))
 
     @cached_property
     def zone_of(self) -> Ints:
         """For each node, its place in `zones`, or −1."""
         model = self.problem.model
         places = np.full(len(model.node_ids), -1)
-        for place, zone in enumerate(self.zones or []):
+        for place, zone in enumerate(self.zones):
             places[model.nodes_of(zone.junctions)] = place
         return places
 
@@ -198,158 +160,3 @@ class Result(Summary):
         model = self.problem.model
         links = model.links_of(valve.pipe for valve in self.all_valves).tolist()
         return valve_zones(model, self.problem.today, self.after, links)
-
-
-def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
-    """Replay the solution's designs. Checks are skipped once the time limit is spent."""
-    started, history, in_time = time.monotonic(), solution.history, progress.may_check
-    found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
-    best, failed = found.best, found.failed()
-    remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
-    supply = supply_of(problem, best.day.run)
-
-    aside = Beside(partial(side_checks, best, in_time), progress, problem.is_worth_a_copy)
-    verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
-    closures = sorted(boundary_valves(best), key=_by_name)
-    if best.design:
-        if problem.scheme is None:
-            remarks += notes.search_notes(problem, best.design, history.cut_short)
-        else:
-            remarks += notes.own_scheme_notes(best)
-        remarks += notes.design_notes(problem, valves, best.design not in found.violations)
-        remarks += supply_notes(supply)
-        remarks += storage_notes(problem, best.day.run)
-    else:
-        remarks.insert(0, notes.no_valve_note(problem, solution))
-        stop_reason = f"{remarks[0]} {stop_reason}"
-    operated = operation(best) if best.design else None
-    accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)
-    items = cost_items(valves, [each.pipe for each in closures], problem.options)
-    zoning = Zoning(best, verdict, accounts, items, in_time)
-    case = accounts.of_answer(best, items, zoning.stages)
-    zones = zoning.zones(case.steps)
-    sites = find_sites(problem, best.run, valves, closures, zoning.stages)
-
-    def totals(each: ReplayedDesign) -> Totals:
-        is_answer = each.design == best.design
-        return accounts.totals(best, items) if is_answer else accounts.of_other(each, in_time)
-
-    compared = side_by_side(found, verdict, totals, in_time)
-    remarks += zoning.notes
-    asked = solution.shortlists.get(problem.options.valves, Shortlist())
-    is_costed = best.design not in found.violations
-    checks = aside.answer()
-    later = later_days_check(best) if best.design else None
-    warnings = [
-        *unmet_minimum(problem, problem.model.units),
-        *(notes.later_days_warnings(problem, later) if best.design else []),
-        *remarks,
-        *impossible_leakage(case.leakage, problem.model.units),
-        *doubtful_figures(case, problem, problem.model.units),
-        *doubtful_credit(problem, zones, valves),
-        *operation_warnings(operated, problem.model.units),
-        *check_model(problem, problem.model.units),
-        *notes.map_warnings(problem),
-    ]
-    return Result(
-        format_version=FORMAT_VERSION,
-        network=name,
-        options=problem.options.values(),
-        azp_before_m=problem.azp_today,
-        azp_after_m=best.azp,
-        verdict=verdict,
-        fire=fire,
-        service_cost=service_cost(best, asked) if is_costed else None,
-        buy_back=bought_back(best, asked.buy_backs, accounts, in_time) if is_costed else [],
-        operation=operated,
-        valves=[valve for valve in valves if valve.new],
-        retuned_valves=[valve for valve in valves if not valve.new],
-        boundary_valves=closures,
-        zones=zones,
-        side_by_side=compared,
-        critical_junction=critical_junction(problem, best.run),
-        later_days=later,
-        azp_by_control_m={kind: each.azp for kind, each in found.by_control.items()},
-        runners_up=[
-            RunnerUp(pipes=each.pipes, closed=each.closed, azp_m=each.azp)
-            for each in found.runners_up
-        ],
-        sweep=[
-            SweepRow(
-                valves=count,
-                pipes=each.pipes,
-                closed=each.closed,
-                azp_m=each.azp,
-                business_case=totals(each),
-            )
-            for count, each in found.sweep.items()
-        ],
-        fails_shut=list(checks.shut.values()),
-        business_case=case,
-        sites=[with_failures(site, best, checks, in_time) for site in sites],
-        retuning_alone=interim_settings(zoning.stages),
-        iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
-        reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
-        fit_error_m=history.fit_error_m,
-        stop_reason=stop_reason + _ending(history, progress),
-        cut_short=history.cut_short,
-        notes=remarks,
-        warnings=list(dict.fromkeys(warnings)),
-        supply=supply,
-        failed_designs=failed,
-        problem=problem,
-        after=best.run,
-        design_inp=marked(found.inp(best), warning_for(verdict) if best.design else ""),
-        alternatives=_alternative_files(found, verdict, compared, history.cut_short),
-        versions=_versions(),
-        seconds=round(history.seconds + time.monotonic() - started, 2),
-    )
-
-
-def _ending(history: History, progress: Progress) -> str:
-    """What cut the later work short, if the search itself was done."""
-    if history.cut_short:
-        return ""
-    if history.stopped or progress.stop_asked():
-        return " It was stopped after the search."
-    return "" if progress.may_check() else " The time limit was reached after the search."
-
-
-def _alternative_files(
-    found: Alternatives, verdict: Verdict, compared: list[Compared], is_cut_short: bool
-) -> dict[str, bytes]:
-    """Those of a whole run in service were all put through the answer's cases."""
-    options, own_verdicts = (
-        found.best.problem.options,
-        {each.name: each.verdict for each in compared},
-    )
-    are_checked = options.in_service and verdict.holds and not (is_cut_short or options.scheme)
-    files = {}
-    for name, each in found.by_name().items():
-        warning = "" if are_checked else NOT_CHECKED
-        if each.design in found.violations:
-            warning = BREAKS_ITS_LIMITS
-        elif each.design == found.best.design or name in own_verdicts:
-            warning = warning_for(own_verdicts.get(name, verdict))
-        files[name] = marked(found.inp(each), warning)
-    return files
-
-
-def _by_name(valve: Valve | BoundaryValve) -> str:
-    """PRV2 comes before PRV10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(30), valve.id)
-
-
-def _new_ones_by_name(valve: Valve) -> tuple[bool, str]:
-    return not valve.new, _by_name(valve) * valve.new
-
-
-def _versions() -> dict[str, str]:
-    found = {"EPANET": engine_version()}
-    for name in ("valveplan", "pyomo", "highspy", "casadi", "numpy", "scipy"):
-        try:
-            found[name] = version(name)
-        except PackageNotFoundError:  # a checkout that is not installed
-            continue
-    return found

@@ -27,6 +27,10 @@ class SimulationError(RuntimeError):
     """EPANET opened a model and then could not simulate it."""
 
 
+class WorkerError(SimulationError):
+    """A process that was doing part of the run has died."""
+
+
 class UnsettledError(SimulationError):
     """Flow-modulated valves chase each other, and never come to rest."""
 

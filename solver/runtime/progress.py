@@ -52,16 +52,13 @@ class Progress:
         stop_asked: Callable[[], bool] | None = None,
         spent: float = 0.0,
         reserve: float = 0.0,
-        when_idle: Callable[[], None] = lambda: None,
     ) -> None:
-        self.when_idle = when_idle  # what its owner has to do, while it waits for other work
         self.time_limit, self._reserve = time_limit, reserve
         self.stop_asked = stop_asked or (lambda: False)
         self.events: list[Event] = []
         self.cut_short = False
-        self.to_tell_of_a_stop: list[Callable[[], None]] = []  # copies of the process
         self.best_inp = b""  # the best design accepted so far
-        self.at_hand: tuple[tuple[float, ...], Any] | None = None  # see `keep`
+        self.has_design = False  # even one that has not been through every fire
         self._best_azp = self._stopped_at = math.inf
         self._asked_at = -math.inf
         self._listener = listener
@@ -70,7 +67,7 @@ class Progress:
 
     @property
     def seconds(self) -> float:
-        return self._elapsed
+        return time.monotonic() - self._started
 
     def remaining(self, share: float = 1.0) -> float:
         return 0.0 if self.stop_asked() else max(share * self.time_limit - self.seconds, 0.0)
@@ -81,46 +78,20 @@ class Progress:
         self.cut_short |= over
         return over
 
-    def lacks(self, seconds: float) -> bool:
-        """Whether less time than that is left. For a first design, the reserve counts too."""
-        seconds -= self._reserve * (self.at_hand is None)
-        return self.expired(1 - seconds / max(self.time_limit, 1e-9))
-
-    def is_late_for_a_first_design(self, share: float) -> bool:
-        """Whether that share is gone of all the time that one may take."""
-        is_late = self._elapsed > share * self._latest(has_design=False)
-        self.cut_short |= is_late
-        return is_late
-
     def may_search(self) -> bool:
         """After this the search is ended wherever it is."""
-        is_in_time = self._elapsed < self._latest(self.at_hand is not None)
+        least = 0.0 if self.has_design else _FOR_A_FIRST_DESIGN
+        is_in_time = self.seconds < max(self.time_limit + self._reserve, least) * (1 + _OVERRUN)
         return is_in_time and self._since_stop() < _AFTER_A_STOP[0]
 
     def may_check(self) -> bool:
         return self.seconds < self.time_limit and self._since_stop() < _AFTER_A_STOP[1]
 
-    def keep(self, rank: tuple[float, ...], design: Any) -> None:
-        """The answer if the search has to be ended, unless one of lower rank is at hand."""
-        if self.at_hand is None or rank < self.at_hand[0]:
-            self.at_hand = rank, design
-
-    @property
-    def _elapsed(self) -> float:
-        return time.monotonic() - self._started
-
-    def _latest(self, has_design: bool) -> float:
-        least = 0.0 if has_design else _FOR_A_FIRST_DESIGN
-        return max(self.time_limit + self._reserve, least) * (1 + _OVERRUN)
-
     def _since_stop(self) -> float:
-        if (now := self._elapsed) > self._asked_at + _GLANCE:
+        if (now := self.seconds) > self._asked_at + _GLANCE:
             self._asked_at = now
             if self.stop_asked():
                 self._stopped_at = min(self._stopped_at, now)
-                told, self.to_tell_of_a_stop = self.to_tell_of_a_stop, []
-                for tell in told:
-                    tell()
         return now - self._stopped_at
 
     def uncounted(self, work: Callable[[], None]) -> None:
@@ -132,23 +103,6 @@ class Progress:
     def aside(self) -> "Progress":
         """The same clock, for work that is not the search for the answer, and tells no one."""
         return Progress(self.time_limit, None, lambda: self.stop_asked(), self.seconds)
-
-    def detach(self, stop_asked: Callable[[], bool]) -> None:
-        """In a copy of the process, which must not call on the run's owner."""
-        self._listener, self.stop_asked, self.when_idle = None, stop_asked, lambda: None
-        self.to_tell_of_a_stop = []
-
-    def adopt(self, events: list[Event], place: int, cut_short: bool) -> None:
-        """A copy's events, put where they would be if it had been done first.
-
-        The designs that it accepted stayed with it, so they must be accepted here again.
-        """
-        events = [each for each in events if each.kind != "accepted"]
-        self.events[place:place] = events
-        self.cut_short |= cut_short
-        for each in events:
-            if each.kind == "iteration" and self._listener:
-                self._listener(each)
 
     def begin(self, phase: str) -> None:
         self._phase = phase

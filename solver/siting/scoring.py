@@ -26,7 +26,6 @@ _CONFIRMING_STEPS = 48
 _RESTLESS_SHARE = 0.1  # of the day, that may be left for the replay to decide
 _CHUNK_VALUES = 2_000_000
 _AT_REST = 0.04  # metres: after a Newton step so small, a score is right to about a millimetre
-_FROM_NEAR = 10  # iterations
 _LACK = 10.0  # metres of AZP that a rough score gives up for each metre that it lacks
 
 
@@ -36,9 +35,7 @@ class Scorer:
         self.screener = Screener(arrays, at_rest=_AT_REST)
         network, loading = arrays.network, arrays.loading
         switching = int(kinds_of_rows(network.most_flow[loading.seconds > 0] == 0).max()) + 1
-        self.sample = representative_steps(
-            loading, min(2 + switching + (len(network.links) < 1000), 6)
-        )
+        self.sample = representative_steps(loading, min(3 + switching, 6))
         self.day = representative_steps(loading, _CONFIRMING_STEPS)
         self._demand = loading.demand.sum(axis=1)
         self._mean_demand = float(np.average(self._demand, weights=loading.seconds))
@@ -89,45 +86,36 @@ class Scorer:
         )
         self._pressures.update(zip(chunk, marks.astype(np.float32), strict=True))
 
-    def by_shape(self, placements: Iterable[Placement]) -> list[list[Placement]]:
+    def by_shape(self, placements: Iterable[Placement], steps: int = 0) -> list[list[Placement]]:
         """In chunks that can be solved together."""
         alike = defaultdict(list)
         for placement in dict.fromkeys(placements):
             alike[len(placement), len(closures_of(placement))].append(placement)
-        most = max(_CHUNK_VALUES // (len(self.sample.steps) * len(self.network.links)), 2)
+        most = max(
+            _CHUNK_VALUES // ((steps or len(self.sample.steps)) * len(self.network.links)), 2
+        )
         return [same[k : k + most] for same in alike.values() for k in range(0, len(same), most)]
 
-    def rough(self, chunk: list[Placement], start: Point) -> Floats:
-        """Scores after a few iterations from `start`, at the day's two extremes."""
+    def race(self, placements: Iterable[Placement], start: Point, count: int) -> list[Placement]:
+        """Of each shape, return the few unlike ones that lead after two iterations from `start`."""
         demand = self._demand[start.steps]
         extremes = np.unique([demand.argmin(), demand.argmax()])
         shares = (np.ptp(demand) - np.abs(demand[extremes] - self._mean_demand)).clip(1e-9)
-        sample, shape = Sample(start.steps[extremes], shares / shares.sum()), (len(chunk), -1)
-        outcome = self.solve(chunk, sample, start.take(extremes), 2)
-        lack = outcome.lack.reshape(shape).max(axis=1)
-        return outcome.azp.reshape(shape) @ sample.shares + _LACK * lack
-
-    def score_and_keep(self, chunk: list[Placement], start: Point) -> dict[Placement, Point]:
-        """From a `start` that is near. Gives each one's solution."""
-        outcome = self.solve(chunk, self.sample, start, _FROM_NEAR)
-        self._record(chunk, outcome)
-        blocks = np.arange(len(outcome.azp)).reshape(len(chunk), -1)
-        return {each: outcome.point.take(own) for each, own in zip(chunk, blocks, strict=True)}
-
-    def race(self, parent: Placement, valves: Ints, typical: Point, count: int) -> Ints:
-        """The valves, unlike each other, that add most to `parent` after two iterations."""
-        point, origins = typical, np.zeros(len(valves), int)
-        for survivors in (4 * count, 4 * count):
-            placements = np.column_stack([np.tile(parent, (len(valves), 1)), valves]).astype(int)
-            outcome = self.screener.settle(point, placements, iterations=1, origins=origins)
-            order = np.argsort(outcome.azp + outcome.lack, kind="stable")[
-                : survivors + len(valves) // 6
-            ]
-            valves, point, origins = valves[order], outcome.point, order
-        change = point.head[:, self._landmarks][origins] - typical.head[:, self._landmarks]
-        alike = np.abs(change[:, None] - change).mean(axis=2) < 0.1 * np.abs(change).mean(axis=1)
-        twins_ahead = np.tril(alike, -1).sum(axis=1)
-        return valves[np.argsort(twins_ahead // 2, kind="stable")[:count]]
+        sample, start = Sample(start.steps[extremes], shares / shares.sum()), start.take(extremes)
+        winners = []
+        for alike in self.by_shape(
+            (each for each in placements if each not in self.scores), len(extremes)
+        ):
+            if len(alike) > count:
+                outcome, shape = self.solve(alike, sample, start, 2), (len(alike), len(extremes))
+                rough = outcome.azp.reshape(shape) @ sample.shares
+                rough += _LACK * outcome.lack.reshape(shape).max(axis=1)
+                heads = outcome.point.head[:, self._landmarks].reshape(*shape, -1)
+                order = np.argsort(rough, kind="stable")[: 5 * count]
+                changes = sample.shares @ (heads[order] - start.head[:, self._landmarks])
+                alike = [alike[k] for k in order[_twins_last(changes)][:count]]
+            winners += alike
+        return winners
 
     def confirm(self, placement: Placement) -> float:
         """The estimate on many steps. A step that rules the placement out joins the sample."""
@@ -168,3 +156,10 @@ class Scorer:
             if all(np.abs(marks - self._pressures[other]).mean() > apart for other in chosen):
                 chosen.append(placement)
         return chosen
+
+
+def _twins_last(changes: Floats) -> Ints:
+    """Order the rows so that only two that change the pressures alike come before any other."""
+    apart = np.abs(changes[:, None] - changes).mean(axis=2)
+    twins_ahead = np.tril(apart < 0.1 * np.abs(changes).mean(axis=1), -1).sum(axis=1)
+    return np.argsort(twins_ahead // 2, kind="stable")

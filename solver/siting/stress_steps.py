@@ -34,10 +34,12 @@ class StressSteps:
         self._rerouting = arrays.service.rerouting if arrays.service else None
         fire = arrays.service.fire if arrays.service else None
         self._least = fire.least.max(axis=0) if fire else 0.0
+        self.tested: set[Placement] = set()
 
     def surcharges(self, placements: list[Placement]) -> Floats:
         """For placements of one shape: the AZP to add to each one's score, or infinity."""
         scorer, network, sample = self._scorer, self._arrays.network, self._scorer.sample
+        self.tested.update(placements)
         count, steps = len(placements), len(sample.steps)
         batch = np.repeat(np.array(placements, int).reshape(count, -1), steps, axis=0)
         calm, valves = scorer.solve(placements, sample, None), apart(batch)[0]

@@ -8,7 +8,6 @@ from typing import Any
 
 from pydantic import Field
 
-from solver.design.solution import Solution
 from solver.epanet.model import Model
 from solver.runtime.errors import InputError
 from solver.runtime.limits import MAX_FILE_BYTES
@@ -18,6 +17,7 @@ from solver.storage.run import Run
 from solver.storage.schemas import StoredSolution, decode, encode
 from solver.storage.store import Scenario, Store
 from solver.storage.stored_options import StoredOptions
+from solver.variants.solution import Solution
 
 SUFFIX = ".valveplan"
 _MAX_DESCRIPTION_BYTES = 20_000_000

@@ -13,10 +13,15 @@ from solver.design.actions import NewPrv, Retune
 from solver.design.control import Periods
 from solver.design.controls import DayNight, Fixed, Scheduled
 from solver.design.design import Action, Design
-from solver.design.solution import Shortlist, Solution
+from solver.economics.case import case_of_stored
 from solver.epanet.model import Model
+from solver.epanet.simulation import Simulation
+from solver.metrics.sources import supply_of
+from solver.problem.problem import Problem
+from solver.result.sites import find_sites
 from solver.schema import Schema
-from solver.storage.schemas import StoredHistory
+from solver.storage.schemas import StoredHistory, StoredSummary
+from solver.variants.solution import Shortlist, Solution
 
 DESIGNS_FILE = "plan.json"
 
@@ -71,3 +76,19 @@ class Format1Solution(StoredHistory):
             for count, scheme in self.schemes.items()
         }
         return Solution(shortlists, self.to_history())
+
+
+def completed(summary: StoredSummary, problem: Problem, after: Simulation) -> StoredSummary:
+    """Add what the first release did not store, from the replay of its design."""
+    valves, closures = summary.all_valves, summary.boundary_valves
+    if summary.supply is None:
+        summary = summary.model_copy(update={"supply": supply_of(problem, after)})
+    if summary.business_case is None:
+        case = case_of_stored(problem, after, valves, [each.pipe for each in closures])
+        summary = summary.model_copy(update={"business_case": case})
+    if summary.sites is None:
+        shut = {each.valve: each for each in summary.fails_shut}
+        sites = find_sites(problem, after, valves, closures, [])
+        sites = [site.model_copy(update={"fails_shut": shut.get(site.id)}) for site in sites]
+        summary = summary.model_copy(update={"sites": sites})
+    return summary

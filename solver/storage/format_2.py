@@ -12,7 +12,9 @@ from solver.inputs.standards import METRIC, STANDARDS
 _DEFAULTS = {"rules": METRIC, "in_service": False, "control": "scheduled"}
 _DEFAULTS |= STANDARDS[METRIC]
 _RESERVE = 0.25  # the default, which nobody chose, and with which weak hydrants were set aside
-_OF_THE_OLD_RULES = ("verdict", "fire", "service_cost", "zones", "side_by_side")
+_NO_VERDICT = {"holds": False, "failed": [], "not_run": ["normal day"], "waived": [], "cases": []}
+_NO_FIRES: dict[str, Any] = {"hydrants": 0, "hydrants_tried": 0, "sample": None}
+_NO_FIRES |= {name: [] for name in ("lost", "weak", "losses", "ratings")}
 
 
 def upgraded_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -45,9 +47,13 @@ def upgraded_summary(summary: dict[str, Any]) -> dict[str, Any]:
     def shut(check: dict[str, Any]) -> dict[str, Any]:
         return check | {"valve": check["subject"]}
 
-    kept = {name: value for name, value in summary.items() if name not in _OF_THE_OLD_RULES}
-    kept["format_version"] = 2
+    kept: dict[str, Any] = {"boundary_valves": []} | summary
+    kept |= {"verdict": _NO_VERDICT, "fire": _NO_FIRES, "service_cost": None}
+    kept |= {"zones": [], "side_by_side": [], "format_version": 2}
     kept["options"] = upgraded_options(summary["options"])
+    controller = {"controller": {"kind": kept["options"]["control"]}}  # the first release gave none
+    for name in ("valves", "retuned_valves"):
+        kept[name] = [controller | valve for valve in summary[name]]
     kept["fails_shut"] = [shut(e) for e in summary["stress_checks"] if e["kind"] == "fails shut"]
     if "sites" in summary:
         kept["sites"] = [

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from solver.design.solution import Solution
 from solver.epanet.text import InpFile
 from solver.problem.problem import Problem
-from solver.result.summary import Result, Summary
+from solver.result.summary import Result
 from solver.runtime.errors import DamagedError, InputError, StorageError
 from solver.runtime.files import write_atomically
 from solver.runtime.progress import Event
@@ -25,10 +24,12 @@ from solver.storage.schemas import (
     Status,
     StoredEvents,
     StoredHistory,
+    StoredSummary,
     read,
     write,
 )
 from solver.storage.store import NOBODY, Store, digest
+from solver.variants.solution import Solution
 from solver.verify.marks import NOT_CHECKED, marked
 
 _DESIGNS_FILE = "designs.json"
@@ -165,7 +166,9 @@ class Run:
                 scenario.owner == NOBODY
             )  # a quieter machine may find one, but a demo must show it
         # An earlier release searched under other rules.
-        return not self.was_sent_for_a_verdict and (summary is None or summary.verdict is not None)
+        return not self.was_sent_for_a_verdict and (
+            summary is None or not summary.verdict.is_pending
+        )
 
     def _history(self) -> StoredHistory | None:
         found = (self._read(name, StoredHistory) for name in _SOLUTION_FILES)
@@ -184,8 +187,8 @@ class Run:
         verified = {"verified_by": cache.source_digest() if solution.is_verified else ""}
         write(self.folder / _DESIGNS_FILE, DesignsFile.of(solution).model_copy(update=verified))
 
-    def summary(self) -> Summary | None:
-        return self._read("result.json", Summary) if self.has_result else None
+    def summary(self) -> StoredSummary | None:
+        return self._read("result.json", StoredSummary) if self.has_result else None
 
     def save_result(self, result: Result) -> None:
         cache.save(self.folder, "after", cache.encode(result.after))
@@ -206,7 +209,7 @@ class Run:
         summary = self.summary()
         return self._stored(summary, problem) if summary else None
 
-    def _stored(self, summary: Summary, problem: Problem) -> Result | None:
+    def _stored(self, summary: StoredSummary, problem: Problem) -> Result | None:
         scenario, models = self.store.scenario(self.id), self._sound_models(problem.file)
         if "design" not in models:
             return None
@@ -216,8 +219,9 @@ class Run:
         except InputError:
             self.store.model_bytes(self.store.network(scenario.network))  # which may be the cause
             raise
-        if not summary.verdict and summary.has_design:
+        if summary.verdict.is_pending and summary.has_design:
             models = {name: marked(text, NOT_CHECKED) for name, text in models.items()}
+        summary = format_1.completed(summary, problem, after)
         notes = scenario.stored_options.notes
         noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
         return Result(

@@ -1,4 +1,4 @@
-"""Every stored JSON file but result.json, whose schema is `result.Summary`.
+"""Every stored JSON file.
 
 These are apart from the solver's own types, so that those can change without changing a file.
 """
@@ -11,7 +11,18 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, ValidationError
 
-from solver.design.solution import (
+from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
+from solver.economics.case import BusinessCase
+from solver.metrics.sources import Supply
+from solver.result.sites import Site
+from solver.result.summary import FORMAT_VERSION as RESULT_VERSION
+from solver.result.summary import Summary, WrittenEvent
+from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.files import write_atomically
+from solver.runtime.progress import Event
+from solver.schema import Schema
+from solver.storage import damage, format_2
+from solver.variants.solution import (
     BuyBack,
     Easing,
     History,
@@ -21,14 +32,6 @@ from solver.design.solution import (
     Shortlist,
     Solution,
 )
-from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
-from solver.result.summary import FORMAT_VERSION as RESULT_VERSION
-from solver.result.summary import Summary, WrittenEvent
-from solver.runtime.errors import DamagedError, InputError
-from solver.runtime.files import write_atomically
-from solver.runtime.progress import Event
-from solver.schema import Schema
-from solver.storage import damage, format_2
 
 FORMAT_VERSION = 3
 File = TypeVar("File", bound=Schema)
@@ -200,16 +203,23 @@ class DesignsFile(StoredSolution):
     verified_by: str = ""  # the digest of the source that found them, if that was in this store
 
 
+class StoredSummary(Summary):
+    """result.json. The first release lacked these three, and `format_1.completed` works them out."""
+
+    supply: Supply | None = None
+    business_case: BusinessCase | None = None
+    sites: list[Site] | None = None
+
+
 class Checksums(Schema):
     """checksums.json: of each .inp file that a run made, by its path in the scenario's folder."""
 
     sha256: dict[str, str]
 
 
-class SweepPart(Schema):
+class StoredSweepPart(Schema):
     """part-N.json: one size of a sweep, which lasts only while workers share it."""
 
-    leads: list[tuple[int, ...]]
     deadline: float
     shortlist: StoredShortlist | None = None  # once it is done
     cut_short: bool = False
@@ -223,9 +233,9 @@ def decode(data: bytes, schema: type[File], name: str) -> File:
     """Any format up to today's. `name` is what to call the file if it is damaged."""
     try:
         content = json.loads(data)
-        latest = RESULT_VERSION if schema is Summary else FORMAT_VERSION
+        latest = RESULT_VERSION if schema is StoredSummary else FORMAT_VERSION
         if content["format_version"] < latest:
-            upgrade = format_2.upgraded_summary if schema is Summary else format_2.upgraded
+            upgrade = format_2.upgraded_summary if schema is StoredSummary else format_2.upgraded
             content = upgrade(content)
         if content["format_version"] <= latest:
             return schema.model_validate(content)

@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.arrays import Floats, Ints
 from solver.design.design import Design
-from solver.epanet.conditions import FireFlow
-from solver.epanet.simulation import Simulation
+from solver.design.replay import PatchedModel
+from solver.epanet.conditions import Conditions, FireFlow
 from solver.problem.checks import PRESSURE_NOISE
 from solver.problem.problem import Problem
 from solver.problem.tracing import valve_zones
@@ -20,9 +20,12 @@ _FIRES_A_ZONE = 4  # that are added at a time, where there are fewer settings th
 
 
 class FireWatch:
-    """`run` is the design's normal day. `groups` says which periods share a setting."""
+    """Guesses at one design's worst fires. `groups` says which periods share a setting."""
 
-    def __init__(self, problem: Problem, design: Design, run: Simulation, groups: Ints) -> None:
+    def __init__(
+        self, problem: Problem, patched: PatchedModel, design: Design, groups: Ints
+    ) -> None:
+        run = patched.replay(design, Conditions(closed_loop=True)).run
         model, hydrants, falls = problem.model, problem.hydrants, problem.fire_falls
         self._hydrants, self._falls = hydrants, falls
         links = model.links_of(action.link for action in design.actions).tolist()

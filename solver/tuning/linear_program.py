@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Ints, Mask
+from solver.design.design import Design
 from solver.epanet.simulation import Simulation
 from solver.hydraulics.problem_arrays import RECEIVED_AIM
 from solver.hydraulics.sensitivity import Sensitivity
@@ -18,7 +19,18 @@ _NO_EFFECT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
+class Correction:
+    """What one linear program makes of a design."""
+
+    design: Design
+    move: Floats  # of each setting
+    gain: Floats  # the fall in AZP that it promises, by group
+
+
+@dataclass(frozen=True, eq=False)
 class Linearised:
+    """One load case's replay, and how it would change with the unknowns."""
+
     case: LoadCase
     run: Simulation  # of the model's own elements
     groups: Ints  # each step's
@@ -64,10 +76,11 @@ class SettingsProgram:
         self._highs.addVars(low.size, low.ravel(), high.ravel())
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
         self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
-        for each in replays:
-            if each.case.is_about_pressure_alone or not each.is_as_replayed:
-                continue
-            self._keep_tanks(each, tank_share)
+        self._tank_share, self._tank_rows = tank_share, set[object]()
+        self._with_storage = [
+            each for each in replays if each.is_as_replayed and not each.case.is_about_pressure_alone
+        ]
+        for each in self._with_storage:
             self._keep_reservoirs_receiving(each)
 
     def solve(self) -> Floats:
@@ -83,6 +96,8 @@ class SettingsProgram:
             before = self._highs.getNumRow()
             for each, present in zip(self._replays, self._added, strict=True):
                 self._add_broken_rows(each, present, change)
+            for each in self._with_storage:
+                self._add_broken_tank_rows(each, change)
             if self._highs.getNumRow() == before:
                 break
         return change
@@ -132,22 +147,38 @@ class SettingsProgram:
                 )
                 self._add_rows(slopes, chosen[:, 0], 0.1 * _PENALTY)
 
-    def _keep_tanks(self, each: Linearised, share: float) -> None:
-        """A level falls by the inflow lost before the end, or before the tank is at its lowest."""
-        model, run = each.case.model, each.run
-        room = share * each.case.tank_allowance() - each.case.tank_losses(run)
-        per_inflow = 1.0 if len(run.time) == 1 else 1 / model.tank_area[model.tanks]
-        room += run.seconds @ spill(model, run) * per_inflow  # what overflows is not missed
+    def _add_broken_tank_rows(self, each: Linearised, change: Floats) -> None:
+        """For each tank, add a row for the step at which the change would leave it lowest.
+
+        A level is the sum of the inflows since the start, or since the tank was last full.
+        """
+        case, run = each.case, each.run
+        model, today, allowance = case.model, case.today, case.tank_allowance()
+        moves, spilled = each.by_step(change)[:, 1:], spill(model, run)
         for k, tank in enumerate(model.tanks):
-            inflow = each.response.inflow[:, :, k]
-            snapshot = len(run.time) == 1
-            rise = inflow if snapshot else inflow * run.seconds[:, None] / model.tank_area[tank]
-            scale = 1 / max(each.case.tank_allowance()[k], 1e-9)
-            for end, left in zip((None, run.head[:, tank].argmin()), room[:, k], strict=True):
-                until = np.arange(len(rise)) < (len(rise) if end is None else end)
-                row = scale * self._summed(each, rise * until[:, None]).reshape(1, -1)
-                if np.abs(row).sum() > _NO_EFFECT:
-                    self._add_rows(csr_array(row), np.array([scale * left]), 0.1 * _PENALTY)
+            slopes = each.response.inflow[:, :, k]
+            if len(run.time) == 1:  # in a snapshot the limit is on its inflow
+                spare = run.outflow[0, tank] + spilled[0, k] - today.outflow[0, tank]
+            else:
+                per_inflow = run.seconds / model.tank_area[tank]
+                slopes = slopes * per_inflow[:, None]
+                as_replayed = run.head[:, tank] + _sums_before(spilled[:, k] * per_inflow)
+                unbounded = as_replayed + _sums_before((slopes * moves).sum(axis=1))
+                top = model.elevation[tank] + model.level_range[tank, 1]
+                least = np.full(len(run.time), today.head[:, tank].min())
+                least[-1] = today.head[-1, tank]
+                overflow = np.maximum.accumulate((unbounded - top).clip(0))
+                end = int((unbounded - overflow - least).argmin())
+                start = int(unbounded[: end + 1].argmax()) if overflow[end] else 0
+                spare = as_replayed[end] - least[end] - (as_replayed[start] - top) * bool(overflow[end])
+                slopes[:start] = slopes[end:] = 0
+            scale = 1 / max(allowance[k], 1e-9)
+            row, left = scale * self._summed(each, slopes), scale * spare + self._tank_share
+            key = each, k, row.tobytes()
+            is_broken = left + (row * change).sum() < -1e-3 and np.abs(row).sum() > _NO_EFFECT
+            if is_broken and key not in self._tank_rows:
+                self._tank_rows.add(key)
+                self._add_rows(csr_array(row.reshape(1, -1)), np.array([left]), 0.1 * _PENALTY)
 
     def _keep_reservoirs_receiving(self, each: Linearised) -> None:
         case, run = each.case, each.run
@@ -172,3 +203,7 @@ class SettingsProgram:
         )
         index = np.arange(count)
         highs.addCols(count, penalty * ones, 0 * ones, free, count, index, first + index, ones)
+
+
+def _sums_before(values: Floats) -> Floats:
+    return np.cumsum(values) - values

@@ -1,62 +1,65 @@
-"""One design's valves under each kind of control. A simpler kind may stand in for a richer."""
+"""The answer's own valves, under each other kind of control."""
 
-from solver.design.controls import CONTROLS, Fixed
+from dataclasses import replace
+
+from solver.design.controls import CONTROLS
+from solver.pipeline import solve
 from solver.problem.problem import Problem
-from solver.settings.tuned import TunedDesigns
-from solver.tuning.replayer import Iterate
+from solver.runtime.budget import Budget
+from solver.runtime.progress import Progress
+from solver.siting.pool import Answer
+from solver.tuning.trial import Trial
+
+_CURVES_COUNT_AS = 4  # designs, since no hour of their fires can be skipped
 
 
-def can_be_the_answer(problem: Problem) -> list[str]:
-    """The kinds that are compared before the answer is settled. In service the rest can wait."""
-    asked = problem.options.control
-    if problem.options.in_service:
-        return [kind for kind in CONTROLS if kind in (asked, *CONTROLS[asked].stand_ins)]
-    # A curve is for the day that is not as modelled, so it is compared only in service.
-    return [kind for kind in CONTROLS if kind == asked or not CONTROLS[kind].follows_flow]
-
-
-def by_control(
-    tuned: TunedDesigns,
-    best: Iterate,
-    found: list[Iterate],
-    compared: list[str],
-    known: dict[str, Iterate],
-) -> dict[str, Iterate]:
-    """`known` with the `compared` kinds added, but for those that there was no time to tune."""
-    problem, kinds = tuned.problem, dict(known)
-    is_snapshot = problem.periods.count == 1  # in which all that go by the clock are one
-    to_tune = [kind for kind in compared if not is_snapshot or CONTROLS[kind].follows_flow]
-    to_tune += [Fixed.kind] * (best.design.has_curves and Fixed.kind not in to_tune)
-    others, untried = _tuned_under(tuned, best, to_tune)
-    alike = [each for each in found if each.design.sites == best.design.sites]
-    for control in compared:
-        choices = [each for each in (*alike, *others) if each.control == control]
-        if is_snapshot and not CONTROLS[control].follows_flow:
-            choices = [each for each in (best, *others) if not each.design.has_curves]
-        if choices or control not in untried or control == problem.options.control:
-            choices += [kinds[k] for k in reversed(kinds) if k in CONTROLS[control].stand_ins]
-        if lowest := min(choices, key=lambda each: each.azp, default=None):
-            kinds[control] = lowest
+def controls_to_compare(problem: Problem) -> list[str]:
+    """Return the kinds that the answer is shown under, as far as the budget goes."""
+    kinds, spare = [], problem.size.extra_designs
+    for kind, control in CONTROLS.items():
+        if kind == problem.options.control:
+            kinds.append(kind)
+        elif not control.follows_flow:
+            spare -= problem.periods.count > 1
+            kinds += [kind] if spare >= 0 else []
+        # A curve is for the day that is not as modelled, so it is compared only in service.
+        elif problem.options.in_service and spare >= _CURVES_COUNT_AS:
+            kinds.append(kind)
     return kinds
 
 
-def _tuned_under(
-    tuned: TunedDesigns, best: Iterate, controls: list[str]
-) -> tuple[list[Iterate], list[str]]:
-    """Also gives the kinds that were not tried in full."""
-    problem, progress = tuned.problem, tuned.progress
-    if problem.is_costly_in_service:
-        return [], controls
-    placement = next((key[0] for key, each in tuned.designs.items() if each is best), None)
-    if placement and not problem.options.in_service:
-        tuned.together([(placement, control) for control in controls])
-        return list(filter(None, (tuned.designs.get((placement, k)) for k in controls))), []
-    others, untried = [], []
-    for control in (each for each in controls if each != best.control):
-        found = None if progress.expired(0.9) else tuned.under(best, control)
-        found = found and tuned.proved(found)
-        if found and tuned.is_proved(found):
-            others.append(found)
-        elif not progress.remaining(0.9):
-            untried.append(control)
-    return others, untried
+def controls_to_tune(problem: Problem, answer: Answer) -> list[str]:
+    """Return those that are not known yet. In a snapshot, all that go by the clock are one."""
+    known = {problem.options.control, *answer.by_control}
+    if problem.periods.count == 1 and any(not CONTROLS[kind].follows_flow for kind in known):
+        known |= {kind for kind, control in CONTROLS.items() if not control.follows_flow}
+    return [kind for kind in controls_to_compare(problem) if kind not in known]
+
+
+def under_control(kind: str, problem: Problem, best: Trial, progress: Progress) -> Trial | None:
+    """Return the same valves under that kind, if they hold. It is handed out, so every fire counts."""
+    changed = problem.varied(control=kind, sweep=False)
+    budget = replace(Budget.for_the_answer(changed.size, progress), time_share=0.85)
+    found = solve(changed, budget.without_a_search(), [best]).by_control
+    return next(iter(found.values()), None)
+
+
+def by_control(
+    problem: Problem, answer: Answer, tuned: dict[str, Trial | None]
+) -> dict[str, Trial]:
+    """Return the lowest design that each kind can give. A simpler kind may stand in for a richer.
+
+    `tuned` has those of `controls_to_tune` that there was time for.
+    """
+    own = answer.by_control | tuned | {problem.options.control: answer.best}
+    lowest: dict[str, Trial] = {}
+    for kind in controls_to_compare(problem):
+        is_one_with_the_rest = problem.periods.count == 1 and not CONTROLS[kind].follows_flow
+        choices = [own.get(kind)]
+        if is_one_with_the_rest:
+            choices = [each for each in own.values() if each and not each.design.has_curves]
+        elif kind in own and kind != problem.options.control:
+            choices += [lowest.get(simpler) for simpler in CONTROLS[kind].stand_ins]
+        if best := min(filter(None, choices), key=lambda trial: trial.azp, default=None):
+            lowest[kind] = best
+    return lowest

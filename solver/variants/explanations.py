@@ -1,80 +1,83 @@
-"""What service costs: against the normal day alone, limit by limit, and what would buy it back."""
+"""What is shown beside the answer. It is all worked out afterwards, and cannot change the answer."""
 
-from collections import ChainMap
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from solver.design.controls import CONTROLS
-from solver.design.design import Design
-from solver.design.solution import BuyBack, Relaxed, Shortlist
-from solver.runtime.beside import Beside
-from solver.settings.final import FinalSettings
-from solver.settings.normal_day import for_the_normal_day
-from solver.variants.buy_back import WORTH_OFFERING, BuyBacks
-from solver.variants.controls import by_control, can_be_the_answer
-from solver.variants.holding_back import relaxations, with_what_bars_better_sites
+import numpy as np
+
+from solver.problem.problem import Problem
+from solver.runtime.deadline import OutOfTime
+from solver.runtime.progress import Progress
+from solver.runtime.workers import run_side_by_side
+from solver.siting.pool import Answer
+from solver.tuning.trial import Trial
+from solver.variants.buy_back import easings, no_worse_than, offer
+from solver.variants.controls import by_control, controls_to_tune, under_control
+from solver.variants.eased import solve_changed
+from solver.variants.holding_back import binding_limits, with_what_bars_better_sites, without_limit
+from solver.variants.solution import BuyBack, Relaxed, Shortlist
+
+_TIME_SHARE = 0.9  # of the time limit, after which none is begun
 
 
-def with_what_service_costs(settings: FinalSettings, shortlist: Shortlist) -> Shortlist:
-    """Time that runs out here leaves figures out, and the design as it is."""
-    problem, arrays, progress = settings.problem, settings.arrays, settings.progress
-    ahead, settings.costs_ahead = settings.costs_ahead, None  # its copies end when it is dropped
-    if not progress.remaining(0.9):
+def explained(
+    problem: Problem, answer: Answer, shortlist: Shortlist, progress: Progress
+) -> Shortlist:
+    """Add the other controls and, in service, what service costs and what would buy that back.
+
+    Time that runs out here leaves figures out, and the design as it is.
+    """
+    best, in_service = answer.best, problem.options.in_service
+    has_valves = bool(best and best.design.actions)
+    if not progress.remaining(_TIME_SHARE):
         return shortlist
-    progress.begin("What service costs")
-    aside = progress.aside()
-    best = settings.best_on(shortlist.designs[0]) if shortlist.designs else None
-    waiting = [
-        kind
-        for kind in CONTROLS
-        if best and best.design.actions and kind not in can_be_the_answer(problem)
-    ]
-    buying_back = [
-        Beside(task, progress, problem.is_worth_a_copy, can_wait=True)
-        for task in BuyBacks(problem, arrays, best, aside).tasks()
-    ]
-    compared: list[Callable[[], dict[str, Design]]]
-    if ahead and ahead.leader is best:
-        plain, relaxed = ahead.plain.answer(), [each.answer() for each in ahead.relaxed]
-        ahead.curves.hand_over()
-        compared = [partial(_under, settings, shortlist, waiting)]
-    else:
-        ahead, pays = None, not problem.is_costly_in_service
-        # Those that go by the clock build on each other.
-        chains = ([k for k in waiting if CONTROLS[k].follows_flow is way] for way in (True, False))
-        compared = [
-            Beside(partial(_under, settings, shortlist, chain), progress, pays).answer
-            for chain in filter(None, chains)
-        ]
-        relaxed = relaxations(problem, arrays, best, True, aside) if best else []
-        plain = for_the_normal_day(problem, arrays, best, aside)
-    if plain and best:
-        relaxed = with_what_bars_better_sites(problem, arrays, best, plain, relaxed, aside)
-    elif plain:
-        relaxed = relaxations(problem, arrays, plain, False, aside)
-    kinds = ChainMap(shortlist.by_control, *(each() for each in compared))
+    kinds = controls_to_tune(problem, answer)[::-1] if has_valves else []
+    ways = easings(problem) if in_service else []
+    limits = binding_limits(problem, best, holds=True) if best and in_service else []
+    tasks: dict[Any, Callable[..., Any]] = {  # the longest are first
+        **{("way", way): partial(offer, way) for way in ways[:1]},
+        **{kind: partial(under_control, kind) for kind in kinds},
+        **{("way", way): partial(offer, way) for way in ways[1:]},
+        **{limit: partial(without_limit, limit) for limit in limits},
+    }
+    if in_service:
+        progress.begin("What service costs")
+        tasks["normal day"] = _for_the_normal_day
+    calls = [partial(_with_shared, task) for task in tasks.values()]
+    done = dict(zip(tasks, run_side_by_side(calls, (problem, best), progress), strict=True))
+
+    if has_valves:
+        tuned = {
+            kind: done[kind] for kind in kinds if done[kind] or progress.remaining(_TIME_SHARE)
+        }
+        designs = {kind: each.design for kind, each in by_control(problem, answer, tuned).items()}
+        shortlist = replace(shortlist, by_control=designs)
+    if not in_service:
+        return shortlist
+    plain = done["normal day"]
+    relaxed = [done[each] or (Relaxed(each, None, is_known=False), np.inf) for each in limits]
+    with suppress(OutOfTime):
+        if plain:
+            relaxed = with_what_bars_better_sites(problem, best, plain, relaxed, progress.aside())
+    offers = [done["way", way] or (BuyBack(way, None, is_known=False), np.inf) for way in ways]
     return replace(
         shortlist,
-        by_control={kind: kinds[kind] for kind in CONTROLS if kind in kinds},
         relaxed=[each for each, _ in relaxed],
         for_normal_day=plain.design if plain else None,
-        buy_backs=[_no_worse_than(relaxed, each.answer()) for each in buying_back],
+        buy_backs=[no_worse_than(relaxed, each) for each in offers],
     )
 
 
-def _no_worse_than(relaxed: list[tuple[Relaxed, float]], found: tuple[BuyBack, float]) -> BuyBack:
-    """Costing one hydrant's limit may have found more than the search with a few waived."""
-    way, azp = found
-    for each, eased in relaxed if way.easing == "waived" else ():
-        if each.limit.hydrant == each.limit.junction and eased < azp - WORTH_OFFERING:
-            way, azp = replace(way, design=each.design, waived=(each.limit.hydrant,)), eased
-    return way
+def _with_shared(
+    task: Callable[..., Any], shared: tuple[Problem, Trial | None], clock: Progress
+) -> Any:
+    return task(*shared, clock)
 
 
-def _under(settings: FinalSettings, shortlist: Shortlist, controls: list[str]) -> dict[str, Design]:
-    best = settings.best_on(shortlist.designs[0])
-    tuned = {kind: settings.best_on(design) for kind, design in shortlist.by_control.items()}
-    known = {kind: each for kind, each in tuned.items() if each}
-    kinds = by_control(settings.tuned, best, [], controls, known) if best else {}
-    return {kind: each.design for kind, each in kinds.items()}
+def _for_the_normal_day(problem: Problem, best: Trial | None, progress: Progress) -> Trial | None:
+    """Return the design that the normal day alone would get, against which service is costed."""
+    found = solve_changed(problem, best, progress, may_move=True, in_service=False)
+    return None if progress.cut_short else found

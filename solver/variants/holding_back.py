@@ -1,104 +1,64 @@
 """What holds a design back in service: the limits that bind, and a design without each."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from operator import call
-
 import numpy as np
 
-from solver.design.solution import Limit, Relaxed
-from solver.hydraulics.problem_arrays import ProblemArrays
-from solver.problem.candidates import placement_of
 from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.tracing import valve_zones
-from solver.runtime.errors import SimulationError
 from solver.runtime.progress import Progress
-from solver.runtime.threads import in_parallel
-from solver.settings.tuned import TunedDesigns, rank
-from solver.tuning.fire_watch import FireWatch
-from solver.tuning.replayer import Iterate
+from solver.tuning.trial import Trial
+from solver.variants.eased import solve_changed
+from solver.variants.solution import Limit, Relaxed
 from solver.verify.fires import FireTrial
 
 _BINDS = 0.06  # metres to spare
-_SLIGHT = 0.06  # metres of AZP
 _LOWERED = 0.02  # metres: a junction that the design does not touch holds nothing back
 _FIRE_WEIGHT = 3  # a fire that binds one setting tends to cost as much as a day that binds several
 _MOST = 4
 _TELLING = 0.02  # of what service costs: a limit that costs less explains nothing
 
-
-def relaxations(
-    problem: Problem, arrays: ProblemArrays, start: Iterate, holds: bool, progress: Progress
-) -> list[tuple[Relaxed, float]]:
-    """Each with its AZP. `start` is the design in service if it `holds`, else the normal day's."""
-    return in_parallel(call, relaxing(problem, arrays, start, holds, progress))
+Costed = tuple[Relaxed, float]  # with the AZP that it reaches
 
 
-def relaxing(
-    problem: Problem, arrays: ProblemArrays, start: Iterate, holds: bool, progress: Progress
-) -> list[Callable[[], tuple[Relaxed, float]]]:
-    """The work that gives each of `relaxations`."""
-    try:
-        run = start.patched.replay(start.design, problem.day.conditions).run
-        limits = binding_limits(problem, start, holds)
-    except SimulationError:
-        return []
-
-    def relaxed(limit: Limit) -> tuple[Relaxed, float]:
-        if progress.expired(0.95):
-            return Relaxed(limit, None, is_known=False), np.inf
-        waived = problem.varied(waive=(*problem.options.waive, limit.junction))
-        fires = [fire for fire in start.fires if fire.junction != limit.junction]
-        if waived.holds_fires:
-            fires += FireWatch(waived, start.design, run, start.groups).likeliest()
-        tuned = TunedDesigns(waived, arrays, progress)
-        found = tuned.eased(replace(start, fires=tuple(fires)))
-        if not holds:  # in service, its valves may do better at their pipes' far ends
-            placement = placement_of(start.design, waived.network, waived.model)
-            afresh = tuned.of(placement, waived.options.control)
-            found = min(filter(None, (found, afresh)), key=rank, default=None)
-        # Fires can only raise it, so a cost that is next to nothing already is left as it is.
-        if found and not (holds and found.azp > start.azp - _SLIGHT):
-            found = tuned.proved(found, not problem.is_costly_in_service)
-        design, azp = (found.design, found.azp) if found else (None, np.inf)
-        return Relaxed(limit, design, not progress.expired()), azp
-
-    return [partial(relaxed, limit) for limit in limits]
+def without_limit(limit: Limit, problem: Problem, start: Trial, progress: Progress) -> Costed:
+    """Tune the same valves again, with the limit's junction waived."""
+    waive = (*problem.options.waive, limit.junction)
+    found = solve_changed(problem, start, progress, may_move=False, waive=waive)
+    relaxed = Relaxed(limit, found.design if found else None, is_known=not progress.cut_short)
+    return relaxed, found.azp if found else np.inf
 
 
 def with_what_bars_better_sites(
-    problem: Problem,
-    arrays: ProblemArrays,
-    best: Iterate,
-    plain: Iterate,
-    own: list[tuple[Relaxed, float]],
-    progress: Progress,
-) -> list[tuple[Relaxed, float]]:
-    """A limit can cost much and bind nowhere, by keeping the valves off the normal day's sites."""
-    worth_naming = best.azp - max(_TELLING * (best.azp - plain.azp), _LOWERED)
-    if (
-        plain.azp > worth_naming
-        or any(azp < worth_naming for _, azp in own)
-        or (own and plain.design.sites == best.design.sites)
-        or (own and plain.design.has_curves)  # tuning curves from so far off takes minutes
-        or problem.is_costly_in_service
-        or progress.expired(0.9)
-    ):
-        return own
-    others = relaxations(problem, arrays, plain, False, progress)
+    problem: Problem, best: Trial | None, plain: Trial, own: list[Costed], progress: Progress
+) -> list[Costed]:
+    """Add the limits that the normal day's design, `plain`, fails by most, if `own` explain little.
+
+    A limit can cost much and bind nowhere, by keeping the valves off the normal day's sites.
+    """
+    worth_naming = np.inf
+    if best:
+        worth_naming = best.azp - max(_TELLING * (best.azp - plain.azp), _LOWERED)
+        is_explained = plain.azp > worth_naming or any(azp < worth_naming for _, azp in own)
+        # Tuning curves from so far off takes minutes.
+        adds_little = own and (plain.design.sites == best.design.sites or plain.design.has_curves)
+        if is_explained or adds_little or not problem.size.extra_designs:
+            return own
+    limits = binding_limits(problem, plain, holds=False)
+    others = [without_limit(limit, problem, plain, progress) for limit in limits]
     others = [(each, azp) for each, azp in others if azp < worth_naming or not own]
-    by_junction: dict[str, tuple[Relaxed, float]] = {}
+    by_junction: dict[str, Costed] = {}
     for each, azp in sorted([*own, *others], key=lambda pair: pair[1]):
         by_junction.setdefault(each.limit.junction, (each, azp))
     return list(by_junction.values())[:_MOST]
 
 
-def binding_limits(problem: Problem, start: Iterate, holds: bool) -> list[Limit]:
-    """In each valve's zone, the junction that binds at most steps, or that falls furthest short."""
-    model, today, fires = problem.model, problem.today, start.fires
+def binding_limits(problem: Problem, start: Trial, holds: bool) -> list[Limit]:
+    """Return, in each valve's zone, the junction that binds at most steps.
+
+    If the design `holds` not, it is the one that falls furthest short.
+    """
+    model, today, fires = problem.model, problem.today, start.held.fires
     run = start.patched.replay(start.design, problem.day.conditions).run
     if problem.holds_fires and not holds:
         check = FireTrial(problem.hydrants, start.patched, start.design).everywhere(lambda: True)

@@ -18,7 +18,6 @@ from solver.problem.problem import Problem
 from solver.problem.supply import cut_off, fed_nodes
 from solver.problem.violation import Kind, Violation
 from solver.runtime.errors import InputError, SimulationError
-from solver.verify.fires import FireTrial
 from solver.verify.replayed import ReplayedDesign
 
 _MOST_OFF_CURVE = 0.17  # metres of mean pressure
@@ -92,7 +91,8 @@ def verify_stored(
                 problem, replayed.day, looped
             )
         if problem.holds_fires and not violations:
-            violations += _lost_hydrants(replayed, in_time)
+            losses = replayed.try_fires(in_time).losses()
+            violations += [burn.violation(problem.model) for burn in losses[:1]]
     except (SimulationError, InputError) as error:
         return replayed, [
             *violations,
@@ -108,12 +108,6 @@ def replayed_if_sound(problem: Problem, design: Design | None) -> ReplayedDesign
         return ReplayedDesign(problem, design)
     except SimulationError:
         return None
-
-
-def _lost_hydrants(replayed: ReplayedDesign, in_time: Callable[[], bool]) -> list[Violation]:
-    problem = replayed.problem.for_verdict
-    trial = FireTrial(problem.hydrants, replayed.patched, replayed.design)
-    return [burn.violation(problem.model) for burn in trial.until(in_time).losses()[:1]]
 
 
 def unbuildable(problem: Problem, design: Design) -> list[Violation]:

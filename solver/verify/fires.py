@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,8 +30,6 @@ _SAMPLE = (50, 200)
 _SAMPLE_VALUES = 3_000_000  # hydrants times links
 # Every one; those that screening leaves in doubt; or those, and of a lost hydrant only the worst.
 Hours = Literal["all", "in doubt", "until lost"]
-# How far each design has been tried, so that its verdict need not start again.
-_TRIED: WeakKeyDictionary[Hydrants, dict[Design, "FireCheck"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,41 +81,31 @@ class FireTrial:
         self.hydrants, self.patched, self.design = hydrants, patched, design
         self._hours = hours
 
-    @property
-    def so_far(self) -> FireCheck:
-        return _TRIED.get(self.hydrants, {}).get(self.design, FireCheck())
-
-    def resume_from(self, check: FireCheck) -> None:
-        _TRIED.setdefault(self.hydrants, {})[self.design] = check
-
-    @property
-    def is_complete(self) -> bool:
-        return len(self.so_far.tried) == len(self.hydrants.nodes)
-
     def everywhere(
-        self, in_time: Callable[[], bool], enough: float = SERVICE_TOLERANCE
+        self,
+        in_time: Callable[[], bool],
+        tried: FireCheck | None = None,
+        enough: float = SERVICE_TOLERANCE,
     ) -> FireCheck:
-        """It stops when time is up, or after a batch in which a fire falls short by `enough`."""
-        hydrants, nodes, check = self.hydrants, self.hydrants.nodes, self.so_far
+        """Try the hydrants that are not `tried` yet, a batch at a time.
+
+        It stops when time is up, or after a batch in which a fire falls short by `enough`.
+        """
+        hydrants, nodes, check = self.hydrants, self.hydrants.nodes, tried or FireCheck()
         most = int(np.clip(_SAMPLE_VALUES // len(hydrants.model.link_ids), *_SAMPLE))
         sample = nodes[:: -(-len(nodes) // most)] if len(nodes) > _ALL_UP_TO else nodes
         at_risk = hydrants.most_at_risk()
         rest = np.append(at_risk, np.setdiff1d(nodes, at_risk))
         rest = rest[~np.isin(rest, sample)]
         parts = np.array_split(rest, len(hydrants.batches(rest))) if len(rest) else []
-        for batch in (sample, *parts):
-            if not len(batch := np.setdiff1d(batch, check.tried)):
-                continue
-            if not in_time() or any(each.converged for each in check.short(enough)):
-                break
-            self.resume_from(check := check + self.at(batch))
-        return check
-
-    def until(self, in_time: Callable[[], bool]) -> FireCheck:
-        """Likewise, but it does not finish the batch that is in hand."""
         with suppress(OutOfTime), only_while(in_time):
-            self.everywhere(in_time)
-        return self.so_far
+            for batch in (sample, *parts):
+                if not len(batch := np.setdiff1d(batch, check.tried)):
+                    continue
+                if not in_time() or any(each.converged for each in check.short(enough)):
+                    break
+                check += self.at(batch)
+        return check
 
     def at(self, nodes: Ints) -> FireCheck:
         """A hydrant that gives nothing today has nothing to lose. With no design, none has."""

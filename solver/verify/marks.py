@@ -7,12 +7,12 @@ NOT_CHECKED = f"{_DO_NOT_BUILD}this design is not shown to hold in service."
 BREAKS_ITS_LIMITS = f"{_DO_NOT_BUILD}this design breaks its limits."
 
 
-def warning_for(verdict: Standing | None) -> str:
-    if verdict and verdict.holds:
+def warning_for(verdict: Standing) -> str:
+    if verdict.holds:
         return ""
-    if verdict and verdict.failed:
+    if verdict.failed:
         return f"{_DO_NOT_BUILD}this design does not hold in service."
-    if verdict and verdict.cannot_be_assessed:
+    if verdict.cannot_be_assessed:
         return f"{_DO_NOT_BUILD}this design cannot be assessed."
     return NOT_CHECKED
 

@@ -23,7 +23,7 @@ from solver.runtime.threads import in_parallel
 from solver.schema import Schema
 from solver.units import DAY
 from solver.verify.fire_outcome import FireOutcome, fire_outcome
-from solver.verify.fires import FireCheck, FireTrial
+from solver.verify.fires import FireCheck
 from solver.verify.own_scheme import is_beyond_noise
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.shortfalls import LISTED, Shortfall
@@ -64,6 +64,11 @@ class Standing(Schema):
 class Verdict(Standing):
     waived: list[str]  # `fire`, and ids
     cases: list[CaseOutcome]
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether no case has been run, as for a result that an earlier release stored."""
+        return not self.cases
 
 
 def give_verdict(
@@ -233,11 +238,9 @@ def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
     problem = best.problem.for_verdict
     hydrants, model = problem.hydrants, problem.model
     try:
-        if best.fire_check is None:
-            best.fire_check = FireTrial(hydrants, best.patched, best.design).until(in_time)
+        check = best.try_fires(in_time)
     except (SimulationError, InputError) as error:
         return _unsolved(Fires.name, error)
-    check = best.fire_check
     if losses := check.losses():
         worst = [Shortfall.of(burn.violation(model)) for burn in losses[:LISTED]]
         return CaseOutcome(case=Fires.name, failing=len(losses), worst=worst, not_run=None)

@@ -11,7 +11,6 @@ from solver.design.actions import ACTIONS, NewPrv
 from solver.design.control import Control, Periods
 from solver.design.controls import CONTROLS, Fixed, Scheduled
 from solver.design.design import Design
-from solver.design.solution import Shortlist
 from solver.epanet.conditions import Conditions
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.inputs.options import SPECS
@@ -21,6 +20,7 @@ from solver.problem.cases.fires import Fires
 from solver.problem.load_case import LoadCase
 from solver.runtime.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
+from solver.variants.solution import Shortlist
 from solver.verify.acceptance import verify_stored
 from tests import for_study
 from tests.support import assert_accepted, case, edited, pressures, problem_of

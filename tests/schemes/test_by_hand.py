@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cli.main import main
+from pages.shared import change
+from server.settings_table import FIXED, SHIFT, slots, with_typed
 from server.what_ifs import what_if
 from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.metrics.margins import day_margins, fire_margins, most_flow
-from solver.reports import change, sentences
-from solver.reports.settings_table import FIXED, SHIFT, slots, with_typed
+from solver.reports import sentences
 from solver.result.summary import Summary
 from solver.runtime.errors import InputError
 from solver.units import PSI
@@ -102,7 +103,7 @@ def test_a_change_is_told_against_its_parent(scheme):
     units = scheme.problem.model.units
     azp, verdict, *_, savings, cost = change.differences(scheme, child, units)
     assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
-    cheaper = scheme.case.cost - child.case.cost
+    cheaper = scheme.case.cost - child.business_case.cost
     assert (verdict, cost) == ("holds in service, as before", f"cost −{cheaper:,.0f}")
     assert cheaper > 20_000 and savings.endswith("(leakage assumed)")
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None

@@ -19,20 +19,25 @@ from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.examples import EXAMPLES
 from solver.hydraulics.rerouting import Rerouting
-from solver.hydraulics.today import normal_day_arrays
 from solver.problem.checks import verify
 from solver.problem.feeds import prvs_of
 from solver.problem.supply import fed_nodes
 from solver.problem.violation import Kind
-from solver.runtime.progress import Progress
-from solver.settings.boundaries import with_shut_valves_closed
-from solver.settings.tuned import TunedDesigns
-from solver.tuning.replayer import Replayer
+from solver.tuning.loop import without_idle_valves
 from solver.verify.acceptance import verify_stored
 from tests import for_study
 from tests.schemes.models import sites, valleys
 from tests.service.referee import assert_holds
-from tests.support import assert_accepted, case, edited, problem_of, random_network, saved, typed
+from tests.support import (
+    assert_accepted,
+    case,
+    edited,
+    problem_of,
+    random_network,
+    saved,
+    trial_of,
+    typed,
+)
 
 FIXED = {"control": "fixed"}
 
@@ -133,10 +138,8 @@ def test_without_the_option_nothing_is_closed(result):
 def test_a_prv_that_would_stay_shut_becomes_a_closure_if_one_is_free(tmp_path, spare, closed):
     problem = problem_of(valleys(tmp_path), valves=2, boundary_valves=spare, **FIXED)
     design = Design(tuple(NewPrv(pipe, Fixed(()), upstream=False) for pipe in ("WA", "WB")))
-    patched, groups = PatchedModel(problem.file, problem.model, design), np.zeros(4, int)
-    found = Replayer(problem, design, patched, Fixed, groups).at(np.array([[25.0], [5.0]]))
-    tuned = TunedDesigns(problem, normal_day_arrays(problem), Progress())
-    after = with_shut_valves_closed(tuned, found)
+    found = trial_of(problem, design, [25, 5])
+    after = without_idle_valves(problem, found)
     assert after.design.closures == closed and len(after.design.actions) == 2 - spare
     assert after.azp == pytest.approx(found.azp, abs=1e-3)
 

@@ -112,5 +112,5 @@ def test_with_no_valve_the_file_has_only_its_heading(tmp_path):
 def test_with_no_time_the_scheme_is_one_zone_and_says_so(tmp_path):
     problem = typed(checked(valleys(tmp_path), {"WA": 0, "WB": "closed", "EB": 5})).problem
     result = optimise(problem, "late", Progress(time_limit=0))
-    assert len(result.zones) == len(result.case.steps) == 1
+    assert len(result.zones) == len(result.business_case.steps) == 1
     assert "since the run was cut short" in result.notes[-1]

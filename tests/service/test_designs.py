@@ -7,14 +7,13 @@ import solver
 from cli.main import main
 from solver.epanet.conditions import Conditions
 from solver.optimise import find_designs
-from solver.problem.problem import Problem
 from solver.reports import ordering, service
 from solver.result.alternatives import Alternatives
-from solver.result.summary import assess
+from solver.result.assess import assess
 from solver.runtime.errors import UnsettledError
 from solver.runtime.progress import Progress
-from solver.settings.missed_fires import missed_fires
 from solver.storage.schemas import StoredSolution, decode, encode
+from solver.verify.fires import FireTrial
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.verdict import give_verdict
 from tests.service.referee import assert_holds, lowest_in_a_fire, outside_verdict
@@ -160,13 +159,14 @@ def test_more_valves_and_freer_controls_are_never_worse(seed, tmp_path):
 
 
 def test_one_more_valve_is_no_worse_where_screening_misleads():
-    three, four = (solve(public("net25"), valves=count).azp_after_m for count in (3, 4))
+    three, four = (solve(public("net25"), valves=count, quick=True).azp_after_m for count in (3, 4))
     assert four <= three
 
 
-def test_sites_that_a_fire_needs_both_ways_do_not_crowd_out_the_best(monkeypatch):
-    monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, shortlist: shortlist)
-    assert solve(public("pescara"), valves=3).azp_after_m < 1.01 * 39.699  # the best known
+def test_sites_that_a_fire_needs_both_ways_do_not_crowd_out_the_best():
+    assert (
+        solve(public("pescara"), valves=3, quick=True).azp_after_m < 1.01 * 39.699
+    )  # the best known
 
 
 def test_the_days_that_a_design_was_made_for_are_run_when_time_is_up():
@@ -176,7 +176,7 @@ def test_the_days_that_a_design_was_made_for_are_run_when_time_is_up():
 
 
 def test_a_control_that_was_not_tuned_is_not_given_a_simpler_ones_figure(monkeypatch):
-    monkeypatch.setattr(Problem, "is_costly_in_service", True)
+    monkeypatch.setattr("solver.runtime.budget._FOR_EXTRA_DESIGNS", 0)
     assert list(solve().summary["azp_by_control_m"]) == ["fixed"]
 
 
@@ -265,7 +265,7 @@ def test_a_curve_holds_on_the_way_to_the_peak_day(tmp_path):
 
 
 def test_it_says_when_there_was_no_time_to_cost_service(monkeypatch):
-    monkeypatch.setattr("solver.optimise.with_what_service_costs", lambda _, found: found)
+    monkeypatch.setattr("solver.variants.explanations._TIME_SHARE", 0)
     result = solve()
     assert "was not worked out" in service.cost(typed(result), result.units("si"))
 
@@ -274,13 +274,13 @@ def test_curves_that_do_not_settle_in_some_fire_are_flattened_and_kept(monkeypat
     def rise(points):
         return points[-1][1] - points[0][1]
 
-    def unsettled_if_steep(problem, found, in_time):
-        if rise(found.design.actions[0].control.curve or [(0, 0)]) > most:
+    def unsettled_if_steep(trial, nodes, at=FireTrial.at):
+        if rise(trial.design.actions[0].control.curve or [(0, 0)]) > most:
             raise UnsettledError("they do not settle")
-        return missed_fires(problem, found, in_time)
+        return at(trial, nodes)
 
     most = 0.9 * rise(modulated.summary["valves"][0]["controller"]["points"])
-    monkeypatch.setattr("solver.settings.tuned.missed_fires", unsettled_if_steep)
-    result = solve(control="flow-modulated", peak_factor=1.1)
+    monkeypatch.setattr(FireTrial, "at", unsettled_if_steep)
+    result = solve(control="flow-modulated", peak_factor=1.1, quick=True)
     assert_holds(BASE, result)
     assert 0.8 * most < rise(result.summary["valves"][0]["controller"]["points"]) <= most

@@ -12,17 +12,24 @@ from cli.main import main
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.design.replay import PatchedModel
 from solver.epanet.conditions import Conditions, FireFlow
 from solver.epanet.simulation import simulate
 from solver.problem.cases.fires import Fires
 from solver.problem.floors import floors_in_service, may_be_below
 from solver.reports import service
-from solver.tuning.replayer import Replayer
 from solver.units import GALLON, PSI
 from solver.verify.replayed import ReplayedDesign
 from tests.service.referee import assert_holds, lowest_in_a_fire
-from tests.support import case, edited, in_service_case, pressures, problem_of, saved, typed
+from tests.support import (
+    case,
+    edited,
+    in_service_case,
+    pressures,
+    problem_of,
+    saved,
+    trial_of,
+    typed,
+)
 
 WEAK = in_service_case("weak-hydrants")
 ONE_FIXED = {"valves": 1, "control": "fixed", "quick": True}
@@ -224,8 +231,6 @@ def test_no_design_may_shut_a_well_in_when_its_settings_are_low():
     problem, unset = problem_of(raw, in_service=True, no_fires=True), Fixed(((0, 0),))
     inlets = [NewPrv(pipe, unset, upstream=False) for pipe in ("H01", "V02")]
     design = Design((NewPrv("V00", unset, forward=False), *inlets))
-    patched, groups = PatchedModel(problem.file, problem.model, design), np.zeros(24, int)
-    replayer = Replayer(problem, design, patched, Fixed, groups)
-    assert not replayer.at(np.array([[65.0], [31.0], [23.0]])).violations
-    refused = replayer.at(np.array([[59.3], [31.0], [23.0]])).violations
+    assert not trial_of(problem, design, [65, 31, 23]).violations
+    refused = trial_of(problem, design, [59.3, 31, 23]).violations
     assert {each.case for each in refused} == {"settings low"}

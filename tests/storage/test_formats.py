@@ -15,20 +15,20 @@ from server.queue import RunLimits
 from solver.design.actions import NewPrv
 from solver.design.controls import Fixed
 from solver.design.design import Design
-from solver.design.solution import Shortlist, Solution
 from solver.inputs.options import DEFAULTS, Options
-from solver.problem.findings import Findings
 from solver.reports import sheets
 from solver.reports.files import FILES
 from solver.reports.money import best_count
 from solver.reports.sentences import headline
 from solver.runtime.errors import InputError
 from solver.runtime.progress import Progress
+from solver.siting.pool import SearchReport
 from solver.storage import archive, cache, rebuild
 from solver.storage.intake import add_network
 from solver.storage.run import Run
 from solver.storage.store import Store
 from solver.units import Units
+from solver.variants.solution import History, Shortlist, Solution
 from tests import for_study
 from tests.serving import stored_files
 from tests.storage.steps import STORED, edited_archive, ran, result_of, solved, uploaded
@@ -289,7 +289,9 @@ def test_a_design_that_was_verified_without_the_supply_rules_is_held_to_them(own
     """As the first release stored it."""
     design = Design((NewPrv("P1", Fixed(((0, outlet),))),))
     network = add_network(owner.store, hard("rationed-hill").read_bytes(), "hill", owner.id)
-    solution = Solution({1: Shortlist([design])}, Findings({}, "", 0, 0).history(Progress()), False)
+    solution = Solution(
+        {1: Shortlist([design])}, History.of(problem, SearchReport(), Progress()), False
+    )
     scenario, run = ran(owner, owner.submit(network, for_study.options(valves=1), "Old", solution))
     result = result_of(owner.store, scenario)
     assert result.breaks_limits() == breaks == ("junction H1 is" in "".join(result.notes[:1]))

@@ -1,14 +1,11 @@
 """One setting for the day and one for the night. Every valve switches at the same two times."""
 
-import math
-
 import numpy as np
 
 from solver.arrays import Floats, Ints
 from solver.design.control import Control
 
 _NIGHT_DEMAND = 0.7  # of the mean: below it, the search takes a step to be at night
-_MOST_SWITCHES = 24  # times of day that are compared
 
 
 class DayNight(Control):
@@ -27,15 +24,6 @@ class DayNight(Control):
         cost = np.tensordot(importance, inside * lengths + outside * (count - lengths), 1)
         start, length = np.unravel_index(cost.argmin(), cost.shape)
         return ((np.arange(count) - start) % count <= length).astype(int)
-
-    @classmethod
-    def groupings(cls, count: int) -> Ints:
-        if count == 1:
-            return super().groupings(count)
-        periods = np.arange(count)
-        switches = periods[:: math.ceil(count / _MOST_SWITCHES)]
-        start, end = switches[np.array(np.triu_indices(len(switches), 1))][:, :, None]
-        return ((periods >= start) & (periods < end)).astype(int)
 
     @staticmethod
     def step_groups(demand: Floats, mean_demand: float) -> Ints:

@@ -5,7 +5,7 @@ import io
 import re
 from typing import NamedTuple
 
-from solver.epanet.text import without_wide_encoding
+from solver.epanet.encoding import encoding_of
 from solver.runtime.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_ROWS
 
 _DELIMITERS = ";\t,|"
@@ -34,13 +34,9 @@ def read_cells(raw: bytes, known: set[str]) -> tuple[list[Row], str]:
     """The rows that say something, split by whichever delimiter brings out most ids, and that."""
     if len(raw) > MAX_TABLE_BYTES:
         raise TableError(f"it is over the limit of {MAX_TABLE_BYTES / 1e6:.0f} MB for a table")
-    data = without_wide_encoding(raw).rstrip(b"\0\x1a")
-    if b"\0" in data:
+    text = raw.decode(encoding_of(raw), "replace").removeprefix("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
         raise TableError(_NOT_CSV)
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
     text = _within_limits(text)
 
     def fit(delimiter: str) -> tuple[int, int]:

@@ -29,17 +29,17 @@ def write_business_case(cells: Cells, result: Result, units: Units) -> None:
     sheet = _Sheet(cells, result, units)
     sheet.heading(f"Business case{money.mark(result)}")
     sheet.text(_HOW)
-    sheet.text(f"Money is in {result.case.currency or 'a currency that was not named'}.")
+    sheet.text(f"Money is in {result.business_case.currency or 'a currency that was not named'}.")
     for told in money.warnings(result, units):
         sheet.text(told)
-    sheet.text(money.CREDIT if result.case.steps[1:] else None)
+    sheet.text(money.CREDIT if result.business_case.steps[1:] else None)
     sheet.prices()
     sheet.leakage()
     sheet.purchases()
-    for name in result.case.cases:
+    for name in result.business_case.cases:
         sheet.appraisal(name)
     cells.sheet.set_column(0, 0, 46)
-    cells.sheet.set_column(1, len(result.case.steps) + 4, 16)
+    cells.sheet.set_column(1, len(result.business_case.steps) + 4, 16)
     cells.sheet.fit_to_pages(1, 0)
 
 
@@ -53,7 +53,7 @@ class _Sheet:
     """It is written from the top down. `at` has the address of each input."""
 
     def __init__(self, cells: Cells, result: Result, units: Units) -> None:
-        self.cells, self.result, self.units, self.case = cells, result, units, result.case
+        self.cells, self.result, self.units, self.case = cells, result, units, result.business_case
         self.options, self.row = result.problem.options, 0
         self.at: dict[str, str] = {}
         self.costs: list[str] = []  # the address of each purchase's

@@ -7,7 +7,6 @@ import pandas as pd
 
 from solver.economics.case import Totals
 from solver.metrics.operation import operation_warnings
-from solver.metrics.sources import supply_of
 from solver.reports import buy_back as buy_back_words
 from solver.reports import hydrants, money, ordering, own_scheme, sentences, service, zones
 from solver.reports import sites as site_words
@@ -80,7 +79,7 @@ def sites(result: Result, units: Units) -> pd.DataFrame:
         "Lowest today|pressure": lambda s: s.logger.lowest_today_m,
         "Minimum|pressure": lambda s: s.logger.minimum_m,
     }
-    return _table(result.all_sites, columns, units)
+    return _table(result.sites, columns, units)
 
 
 def duty(result: Result, units: Units) -> pd.DataFrame:
@@ -98,7 +97,7 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 
 
 def checks(result: Result, units: Units) -> pd.DataFrame:
-    if not result.verdict:
+    if result.verdict.is_pending:
         return pd.DataFrame({"Verdict": [service.headline(result)]})
     cases = service.cases(result, units)
     first = ("In service", service.in_short(result).capitalize(), service.headline(result))
@@ -108,7 +107,7 @@ def checks(result: Result, units: Units) -> pd.DataFrame:
 
 
 def supply(result: Result, units: Units) -> pd.DataFrame:
-    found, flow = result.supply or supply_of(result.problem, result.after), units.label("flow")
+    found, flow = result.supply, units.label("flow")
     rows = [
         (
             f"{each.kind.title()} {each.id}",
@@ -136,7 +135,10 @@ def _designs(result: Result) -> Columns:
     def of(get: Callable[[Totals], Any]) -> Callable[[Any], Any]:
         return lambda row: row.business_case and get(row.business_case)
 
-    currency, mark = f" ({result.case.currency})" * bool(result.case.currency), money.mark(result)
+    currency, mark = (
+        f" ({result.business_case.currency})" * bool(result.business_case.currency),
+        money.mark(result),
+    )
     currency = currency.replace("|", "")
     return {
         "New PRVs on": lambda row: ", ".join(row.pipes),
@@ -169,7 +171,7 @@ def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
         "Between": lambda v: f"{v.from_node} and {v.to_node}",
         "Holds back up to|pressure": lambda v: v.head_across_m,
     }
-    return _table(result.closures, columns, units)
+    return _table(result.boundary_valves, columns, units)
 
 
 def sizes(result: Result, units: Units) -> pd.DataFrame:
@@ -214,7 +216,7 @@ def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
         "Design|pressure": lambda each: each.after_m,
         "Short by|pressure": lambda e: "no supply" if e.shortfall_m is None else e.shortfall_m,
     }
-    return _table(result.fire.losses if result.fire else [], columns, units)
+    return _table(result.fire.losses, columns, units)
 
 
 def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
@@ -225,12 +227,12 @@ def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
         "Must keep|flow": lambda each: each.kept_m3s,
         "With the design": lambda each: "lost" if each.hydrant in lost else "keeps it",
     }
-    lost = set(result.fire.lost if result.fire else ())
-    return _table(result.fire.ratings if result.fire else [], columns, units)
+    lost = set(result.fire.lost)
+    return _table(result.fire.ratings, columns, units)
 
 
 def buy_back(result: Result, units: Units) -> pd.DataFrame:
-    words, case = buy_back_words.for_readers(result, units), result.case
+    words, case = buy_back_words.for_readers(result, units), result.business_case
     figures: list[tuple[float | None, ...]] = [
         (result.azp_after_m, case.saved_m3_a_year, case.net_savings_a_year)
     ]
@@ -265,7 +267,7 @@ def failures(result: Result, units: Units) -> pd.DataFrame:
         "If it fails shut": lambda s: s.fails_shut and service.if_shut(result, s.fails_shut, units),
         "If it fails open": lambda s: site_words.if_open(s.fails_open, units),
     }
-    return _table(result.all_sites, columns, units)
+    return _table(result.sites, columns, units)
 
 
 def flushing(result: Result, units: Units) -> pd.DataFrame:

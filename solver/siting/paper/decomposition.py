@@ -69,8 +69,10 @@ class Decomposition:
         for step in self.master.steps:
             self.master.add_linearisation(step, solution.steps[step])
 
-    def ranked(self) -> list[Placement]:
-        return sorted(self.feasible, key=lambda placement: self.feasible[placement].azp)
+    def ranked(self) -> dict[Placement, float]:
+        """Return the feasible placements, the best first, each with its AZP."""
+        by_azp = sorted(self.feasible.items(), key=lambda pair: pair[1].azp)
+        return {placement: solution.azp for placement, solution in by_azp}
 
     def _add_binding_step(self, step: int) -> None:
         if step not in self.master.steps and len(self.master.steps) < _MOST_MASTER_STEPS:

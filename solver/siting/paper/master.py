@@ -1,12 +1,13 @@
-"""The master problem (20): a live HiGHS model that gains cuts as the algorithm goes."""
+"""The master problem (20): a Pyomo model that gains cuts as the algorithm goes."""
 
-import threading
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.appsi.solvers import Highs
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import representative_steps
@@ -17,7 +18,6 @@ from solver.siting.paper.nlp import StepSolution
 
 _ELASTIC_PENALTY = 10.0  # times a cut's multiplier
 _ZERO_MULTIPLIER = 1e-9
-_TAKING_OUTPUT = threading.Lock()
 # A seed for the search need only be good, and these go to proving that it is the master's best.
 _FOR_SEEDS = {"mip_allow_restart": False, "mip_detect_symmetry": False, "mip_heuristic_effort": 0.0}
 
@@ -39,16 +39,12 @@ class Master:
     def __init__(self, arrays: ProblemArrays, effort: Effort, steps: int) -> None:
         self.arrays, self.effort = arrays, effort
         self.steps: list[int] = []
-        self._checks = 0
         self._model = model = pyo.ConcreteModel()
         self._penalties: dict[int, list[Any]] = {}
         formulation.add_choice(model, arrays.candidates)
         model.step = pyo.Block(pyo.Any)
         model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
         model.objective = pyo.Objective(expr=0)
-        self._highs: Any = Highs(only_child_vars=False)
-        self._highs.update_config.update_vars = self._highs.update_config.update_params = False
-        self._highs.update_config.update_constraints = False
         for step in representative_steps(arrays.loading, steps).steps.tolist():
             self.add_step(step)
 
@@ -89,7 +85,6 @@ class Master:
         model.objective.expr = estimate + penalty  # (20a): the objective is linear already
         options = {
             "threads": 1,
-            "output_flag": False,
             "mip_rel_gap": effort.gap,
             "mip_max_nodes": effort.nodes,
             # These solve smaller MILPs of their own, and took nine tenths of the time.
@@ -99,30 +94,41 @@ class Master:
             "mip_pscost_minreliable": 1,
             "time_limit": max(progress.remaining(effort.time_share), 0.01),
         } | (_FOR_SEEDS if effort.elastic else {})
-        engine, self._checks = self._engine(progress), 0
-        # Pyomo's own `solve` takes over the process's output, and two threads in it would deadlock.
-        self._highs.update()
+        engine, variables = _loaded_into_highs(model)
         for name, value in options.items():
             engine.setOptionValue(name, value)
+        checks = count()
+        engine.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(next(checks) >= effort.checks or progress.stop_asked())
+        )
         engine.run()
-        if engine.getInfo().primal_solution_status != 2:  # HiGHS's code for a feasible point
+        if engine.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
-        self._highs._sol = engine.getSolution()
-        self._highs.load_vars()
+        for variable, value in zip(variables, engine.getSolution().col_value, strict=True):
+            variable.set_value(value, skip_validation=True)
         chosen = tuple(valve for valve, z in model.z.items() if z.value > 0.5)
         return chosen, float(pyo.value(estimate))
 
-    def _engine(self, progress: Progress) -> Any:
-        """Pyomo has no public way to interrupt HiGHS, or to take its best point at a node limit."""
-        if self._highs._solver_model is None:
-            with _TAKING_OUTPUT:
-                self._highs.set_instance(self._model)
-            engine: Any = self._highs._solver_model
 
-            def interrupt(event: Any) -> None:
-                self._checks += 1
-                event.interrupt(self._checks > self.effort.checks or progress.stop_asked())
+def _loaded_into_highs(model: Any) -> tuple[Any, list[Any]]:
+    """Return HiGHS with the model in it, and Pyomo's variables in the order of its columns.
 
-            engine.silent()
-            engine.cbMipInterrupt.subscribe(interrupt)
-        return self._highs._solver_model
+    Pyomo's own interface takes over the process's output, and cannot interrupt a solve.
+    """
+    form, engine = (
+        LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM),
+        highspy.Highs(),
+    )
+    engine.silent()
+    bounds = np.array([variable.bounds for variable in form.columns], float)
+    low, high = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
+    columns = np.arange(len(low))
+    engine.addVars(len(columns), low, high)
+    engine.changeColsCost(len(columns), columns, form.c.toarray()[0])
+    engine.changeObjectiveOffset(float(form.c_offset[0]))
+    is_binary = np.array([variable.is_binary() for variable in form.columns], np.uint8)
+    engine.changeColsIntegrality(len(columns), columns, is_binary)
+    side, rows = np.array([row.bound_type for row in form.rows]), form.A.tocsr()
+    least, most = np.where(side > 0, -np.inf, form.rhs), np.where(side < 0, np.inf, form.rhs)
+    engine.addRows(len(side), least, most, rows.nnz, rows.indptr, rows.indices, rows.data)
+    return engine, form.columns

@@ -1,0 +1,67 @@
+"""The whole method: from a problem to the best designs that EPANET accepts.
+
+Proposers put candidates into one pool. One loop then takes whichever is most promising a stage
+further, and puts it back:
+
+    proposed ── screen, tune ──▶ tuned ── likeliest fires ──▶ checked ── every fire ──▶ verified
+        ▲                          │                             │
+        └───────── repair: hold it to what it failed ◀───────────┘
+
+A check can only raise a design's AZP. So a candidate that has fallen behind costs nothing more.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from solver.design.controls import CONTROLS
+from solver.problem.problem import Problem
+from solver.runtime.budget import Budget
+from solver.runtime.deadline import OutOfTime
+from solver.runtime.threads import in_parallel
+from solver.siting.candidate import Candidate, Stage
+from solver.siting.pool import Answer, Pool
+from solver.siting.proposers import proposals
+from solver.tuning.loop import tune
+from solver.tuning.repair import check_briefly, check_every_fire
+from solver.tuning.trial import Trial
+
+
+def solve(problem: Problem, budget: Budget, neighbours: Sequence[Trial] = ()) -> Answer:
+    """Return the best designs that the budget can find. The same arguments give the same answer.
+
+    `neighbours` are designs for a similar problem, which are worth starting from.
+    """
+    pool = Pool(problem, budget)
+    last_stage = Stage.VERIFIED if problem.size.fires <= budget.fires else Stage.CHECKED
+    try:
+        for proposal in proposals(problem, budget, neighbours, pool):
+            pool.add(proposal)
+            # A leader that a search is still improving on is not yet worth every fire.
+            _work_through(pool, until=last_stage if proposal.effort else Stage.CHECKED, designs=1)
+        _work_through(pool, until=last_stage, designs=1)
+        _work_through(pool, until=last_stage, designs=budget.designs)
+    except OutOfTime:  # the pool is whole after each step, and has the best so far
+        budget.progress.cut_short = True
+    return pool.answer()
+
+
+def _work_through(pool: Pool, until: Stage, designs: int) -> None:
+    """Go on until that many of the best have reached that stage, and no other promises more."""
+    while candidates := pool.most_promising(until, designs):
+        for candidate in in_parallel(partial(_advance, pool.problem, pool.budget), candidates):
+            pool.update(candidate)
+
+
+def _advance(problem: Problem, budget: Budget, candidate: Candidate) -> Candidate:
+    """Take one candidate to its next stage, or back to be repaired, or refuse it."""
+    if candidate.trial is None:
+        start = candidate.start()
+        if start is None:  # screening finds every valve idle
+            return replace(candidate, stage=Stage.REFUSED)
+        return candidate.after_tuning(tune(problem, start, CONTROLS[candidate.control], budget))
+    if candidate.stage == Stage.TUNED:
+        finding = check_briefly(problem, candidate.trial)
+    else:
+        finding = check_every_fire(problem, candidate.trial, candidate.fires, budget)
+    return candidate.after_check(problem, finding)

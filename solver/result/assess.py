@@ -1,0 +1,199 @@
+"""From the designs that a run found to its result. Every design is replayed for its figures."""
+
+import re
+import time
+from importlib.metadata import PackageNotFoundError, version
+
+from solver.economics.case import (
+    Accounts,
+    Totals,
+    doubtful_figures,
+)
+from solver.economics.costs import cost_items
+from solver.economics.effects import Appraiser
+from solver.economics.leakage import impossible_leakage
+from solver.economics.steps import interim_settings
+from solver.epanet.toolkit import engine_version
+from solver.metrics.closures import BoundaryValve, boundary_valves
+from solver.metrics.duty import Valve, describe_valves
+from solver.metrics.model_check import check_model, unmet_minimum
+from solver.metrics.operation import operation, operation_warnings
+from solver.metrics.overview import critical_junction
+from solver.metrics.sources import storage_notes, supply_notes, supply_of
+from solver.metrics.valve_failures import side_checks
+from solver.problem.problem import Problem
+from solver.result import notes
+from solver.result.alternatives import Alternatives
+from solver.result.buy_back import bought_back
+from solver.result.service_cost import service_cost
+from solver.result.side_by_side import Compared, side_by_side
+from solver.result.sites import find_sites, with_failures
+from solver.result.summary import (
+    FORMAT_VERSION,
+    LinkCounts,
+    Result,
+    RunnerUp,
+    SweepRow,
+    WrittenEvent,
+)
+from solver.result.zones import Zoning, doubtful_credit
+from solver.runtime.progress import Progress
+from solver.variants.solution import History, Shortlist, Solution
+from solver.verify.marks import BREAKS_ITS_LIMITS, NOT_CHECKED, marked, warning_for
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.shortfalls import later_days_check
+from solver.verify.verdict import Verdict, give_verdict
+
+
+def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
+    """Replay the solution's designs. Checks are skipped once the time limit is spent."""
+    started, history, in_time = time.monotonic(), solution.history, progress.may_check
+    found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
+    best, failed = found.best, found.failed()
+    remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
+    supply = supply_of(problem, best.day.run)
+
+    verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
+    valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
+    closures = sorted(boundary_valves(best), key=_by_name)
+    if best.design:
+        if problem.scheme is None:
+            remarks += notes.search_notes(problem, best.design, history.cut_short)
+        else:
+            remarks += notes.own_scheme_notes(best)
+        remarks += notes.design_notes(problem, valves, best.design not in found.violations)
+        remarks += supply_notes(supply)
+        remarks += storage_notes(problem, best.day.run)
+    else:
+        remarks.insert(0, notes.no_valve_note(problem, solution))
+        stop_reason = f"{remarks[0]} {stop_reason}"
+    operated = operation(best) if best.design else None
+    accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)
+    items = cost_items(valves, [each.pipe for each in closures], problem.options)
+    zoning = Zoning(best, verdict, accounts, items, in_time)
+    case = accounts.of_answer(best, items, zoning.stages)
+    zones = zoning.zones(case.steps)
+    sites = find_sites(problem, best.run, valves, closures, zoning.stages)
+
+    def totals(each: ReplayedDesign) -> Totals:
+        is_answer = each.design == best.design
+        return accounts.totals(best, items) if is_answer else accounts.of_other(each, in_time)
+
+    compared = side_by_side(found, verdict, totals, in_time)
+    remarks += zoning.notes
+    asked = solution.shortlists.get(problem.options.valves, Shortlist())
+    is_costed = best.design not in found.violations
+    checks = side_checks(best, in_time)
+    later = later_days_check(best) if best.design else None
+    warnings = [
+        *unmet_minimum(problem, problem.model.units),
+        *(notes.later_days_warnings(problem, later) if best.design else []),
+        *remarks,
+        *impossible_leakage(case.leakage, problem.model.units),
+        *doubtful_figures(case, problem, problem.model.units),
+        *doubtful_credit(problem, zones, valves),
+        *operation_warnings(operated, problem.model.units),
+        *check_model(problem, problem.model.units),
+        *notes.map_warnings(problem),
+    ]
+    return Result(
+        format_version=FORMAT_VERSION,
+        network=name,
+        options=problem.options.values(),
+        azp_before_m=problem.azp_today,
+        azp_after_m=best.azp,
+        verdict=verdict,
+        fire=fire,
+        service_cost=service_cost(best, asked) if is_costed else None,
+        buy_back=bought_back(best, asked.buy_backs, accounts, in_time) if is_costed else [],
+        operation=operated,
+        valves=[valve for valve in valves if valve.new],
+        retuned_valves=[valve for valve in valves if not valve.new],
+        boundary_valves=closures,
+        zones=zones,
+        side_by_side=compared,
+        critical_junction=critical_junction(problem, best.run),
+        later_days=later,
+        azp_by_control_m={kind: each.azp for kind, each in found.by_control.items()},
+        runners_up=[
+            RunnerUp(pipes=each.pipes, closed=each.closed, azp_m=each.azp)
+            for each in found.runners_up
+        ],
+        sweep=[
+            SweepRow(
+                valves=count,
+                pipes=each.pipes,
+                closed=each.closed,
+                azp_m=each.azp,
+                business_case=totals(each),
+            )
+            for count, each in found.sweep.items()
+        ],
+        fails_shut=list(checks.shut.values()),
+        business_case=case,
+        sites=[with_failures(site, best, checks, in_time) for site in sites],
+        retuning_alone=interim_settings(zoning.stages),
+        iterations=[WrittenEvent(**vars(e)) for e in history.events if e.kind == "iteration"],
+        reduction=LinkCounts(links_before=history.links_before, links_after=history.links_after),
+        fit_error_m=history.fit_error_m,
+        stop_reason=stop_reason + _ending(history, progress),
+        cut_short=history.cut_short,
+        notes=remarks,
+        warnings=list(dict.fromkeys(warnings)),
+        supply=supply,
+        failed_designs=failed,
+        problem=problem,
+        after=best.run,
+        design_inp=marked(found.inp(best), warning_for(verdict) if best.design else ""),
+        alternatives=_alternative_files(found, verdict, compared, history.cut_short),
+        versions=_versions(),
+        seconds=round(history.seconds + time.monotonic() - started, 2),
+    )
+
+
+def _ending(history: History, progress: Progress) -> str:
+    """What cut the later work short, if the search itself was done."""
+    if history.cut_short:
+        return ""
+    if history.stopped or progress.stop_asked():
+        return " It was stopped after the search."
+    return "" if progress.may_check() else " The time limit was reached after the search."
+
+
+def _alternative_files(
+    found: Alternatives, verdict: Verdict, compared: list[Compared], is_cut_short: bool
+) -> dict[str, bytes]:
+    """Those of a whole run in service were all put through the answer's cases."""
+    options, own_verdicts = (
+        found.best.problem.options,
+        {each.name: each.verdict for each in compared},
+    )
+    are_checked = options.in_service and verdict.holds and not (is_cut_short or options.scheme)
+    files = {}
+    for name, each in found.by_name().items():
+        warning = "" if are_checked else NOT_CHECKED
+        if each.design in found.violations:
+            warning = BREAKS_ITS_LIMITS
+        elif each.design == found.best.design or name in own_verdicts:
+            warning = warning_for(own_verdicts.get(name, verdict))
+        files[name] = marked(found.inp(each), warning)
+    return files
+
+
+def _by_name(valve: Valve | BoundaryValve) -> str:
+    """PRV2 comes before PRV10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), valve.id)
+
+
+def _new_ones_by_name(valve: Valve) -> tuple[bool, str]:
+    return not valve.new, _by_name(valve) * valve.new
+
+
+def _versions() -> dict[str, str]:
+    found = {"EPANET": engine_version()}
+    for name in ("valveplan", "pyomo", "highspy", "casadi", "numpy", "scipy"):
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:  # a checkout that is not installed
+            continue
+    return found

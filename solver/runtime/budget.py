@@ -1,0 +1,81 @@
+"""How much one solve may do. Every model gets the same method, and a large one gets less of it.
+
+Work is counted in link-steps: one link, solved for once. It is the same on every computer, so the
+same input gives the same design. The clock is a last resort.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from solver.runtime.progress import Progress
+
+# Each of these is the work allowed for a unit of the square root of the model's size. So a model
+# that is four times as large may take twice as long, and tries half as many placements.
+_SCREENING = 1.4e6
+_TUNING = 3e4
+_SCREENING_FOR_THE_NORMAL_DAY = 0.4  # as a share; valves that gain only together are rarer there
+_SMALLEST_NETWORK = 100  # links that a search's own overhead is equal to
+_FOR_EXTRA_DESIGNS = 5e6  # runners-up, and the answer's valves under other controls
+_FIRES_OF_AN_EXPLANATION = 1.2e6
+_SHARE_OF_AN_EXPLANATION = 0.15
+
+
+@dataclass(frozen=True)
+class Size:
+    """What makes a problem slow to solve."""
+
+    links: int
+    valves: int  # that the search must place
+    in_service: bool
+    replay: float  # the work of replaying a design on every day that it must hold on
+    fires: float  # the work of one fire at every hydrant
+
+    @property
+    def extra_designs(self) -> int:
+        """How many designs beside the answer can be afforded, each verified in full."""
+        return int(_FOR_EXTRA_DESIGNS // (self.replay + self.fires))
+
+    @property
+    def is_explained_in_full(self) -> bool:
+        """Whether the design behind an explanation can be tried at every hydrant."""
+        return self.fires <= _FIRES_OF_AN_EXPLANATION
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The work that `solve` may spend. A first design is sought, whatever that costs."""
+
+    progress: Progress
+    screening: float  # for the search's estimates
+    tuning: float  # for replays of candidates
+    fires: float = math.inf  # for the fires of each design
+    designs: int = 1  # how many are wanted: the answer, and its runners-up
+    time_share: float = 0.5  # of the time limit, for work that only might improve the design
+
+    @classmethod
+    def for_the_answer(cls, size: Size, progress: Progress, runners_up: bool = True) -> "Budget":
+        screening = _SCREENING * math.sqrt(size.links + _SMALLEST_NETWORK)
+        screening *= max(size.valves / 3, 1) ** 2
+        if not size.in_service:
+            screening *= _SCREENING_FOR_THE_NORMAL_DAY
+        tuning = _TUNING * math.sqrt(size.replay)
+        return cls(progress, screening, tuning, designs=1 + min(size.extra_designs, 2 * runners_up))
+
+    @classmethod
+    def for_an_explanation(cls, size: Size, progress: Progress) -> "Budget":
+        """A brief search, for a design that only shows what another rule would give."""
+        whole, share = cls.for_the_answer(size, progress), _SHARE_OF_AN_EXPLANATION
+        screening, tuning = share * whole.screening, share * whole.tuning
+        return cls(progress, screening, tuning, _FIRES_OF_AN_EXPLANATION, time_share=0.85)
+
+    def without_a_search(self) -> "Budget":
+        """Enough to tune and verify the designs that a solve is given to start from."""
+        return replace(self, screening=0.0, tuning=0.0, designs=1)
+
+    def is_late(self) -> bool:
+        """Whether the time that is left must be kept for making the leader hold."""
+        return self.progress.expired(self.time_share)
+
+    def is_very_late(self) -> bool:
+        """Whether there is no time left even to bring a design's settings to their limits."""
+        return self.progress.expired((1 + self.time_share) / 2)

@@ -1,1 +1,0 @@
-"""Final settings: from a placement to a design that EPANET accepts."""

@@ -1,0 +1,87 @@
+"""Verifying a tuned design, and the one repair: hold it to what it failed, and tune it again."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solver.problem.cases.fires import Fires
+from solver.problem.checks import PRESSURE_NOISE
+from solver.problem.problem import Problem
+from solver.problem.violation import Kind, Violation
+from solver.runtime.budget import Budget
+from solver.runtime.errors import SimulationError, UnsettledError
+from solver.tuning.fire_watch import FireWatch
+from solver.tuning.trial import Held, Trial
+from solver.verify.acceptance import verify_whole_run
+from solver.verify.fires import FireCheck, FireTrial
+from solver.verify.trips import Trips, new_trips
+
+_MOST_REPAIRS = 10
+_LESS_OF_A_TANK = 0.3  # of the share of its allowance that was last used
+_FLATTER = 0.9  # of a design's steepest slope
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a check found. The design has passed unless it needs a repair, or is refused."""
+
+    fires: FireCheck = field(default_factory=FireCheck)  # all that have been tried so far
+    is_complete: bool = False  # no check is left to make
+    repair: Held | None = None
+    refusal: list[Violation] = field(default_factory=list)
+
+
+def check_briefly(problem: Problem, trial: Trial) -> Finding:
+    """Run the model's whole duration, and the fires that are likeliest to fall short."""
+    held = trial.held
+    if not held.whole_run and (
+        violations := verify_whole_run(problem, trial.patched, trial.design)
+    ):
+        sinks = violations[0].kind == Kind.TANK_RUNNING_DOWN
+        share = held.tank_share * (_LESS_OF_A_TANK if sinks else 1)
+        return _repair(replace(held, whole_run=True, tank_share=share), violations[0])
+    return _check_fires(problem, trial, FireCheck(), None)
+
+
+def check_every_fire(problem: Problem, trial: Trial, tried: FireCheck, budget: Budget) -> Finding:
+    """Try the other hydrants, for as long as there is time."""
+    return _check_fires(problem, trial, tried, lambda: not budget.progress.expired())
+
+
+def _check_fires(
+    problem: Problem, trial: Trial, tried: FireCheck, in_time: Callable[[], bool] | None
+) -> Finding:
+    """With no `in_time`, only the likeliest are tried."""
+    if not problem.holds_fires:
+        return Finding(is_complete=True)
+    held, fires = trial.held, FireTrial(problem.hydrants, trial.patched, trial.design, "in doubt")
+    trips: Trips = set()
+    try:
+        watch = FireWatch(problem, trial.patched, trial.design, trial.groups)
+        if not in_time:
+            tried = fires.at(watch.suspects(held.fires))
+        elif not (trips := new_trips(problem.hydrants, trial.patched, trial.design)):
+            tried = fires.everywhere(in_time, tried, PRESSURE_NOISE)
+    except SimulationError as error:
+        failure = Violation(Kind.UNSOLVED, Fires.name, cause=str(error))
+        if isinstance(error, UnsettledError):
+            return _repair(replace(held, steepest=_FLATTER * _steepest(trial)), failure)
+        return Finding(refusal=[failure])
+    missed = [*watch.missed(tried), *(fire for fire, _ in sorted(trips))]
+    if not missed:
+        return Finding(tried, bool(in_time) and len(tried.tried) == len(problem.hydrants.nodes))
+    held = replace(held, fires=(*held.fires, *missed), untripped=held.untripped | trips)
+    return _repair(held, Violation(Kind.LOW_PRESSURE, Fires.name, missed[0].junction))
+
+
+def _repair(held: Held, failure: Violation) -> Finding:
+    if held.repairs == _MOST_REPAIRS:
+        return Finding(refusal=[failure])
+    return Finding(repair=replace(held, repairs=held.repairs + 1))
+
+
+def _steepest(trial: Trial) -> float:
+    """Return the greatest slope of any of a design's curves."""
+    rises = np.diff([action.control.curve for action in trial.design.actions], axis=1)
+    return float((rises[:, :, 1] / rises[:, :, 0]).max())

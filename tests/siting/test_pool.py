@@ -1,0 +1,69 @@
+"""Which candidate the pool works on next. No model is solved: the designs are made up."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from solver.design.design import Design
+from solver.runtime.budget import Budget, Size
+from solver.runtime.progress import Progress
+from solver.siting.candidate import Candidate, Proposal, Stage
+from solver.siting.pool import Pool
+from tests.support import budget_of, case, problem_of
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return problem_of(case("base"), valves=1)
+
+
+def tuned_in_turn(problem, estimates, replayed, effort=1.0, **budget):
+    """Return the links that were tuned, and the answer's. A replay of None is a refusal."""
+    pool, tuned = Pool(problem, budget_of(problem, **{"designs": 1} | budget)), []
+    proposed = [Candidate(link, list, "fixed", azp, "screening") for link, azp in estimates.items()]
+    pool.add(Proposal(proposed, effort))
+    while batch := pool.most_promising(Stage.VERIFIED, pool.budget.designs):
+        each = batch[0]
+        if each.trial:
+            pool.update(replace(each, stage=Stage(each.stage + 1)))
+            continue
+        tuned.append(each.key)
+        azp = replayed[each.key]
+        trial = azp and SimpleNamespace(design=Design((), (each.key,)), azp=azp, rank=azp)
+        pool.update(
+            replace(each, stage=Stage.TUNED if azp else Stage.REFUSED, trial=trial, replays=1)
+        )
+    return tuned, [trial.design.closures[0] for trial in pool.answer().trials]
+
+
+ESTIMATES = {"P4": 30.0, "P5": 31.0, "P6": 35.0}
+
+
+def test_a_leader_that_is_borne_out_is_the_only_one_tuned(problem):
+    assert tuned_in_turn(problem, ESTIMATES, ESTIMATES) == (["P4"], ["P4"])
+
+
+def test_estimates_that_have_been_out_earn_more_candidates_a_turn(problem):
+    replayed = {"P4": 30.9, "P5": 30.5, "P6": 35.0}
+    assert tuned_in_turn(problem, ESTIMATES, replayed) == (["P4", "P5"], ["P5"])
+
+
+def test_the_budget_limits_the_candidates_but_not_the_search_for_a_first_design(problem):
+    replayed = {"P4": None, "P5": 40.0, "P6": 35.0}
+    assert tuned_in_turn(problem, ESTIMATES, replayed, effort=0) == (["P4", "P5"], ["P5"])
+    assert tuned_in_turn(problem, ESTIMATES, replayed)[1] == ["P6"]
+
+
+def test_runners_up_are_tuned_though_they_cannot_win(problem):
+    assert tuned_in_turn(problem, ESTIMATES, ESTIMATES, designs=2)[1] == ["P4", "P5"]
+
+
+@given(st.integers(1, 200_000), st.integers(1, 20), st.booleans())
+def test_one_link_more_changes_a_budget_by_little(links, valves, in_service):
+    sizes = (Size(n, valves, in_service, 8000 + 25 * n, n * n) for n in (links, links + 1))
+    small, large = (Budget.for_the_answer(size, Progress()) for size in sizes)
+    assert small.screening < large.screening < 1.01 * small.screening
+    assert small.tuning < large.tuning < 1.01 * small.tuning
