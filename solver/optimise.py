@@ -7,6 +7,8 @@ from typing import Any
 
 from solver.design.design import Design
 from solver.design.stored import packed
+from solver.hydraulics.problem_arrays import ProblemArrays
+from solver.hydraulics.reduction import reduce_network
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, checking, read_scheme
@@ -78,5 +80,10 @@ def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve
             )
             if answer and not options.quick:
                 shortlists[options.valves] = explained(problem, answer, asked, progress)
+    if not report.reduced_links:  # only the paper's method needs it, but every result shows it
+        reduction = reduce_network(
+            ProblemArrays.of(problem, problem.day), options.elevation_threshold
+        )
+        report.reduced_links = len(reduction.arrays.network.links)
     history = History.of(problem, report, progress)
     return Solution(shortlists, history, is_verified=True, fires=fires)

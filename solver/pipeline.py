@@ -10,7 +10,7 @@ further, and puts it back:
 A check can only raise a design's AZP. So a candidate that has fallen behind costs nothing more.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -27,28 +27,28 @@ from solver.tuning.repair import check_briefly, check_every_fire
 from solver.tuning.trial import Trial
 
 
-def solve(problem: Problem, budget: Budget, neighbours: Sequence[Trial] = ()) -> Answer:
+def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> Answer:
     """Return the best designs that the budget can find. The same arguments give the same answer.
 
-    `neighbours` are designs for a similar problem, which are worth starting from.
+    `neighbour` is a design for a similar problem, which is worth starting from.
     """
     pool = Pool(problem, budget)
     last_stage = Stage.VERIFIED if problem.size.fires <= budget.fires else Stage.CHECKED
     try:
-        for proposal in proposals(problem, budget, neighbours, pool):
+        for proposal in proposals(pool, neighbour):
             pool.add(proposal)
             # A leader that a search is still improving on is not yet worth every fire.
-            _work_through(pool, until=last_stage if proposal.effort else Stage.CHECKED, designs=1)
-        _work_through(pool, until=last_stage, designs=1)
-        _work_through(pool, until=last_stage, designs=budget.designs)
+            _work(pool, pool.most_promising, until=last_stage if proposal.effort else Stage.CHECKED)
+        _work(pool, pool.most_promising, until=last_stage)
+        _work(pool, pool.next_runners_up, until=last_stage)
     except OutOfTime:  # the pool is whole after each step, and has the best so far
         budget.progress.cut_short = True
     return pool.answer()
 
 
-def _work_through(pool: Pool, until: Stage, designs: int) -> None:
-    """Go on until that many of the best have reached that stage, and no other promises more."""
-    while candidates := pool.most_promising(until, designs):
+def _work(pool: Pool, choose: Callable[[Stage], list[Candidate]], until: Stage) -> None:
+    """Advance the candidates that `choose` picks, until it picks none."""
+    while candidates := choose(until):
         for candidate in in_parallel(partial(_advance, pool.problem, pool.budget), candidates):
             pool.update(candidate)
 

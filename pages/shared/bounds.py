@@ -41,7 +41,7 @@ def bounds_plot(context: Context, height: int) -> list[Component]:
         "The floor is a true bound: every junction at its minimum, or at today's lowest if that is "
         "less. Click a point to see its valves."
     )
-    if context.options.in_service:
+    if context.options.in_service and context.options.method == "paper":
         told += " The outer approximation's points are for the normal day alone."
     figure = bounds_figure(context, events_of(context))
     return [charts.graph(figure, height, id="bounds"), hint(told)]

@@ -148,8 +148,8 @@ class Options:
 
     method: str = _option(
         "best", "Method", "Search", "choice",
-        "best adds a search to the paper's outer approximation.",
-        choices={"best": "Best: approximation and search", "paper": "The paper's method"},
+        "best searches for sites. paper is the published outer approximation.",
+        choices={"best": "Best: a search for sites", "paper": "The paper's method"},
         changes_design=True)
     elevation_threshold: float = _option(
         1.0, "Elevation threshold", "Search", "number",

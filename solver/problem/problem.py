@@ -27,11 +27,11 @@ from solver.problem.network import Network
 from solver.problem.sentences import shortfall
 from solver.problem.study import Study
 from solver.problem.violation import Kind
-from solver.units import DAY
 from solver.runtime.budget import Size
 from solver.runtime.errors import InputError, listing
+from solver.units import DAY
 
-_WORK_TO_OPEN = 8_000  # link-steps that a replay costs, however small its model
+_WORK_TO_OPEN = 20_000  # link-steps that a replay costs, however small its model
 _FEW_TRIALS = 40  # as EPANET has by default
 _LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)

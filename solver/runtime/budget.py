@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 
 from solver.runtime.progress import Progress
 
-# Each of these is the work allowed for a unit of the square root of the model's size. So a model
-# that is four times as large may take twice as long, and tries half as many placements.
-_SCREENING = 1.4e6
-_TUNING = 3e4
-_SCREENING_FOR_THE_NORMAL_DAY = 0.4  # as a share; valves that gain only together are rarer there
+# The work allowed grows more slowly than the model, so a large one has fewer placements tried.
+_SCREENING, _SCREENING_GROWTH = 3.5e5, 0.7  # a factor, and the power of the links that it is of
+_TUNING, _TUNING_GROWTH = 6e4, 0.5  # likewise, of the work of one replay
+_SCREENING_FOR_THE_NORMAL_DAY = 0.6  # as a share; valves that gain only together are rarer there
 _SMALLEST_NETWORK = 100  # links that a search's own overhead is equal to
 _FOR_EXTRA_DESIGNS = 5e6  # runners-up, and the answer's valves under other controls
 _FIRES_OF_AN_EXPLANATION = 1.2e6
@@ -50,23 +49,25 @@ class Budget:
     tuning: float  # for replays of candidates
     fires: float = math.inf  # for the fires of each design
     designs: int = 1  # how many are wanted: the answer, and its runners-up
-    time_share: float = 0.5  # of the time limit, for work that only might improve the design
+    time_share: float = 0.85  # of the time limit, for work that only might improve the design
 
     @classmethod
     def for_the_answer(cls, size: Size, progress: Progress, runners_up: bool = True) -> "Budget":
-        screening = _SCREENING * math.sqrt(size.links + _SMALLEST_NETWORK)
+        screening = _SCREENING * (size.links + _SMALLEST_NETWORK) ** _SCREENING_GROWTH
         screening *= max(size.valves / 3, 1) ** 2
         if not size.in_service:
             screening *= _SCREENING_FOR_THE_NORMAL_DAY
-        tuning = _TUNING * math.sqrt(size.replay)
-        return cls(progress, screening, tuning, designs=1 + min(size.extra_designs, 2 * runners_up))
+        tuning = _TUNING * size.replay**_TUNING_GROWTH
+        designs = 1 + (min(size.extra_designs, 2) if runners_up else 0)
+        # To try a design at every hydrant can take as long as to find it.
+        return cls(progress, screening, tuning, math.inf, designs, 0.5 if size.fires else 0.7)
 
     @classmethod
     def for_an_explanation(cls, size: Size, progress: Progress) -> "Budget":
         """A brief search, for a design that only shows what another rule would give."""
         whole, share = cls.for_the_answer(size, progress), _SHARE_OF_AN_EXPLANATION
         screening, tuning = share * whole.screening, share * whole.tuning
-        return cls(progress, screening, tuning, _FIRES_OF_AN_EXPLANATION, time_share=0.85)
+        return cls(progress, screening, tuning, _FIRES_OF_AN_EXPLANATION)
 
     def without_a_search(self) -> "Budget":
         """Enough to tune and verify the designs that a solve is given to start from."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 
+from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
 from solver.problem.violation import Violation
 from solver.tuning.loop import Tuned
@@ -29,6 +30,7 @@ class Candidate:
     control: str
     estimate: float  # the AZP that is expected of it
     estimator: str = ""  # what made that estimate. The pool learns how far each one is out.
+    placement: Placement = ()  # unless it starts from another design
     stage: Stage = Stage.PROPOSED
     trial: Trial | None = None
     fires: FireCheck = field(default_factory=FireCheck)  # those that it has been through
@@ -51,7 +53,9 @@ class Candidate:
     def after_check(self, problem: Problem, finding: Finding) -> "Candidate":
         if finding.repair and self.trial:
             start = partial(resumed, problem, self.trial, finding.repair)
-            return replace(self, start=start, stage=Stage.PROPOSED, trial=None, before_repair=self.trial)
+            return replace(
+                self, start=start, stage=Stage.PROPOSED, trial=None, before_repair=self.trial
+            )
         if finding.refusal:
             return replace(self, stage=Stage.REFUSED, trial=None, refusal=finding.refusal)
         stage = Stage.VERIFIED if finding.is_complete else Stage.CHECKED

@@ -1,4 +1,4 @@
-"""The ways to change a placement: add a valve, a closure or a whole cut, or slide one along."""
+"""The ways to change a placement: add a valve, a closure, or the sites that fence off a zone."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -11,19 +11,16 @@ import numpy as np
 from solver.arrays import Floats, Mask
 from solver.hydraulics.newton import Point
 from solver.hydraulics.screening import Screener
-from solver.off import *
 from solver.problem.candidates import (
     Placement,
     both_ways,
     closure_on,
     is_backward,
-    is_closure,
-    link_of,
     links_of,
     valves_on,
 )
 from solver.problem.layouts import Layouts
-from solver.siting.single_sites import nearby_valves, single_closures, single_valves, spare_heads
+from solver.siting.single_sites import single_closures, single_valves, spare_heads
 from solver.siting.small_cuts import SmallCuts
 from solver.siting.zone_cuts import zone_cuts
 
@@ -94,7 +91,7 @@ class Moves:
         closable &= room.closures > 0
         either = allowed.copy()
         either[valves_on(closable, closable)] = True
-        for cut in self._cuts(parent, point, either, room):
+        for cut in self._cuts(parent, point, either, sum(room)):
             ways = (
                 (*fed, *closure_on(shut).tolist())
                 for fed in self._feeds(cut, point.flow[0], room)
@@ -103,46 +100,20 @@ class Moves:
             )
             yield from (with_added(parent, sites) for sites in islice(ways, _WAYS))
 
-    def slides(self, placement: Placement, site: int, flow: Floats) -> Iterator[Placement]:
-        """Yield the placement with that site moved to a link nearby, or made the other kind."""
-        others, own_link = without(placement, site), link_of(site)
-        allowed, closable = self._untaken(others)
-        nearby = nearby_valves(self._arrays.network, flow, site)
-        if is_closure(site):
-            sites = [closure_on(link) for link in link_of(nearby).tolist() if closable[link]]
-            sites += [valve for valve in both_ways(own_link) if allowed[valve]]
-        else:
-            sites = nearby[allowed[nearby]].tolist()
-            sites += [closure_on(own_link)] if closable[own_link] else []
-        return (with_added(others, [other]) for other in sites)
-
     def _untaken(self, placement: Placement) -> tuple[Mask, Mask]:
         """Return the valves that may be added to it, and the links that may be closed."""
         allowed, closable, links = self.allowed.copy(), self.closable.copy(), links_of(placement)
         allowed[np.concatenate(both_ways(links))] = closable[links] = False
         return allowed, closable
 
-    def _cuts(self, parent: Placement, point: Point, either: Mask, room: Room) -> list[Placement]:
+    def _cuts(self, parent: Placement, point: Point, either: Mask, most: int) -> list[Placement]:
         """Return sets of valves that part a zone with pressure to spare from every source."""
-        arrays, most, found = self._arrays, sum(room), []
+        arrays, found = self._arrays, []
         count = _SMALL_CUTS * (4 if len(parent) == len(arrays.candidates.pinned_links) else 1)
         for spare in spare_heads(arrays, point):
-            promise = (
-                zone_cuts(arrays, point, spare, parent, either, most + 1)
-                if "zonecuts" not in OFF
-                else {}
-            )
-            cuts = sorted(promise, key=promise.__getitem__, reverse=True)
-            found += [cut for cut in cuts if len(cut) <= most][:_ZONES]
-            if "smallcuts" not in OFF:
-                found += self._small_cuts.best(spare, parent, either, most, count)
-            if room.closures and "leaky" not in OFF:
-                # A zone may bear a weak feed that stays open, so try a cut less a narrow link.
-                one_too_many = room.closures + min(room.valves, 1) + 1
-                cuts += self._small_cuts.best(spare, parent, either, one_too_many, count)
-                for cut in [cut for cut in cuts if len(cut) == one_too_many][:count]:
-                    narrowest = sorted(cut, key=lambda valve: arrays.network.area[link_of(valve)])
-                    found += [without(cut, valve) for valve in narrowest[:2]]
+            promise = zone_cuts(arrays, point, spare, parent, either, most)
+            found += sorted(promise, key=promise.__getitem__, reverse=True)[:_ZONES]
+            found += self._small_cuts.best(spare, parent, either, most, count)
         return list(dict.fromkeys(found))
 
     def _feeds(self, cut: Placement, flow: Floats, room: Room) -> Iterator[Placement]:

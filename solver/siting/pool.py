@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from solver.design.design import Design
-from solver.off import *
 from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
 from solver.runtime.budget import Budget
@@ -14,8 +13,10 @@ from solver.tuning.trial import Trial
 from solver.verify.fires import FireCheck
 from solver.verify.marks import NOT_CHECKED, marked
 
-_LEAST_GAIN = 0.01  # metres of AZP that a candidate must promise
+_LEAST_GAIN = 0.002  # metres of AZP that a candidate must promise
+# These two are shares of the budget for tuning.
 _EFFORT_AFTER_A_REFUSAL = 0.3
+_OVERDRAFT = 2.0  # while there is no design, or too few
 
 
 @dataclass
@@ -58,46 +59,54 @@ class Pool:
         """Take back a candidate that has been worked on."""
         before, self.candidates[candidate.key] = self.candidates[candidate.key], candidate
         self.blocked.update(candidate.blocking)
-        if DEBUG: t=candidate.trial; print(f"{self.budget.progress.seconds:6.1f} {candidate.stage.name:8} {candidate.control} est {before.estimate:.3f} {before.estimator} n={candidate.replays}", t and (round(t.azp,3), t.design.links, round(t.shortfall,3), t.held.repairs), candidate.refusal[:1], candidate.blocking, '' if t else candidate.key, flush=True)
         if before.stage == Stage.PROPOSED:
             self._credit -= candidate.replays * self.problem.size.replay
-            if candidate.trial and candidate.estimator:
-                error = candidate.estimate - candidate.trial.azp
-                self._errors[candidate.estimator][candidate.key] = error
+            if candidate.estimator:
+                azp = candidate.trial.azp if candidate.trial else self.problem.azp_today
+                self._errors[candidate.estimator][candidate.key] = candidate.estimate - azp
         elif candidate.stage == Stage.REFUSED:  # those that it outdid may be worth tuning after all
             self._credit = max(self._credit, _EFFORT_AFTER_A_REFUSAL * self.budget.tuning)
-        elif candidate.trial and candidate is self.leader(candidate.stage):
+        elif candidate.trial and candidate.trial is self.leading_trial(candidate.stage):
             self._announce(candidate, candidate.trial)
 
-    def leader(self, stage: Stage = Stage.CHECKED) -> Candidate | None:
-        return next(iter(self._in_order(stage)), None)
+    def leading_trial(self, stage: Stage = Stage.CHECKED) -> Trial | None:
+        """Return the best design of those that have reached that stage."""
+        return next((each.trial for each in self._in_order(stage)), None)
 
     def azp_to_beat(self) -> float:
-        best = self.leader(Stage.TUNED)
-        return best.trial.rank if best and best.trial else self.problem.azp_today
+        best = self.leading_trial(Stage.TUNED)
+        return best.rank if best else self.problem.azp_today
 
-    def most_promising(self, until: Stage, designs: int) -> list[Candidate]:
-        """Return the candidates to work on next, or none once the best have reached that stage."""
-        best, to_beat = _unlike(self._in_order(Stage.TUNED), designs), self.azp_to_beat()
-        waiting = [each for each in self.candidates.values() if each.stage == Stage.PROPOSED]
-        waiting.sort(key=self._hope)
-        repairs = [each for each in waiting if each.before_repair]
-        if repairs and (self._hope(repairs[0]) < to_beat or not best):
+    def most_promising(self, until: Stage) -> list[Candidate]:
+        """Return what to work on next for the best design, or nothing once that is at `until`."""
+        leader, to_beat = self._in_order(Stage.TUNED)[:1], self.azp_to_beat()
+        promising = [each for each in self._waiting() if self._hope(each) < to_beat - _LEAST_GAIN]
+        if repairs := [each for each in promising if each.before_repair]:
             return repairs[:1]
-        promising = [each for each in waiting if self._hope(each) < to_beat - _LEAST_GAIN]
-        if promising and self._may_tune(has_a_design=bool(best)):
+        if promising and self._may_tune(has_a_design=bool(leader)):
+            promising.sort(key=self._expected)
             return promising[: THREADS if self._credit > 0 else 1]
+        if not leader or leader[0].stage >= until:
+            return []
+        return [] if leader[0].stage == Stage.CHECKED and self.budget.progress.expired() else leader
+
+    def next_runners_up(self, until: Stage) -> list[Candidate]:
+        """Likewise, for the other designs that the budget asks for. One may turn out the best."""
+        best = _unlike(self._in_order(Stage.TUNED), self.budget.designs)
         unfinished = [each for each in best if each.stage < until]
-        if designs == 1:
-            is_too_late = unfinished and unfinished[0].stage == Stage.CHECKED and self.budget.progress.expired()
-            return [] if is_too_late else unfinished[:1]
+        lacking = min(self.budget.designs - len(best), THREADS) if best else 0
         # A repair is nearer to being a runner-up than a new candidate is.
-        work = unfinished[:1] or (repairs or waiting)[: min(designs - len(best), THREADS)]
-        return [] if work and self.budget.is_late() else work
+        waiting = sorted(self._waiting(), key=lambda each: not each.before_repair)
+        has_credit = self._credit > -_OVERDRAFT * self.budget.tuning
+        work = self.most_promising(until) or unfinished[:1] or waiting[: lacking * has_credit]
+        return work if self.budget.progress.remaining(self.budget.time_share) else []
 
     def answer(self) -> Answer:
         """Where time ran out, one that is known to hold comes before a lower one that is not."""
         verified = self._in_order(Stage.VERIFIED)
+        if verified:  # a runner-up keeps the forced valves that the best design has
+            forced = set(self.problem.options.force) & _sites(verified[0])[0]
+            verified = [each for each in verified if forced <= _sites(each)[0]]
         best = _unlike(verified, self.budget.designs) or self._in_order(Stage.CHECKED)[:1]
         trials = [each.trial for each in best if each.trial]
         by_control: dict[str, Trial] = {}
@@ -112,6 +121,11 @@ class Pool:
         reached = (each for each in self.candidates.values() if each.stage >= stage)
         return sorted(reached, key=self._hope)
 
+    def _waiting(self) -> list[Candidate]:
+        """Return those that are not tuned yet, the most hopeful first."""
+        waiting = (each for each in self.candidates.values() if each.stage == Stage.PROPOSED)
+        return sorted(waiting, key=self._hope)
+
     def _hope(self, candidate: Candidate) -> float:
         """Return the lowest AZP that it may come to, given how far such estimates have been out."""
         if candidate.trial:  # of two that are as good, the one that is further on comes first
@@ -119,12 +133,18 @@ class Pool:
         if candidate.before_repair:
             return candidate.before_repair.rank
         errors = self._errors[candidate.estimator].values()
-        return candidate.estimate - max((max(error, -error / 2) for error in errors), default=0.0)
+        return candidate.estimate - max([0.0, *errors])
+
+    def _expected(self, candidate: Candidate) -> float:
+        """Return the likeliest AZP of one that is waiting."""
+        errors = list(self._errors[candidate.estimator].values())
+        return candidate.estimate - sum(errors) / (len(errors) + 1)
 
     def _may_tune(self, has_a_design: bool) -> bool:
         if has_a_design:
             return self._credit >= 0 and not self.budget.is_late()
-        return not self.budget.progress.expired()
+        has_credit = self._credit > -_OVERDRAFT * self.budget.tuning
+        return has_credit and not self.budget.progress.expired()
 
     def _announce(self, candidate: Candidate, trial: Trial) -> None:
         """Tell the run's listener of a new best design, once it could be handed out as it is."""
@@ -147,5 +167,9 @@ def _unlike(candidates: list[Candidate], count: int) -> list[Candidate]:
     """Return the first few, leaving out any that is on the same sites as an earlier one."""
     by_sites: dict[object, Candidate] = {}
     for each in candidates:
-        by_sites.setdefault(each.trial and each.trial.design.sites, each)
+        by_sites.setdefault(_sites(each), each)
     return list(by_sites.values())[:count]
+
+
+def _sites(candidate: Candidate) -> tuple[frozenset[str], frozenset[str]]:
+    return (candidate.trial.design if candidate.trial else Design()).sites

@@ -101,11 +101,19 @@ class Scorer:
         demand = self._demand[start.steps]
         extremes = np.unique([demand.argmin(), demand.argmax()])
         shares = (np.ptp(demand) - np.abs(demand[extremes] - self._mean_demand)).clip(1e-9)
+        typical = start.take(np.array([self.sample.shares[: len(start.steps)].argmax()]))
         sample, start = Sample(start.steps[extremes], shares / shares.sum()), start.take(extremes)
         winners = []
         for alike in self.by_shape(
             (each for each in placements if each not in self.scores), len(extremes)
         ):
+            if len(alike) > 5 * count and not closures_of(alike[0]):
+                # One iteration says enough of most valves, though it misleads about a closure.
+                batch = np.array(alike, int)
+                first = self.screener.settle(typical, batch, 1, origins=np.zeros(len(batch), int))
+                alike = [
+                    alike[k] for k in np.argsort(first.azp + first.lack, kind="stable")[: 5 * count]
+                ]
             if len(alike) > count:
                 outcome, shape = self.solve(alike, sample, start, 2), (len(alike), len(extremes))
                 rough = outcome.azp.reshape(shape) @ sample.shares

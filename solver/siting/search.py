@@ -1,22 +1,19 @@
 """The search for sites: a beam over placements of every size, which screening scores.
 
-Around each leader it adds, drops, swaps and slides valves and closures, and pairs the leader with
-others. A placement's *size* counts the new valves that the search is free to place.
+Around each leader it adds, drops and swaps valves and closures, and adds the pairs and threes that
+only help together. A placement's *size* counts the new valves that the search is free to place.
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import combinations, islice
 
 import numpy as np
 
 from solver.design.controls import CONTROLS
 from solver.hydraulics.newton import Point
-from solver.off import *
 from solver.problem.candidates import (
     Placement,
     closures_of,
     link_of,
-    links_of,
     turned,
     valve_on,
     valves_of,
@@ -32,7 +29,6 @@ from solver.tuning.trial import WORTH_A_CLOSURE, WORTH_A_VALVE
 _WIDTHS = (1, 2, 4, 8, 16)
 _WINNERS = 10  # of each shape, out of what one move proposes. A small model has more.
 _WORK_FOR_MORE_WINNERS = 2e5  # divided by the square of the links
-_PAIRINGS = 20
 _TELLING_LOSS = 0.25  # of a placement's gain: to lose less to its worst fires may be our own error
 
 
@@ -45,11 +41,7 @@ class Search:
         self.most_valves, self.most_closures = arrays.candidates.free, 0
         self._pinned, self._layouts = arrays.candidates.pinned_links, Layouts(view.problem)
         self._moves = Moves(self.scorer.screener, self._layouts)
-        self._stress = (
-            StressSteps(view.problem, arrays, self.scorer)
-            if arrays.service and "stress" not in OFF
-            else None
-        )
+        self._stress = StressSteps(view.problem, arrays, self.scorer) if arrays.service else None
         self._winners = _WINNERS + int(_WORK_FOR_MORE_WINNERS / len(arrays.network.links) ** 2)
         self._done: set[tuple[object, ...]] = set()
         self.with_the_flow = self._pinned_facing_the_flow()
@@ -183,26 +175,10 @@ class Search:
         parents, size = self._with_one_fewer(leader), self._size(leader)
         if size > self.most_valves:
             return
-        if place < max(width // 3, 1) and self._is_new("slide", leader, self.most_closures):
-            point = self._solution(leader)
-            for site in self._free_sites(leader):
-                if "slides" not in OFF:
-                    self._score(self._moves.slides(leader, site, point.flow[0]), point)
-            if "pairs" not in OFF:
-                self._score(self._pairings(leader), point)
-            yield leader
         if size < self.most_valves or place <= width // 3 or self.most_closures:
             parents.append(leader)
         for parent in parents:
             yield from self._expand(parent)
-
-    def _pairings(self, leader: Placement) -> Iterator[Placement]:
-        """A zone that is good alone, filled up with the valves of the leader of all."""
-        room, taken = self.most_valves - self._size(leader), links_of(leader)
-        for best in self._leaders([self.most_valves], 1) if room else ():
-            others = [valve for valve in valves_of(best) if link_of(valve) not in taken]
-            for valves in islice(combinations(others, min(room, len(others))), _PAIRINGS):
-                yield with_added(leader, valves)
 
     def _expand(self, parent: Placement) -> Iterator[Placement]:
         """Score what one more valve, one more closure, or a fenced zone would make of `parent`."""

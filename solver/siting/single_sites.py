@@ -12,7 +12,6 @@ from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.screening import Screener
 from solver.problem.candidates import (
     Placement,
-    both_ways,
     closure_on,
     link_of,
     links_of,
@@ -153,12 +152,3 @@ def spare_heads(arrays: ProblemArrays, point: Point) -> list[Floats]:
         return [spare]
     in_a_fire = point.head[:, : arrays.network.junctions] - fire.least[point.steps]
     return [spare, np.minimum(spare, in_a_fire.min(axis=0).clip(0))]
-
-
-def nearby_valves(network: Network, flow: Floats, valve: int) -> Ints:
-    """Valves within two links of this one, facing the flow or else as this one does."""
-    nodes = network.ends[link_of(valve)]
-    nodes = network.ends[np.isin(network.ends, nodes).any(axis=1)]
-    links = np.flatnonzero(np.isin(network.ends, nodes).any(axis=1))
-    still = links[np.abs(flow[links]) < 1e-5]
-    return np.unique(np.concatenate([valve_on(links, flow[links] < 0), *both_ways(still)]))

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from solver.design.controls import CONTROLS, Fixed
 from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import Sample
@@ -16,12 +15,13 @@ from solver.hydraulics.today import (
     with_service,
     without_thresholds,
 )
-from solver.off import *
 from solver.problem.candidates import Placement, valves_of
 from solver.problem.problem import Problem
 from solver.siting.candidate import Candidate
 from solver.tuning.start import Start, from_screening
 from solver.tuning.trial import Held
+
+_ROOM_IN_TANKS = 20.0  # times what a tank may lose
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,13 @@ class View:
         control = control or self.problem.options.control
         key = placement, control, self.keep_thresholds
         estimator = self.name if np.isfinite(estimate) else ""
-        return Candidate(key, partial(self.start, placement), control, estimate, estimator)
+        return Candidate(
+            key, partial(self.start, placement), control, estimate, estimator, placement
+        )
 
     def candidate_from_wide_open(self, placement: Placement) -> Candidate:
         control, start = self.problem.options.control, partial(self.start_wide_open, placement)
-        return Candidate((placement, "wide open"), start, control, -np.inf)
+        return Candidate((placement, "wide open"), start, control, -np.inf, placement=placement)
 
     def start(self, placement: Placement) -> Start | None:
         """Screen a placement at every step of the day, for the settings to start from."""
@@ -69,13 +71,9 @@ def views_of(problem: Problem) -> list[View]:
     """The first is the problem as it is."""
     arrays, control = with_service(problem, normal_day_arrays(problem)), problem.options.control
     views = [View("as it is", problem, arrays, control)]
-    if "loose" not in OFF and (loosened := without_thresholds(problem, arrays)):
+    if loosened := without_thresholds(problem, arrays):
         # To cross a control's threshold may do no harm, and only a replay can say.
         views.append(View("without thresholds", problem, loosened, control, False))
-    if "tanks" not in OFF and (roomy := with_room_in_tanks(problem, arrays, K("ROOM", 20))):
+    if roomy := with_room_in_tanks(problem, arrays, _ROOM_IN_TANKS):
         views.append(View("with room in tanks", problem, roomy, control))
-    varies = CONTROLS[control].follows_flow or problem.periods.count > 1
-    if "fixedview" not in OFF and problem.options.in_service and control != Fixed.kind and varies:
-        # Screening knows the limits of service best for outlets that stay the same all day.
-        views.append(View("with fixed outlets", problem, arrays, Fixed.kind))
     return views

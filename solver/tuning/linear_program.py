@@ -78,7 +78,9 @@ class SettingsProgram:
         self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
         self._tank_share, self._tank_rows = tank_share, set[object]()
         self._with_storage = [
-            each for each in replays if each.is_as_replayed and not each.case.is_about_pressure_alone
+            each
+            for each in replays
+            if each.is_as_replayed and not each.case.is_about_pressure_alone
         ]
         for each in self._with_storage:
             self._keep_reservoirs_receiving(each)
@@ -170,7 +172,9 @@ class SettingsProgram:
                 overflow = np.maximum.accumulate((unbounded - top).clip(0))
                 end = int((unbounded - overflow - least).argmin())
                 start = int(unbounded[: end + 1].argmax()) if overflow[end] else 0
-                spare = as_replayed[end] - least[end] - (as_replayed[start] - top) * bool(overflow[end])
+                spare = (
+                    as_replayed[end] - least[end] - (as_replayed[start] - top) * bool(overflow[end])
+                )
                 slopes[:start] = slopes[end:] = 0
             scale = 1 / max(allowance[k], 1e-9)
             row, left = scale * self._summed(each, slopes), scale * spare + self._tank_share

@@ -12,7 +12,6 @@ from solver.arrays import Floats, Mask
 from solver.design.control import Control
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
-from solver.epanet.simulation import DRY_HEAD
 from solver.problem.checks import SERVICE_TOLERANCE
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
@@ -23,9 +22,7 @@ from solver.tuning.by_flow import SettingsByFlow
 from solver.tuning.fire_watch import FireWatch
 from solver.tuning.linear_program import Correction
 from solver.tuning.start import Start
-from solver.tuning.trial import Held, ON_THE_LIMIT, WORTH_A_VALVE, Replays, Trial, replay_trial
-
-from solver.off import *
+from solver.tuning.trial import ON_THE_LIMIT, WORTH_A_VALVE, Held, Replays, Trial, replay_trial
 
 _MOST_ROUNDS = 24
 _PATIENCE = 4  # rounds without a better design
@@ -35,7 +32,6 @@ _UPSET = 5.0  # metres of new shortfall, after which slopes mean nothing
 _MOST_UPSETS = 8
 _UNSEEN_BY_SLOPES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED, Kind.SUCTION)
 _RISES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 300.0)  # metres. The last leaves a valve wide open.
-_MOST_HALVINGS = 8
 
 
 @dataclass(frozen=True)
@@ -63,10 +59,14 @@ def tune(problem: Problem, start: Start, control: type[Control], budget: Budget)
 
 
 class _Tuner:
-    def __init__(self, problem: Problem, start: Start, control: type[Control], budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, start: Start, control: type[Control], budget: Budget
+    ) -> None:
         self._problem, self._start, self._budget = problem, start, budget
         follows_flow = control.follows_flow and start.design.actions
-        self._unknowns = (SettingsByFlow if follows_flow else SettingsByClock)(problem, start, control)
+        self._unknowns = (SettingsByFlow if follows_flow else SettingsByClock)(
+            problem, start, control
+        )
         self._held: Held | None = None  # it is known once the first design has been replayed
         self._sound: list[Trial] = []  # the trials that slopes could be taken from
         self.tried: list[Trial] = []
@@ -87,7 +87,6 @@ class _Tuner:
         except SimulationError:
             return None
         self.tried.append(trial)
-        if DEBUG == "2": print("    ", round(trial.azp, 3), trial.lack.round(2)[:8], self._unknowns.settings_of(design).round(2).tolist()[:3] if design.actions else "", [(v.kind.value, v.case, v.element, round(v.amount,3)) for v in trial.violations[:2]])
         return trial, replays
 
     def descend(self) -> bool:
@@ -125,32 +124,19 @@ class _Tuner:
         return bool(sound)
 
     def retreat(self) -> None:
-        """Raise the most hopeful design until it holds. Then halve the gap to one that does not.
-
-        This needs no slopes, so it also finds the limits that they misjudge.
-        """
-        failing = min(self._sound, key=_hope)
+        """Raise the best design that falls short, until it holds or is no longer the best."""
+        failing = min(self._sound, key=lambda trial: trial.merit)
         for rise in _RISES:
+            if not self._may_beat_the_best(_hope(failing) + rise / 2):
+                return
             lack = failing.lack * (failing.lack > ON_THE_LIMIT)
-            if not self._may_beat_the_best(failing):
+            if not (rise or lack.any()):
+                continue
+            replayed = self.replay(self._raised(failing.design, 1.2 * lack + rise))
+            if replayed and not replayed[0].violations:
                 return
-            if self.best_accepted() and (rise or not lack.any()):
-                break
-            if replayed := (rise or lack.any()) and self.replay(self._raised(failing.design, 1.2 * lack + rise)):
-                if not replayed[0].violations and not rise:
-                    return
-                failing = replayed[0] if replayed[0].violations and not replayed[0].has_collapsed else failing
-        settings_of = self._unknowns.settings_of
-        for _ in range(_MOST_HALVINGS):
-            if not ((holding := self.best_accepted()) and self._may_beat_the_best(failing)):
-                return
-            gap = (settings_of(holding.design) - settings_of(failing.design)).clip(0)
-            if not (replayed := self.replay(self._raised(failing.design, gap / 2))):
-                return
-            if replayed[0].violations:
+            if replayed and not replayed[0].has_collapsed:
                 failing = replayed[0]
-            elif replayed[0] is not self.best_accepted():
-                return
 
     def _with_likeliest_fires(self, design: Design) -> Held:
         """A repair knows already which fires bind."""
@@ -178,11 +164,11 @@ class _Tuner:
         reach = np.where(harmed, np.minimum(reach, np.abs(back) / 2 + 0.05), reach)
         return Correction(self._raised(last.design, back), last.move + back, last.gain / 2), reach
 
-    def _may_beat_the_best(self, failing: Trial) -> bool:
+    def _may_beat_the_best(self, hope: float) -> bool:
         best = self.best_accepted()
         if not best:
             return True
-        return _hope(failing) < best.merit - 3 * _LEAST_GAIN and not self._budget.progress.expired()
+        return hope < best.merit - 3 * _LEAST_GAIN and not self._budget.progress.expired()
 
     def _is_past_help(self, trial: Trial, replays: Replays) -> bool:
         """Whether wide open valves would fall short too. Water can only pass a valve one way."""
@@ -201,8 +187,8 @@ class _Tuner:
 
 
 def _has_stalled(trials: list[Trial]) -> bool:
-    hopes = [_hope(each) for each in trials]
-    return min(hopes[-_PATIENCE:]) > min(hopes[:-_PATIENCE], default=np.inf) - _LEAST_GAIN
+    costs = [each.azp + 3 * (_hope(each) - each.azp) for each in trials]
+    return min(costs[-_PATIENCE:]) > min(costs[:-_PATIENCE], default=np.inf) - _LEAST_GAIN
 
 
 def _hope(trial: Trial) -> float:
@@ -218,7 +204,9 @@ def _next_reach(reach: Floats, last: Correction, before: Trial, after: Trial) ->
     """Shorten a group's reach where the slopes misled, and lengthen it where they were borne out."""
     gained, stride = _hope_by_group(before) - _hope_by_group(after), np.abs(last.move)
     longest = stride.max(axis=0) if len(gained) > 1 else stride.max()
-    misled = (last.gain > 1e-4) & (gained < 0.25 * last.gain)
+    misled = ((last.gain > 1e-4) & (gained < 0.25 * last.gain)) | (
+        after.lack > np.maximum(0.1, before.lack / 2)
+    )
     borne_out = (gained > 0.6 * last.gain) & (stride > 0.9 * reach)
     reach = np.where(borne_out, np.minimum(1.6 * reach, _MOST_REACH), reach)
     return np.where(misled, np.minimum(reach, 0.4 * longest + 0.01), reach)

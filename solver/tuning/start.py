@@ -69,6 +69,8 @@ def from_screening(
         if not flowing.any() and (loss > 0).all():
             # A dead end keeps the pressure that it is given. Any other such valve is a closure.
             wanted = outlet.clip(0) * (link not in has_other_feeds)
+        if keep_idle:  # low enough to act all day, or it would have no slope
+            wanted = np.full(len(flow), max(outlet[steps].min() - 0.5, 0))
         settings = _by_period(wanted, flowing, period, problem.periods.count)
         actions.append(replace(action, control=Scheduled.by_period(problem.periods, settings)))
         flows.append(flow.mean())

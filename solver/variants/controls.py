@@ -40,7 +40,7 @@ def under_control(kind: str, problem: Problem, best: Trial, progress: Progress) 
     """Return the same valves under that kind, if they hold. It is handed out, so every fire counts."""
     changed = problem.varied(control=kind, sweep=False)
     budget = replace(Budget.for_the_answer(changed.size, progress), time_share=0.85)
-    found = solve(changed, budget.without_a_search(), [best]).by_control
+    found = solve(changed, budget.without_a_search(), best).by_control
     return next(iter(found.values()), None)
 
 

@@ -24,4 +24,4 @@ def solve_changed(
     can_search = changed.size.extra_designs and problem.options.method == "best"
     if start and not (may_move and can_search):
         budget = budget.without_a_search()
-    return solve(changed, budget, [start] if start else []).best
+    return solve(changed, budget, start).best

@@ -115,7 +115,7 @@ class History:
             cut_short=progress.cut_short,
             stopped=stopped,
             links_before=links,
-            links_after=report.reduced_links or links,
+            links_after=report.reduced_links,
             fit_error_m=report.fit_error_m,
             seconds=progress.seconds,
         )

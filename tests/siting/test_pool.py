@@ -25,7 +25,7 @@ def tuned_in_turn(problem, estimates, replayed, effort=1.0, **budget):
     pool, tuned = Pool(problem, budget_of(problem, **{"designs": 1} | budget)), []
     proposed = [Candidate(link, list, "fixed", azp, "screening") for link, azp in estimates.items()]
     pool.add(Proposal(proposed, effort))
-    while batch := pool.most_promising(Stage.VERIFIED, pool.budget.designs):
+    while batch := pool.next_runners_up(Stage.VERIFIED):
         each = batch[0]
         if each.trial:
             pool.update(replace(each, stage=Stage(each.stage + 1)))

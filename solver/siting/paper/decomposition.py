@@ -10,7 +10,7 @@ from solver.hydraulics.sampling import Sample
 from solver.hydraulics.screening import Screener
 from solver.problem.candidates import Placement, valve_on
 from solver.runtime.progress import Progress
-from solver.siting.paper.master import Effort, Master
+from solver.siting.paper.master import Master
 from solver.siting.paper.nlp import StepProblem, StepSolution
 
 _MOST_MASTER_STEPS = 4
@@ -25,13 +25,11 @@ class NlpSolution:
 class Decomposition:
     """The NLP is solved at every step of the sample. The master holds only those that bind."""
 
-    def __init__(
-        self, arrays: ProblemArrays, sample: Sample, effort: Effort, may_shut: bool = False
-    ) -> None:
-        self.arrays, self.sample = arrays, sample
-        self.master = Master(arrays, effort, steps=1)
+    def __init__(self, arrays: ProblemArrays, sample: Sample, time_share: float) -> None:
+        """It must end within that share of the time limit."""
+        self.arrays, self.sample, self.master = arrays, sample, Master(arrays, time_share)
         self.feasible: dict[Placement, NlpSolution] = {}  # the paper's set F
-        self._nlp, self._screener = StepProblem(arrays), Screener(arrays, may_shut)
+        self._nlp, self._screener = StepProblem(arrays), Screener(arrays, may_shut=False)
 
     def linearise_today(self, steps: list[int]) -> None:
         """About today's network, in which only the retuned PRVs are valves."""
@@ -49,7 +47,7 @@ class Decomposition:
         guess = self._screener.settle(start, np.tile(valves, (len(steps), 1)))
         solutions = {}
         for k in np.argsort(-guess.lack, kind="stable"):
-            if progress.expired(self.master.effort.time_share):
+            if progress.expired(self.master.time_share):
                 return None
             solution = self._nlp.solve(guess.point.take(np.array([k])), valves, guess.loss[k] < 0)
             if solution is None:

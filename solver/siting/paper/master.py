@@ -1,7 +1,5 @@
 """The master problem (20): a Pyomo model that gains cuts as the algorithm goes."""
 
-from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import highspy
@@ -16,41 +14,35 @@ from solver.runtime.progress import Progress
 from solver.siting.paper import formulation
 from solver.siting.paper.nlp import StepSolution
 
-_ELASTIC_PENALTY = 10.0  # times a cut's multiplier
 _ZERO_MULTIPLIER = 1e-9
-# A seed for the search need only be good, and these go to proving that it is the master's best.
-_FOR_SEEDS = {"mip_allow_restart": False, "mip_detect_symmetry": False, "mip_heuristic_effort": 0.0}
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Limits on each solve. They count work, not seconds, so that results repeat."""
-
-    gap: float
-    nodes: int
-    checks: float  # how often HiGHS may ask whether to go on; nodes do not limit its root
-    elastic: bool
-    time_share: float
+# The gap and the nodes limit a solve by its work, and not by seconds, so that results repeat.
+_OPTIONS = {
+    "threads": 1,
+    "mip_rel_gap": 0.005,
+    "mip_max_nodes": 2000,
+    # These solve smaller MILPs of their own, and took nine tenths of the time.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 1,
+}
 
 
 class Master:
     """It holds a few steps, not all: HiGHS cannot solve a real network with every step."""
 
-    def __init__(self, arrays: ProblemArrays, effort: Effort, steps: int) -> None:
-        self.arrays, self.effort = arrays, effort
+    def __init__(self, arrays: ProblemArrays, time_share: float) -> None:
+        self.arrays, self.time_share = arrays, time_share
         self.steps: list[int] = []
         self._model = model = pyo.ConcreteModel()
-        self._penalties: dict[int, list[Any]] = {}
         formulation.add_choice(model, arrays.candidates)
         model.step = pyo.Block(pyo.Any)
-        model.cuts, model.slacks = pyo.ConstraintList(), pyo.VarList(bounds=(0, None))
+        model.cuts = pyo.ConstraintList()
         model.objective = pyo.Objective(expr=0)
-        for step in representative_steps(arrays.loading, steps).steps.tolist():
-            self.add_step(step)
+        self.add_step(int(representative_steps(arrays.loading, 1).steps[0]))  # the busiest
 
     def add_step(self, step: int) -> None:
         self.steps.append(step)
-        self._penalties[step] = []
         formulation.add_linear_part(self._model.step[step], self.arrays, step, self._model.z)
 
     def add_linearisation(self, step: int, at: StepSolution) -> None:
@@ -63,9 +55,7 @@ class Master:
         for j in np.flatnonzero(pressing).tolist():
             tangent = float(intercept[j]) + float(slope[j]) * block.q[j]
             excess = tangent - formulation.head_drop(block, network, j)
-            slack = model.slacks.add() if self.effort.elastic else 0
-            model.cuts.add((excess if at.multipliers[j] > 0 else -excess) <= slack)
-            self._penalties[step].append(_ELASTIC_PENALTY * abs(float(at.multipliers[j])) * slack)
+            model.cuts.add((excess if at.multipliers[j] > 0 else -excess) <= 0)
 
     def exclude(self, placement: Placement) -> None:
         """(20d)."""
@@ -74,33 +64,19 @@ class Master:
 
     def solve(self, progress: Progress) -> tuple[Placement, float] | None:
         """The next placement and the master's estimate of AZP, or None if it finds none."""
-        arrays, model, effort = self.arrays, self._model, self.effort
+        arrays, model = self.arrays, self._model
         sample = representative_steps(arrays.loading, 0, tuple(self.steps))
         shares = dict(zip(sample.steps.tolist(), sample.shares.tolist(), strict=True))
         estimate = sum(
             share * (formulation.azp(model.step[t], arrays.weight) + float(arrays.offset[t]))
             for t, share in shares.items()
         )
-        penalty = sum(share * pyo.quicksum(self._penalties[t]) for t, share in shares.items())
-        model.objective.expr = estimate + penalty  # (20a): the objective is linear already
-        options = {
-            "threads": 1,
-            "mip_rel_gap": effort.gap,
-            "mip_max_nodes": effort.nodes,
-            # These solve smaller MILPs of their own, and took nine tenths of the time.
-            "mip_heuristic_run_rins": False,
-            "mip_heuristic_run_rens": False,
-            "mip_heuristic_run_root_reduced_cost": False,
-            "mip_pscost_minreliable": 1,
-            "time_limit": max(progress.remaining(effort.time_share), 0.01),
-        } | (_FOR_SEEDS if effort.elastic else {})
+        model.objective.expr = estimate  # (20a): the objective is linear already
         engine, variables = _loaded_into_highs(model)
-        for name, value in options.items():
+        for name, value in _OPTIONS.items():
             engine.setOptionValue(name, value)
-        checks = count()
-        engine.cbMipInterrupt.subscribe(
-            lambda event: event.interrupt(next(checks) >= effort.checks or progress.stop_asked())
-        )
+        engine.setOptionValue("time_limit", max(progress.remaining(self.time_share), 0.01))
+        engine.cbMipInterrupt.subscribe(lambda event: event.interrupt(progress.stop_asked()))
         engine.run()
         if engine.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None

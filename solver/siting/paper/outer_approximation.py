@@ -8,12 +8,9 @@ from solver.runtime.progress import CUT_SHORT, Progress
 from solver.siting.paper.decomposition import Decomposition
 
 
-def algorithm_1(
-    problem: Decomposition, model: Model, progress: Progress, k_max: int = 30, patience: int = 0
-) -> str:
+def algorithm_1(problem: Decomposition, model: Model, progress: Progress, k_max: int = 30) -> str:
     """Says why it stopped. The numbers are the paper's lines, and the lines with none are ours.
 
-    The paper stops at the first placement that is no better, and `patience` allows that many more.
     Its z_best and x_best are the first of `problem.ranked()`.
     """
     master = problem.master
@@ -21,7 +18,7 @@ def algorithm_1(
     f_best, k = math.inf, 1  # 2
     while k <= k_max:  # 3
         proposal = master.solve(progress)  # 4
-        if progress.expired(master.effort.time_share):
+        if progress.expired(master.time_share):
             return CUT_SHORT
         if proposal is None:  # 3: the master is infeasible
             return "the master problem found no further placement"
@@ -35,7 +32,7 @@ def algorithm_1(
             problem.add_feasible(z, x)  # 9
             if x.azp < f_best:  # 10
                 f_best = x.azp  # 11, 12
-            elif (patience := patience - 1) < 0:  # 13
+            else:  # 13
                 return "the latest placement was no better than the best"  # 14
         k += 1  # 17
     return f"it reached its limit of {k_max} iterations"

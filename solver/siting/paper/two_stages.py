@@ -14,12 +14,10 @@ from solver.problem.headloss import Law, fit_quadratic
 from solver.problem.problem import Problem
 from solver.runtime.progress import Progress
 from solver.siting.paper.decomposition import Decomposition
-from solver.siting.paper.master import Effort
 from solver.siting.paper.outer_approximation import algorithm_1
 from solver.siting.pool import SearchReport
 
-_STAGE_1 = Effort(gap=0.005, nodes=2000, checks=np.inf, elastic=False, time_share=0.6)
-_STAGE_2 = replace(_STAGE_1, time_share=0.8)
+_STAGE_1, _STAGE_2 = 0.6, 0.8  # the shares of the time limit by which each must end
 
 
 def with_quadratic_law(arrays: ProblemArrays, model: Model) -> tuple[ProblemArrays, float]:
@@ -52,7 +50,7 @@ def two_stages(
         leads = {reduction.expanded(each, candidates): azp for each, azp in ranked.items()}
         if leads:
             candidates = candidates.only_on(reduction.behind(links_of(next(iter(ranked)))))
-    if (leads or not has_enough_links) and not progress.expired(_STAGE_2.time_share):
+    if (leads or not has_enough_links) and not progress.expired(_STAGE_2):
         progress.begin("Stage 2: full network")
         second = Decomposition(replace(full, candidates=candidates), day, _STAGE_2)
         report.reasons.append(f"Stage 2 stopped because {algorithm_1(second, model, progress)}.")

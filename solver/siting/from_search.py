@@ -1,0 +1,108 @@
+"""The search as a proposer: when its leaders are tuned, and what it learns if EPANET refuses one."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from solver.problem.candidates import Placement, closed_by, pipes_of
+from solver.siting.candidate import Candidate, Proposal, Stage
+from solver.siting.pool import Pool
+from solver.siting.search import Search
+
+_FINALISTS = 8
+_MOST_LET_DOWNS = 8  # leaders that EPANET may refuse before a search stops asking it
+_LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
+_WORTH_A_LOOK = 0.05  # metres of AZP that a leader must promise, to be tuned before the finalists
+_ENDED = "The search stopped because no move around the leaders improves on them."
+_SPENT = "The search stopped after the effort allowed for a network of this size."
+
+
+def from_the_search(searches: list[Search], pool: Pool) -> Iterator[Proposal]:
+    """A greedy design comes first, so that one is soon at hand. Then each view has its search."""
+    progress, work, first = pool.budget.progress, pool.budget.screening, searches[0]
+    if not first.most_valves:
+        yield _as_given(searches, pool)
+        return
+    progress.begin("First design")
+    _follow(first, first.grow(), np.inf, pool)
+    yield from _its_leader(first, pool)
+    progress.begin("Search")
+    have_ended = []
+    for search in searches:
+        _follow(search, search.grow(), work, pool)
+        have_ended.append(_follow(search, search.improve(), work, pool))
+        yield from _its_leader(search, pool)
+    pool.report.reasons.append(_ENDED if all(have_ended) else _SPENT)
+    progress.begin("Settings and replay")
+    yield Proposal([each for search in searches for each in _finalists(search)], effort=1)
+
+
+def with_closures(search: Search, pool: Pool) -> Iterator[Proposal]:
+    """Each stage may close one link more. It is the same however many stages follow it."""
+    if stages := pool.problem.candidates.free_closures:
+        pool.budget.progress.begin("Boundary valves")
+        pool.report.reasons.append("A search with closures followed.")
+    for search.most_closures in range(1, stages + 1):
+        _follow(search, search.grow(), pool.budget.screening, pool)
+        _follow(search, search.improve(), pool.budget.screening, pool)
+        yield from _its_leader(search, pool)
+        yield Proposal(_finalists(search), effort=0.5)
+
+
+def _as_given(searches: list[Search], pool: Pool) -> Proposal:
+    """A valve that is turned round acts as a closure, which EPANET may not bear out."""
+    if searches[0].base:
+        reason = "Every site was given, so only settings were chosen."
+    elif pool.problem.options.valves:
+        reason = "No open pipe can take one."
+    else:
+        reason = "No PRV was asked for."
+    pool.report.reasons.append(reason)
+    pool.budget.progress.begin("Settings and replay")
+    ways = [(each.view, way) for each in searches for way in (each.base, each.with_the_flow)]
+    return Proposal([view.candidate(way) for view, way in ways], effort=1)
+
+
+def _finalists(search: Search) -> list[Candidate]:
+    return [search.view.candidate(*each) for each in search.leads(_FINALISTS).items()]
+
+
+def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
+    """Have a search's leader tuned. If EPANET does not bear it out, rule it out and go on."""
+    problem = pool.problem
+    for _ in range(_MOST_LET_DOWNS):
+        placement, estimate = next(iter(search.leads(2).items()), ((), np.inf))
+        if estimate > pool.azp_to_beat() - _WORTH_A_LOOK:
+            return
+        proposed = search.view.candidate(placement, estimate)
+        yield Proposal([proposed])
+        outcome = pool.candidates[proposed.key]
+        loss = outcome.trial.azp - estimate if outcome.trial else 0.0
+        is_borne_out = loss < max(_LET_DOWN * (problem.azp_today - estimate), 0.1)
+        if (is_borne_out and outcome.stage != Stage.REFUSED) or pool.budget.is_late():
+            return
+        blocked = problem.network.local(problem.model.links_of(pool.blocked))
+        search.rule_out(placement, blocked.tolist())
+        _follow(search, search.grow(), np.inf, pool)
+
+
+def _follow(search: Search, steps: Iterable[Placement], work: float, pool: Pool) -> bool:
+    """Let a search do that much work. Return whether it came to its own end.
+
+    The run's listener hears of each better placement, and of every fourth other.
+    """
+    limit, best = search.work + work, search.best_score()
+    network, model = search.view.arrays.network, pool.problem.model
+    for count, tried in enumerate(steps):
+        has_improved = search.best_score() < best - 1e-3
+        if has_improved:
+            best = search.best_score()
+        if has_improved or count % 4 == 0:
+            shown = search.best() if has_improved else tried
+            pipes, closed = pipes_of(shown, network, model), closed_by(shown, network, model)
+            pool.budget.progress.report(
+                "iteration", pipes, search.scorer.scores[shown], None, closed
+            )
+        if search.work > limit or pool.budget.is_late():
+            return False
+    return True
