@@ -11,7 +11,7 @@ from solver.problem.network import Network
 
 
 def elimination_order(network: Network, model: Model | None = None) -> Order:
-    """It is kept with the `model` if one is given, since most of its replays have the same links."""
+    """It is kept with `model` if that is given, as most of its replays have the same links."""
     known = model.derived if model else network.derived
     key = "order", network.links.tobytes(), network.nodes.tobytes()
     order = known.get(key) or known.setdefault(key, _by_least_degree(network))

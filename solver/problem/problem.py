@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.design.control import Periods
+from solver.design.controls import CONTROLS
 from solver.design.design import Design
 from solver.design.replay import Replay
 from solver.design.stored import unpacked
@@ -32,6 +33,7 @@ from solver.runtime.errors import InputError, listing
 from solver.units import DAY
 
 _WORK_TO_OPEN = 20_000  # link-steps that a replay costs, however small its model
+_SOLVES_IN_CLOSED_LOOP = 3  # at each step, until the valves rest on their curves
 _FEW_TRIALS = 40  # as EPANET has by default
 _LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)
@@ -108,6 +110,8 @@ class Problem:
         if self.model.duration > DAY and (self.options.in_service or self.options.all_days):
             days += min(self.model.duration, WEEK) / DAY
         replay = days * (self.today.flow.size + _WORK_TO_OPEN)
+        if CONTROLS[self.options.control].follows_flow:
+            replay *= _SOLVES_IN_CLOSED_LOOP
         fires = len(self.hydrants.nodes) * links if self.holds_fires else 0
         return Size(links, self.candidates.free, self.options.in_service, replay, fires)
 

@@ -59,7 +59,7 @@ def why_not(verdict: Standing) -> str:
 
 
 def headline(result: Result) -> str:
-    verdict, fire = result.verdict, result.fire
+    verdict = result.verdict
     if verdict.is_pending:
         return _NO_VERDICT
     if result.cut_short and not (result.has_design or result.is_own_scheme):

@@ -14,9 +14,9 @@ _SCREENING, _SCREENING_GROWTH = 3.5e5, 0.7  # a factor, and the power of the lin
 _TUNING, _TUNING_GROWTH = 6e4, 0.5  # likewise, of the work of one replay
 _SCREENING_FOR_THE_NORMAL_DAY = 0.6  # as a share; valves that gain only together are rarer there
 _SMALLEST_NETWORK = 100  # links that a search's own overhead is equal to
-_FOR_EXTRA_DESIGNS = 5e6  # runners-up, and the answer's valves under other controls
+_FOR_EXTRA_DESIGNS = 4e6  # runners-up, and the answer's valves under other controls
 _FIRES_OF_AN_EXPLANATION = 1.2e6
-_SHARE_OF_AN_EXPLANATION = 0.15
+_BRIEF_SCREENING, _BRIEF_TUNING = 0.35, 0.1  # the shares that an explanation gets
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class Budget:
     @classmethod
     def for_an_explanation(cls, size: Size, progress: Progress) -> "Budget":
         """A brief search, for a design that only shows what another rule would give."""
-        whole, share = cls.for_the_answer(size, progress), _SHARE_OF_AN_EXPLANATION
-        screening, tuning = share * whole.screening, share * whole.tuning
+        whole = cls.for_the_answer(size, progress)
+        screening, tuning = _BRIEF_SCREENING * whole.screening, _BRIEF_TUNING * whole.tuning
         return cls(progress, screening, tuning, _FIRES_OF_AN_EXPLANATION)
 
     def without_a_search(self) -> "Budget":
         """Enough to tune and verify the designs that a solve is given to start from."""
-        return replace(self, screening=0.0, tuning=0.0, designs=1)
+        return replace(self, screening=0.0, designs=1)
 
     def is_late(self) -> bool:
         """Whether the time that is left must be kept for making the leader hold."""

@@ -1,4 +1,4 @@
-"""The search as a proposer: when its leaders are tuned, and what it learns if EPANET refuses one."""
+"""The search as a proposer: when its leaders are tuned, and what it learns from a refusal."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,6 +11,7 @@ from solver.siting.search import Search
 
 _FINALISTS = 8
 _MOST_LET_DOWNS = 8  # leaders that EPANET may refuse before a search stops asking it
+_FOR_LET_DOWNS = 0.5  # of the budget for tuning
 _LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
 _WORTH_A_LOOK = 0.05  # metres of AZP that a leader must promise, to be tuned before the finalists
 _ENDED = "The search stopped because no move around the leaders improves on them."
@@ -69,7 +70,7 @@ def _finalists(search: Search) -> list[Candidate]:
 
 def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
     """Have a search's leader tuned. If EPANET does not bear it out, rule it out and go on."""
-    problem = pool.problem
+    problem, limit = pool.problem, pool.spent + _FOR_LET_DOWNS * pool.budget.tuning
     for _ in range(_MOST_LET_DOWNS):
         placement, estimate = next(iter(search.leads(2).items()), ((), np.inf))
         if estimate > pool.azp_to_beat() - _WORTH_A_LOOK:
@@ -80,6 +81,8 @@ def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
         loss = outcome.trial.azp - estimate if outcome.trial else 0.0
         is_borne_out = loss < max(_LET_DOWN * (problem.azp_today - estimate), 0.1)
         if (is_borne_out and outcome.stage != Stage.REFUSED) or pool.budget.is_late():
+            return
+        if pool.spent > limit and pool.leading_trial():
             return
         blocked = problem.network.local(problem.model.links_of(pool.blocked))
         search.rule_out(placement, blocked.tolist())

@@ -68,7 +68,7 @@ class Moves:
         return [with_added(parent, [valve]) for valve in valves.tolist()]
 
     def single_closures(self, parent: Placement, point: Point) -> list[Placement]:
-        """Likewise. Under one setting a feed that only opens at night matters, so both ends count."""
+        """Return `parent` with each likely closure, at the busiest and at the quietest step."""
         demand, closable = (
             self._arrays.loading.demand[point.steps].sum(axis=1),
             self._untaken(parent)[1],

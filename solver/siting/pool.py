@@ -14,6 +14,7 @@ from solver.verify.fires import FireCheck
 from solver.verify.marks import NOT_CHECKED, marked
 
 _LEAST_GAIN = 0.002  # metres of AZP that a candidate must promise
+_DOUBT = 0.1  # of the gain that it promises, until an estimate of its kind has been replayed
 # These two are shares of the budget for tuning.
 _EFFORT_AFTER_A_REFUSAL = 0.3
 _OVERDRAFT = 2.0  # while there is no design, or too few
@@ -47,7 +48,8 @@ class Pool:
         self.candidates: dict[object, Candidate] = {}
         self.blocked: set[str] = set()  # links on which no valve can hold
         self._errors = defaultdict[str, dict[object, float]](dict)  # each estimate less its replay
-        self._credit = 0.0  # the work that may still go on tuning
+        self.spent = 0.0  # the work that has gone on tuning
+        self._credit = 0.0  # the work that may still go on the latest proposal
 
     def add(self, proposal: Proposal) -> None:
         """A candidate that is here already stays as it is."""
@@ -60,7 +62,8 @@ class Pool:
         before, self.candidates[candidate.key] = self.candidates[candidate.key], candidate
         self.blocked.update(candidate.blocking)
         if before.stage == Stage.PROPOSED:
-            self._credit -= candidate.replays * self.problem.size.replay
+            work = candidate.replays * self.problem.size.replay
+            self.spent, self._credit = self.spent + work, self._credit - work
             if candidate.estimator:
                 azp = candidate.trial.azp if candidate.trial else self.problem.azp_today
                 self._errors[candidate.estimator][candidate.key] = candidate.estimate - azp
@@ -133,7 +136,8 @@ class Pool:
         if candidate.before_repair:
             return candidate.before_repair.rank
         errors = self._errors[candidate.estimator].values()
-        return candidate.estimate - max([0.0, *errors])
+        untested = _DOUBT * (self.problem.azp_today - candidate.estimate)
+        return candidate.estimate - max(max(errors, default=untested), 0.0)
 
     def _expected(self, candidate: Candidate) -> float:
         """Return the likeliest AZP of one that is waiting."""

@@ -32,7 +32,7 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
     if problem.holds_fires:
         problem.hydrants.survey(lambda: bool(budget.progress.remaining(_SURVEY_SHARE)))
     if neighbour:
-        yield Proposal([_from_a_neighbour(problem, neighbour)], effort=1)
+        yield Proposal([_from_a_neighbour(problem, neighbour)])
     if not budget.screening:
         return
     views = views_of(problem)

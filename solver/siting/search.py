@@ -29,7 +29,7 @@ from solver.tuning.trial import WORTH_A_CLOSURE, WORTH_A_VALVE
 _WIDTHS = (1, 2, 4, 8, 16)
 _WINNERS = 10  # of each shape, out of what one move proposes. A small model has more.
 _WORK_FOR_MORE_WINNERS = 2e5  # divided by the square of the links
-_TELLING_LOSS = 0.25  # of a placement's gain: to lose less to its worst fires may be our own error
+_TELLING_LOSS = 0.25  # of a placement's gain
 
 
 class Search:
@@ -60,7 +60,7 @@ class Search:
         return self.scorer.scores[self.best()]
 
     def grow(self) -> Iterator[Placement]:
-        """Build on the leader of each size in turn. Yield the placement after each piece of work."""
+        """Build on the leader of each size in turn. Yield after each piece of work."""
         for size in range(self.most_valves + (self.most_closures > 0)):
             for leader in [self.base, *self._leaders([size], 1)]:
                 yield from self._expand(leader)
@@ -76,7 +76,7 @@ class Search:
                         yield from self._work_around(leader, place, width)
 
     def leads(self, count: int) -> dict[Placement, float]:
-        """Return the best few, with no idle site, and the AZP to expect of each on the whole day."""
+        """Return the best few, with no idle site, each with the AZP to expect of it."""
         for _ in range(10):
             found = map(self._without_idle, self._leaders(range(self.most_valves + 1), count))
             estimates = {each: self.scorer.confirm(each) for each in found}
@@ -150,12 +150,13 @@ class Search:
     def _surcharge(self, stress: StressSteps, placements: list[Placement]) -> bool:
         """Add what their worst fires cost to their scores. Return whether any score has risen."""
         untested = [each for each in placements if each and each not in stress.tested]
-        more = {
-            each: float(azp)
-            for alike in self.scorer.by_shape(untested)
-            for each, azp in zip(alike, stress.surcharges(alike), strict=True)
-            if azp > (0 if closures_of(each) else max(_TELLING_LOSS * self.scorer.gain(each), 0.1))
-        }
+        more = {}
+        for alike in self.scorer.by_shape(untested):
+            for each, azp in zip(alike, stress.surcharges(alike).tolist(), strict=True):
+                # Screening is too hopeful of closures. Without any, a small loss may be our error.
+                has_closures = closures_of(each) or self.view.arrays.candidates.closed
+                if azp > (0 if has_closures else max(_TELLING_LOSS * self.scorer.gain(each), 0.1)):
+                    more[each] = azp
         self.scorer.surcharge(more)
         return bool(more)
 

@@ -35,7 +35,7 @@ class View:
     def candidate(
         self, placement: Placement, estimate: float = -np.inf, control: str = ""
     ) -> Candidate:
-        """With no estimate it is tuned whatever it promises. `control` is the problem's by default."""
+        """One with no estimate is always worth tuning. `control` is the problem's by default."""
         control = control or self.problem.options.control
         key = placement, control, self.keep_thresholds
         estimator = self.name if np.isfinite(estimate) else ""

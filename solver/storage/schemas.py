@@ -204,7 +204,7 @@ class DesignsFile(StoredSolution):
 
 
 class StoredSummary(Summary):
-    """result.json. The first release lacked these three, and `format_1.completed` works them out."""
+    """result.json. The first release lacked these three: see `format_1.completed`."""
 
     supply: Supply | None = None
     business_case: BusinessCase | None = None

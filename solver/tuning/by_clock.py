@@ -44,7 +44,7 @@ class SettingsByClock:
         )
 
     def corrected(self, trial: Trial, replays: Replays, reach: Floats) -> Correction:
-        """Solve the linear program about a trial's replays. No setting falls by more than `reach`."""
+        """Solve the linear program about a trial. No setting falls by more than `reach`."""
         problem, settings = self._problem, self.settings_of(trial.design)
         replays = [(case, self._binding_steps(case, replay)) for case, replay in replays]
         runs, states = [r.run for _, r in replays], [r.valves for _, r in replays]

@@ -63,7 +63,7 @@ class SettingsByFlow:
         return _with_points(design, _points(design)[0], settings)
 
     def corrected(self, trial: Trial, replays: Replays, reach: Floats) -> Correction:
-        """All points have one reach, since a curve may not fall and one would hold back the rest."""
+        """All points share one reach. A curve may not fall, so one would hold back the rest."""
         flows, outlets = _points(trial.design)
         may_move = self._is_new and self._round in _ROUNDS_WITH_NEW_FLOWS
         self._round += 1
@@ -94,7 +94,7 @@ def _with_points(design: Design, flows: Floats, outlets: Floats) -> Design:
 
 
 def _flows_for(trial: Trial, valve: int, replays: Replays) -> Floats:
-    """Choose a curve's flows: the night's, the greatest, the day's peak, a night fire's, and more."""
+    """Choose a curve's flows: the least, the greatest, the day's peak, a fire's, and more."""
     day, (last_case, last_replay) = replays[0][1].whole, replays[-1]
     flow, seconds = day.flow[day.live, valve].clip(0), day.seconds[day.live]
     least = flow.min()

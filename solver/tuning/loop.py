@@ -30,6 +30,7 @@ _LEAST_GAIN = 0.005  # metres of AZP
 _MOST_REACH = 10.0  # metres
 _UPSET = 5.0  # metres of new shortfall, after which slopes mean nothing
 _MOST_UPSETS = 8
+_REPAIRS_THAT_LOWER = 2
 _UNSEEN_BY_SLOPES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED, Kind.SUCTION)
 _RISES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 300.0)  # metres. The last leaves a valve wide open.
 
@@ -109,6 +110,8 @@ class _Tuner:
             if self._is_past_help(trial, replays):
                 return False
             sound.append(trial)
+            if trial.held.repairs > _REPAIRS_THAT_LOWER and not trial.violations:
+                break  # to lower it again would only find the next fire to catch it out
             if _has_stalled(sound) or (len(sound) > 2 and self._budget.is_very_late()):
                 break
             if last:
@@ -201,7 +204,7 @@ def _hope_by_group(trial: Trial) -> Floats:
 
 
 def _next_reach(reach: Floats, last: Correction, before: Trial, after: Trial) -> Floats:
-    """Shorten a group's reach where the slopes misled, and lengthen it where they were borne out."""
+    """Shorten a group's reach where the slopes misled, and lengthen it where they were right."""
     gained, stride = _hope_by_group(before) - _hope_by_group(after), np.abs(last.move)
     longest = stride.max(axis=0) if len(gained) > 1 else stride.max()
     misled = ((last.gain > 1e-4) & (gained < 0.25 * last.gain)) | (
@@ -213,7 +216,7 @@ def _next_reach(reach: Floats, last: Correction, before: Trial, after: Trial) ->
 
 
 def _shut_where_short(replays: Replays) -> Mask:
-    """Return which valves are shut, by (step, valve), at the steps at which pressure falls short."""
+    """Return which valves are shut, by (step, valve), wherever pressure falls short."""
     shut = []
     for case, replay in replays:
         is_short = case.lack(replay.run).max(axis=1) > SERVICE_TOLERANCE

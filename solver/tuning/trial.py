@@ -44,7 +44,7 @@ class Held:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A design, and what its replays say. A group is the periods of the day that share a setting."""
+    """A design, and what its replays say. A group is the periods that share a setting."""
 
     design: Design
     patched: PatchedModel

@@ -10,21 +10,18 @@ from solver.runtime.progress import Progress
 from solver.siting.pool import Answer
 from solver.tuning.trial import Trial
 
-_CURVES_COUNT_AS = 4  # designs, since no hour of their fires can be skipped
-
 
 def controls_to_compare(problem: Problem) -> list[str]:
     """Return the kinds that the answer is shown under, as far as the budget goes."""
-    kinds, spare = [], problem.size.extra_designs
+    asked, kinds, spare = problem.options.control, [], problem.size.extra_designs
     for kind, control in CONTROLS.items():
-        if kind == problem.options.control:
-            kinds.append(kind)
-        elif not control.follows_flow:
-            spare -= problem.periods.count > 1
-            kinds += [kind] if spare >= 0 else []
         # A curve is for the day that is not as modelled, so it is compared only in service.
-        elif problem.options.in_service and spare >= _CURVES_COUNT_AS:
+        if kind != asked and control.follows_flow and not problem.options.in_service:
+            continue
+        is_free = kind == asked or (problem.periods.count == 1 and not control.follows_flow)
+        if is_free or spare > 0:
             kinds.append(kind)
+            spare -= not is_free
     return kinds
 
 
@@ -37,7 +34,7 @@ def controls_to_tune(problem: Problem, answer: Answer) -> list[str]:
 
 
 def under_control(kind: str, problem: Problem, best: Trial, progress: Progress) -> Trial | None:
-    """Return the same valves under that kind, if they hold. It is handed out, so every fire counts."""
+    """Return the same valves under that kind, if they hold. Every fire is tried."""
     changed = problem.varied(control=kind, sweep=False)
     budget = replace(Budget.for_the_answer(changed.size, progress), time_share=0.85)
     found = solve(changed, budget.without_a_search(), best).by_control

@@ -1,4 +1,4 @@
-"""What is shown beside the answer. It is all worked out afterwards, and cannot change the answer."""
+"""What is shown beside the answer. It is worked out afterwards, and cannot change the answer."""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -32,7 +32,7 @@ def solve_without_harm(problem: Problem, budget: Budget) -> Answer:
 
 
 def _idle_pipes(problem: Problem, answer: Answer) -> list[str]:
-    """Return the forced pipe whose valve does next to nothing. With no design, any may be to blame."""
+    """Return the forced pipe whose valve does next to nothing. With no design, any may be."""
     if not (best := answer.best):
         return list(problem.options.force[:3])
     gains = {

@@ -290,7 +290,9 @@ def test_a_design_that_was_verified_without_the_supply_rules_is_held_to_them(own
     design = Design((NewPrv("P1", Fixed(((0, outlet),))),))
     network = add_network(owner.store, hard("rationed-hill").read_bytes(), "hill", owner.id)
     solution = Solution(
-        {1: Shortlist([design])}, History.of(problem, SearchReport(), Progress()), False
+        {1: Shortlist([design])},
+        History.of(problem_of(hard("rationed-hill")), SearchReport(), Progress()),
+        False,
     )
     scenario, run = ran(owner, owner.submit(network, for_study.options(valves=1), "Old", solution))
     result = result_of(owner.store, scenario)
