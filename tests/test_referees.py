@@ -16,7 +16,7 @@ def test_a_design_that_leaves_customers_short_is_not_accepted(result):
 
 
 def test_without_the_judge_a_test_is_skipped_and_says_why(tmp_path):
-    one = "tests/settings/test_constraints.py::test_retuning_digs_nothing"
+    one = "tests/tuning/test_constraints.py::test_retuning_digs_nothing"
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", one]
     env = os.environ | {"VALVEPLAN_SHARED": str(tmp_path)}
     told = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, check=True)

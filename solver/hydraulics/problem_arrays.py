@@ -14,7 +14,7 @@ from solver.problem.network import Network
 from solver.problem.problem import Problem
 from solver.problem.supply import spill
 
-TANK_ROOM = 0.9  # of a tank's allowance, that the methods and final settings aim to use
+TANK_ROOM = 0.9  # of a tank's allowance, that the search aims to use
 RECEIVED_AIM = RECEIVED_SHARE + 0.005  # likewise, of what a reservoir receives today
 
 

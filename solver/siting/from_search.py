@@ -96,6 +96,8 @@ def _follow(search: Search, steps: Iterable[Placement], work: float, pool: Pool)
     """
     limit, best = search.work + work, search.best_score()
     network, model = search.view.arrays.network, pool.problem.model
+    if pool.budget.is_late() and pool.leading_trial():
+        return False
     for count, tried in enumerate(steps):
         has_improved = search.best_score() < best - 1e-3
         if has_improved:

@@ -1,5 +1,6 @@
 """The candidates of one solve, and which of them is most worth working on."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -14,7 +15,6 @@ from solver.verify.fires import FireCheck
 from solver.verify.marks import NOT_CHECKED, marked
 
 _LEAST_GAIN = 0.002  # metres of AZP that a candidate must promise
-_DOUBT = 0.1  # of the gain that it promises, until an estimate of its kind has been replayed
 # These two are shares of the budget for tuning.
 _EFFORT_AFTER_A_REFUSAL = 0.3
 _OVERDRAFT = 2.0  # while there is no design, or too few
@@ -127,17 +127,19 @@ class Pool:
     def _waiting(self) -> list[Candidate]:
         """Return those that are not tuned yet, the most hopeful first."""
         waiting = (each for each in self.candidates.values() if each.stage == Stage.PROPOSED)
-        return sorted(waiting, key=self._hope)
+        return sorted(waiting, key=lambda each: (self._hope(each), each.estimate))
 
     def _hope(self, candidate: Candidate) -> float:
-        """Return the lowest AZP that it may come to, given how far such estimates have been out."""
+        """Return the lowest AZP that it may come to, given how far such estimates have been out.
+
+        Until one of their kind has been replayed, they may be out by any amount.
+        """
         if candidate.trial:  # of two that are as good, the one that is further on comes first
             return candidate.trial.rank - 1e-4 * candidate.stage
         if candidate.before_repair:
             return candidate.before_repair.rank
         errors = self._errors[candidate.estimator].values()
-        untested = _DOUBT * (self.problem.azp_today - candidate.estimate)
-        return candidate.estimate - max(max(errors, default=untested), 0.0)
+        return candidate.estimate - max(max(errors, default=math.inf), 0.0)
 
     def _expected(self, candidate: Candidate) -> float:
         """Return the likeliest AZP of one that is waiting."""

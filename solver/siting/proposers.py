@@ -54,9 +54,14 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
 
 
 def _from_a_neighbour(problem: Problem, trial: Trial) -> Candidate:
-    """Another kind of control starts afresh: one outlet all day does not say when night begins."""
+    """Resume from its settings where they are a guide, or else start afresh on its sites.
+
+    One outlet all day does not say when night begins. And in service a valve may do better at
+    the other end of its pipe.
+    """
     control = problem.options.control
-    if trial.design.control == control or CONTROLS[control].follows_flow:
+    is_alike = trial.design.control == control and (trial.in_service or not problem.options.in_service)
+    if is_alike or (CONTROLS[control].follows_flow and trial.in_service):
         return _resuming(problem, trial)
     view = views_of(problem)[0]
     view = replace(view, keep_thresholds=trial.held.keep_thresholds)

@@ -11,7 +11,6 @@ from solver.design.replay import SHUT_VELOCITY, PatchedModel, Replay
 from solver.epanet.conditions import FireFlow
 from solver.epanet.simulation import DRY_HEAD
 from solver.epanet.toolkit import LinkStatus
-from solver.hydraulics.problem_arrays import TANK_ROOM
 from solver.problem.cases.fires import Fires
 from solver.problem.checks import verify
 from solver.problem.load_case import LoadCase
@@ -36,7 +35,7 @@ class Held:
     fires: tuple[FireFlow, ...] = ()
     untripped: frozenset[tuple[FireFlow, int]] = frozenset()  # a link that stays open in that fire
     whole_run: bool = False  # under the file's own options, for all of its days
-    tank_share: float = TANK_ROOM  # of what a tank may lose in a day
+    tank_share: float = 0.98  # of what a tank may lose in a day
     steepest: float = 4000.0  # metres for each m³/s: more, and a meter's error swings the outlet
     keep_thresholds: bool = True  # no junction crosses the threshold of a control or a rule
     repairs: int = 0
@@ -49,6 +48,7 @@ class Trial:
     design: Design
     patched: PatchedModel
     held: Held
+    in_service: bool
     groups: Ints  # each period's
     azp: float
     azp_by_group: Floats  # what each adds to the AZP
@@ -113,6 +113,7 @@ def replay_trial(
         design,
         patched,
         held,
+        problem.options.in_service,
         groups,
         azp=float(by_step.sum()),
         azp_by_group=np.bincount(groups[problem.periods.at(run.time)], by_step, len(lack)) * 1.0,

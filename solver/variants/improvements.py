@@ -37,7 +37,7 @@ def improvements(problem: Problem, scheme: Design, progress: Progress) -> dict[I
 
 def _better_of(problem: Problem, given: Design, progress: Progress) -> Design | None:
     """Return the design that a solve finds, unless the one that is given holds and is as good."""
-    budget = Budget.for_the_answer(problem.size, progress, runners_up=False)
+    budget = Budget.for_the_answer(problem.size, progress)
     found = solve_without_harm(problem, budget).best
     with only_while(lambda: True):  # a few replays, without which the search was for nothing
         before, violations = verify_stored(problem, given, in_time=progress.may_search)

@@ -103,7 +103,7 @@ def test_a_change_is_told_against_its_parent(scheme):
     units = scheme.problem.model.units
     azp, verdict, *_, savings, cost = change.differences(scheme, child, units)
     assert azp == f"AZP +{child.azp_after_m - scheme.azp_after_m:.2f} m"
-    cheaper = scheme.case.cost - child.business_case.cost
+    cheaper = scheme.business_case.cost - child.business_case.cost
     assert (verdict, cost) == ("holds in service, as before", f"cost −{cheaper:,.0f}")
     assert cheaper > 20_000 and savings.endswith("(leakage assumed)")
     assert savings.startswith("savings −") and change.why_sites_fail(scheme, child, units) is None

@@ -351,7 +351,7 @@ def test_a_checked_scheme_is_stored_and_saved_with_what_was_found(tmp_path):
     other = Owner(Store(tmp_path / "other"), "you", RunLimits())
     opened = result_of(other.store, uploaded(other, archive.pack(owner.store, scenario))[0])
     stored = result_of(owner.store, scenario)
-    assert len(stored.side_by_side) == 3 and stored.closures[0].pipe == "WB"
+    assert len(stored.side_by_side) == 3 and stored.boundary_valves[0].pipe == "WB"
     assert (opened.side_by_side, opened.zones) == (stored.side_by_side, stored.zones)
 
 

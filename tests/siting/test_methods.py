@@ -144,6 +144,7 @@ def test_stopping_keeps_the_first_accepted_design():
 
 def test_the_time_limit_returns_the_best_so_far(monkeypatch):
     ticks = count()
+    monkeypatch.setattr(solver.runtime.progress.Progress, "may_search", lambda _: True)
     monkeypatch.setattr(
         solver.runtime.progress.Progress, "seconds", property(lambda _: next(ticks))
     )

@@ -46,8 +46,8 @@ def test_a_leader_that_is_borne_out_is_the_only_one_tuned(problem):
     assert tuned_in_turn(problem, ESTIMATES, ESTIMATES) == (["P4"], ["P4"])
 
 
-def test_estimates_that_have_been_out_earn_more_candidates_a_turn(problem):
-    replayed = {"P4": 30.9, "P5": 30.5, "P6": 35.0}
+def test_a_leader_that_falls_behind_an_estimate_gives_that_one_its_turn(problem):
+    replayed = {"P4": 31.5, "P5": 31.2, "P6": 35.0}
     assert tuned_in_turn(problem, ESTIMATES, replayed) == (["P4", "P5"], ["P5"])
 
 

@@ -70,7 +70,7 @@ def test_a_format_1_folder_opens_whole_and_is_left_as_it_was(old):
     files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
     released = json.loads((RELEASED / "result.json").read_bytes())
     opened = json.loads(files["result.json"])
-    assert "verdict" not in opened and released["options"].pop("hold_peak_day") is False
+    assert not opened["verdict"]["cases"] and released["options"].pop("hold_peak_day") is False
     assert opened["options"].items() >= released["options"].items()
     changed = {name for name in released if opened.get(name) != released[name]}
     assert changed == {"format_version", "options", "valves", "sweep", "worth", "stress_checks"}
@@ -312,7 +312,8 @@ def test_a_format_2_verdict_is_never_served_and_is_worked_out_again(second, name
     folder = STORED / "format-2" / "scenarios" / scenario.id
     released, design = json.loads((folder / "result.json").read_bytes()), folder / "design.inp"
     opened = result_of(second.store, scenario)
-    assert opened.verdict is None and unmarked(opened.design_inp) == design.read_bytes()
+    assert opened.verdict.is_pending and not opened.verdict.holds
+    assert unmarked(opened.design_inp) == design.read_bytes()
     assert b"Signature" not in FILES["report.html"](opened, Units())
 
     second.give_a_new_verdict(scenario.id)
