@@ -16,6 +16,7 @@ from solver.problem.candidates import (
     both_ways,
     closure_on,
     is_backward,
+    link_of,
     links_of,
     valves_on,
 )
@@ -91,7 +92,7 @@ class Moves:
         closable &= room.closures > 0
         either = allowed.copy()
         either[valves_on(closable, closable)] = True
-        for cut in self._cuts(parent, point, either, sum(room)):
+        for cut in self._cuts(parent, point, either, room):
             ways = (
                 (*fed, *closure_on(shut).tolist())
                 for fed in self._feeds(cut, point.flow[0], room)
@@ -106,14 +107,22 @@ class Moves:
         allowed[np.concatenate(both_ways(links))] = closable[links] = False
         return allowed, closable
 
-    def _cuts(self, parent: Placement, point: Point, either: Mask, most: int) -> list[Placement]:
+    def _cuts(self, parent: Placement, point: Point, either: Mask, room: Room) -> list[Placement]:
         """Return sets of valves that part a zone with pressure to spare from every source."""
-        arrays, found = self._arrays, []
+        arrays, most, found = self._arrays, sum(room), []
         count = _SMALL_CUTS * (4 if len(parent) == len(arrays.candidates.pinned_links) else 1)
         for spare in spare_heads(arrays, point):
-            promise = zone_cuts(arrays, point, spare, parent, either, most)
-            found += sorted(promise, key=promise.__getitem__, reverse=True)[:_ZONES]
+            promise = zone_cuts(arrays, point, spare, parent, either, most + 1)
+            cuts = sorted(promise, key=promise.__getitem__, reverse=True)
+            found += [cut for cut in cuts if len(cut) <= most][:_ZONES]
             found += self._small_cuts.best(spare, parent, either, most, count)
+            if room.closures:
+                # A zone may bear a weak feed that stays open, so try a cut less a narrow link.
+                too_many = room.closures + min(room.valves, 1) + 1
+                cuts += self._small_cuts.best(spare, parent, either, too_many, count)
+                for cut in [cut for cut in cuts if len(cut) == too_many][:count]:
+                    narrowest = sorted(cut, key=lambda valve: arrays.network.area[link_of(valve)])
+                    found += [without(cut, valve) for valve in narrowest[:2]]
         return list(dict.fromkeys(found))
 
     def _feeds(self, cut: Placement, flow: Floats, room: Room) -> Iterator[Placement]:

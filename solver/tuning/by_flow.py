@@ -28,6 +28,8 @@ from solver.tuning.start import Start
 from solver.tuning.trial import Replays, Trial
 
 _MOST_GAIN = 0.7
+_UNSETTLED_SHARE = 0.5
+_NEAREST_STEPS = 12  # on each side of a stretch
 _CLOSEST = 0.03  # of a curve's range of flow, between two of its points
 _HEADROOM = 0.03  # metres: a loop rests a little apart, by the side that it comes from
 _AMPLE = 1e4  # metres to spare
@@ -153,7 +155,8 @@ class _CurveProgram:
         program.require(-rises, trial.held.steepest * np.diff(self.flows).ravel() - rises @ outlets)
         bends = self._bends_past_the_day(replays[0][1])
         program.require(bends, bends @ outlets)
-        steps = self._on_every_stretch(*map(np.concatenate, zip(*couplings, strict=True)))
+        coupling, slopes, flow = map(np.concatenate, zip(*couplings, strict=True))
+        steps = self._on_every_stretch(_before_flows_settle(coupling), slopes, flow)
         change = program.solve()
         for _ in range(12):
             cuts = _gain_cuts(*steps, outlets + change.ravel())
@@ -209,7 +212,7 @@ class _CurveProgram:
             low, high = self.flows[valve, start : start + 2]
             away = np.abs(flow[:, valve] - flow[:, valve].clip(low, high))
             sides = (flow[:, valve] <= low, flow[:, valve] >= high)
-            nearest = (np.flatnonzero(s)[np.argsort(away[s], kind="stable")[:3]] for s in sides)
+            nearest = (np.flatnonzero(s)[np.argsort(away[s], kind="stable")[:_NEAREST_STEPS]] for s in sides)
             steps = np.concatenate(list(nearest))
             strayed.append(slopes[steps])
             strayed[-1][:, valve] = 0
@@ -231,6 +234,18 @@ class _CurveProgram:
         slopes[steps, valves, column] = -1.0 * inside / width
         slopes[steps, valves, column + 1] = inside / width
         return shares, slopes
+
+
+def _before_flows_settle(coupling: Floats) -> Floats:
+    """Return G as a controller meets it, which reads its flow before the network has settled.
+
+    For a moment a valve then seems to pass some of what its setting moves through those below it.
+    """
+    own = np.arange(coupling.shape[1])
+    through_others = np.abs(coupling).sum(axis=1) - np.abs(coupling[:, own, own])
+    seen = coupling.copy()
+    seen[:, own, own] = np.maximum(coupling[:, own, own], _UNSETTLED_SHARE * through_others)
+    return seen
 
 
 def _gain_cuts(coupling: Floats, slopes: Floats, outlets: Floats) -> Floats:

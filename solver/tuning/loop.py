@@ -31,7 +31,10 @@ _MOST_REACH = 10.0  # metres
 _UPSET = 5.0  # metres of new shortfall, after which slopes mean nothing
 _MOST_UPSETS = 8
 _REPAIRS_THAT_LOWER = 2
-_UNSEEN_BY_SLOPES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED, Kind.SUCTION)
+_SWITCHES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED)
+_UNSEEN_BY_SLOPES = (*_SWITCHES, Kind.SUCTION)
+_NUDGE, _MOST_NUDGES = 0.001, 40  # metres, and how many in a row
+_SHARE_FOR_NUDGES = 0.25  # of the budget for tuning
 _RISES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 300.0)  # metres. The last leaves a valve wide open.
 
 
@@ -73,12 +76,29 @@ class _Tuner:
         self.tried: list[Trial] = []
         self.blocking: list[str] = []
         self.replays = 0
+        affordable = int(_SHARE_FOR_NUDGES * budget.tuning / problem.size.replay)
+        self._nudges = min(affordable, _MOST_NUDGES) if start.design.actions else 0
 
     def best_accepted(self) -> Trial | None:
         accepted = (trial for trial in self.tried if not trial.violations)
         return min(accepted, key=lambda trial: trial.merit, default=None)
 
     def replay(self, design: Design) -> tuple[Trial, Replays] | None:
+        """Replay the design, or one that is set a few millimetres higher.
+
+        EPANET's own iterations can start a pump or empty a tank by chance, and a nudge to the
+        settings is another chance. Once no nudge has helped, such a switch is taken as real.
+        """
+        replayed, nudged = self._replay_exactly(design), 0
+        while replayed and any(each.kind in _SWITCHES for each in replayed[0].violations):
+            if nudged == self._nudges:
+                self._nudges = 0
+                break
+            nudged += 1
+            replayed = self._replay_exactly(self._raised(design, nudged * _NUDGE))
+        return replayed
+
+    def _replay_exactly(self, design: Design) -> tuple[Trial, Replays] | None:
         """Replay the design, and add it to `tried`. Return None if EPANET cannot solve it."""
         problem, patched, groups = self._problem, self._start.patched, self._unknowns.groups
         self.replays += 1
@@ -95,10 +115,10 @@ class _Tuner:
         design, sound = self._unknowns.first, self._sound
         reach = np.full(self._unknowns.settings_of(design).shape, self._start.reach)
         last: Correction | None = None  # the one that led to `design`
-        for _ in range(_MOST_ROUNDS):
+        for rounds in range(1, _MOST_ROUNDS + 1):
             replayed = self.replay(design)
             if not replayed or self._is_upset(replayed[0]):
-                if (upsets := self.replays - len(sound)) > _MOST_UPSETS - 2 * bool(sound):
+                if (upsets := rounds - len(sound)) > _MOST_UPSETS - 2 * bool(sound):
                     break
                 if not last:  # there is no way back, so go up in growing steps
                     design = self._raised(design, _RISES[min(upsets, len(_RISES) - 1)])
