@@ -30,6 +30,7 @@ _LEAST_GAIN = 0.005  # metres of AZP
 _MOST_REACH = 10.0  # metres
 _UPSET = 5.0  # metres of new shortfall, after which slopes mean nothing
 _MOST_UPSETS = 8
+_PRICE_OF_A_TANK = 1.0  # metres of AZP, for each allowance that a tank is overdrawn by
 _REPAIRS_THAT_LOWER = 2
 _SWITCHES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED)
 _UNSEEN_BY_SLOPES = (*_SWITCHES, Kind.SUCTION)
@@ -148,7 +149,7 @@ class _Tuner:
 
     def retreat(self) -> None:
         """Raise the best design that falls short, until it holds or is no longer the best."""
-        failing = min(self._sound, key=lambda trial: trial.merit)
+        failing = min(self._sound, key=lambda trial: trial.merit + _PRICE_OF_A_TANK * trial.overdraw)
         for rise in _RISES:
             if not self._may_beat_the_best(_hope(failing) + rise / 2):
                 return
@@ -220,7 +221,8 @@ def _hope(trial: Trial) -> float:
 
 
 def _hope_by_group(trial: Trial) -> Floats:
-    return trial.azp_by_group * (1 + 1.2 * trial.lack / max(trial.azp, 1))
+    rise = 1.2 * trial.lack + _PRICE_OF_A_TANK * trial.overdraw
+    return trial.azp_by_group * (1 + rise / max(trial.azp, 1))
 
 
 def _next_reach(reach: Floats, last: Correction, before: Trial, after: Trial) -> Floats:

@@ -53,6 +53,7 @@ class Trial:
     azp: float
     azp_by_group: Floats  # what each adds to the AZP
     lack: Floats  # the worst shortfall of pressure in each group
+    overdraw: float  # the most that a tank loses past its allowance, in allowances
     violations: list[Violation]
     acting: Mask  # by valve: it is not wide open throughout
     passing: Mask  # by valve: it passes water in some case
@@ -118,6 +119,7 @@ def replay_trial(
         azp=float(by_step.sum()),
         azp_by_group=np.bincount(groups[problem.periods.at(run.time)], by_step, len(lack)) * 1.0,
         lack=lack,
+        overdraw=max(_overdraw(case, replay) for case, replay in replays),
         violations=violations,
         acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
         passing=np.any(np.vstack([each.velocity > SHUT_VELOCITY for each in valves]), axis=0),
@@ -135,6 +137,13 @@ def _replay(problem: Problem, patched: PatchedModel, design: Design, case: LoadC
     if case not in problem.service_cases:
         return replay
     return replace(replay, run=with_cut_off_dry(case, patched, replay))
+
+
+def _overdraw(case: LoadCase, replay: Replay) -> float:
+    if case.is_about_pressure_alone:
+        return 0.0
+    shares = case.tank_losses(replay.run) / case.tank_allowance().clip(1e-9)
+    return float(shares.max(initial=1.0)) - 1
 
 
 def _with_smaller_fires(
