@@ -92,10 +92,11 @@ def test_results_never_replace_the_model(tmp_path, capsys):
 def test_ctrl_c_keeps_the_best_design(tmp_path):
     (tmp_path / "town.inp").write_bytes(hillside_town())
     command = [sys.executable, "-m", "solver", "solve", tmp_path / "town.inp", "--out", tmp_path]
+    command += ["--valves", "8"]  # so that the search is still under way
     with subprocess.Popen(
         command, cwd=ROOT, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL
     ) as process:
-        next(line for line in process.stderr if b"accepts" in line)
+        next(line for line in process.stderr if b"Search" in line)
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
     summary = json.loads((tmp_path / "result.json").read_text())

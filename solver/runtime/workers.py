@@ -29,8 +29,11 @@ Work = Callable[[Shared, Progress], Answer]
 _MOST_WORKERS = 1  # each holds a copy of the problem, which can take gigabytes
 _GLANCE = 0.05  # seconds
 # A worker imports nothing from the working folder. BLAS's own threads spin when memory runs out.
-_ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
-_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(10**15)  # or a large problem is taken for a leak
+_ENVIRONMENT = {
+    "PYTHONSAFEPATH": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(10**15),  # or a large problem is taken for a leak
+}
 
 
 def run_side_by_side(

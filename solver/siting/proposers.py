@@ -60,7 +60,9 @@ def _from_a_neighbour(problem: Problem, trial: Trial) -> Candidate:
     the other end of its pipe.
     """
     control = problem.options.control
-    is_alike = trial.design.control == control and (trial.in_service or not problem.options.in_service)
+    is_alike = trial.design.control == control and (
+        trial.in_service or not problem.options.in_service
+    )
     if is_alike or (CONTROLS[control].follows_flow and trial.in_service):
         return _resuming(problem, trial)
     view = views_of(problem)[0]

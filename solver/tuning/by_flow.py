@@ -212,7 +212,10 @@ class _CurveProgram:
             low, high = self.flows[valve, start : start + 2]
             away = np.abs(flow[:, valve] - flow[:, valve].clip(low, high))
             sides = (flow[:, valve] <= low, flow[:, valve] >= high)
-            nearest = (np.flatnonzero(s)[np.argsort(away[s], kind="stable")[:_NEAREST_STEPS]] for s in sides)
+            nearest = (
+                np.flatnonzero(s)[np.argsort(away[s], kind="stable")[:_NEAREST_STEPS]]
+                for s in sides
+            )
             steps = np.concatenate(list(nearest))
             strayed.append(slopes[steps])
             strayed[-1][:, valve] = 0

@@ -149,7 +149,9 @@ class _Tuner:
 
     def retreat(self) -> None:
         """Raise the best design that falls short, until it holds or is no longer the best."""
-        failing = min(self._sound, key=lambda trial: trial.merit + _PRICE_OF_A_TANK * trial.overdraw)
+        failing = min(
+            self._sound, key=lambda trial: trial.merit + _PRICE_OF_A_TANK * trial.overdraw
+        )
         for rise in _RISES:
             if not self._may_beat_the_best(_hope(failing) + rise / 2):
                 return

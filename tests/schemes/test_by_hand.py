@@ -14,7 +14,6 @@ from server.what_ifs import what_if
 from solver.epanet.conditions import Conditions, FireFlow, Moment
 from solver.metrics.margins import day_margins, fire_margins, most_flow
 from solver.reports import sentences
-from solver.result.summary import Summary
 from solver.runtime.errors import InputError
 from solver.units import PSI
 from solver.verify.replayed import ReplayedDesign
@@ -110,7 +109,7 @@ def test_a_change_is_told_against_its_parent(scheme):
 
 
 def summary_with(result, **fields):
-    return Summary(**{name: getattr(result, name) for name in Summary.model_fields} | fields)
+    return result.model_copy(update=fields)
 
 
 def test_a_sample_of_hydrants_never_passes_for_all_of_them(scheme):

@@ -142,6 +142,13 @@ def test_curves_hold_in_every_fire_up_to_each_rating(path):
     assert least_to_spare(typed(result), np.linspace(0.03, 1, 34)) > -0.1
 
 
+@pytest.mark.parametrize(("minimum", "fire_flow"), [(18, "10 L/s"), (21, "10 L/s")])
+def test_the_curves_of_valves_in_series_come_to_rest(minimum, fire_flow):
+    options = {"min_pressure": minimum, "fire_flow": fire_flow, "control": "flow-modulated"}
+    result = solver.solve(case("base"), valves=2, quick=True, **options)
+    assert_holds(case("base"), result, f"--min-pressure={minimum}")
+
+
 def least_to_spare(result, shares):
     found = ReplayedDesign(result.problem, result.design)
     hydrants, model, least = result.problem.hydrants, result.problem.model, np.inf

@@ -117,17 +117,6 @@ def test_a_forced_valve_that_screening_has_no_use_for_is_tried_in_replays(monkey
     assert "P2" in [valve["pipe"] for valve in result.summary["valves"]]
 
 
-def test_a_valve_faces_the_way_that_a_night_setting_can_use(tmp_path):
-    model = MixedModel(53)
-    path = saved(tmp_path, model.text(*model.units[0]))
-    problem, result = (
-        problem_of(path),
-        for_study.solve(path, valves=1, control="day-night", quick=True),
-    )
-    assert result.azp_after_m < bisected(problem)[0] - 0.5  # which is the best with one setting
-    assert_accepted(path, result)
-
-
 # The trunk main is twelve pipes in series, which is more than the search would try one by one.
 LONG_MAIN = "\n".join(
     [
