@@ -30,6 +30,12 @@ def settings_in(design, valve):
     return {float(each) for each in own + [row[2] for row in lines if row[:2] == ["LINK", valve]]}
 
 
+def assert_warned(row, warnings):
+    """Only some of the models call for a warning."""
+    if row["must_name"]:
+        assert row["must_name"].lower() in " ".join(warnings).lower()
+
+
 def leaked(inp):
     problem = problem_of(inp)
     lost = (problem.today.outflow - problem.today.delivered)[:, : problem.model.junctions]
@@ -43,7 +49,7 @@ def test_the_design_is_accepted_and_its_files_agree(row, tmp_path):
         path, **{flag.replace("-", "_"): value or True for flag, value in flags}
     )
     assert result.azp_after_m <= float(row["azp_m"])
-    assert row["must_name"].lower() in " ".join(result.warnings).lower()
+    assert_warned(row, result.warnings)
 
     result.write(tmp_path)
     schedule = pd.read_csv(tmp_path / "valves.csv")
@@ -66,10 +72,10 @@ def test_it_reads(row, capsys):
     assert main(["inspect", str(HARD_CASES / row["file"]), "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["azp_m"] == pytest.approx(float(row["azp_m"]), abs=0.02)
-    assert row["must_name"].lower() in " ".join(found["warnings"]).lower()
+    assert_warned(row, found["warnings"])
 
 
 @rows("refused")
 def test_it_is_refused_with_the_real_cause(row, capsys):
     assert main(["inspect", str(HARD_CASES / row["file"])]) == 2
-    assert row["must_name"].lower() in capsys.readouterr().err.lower()
+    assert row["must_name"] and row["must_name"].lower() in capsys.readouterr().err.lower()

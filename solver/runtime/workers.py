@@ -4,6 +4,7 @@ Each is a new interpreter, never a fork, and does not import the caller's script
 same way on every system, and from a notebook or a program that has threads of its own.
 """
 
+import multiprocessing
 import os
 import pickle
 import signal
@@ -65,6 +66,10 @@ def _workers(count: int, waiting: deque[Any], shared: object, progress: Progress
         return
     # The copy is taken now, since the caller's own tasks go on adding to what `shared` knows.
     copy = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+    if multiprocessing.current_process().daemon:
+        # A pool's process, such as Celery's, is barred from having children lest it leave orphans.
+        # These end when it does.
+        multiprocessing.current_process().daemon = False
     pool = loky.ProcessPoolExecutor(
         count, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT
     )

@@ -37,7 +37,7 @@ def test_it_reads_and_one_valve_helps(row, capsys, tmp_path):
 def test_it_is_refused_with_the_cause_and_line(row, capsys, tmp_path):
     assert main(["solve", str(CASES / row["file"]), "--valves", "1", "--out", str(tmp_path)]) == 2
     message = capsys.readouterr().err
-    assert row["message_names"].lower() in message.lower()
+    assert row["message_names"] and row["message_names"].lower() in message.lower()
     assert len(message.splitlines()) == 1
     if line := re.search(r"line \d+", row["what_differs"]):
         assert line[0] in message.lower()

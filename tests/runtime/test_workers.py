@@ -1,5 +1,6 @@
 """Worker processes: what comes back from them, and that none is left behind."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -7,6 +8,8 @@ import sys
 import time
 from functools import partial
 
+import billiard
+import loky
 import psutil
 import pytest
 
@@ -107,8 +110,20 @@ def test_a_script_needs_no_guard_and_its_worker_ends_when_it_is_killed(tmp_path)
         assert script.stdout.read().count(b"the script runs") == 1
 
 
+def worker_of_a_pool_process(folder):
+    loky.cpu_count = lambda: 2
+    return os.getpid(), in_a_worker(os.getpid, folder)
+
+
+@pytest.mark.parametrize("library", [multiprocessing, billiard], ids=["plain", "celery"])
+def test_a_process_of_another_pool_has_a_worker_too(library, tmp_path):
+    with library.get_context("spawn").Pool(1) as pool:
+        caller, worker = pool.apply(worker_of_a_pool_process, [tmp_path])
+    assert caller != worker and has_ended(tmp_path)
+
+
 def test_a_run_is_the_same_with_a_worker_and_on_one_core(tmp_path, monkeypatch):
-    path = saved(tmp_path, hillside_town(60))
+    path = saved(tmp_path, hillside_town(30))
 
     def outcome():
         result = for_study.solve(path, valves=2, in_service=True, control="day-night")

@@ -119,12 +119,12 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
     )
 
 
-def test_a_runs_copies_count_towards_its_memory():
+def test_a_runs_workers_count_towards_its_memory():
     limit = psutil.Process().memory_info().rss + 200e6
     assert not job._uses_more_than(limit + 2e9)
     hog = [sys.executable, "-c", "held = b'x' * 400_000_000; print(flush=True); input()"]
-    with subprocess.Popen(hog, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as copy:
-        copy.stdout.readline()
+    with subprocess.Popen(hog, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdout.readline()
         is_over = job._uses_more_than(limit)
-        copy.kill()
+        worker.kill()
     assert is_over
