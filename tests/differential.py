@@ -27,9 +27,16 @@ def holding_azp(problem, patched, valve, setting):
     except SimulationError:
         return None
     run = replay.run
-    kept = day.lack(run).max() < 0.005 and day.share_delivered(run) > 0.9999
+    kept = day.lack(run).max() < 0.005 and share_delivered(day, run) > 0.9999
     kept &= (np.abs(run.flow[run.live]) <= day.max_flow).all()
     return problem.mean_azp(run) if kept and not verify(day, replay) else None
+
+
+def share_delivered(day, run):
+    """Of today's, to the customers who are never cut off."""
+    steady = day.supplied & ~day.rationed
+    was, now = (each.mean(each.delivered[:, steady].clip(0)).sum() for each in (day.today, run))
+    return now / was if was else 1.0
 
 
 def bisected(problem):

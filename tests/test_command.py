@@ -47,7 +47,8 @@ def test_solve_writes_the_contract(tmp_path, capsys):
 
 
 def test_several_files_get_a_folder_each(tmp_path):
-    assert main(["solve", BASE, str(case("tank")), "--valves", "1", "--out", str(tmp_path)]) == 0
+    flags = ["--valves", "1", "--quick", "--out", str(tmp_path)]
+    assert main(["solve", BASE, str(case("tank")), *flags]) == 0
     assert {path.parent.name for path in tmp_path.glob("*/design.inp")} == {"base", "tank"}
 
 
@@ -92,7 +93,7 @@ def test_results_never_replace_the_model(tmp_path, capsys):
 def test_ctrl_c_keeps_the_best_design(tmp_path):
     (tmp_path / "town.inp").write_bytes(hillside_town())
     command = [sys.executable, "-m", "solver", "solve", tmp_path / "town.inp", "--out", tmp_path]
-    command += ["--valves", "8"]  # so that the search is still under way
+    command += ["--valves", "8", "--no-fires"]  # so that the search is still under way
     with subprocess.Popen(
         command, cwd=ROOT, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL
     ) as process:

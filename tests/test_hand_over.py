@@ -132,7 +132,7 @@ def test_sigterm_keeps_the_best_design_and_the_earlier_results_of_the_rest(tmp_p
     (earlier := tmp_path / "base" / "result.json").parent.mkdir()
     earlier.write_text("earlier")
     command = [*COMMAND, "solve", tmp_path / "town.inp", case("base"), "--out", tmp_path]
-    command += ["--valves", "8"]  # so that the search is still under way
+    command += ["--valves", "8", "--no-fires"]  # so that the search is still under way
     with subprocess.Popen(
         command, cwd=ROOT, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0
     ) as process:

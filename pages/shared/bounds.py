@@ -80,6 +80,7 @@ def bounds_figure(context: Context, events: list[Event]) -> dict[str, Any]:
         points("Accepted by EPANET", "accepted", "azp_m", charts.SERIES[2], "star"),
         bound | {"hovertemplate": "%{y:.2f}<extra>Floor</extra>"},
     ]
+    traces = [trace for trace in traces if len(trace["y"])]  # only the paper's method has a master
     starts = {number[k] + 0.5: e.phase for k, e in enumerate(events) if e.kind == "phase"}
     starts.pop(count + 0.5, None)  # a phase with no iteration yet
     axis = {

@@ -153,7 +153,8 @@ class Options:
         changes_design=True)
     elevation_threshold: float = _option(
         1.0, "Elevation threshold", "Search", "number",
-        "Model reduction keeps any pipe whose ends differ in elevation by more than this.",
+        "Model reduction keeps any pipe whose ends differ in elevation by more than this. "
+        "Only the paper's method searches on the reduced network.",
         unit="length", high=10000, changes_design=True)
     time_limit: float = _option(
         600.0, "Time limit", "Search", "number",

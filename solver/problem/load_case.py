@@ -247,14 +247,6 @@ class LoadCase(ABC):
     def delivered(self, run: Simulation) -> float:
         return float(run.mean(run.delivered[:, self.supplied].clip(0).sum(axis=1)))
 
-    def share_delivered(self, run: Simulation) -> float:
-        """Of today's, to the customers who are never cut off."""
-        steady = self.supplied & ~self.rationed
-        was, now = (
-            each.mean(each.delivered[:, steady].clip(0)).sum() for each in (self.today, run)
-        )
-        return float(now / was) if was else 1.0
-
     def with_dry_at_no_pressure(self, run: Simulation) -> Simulation:
         """The head that EPANET gives a junction that has lost its supply would swamp any mean."""
         dry = self.supplied & (run.head < DRY_HEAD)

@@ -33,7 +33,7 @@ def test_from_a_design_that_fails_to_one_that_holds_with_a_waiver(page, address,
 
 def test_a_link_asks_for_service_and_gets_a_curve_in_us_units(page, address, tmp_path):
     upload(page, address, case("base"))
-    asked = "&valves=1&in_service=true&control=flow-modulated&fire_flow=200gpm&units=us"
+    asked = "&valves=1&in_service=true&control=flow-modulated&fire_flow=200gpm&units=us&quick=true"
     page.goto(page.url + asked)
     drawn(page)
     go_to(page, "Optimise")

@@ -12,7 +12,7 @@ def test_cancel_stays_put_when_the_run_starts(visit, address, data, viewport):
         status = page.locator("#status")
         stop, cancel = (page.get_by_role("button", name=n) for n in ("Stop and keep", "Cancel"))
         with every_slot_taken(data):
-            opened(page, f"{address}optimise?example=town&valves=14")
+            opened(page, f"{address}optimise?example=town&valves=14&no_fires=true")
             page.get_by_role("button", name="Run", exact=True).click()
             expect(status).to_contain_text("Waiting: number 1")
             expect(stop).to_be_disabled()

@@ -75,7 +75,8 @@ def test_a_small_matrix_is_inverted(seed, size):
 
 
 def test_no_run_needs_a_kernel_compiled_a_second_time():
-    for_study.solve(case("base"), valves=2, boundary_valves=1, in_service=True, control="fixed")
+    options = {"in_service": True, "control": "fixed", "quick": True}
+    for_study.solve(case("base"), valves=2, boundary_valves=1, **options)
     problem = problem_of(case("base"))
     arrays = arrays_of(problem)
     elimination_order(arrays.network, problem.model)

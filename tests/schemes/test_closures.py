@@ -40,6 +40,7 @@ from tests.support import (
 )
 
 FIXED = {"control": "fixed"}
+DESIGN_ALONE = {"no_fires": True, "quick": True}
 
 
 def lowest_by_bisection(problem, action, closed, best):
@@ -85,6 +86,7 @@ def test_one_prv_with_one_and_two_closures_matches_the_best_of_all(tmp_path, see
 @pytest.mark.parametrize(("seed", "options"), [(3, {}), (4, {"in_service": True} | FIXED)])
 def test_more_closures_are_never_worse(tmp_path, seed, options):
     path = saved(tmp_path, random_network(seed, junctions=10, loops=4))
+    options = options | {"quick": True}
     azp = [
         for_study.solve(path, valves=1, boundary_valves=k, **options).azp_after_m for k in range(4)
     ]
@@ -93,6 +95,7 @@ def test_more_closures_are_never_worse(tmp_path, seed, options):
 
 def test_a_closure_well_along_a_main_can_put_a_runner_up_first(tmp_path):
     path, sized = saved(tmp_path, EXAMPLES["town"].read()), {"valves": 3, "boundary_valves": 1}
+    sized |= DESIGN_ALONE
     known = for_study.solve(path, force=["P184", "P185", "P351"], close=["P362"], **sized, **FIXED)
     assert for_study.solve(path, **sized, **FIXED).azp_after_m < known.azp_after_m + 0.1
 

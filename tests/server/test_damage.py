@@ -26,7 +26,9 @@ def team(tmp_path_factory):
     data = tmp_path_factory.mktemp("damage") / "data"
     with running("serve", data, spawn=False) as server:
         other = Client(server.address)
-        query = other.run(query_of(other.upload(case("base").read_bytes())) + "&valves=2")
+        query = other.run(
+            query_of(other.upload(case("base").read_bytes())) + "&valves=2&no_fires=true"
+        )
         finished(data, query)
         yield server, data, other, query
         assert "Traceback" not in server.log.read_text()

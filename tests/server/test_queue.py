@@ -60,7 +60,7 @@ def test_runs_outlast_a_restart_of_redis_on_a_worker_that_spawns(
             again.process.kill()
             again.process.wait()
             with broker(tmp_path, port):
-                long = run_of(data, client.run("example=town&valves=12"))
+                long = run_of(data, client.run("example=town&valves=12&no_fires=true"))
                 until(long.best_so_far.exists)
                 worker.process.terminate()
                 worker.process.wait(100)

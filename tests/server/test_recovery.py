@@ -18,7 +18,7 @@ from tests.server.steps import load_table
 from tests.serving import finished, run_of, running, stored_files, until
 from tests.support import ROOT, case, problem_of
 
-SWEEP = "example=town&valves=3&sweep=true"
+SWEEP = "example=town&valves=3&sweep=true&no_fires=true&quick=true"
 
 
 def designs(run):
@@ -38,7 +38,8 @@ def test_two_workers_make_the_same_sweep_as_the_default_and_share_a_batch(tmp_pa
         assert found == expected and {"valves-1.inp", "valves-2.inp"} <= set(found)
         assert all("Run " in worker.log.read_text() for worker in (one, two))
 
-        batch = ["solve", case("base"), case("tank"), "--valves", "1", "--out", tmp_path / "out"]
+        batch = ["solve", case("base"), case("tank"), "--valves", "1", "--quick"]
+        batch += ["--out", tmp_path / "out"]
         command = [sys.executable, "-m", "solver", *batch, "--data", shared, *broker]
         subprocess.run(command, cwd=ROOT, check=True, capture_output=True, timeout=200)
         assert len(list(tmp_path.glob("out/*/design.inp"))) == 2
@@ -50,9 +51,9 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
     with running("serve", data, *broker) as server:
         client = Client(server.address)
         with running("worker", data, *broker) as worker:
-            kept = finished(data, client.run("example=town&valves=1"))
+            kept = finished(data, client.run("example=town&valves=1&no_fires=true"))
             before = stored_files(kept.folder)
-            query = client.run("example=town&valves=9")
+            query = client.run("example=town&valves=9&no_fires=true")
             run = run_of(data, query)
             until(lambda: any(event.kind == "accepted" for event in run.events()))
             kill_tree(worker.process)
@@ -67,7 +68,7 @@ def test_killing_a_worker_and_then_the_server_loses_nothing(tmp_path, redis):
 
     with running("serve", data, "--at-once", "1") as server:
         client = Client(server.address)
-        queries = [client.run(f"example=town&valves={n}") for n in (6, 7)]
+        queries = [client.run(f"example=town&valves={n}&no_fires=true") for n in (6, 7)]
         runs = [run_of(data, query) for query in queries]
         until(lambda: any(run.best_so_far.exists() for run in runs))
         assert "number 1 in the queue" in client.page(f"/optimise?{queries[1]}")
@@ -120,8 +121,9 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
 
 
 def test_a_runs_workers_count_towards_its_memory():
-    limit = psutil.Process().memory_info().rss + 200e6
-    assert not job._uses_more_than(limit + 2e9)
+    this = psutil.Process()  # which may have a browser and a server among its children
+    limit = sum(each.memory_info().rss for each in (this, *this.children(recursive=True))) + 200e6
+    assert not job._uses_more_than(limit)
     hog = [sys.executable, "-c", "held = b'x' * 400_000_000; print(flush=True); input()"]
     with subprocess.Popen(hog, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
         worker.stdout.readline()

@@ -36,9 +36,14 @@ def solve(path=BASE, **options):
     return solver.solve(path, **{"valves": 1, "control": "fixed", "in_service": True} | options)
 
 
+def design_alone(path=BASE, **options):
+    """Explanations take most of a run, and cannot change its design."""
+    return solve(path, quick=True, **options)
+
+
 def curve_for(path, **options):
     """Gives whether one valve's curve, made under these options, holds under some others."""
-    options |= {"valves": 1, "control": "flow-modulated", "in_service": True}
+    options |= {"valves": 1, "control": "flow-modulated", "in_service": True, "quick": True}
     design = find_designs(problem_of(path, **options), Progress()).shortlists[1].designs[0]
     assert design.has_curves
 
@@ -93,17 +98,17 @@ def test_a_hydrant_that_keeps_the_valve_off_a_better_site_is_named():
 
 def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):
     found = in_service.summary["service_cost"]["normal_day_azp_m"]
-    assert found == pytest.approx(solve(in_service=False).azp_after_m, abs=0.02)
+    assert found == pytest.approx(design_alone(in_service=False).azp_after_m, abs=0.02)
 
 
 def test_a_waiver_never_lifts_the_normal_days_minimum():
-    result = solve(waive=[f"J{k}" for k in range(1, 11)])
+    result = design_alone(waive=[f"J{k}" for k in range(1, 11)])
     assert result.summary["critical_junction"]["pressure_m"] == pytest.approx(15, abs=0.02)
     assert_accepted(BASE, result)
 
 
 def test_without_fires_the_peak_day_binds_and_the_verdict_says_so(in_service):
-    result = solve(no_fires=True, peak_factor=1.1)
+    result = design_alone(no_fires=True, peak_factor=1.1)
     assert_holds(BASE, result)
     assert result.azp_after_m < in_service.azp_after_m - 1
     assert result.summary["verdict"]["waived"] == ["fire"]
@@ -113,7 +118,11 @@ def test_without_fires_the_peak_day_binds_and_the_verdict_says_so(in_service):
 @pytest.mark.parametrize(
     ("model", "options", "flags"),
     [
-        ("base", {"control": "scheduled", "valves": 2, "timing_error": "90 min"}, ()),
+        (
+            "base",
+            {"control": "scheduled", "valves": 2, "timing_error": "90 min", "quick": True},
+            (),
+        ),
         ("base", {"control": "day-night", "no_fires": True, "setting_error": 3}, ()),
         ("base", {"method": "paper", "peak_factor": 1.8, "fire_flow": "5lps"}, ()),
         ("base", {"force": ["P9"], "valves": 2, "zone": ["J8", "J9"]}, None),
@@ -139,21 +148,21 @@ def test_it_works_with_the_other_options(model, options, flags):
 
 def test_no_fire_trips_a_pump_that_it_leaves_running_today():
     path = hard("pump-low-suction-trip")
-    assert_holds(path, solve(path, control="scheduled", force=["P1"], fire_flow="8lps"))
+    assert_holds(path, design_alone(path, control="scheduled", force=["P1"], fire_flow="8lps"))
 
 
 def test_service_chooses_other_sites():
-    plain, held = solve(in_service=False), solve()
-    assert solve(force=list(plain.valves["pipe"])).azp_after_m > held.azp_after_m + 0.2
+    plain, held = design_alone(in_service=False), design_alone()
+    assert design_alone(force=list(plain.valves["pipe"])).azp_after_m > held.azp_after_m + 0.2
 
 
 @pytest.mark.parametrize("seed", [1])
 def test_more_valves_and_freer_controls_are_never_worse(seed, tmp_path):
     path = saved(tmp_path, random_network(seed))
-    one, two = (solve(path, valves=count) for count in (1, 2))
+    one, two = (design_alone(path, valves=count) for count in (1, 2))
     assert two.azp_after_m <= one.azp_after_m + 1e-3
     for control in ("day-night", "flow-modulated"):
-        result = solve(path, valves=2, control=control)
+        result = design_alone(path, valves=2, control=control)
         assert result.azp_after_m <= two.azp_after_m + 1e-3
         assert_holds(path, result)
 
@@ -170,7 +179,7 @@ def test_sites_that_a_fire_needs_both_ways_do_not_crowd_out_the_best():
 
 
 def test_the_days_that_a_design_was_made_for_are_run_when_time_is_up():
-    problem = problem_of(BASE, valves=1, control="fixed", in_service=True)
+    problem = problem_of(BASE, valves=1, control="fixed", in_service=True, quick=True)
     result = assess(problem, find_designs(problem, Progress()), "", Progress(time_limit=0))
     assert result.verdict.holds
 

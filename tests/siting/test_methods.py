@@ -90,7 +90,7 @@ def test_the_papers_method_takes_tanks_pumps_and_prvs(name):
     ],
 )
 def test_public_networks_reach_their_targets(name, options, at_most):
-    result = for_study.solve(public(name), **options)
+    result = for_study.solve(public(name), no_fires=True, quick=True, **options)
     assert result.azp_after_m <= at_most
     assert_accepted(public(name), result, *["--retune"] * ("retune_existing" in options))
 

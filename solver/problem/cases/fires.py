@@ -1,4 +1,4 @@
-"""A few chosen fires, as the steps of one load case. Trying them all is `assessment.fires`."""
+"""A few chosen fires, as the steps of one load case. Trying them all is `verify.fires`."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace

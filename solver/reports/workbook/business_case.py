@@ -1,4 +1,4 @@
-"""The business case as live formulas. They are the sums of `assessment.business`, over again."""
+"""The business case as live formulas. They are the sums of `economics.sums`, over again."""
 
 from collections.abc import Mapping
 from typing import Any
