@@ -1,6 +1,6 @@
 """The best settings for given valves, at one step, in a few Newton steps.
 
-It solves the NLP of `siting.paper.formulation`, with its valves fixed, in the space of the valves alone.
+It solves the NLP of `paper.formulation`, with its valves fixed, in the space of the valves alone.
 A Newton step makes heads h(η) and flows q(η) affine in the valves' head losses η, with each active
 PRV or PSV of the network still holding its own node. Then a linear program chooses η:
 

@@ -76,7 +76,9 @@ class Parts:
         if not self._in_time():
             raise OutOfTimeError
         problem, design = self._problem, self._whole.design.only(links)
-        replay = PatchedModel(problem.file, problem.model, design).replay(design, problem.brisk_day)
+        replay = PatchedModel(problem.file, problem.model, design).replay(
+            design, problem.day_with_few_trials
+        )
         return problem.day.with_dry_at_no_pressure(replay.run)
 
     def _violations(self, part: Part) -> list[Violation]:

@@ -58,7 +58,7 @@ def failed_open(
             run = ReplayedDesign(problem, design.without(link)).run
         else:
             opened = (_WIDE_OPEN if a.link == link else a.control for a in design.actions)
-            conditions = replace(problem.brisk_day, closed_loop=True)
+            conditions = replace(problem.day_with_few_trials, closed_loop=True)
             run = best.patched.replay(design.with_controls(opened), conditions).run
     except SimulationError as error:
         return FailedOpen(not_run=f"EPANET cannot solve it ({str(error).rstrip('.')})")

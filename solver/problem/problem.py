@@ -28,14 +28,12 @@ from solver.problem.network import Network
 from solver.problem.sentences import shortfall
 from solver.problem.study import Study
 from solver.problem.violation import Kind
-from solver.runtime.budget import Size
+from solver.runtime.budget import Size, affordable_trials
 from solver.runtime.errors import InputError, listing
 from solver.units import DAY
 
 _WORK_TO_OPEN = 20_000  # link-steps that a replay costs, however small its model
 _SOLVES_IN_CLOSED_LOOP = 3  # at each step, until the valves rest on their curves
-_FEW_TRIALS = 40  # as EPANET has by default
-_LONG_DAY = 200_000  # steps times links
 Case = TypeVar("Case", bound=LoadCase)
 
 
@@ -116,9 +114,9 @@ class Problem:
         return Size(links, self.candidates.free, self.options.in_service, replay, fires)
 
     @property
-    def brisk_day(self) -> Conditions:
+    def day_with_few_trials(self) -> Conditions:
         """For a broken scheme, whose valves may flip to and fro for all the trials at each step."""
-        return replace(self.day.conditions, trials=_FEW_TRIALS * (self.today.flow.size > _LONG_DAY))
+        return replace(self.day.conditions, trials=affordable_trials(self.today.flow.size))
 
     @cached_property
     def feeds(self) -> Feeds:

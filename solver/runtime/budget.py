@@ -17,6 +17,13 @@ _SMALLEST_NETWORK = 100  # links that a search's own overhead is equal to
 _FOR_EXTRA_DESIGNS = 4e6  # runners-up, and the answer's valves under other controls
 _FIRES_OF_AN_EXPLANATION = 1.2e6
 _BRIEF_SCREENING, _BRIEF_TUNING = 0.35, 0.1  # the shares that an explanation gets
+_FOR_A_DAY_THAT_NEVER_SETTLES = 8_000_000
+_FEWEST_TRIALS, _MOST_TRIALS = 40, 200  # EPANET's own default, and what any other replay has
+
+
+def affordable_trials(link_steps: int) -> int:
+    """Return how many trials EPANET may take at each step, on a day that may use them all up."""
+    return min(max(_FOR_A_DAY_THAT_NEVER_SETTLES // link_steps, _FEWEST_TRIALS), _MOST_TRIALS)
 
 
 @dataclass(frozen=True)
