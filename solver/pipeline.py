@@ -7,7 +7,7 @@ further, and puts it back:
         ▲                          │                             │
         └───────── repair: hold it to what it failed ◀───────────┘
 
-A check can only raise a design's AZP. So a candidate that has fallen behind costs nothing more.
+A repair can only raise AZP, so a candidate that is behind the leader is not checked any further.
 """
 
 from collections.abc import Callable
@@ -30,18 +30,19 @@ from solver.tuning.trial import Trial
 def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> Answer:
     """Return the best designs that the budget can find. The same arguments give the same answer.
 
-    `neighbour` is a design for a similar problem, which is worth starting from.
+    `neighbour` is a design for a similar problem, which is used as a warm start.
     """
     pool = Pool(problem, budget)
-    last_stage = Stage.VERIFIED if problem.size.fires <= budget.fires else Stage.CHECKED
+    can_afford_every_fire = problem.size.fire_work <= budget.fire_work
+    last_stage = Stage.VERIFIED if can_afford_every_fire else Stage.CHECKED
     try:
         for proposal in proposals(pool, neighbour):
             pool.add(proposal)
-            # A leader that a search is still improving on is not yet worth every fire.
+            # A proposal with no effort is from a search that goes on, so every fire can wait.
             _work(pool, pool.most_promising, until=last_stage if proposal.effort else Stage.CHECKED)
         _work(pool, pool.most_promising, until=last_stage)
         _work(pool, pool.next_runners_up, until=last_stage)
-    except OutOfTime:  # the pool is whole after each step, and has the best so far
+    except OutOfTime:  # the pool still has the best design so far
         budget.progress.cut_short = True
     return pool.answer()
 

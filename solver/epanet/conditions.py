@@ -19,7 +19,7 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True, order=True)
 class FireFlow:
-    """It is drawn in full."""
+    """A fire's demand, which low pressure does not reduce."""
 
     junction: str
     flow: float
@@ -33,8 +33,8 @@ class Conditions:
     pattern_lead: int = 0  # seconds by which every pattern runs ahead of the clock
     # Each alone, for an instant, in the order of their moments. The run has a step for each.
     fires: tuple[FireFlow, ...] = ()
-    own_options: bool = False  # else at least 0.001 accuracy and 200 trials
-    trials: int = 0  # or else exactly this many
+    own_options: bool = False  # the file's own, in place of 0.001 accuracy and 200 trials
+    trials: int = 0  # if not 0, EPANET's limit on trials
     most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many
     # These two are for a design's own valves.
     setting_error: float = 0.0  # metres below its setting that each one holds

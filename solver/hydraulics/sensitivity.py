@@ -63,8 +63,8 @@ def sensitivity(
         np.isin(patched.original_nodes, network.nodes),
     )
     junctions = np.flatnonzero((np.isfinite(least).any(axis=0) | case.supplied) & present)
-    slack = np.where(case.is_floor_todays, ROUNDING, -_MARGIN)
-    spare = np.minimum(run.head - least + slack, _NO_LIMIT)[:, junctions]
+    tolerance = np.where(case.is_floor_todays, ROUNDING, -_MARGIN)
+    spare = np.minimum(run.head - least + tolerance, _NO_LIMIT)[:, junctions]
     fast = fast_links(run.flow, case.max_flow)
     feeds, into_stores = tank_feeds(network, place[np.append(case.model.tanks, case.receiving)])
     watched = np.concatenate([links, network.local(patched.original_links[fast]), feeds])

@@ -69,7 +69,8 @@ class ServiceLimits(Record):
     def of(cls, problem: Problem, wide_open: Floats) -> "ServiceLimits":
         today, nodes, size = problem.today, problem.network.nodes, problem.network.junctions
         follows_flow = CONTROLS[problem.options.control].follows_flow
-        low = problem.case(SettingsLow)
+        every_day = [problem.case(SettingsLow), *problem.service_cases]
+        low = max(every_day, key=lambda case: case.conditions.setting_error)
         # A curve gives the same head for the same flow, whatever the day or the hour.
         days = [c for c in problem.service_cases if c is not low and not follows_flow]
         fall = np.zeros((len(today.time), len(days), len(nodes)), np.float32)
@@ -88,7 +89,7 @@ class ServiceLimits(Record):
             wide_open[:, :size],
             fall,
             least,
-            problem.options.setting_error,
+            low.conditions.setting_error,
             _floor(low)[nodes[:size]],
             fire,
             Rerouting(problem) if fire else None,

@@ -7,7 +7,6 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.design.replay import SHUT_VELOCITY, Replay
-from solver.problem.cases import PeakDay
 from solver.problem.cases.fires import Fires
 from solver.problem.checks import SERVICE_TOLERANCE
 from solver.problem.load_case import LoadCase
@@ -147,7 +146,7 @@ def _duty(best: ReplayedDesign, replay: Replay) -> _Duty:
 
 def _peak_day(best: ReplayedDesign) -> _Duty | None:
     try:
-        return _duty(best, best.under(best.problem.case(PeakDay)))
+        return _duty(best, best.under(best.problem.busiest_day))
     except SimulationError:
         return None
 

@@ -49,7 +49,7 @@ class LoadCase(ABC):
         """How EPANET is to run it."""
 
     @property
-    def is_held(self) -> bool:
+    def constrains_settings(self) -> bool:
         """Whether the settings are made to hold in it."""
         return False
 
@@ -64,7 +64,7 @@ class LoadCase(ABC):
     @property
     def margin(self) -> float:
         """A safety margin is for the design. It does not raise the pass mark of a check."""
-        return self.options.margin * self.is_held
+        return self.options.margin * self.constrains_settings
 
     @property
     def has_service_floors(self) -> bool:
@@ -160,7 +160,7 @@ class LoadCase(ABC):
 
     @cached_property
     def minimum(self) -> Floats:
-        """For each node that has one, with no safety margin."""
+        """Each customer's minimum pressure, with no margin. Override this to ask for another."""
         minimum = np.full(len(self.model.node_ids), self.options.min_pressure)
         for name, pressure in self.options.junction_minimums:
             minimum[self.model.node_index[name]] = pressure
@@ -172,14 +172,14 @@ class LoadCase(ABC):
 
     @cached_property
     def required(self) -> Floats:
-        """The pressure that is asked for at each node, while it has a supply."""
+        """The standard at each node while it has a supply: its minimum, or that of a main."""
         on_a_main = (self.options.main_pressure + self.margin) * self._keeps_main_pressure
         required = np.where(self.has_a_minimum, self.minimum + self.margin, on_a_main)
         return np.where(self.supplied | self.rationed, required, -np.inf)
 
     @cached_property
     def floor(self) -> Floats:
-        """A junction that is already too low may fall as low as it did, and no lower."""
+        """What is enforced: the standard, or today's lowest at a junction that is below it."""
         lowest, main = self.lowest_supplied_today, self.options.main_pressure
         in_service = floors_in_service(lowest, self.has_a_minimum, self.minimum, main, self.margin)
         return np.minimum(self.required, np.where(self._keeps_main_pressure, in_service, lowest))

@@ -61,7 +61,7 @@ class Problem:
     @cached_property
     def cases(self) -> list[LoadCase]:
         """Everything that a design must hold in but fires, the normal day first."""
-        return [case for case in (self.day, *self._further.values()) if case.is_held]
+        return [case for case in (self.day, *self._further.values()) if case.constrains_settings]
 
     @cached_property
     def for_verdict(self) -> "Problem":
@@ -85,7 +85,7 @@ class Problem:
         for kind, case in other._further.items():
             case.share_today(self._further[kind])
         other.hydrants.share_todays_fires(self.hydrants)
-        if other.hydrants.is_like(self.hydrants):
+        if other.hydrants.has_same_requirements(self.hydrants):
             other.hydrants = self.hydrants
         return other
 
@@ -94,6 +94,15 @@ class Problem:
         """The days that the verdict covers, whether or not they must hold."""
         further = self._further.values()
         return [case for case in further if isinstance(case, ServiceCase) and case.applies]
+
+    def service_case_named(self, name: str) -> ServiceCase | None:
+        return next((case for case in self.service_cases if case.name == name), None)
+
+    @property
+    def busiest_day(self) -> LoadCase:
+        """The day of service with most demand, which valves are sized for."""
+        days = [self.case(cases.PeakDay), *self.service_cases]
+        return max(days, key=lambda case: case.conditions.demand_factor)
 
     @property
     def holds_fires(self) -> bool:
@@ -104,7 +113,7 @@ class Problem:
     def size(self) -> Size:
         """What the budget goes by. It needs no simulation but today's first day."""
         links = len(self.model.link_ids)
-        days = 1.0 + sum(case.is_held for case in self.service_cases)
+        days = 1.0 + sum(case.constrains_settings for case in self.service_cases)
         if self.model.duration > DAY and (self.options.in_service or self.options.all_days):
             days += min(self.model.duration, WEEK) / DAY
         replay = days * (self.today.flow.size + _WORK_TO_OPEN)

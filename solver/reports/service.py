@@ -95,7 +95,8 @@ def _set_aside(result: Result) -> str:
         "low settings": not options.setting_error,
         f"junction{'s' if options.waive[1:] else ''} {listing(options.waive, 5)}": options.waive,
     }
-    waived = " and ".join(name for name, is_waived in waivers.items() if is_waived)
+    names = [name for name, is_waived in waivers.items() if is_waived]
+    waived = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
     eased = [f"{waived} waived"] if waived else []
     if options.fire_reserve and not options.no_fires:
         eased.append(f"a fire reserve of {100 * options.fire_reserve:.3g}%")
@@ -147,18 +148,14 @@ def rules(result: Result, units: Units) -> str:
 
 def title(result: Result, case: str, units: Units) -> str:
     options = result.problem.options
+    if case != Fires.name:
+        day = result.problem.service_case_named(case)
+        return day.title(units) if day else case.capitalize()
     flows = result.problem.hydrants.flows or {options.fire_flow}
     flow = " to ".join(dict.fromkeys(units.show(f(flows), "flow") for f in (min, max)))
-    hours = f"{options.timing_error:.3g} h"
     has_two_days = result.problem.hydrants.hours.busiest.demand_factor > 1
     days = "peak and normal days" if has_two_days else "normal day"
-    return {
-        "peak day": f"Peak day, demand × {options.peak_factor:g}",
-        "demand early": f"Demand {hours} early",
-        "demand late": f"Demand {hours} late",
-        "settings low": f"Settings {units.show(options.setting_error)} low",
-        "fire": f"Fire of {flow}, on the {days}",
-    }.get(case, case.capitalize())
+    return f"Fire of {flow}, on the {days}"
 
 
 def cases(result: Result, units: Units) -> pd.DataFrame:
@@ -179,7 +176,9 @@ def cases(result: Result, units: Units) -> pd.DataFrame:
 
 
 def fire_in_short(result: Result, units: Units) -> str:
-    case, outcome, detail = next(e for e in cases(result, units).to_numpy() if e[0][:4] == "Fire")
+    names = [each.case for each in result.verdict.cases]
+    row = names.index(Fires.name) if Fires.name in names else -1  # where `cases` says why not
+    case, outcome, detail = cases(result, units).iloc[row]
     return f"{case}: {outcome.lower()}. {detail}"
 
 
@@ -293,8 +292,8 @@ def limit(result: Result, each: BindingLimit) -> str:
         return f"a fire at hydrant {each.hydrant} at {when}"
     if each.hydrant:
         return f"junction {each.junction} in a fire at {each.hydrant} at {when}"
-    how = "on the" if each.case == "peak day" else "with"
-    return f"junction {each.junction} {how} {each.case} at {when}"
+    day = result.problem.service_case_named(each.case)
+    return f"junction {each.junction} {day.phrase if day else f'with {each.case}'} at {when}"
 
 
 def _if_waived(each: BindingLimit, units: Units) -> str:

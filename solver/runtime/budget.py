@@ -34,17 +34,17 @@ class Size:
     valves: int  # that the search must place
     in_service: bool
     replay: float  # the work of replaying a design on every day that it must hold on
-    fires: float  # the work of one fire at every hydrant
+    fire_work: float  # of one fire at every hydrant
 
     @property
     def extra_designs(self) -> int:
         """How many designs beside the answer can be afforded, each verified in full."""
-        return int(_FOR_EXTRA_DESIGNS // (self.replay + self.fires))
+        return int(_FOR_EXTRA_DESIGNS // (self.replay + self.fire_work))
 
     @property
     def is_explained_in_full(self) -> bool:
         """Whether the design behind an explanation can be tried at every hydrant."""
-        return self.fires <= _FIRES_OF_AN_EXPLANATION
+        return self.fire_work <= _FIRES_OF_AN_EXPLANATION
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Budget:
     progress: Progress
     screening: float  # for the search's estimates
     tuning: float  # for replays of candidates
-    fires: float = math.inf  # for the fires of each design
+    fire_work: float = math.inf  # for the fires of each design
     designs: int = 1  # how many are wanted: the answer, and its runners-up
     time_share: float = 0.85  # of the time limit, for work that only might improve the design
 
@@ -67,7 +67,7 @@ class Budget:
         tuning = _TUNING * size.replay**_TUNING_GROWTH
         designs = 1 + (min(size.extra_designs, 2) if runners_up else 0)
         # To try a design at every hydrant can take as long as to find it.
-        return cls(progress, screening, tuning, math.inf, designs, 0.5 if size.fires else 0.7)
+        return cls(progress, screening, tuning, math.inf, designs, 0.5 if size.fire_work else 0.7)
 
     @classmethod
     def for_an_explanation(cls, size: Size, progress: Progress) -> "Budget":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 
+from solver.design.design import Design
 from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
 from solver.problem.violation import Violation
@@ -33,11 +34,16 @@ class Candidate:
     placement: Placement = ()  # unless it starts from another design
     stage: Stage = Stage.PROPOSED
     trial: Trial | None = None
-    fires: FireCheck = field(default_factory=FireCheck)  # those that it has been through
-    before_repair: Trial | None = None  # the design that failed a check, while it waits for one
+    fires: FireCheck = field(default_factory=FireCheck)  # those that have been tried on it
+    before_repair: Trial | None = None  # the design that failed a check, until it is repaired
     replays: int = 0  # that its last tuning took
     refusal: list[Violation] = field(default_factory=list)
     blocking: list[str] = field(default_factory=list)  # links that a case needs to run backwards
+
+    @property
+    def design(self) -> Design:
+        """It is empty until the candidate has been tuned."""
+        return self.trial.design if self.trial else Design()
 
     def after_tuning(self, tuned: Tuned) -> "Candidate":
         return replace(

@@ -73,7 +73,7 @@ def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
     problem, limit = pool.problem, pool.spent + _FOR_LET_DOWNS * pool.budget.tuning
     for _ in range(_MOST_LET_DOWNS):
         placement, estimate = next(iter(search.leads(2).items()), ((), np.inf))
-        if estimate > pool.azp_to_beat() - _WORTH_A_LOOK:
+        if estimate > pool.rank_to_beat() - _WORTH_A_LOOK:
             return
         proposed = search.view.candidate(placement, estimate)
         yield Proposal([proposed])

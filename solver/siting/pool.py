@@ -15,14 +15,14 @@ from solver.verify.fires import FireCheck
 from solver.verify.marks import NOT_CHECKED, marked
 
 _LEAST_GAIN = 0.002  # metres of AZP that a candidate must promise
-# These two are shares of the budget for tuning.
-_EFFORT_AFTER_A_REFUSAL = 0.3
-_OVERDRAFT = 2.0  # while there is no design, or too few
+_BETTER_RUNNER_UP = 0.1  # likewise, to be tuned only for a place among the runners-up
+_EFFORT_AFTER_A_REFUSAL = 0.3  # as a share of the budget for tuning
+_OVERDRAFT = 2.0  # times that budget, which may be overspent until there are enough designs
 
 
 @dataclass
 class SearchReport:
-    """What the proposers tell of themselves."""
+    """Why each proposer stopped, and the figures of model reduction."""
 
     reasons: list[str] = field(default_factory=list)  # why each one stopped, as sentences
     reduced_links: int = 0  # how many are left after model reduction
@@ -33,7 +33,7 @@ class SearchReport:
 class Answer:
     trials: list[Trial]  # the best design and its runners-up, no two on the same sites
     by_control: dict[str, Trial]  # the best one's sites, under each control that was verified
-    fires: dict[Design, FireCheck]  # those that each design has been through
+    fires: dict[Design, FireCheck]  # the fires that were tried on each design
     refusals: list[str]  # why there is no design, in words
     report: SearchReport
 
@@ -47,7 +47,8 @@ class Pool:
         self.problem, self.budget, self.report = problem, budget, SearchReport()
         self.candidates: dict[object, Candidate] = {}
         self.blocked: set[str] = set()  # links on which no valve can hold
-        self._errors = defaultdict[str, dict[object, float]](dict)  # each estimate less its replay
+        # Estimated minus tuned AZP, by estimator and then by candidate.
+        self._errors = defaultdict[str, dict[object, float]](dict)
         self.spent = 0.0  # the work that has gone on tuning
         self._credit = 0.0  # the work that may still go on the latest proposal
 
@@ -67,7 +68,7 @@ class Pool:
             if candidate.estimator:
                 azp = candidate.trial.azp if candidate.trial else self.problem.azp_today
                 self._errors[candidate.estimator][candidate.key] = candidate.estimate - azp
-        elif candidate.stage == Stage.REFUSED:  # those that it outdid may be worth tuning after all
+        elif candidate.stage == Stage.REFUSED:  # those that it had beaten are worth tuning now
             self._credit = max(self._credit, _EFFORT_AFTER_A_REFUSAL * self.budget.tuning)
         elif candidate.trial and candidate.trial is self.leading_trial(candidate.stage):
             self._announce(candidate, candidate.trial)
@@ -76,41 +77,43 @@ class Pool:
         """Return the best design of those that have reached that stage."""
         return next((each.trial for each in self._in_order(stage)), None)
 
-    def azp_to_beat(self) -> float:
+    def rank_to_beat(self) -> float:
         best = self.leading_trial(Stage.TUNED)
         return best.rank if best else self.problem.azp_today
 
     def most_promising(self, until: Stage) -> list[Candidate]:
-        """Return what to work on next for the best design, or nothing once that is at `until`."""
-        leader, to_beat = self._in_order(Stage.TUNED)[:1], self.azp_to_beat()
-        promising = [each for each in self._waiting() if self._hope(each) < to_beat - _LEAST_GAIN]
+        """Return the next work towards the best design, or none once that has reached `until`.
+
+        A repair comes first, then untuned candidates that may win, and then the leader's checks.
+        """
+        leader, to_beat = self._in_order(Stage.TUNED)[:1], self.rank_to_beat()
+        promising = [
+            each for each in self._waiting() if self._lowest_azp(each) < to_beat - _LEAST_GAIN
+        ]
         if repairs := [each for each in promising if each.before_repair]:
             return repairs[:1]
         if promising and self._may_tune(has_a_design=bool(leader)):
-            promising.sort(key=self._expected)
+            promising.sort(key=self._expected_azp)
             return promising[: THREADS if self._credit > 0 else 1]
         if not leader or leader[0].stage >= until:
             return []
         return [] if leader[0].stage == Stage.CHECKED and self.budget.progress.expired() else leader
 
     def next_runners_up(self, until: Stage) -> list[Candidate]:
-        """Likewise, for the other designs that the budget asks for. One may turn out the best."""
-        best = _unlike(self._in_order(Stage.TUNED), self.budget.designs)
+        """Return the next work on the runners-up. One of them may turn out to be the best."""
+        best = _best_with_distinct_sites(self._in_order(Stage.TUNED), self.budget.designs)
         unfinished = [each for each in best if each.stage < until]
-        lacking = min(self.budget.designs - len(best), THREADS) if best else 0
-        # A repair is nearer to being a runner-up than a new candidate is.
-        waiting = sorted(self._waiting(), key=lambda each: not each.before_repair)
-        has_credit = self._credit > -_OVERDRAFT * self.budget.tuning
-        work = self.most_promising(until) or unfinished[:1] or waiting[: lacking * has_credit]
+        work = self.most_promising(until) or self._likely_runners_up(best) or unfinished[:1]
         return work if self.budget.progress.remaining(self.budget.time_share) else []
 
     def answer(self) -> Answer:
-        """Where time ran out, one that is known to hold comes before a lower one that is not."""
+        """Return the verified designs. If time ran out before any was, return the best checked."""
         verified = self._in_order(Stage.VERIFIED)
         if verified:  # a runner-up keeps the forced valves that the best design has
-            forced = set(self.problem.options.force) & _sites(verified[0])[0]
-            verified = [each for each in verified if forced <= _sites(each)[0]]
-        best = _unlike(verified, self.budget.designs) or self._in_order(Stage.CHECKED)[:1]
+            forced = set(self.problem.options.force) & set(verified[0].design.new_pipes)
+            verified = [each for each in verified if forced <= set(each.design.new_pipes)]
+        best = _best_with_distinct_sites(verified, self.budget.designs)
+        best = best or self._in_order(Stage.CHECKED)[:1]
         trials = [each.trial for each in best if each.trial]
         by_control: dict[str, Trial] = {}
         for each in verified:
@@ -122,27 +125,44 @@ class Pool:
     def _in_order(self, stage: Stage) -> list[Candidate]:
         """Return those that have reached that stage, the best first."""
         reached = (each for each in self.candidates.values() if each.stage >= stage)
-        return sorted(reached, key=self._hope)
+        return sorted(reached, key=self._lowest_azp)
 
     def _waiting(self) -> list[Candidate]:
         """Return those that are not tuned yet, the most hopeful first."""
         waiting = (each for each in self.candidates.values() if each.stage == Stage.PROPOSED)
-        return sorted(waiting, key=lambda each: (self._hope(each), each.estimate))
+        return sorted(waiting, key=lambda each: (self._lowest_azp(each), each.estimate))
 
-    def _hope(self, candidate: Candidate) -> float:
+    def _likely_runners_up(self, best: list[Candidate]) -> list[Candidate]:
+        """Return untuned candidates that would fill an empty place in `best`, or take its last."""
+        waiting, empty = (
+            sorted(self._waiting(), key=self._expected_azp),
+            self.budget.designs - len(best),
+        )
+        if not best or self._credit <= -_OVERDRAFT * self.budget.tuning:
+            return []
+        if empty:
+            return waiting[: min(empty, THREADS)]
+        to_beat = self._lowest_azp(best[-1]) - _BETTER_RUNNER_UP
+        return [each for each in waiting[:1] if self._expected_azp(each) < to_beat]
+
+    def _lowest_azp(self, candidate: Candidate) -> float:
         """Return the lowest AZP that it may come to, given how far such estimates have been out.
 
-        Until one of their kind has been replayed, they may be out by any amount.
+        Until one of their kind has been tuned, they may be out by any amount. Where all have been
+        too low, that counts for more with each one.
         """
         if candidate.trial:  # of two that are as good, the one that is further on comes first
             return candidate.trial.rank - 1e-4 * candidate.stage
         if candidate.before_repair:
             return candidate.before_repair.rank
         errors = self._errors[candidate.estimator].values()
-        return candidate.estimate - max(max(errors, default=math.inf), 0.0)
+        error = max(errors, default=math.inf)
+        return candidate.estimate - (error if error > 0 else error * (1 - 1 / len(errors)))
 
-    def _expected(self, candidate: Candidate) -> float:
-        """Return the likeliest AZP of one that is waiting."""
+    def _expected_azp(self, candidate: Candidate) -> float:
+        """Return the likeliest AZP of one that is waiting. An error of zero is counted in."""
+        if candidate.before_repair:
+            return candidate.before_repair.rank
         errors = list(self._errors[candidate.estimator].values())
         return candidate.estimate - sum(errors) / (len(errors) + 1)
 
@@ -164,18 +184,14 @@ class Pool:
     def _refusals(self) -> list[str]:
         """Put the nearest miss of each limit into words."""
         misses = [miss for each in self.candidates.values() for miss in each.refusal]
-        misses.sort(key=lambda miss: -miss.amount)
+        misses.sort(key=lambda miss: -miss.amount)  # so that the smallest is the last to be kept
         nearest = {(miss.kind, miss.element, miss.case): miss for miss in misses}
         return sorted({in_its_case(miss, self.problem.model) for miss in nearest.values()})
 
 
-def _unlike(candidates: list[Candidate], count: int) -> list[Candidate]:
+def _best_with_distinct_sites(candidates: list[Candidate], count: int) -> list[Candidate]:
     """Return the first few, leaving out any that is on the same sites as an earlier one."""
     by_sites: dict[object, Candidate] = {}
     for each in candidates:
-        by_sites.setdefault(_sites(each), each)
+        by_sites.setdefault(each.design.sites, each)
     return list(by_sites.values())[:count]
-
-
-def _sites(candidate: Candidate) -> tuple[frozenset[str], frozenset[str]]:
-    return (candidate.trial.design if candidate.trial else Design()).sites

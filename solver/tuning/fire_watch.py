@@ -39,7 +39,7 @@ class FireWatch:
             self._group = np.round(busyness * (_LEVELS - 1)).astype(int)
         self._group_at = dict(zip(times.tolist(), self._group.tolist(), strict=True))
         self._each = max(_FIRES_A_ZONE // len(np.unique(self._group)), 1)
-        # (hour, node). It is out by about the same all through a zone, so it only ranks within one.
+        # (hour, node). The spare pressure is an estimate, and comparable only within one zone.
         pressure = run.head[run.step_at(times)] - model.elevation
         is_lowered = (problem.today.head[steps] - model.elevation - pressure).max(axis=0) > 0.02
         pressure -= (problem.today.head[steps] - day.head[day.step_at(times)]).clip(0, 100)
@@ -49,7 +49,7 @@ class FireWatch:
         self._spare: Floats = np.where(can_burn, pressure - falls.needed(busyness), np.inf)
 
     def likeliest(self) -> list[FireFlow]:
-        """For each zone and setting, those that seem to leave least."""
+        """For each zone and setting, return the fires with the least estimated spare pressure."""
         fires = []
         for group in np.unique(self._group):
             hours = np.flatnonzero(self._group == group)

@@ -96,28 +96,28 @@ class SettingsProgram:
                 self._shape
             )
             before = self._highs.getNumRow()
-            for each, present in zip(self._replays, self._added, strict=True):
-                self._add_broken_rows(each, present, change)
+            for each, already_added in zip(self._replays, self._added, strict=True):
+                self._add_broken_rows(each, already_added, change)
             for each in self._with_storage:
                 self._add_broken_tank_rows(each, change)
             if self._highs.getNumRow() == before:
                 break
         return change
 
-    def _add_broken_rows(self, each: Linearised, present: Mask, change: Floats) -> None:
+    def _add_broken_rows(self, each: Linearised, already_added: Mask, change: Floats) -> None:
         rows = each.response.rows
         point = each.by_step(change).astype(np.float32)
-        margins = np.where(present, np.inf, (point[:, None] @ rows)[:, 0])
+        margins = np.where(already_added, np.inf, (point[:, None] @ rows)[:, 0])
         # A row that no valve can mend must not hide those that one can.
         block, row = np.nonzero((margins < -2e-4) & (margins - rows[:, 0] > -1e-6))
-        is_beyond = np.abs(rows[block, 1:, row]).max(axis=1, initial=0) <= _NO_EFFECT
-        margins[block[is_beyond], row[is_beyond]] = np.inf
+        no_valve_helps = np.abs(rows[block, 1:, row]).max(axis=1, initial=0) <= _NO_EFFECT
+        margins[block[no_valve_helps], row[no_valve_helps]] = np.inf
         worst = margins.argmin(axis=1)
         trusted = each.case.steps(each.run) & each.run.converged
         steps = np.flatnonzero(trusted & (margins.min(axis=1) < -2e-4))
         if not len(steps):
             return
-        present[steps, worst[steps]] = True
+        already_added[steps, worst[steps]] = True
         chosen = rows[steps, :, worst[steps]]
         self._add_rows(each.in_unknowns(steps, chosen[:, 1:]), chosen[:, 0], _PENALTY)
 

@@ -153,7 +153,7 @@ class _Tuner:
             self._sound, key=lambda trial: trial.merit + _PRICE_OF_A_TANK * trial.overdraw
         )
         for rise in _RISES:
-            if not self._may_beat_the_best(_hope(failing) + rise / 2):
+            if not self._may_beat_the_best(_azp_once_raised(failing) + rise / 2):
                 return
             lack = failing.lack * (failing.lack > ON_THE_LIMIT)
             if not (rise or lack.any()):
@@ -213,23 +213,26 @@ class _Tuner:
 
 
 def _has_stalled(trials: list[Trial]) -> bool:
-    costs = [each.azp + 3 * (_hope(each) - each.azp) for each in trials]
+    costs = [each.azp + 3 * (_azp_once_raised(each) - each.azp) for each in trials]
     return min(costs[-_PATIENCE:]) > min(costs[:-_PATIENCE], default=np.inf) - _LEAST_GAIN
 
 
-def _hope(trial: Trial) -> float:
+def _azp_once_raised(trial: Trial) -> float:
     """Return the AZP to expect once each group's settings are raised by what that group lacks."""
-    return float(_hope_by_group(trial).sum())
+    return float(_azp_once_raised_by_group(trial).sum())
 
 
-def _hope_by_group(trial: Trial) -> Floats:
+def _azp_once_raised_by_group(trial: Trial) -> Floats:
     rise = 1.2 * trial.lack + _PRICE_OF_A_TANK * trial.overdraw
     return trial.azp_by_group * (1 + rise / max(trial.azp, 1))
 
 
 def _next_reach(reach: Floats, last: Correction, before: Trial, after: Trial) -> Floats:
     """Shorten a group's reach where the slopes misled, and lengthen it where they were right."""
-    gained, stride = _hope_by_group(before) - _hope_by_group(after), np.abs(last.move)
+    gained, stride = (
+        _azp_once_raised_by_group(before) - _azp_once_raised_by_group(after),
+        np.abs(last.move),
+    )
     longest = stride.max(axis=0) if len(gained) > 1 else stride.max()
     misled = ((last.gain > 1e-4) & (gained < 0.25 * last.gain)) | (
         after.lack > np.maximum(0.1, before.lack / 2)

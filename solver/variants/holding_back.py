@@ -56,14 +56,14 @@ def with_what_bars_better_sites(
 def binding_limits(problem: Problem, start: Trial, holds: bool) -> list[Limit]:
     """Return, in each valve's zone, the junction that binds at most steps.
 
-    If the design `holds` not, it is the one that falls furthest short.
+    If `holds` is false, it is the one that falls furthest short.
     """
     model, today, fires = problem.model, problem.today, start.held.fires
     run = start.patched.replay(start.design, problem.day.conditions).run
     if problem.holds_fires and not holds:
         check = FireTrial(problem.hydrants, start.patched, start.design).everywhere(lambda: True)
         fires = tuple(burn.fire for burn in check.short()[:20])
-    cases: list[LoadCase] = [case for case in problem.service_cases if case.is_held]
+    cases: list[LoadCase] = [case for case in problem.service_cases if case.constrains_settings]
     cases += [Fires(problem.hydrants, fires)] if fires else []
     is_lowered = today.mean(today.head) - run.mean(run.head) > _LOWERED
     found: list[tuple[tuple[float, ...], int, Limit]] = []

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import solver
 from solver.design.actions import ACTIONS, NewPrv
 from solver.design.control import Control, Periods
 from solver.design.controls import CONTROLS, Fixed, Scheduled
@@ -17,13 +18,15 @@ from solver.inputs.options import SPECS
 from solver.optimise import optimise
 from solver.problem import cases
 from solver.problem.cases.fires import Fires
+from solver.problem.cases.service import ServiceCase
 from solver.problem.load_case import LoadCase
+from solver.reports import service
 from solver.runtime.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
 from solver.variants.solution import Shortlist
 from solver.verify.acceptance import verify_stored
 from tests import for_study
-from tests.support import assert_accepted, case, edited, pressures, problem_of
+from tests.support import assert_accepted, case, edited, pressures, problem_of, typed
 
 
 def test_a_problem_lists_the_cases_that_must_hold():
@@ -49,7 +52,7 @@ def test_any_load_case_can_be_put_on_arrays():
 
 def test_a_new_load_case(monkeypatch):
     class Heatwave(LoadCase):
-        name, conditions, is_held = "heatwave", Conditions(demand_factor=1.2), True
+        name, conditions, constrains_settings = "heatwave", Conditions(demand_factor=1.2), True
 
     monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Heatwave))
     result = for_study.solve(case("base"), valves=1)
@@ -57,6 +60,25 @@ def test_a_new_load_case(monkeypatch):
         result.design_inp, result.junctions.query("minimum_m > 0")["junction"], demand_factor=1.2
     )
     assert lowest.min() == pytest.approx(15, abs=0.02)
+
+
+def test_a_new_case_of_service_is_held_sized_for_and_told_in_its_own_words(monkeypatch):
+    class Fireworks(ServiceCase):
+        name, conditions = "fireworks night", Conditions(demand_factor=1.5, setting_error=2)
+        minimum = property(lambda self: np.full(len(self.model.node_ids), 17.0))
+
+    options = {"valves": 1, "control": "fixed", "no_fires": True}
+    before = typed(solver.solve(case("base"), **options))
+    monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Fireworks))
+    result = solver.solve(case("base"), **options)
+    after, units = typed(result), result.units("si")
+    lowest = pressures(result.design_inp, [f"J{k}" for k in range(3, 11)], demand_factor=1.5).min()
+    assert after.verdict.holds and lowest == pytest.approx(17 + 2, abs=0.02)
+    assert "in the fireworks night case at" in service.cost(after, units)
+    assert "Fireworks night" in list(service.cases(after, units)["Case"])
+    assert service.fire_in_short(after, units).startswith("Fire: waived")
+    assert after.problem.busiest_day.name == "fireworks night"
+    assert before.problem.busiest_day.name == "peak day"
 
 
 def test_a_fire_can_be_held():

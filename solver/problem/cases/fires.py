@@ -15,7 +15,7 @@ from solver.problem.fire.replayer import IN_A_FIRE, in_order
 
 
 class Fires(ServiceCase):
-    """A smaller fire than its hydrant's rating has the same floors."""
+    """A load case with one step for each fire. All fires at one hydrant have the same floors."""
 
     name = "fire"
 
@@ -38,7 +38,8 @@ class Fires(ServiceCase):
 
     @property
     def is_floor_todays(self) -> Mask:
-        return self.supplied  # a weak hydrant is on its residual today
+        """Allow for rounding everywhere, since a weak hydrant has nothing to spare."""
+        return self.supplied
 
     def floors(self, run: Simulation) -> Floats:
         return self._floors
@@ -47,7 +48,7 @@ class Fires(ServiceCase):
         """No fire may trip what it leaves alone today, so these thresholds are always kept."""
         least = self._floors
         if len(self.model.thresholds):
-            least = np.maximum(least, self._by_fire(self.hydrants.untripped))
+            least = np.maximum(least, self._by_fire(self.hydrants.threshold_floor))
         return self.model.elevation + least
 
     @cached_property

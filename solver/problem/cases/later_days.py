@@ -13,7 +13,7 @@ class LaterDays(LoadCase):
         return Conditions(horizon=WEEK, closed_loop=True)
 
     @property
-    def is_held(self) -> bool:
+    def constrains_settings(self) -> bool:
         if self.options.all_days:
             return self.model.duration > DAY
         return self.options.in_service and self.can_be_replayed

@@ -48,7 +48,7 @@ class NormalDay(LoadCase):
         return Conditions()
 
     @property
-    def is_held(self) -> bool:
+    def constrains_settings(self) -> bool:
         return True
 
     @property

@@ -2,10 +2,15 @@
 
 from solver.epanet.conditions import Conditions
 from solver.problem.cases.service import ServiceCase
+from solver.units import Units
 
 
 class PeakDay(ServiceCase):
     name = "peak day"
+    phrase = "on the peak day"
+
+    def title(self, units: Units) -> str:
+        return f"Peak day, demand × {self.options.peak_factor:g}"
 
     @property
     def conditions(self) -> Conditions:

@@ -2,10 +2,15 @@
 
 from solver.epanet.conditions import Conditions
 from solver.problem.cases.service import ServiceCase
+from solver.units import Units
 
 
 class SettingsLow(ServiceCase):
     name = "settings low"
+    phrase = "with settings low"
+
+    def title(self, units: Units) -> str:
+        return f"Settings {units.show(self.options.setting_error)} low"
 
     @property
     def conditions(self) -> Conditions:

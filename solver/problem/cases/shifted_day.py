@@ -4,11 +4,19 @@ from typing import ClassVar
 
 from solver.epanet.conditions import Conditions
 from solver.problem.cases.service import ServiceCase
-from solver.units import HOUR
+from solver.units import HOUR, Units
 
 
 class _ShiftedDay(ServiceCase):
     _direction: ClassVar[int]
+
+    def title(self, units: Units) -> str:
+        way = "early" if self._direction > 0 else "late"
+        return f"Demand {self.options.timing_error:.3g} h {way}"
+
+    @property
+    def phrase(self) -> str:
+        return f"with {self.name}"
 
     @property
     def conditions(self) -> Conditions:

@@ -61,12 +61,12 @@ class Hydrants:
         if other.today.covers(self.today):
             self.today = other.today
 
-    def is_like(self, other: "Hydrants") -> bool:
-        """Of one that shares today's fires: whether it also tries and asks the same."""
-        return self.today is other.today and self._asks == other._asks
+    def has_same_requirements(self, other: "Hydrants") -> bool:
+        """Whether the other shares today's fires, and has the same hydrants, flows and floors."""
+        return self.today is other.today and self._requirements == other._requirements
 
     @property
-    def _asks(self) -> tuple[object, ...]:
+    def _requirements(self) -> tuple[object, ...]:
         arrays = (each.tobytes() for each in (self.nodes, self._is_watched, self._main))
         options = self.options
         return *arrays, self._flows, self._margin, options.fire_flow, options.fire_reserve
@@ -88,16 +88,16 @@ class Hydrants:
 
     def rate(self, nodes: Ints) -> None:
         """Many at once are far quicker than each when it is needed."""
-        self.today.rate({node: self._most_rated(node) for node in nodes.tolist()})
+        self.today.rate({node: self._flow_to_test(node) for node in nodes.tolist()})
 
     def rating(self, node: int) -> Rating:
-        while not (known := self.today.known(node, self._most_rated(node))):
+        while not (known := self.today.known(node, self._flow_to_test(node))):
             self.rate(np.array([node]))
         return known
 
     def most_at_risk(self) -> Ints:
         """Those that are rated so far and give some flow. The weakest are first."""
-        known = ((k, self.today.known(k, self._most_rated(k))) for k in self.nodes.tolist())
+        known = ((k, self.today.known(k, self._flow_to_test(k))) for k in self.nodes.tolist())
         ranked = sorted(
             (each.flow / each.asked, each.own_pressure, k)
             for k, each in known
@@ -123,7 +123,7 @@ class Hydrants:
 
     def flow_to_size_for(self, node: int) -> float:
         """What it gives of the fire flow, or all of that if it has not been rated."""
-        rating = self.today.known(node, self._most_rated(node))
+        rating = self.today.known(node, self._flow_to_test(node))
         return min(rating.flow if rating else np.inf, self.fire_flow(node))
 
     def fire(self, node: int, moment: Moment) -> FireFlow:
@@ -137,13 +137,13 @@ class Hydrants:
         floor = floors_in_service(lowest, is_served, residual, self._main, self._margin)
         return np.where(self._is_watched & (lowest > DRY_HEAD), floor, -np.inf)
 
-    def untripped(self, node: int) -> Floats:
+    def threshold_floor(self, node: int) -> Floats:
         """By node: the pressure that keeps a control or rule from acting, if it does not today."""
         lowest = self.rating(node).lowest(len(self._main))
         clear = np.minimum(self._trips_below + CLEAR_OF, lowest)
         return np.where(lowest > self._trips_below, clear, -np.inf)
 
-    def _most_rated(self, node: int) -> float:
+    def _flow_to_test(self, node: int) -> float:
         return self.fire_flow(node) * (1 + self.options.fire_reserve)
 
     def _named(self) -> Mask:
