@@ -32,6 +32,9 @@ def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> A
 
     `neighbour` is a design for a similar problem, which is used as a warm start.
     """
+    if CONTROLS[problem.options.control].follows_flow and problem.holds_fires and not neighbour:
+        # Screening is too hopeful of curves, so start from the best sites for fixed outlets.
+        neighbour = solve(problem.varied(control="fixed"), budget.for_a_warm_start()).best
     pool = Pool(problem, budget)
     can_afford_every_fire = problem.size.fire_work <= budget.fire_work
     last_stage = Stage.VERIFIED if can_afford_every_fire else Stage.CHECKED
@@ -64,5 +67,5 @@ def _advance(problem: Problem, budget: Budget, candidate: Candidate) -> Candidat
     if candidate.stage == Stage.TUNED:
         finding = check_briefly(problem, candidate.trial)
     else:
-        finding = check_every_fire(problem, candidate.trial, candidate.fires, budget)
+        finding = check_every_fire(problem, candidate.trial, budget)
     return candidate.after_check(problem, finding)

@@ -82,6 +82,7 @@ class Engine:
         )
         self._categories: dict[int, int] = {}  # of demand, that a node's fire is in
         self._burning = ""  # the junction at which a fire is being drawn
+        self.most_trials = 0.0  # that EPANET has taken for any fire, or any step on the way to one
         self._rules: RuleBook | None = None
         self._refines = False  # a day's replay is EPANET's own
         # How the links that a fire can switch stand without one, and what the rules then decide.
@@ -172,6 +173,9 @@ class Engine:
             statistic(_RELATIVE_ERROR) <= self._accuracy and statistic(_ITERATIONS) <= self._trials
         )
 
+    def has_ever_run_out_of_trials(self) -> bool:
+        return self.most_trials > self._trials
+
     def heads(self) -> Floats:
         return self.project.nodes(NodeValue.HEAD) * self._metre
 
@@ -258,6 +262,7 @@ class Engine:
         try:
             self.project.solve()
             if self._refines:
+                self.most_trials = max(self.most_trials, self.project.statistic(_ITERATIONS))
                 self._refine()
         except SimulationError as error:
             raise SimulationError(f"{error} at {self._clock}") from None

@@ -76,6 +76,11 @@ class Budget:
         screening, tuning = _BRIEF_SCREENING * whole.screening, _BRIEF_TUNING * whole.tuning
         return cls(progress, screening, tuning, _FIRES_OF_AN_EXPLANATION)
 
+    def for_a_warm_start(self) -> "Budget":
+        """For one design that another solve starts from, and tries in every fire itself."""
+        aside, share = self.progress.aside(), self.time_share / 2
+        return replace(self, progress=aside, fire_work=0.0, designs=1, time_share=share)
+
     def without_a_search(self) -> "Budget":
         """Enough to tune and verify the designs that a solve is given to start from."""
         return replace(self, screening=0.0, designs=1)

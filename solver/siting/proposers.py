@@ -33,6 +33,9 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
         problem.hydrants.survey(lambda: bool(budget.progress.remaining(_SURVEY_SHARE)))
     if neighbour:
         yield Proposal([_from_a_neighbour(problem, neighbour)])
+        if CONTROLS[control].follows_flow and budget.designs > 1:
+            # Where a curve's tuning ends depends much on where it starts.
+            yield Proposal([_afresh(problem, neighbour)])
     if not budget.screening:
         return
     views = views_of(problem)
@@ -46,7 +49,7 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
         search = searches[0]
     yield from with_closures(search, pool)
     yield from from_replays_alone(views[0], pool)
-    if not problem.options.quick and budget.designs > 1:
+    if budget.designs > 1:
         # Tuning finds a local optimum, and the same sites under a simpler control may find a lower.
         yield Proposal(_under_simpler_controls(views[0], pool.leading_trial()), effort=1)
         if (leader := pool.leading_trial()) and leader.design.control != control:
@@ -65,6 +68,11 @@ def _from_a_neighbour(problem: Problem, trial: Trial) -> Candidate:
     )
     if is_alike or (CONTROLS[control].follows_flow and trial.in_service):
         return _resuming(problem, trial)
+    return _afresh(problem, trial)
+
+
+def _afresh(problem: Problem, trial: Trial) -> Candidate:
+    """Make a candidate on that trial's sites, which starts from screening's settings."""
     view = views_of(problem)[0]
     view = replace(view, keep_thresholds=trial.held.keep_thresholds)
     return view.candidate(placement_of(trial.design, problem.network, problem.model))

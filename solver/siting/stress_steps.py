@@ -25,6 +25,7 @@ _FIRES, _FIRES_BEHIND = 6, 4  # for the closures, and for each PRV
 _DEEPER = (1.0, 2.0, 5.0)  # guesses at a closure's real effect, as multiples of the linear one
 _TOUCHED, _CUT_OFF = 0.05, 1e3  # metres
 _PEAK_DAY = -1  # in place of a hydrant
+_WAIVED_FLOOR = -100.0  # metres. With none, a valve to a waived zone could lose head without end.
 _UNSET = -1e4  # an outlet that never binds
 
 
@@ -130,7 +131,7 @@ class StressSteps:
             Point.simulated(arrays.loading, steps), np.zeros((len(steps), 0), int)
         )
         least = np.minimum(
-            least + network.elevation[: len(junctions)],
+            least.clip(_WAIVED_FLOOR) + network.elevation[: len(junctions)],
             plain.point.head[:, : len(junctions)] - ROUNDING,
         )
         least[is_fire] -= FIRE_NOISE

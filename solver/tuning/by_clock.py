@@ -8,6 +8,7 @@ from solver.design.design import Design
 from solver.design.replay import Replay, ValveStates
 from solver.hydraulics.sensitivity import sensitivity
 from solver.problem.cases.fires import Fires
+from solver.problem.checks import PRESSURE_NOISE
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.tuning.linear_program import Correction, Linearised, SettingsProgram, spread_by_group
@@ -79,6 +80,8 @@ class SettingsByClock:
             # Where EPANET cannot settle, push each valve further into the state it is nearest.
             for step in np.flatnonzero(~each.run.converged & each.run.live):
                 moved[:, each.groups[step]] += np.where(state.velocity[step] < 0.02, -0.5, 0.05)
+            if trial.shortfall > PRESSURE_NOISE:
+                np.maximum.at(moved.T, each.groups, _opening_where_stuck(each, state, change))
         design = self.with_settings(trial.design, moved)
         gain = -(program.cost * change).sum(axis=0)
         return Correction(design, self.settings_of(design) - settings, gain)
@@ -125,6 +128,19 @@ def _operating_points(
         base[valve, group], active[step, valve] = outlet[step, valve], True
         at_edge[valve, group] = True
     return base, active, at_edge
+
+
+def _opening_where_stuck(each: Linearised, state: ValveStates, change: Floats) -> Floats:
+    """(step, valve): the setting that opens a shut valve, at a step that the change cannot mend.
+
+    It has no slope while it is shut, so the linear program does not know that it could help.
+    """
+    rows = each.response.rows
+    before = -rows[:, 0].min(axis=1)
+    after = -(each.by_step(change).astype(np.float32)[:, None] @ rows)[:, 0].min(axis=1)
+    is_stuck = (after > np.maximum(PRESSURE_NOISE, 0.9 * before)) & each.case.steps(each.run)
+    could_open = state.shut & (state.drop > 0.01) & (is_stuck & each.run.converged)[:, None]
+    return np.where(could_open, state.outlet + after[:, None], -np.inf)
 
 
 def _most_after(linearised: list[Linearised], change: Floats) -> tuple[Floats, Floats]:

@@ -29,7 +29,7 @@ from solver.tuning.trial import Replays, Trial
 
 _MOST_GAIN = 0.7
 _UNSETTLED_SHARE = 0.5
-_NEAREST_STEPS = 12  # on each side of a stretch
+_NEAREST_STEPS = 6  # on each side of a stretch
 _CLOSEST = 0.03  # of a curve's range of flow, between two of its points
 _HEADROOM = 0.03  # metres: a loop rests a little apart, by the side that it comes from
 _AMPLE = 1e4  # metres to spare

@@ -76,7 +76,7 @@ class _Tuner:
         self._sound: list[Trial] = []  # the trials that slopes could be taken from
         self.tried: list[Trial] = []
         self.blocking: list[str] = []
-        self.replays = 0
+        self.replays, self._was_wide_open = 0, False
         affordable = int(_SHARE_FOR_NUDGES * budget.tuning / problem.size.replay)
         self._nudges = min(affordable, _MOST_NUDGES) if start.design.actions else 0
 
@@ -113,7 +113,9 @@ class _Tuner:
 
     def descend(self) -> bool:
         """Correct the settings until they rest. Return False if no settings can hold."""
-        design, sound = self._unknowns.first, self._sound
+        design, sound, held = self._unknowns.first, self._sound, self._start.held
+        if held.stagger:
+            design = self._raised(design, held.stagger * np.arange(len(design.actions))[:, None])
         reach = np.full(self._unknowns.settings_of(design).shape, self._start.reach)
         last: Correction | None = None  # the one that led to `design`
         for rounds in range(1, _MOST_ROUNDS + 1):
@@ -131,7 +133,7 @@ class _Tuner:
             if self._is_past_help(trial, replays):
                 return False
             sound.append(trial)
-            if trial.held.repairs > _REPAIRS_THAT_LOWER and not trial.violations:
+            if (held.repairs > _REPAIRS_THAT_LOWER or held.stagger) and not trial.violations:
                 break  # to lower it again would only find the next fire to catch it out
             if _has_stalled(sound) or (len(sound) > 2 and self._budget.is_very_late()):
                 break
@@ -139,7 +141,7 @@ class _Tuner:
                 reach = _next_reach(reach, last, sound[-2], trial)
             correction = self._unknowns.corrected(trial, replays, reach)
             holds = not trial.violations and trial.shortfall < 1.5 * ON_THE_LIMIT
-            if holds and correction.gain.sum() < _LEAST_GAIN:
+            if holds and abs(correction.gain.sum()) < _LEAST_GAIN:
                 break
             if last:  # a setting that turns back is near its best
                 turned = (correction.move * last.move < 0) & (np.abs(correction.move) > 1e-3)
@@ -198,11 +200,12 @@ class _Tuner:
 
     def _is_past_help(self, trial: Trial, replays: Replays) -> bool:
         """Whether wide open valves would fall short too. Water can only pass a valve one way."""
-        if trial.shortfall <= SERVICE_TOLERANCE or self.best_accepted():
+        if trial.shortfall <= SERVICE_TOLERANCE or self._was_wide_open or self.best_accepted():
             return False
         is_stuck = any(abs(each.shortfall - trial.shortfall) < 1e-3 for each in self._sound)
         if not is_stuck and (self._sound or not _shut_where_short(replays).any()):
             return False
+        self._was_wide_open = True
         wide_open = self.replay(self._raised(trial.design, _RISES[-1]))
         if not wide_open or wide_open[0].shortfall <= SERVICE_TOLERANCE:
             return False

@@ -1,6 +1,5 @@
 """Verifying a tuned design, and the one repair: hold it to what it failed, and tune it again."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +18,8 @@ from solver.verify.trips import Trips, new_trips
 
 _MOST_REPAIRS = 10
 _LESS_OF_A_TANK = 0.3  # of the share of its allowance that was last used
+_STAGGER = 0.1  # metres
+_USUAL_TRIALS = 20
 _FLATTER = 0.9  # of a design's steepest slope
 
 
@@ -26,7 +27,7 @@ _FLATTER = 0.9  # of a design's steepest slope
 class Finding:
     """What a check found. The design has passed unless it needs a repair, or is refused."""
 
-    fires: FireCheck = field(default_factory=FireCheck)  # all that have been tried so far
+    fires: FireCheck = field(default_factory=FireCheck)  # unless only the likeliest were
     is_complete: bool = False  # no check is left to make
     repair: Held | None = None
     refusal: list[Violation] = field(default_factory=list)
@@ -41,28 +42,34 @@ def check_briefly(problem: Problem, trial: Trial) -> Finding:
         sinks = violations[0].kind == Kind.TANK_RUNNING_DOWN
         share = held.tank_share * (_LESS_OF_A_TANK if sinks else 1)
         return _repair(replace(held, whole_run=True, tank_share=share), violations[0])
-    return _check_fires(problem, trial, FireCheck(), None)
+    return _check_fires(problem, trial, None)
 
 
-def check_every_fire(problem: Problem, trial: Trial, tried: FireCheck, budget: Budget) -> Finding:
-    """Try the other hydrants, for as long as there is time."""
-    return _check_fires(problem, trial, tried, lambda: not budget.progress.expired())
+def check_every_fire(problem: Problem, trial: Trial, budget: Budget) -> Finding:
+    """Try every hydrant, for as long as there is time.
+
+    Whether EPANET converges can depend on the fire before. So even those that have been tried are
+    tried again, in the order in which a check of this design would take them.
+    """
+    return _check_fires(problem, trial, budget)
 
 
-def _check_fires(
-    problem: Problem, trial: Trial, tried: FireCheck, in_time: Callable[[], bool] | None
-) -> Finding:
-    """With no `in_time`, only the likeliest are tried."""
+def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Finding:
+    """With no budget, only the likeliest are tried."""
     if not problem.holds_fires:
         return Finding(is_complete=True)
     held, fires = trial.held, FireTrial(problem.hydrants, trial.patched, trial.design, "in doubt")
+    tried = FireCheck()
     trips: Trips = set()
     try:
         watch = FireWatch(problem, trial.patched, trial.design, trial.groups)
-        if not in_time:
+        if not budget:
             tried = fires.at(watch.suspects(held.fires))
         elif not (trips := new_trips(problem.hydrants, trial.patched, trial.design)):
-            tried = fires.everywhere(in_time, tried, PRESSURE_NOISE)
+            tried = fires.everywhere(lambda: not budget.progress.expired(), enough=PRESSURE_NOISE)
+            if _never_settles(problem, fires, tried, budget):
+                failure = Violation(Kind.NOT_CONVERGED, Fires.name)
+                return _repair(replace(held, stagger=_STAGGER), failure)
     except SimulationError as error:
         failure = Violation(Kind.UNSOLVED, Fires.name, cause=str(error))
         if isinstance(error, UnsettledError):
@@ -70,9 +77,23 @@ def _check_fires(
         return Finding(refusal=[failure])
     missed = [*watch.missed(tried), *(fire for fire, _ in sorted(trips))]
     if not missed:
-        return Finding(tried, bool(in_time) and len(tried.tried) == len(problem.hydrants.nodes))
+        is_complete = len(tried.tried) == len(problem.hydrants.nodes)
+        return Finding(tried, is_complete) if budget else Finding()
     held = replace(held, fires=(*held.fires, *missed), untripped=held.untripped | trips)
     return _repair(held, Violation(Kind.LOW_PRESSURE, Fires.name, missed[0].junction))
+
+
+def _never_settles(problem: Problem, fires: FireTrial, tried: FireCheck, budget: Budget) -> bool:
+    """Whether EPANET switches from one valve to another for ever, in some fire.
+
+    It does where several hold one grade. If it has only been slow in the fires that were tried,
+    it may fail at an hour that was skipped, so all are tried if the budget allows.
+    """
+    if short := tried.short(PRESSURE_NOISE):
+        return not any(burn.converged for burn in short)
+    is_slow = any(burn.most_trials > _USUAL_TRIALS for burn in tried.burns)
+    work = problem.size.fire_work * len(problem.hydrants.hours.moments)
+    return is_slow and work <= budget.tuning and fires.upsets_epanet()
 
 
 def _repair(held: Held, failure: Violation) -> Finding:

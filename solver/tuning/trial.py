@@ -38,6 +38,7 @@ class Held:
     tank_share: float = 0.98  # of what a tank may lose in a day
     steepest: float = 4000.0  # metres for each m³/s: more, and a meter's error swings the outlet
     keep_thresholds: bool = True  # no junction crosses the threshold of a control or a rule
+    stagger: float = 0.0  # metres by which each valve is raised above the one before
     repairs: int = 0
 
 

@@ -42,6 +42,7 @@ class Burn:
     pressure: float  # there
     lack: float  # below its floor
     converged: bool
+    most_trials: float  # that EPANET took for this fire, or for any before it
     flow: Floats  # through each of the design's valves
     drop: Floats
 
@@ -124,6 +125,15 @@ class FireTrial:
         parts = in_parallel(burnt, in_two(giving))
         return FireCheck(nodes.tolist(), [burn for part in parts for burn in part])
 
+    def upsets_epanet(self) -> bool:
+        """Whether EPANET converges in every fire at every hour today, and not with the design."""
+        hydrants, moments = self.hydrants, self.hydrants.hours.moments
+        giving = [node for node in hydrants.nodes.tolist() if hydrants.rating(node).flow]
+        fires = [hydrants.fire(node, moment) for moment in moments for node in giving]
+        if self._replayer.converges_in_all(fires):
+            return False
+        return hydrants.today.replayer.converges_in_all(fires)
+
     @cached_property
     def _replayer(self) -> FireReplayer:
         dry = self.hydrants.today.replayer.dry
@@ -175,9 +185,8 @@ class _DesignWatcher:
         spare = pressure - self._floors[hydrant]
         worst = int(spare.argmin())
         drop, lack = heads[self._inlets] - heads[self._outlets], -float(spare[worst])
-        self.burns.append(
-            Burn(fire, hydrant, worst, float(pressure[worst]), lack, converged, flow, drop)
-        )
+        lowest, trials = float(pressure[worst]), engine.most_trials
+        self.burns.append(Burn(fire, hydrant, worst, lowest, lack, converged, trials, flow, drop))
         if converged and lack > 2 * SERVICE_TOLERANCE:
             self._lost.add(hydrant)
         return self._sample(share, flow, heads, spare)

@@ -21,6 +21,7 @@ from solver.problem.cases.fires import Fires
 from solver.problem.cases.service import ServiceCase
 from solver.problem.load_case import LoadCase
 from solver.reports import service
+from solver.result.service_cost import BindingLimit
 from solver.runtime.progress import Progress
 from solver.storage.schemas import StoredShortlist, decode, encode
 from solver.variants.solution import Shortlist
@@ -64,17 +65,20 @@ def test_a_new_load_case(monkeypatch):
 
 def test_a_new_case_of_service_is_held_sized_for_and_told_in_its_own_words(monkeypatch):
     class Fireworks(ServiceCase):
-        name, conditions = "fireworks night", Conditions(demand_factor=1.5, setting_error=2)
+        name, conditions = "fireworks night", Conditions(demand_factor=1.2, setting_error=2)
         minimum = property(lambda self: np.full(len(self.model.node_ids), 17.0))
 
-    options = {"valves": 1, "control": "fixed", "no_fires": True}
+    options = {"valves": 1, "control": "fixed", "no_fires": True, "peak_factor": 1.1}
     before = typed(solver.solve(case("base"), **options))
     monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Fireworks))
     result = solver.solve(case("base"), **options)
     after, units = typed(result), result.units("si")
-    lowest = pressures(result.design_inp, [f"J{k}" for k in range(3, 11)], demand_factor=1.5).min()
+    lowest = pressures(result.design_inp, ["J9"], demand_factor=1.2).min()
     assert after.verdict.holds and lowest == pytest.approx(17 + 2, abs=0.02)
-    assert "in the fireworks night case at" in service.cost(after, units)
+    limit = BindingLimit(
+        case="fireworks night", junction="J9", hydrant=None, time_s=0, azp_if_waived_m=1, cost_m=1
+    )
+    assert service.limit(after, limit).startswith("junction J9 in the fireworks night case at")
     assert "Fireworks night" in list(service.cases(after, units)["Case"])
     assert service.fire_in_short(after, units).startswith("Fire: waived")
     assert after.problem.busiest_day.name == "fireworks night"

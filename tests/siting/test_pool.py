@@ -61,6 +61,11 @@ def test_runners_up_are_tuned_though_they_cannot_win(problem):
     assert tuned_in_turn(problem, ESTIMATES, ESTIMATES, designs=2)[1] == ["P4", "P5"]
 
 
+def test_a_runner_up_that_let_its_estimate_down_gives_way_to_a_better(problem):
+    estimates, replayed = {"P4": 30.0, "P5": 30.5, "P6": 35.0}, {"P4": 30, "P5": 45, "P6": 35}
+    assert tuned_in_turn(problem, estimates, replayed, designs=2)[1] == ["P4", "P6"]
+
+
 @given(st.integers(1, 200_000), st.integers(1, 20), st.booleans())
 def test_one_link_more_changes_a_budget_by_little(links, valves, in_service):
     sizes = (Size(n, valves, in_service, 8000 + 25 * n, n * n) for n in (links, links + 1))

@@ -65,7 +65,7 @@ def test_a_fire_that_was_missed_is_added_and_then_holds():
     held = repair.check_briefly(problem, low).repair
     assert held.fires and held.repairs == 1
     repaired = tune(problem, resumed(problem, low, held), Fixed, budget_of(problem)).best
-    finding = repair.check_briefly(problem, repaired)
-    finding = repair.check_every_fire(problem, repaired, finding.fires, budget_of(problem))
+    assert repair.check_briefly(problem, repaired).repair is None
+    finding = repair.check_every_fire(problem, repaired, budget_of(problem))
     assert repaired.azp > low.azp + 1 and not (finding.repair or finding.refusal)
     assert sorted(finding.fires.tried) == problem.hydrants.nodes.tolist()

@@ -95,6 +95,12 @@ class FireReplayer:
                 for fire in engine.fires():
                     yield fire, self.pressure(engine.heads(), self.hours.place[fire.moment])
 
+    def converges_in_all(self, fires: Iterable[FireFlow]) -> bool:
+        """Whether EPANET solves each of these at its first attempt, one after another."""
+        conditions = replace(IN_A_FIRE, fires=in_order(self.patched.original, fires))
+        with self.patched.running(self.design, conditions) as engine:
+            return not any(engine.has_ever_run_out_of_trials() for _ in engine.fires())
+
     def sweep(self, hydrants: Ints, watcher: Watcher, skips_hours: bool = True) -> None:
         """Each hydrant at the reference hours, and then at those which they leave in doubt."""
         screen, every_hour = self._screen, range(len(self.hours.moments))
