@@ -32,6 +32,7 @@ _UPSET = 5.0  # metres of new shortfall, after which slopes mean nothing
 _MOST_UPSETS = 8
 _PRICE_OF_A_TANK = 1.0  # metres of AZP, for each allowance that a tank is overdrawn by
 _REPAIRS_THAT_LOWER = 2
+_STAGGERS = (1.0, 1.1, 1.2)  # several, since EPANET may take such valves to be wide open by chance
 _SWITCHES = (Kind.DRY_FOR_LONGER, Kind.STANDBY_STARTED)
 _UNSEEN_BY_SLOPES = (*_SWITCHES, Kind.SUCTION)
 _NUDGE, _MOST_NUDGES = 0.001, 40  # metres, and how many in a row
@@ -54,7 +55,7 @@ def tune(problem: Problem, start: Start, control: type[Control], budget: Budget)
     tuner = _Tuner(problem, start, control, budget)
     if not start.design.actions:
         tuner.replay(start.design)
-    elif tuner.descend():
+    elif not tuner.stagger() and tuner.descend():
         tuner.retreat()
     best = tuner.best_accepted()
     if best and best.azp < problem.azp_today - WORTH_A_VALVE:
@@ -111,11 +112,17 @@ class _Tuner:
         self.tried.append(trial)
         return trial, replays
 
+    def stagger(self) -> bool:
+        """Raise each valve by another amount, if a repair asks. Return whether that holds."""
+        design, step = self._unknowns.first, self._start.held.stagger
+        rises = step * np.arange(len(design.actions))[:, None]
+        for scale in _STAGGERS if step else ():
+            self.replay(self._raised(design, scale * rises))
+        return bool(self.best_accepted())
+
     def descend(self) -> bool:
         """Correct the settings until they rest. Return False if no settings can hold."""
-        design, sound, held = self._unknowns.first, self._sound, self._start.held
-        if held.stagger:
-            design = self._raised(design, held.stagger * np.arange(len(design.actions))[:, None])
+        design, sound = self._unknowns.first, self._sound
         reach = np.full(self._unknowns.settings_of(design).shape, self._start.reach)
         last: Correction | None = None  # the one that led to `design`
         for rounds in range(1, _MOST_ROUNDS + 1):
@@ -133,7 +140,7 @@ class _Tuner:
             if self._is_past_help(trial, replays):
                 return False
             sound.append(trial)
-            if (held.repairs > _REPAIRS_THAT_LOWER or held.stagger) and not trial.violations:
+            if trial.held.repairs > _REPAIRS_THAT_LOWER and not trial.violations:
                 break  # to lower it again would only find the next fire to catch it out
             if _has_stalled(sound) or (len(sound) > 2 and self._budget.is_very_late()):
                 break

@@ -79,7 +79,7 @@ def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Findi
     if not missed:
         is_complete = len(tried.tried) == len(problem.hydrants.nodes)
         return Finding(tried, is_complete) if budget else Finding()
-    held = replace(held, fires=(*held.fires, *missed), untripped=held.untripped | trips)
+    held = replace(held, fires=(*held.fires, *missed), untripped=held.untripped | trips, stagger=0)
     return _repair(held, Violation(Kind.LOW_PRESSURE, Fires.name, missed[0].junction))
 
 
