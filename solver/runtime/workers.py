@@ -13,7 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import loky
@@ -22,6 +22,7 @@ import psutil
 from solver.runtime.deadline import OutOfTime, check_clock, only_while
 from solver.runtime.errors import WorkerError
 from solver.runtime.progress import Progress
+from solver.runtime.threads import on_one_thread
 
 Shared = TypeVar("Shared")
 Answer = TypeVar("Answer")
@@ -51,7 +52,8 @@ def run_side_by_side(
     with suppress(OutOfTime), _workers(count, waiting, shared, progress):
         while turn := _next(waiting):
             task, answer = turn
-            answer.set_result(task(shared, progress.aside()))
+            with on_one_thread() if count > 0 and waiting else nullcontext():
+                answer.set_result(task(shared, progress.aside()))
         while wait(answers, _GLANCE).not_done:
             check_clock()
         return [answer.result() for answer in answers]
@@ -128,5 +130,5 @@ def _import_solver() -> None:
 
 def _run(task: Work[Any, Answer], shared: bytes, time_limit: float, spent: float) -> Answer:
     progress = Progress(time_limit, spent=spent)
-    with only_while(progress.may_search):
+    with only_while(progress.may_search), on_one_thread():
         return task(pickle.loads(shared), progress)
