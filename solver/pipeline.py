@@ -41,8 +41,10 @@ def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> A
     try:
         for proposal in proposals(pool, neighbour):
             pool.add(proposal)
+            _work(pool, pool.most_promising, until=Stage.CHECKED)
             # A proposal with no effort is from a search that goes on, so every fire can wait.
-            _work(pool, pool.most_promising, until=last_stage if proposal.effort else Stage.CHECKED)
+            if proposal.effort or pool.owes_a_first_design():
+                _work(pool, pool.most_promising, until=last_stage)
         _work(pool, pool.most_promising, until=last_stage)
         _work(pool, pool.next_runners_up, until=last_stage)
     except OutOfTime:  # the pool still has the best design so far

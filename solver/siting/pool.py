@@ -81,6 +81,14 @@ class Pool:
         best = self.leading_trial(Stage.TUNED)
         return best.rank if best else self.problem.azp_today
 
+    def owes_a_first_design(self) -> bool:
+        """Whether none is verified yet, though tuning has cost as much as to verify one would.
+
+        A run that is stopped can only hand out a verified design.
+        """
+        is_affordable = self.spent >= self.problem.size.fire_work
+        return is_affordable and not self.leading_trial(Stage.VERIFIED)
+
     def most_promising(self, until: Stage) -> list[Candidate]:
         """Return the next work towards the best design, or none once that has reached `until`.
 

@@ -66,6 +66,18 @@ def test_a_runner_up_that_let_its_estimate_down_gives_way_to_a_better(problem):
     assert tuned_in_turn(problem, estimates, replayed, designs=2)[1] == ["P4", "P6"]
 
 
+def test_a_first_design_is_owed_once_tuning_has_cost_as_much_as_its_fires():
+    in_service = problem_of(case("base"), valves=1, in_service=True)
+    pool, first = Pool(in_service, budget_of(in_service)), Candidate("P4", list, "fixed", 30.0)
+    pool.add(Proposal([first]))
+    assert not pool.owes_a_first_design()
+    trial = SimpleNamespace(design=Design((), ("P4",)), azp=30.0, rank=30.0)
+    pool.update(replace(first, stage=Stage.CHECKED, trial=trial, replays=1))
+    assert pool.owes_a_first_design()
+    pool.update(replace(first, stage=Stage.VERIFIED, trial=trial))
+    assert not pool.owes_a_first_design()
+
+
 @given(st.integers(1, 200_000), st.integers(1, 20), st.booleans())
 def test_one_link_more_changes_a_budget_by_little(links, valves, in_service):
     sizes = (Size(n, valves, in_service, 8000 + 25 * n, n * n) for n in (links, links + 1))
