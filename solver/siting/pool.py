@@ -142,14 +142,11 @@ class Pool:
 
     def _likely_runners_up(self, best: list[Candidate]) -> list[Candidate]:
         """Return untuned candidates that would fill an empty place in `best`, or take its last."""
-        waiting, empty = (
-            sorted(self._waiting(), key=self._expected_azp),
-            self.budget.designs - len(best),
-        )
         if not best or self._credit <= -_OVERDRAFT * self.budget.tuning:
             return []
-        if empty:
-            return waiting[: min(empty, THREADS)]
+        waiting = sorted(self._waiting(), key=self._expected_azp)
+        if empty_places := self.budget.designs - len(best):
+            return waiting[: min(empty_places, THREADS)]
         to_beat = self._lowest_azp(best[-1]) - _BETTER_RUNNER_UP
         return [each for each in waiting[:1] if self._expected_azp(each) < to_beat]
 
