@@ -41,7 +41,12 @@ def output_of(*command: str | Path) -> str | None:
     """Its last line, or None if it fails."""
     try:
         done = subprocess.run(
-            list(map(str, command)), capture_output=True, input=b"", timeout=120, check=True
+            list(map(str, command)),
+            cwd=ROOT,  # an old Python imports from the working folder, whatever it is told
+            capture_output=True,
+            input=b"",
+            timeout=120,
+            check=True,
         )
     except (OSError, subprocess.SubprocessError):
         return None
@@ -150,10 +155,12 @@ def prepare(extras: str) -> None:
 
 def main(arguments: list[str]) -> int:
     testing = arguments[:1] == ["test"]
+    os.environ["PYTHONSAFEPATH"] = "1"  # no child may import from the working folder
     prepare("[dev]" if testing else "")
     command = [str(PYTHON), "-m", "solver", *arguments]
     if testing:
         os.chdir(ROOT)
+        del os.environ["PYTHONSAFEPATH"]  # the tests must see what a user's process would do
         command[2:4] = ["pytest", "--numprocesses=2", "--dist=loadfile"]
         # In the order of their folders the slow files come first, and no core waits at the end.
         command.insert(5, "--no-loadscope-reorder")

@@ -18,6 +18,12 @@ window.valveplan = window.valveplan || {};
     }
   }
 
+  // A large file is held on the server's disk as it arrives, so a full one breaks the request off.
+  app.whyNotSent = async (name, advice) => {
+    const health = await fetch(`${app.prefix()}health`).then((response) => response.json()).catch(() => ({}));
+    return health.status === "disk full" ? `${name} was not opened. The server's disk is full. Make room on it, and try again.` : `${name} did not reach the server. ${advice}`;
+  };
+
   async function look() {
     const box = document.querySelector("#offline");
     if (box && !document.hidden) {

@@ -89,7 +89,7 @@ window.valveplan = window.valveplan || {};
     for (const [name, value] of Object.entries({ option, file, entries: app.entries.text() })) body.set(name, value);
     const answer = await fetch(`${app.prefix()}table?${query}`, { method: "POST", body })
       .then((response) => response.json())
-      .catch(() => ({ error: `${file.name} did not reach the server. Choose it again.` }));
+      .catch(async () => ({ error: await app.whyNotSent(file.name, "Choose it again.") }));
     if (app.entries.get(`refused:${option}`) !== waiting) return; // the user has gone on without it
     if (answer.error) refuse(answer.error);
     else app.entries.set(answer.entries);

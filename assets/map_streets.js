@@ -123,7 +123,8 @@ window.valveplan = window.valveplan || {};
     show(on) {
       Object.assign(this, { on, deepest: DEEPEST, deepestFound: -1 });
       this.map.controls.streets?.setAttribute("aria-pressed", on);
-      this.say(on ? this.source.credit : "");
+      if (on) this.credit();
+      else this.say("");
       this.layers.forEach((layer) => (on ? layer.ask() : layer.clear()));
     }
 
@@ -134,7 +135,15 @@ window.valveplan = window.valveplan || {};
 
     found(level) {
       this.deepestFound = Math.max(this.deepestFound, level);
-      this.say(this.source.credit);
+      this.credit();
+    }
+
+    credit() {
+      const { credit, licence } = this.source;
+      if (this.note.querySelector("a")) return;
+      this.say(credit);
+      const link = { href: licence, target: "_blank", rel: "noopener noreferrer", textContent: credit };
+      if (licence) this.note.replaceChildren(Object.assign(document.createElement("a"), link));
     }
 
     // The server's tiles may not go that deep, so coarser ones are tried.

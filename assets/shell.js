@@ -86,7 +86,7 @@ window.valveplan = window.valveplan || {};
       const system = app.view.get("units");
       app.go(system ? `${answer.to}&${new URLSearchParams({ units: system })}` : answer.to);
     } catch {
-      refuse(`${file.name} did not reach the server. Reload the page, and try again.`);
+      refuse(await app.whyNotSent(file.name, "Reload the page, and try again."));
     } finally {
       area.removeAttribute("aria-busy");
       area.querySelector("input").value = "";

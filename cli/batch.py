@@ -13,7 +13,7 @@ from server.cluster import Cluster
 from server.dispatcher import dispatching
 from server.owner import Owner
 from server.queue import RunLimits
-from server.upkeep import BATCH, batch_lock
+from server.upkeep import BATCH
 from solver.problem.problem import Problem
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, counted
@@ -57,7 +57,7 @@ def on_workers(
         time.sleep(0.2)
 
     complain(f"Sending {counted(len(problems), 'run')} to the workers. Waiting…")
-    with batch_lock(store, batch), dispatching(store, cluster):
+    with store.lock(batch), dispatching(store, cluster):
         try:
             for place, problem in enumerate(problems):
                 while len(runs) <= place or _is_active(runs[place]):

@@ -93,6 +93,8 @@ def solve(arguments: Namespace) -> int:
         else:
             results = _in_turn(arguments, problems, stop, time.monotonic() - started)
         for path, folder, result in zip(paths, folders, results, strict=True):
+            if isinstance(result, Result) and not result.has_answer:
+                result = _why_there_is_no_answer(stop, folder)
             try:
                 if isinstance(result, Result):
                     _hand_over(result, folder, arguments.units, f"{path}:\n" * bool(paths[1:]))
@@ -106,13 +108,20 @@ def solve(arguments: Namespace) -> int:
     return int(failures > 0)
 
 
+def _why_there_is_no_answer(stop: threading.Event, folder: Path) -> str:
+    left = f"before it had a design, so nothing was written to {folder}."
+    if stop.is_set():
+        return f"it was stopped {left}"
+    return f"the time limit was reached {left} Give it a longer --time-limit."
+
+
 def _in_turn(
     arguments: Namespace, problems: list[Problem], stop: threading.Event, reading: float
 ) -> Iterator[Result | str]:
     """One model's failure is no reason to lose the others."""
     paths = arguments.networks
     for place, (problem, path) in enumerate(zip(problems, paths, strict=True)):
-        if place and stop.is_set():  # an empty result must not replace an earlier run's
+        if place and stop.is_set():
             yield "it was stopped before this model began."
             continue
         try:

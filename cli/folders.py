@@ -8,6 +8,7 @@ from pathlib import Path
 
 from solver.reports.names import would_replace
 from solver.runtime.errors import InputError
+from solver.runtime.files import folder_error
 
 
 def made_folders(out: Path, models: list[Path], other_inputs: Iterable[Path]) -> list[Path]:
@@ -21,7 +22,7 @@ def made_folders(out: Path, models: list[Path], other_inputs: Iterable[Path]) ->
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
-            raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
+            raise folder_error(error, folder) from None
     return folders
 
 

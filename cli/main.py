@@ -20,7 +20,8 @@ from solver.inputs.options import DEFAULTS, OWN_SCHEME, SPECS, describe
 from solver.inputs.quantities import Expected, Notation, parse_quantity
 from solver.inputs.standards import BY_THE_RULES, METRIC, STANDARDS, US
 from solver.inputs.unit_names import USUAL_UNITS
-from solver.runtime.errors import InputError
+from solver.runtime.disk import DISK_IS_FULL, comes_of_a_full_disk
+from solver.runtime.errors import DiskFullError, InputError
 from solver.storage.open_studies import USUAL_BYTES
 from solver.units import Units
 
@@ -49,6 +50,8 @@ def main(argv: list[str] | None = None) -> int:
         arguments = _arguments((sys.argv[1:] if argv is None else argv) or ["serve", "--open"])
         remove_leftovers()
         return int(arguments.run(arguments) or 0)
+    except DiskFullError as error:  # which is no fault of the input
+        complain(f"valveplan: {error}")
     except InputError as error:
         flag = f" (--{error.option.replace('_', '-')})" if error.option else ""
         complain(f"valveplan: {error}{flag}")
@@ -58,6 +61,9 @@ def main(argv: list[str] | None = None) -> int:
     except Exception as error:
         if _comes_of_ctrl_c(error):
             complain("valveplan: stopped.")
+            return 1
+        if comes_of_a_full_disk(error):
+            complain(f"valveplan: {DISK_IS_FULL}")
             return 1
         if os.environ.get("VALVEPLAN_DEBUG"):
             complain(traceback.format_exc())
@@ -224,7 +230,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
             how = {"action": "extend", "nargs": "+", "metavar": "NAME=LINK"}
         elif spec.kind == "table":
             how = {"metavar": "FILE.csv"}
-        elif spec.kind not in ("text", "prices") and name != "rules":
+        elif spec.kind not in ("text", "prices") and name != "rules" and default is not None:
             unit = " " + USUAL_UNITS[spec.unit][0] if spec.unit else ""
             text += f" Default: {default if spec.choices else f'{default:g}'}{unit}."
         flag = "--" + name.replace("_", "-")

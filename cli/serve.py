@@ -27,6 +27,7 @@ from server.dispatcher import dispatching, repeating
 from server.embedded import Embedded
 from server.owner import Owner
 from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
+from server.shared_folder import store_for_a_worker
 from server.tiles import Tiles
 from server.upkeep import EVERY_SECONDS, tidy
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
@@ -56,8 +57,8 @@ def serve(arguments: Namespace) -> None:
         if isinstance(workers, Embedded):
             workers.warm_up()
             stack.callback(workers.wind_up)
-        elif not workers.is_up():
-            log.warning("The broker is not answering. Runs will be refused until it does.")
+        elif fault := workers.fault():
+            log.warning("%s Runs will be refused until that is mended.", fault)
         upkeep = partial(tidy, store, deployment.limits, deployment.demo)
         stack.enter_context(repeating(upkeep, EVERY_SECONDS))
         stack.enter_context(dispatching(store, workers))
@@ -79,6 +80,7 @@ def _answer(arguments: Namespace, deployment: Deployment, listener: socket.socke
         connection_limit=400,
         url_prefix=deployment.prefix.rstrip("/"),
         max_request_body_size=MAX_TABLE_BYTES if deployment.demo else 2 * MAX_FILE_BYTES,
+        outbuf_overflow=2 * MAX_FILE_BYTES,  # or a full disk would keep stored work from opening
         clear_untrusted_proxy_headers=False,  # X-Forwarded-Proto only makes cookies stricter
         ident="ValvePlan",
     )
@@ -95,7 +97,7 @@ def work(arguments: Namespace) -> None:
     if not arguments.broker:
         raise InputError("A worker needs --broker, such as redis://localhost:6379/0.")
     start_logging()
-    store, limits = Store(arguments.data.resolve()), _limits(arguments)
+    store, limits = store_for_a_worker(arguments.data.resolve()), _limits(arguments)
     cluster = Cluster(arguments.broker, store, limits)
     cluster.check()
     import server.preloaded  # noqa: F401

@@ -2,16 +2,27 @@
 
 import gc
 import os
+import signal
 import sys
+from typing import Any
 
 _YOUNG_OBJECTS = 10_000  # between collections, and not 700
+
+
+def _stop(*_: Any) -> None:
+    """Until a run begins, SIGTERM does as Ctrl-C does. `timeout` sends it twice."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def run() -> int:
     # The arrays are small, and BLAS's own threads would only compete with the run's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # No process that this one starts may import from the working folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
     gc.disable()  # imports make many objects, and no rubbish
     try:
+        signal.signal(signal.SIGTERM, _stop)
         from cli.main import main
         from solver.runtime.threads import SWITCH_SECONDS
     except KeyboardInterrupt:

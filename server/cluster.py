@@ -10,6 +10,7 @@ import psutil
 from dash import CeleryManager, Dash
 
 from server.background import START_METHOD_SETTING, add_reductions, start_logging
+from server.broker import NOT_AN_ADDRESS, address_of, cause_of
 from server.job import Job
 from server.queue import RunLimits
 from solver.runtime.errors import InputError
@@ -52,15 +53,16 @@ class Cluster:
         try:
             import redis
             from celery import Celery
+            from celery.loaders.app import AppLoader
         except ImportError:
             raise InputError('A broker needs Celery: install "valveplan[team]".') from None
         try:
-            if not broker.startswith(("redis://", "rediss://")):
-                raise ValueError(broker)
+            broker = address_of(broker)
             self._redis = redis.Redis.from_url(broker, socket_connect_timeout=1, socket_timeout=1)
+        except InputError:
+            raise
         except ValueError:
-            told = "The broker must be a Redis address, such as redis://localhost:6379/0."
-            raise InputError(told) from None
+            raise InputError(NOT_AN_ADDRESS) from None
         self.store, self.limits, self._fault = store, limits, redis.RedisError
 
         class Rebuilt(Celery):
@@ -68,7 +70,14 @@ class Cluster:
                 """Celery would give a spawned process its settings, and none of its tasks."""
                 return _in_spawned_process, (broker, store, limits)
 
-        self.celery: Any = Rebuilt("valveplan", broker=broker, backend=broker, set_as_current=False)
+        class Loader(AppLoader):
+            def import_from_cwd(self, module: str, imp: Any = None, package: Any = None) -> Any:
+                """Celery would look in the working folder first."""
+                return (imp or self.import_module)(module, package=package)
+
+        self.celery: Any = Rebuilt(
+            "valveplan", broker=broker, backend=broker, loader=Loader, set_as_current=False
+        )
         self.celery.conf.update(_SETTINGS)
         self.manager = _Manager(self.celery)
         self._run = self.manager.make_job_fn(lambda: self._job().run_next(), False, "run")
@@ -88,13 +97,19 @@ class Cluster:
         return self._sent(self.manager.call_job_fn, new_id(), self._run, [], {})
 
     def is_up(self) -> bool:
-        return self.on_their_way(0) is not None
+        return not self.fault()
+
+    def fault(self) -> str:
+        """Why the broker cannot be used, or nothing."""
+        try:
+            self._redis.llen(self.celery.conf.task_default_queue)
+        except (self._fault, ValueError) as error:
+            return cause_of(error)
+        return ""
 
     def check(self) -> None:
-        if not self.is_up():
-            raise InputError(
-                "The job broker is not answering, so nothing can start. Try again soon."
-            )
+        if fault := self.fault():
+            raise InputError(f"{fault} Nothing can start until that is mended.")
 
     def work(self) -> None:
         """As a worker, until it is stopped."""

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from server.faults import told_of
 from server.queue import in_line
 from solver.storage.schemas import RunState
 from solver.storage.store import Store
@@ -49,7 +50,7 @@ class Dispatcher:
                 continue
             if self._sends[key] >= self._workers.most_sends:
                 told = "No job could be started for it. The server's log has the cause."
-                free[key].end(RunState.INTERRUPTED, told)
+                free[key].end(RunState.INTERRUPTED, told_of(None, self._store, told))
             elif self._workers.send():
                 self._sent[key] = time.monotonic()
                 self._sends[key] += 1

@@ -21,7 +21,8 @@ from dash import DiskcacheManager
 from server.background import START_METHOD_SETTING, WIND_UP_SECONDS, start_logging
 from server.job import Job
 from server.queue import RunLimits
-from solver.runtime.errors import InputError
+from solver.runtime.disk import DISK_IS_FULL, is_full
+from solver.runtime.errors import DiskFullError, InputError
 from solver.runtime.threads import SWITCH_SECONDS
 from solver.storage.store import Store, new_id
 
@@ -85,6 +86,8 @@ class Manager(DiskcacheManager):
             self.jobs = _living(self.jobs)
             if args and len(self.jobs) >= self._most:  # a run has none, and a limit of its own
                 raise InputError("The server is busy. Reload the page in a moment.")
+            if args and is_full(Path(self.handle.directory)):  # its answer could not be kept
+                raise DiskFullError(DISK_IS_FULL)
             job = _in_background(job_fn, key, self._make_progress_key(key), args, {}, _KEPT_SECONDS)
             with suppress(psutil.NoSuchProcess):
                 self.jobs.append(psutil.Process(job))
@@ -98,6 +101,8 @@ def _opened_cache(folder: Path) -> diskcache.Cache:
         cache.check(fix=True)
         return cache
     except (sqlite3.Error, OSError):
+        if is_full(folder.parent):
+            raise DiskFullError(f"{folder.parent}: {DISK_IS_FULL}", "data") from None
         log.warning("%s is damaged, and is made again", folder)
     shutil.rmtree(folder, ignore_errors=True)
     with suppress(OSError):

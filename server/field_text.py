@@ -10,7 +10,7 @@ from typing import Any
 
 from server.links import LONGEST_PLAIN, packed_word, unpacked_word
 from solver.inputs.option_spec import ID_LISTS
-from solver.inputs.options import OPTIONAL_FIGURES, SPECS, number_in_field
+from solver.inputs.options import DEFAULTS, OPTIONAL_FIGURES, SPECS, is_not_given, number_in_field
 from solver.units import Units
 
 _DIGITS = 5  # significant ones, of a number that is not round in the unit on show
@@ -20,7 +20,7 @@ _ROUND_DECIMALS = 5
 def text_of(name: str, value: Any, units: Units) -> str:
     kind = SPECS[name].kind
     if kind in ("count", "number"):
-        return "" if name in OPTIONAL_FIGURES and not value else number_text(name, value, units)
+        return "" if is_not_given(name, value) else number_text(name, value, units)
     if kind in ID_LISTS:
         has_commas = any("," in each for each in value)
         return ("; " if has_commas else ", ").join(value)
@@ -49,13 +49,13 @@ def as_typed(name: str, entry: str, file_units: Units) -> tuple[str, Units]:
 
 
 def number_in(
-    name: str, text: str, units: Units, rounded: Iterable[float] = (), label: str = ""
+    name: str, text: str, units: Units, rounded: Iterable[float | None] = (), label: str = ""
 ) -> float:
     """In SI. The text that one of the `rounded` values is shown as stands for that very value."""
     if name in OPTIONAL_FIGURES and not text.strip():
-        return 0.0
+        return DEFAULTS[name]
     for exact in rounded:
-        if text.strip() == number_text(name, exact, units):
+        if exact is not None and text.strip() == number_text(name, exact, units):
             return exact
     return number_in_field(name, text.strip(), units, label)
 

@@ -11,15 +11,16 @@ from functools import partial
 from pathlib import Path
 
 import psutil
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
+from server.faults import told_of
 from server.queue import RunLimits, waiting
 from server.signals import stop_signals
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
 from solver.result.assess import assess
 from solver.runtime.deadline import OutOfTime, only_while
-from solver.runtime.errors import DamagedError, InputError
+from solver.runtime.errors import DamagedError, InputError, SolverError, WorkerError
 from solver.runtime.files import write_atomically
 from solver.runtime.progress import Event, Progress
 from solver.runtime.threads import without_library_threads
@@ -32,6 +33,7 @@ log = logging.getLogger("valveplan")
 GRACE_SECONDS = 120  # past the time limit, for the final replays
 Ending = tuple[RunState, str]
 _STOPPED = RunState.INTERRUPTED, "The server or its worker stopped before it was done."
+_FAULT = "ValvePlan met a fault. The server's log has it."
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,12 @@ class Job:
 
     def run_next(self) -> None:
         """The first waiting run that no other job has, if there is one."""
-        for run in waiting(self.store):
-            if self.run(run.id):
-                return
+        try:
+            for run in waiting(self.store):
+                if self.run(run.id):
+                    return
+        except Exception:  # Dash would keep it for a page that never asks
+            log.exception("A run could not be taken")
 
     def run(self, scenario_id: str) -> bool:
         """Whether it was this job's to do. A run leaves the queue only under its lock, so once."""
@@ -63,11 +68,11 @@ class Job:
                     run.record(RunState.RUNNING)
                     log.info("Run %.8s started", run.id)
                     ending = self._solve(run, stop)
-            except InputError as error:
+            except (InputError, SolverError, WorkerError) as error:
                 ending = RunState.FAILED, str(error)
-            except Exception:
+            except Exception as error:
                 log.exception("Run %.8s failed", run.id)
-                ending = RunState.FAILED, "ValvePlan met a fault. The server's log has it."
+                ending = RunState.FAILED, told_of(error, self.store, _FAULT)
             log.info("Run %.8s %s", run.id, run.end(*ending).state)
             return True
         return False
@@ -125,8 +130,7 @@ class Job:
     @contextmanager
     def _turn(self, run: Run, stop: threading.Event) -> Iterator[bool]:
         """Servers that share a data folder share its slots. A broker's workers have their own."""
-        locks = self.store.root / "locks"
-        slots = [FileLock(locks / f"slot-{k}") for k in range(self.limits.at_once)]
+        slots = [self.store.lock(f"slot-{k}") for k in range(self.limits.at_once)]
         while not stop.is_set() and run.recorded_status().state == RunState.QUEUED:
             if self.share_out:
                 yield True

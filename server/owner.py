@@ -14,7 +14,8 @@ from filelock import FileLock
 from server.queue import RunLimits, in_line
 from solver.inputs.options import Options
 from solver.reports.title import default_title
-from solver.runtime.errors import InputError, counted
+from solver.runtime.disk import DISK_IS_FULL, is_full
+from solver.runtime.errors import DiskFullError, InputError, counted
 from solver.storage.index import Entry
 from solver.storage.run import RESULT_FILES, Run
 from solver.storage.schemas import Origin, RunState, StoredNetwork
@@ -174,6 +175,8 @@ class Owner:
         self.store.remove(folder)
 
     def check_disk(self) -> None:
+        if is_full(self.store.root):
+            raise DiskFullError(DISK_IS_FULL)
         most = self.limits.disk_each
         if self.id != NOBODY and most < math.inf and (used := self.store.bytes_of(self.id)) >= most:
             raise InputError(
@@ -233,7 +236,7 @@ class Owner:
         return next((each for each in solutions if each.is_verified or not doubtful), None)
 
     def _queue_lock(self) -> FileLock:
-        return FileLock(self.store.root / "locks" / "queue")
+        return self.store.lock("queue")
 
     def _check_room(self) -> None:
         line = in_line(self.store)

@@ -6,14 +6,15 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
-from flask import Blueprint, Response, abort, jsonify, request, send_file
-from werkzeug.exceptions import RequestEntityTooLarge
+from flask import Blueprint, Response, abort, jsonify, make_response, request, send_file
+from werkzeug.exceptions import InternalServerError, RequestEntityTooLarge
 
 from server import map_data
 from server.access import plain
 from server.context import Context, open_network
 from server.deployment import NO_UPLOADS, deployment, owner
 from server.entry_changes import with_table
+from server.faults import UNKNOWN_FAULT, told_of
 from server.links import LONGEST
 from server.naming import download_name
 from server.queue import in_line
@@ -21,6 +22,7 @@ from solver.design.design import Design
 from solver.inputs.options import SPECS
 from solver.problem.scheme import SchemeFile
 from solver.reports.files import files_of
+from solver.runtime.disk import is_full
 from solver.runtime.errors import InputError
 from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
 from solver.storage import archive
@@ -38,6 +40,13 @@ def refuse(error: InputError) -> Response:
     return plain(str(error), 404 if isinstance(error, NotFoundError) else 400)
 
 
+@routes.errorhandler(InternalServerError)
+def fail(error: InternalServerError) -> Response:
+    """The pages read what a POST answers as JSON."""
+    told = told_of(error.original_exception, deployment().store, UNKNOWN_FAULT)
+    return make_response(jsonify(error=told), 500) if request.method == "POST" else plain(told, 500)
+
+
 def _context() -> Context:
     """A form may bring the address's entries, which can be too long for a query."""
     context = Context.of(request.query_string.decode(errors="replace"))
@@ -48,7 +57,8 @@ def _context() -> Context:
 def health() -> tuple[Response, int]:
     cluster = deployment().cluster
     up = cluster is None or cluster.is_up()
-    found = {"status": "ok" if up else "broker down", "runs": len(in_line(deployment().store))}
+    status = "disk full" if is_full(deployment().store.root) else "ok"
+    found = {"status": status if up else "broker down", "runs": len(in_line(deployment().store))}
     return jsonify(found), 200 if up else 503
 
 

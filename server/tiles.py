@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from solver.runtime.errors import InputError
 
 _OPEN_STREET_MAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+_OPEN_STREET_MAP_LICENCE = "https://www.openstreetmap.org/copyright"
 _ADDRESS = re.compile(r"(https?://[\w.-]+(?::\d{1,5})?)/[!-~]*", re.ASCII)
 OFF = "off"
 
@@ -28,8 +29,21 @@ class Tiles:
                 "tiles",
             )
         found = cls(address)
-        usual = cls.credit if found.host.endswith(".openstreetmap.org") else f"Map: {found.host}"
+        usual = cls.credit if found._is_open_street_map else f"Map: {found.host}"
         return cls(address, credit or usual)
+
+    @property
+    def licence(self) -> str:
+        """Where the credit links to. OpenStreetMap's licence asks for that, whoever serves it."""
+        return (
+            _OPEN_STREET_MAP_LICENCE
+            if "openstreetmap" in self.credit.lower() or self._is_open_street_map
+            else ""
+        )
+
+    @property
+    def _is_open_street_map(self) -> bool:
+        return self.host.endswith(".openstreetmap.org")
 
     @property
     def origin(self) -> str:

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from server.owner import VISITOR_MARK, Owner, stored_keys
 from server.queue import RunLimits
@@ -37,10 +37,6 @@ def tidy(store: Store, limits: RunLimits, demo: bool) -> None:
     remove_leftovers()
 
 
-def batch_lock(store: Store, owner: str) -> FileLock:
-    return FileLock(store.root / "locks" / owner)
-
-
 def _mend_queue(store: Store, scenarios: list[Entry]) -> None:
     """Tickets only save looking at every scenario. A backup has none, and a kill can lose one."""
     tickets = {path.name: path for path in (store.root / "queue").iterdir()}
@@ -58,7 +54,7 @@ def _remove_batches(store: Store, limits: RunLimits) -> None:
     """A command that was killed has left its copies of the models, which no one can reach."""
     for entry in store.network_index.every():
         if entry.owner and entry.owner.startswith(BATCH):
-            lock = batch_lock(store, entry.owner.rpartition("-")[0])
+            lock = store.lock(entry.owner.rpartition("-")[0])
             with suppress(Timeout, InputError), lock.acquire(timeout=0):
                 Owner(store, entry.owner, limits).delete_network(entry.id)
 

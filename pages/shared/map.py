@@ -38,7 +38,7 @@ def network_map(
     config |= {"system": context.system, "crs": context.options.crs}
     config["drawing"] = digest(f"{context.network.digest} {context.options.crs}".encode())[:4]
     if tiles := deployment().tiles:
-        config["tiles"] = vars(tiles) | {"host": tiles.host}
+        config["tiles"] = vars(tiles) | {"host": tiles.host, "licence": tiles.licence}
     if "today" in views:
         names = list(map_data.LAYERS) if "after" in views else TODAY_LAYERS
         shown = context.preview if follows_entries else context

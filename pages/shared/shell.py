@@ -15,6 +15,7 @@ from pages.shared.long_lists import with_whole_lists
 from pages.shared.widgets import Component, empty_state, link_button
 from server.context import Context
 from server.deployment import deployment
+from server.faults import UNKNOWN_FAULT, told_of
 from solver.runtime.errors import InputError
 
 log = logging.getLogger("valveplan")
@@ -106,7 +107,7 @@ def report_error(error: Exception) -> None:
         go(notice=str(error))
         return
     log.error("A callback failed", exc_info=error)
-    go(notice="Something went wrong, and the server's log has the cause. Reload to try again.")
+    go(notice=told_of(error, deployment().store, UNKNOWN_FAULT))
 
 
 clientside_callback("order => { if (order) valveplan.obey(order); }", Input("go", "data"))

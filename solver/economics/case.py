@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from solver.economics.costs import PRICE_OF, CostItem, cost_items, doubtful_costs
 from solver.economics.effects import CASES, NO_EFFECT, Appraiser
+from solver.economics.energy import doubtful_energy_price, energy_price
 from solver.economics.leakage import Leakage, doubtful_leakage, leaked_with
 from solver.economics.steps import Stage, retuned_only
 from solver.economics.sums import Assumptions, Outlook
@@ -109,10 +111,19 @@ def _purchases(items: list[CostItem], stages: list[Stage]) -> list[Purchase]:
     ]
 
 
+def price_of(name: str, problem: Problem) -> tuple[Any, str]:
+    """The value that the business case takes for an option, and its source."""
+    if name == "energy_cost":
+        return energy_price(problem)
+    value = getattr(problem.options, name)
+    return value, "default" if value == DEFAULTS[name] else "given"
+
+
 def doubtful_figures(case: BusinessCase, problem: Problem, units: Units) -> list[str]:
-    """Of those that the analyst gave."""
+    """Of those that the analyst or the model gave."""
     leakage = doubtful_leakage(case.leakage, problem.options.night_use, problem.model, units)
-    return doubtful_costs([*case.items], problem.options) + leakage
+    energy = doubtful_energy_price(problem) if "energy_cost" in case.prices_used else []
+    return doubtful_costs([*case.items], problem.options) + leakage + energy
 
 
 def case_of_stored(
@@ -144,7 +155,7 @@ def _case(
     used += ["energy_cost"] * any(each.pump_kwh_a_year for each in (totals, *steps))
     used += ["bursts", "burst_cost"] * bool(options.bursts) + ["discount_rate", "payback_years"]
     used += ["n1"] * (leaks.modelled_share(options.n1) < 1)
-    defaults = [name for name in used if getattr(options, name) == DEFAULTS[name]]
+    defaults = [name for name in used if price_of(name, appraiser.problem)[1] == "default"]
     return BusinessCase(
         **dict(totals),
         currency=options.currency,

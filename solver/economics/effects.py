@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.economics.costs import CostItem
+from solver.economics.energy import energy_price
 from solver.economics.leakage import Leaks, leaked_with, leaks
 from solver.economics.sums import Assumptions, Change, Outlook, appraise
 from solver.epanet.simulation import Simulation
@@ -38,6 +39,7 @@ class Appraiser:
 
     def __init__(self, problem: Problem, answer: Simulation) -> None:
         self.problem, self.leaks, options = problem, Leaks(problem), problem.options
+        self.energy_price = energy_price(problem)
         n1, step = options.n1, _N1_STEP
         doubt = options.leakage_uncertainty * (1 + (self.leaks.source == "assumed"))
         less, more = (min(n1, max(n1 - step, _RIGID_N1)), 1 - doubt), (n1 + step, 1 + doubt)
@@ -76,8 +78,9 @@ class Appraiser:
     def outlook(self, effect: Effect, items: list[CostItem]) -> Outlook:
         bought = sum(each.cost for each in items), sum(each.item == "PRV" for each in items)
         others = effect.pump_kwh_a_year, effect.peak_pressure_saved
+        options, energy_cost = self.problem.options, self.energy_price.a_kwh
         central, low, high = (
-            appraise(Change(saved, *others, *bought), case, self.problem.options)
+            appraise(Change(saved, *others, *bought), case, options, energy_cost)
             for saved, case in zip(effect.leakage_saved.tolist(), self.cases, strict=True)
         )
         return Outlook(**dict(central), low=low, high=high)
@@ -98,7 +101,7 @@ def more_pumping(problem: Problem, run: Simulation) -> float:
     power, pumped, stored = np.array(
         [
             [
-                each.mean(each.pump_power),
+                each.mean(each.pump_power.sum(axis=1)),
                 each.mean(each.flow[:, model.pumps].clip(0).sum(axis=1)),
                 each.mean(each.outflow[:, model.tanks].sum(axis=1)),
             ]

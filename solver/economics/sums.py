@@ -54,9 +54,9 @@ class Outlook(Appraisal):
     high: Appraisal
 
 
-def appraise(change: Change, case: Assumptions, options: Options) -> Appraisal:
+def appraise(change: Change, case: Assumptions, options: Options, energy_cost: float) -> Appraisal:
     water = change.leakage_saved * case.leakage_m3s * YEAR
-    energy = 0 - change.pump_kwh_a_year * options.energy_cost
+    energy = 0 - change.pump_kwh_a_year * energy_cost
     bursts = options.bursts * change.peak_pressure_saved * case.counts_bursts + 0.0
     upkeep = change.new_prvs * options.upkeep * case.cost_factor
     net = water * options.water_cost + energy + bursts * options.burst_cost - upkeep

@@ -83,6 +83,7 @@ class Model(Record):
     switched_in_a_fire: Ints  # the links that a control or rule may switch because of one
     thresholds: Thresholds
     pump_curves: dict[str, list[list[float]]]
+    pump_tariffs: list[list[float]]  # by pump: the price of a kWh in each period of its pattern
     headloss_law: str
     viscosity: float
     emitter_exponent: float
@@ -250,6 +251,9 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
             link_ids[i]: [[q * flow, h * metre] for q, h in _pump_curve(project, int(i) + 1)]
             for i in np.flatnonzero(link_kind == LinkKind.PUMP)
         },
+        pump_tariffs=[
+            _tariff(project, int(i) + 1) for i in np.flatnonzero(link_kind == LinkKind.PUMP)
+        ],
         headloss_law=HEADLOSS_LAWS[int(project.setting(Setting.HEADLOSS_LAW))],
         viscosity=project.setting(Setting.VISCOSITY) * 1.022e-6,
         emitter_exponent=project.setting(Setting.EMITTER_EXPONENT),
@@ -301,10 +305,21 @@ def _any_varies(project: Project, patterns: Floats) -> bool:
     """A demand that names no pattern, which is number 0, follows the default one."""
     default = int(project.setting(Setting.DEFAULT_PATTERN))
     for pattern in {int(each) or default for each in np.unique(patterns)} - {0}:
-        periods = _all(project.get("getpatternlen", "i", pattern)[0])
-        if np.ptp(project.each("getpatternvalue", "d", [pattern] * len(periods), periods)):
+        if np.ptp(_factors(project, pattern)):
             return True
     return False
+
+
+def _factors(project: Project, pattern: int) -> Floats:
+    periods = _all(project.get("getpatternlen", "i", pattern)[0])
+    return project.each("getpatternvalue", "d", [pattern] * len(periods), periods)[:, 0]
+
+
+def _tariff(project: Project, pump: int) -> list[float]:
+    """A pump's own price, and its own pattern, each take the place of the global one."""
+    price = project.link(pump, LinkValue.ENERGY_PRICE) or project.setting(Setting.ENERGY_PRICE)
+    pattern = project.link(pump, LinkValue.PRICE_PATTERN) or project.setting(Setting.PRICE_PATTERN)
+    return (price * _factors(project, int(pattern))).tolist() if pattern else [price]
 
 
 def _places(counts: Ints) -> tuple[Ints, Ints]:

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,7 +38,8 @@ class Places:
     def degrees(self, points: Floats) -> Floats:
         """(point, 2): longitude and latitude, in WGS 84. NaN where the system gives none."""
         if self.transformer is not None and len(points):
-            points = np.column_stack(self.transformer.transform(*points.T.tolist()))
+            with _offline():
+                points = np.column_stack(self.transformer.transform(*points.T.tolist()))
         return np.where(np.isfinite(points), points, np.nan)
 
     def covers(self, degrees: Floats) -> Any:
@@ -62,7 +65,21 @@ def places(model: Model, crs: str) -> Places:
         return Places(warning=f"The coordinate system “{crs:.60}” is unknown, {_NO_PLACES}. {_HOW}")
     if not is_drawn:
         return Places(warning=f"The model has no coordinates, {_NO_PLACES}.")
-    return _placed(model, known, found)
+    with _offline():
+        return _placed(model, known, found)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """With PROJ_NETWORK=ON, PROJ would fetch grids, and so tell a server where the model is."""
+    import pyproj
+
+    callers_choice = pyproj.network.is_network_enabled()
+    pyproj.network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        pyproj.network.set_network_enabled(callers_choice)
 
 
 def _system(text: str) -> Any:

@@ -23,7 +23,7 @@ class Simulation(Record):
     time: Ints
     seconds: Floats
     converged: Mask
-    pump_power: Floats  # watts, of all pumps together
+    pump_power: Floats  # (step, pump): watts
     head: Floats
     delivered: Floats  # to consumers
     wants_water: Mask  # whether or not it is delivered
@@ -92,7 +92,7 @@ class _Log:
         if counts != (len(model.node_ids), len(model.link_ids)):  # it would write past the rows
             raise SimulationError("EPANET reads its elements differently from one run to the next")
         self._pumps = model.pumps.tolist()
-        self._steps: list[tuple[int, bool, float]] = []
+        self._steps: list[tuple[int, bool, list[float]]] = []
         self._few = np.empty(len(model.link_ids))  # for what is kept in fewer bytes
         self._states: list[tuple[Ints, Floats]] = []
         nodes = [NodeValue.HEAD, NodeValue.DELIVERED, NodeValue.OUTFLOW]
@@ -114,8 +114,8 @@ class _Log:
         status = self._few.astype(np.int8)
         project.read_into(LinkValue.SETTING, self._few_address)
         self._states.append((status, self._few.astype(np.float32)))
-        power = sum(project.link(pump + 1, LinkValue.POWER) for pump in self._pumps)
-        self._steps.append((engine.time, converged := engine.has_converged(), 1e3 * power))
+        power = [1e3 * project.link(pump + 1, LinkValue.POWER) for pump in self._pumps]
+        self._steps.append((engine.time, converged := engine.has_converged(), power))
         return converged
 
     def finish(self) -> Simulation:

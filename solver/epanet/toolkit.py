@@ -21,6 +21,7 @@ from solver.runtime.errors import SimulationError
 
 LIBRARY_SETTING = "VALVEPLAN_EPANET"
 _OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double}
+_PROJECT_BYTES = 2**17  # many times the size of EPANET's own record of a project
 _SLOW_LINKS = 200
 _FIRST_SI_FLOW_UNIT = 5
 _KILOWATTS_A_HORSEPOWER = 0.7457
@@ -62,6 +63,8 @@ class LinkValue(IntEnum):
     POWER = 13
     STATE = 16
     RATED_POWER = 18
+    ENERGY_PRICE = 21
+    PRICE_PATTERN = 22
 
 
 class LinkStatus(IntEnum):
@@ -86,6 +89,8 @@ class Setting(IntEnum):
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEADLOSS_LAW = 7
+    ENERGY_PRICE = 9
+    PRICE_PATTERN = 10
     VISCOSITY = 13
     UNBALANCED = 14
     DEFAULT_PATTERN = 23
@@ -272,11 +277,13 @@ def _drop_disabled_controls(project: Project) -> None:
 @contextmanager
 def opened(text: bytes) -> Iterator[Project]:
     """Open text that `InpFile.engine_bytes` has made safe. EPANET's known faults are corrected."""
-    engine, handle = library(), ctypes.c_void_p()
+    # EN_createproject gives a zeroed block too, but it also makes three files in the working
+    # folder, for results that we never save. A process that is killed leaves them there.
+    memory = ctypes.create_string_buffer(_PROJECT_BYTES)
+    engine, handle = library(), ctypes.cast(memory, ctypes.c_void_p)
     with scratch_files("model.inp", "model.rpt") as (source, report):
         source.write_bytes(text)
         with _OPEN_LOCK:
-            engine.EN_createproject(ctypes.byref(handle))
             code = engine.EN_open(handle, c_name(source), c_name(report), b"")
         try:
             project = Project(handle)
@@ -289,9 +296,7 @@ def opened(text: bytes) -> Iterator[Project]:
                 yield project
         finally:
             engine.EN_closeH(handle)
-            if code > 100:
-                engine.EN_close(handle)  # writes the report out
-            engine.EN_deleteproject(handle)
+            engine.EN_close(handle)  # writes the report out
         if code > 100:
             written = report.read_bytes() if report.exists() else b""
             raise RefusedError(written + f"\n  Error {code}: {error_text(code)}\n".encode())

@@ -20,7 +20,9 @@ OWN_SCHEME = "Your own scheme"  # the group of options that only `check` takes
 _IN_SERVICE = ("in_service",)
 # The ways of giving today's leakage, of which one at most is used.
 LEAKAGE_FIGURES = ("night_flow", "yearly_leakage", "leakage_share", "leakage")
-OPTIONAL_FIGURES = (*LEAKAGE_FIGURES, "night_use", "bursts")  # at 0, each is not given
+# Each of these is not given while it has its default, which is 0 or None.
+OPTIONAL_FIGURES = (*LEAKAGE_FIGURES, "night_use", "bursts", "energy_cost")
+USUAL_ENERGY_COST = 0.15  # for a kWh
 _LONGEST_CURRENCY = 8
 
 
@@ -33,7 +35,7 @@ def _option(default: Any, label: str, group: str, kind: str, help: str, **more: 
 class Options:
     """What to solve for. Numbers are SI; text such as `20psi` is converted.
 
-    An option whose default is None takes its figure from `rules`.
+    An option whose default is None takes its figure from `rules`, or `energy_cost` from the model.
     """
 
     valves: int = _option(
@@ -276,9 +278,10 @@ class Options:
     upkeep: float = _option(
         500.0, "Upkeep a year", "Worth", "number",
         "For each new PRV.", measure="money", high=1e12, changes_design=False)
-    energy_cost: float = _option(
-        0.15, "Cost of energy (per kWh)", "Worth", "number",
-        "For the change in pumping.", measure="tariff", high=1e6, changes_design=False)
+    energy_cost: float | None = _option(
+        None, "Cost of energy (per kWh)", "Worth", "number",
+        "For the change in pumping. If you give none, the model's own price is used, or else "
+        f"{USUAL_ENERGY_COST}.", measure="tariff", high=1e6, changes_design=False)
     discount_rate: float = _option(
         0.05, "Discount rate", "Worth", "number",
         "A year, net of inflation, such as 5% or 0.05.", measure="share", high=0.5,
@@ -403,6 +406,10 @@ def defaults_under(rules: str) -> dict[str, Any]:
     return DEFAULTS | STANDARDS[rules] | {"rules": rules}
 
 
+def is_not_given(name: str, value: Any) -> bool:
+    return name in OPTIONAL_FIGURES and value == DEFAULTS[name]
+
+
 def refuse_bare_numbers(values: Mapping[str, Any], units: Units) -> None:
     """For text that was typed with no label beside it to give its unit."""
     for name, value in values.items():
@@ -419,6 +426,8 @@ def refuse_bare_numbers(values: Mapping[str, Any], units: Units) -> None:
 def checked(name: str, value: Any, units: Units | None = None) -> Any:
     """The value in its standard form, or an InputError that says what is allowed."""
     spec = SPECS[name]
+    if value is None and is_not_given(name, value):
+        return None
     try:
         return standard(spec, value, units or Units())
     except (TypeError, ValueError, KeyError, OverflowError) as error:
@@ -462,7 +471,7 @@ def describe(name: str, value: Any, units: Units) -> str:
         return f"{len(value):,} listed" if value else "none"
     if spec.kind in LISTS:
         return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
-    if name in OPTIONAL_FIGURES and not value:
+    if is_not_given(name, value):
         return "not given"
     if spec.measure == "share":
         return f"{round(100 * value, 6):.10g}%"

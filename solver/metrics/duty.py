@@ -22,7 +22,10 @@ from solver.units import DAY, PSI, clock
 from solver.verify.replayed import ReplayedDesign
 
 ATMOSPHERE = 10.33  # metres of water
-CAVITATION_LIMIT = 0.6  # of drop over absolute inlet pressure
+VAPOUR_PRESSURE = 0.24  # metres of water, absolute, at 20 °C
+# ISA-RP75.23's index is σ = (P1 − Pv) / (P1 − P2). It leaves limits to each maker. Guides to globe
+# valves with plain trim put the start of steady cavitation at this one.
+LEAST_SIGMA = 1.7
 SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
 _CREEPING = 0.05  # m/s in the bore
 _NEEDED = 1e-5  # m³/s
@@ -36,7 +39,8 @@ class Duty(Schema):
     outlet_m: Span
     drop_m: Span
     kv: Span | None
-    cavitation_ratio: float
+    cavitation_ratio: float  # the drop over the absolute inlet pressure, at its highest
+    cavitation_index: float | None = None  # σ at its lowest. None if the valve never throttles.
     warnings: list[DutyWarning]
 
 
@@ -184,8 +188,10 @@ def duty(
     flowing, drop = velocity > SHUT_VELOCITY, inlet - outlet
     throttling = flowing & (drop >= SIZING_DROP)
     cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
+    above_vapour = inlet + (ATMOSPHERE - VAPOUR_PRESSURE) * lightness
+    sigma = float((above_vapour[throttling] / drop[throttling]).min()) if throttling.any() else None
     checks: dict[DutyWarning, bool] = {
-        "cavitation": cavitation > CAVITATION_LIMIT,
+        "cavitation": sigma is not None and sigma < LEAST_SIGMA,
         "small drop": drop[flowing].min() < SMALLEST_DROP,
         "low flow": velocity.min() < _CREEPING,
     }
@@ -200,5 +206,6 @@ def duty(
         drop_m=span(drop[flowing]),
         kv=span(kv(flow[throttling], drop[throttling])) if throttling.any() else None,
         cavitation_ratio=cavitation,
+        cavitation_index=sigma,
         warnings=[name for name, found in checks.items() if found],
     )

@@ -2,9 +2,12 @@
 
 import base64
 import io
+import re
+import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
@@ -25,6 +28,7 @@ from solver.units import DAY, HOUR, Units, clock
 TODAY, DESIGN, VALVE = "#7b8794", "#0072b2", "#d55e00"
 INK, _OUTSIDE = "#1f2933", "#c3cad1"
 _SHADES = 48
+_NOT_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")  # an id may have them
 _ZONES = ("#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9")
 
 
@@ -33,8 +37,12 @@ def as_image(figure: Figure, framed: bool = False) -> str:
         axes.tick_params(labelsize=8)
         axes.spines[["top", "right"]].set_visible(framed)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    # Text stays text, so the reader's own fonts draw the scripts that Matplotlib's font lacks.
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    svg = _NOT_IN_XML.sub(b"?", buffer.getvalue())
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def draw_pipes(axes: Any, flat: Drawing, colours: Any, which: Ints, **style: Any) -> None:

@@ -11,12 +11,20 @@ from solver.reports.names import ALTERNATIVES, IN_DEGREES, SUMMARY
 from solver.result.alternatives import RETUNING_ALONE
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, StorageError
-from solver.runtime.files import replace_together, sole_writer, versions, write_atomically
+from solver.runtime.files import (
+    folder_error,
+    replace_together,
+    sole_writer,
+    versions,
+    write_atomically,
+)
 from solver.units import Units
 
 
 def write_all(result: Result, folder: Path, units: Units) -> list[Path]:
     """Gives the copies that it made of the user's own files, where those were in the way."""
+    if not result.has_answer and versions(folder / SUMMARY):
+        raise InputError(f"The run ended before it had a design, so {folder} keeps its result.")
     files = {folder / ALTERNATIVES / f"{k}.inp": text for k, text in result.alternatives.items()}
     files |= {folder / name: make(result, units) for name, make in files_of(result).items()}
     files[folder / SUMMARY] = files.pop(folder / SUMMARY)  # last, to say that all are there
@@ -27,9 +35,9 @@ def write_all(result: Result, folder: Path, units: Units) -> list[Path]:
             replace_together(files, _earlier_files(folder))
             return kept
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+        raise folder_error(error, folder) from None
     except StorageError as error:
-        raise StorageError(f"{folder}: {error}") from None
+        raise type(error)(f"{folder}: {error}") from None
 
 
 def _copies_of_strangers(files: Iterable[Path]) -> list[Path]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from solver.economics.case import doubtful_figures
+from solver.economics.case import doubtful_figures, price_of
 from solver.economics.costs import PRICED_SIZE, is_beyond_the_list
 from solver.economics.leakage import (
     ASSUMED_LEAKAGE,
@@ -270,7 +270,7 @@ def _by(factor: float) -> str:
 def value_of(result: Result, name: str, units: Units) -> str:
     """A price or a term, for a reader."""
     options, spec = result.problem.options, SPECS[name]
-    value, prefix = getattr(options, name), _prefix(options.currency)
+    value, prefix = price_of(name, result.problem)[0], _prefix(options.currency)
     if spec.kind == "prices":
         return "; ".join(
             f"{nominal(round(size), units)}: {amount(cost, options.currency)}"
@@ -304,7 +304,8 @@ def prices(result: Result, units: Units) -> pd.DataFrame:
 
 
 def basis_of(result: Result, name: str) -> str:
-    return DEFAULT if name in result.business_case.assumed else "Given"
+    source = price_of(name, result.problem)[1]
+    return {"default": DEFAULT, "given": "Given", "model": "The model's"}[source]
 
 
 def assumed_prices(result: Result) -> str | None:

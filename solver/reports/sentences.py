@@ -3,7 +3,7 @@
 import re
 
 from solver.epanet.model import Model
-from solver.metrics.duty import CAVITATION_LIMIT, SMALLEST_DROP, Valve, is_standby
+from solver.metrics.duty import LEAST_SIGMA, SMALLEST_DROP, Valve, is_standby
 from solver.metrics.model_check import unmet_minimum
 from solver.metrics.overview import CriticalJunction, Overview
 from solver.problem.cases import LaterDays
@@ -134,11 +134,14 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
             "It feeds mains that have no demand, so it is sized for no flow. Closing it would "
             "cut them off. Check that the model has all their customers."
         ]
+    # A result of an earlier release has only the ratio, which is all but the inverse.
+    sigma = duty.cavitation_index or 1 / max(duty.cavitation_ratio, 0.01)
     wording = {
         "cavitation": (
-            f"Cavitation risk: the drop reaches {duty.cavitation_ratio:.2f} of the absolute "
-            f"inlet pressure, and the risk starts at {CAVITATION_LIMIT}. Use anti-cavitation trim "
-            "or two stages."
+            f"Cavitation risk: the index σ = (P1 − Pv) / (P1 − P2) of ISA-RP75.23 falls to "
+            f"{sigma:.2f}. The usual guide for a globe valve with plain trim is at least "
+            f"{LEAST_SIGMA}. Ask the maker for its own limit, or use anti-cavitation trim or two "
+            "stages."
         ),
         "small drop": (
             f"The drop falls to {units.show(max(duty.drop_m[0], 0))}. Below about "

@@ -40,7 +40,7 @@ def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
     if (verdict := summary.verdict).is_pending:
         return "no verdict yet"
-    if summary.cut_short and not summary.has_design:
+    if not summary.has_answer:
         return "no design"
     if not verdict.holds:
         return why_not(verdict)
@@ -62,7 +62,7 @@ def headline(result: Result) -> str:
     verdict = result.verdict
     if verdict.is_pending:
         return _NO_VERDICT
-    if result.cut_short and not (result.has_design or result.is_own_scheme):
+    if not result.has_answer:
         return "The run ended before it had a design, so nothing is changed."
     cause, aside = verdict.cannot_be_assessed, _set_aside(result)
     failed = [

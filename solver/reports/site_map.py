@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from rich.cells import cell_len
 
 from solver.arrays import Floats
 from solver.epanet.drawing import Drawing, drawing
@@ -81,7 +82,7 @@ def _label(axes: Any, labels: list[tuple[str, Floats]], half: Floats, pipe: Floa
     kept_clear = [pipe, *(point for _, point in labels[:4])]
     taken = [((point - centre) * points_a_unit, np.array([6.0, 6.0])) for point in kept_clear]
     for k, (text, point) in enumerate(labels):
-        size = np.array([(2.3 + 0.9 * (not k)) * len(text) + 1, 5.5])
+        size = np.array([(2.3 + 0.9 * (not k)) * cell_len(text) + 1, 5.5])
         for side in ((1, 1), (-1, -1), (-1, 1), (1, -1)):
             offset = np.multiply(side, size + np.array([8, 8]))
             at = (point - centre) * points_a_unit + offset

@@ -42,7 +42,7 @@ from solver.variants.solution import History, Shortlist, Solution
 from solver.verify.marks import BREAKS_ITS_LIMITS, NOT_CHECKED, marked, warning_for
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.shortfalls import later_days_check
-from solver.verify.verdict import Verdict, give_verdict
+from solver.verify.verdict import Verdict, give_verdict, with_no_case_run
 
 
 def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
@@ -54,6 +54,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     supply = supply_of(problem, best.day.run)
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
+    if history.cut_short and not best.design and problem.scheme is None:
+        verdict = with_no_case_run(verdict)
     valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
     closures = sorted(boundary_valves(best), key=_by_name)
     if best.design:

@@ -112,6 +112,11 @@ class Summary(Schema):
         return bool(self.all_valves or self.boundary_valves)
 
     @property
+    def has_answer(self) -> bool:
+        """False if the run ended before it had a design. That no valve helps is an answer."""
+        return self.has_design or self.is_own_scheme or not self.cut_short
+
+    @property
     def is_own_scheme(self) -> bool:
         """It is the analyst's, and was only checked."""
         return bool(self.options.get("scheme"))

@@ -19,6 +19,10 @@ class StorageError(InputError):
     """Something could not be saved."""
 
 
+class DiskFullError(StorageError):
+    """There was no room to save it."""
+
+
 class DamagedError(InputError):
     """A stored file is not as it was written."""
 
@@ -29,6 +33,10 @@ class SimulationError(RuntimeError):
 
 class WorkerError(SimulationError):
     """A process that was doing part of the run has died."""
+
+
+class SolverError(SimulationError):
+    """HiGHS or Ipopt failed, which says nothing about the network."""
 
 
 class UnsettledError(SimulationError):

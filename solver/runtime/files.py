@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from solver.runtime.errors import StorageError
+from solver.runtime.disk import comes_of_a_full_disk, share_with_group
+from solver.runtime.errors import DiskFullError, StorageError
 
 _NEW, _OLD = "valveplan-new", "valveplan-old"
 
@@ -18,6 +19,7 @@ def write_atomically(path: Path, data: bytes) -> None:
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         _write(temporary, data)
+        share_with_group(temporary)
         _replace(temporary, path)
     except OSError as error:
         _discard(temporary)
@@ -79,9 +81,16 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 
 def storage_error(error: OSError, path: Path) -> StorageError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    cause = "the disk is full" if full else str(error.strerror or error).lower()
-    return StorageError(f"Cannot save {path.name}: {cause}. What was stored before is whole.")
+    kind, cause = StorageError, str(error.strerror or error).lower()
+    if comes_of_a_full_disk(error):
+        kind, cause = DiskFullError, "the disk is full"
+    return kind(f"Cannot save {path.name}: {cause}. What was stored before is whole.")
+
+
+def folder_error(error: OSError, folder: Path) -> StorageError:
+    if comes_of_a_full_disk(error):
+        return DiskFullError(f"Cannot write to the folder {folder}: the disk is full.")
+    return StorageError(f"Cannot write to the folder {folder}: {error.strerror}.")
 
 
 def _hidden(path: Path, ending: str) -> Path:

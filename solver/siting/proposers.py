@@ -39,7 +39,7 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
     if not budget.screening:
         return
     views = views_of(problem)
-    if problem.options.method == "paper":
+    if problem.options.method == "paper" and problem.candidates.total:  # it places only valves
         leads = _leads_of_the_paper(views[0], pool)
         yield Proposal(leads, effort=1)
         search = _search_on_the_sites_of(views[0], leads[:1])

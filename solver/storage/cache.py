@@ -15,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from solver.arrays import Record
+from solver.runtime.disk import share_with_group
 from solver.runtime.files import write_atomically
 
 FOLDER = "arrays"  # inside a network's or a scenario's own, so that it is deleted with them
@@ -60,4 +61,5 @@ def load(folder: Path, name: str, *kinds: type[Record]) -> list[Any] | None:
 def save(folder: Path, name: str, data: bytes) -> None:
     with suppress(OSError):  # the write says why
         (folder / FOLDER).mkdir(mode=0o770, exist_ok=True)
+        share_with_group(folder / FOLDER)
     write_atomically(folder / FOLDER / f"{name}.npz", data)

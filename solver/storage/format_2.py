@@ -10,7 +10,7 @@ from solver.inputs.standards import METRIC, STANDARDS
 
 # What each option was where a scenario or a link does not give it.
 _DEFAULTS = {"rules": METRIC, "in_service": False, "control": "scheduled"}
-_DEFAULTS |= STANDARDS[METRIC]
+_DEFAULTS |= STANDARDS[METRIC] | {"energy_cost": 0.15}
 _RESERVE = 0.25  # the default, which nobody chose, and with which weak hydrants were set aside
 _NO_VERDICT = {"holds": False, "failed": [], "not_run": ["normal day"], "waived": [], "cases": []}
 _NO_FIRES: dict[str, Any] = {"hydrants": 0, "hydrants_tried": 0, "sample": None}

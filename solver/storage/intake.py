@@ -3,8 +3,6 @@
 import logging
 from functools import lru_cache
 
-from filelock import FileLock
-
 from solver.epanet.text import InpFile
 from solver.examples import EXAMPLES
 from solver.runtime.errors import DamagedError, InputError
@@ -43,7 +41,7 @@ def example_network(store: Store, key: str) -> StoredNetwork:
         example=key,
     )
     if not _opens(store, network):
-        with FileLock(store.root / f"{key}.lock"):
+        with store.lock(f"example-{key}"):
             if not _opens(store, network):
                 _take_in(store, network, raw)
     return network

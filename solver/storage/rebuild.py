@@ -112,7 +112,7 @@ def margins_in(
 
 def _in_child(work: str, arguments: Sequence[object], data: bytes = b"") -> bytes:
     root = str(Path(__file__).parents[2])
-    command = [sys.executable, "-c", _CHILD, root, work, *map(str, arguments)]
+    command = [sys.executable, "-P", "-c", _CHILD, root, work, *map(str, arguments)]
     try:
         child = subprocess.run(
             command, input=data, capture_output=True, timeout=READING_SECONDS, check=False

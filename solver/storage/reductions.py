@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock
 
 from solver.arrays import Ints, Record
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -35,7 +34,7 @@ def stored_reduction(store: Store, network_id: str, threshold: float) -> Reducti
 
 def make_reductions(store: Store, network_id: str, thresholds: list[float]) -> None:
     store.network(network_id)
-    with FileLock(store.root / "locks" / "reduction"):
+    with store.lock("reduction"):
         problem = store.baseline(network_id).problem(Options(in_service=False))
         full, count = ProblemArrays.of(problem, problem.day), len(problem.model.link_ids)
         for threshold in thresholds:

@@ -11,7 +11,8 @@ from filelock import FileLock, Timeout
 from solver.epanet.text import InpFile
 from solver.problem.problem import Problem
 from solver.result.summary import Result
-from solver.runtime.errors import DamagedError, InputError, StorageError
+from solver.runtime.disk import DISK_IS_FULL, share_with_group
+from solver.runtime.errors import DamagedError, DiskFullError, InputError, StorageError
 from solver.runtime.files import write_atomically
 from solver.runtime.progress import Event
 from solver.storage import cache, damage, format_1
@@ -36,6 +37,7 @@ _DESIGNS_FILE = "designs.json"
 _SOLUTION_FILES = (_DESIGNS_FILE, format_1.DESIGNS_FILE)
 _CHECKSUMS = "checksums.json"
 _RECHECK = "recheck"  # a flag: an earlier release's result has been sent for a new verdict
+_SPARE_STATUS = "status-if-full.json"  # written ahead, for a run that has no room to tell its end
 _MODELS = ("design.inp", "alternatives/*.inp")
 RESULT_FILES = (*_SOLUTION_FILES, cache.FILES, *_MODELS, _CHECKSUMS, "result.json")
 _WAY_ON = "Run it again, or restore that from a backup."
@@ -51,7 +53,7 @@ class Run:
 
     def lock(self, name: str = "run") -> FileLock:
         # Not in the scenario's folder, which taking a lock would bring back after its deletion.
-        return FileLock(self.store.root / "locks" / f"{self.id}-{name}", thread_local=False)
+        return self.store.lock(f"{self.id}-{name}")
 
     def has_job(self) -> bool:
         try:
@@ -102,12 +104,18 @@ class Run:
 
     def end(self, state: RunState, message: str = "") -> Status:
         self.ticket.unlink(missing_ok=True)
+        spare = self.folder / _SPARE_STATUS
         try:
-            return self.record(state, message)
+            status = self.record(state, message)
         except StorageError as error:
-            return Status(
-                state=state, message=f"{message} {error}" if self.folder.exists() else message
-            )
+            if isinstance(error, DiskFullError) and spare.exists():
+                with suppress(OSError):
+                    spare.replace(self.folder / "status.json")  # which takes no room
+                    return self.recorded_status()
+            told = f"{message} {error}" if self.folder.exists() else message
+            return Status(state=state, message=told)
+        spare.unlink(missing_ok=True)
+        return status
 
     def flag(self, name: str) -> None:
         """`stop` and `cancel` are requests to the job."""
@@ -119,6 +127,10 @@ class Run:
     def enqueue(self) -> None:
         for name in ("stop", "cancel", "events.json", "result.json"):  # an earlier try's
             (self.folder / name).unlink(missing_ok=True)
+        self._join_the_queue()
+
+    def _join_the_queue(self) -> None:
+        write(self.folder / _SPARE_STATUS, Status(state=RunState.FAILED, message=DISK_IS_FULL))
         write_atomically(self.ticket, b"")
         self.record(RunState.QUEUED)
 
@@ -130,8 +142,7 @@ class Run:
         """Its designs are assessed again. The result that it has stays until then."""
         for name in ("stop", "cancel"):
             (self.folder / name).unlink(missing_ok=True)
-        write_atomically(self.ticket, b"")
-        self.record(RunState.QUEUED)
+        self._join_the_queue()
         self.flag(_RECHECK)
 
     def events(self) -> list[Event]:
@@ -194,6 +205,7 @@ class Run:
         cache.save(self.folder, "after", cache.encode(result.after))
         with suppress(OSError):
             (self.folder / "alternatives").mkdir(exist_ok=True)
+            share_with_group(self.folder / "alternatives")
             for stale in self.folder.glob("alternatives/*"):  # of a try that was cut off
                 stale.unlink()
         models = {f"alternatives/{name}.inp": text for name, text in result.alternatives.items()}

@@ -15,7 +15,10 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from filelock import FileLock
+
 from solver.inputs.options import Options
+from solver.runtime.disk import share_with_group
 from solver.runtime.errors import DamagedError, InputError
 from solver.runtime.files import storage_error, write_atomically
 from solver.storage import cache, damage
@@ -28,6 +31,7 @@ from solver.storage.stored_options import StoredOptions
 NOBODY = ""  # owns the examples, and the results made for a demo
 UNFINISHED = "unfinished"  # a file in a folder that is being made or deleted
 Description = TypeVar("Description", StoredNetwork, StoredScenario)
+PARTS = ("networks", "scenarios", "queue", "locks")
 _DESCRIPTIONS = ("network.json", "scenario.json")
 
 
@@ -85,7 +89,7 @@ def bytes_in(folders: Iterable[Path]) -> int:
 class Store:
     def __init__(self, root: Path, cache_bytes: float = USUAL_BYTES) -> None:
         self.root = root
-        for part in ("networks", "scenarios", "queue"):
+        for part in PARTS:
             self.make_folder(root / part)
         self.studies = OpenStudies(cache_bytes)
         self.network_index = Index(root / "networks", "network.json", StoredNetwork)
@@ -99,9 +103,14 @@ class Store:
     def make_folder(path: Path) -> Path:
         try:
             path.mkdir(mode=0o770, parents=True, exist_ok=True)
+            share_with_group(path)
         except OSError as error:
             raise storage_error(error, path) from None
         return path
+
+    def lock(self, name: str) -> FileLock:
+        """The system frees it when its holder dies. The group of `locks` says who may take it."""
+        return FileLock(self.root / "locks" / name, mode=0o660, thread_local=False)
 
     def begin(self, folder: Path, owner: str) -> Path:
         """A new network's or scenario's. It comes to exist when its description is saved."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -13,6 +12,7 @@ from solver.hydraulics.problem_arrays import RECEIVED_AIM
 from solver.hydraulics.sensitivity import Sensitivity
 from solver.problem.load_case import LoadCase
 from solver.problem.supply import spill
+from solver.runtime.highs import Highs, Status
 
 _PENALTY = 100.0  # for each metre that a row lacks, against a metre of AZP all day
 _NO_EFFECT = 1e-3
@@ -70,9 +70,7 @@ class SettingsProgram:
         day = replays[0]
         shares = day.run.seconds / day.run.seconds.sum()
         self.cost = self._summed(day, day.response.azp * shares[:, None])
-        self._highs = highspy.Highs()
-        self._highs.silent()
-        self._highs.setOptionValue("threads", 1)
+        self._highs = Highs()
         self._highs.addVars(low.size, low.ravel(), high.ravel())
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
         self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
@@ -89,9 +87,8 @@ class SettingsProgram:
         """Start with no pressure rows, and add each step's worst until none is broken."""
         change = np.zeros(self._shape)
         for _ in range(30):
-            self._highs.run()
-            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                break
+            if self._highs.solve((Status.kOptimal, Status.kUnknown)) == Status.kUnknown:
+                break  # rounding kept it from its tolerances, so the replay gets the last change
             change = np.array(self._highs.getSolution().col_value[: change.size]).reshape(
                 self._shape
             )
@@ -200,7 +197,7 @@ class SettingsProgram:
 
     def _add_rows(self, slopes: csr_array, values: Floats, penalty: float) -> None:
         highs, count = self._highs, len(values)
-        first, free, ones = highs.getNumRow(), np.full(count, highspy.kHighsInf), np.ones(count)
+        first, free, ones = highs.getNumRow(), np.full(count, np.inf), np.ones(count)
         data = np.where(np.abs(slopes.data) < 1e-7, 0.0, slopes.data).clip(-1e8, 1e8)
         highs.addRows(
             count, -values.astype(float), free, slopes.nnz, slopes.indptr, slopes.indices, data

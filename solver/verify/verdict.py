@@ -91,6 +91,13 @@ def give_verdict(
     return verdict, fire_outcome(problem.hydrants, check)
 
 
+def with_no_case_run(verdict: Verdict) -> Verdict:
+    """For a run that ended with no design. Today's network would pass, and prove nothing."""
+    cases = [_not_run(each.case, CUT_SHORT) for each in verdict.cases]
+    in_short = Standing.of_cases(cases, verdict.cannot_be_assessed)
+    return Verdict(**dict(in_short), waived=verdict.waived, cases=cases)
+
+
 def standing(
     found: ReplayedDesign,
     violations: list[Violation],

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from solver.economics.case import price_of
 from solver.economics.costs import PRICE_OF, PRICED_SIZE
 from solver.economics.leakage import ASSUMED_LEAKAGE
 from solver.economics.sums import Appraisal, Outlook
-from solver.inputs.options import DEFAULTS, SPECS
+from solver.inputs.options import SPECS
 from solver.reports import money
 from solver.reports.workbook.cells import Cells
 from solver.result.summary import Result
@@ -82,10 +83,10 @@ class _Sheet:
         self.at[key], self.row = _cell(self.row, 1, fixed=True), self.row + 1
 
     def option(self, name: str) -> None:
-        spec, value = SPECS[name], getattr(self.options, name)
+        spec, value = SPECS[name], price_of(name, self.result.problem)[0]
         label = money.label_of(name, self.units) + " (per kWh)" * (name == "energy_cost")
         label += " (years)" * (spec.measure == "years")
-        basis = money.DEFAULT if value == DEFAULTS[name] else "Given"
+        basis = money.basis_of(self.result, name)
         if spec.unit:
             label += f" ({self.units.label(spec.unit)})"
             value = float(f"{self.units.convert(value, spec.unit):.12g}")

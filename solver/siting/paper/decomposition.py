@@ -31,6 +31,10 @@ class Decomposition:
         self.feasible: dict[Placement, NlpSolution] = {}  # the paper's set F
         self._nlp, self._screener = StepProblem(arrays), Screener(arrays, may_shut=False)
 
+    @property
+    def unsolved_nlps(self) -> int:
+        return self._nlp.times_given_up
+
     def linearise_today(self, steps: list[int]) -> None:
         """About today's network, in which only the retuned PRVs are valves."""
         valves = valve_on(np.array(self.arrays.candidates.retuned, int))

@@ -10,6 +10,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.hydraulics.sampling import representative_steps
 from solver.problem.candidates import Placement
+from solver.runtime.highs import Highs, Status
 from solver.runtime.progress import Progress
 from solver.siting.paper import formulation
 from solver.siting.paper.nlp import StepSolution
@@ -17,7 +18,6 @@ from solver.siting.paper.nlp import StepSolution
 _ZERO_MULTIPLIER = 1e-9
 # The gap and the nodes limit a solve by its work, and not by seconds, so that results repeat.
 _OPTIONS = {
-    "threads": 1,
     "mip_rel_gap": 0.005,
     "mip_max_nodes": 2000,
     # These solve smaller MILPs of their own, and took nine tenths of the time.
@@ -26,6 +26,8 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 1,
 }
+_INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # every head has bounds
+_AT_A_LIMIT = (Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
 
 
 class Master:
@@ -34,6 +36,7 @@ class Master:
     def __init__(self, arrays: ProblemArrays, time_share: float) -> None:
         self.arrays, self.time_share = arrays, time_share
         self.steps: list[int] = []
+        self.was_at_a_limit = False  # in its last solve
         self._model = model = pyo.ConcreteModel()
         formulation.add_choice(model, arrays.candidates)
         model.step = pyo.Block(pyo.Any)
@@ -73,11 +76,11 @@ class Master:
         )
         model.objective.expr = estimate  # (20a): the objective is linear already
         engine, variables = _loaded_into_highs(model)
-        for name, value in _OPTIONS.items():
-            engine.setOptionValue(name, value)
         engine.setOptionValue("time_limit", max(progress.remaining(self.time_share), 0.01))
-        engine.cbMipInterrupt.subscribe(lambda event: event.interrupt(progress.stop_asked()))
-        engine.run()
+        engine.interrupt_when(progress.stop_asked)
+        self.was_at_a_limit = (
+            engine.solve((Status.kOptimal, *_INFEASIBLE, *_AT_A_LIMIT)) in _AT_A_LIMIT
+        )
         if engine.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         for variable, value in zip(variables, engine.getSolution().col_value, strict=True):
@@ -86,16 +89,13 @@ class Master:
         return chosen, float(pyo.value(estimate))
 
 
-def _loaded_into_highs(model: Any) -> tuple[Any, list[Any]]:
+def _loaded_into_highs(model: Any) -> tuple[Highs, list[Any]]:
     """Return HiGHS with the model in it, and Pyomo's variables in the order of its columns.
 
     Pyomo's own interface takes over the process's output, and cannot interrupt a solve.
     """
-    form, engine = (
-        LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM),
-        highspy.Highs(),
-    )
-    engine.silent()
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    engine = Highs(**_OPTIONS)
     bounds = np.array([variable.bounds for variable in form.columns], float)
     low, high = np.nan_to_num(bounds[:, 0], nan=-np.inf), np.nan_to_num(bounds[:, 1], nan=np.inf)
     columns = np.arange(len(low))

@@ -14,11 +14,13 @@ from solver.hydraulics.newton import Point
 from solver.hydraulics.problem_arrays import ProblemArrays
 from solver.problem.candidates import is_backward, link_of
 from solver.runtime.deadline import check_clock
+from solver.runtime.errors import SolverError
 from solver.siting.paper import formulation
 
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or it reads an ipopt.opt in the working folder
     "max_iter": 80,  # proving a problem infeasible takes far longer than solving a feasible one
     "tol": 1e-7,
     "mu_init": 1e-6,
@@ -27,6 +29,18 @@ _IPOPT = {
     "acceptable_tol": 1e-5,
     "acceptable_iter": 5,
 }
+_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+_INFEASIBLE = "Infeasible_Problem_Detected"
+# These are about the one problem in hand. Any other status is a fault, and is raised.
+_GAVE_UP = (
+    "Maximum_Iterations_Exceeded",
+    "Restoration_Failed",
+    "Search_Direction_Becomes_Too_Small",
+    "Diverging_Iterates",
+    "Error_In_Step_Computation",
+    "Invalid_Number_Detected",
+    "Not_Enough_Degrees_Of_Freedom",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +67,7 @@ def load_into_casadi(model: Any) -> tuple[Any, dict[int, int], dict[int, int]]:
 class StepProblem:
     def __init__(self, arrays: ProblemArrays) -> None:
         self.arrays, self.network = arrays, arrays.network
+        self.times_given_up = 0  # with neither a solution nor a sign that there is none
         network, loading = arrays.network, arrays.loading
         model, law = pyo.ConcreteModel(), network.law
         self._inputs: list[tuple[Any, Floats]] = []
@@ -105,7 +120,11 @@ class StepProblem:
             return None
         check_clock()
         found = self._ipopt(x0=guess[:-1], lbx=low[:-1], ubx=high[:-1], **self._row_bounds)
-        if not self._ipopt.stats()["success"]:
+        status = self._ipopt.stats()["return_status"]
+        if status not in (*_SOLVED, _INFEASIBLE, *_GAVE_UP):
+            raise SolverError(f"Ipopt ended with “{status}”")
+        if status not in _SOLVED:
+            self.times_given_up += status in _GAVE_UP
             return None
         x = np.append(found["x"].full(), 0.0)
         flow, solved, eta = (x[at] for at in self._unknowns)

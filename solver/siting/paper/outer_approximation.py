@@ -20,6 +20,8 @@ def algorithm_1(problem: Decomposition, model: Model, progress: Progress, k_max:
         proposal = master.solve(progress)  # 4
         if progress.expired(master.time_share):
             return CUT_SHORT
+        if proposal is None and master.was_at_a_limit:
+            return "the master problem found no further placement within its limit of work"
         if proposal is None:  # 3: the master is infeasible
             return "the master problem found no further placement"
         z, estimate = proposal

@@ -12,6 +12,7 @@ from solver.hydraulics.today import with_todays_heads_feasible
 from solver.problem.candidates import Placement, links_of
 from solver.problem.headloss import Law, fit_quadratic
 from solver.problem.problem import Problem
+from solver.runtime.errors import counted
 from solver.runtime.progress import Progress
 from solver.siting.paper.decomposition import Decomposition
 from solver.siting.paper.outer_approximation import algorithm_1
@@ -31,6 +32,14 @@ def with_quadratic_law(arrays: ProblemArrays, model: Model) -> tuple[ProblemArra
     return with_todays_heads_feasible(fitted), float(fit.error[links[is_pipe]].max())
 
 
+def _run_stage(number: int, stage: Decomposition, model: Model, progress: Progress) -> list[str]:
+    """Return sentences on how it ended."""
+    told = [f"Stage {number} stopped because {algorithm_1(stage, model, progress)}."]
+    if stage.unsolved_nlps:
+        told.append(f"Ipopt left {counted(stage.unsolved_nlps, 'problem')} unsolved in that stage.")
+    return told
+
+
 def two_stages(
     problem: Problem, exact: ProblemArrays, progress: Progress, report: SearchReport
 ) -> dict[Placement, float]:
@@ -45,7 +54,7 @@ def two_stages(
     if has_enough_links:
         progress.begin("Stage 1: reduced network")
         first = Decomposition(reduced, day, _STAGE_1)
-        report.reasons.append(f"Stage 1 stopped because {algorithm_1(first, model, progress)}.")
+        report.reasons += _run_stage(1, first, model, progress)
         ranked = first.ranked()
         leads = {reduction.expanded(each, candidates): azp for each, azp in ranked.items()}
         if leads:
@@ -53,7 +62,7 @@ def two_stages(
     if (leads or not has_enough_links) and not progress.expired(_STAGE_2):
         progress.begin("Stage 2: full network")
         second = Decomposition(replace(full, candidates=candidates), day, _STAGE_2)
-        report.reasons.append(f"Stage 2 stopped because {algorithm_1(second, model, progress)}.")
+        report.reasons += _run_stage(2, second, model, progress)
         leads = second.ranked() | {k: azp for k, azp in leads.items() if k not in second.feasible}
     if not leads:
         report.reasons.append("The paper's method found no feasible placement.")
