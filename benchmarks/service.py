@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import Any
 import psutil
 
 from benchmarks.measure import ROOT
+
+PROGRAM = (sys.executable, "-m", "solver")
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,19 @@ class Service:
 
 @contextmanager
 def running(
-    command: str, data: Path, *flags: Any, env: dict[str, str] | None = None
+    command: str,
+    data: Path,
+    *flags: Any,
+    env: dict[str, str] | None = None,
+    program: Sequence[str] = PROGRAM,
+    cwd: Path = ROOT,
 ) -> Iterator[Service]:
     port = ["--port", "0"] * (command == "serve")
-    line = [sys.executable, "-m", "solver", command, *port, "--data", str(data), *map(str, flags)]
+    line = [*program, command, *port, "--data", str(data), *map(str, flags)]
     log = data.with_name(f"{command}-{time.monotonic_ns()}.log")
     with (
         log.open("w") as stream,
-        subprocess.Popen(line, cwd=ROOT, stdout=stream, stderr=stream, env=env) as child,
+        subprocess.Popen(line, cwd=cwd, stdout=stream, stderr=stream, env=env) as child,
     ):
         process = psutil.Process(child.pid)
         try:
@@ -51,9 +58,24 @@ def free_port() -> int:
 
 
 @contextmanager
-def broker(folder: Path, port: int) -> Iterator[Service]:
-    """Redis, keeping nothing on disk, so that starting it again loses every message."""
-    line = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+def broker(folder: Path, port: int, tls: tuple[Path, Path] | None = None) -> Iterator[Service]:
+    """Redis, keeping nothing on disk, so that starting it again loses every message.
+
+    `tls` is a certificate and its key.
+    """
+    line = [
+        "redis-server",
+        "--bind",
+        "127.0.0.1",
+        "--port",
+        "0" if tls else str(port),
+        "--save",
+        "",
+    ]
+    if tls:
+        line += ["--tls-port", str(port), "--tls-auth-clients", "no"]
+        line += ["--tls-cert-file", str(tls[0]), "--tls-key-file", str(tls[1])]
+    address = f"{'rediss' if tls else 'redis'}://127.0.0.1:{port}/0"
     log = folder / f"redis-{time.monotonic_ns()}.log"
     with log.open("w") as stream, subprocess.Popen(line, cwd=folder, stdout=stream) as child:
         try:
@@ -61,7 +83,7 @@ def broker(folder: Path, port: int) -> Iterator[Service]:
                 if child.poll() is not None:
                     raise RuntimeError(log.read_text())
                 time.sleep(0.05)
-            yield Service(psutil.Process(child.pid), log, f"redis://127.0.0.1:{port}/0")
+            yield Service(psutil.Process(child.pid), log, address)
         finally:
             child.kill()
 

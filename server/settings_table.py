@@ -50,16 +50,16 @@ def slots(valve: Valve) -> list[Slot]:
 def find_slot(result: Result | None, link: str, name: str) -> tuple[Valve, Slot]:
     for valve in result.all_valves if result else []:
         for slot in slots(valve):
-            if (valve.pipe, slot.name) == (link, name):
+            if (valve.key, slot.name) == (link, name):
                 return valve, slot
     raise InputError(f"A setting was typed for {link}, and this scheme has no such one.")
 
 
 def with_typed(result: Result, typed: Mapping[tuple[str, str], float]) -> Design:
-    """`typed` is in metres, by a valve's link and the name of a slot."""
+    """`typed` is in metres, by a valve's `key` and the name of a slot."""
     design, controls = result.design, []
     for valve, action in zip(result.all_valves, design.actions, strict=True):
-        own = {slot: value for (link, slot), value in typed.items() if link == valve.pipe}
+        own = {slot: value for (link, slot), value in typed.items() if link == valve.key}
         control = _typed_over(action.control, slots(valve), own) if own else action.control
         if not control.is_sound:
             raise InputError(f"That would set {valve.id} below zero.")

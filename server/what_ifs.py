@@ -114,7 +114,7 @@ def with_own_scheme(design: Design, names: Ids, file_name: str, asked: Options) 
 
 def _named(result: Result, asked: Options, moved: tuple[str, str] = ("", "")) -> Options:
     """So that each valve keeps its name, even the one that moves from one pipe to another."""
-    valves = [(each.id, each.pipe) for each in result.valves]
+    valves = [(each.id, each.pipe) for each in result.valves if not each.parallel_to]
     valves += [(each.id, each.pipe) for each in result.boundary_valves]
     names = (f"{name}={moved[1] if pipe == moved[0] else pipe}" for name, pipe in valves)
     return replace(asked, names=tuple(names))
@@ -140,18 +140,21 @@ def _searched_again(result: Result, options: Options, kind: str, link: str) -> W
 
 
 def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -> WhatIf:
-    pipes, closed = [v.pipe for v in result.valves], [v.pipe for v in result.boundary_valves]
+    pipes, closed = list(result.design.new_pipes), list(result.design.closures)
     model, moved = result.problem.model, ("", "")
     what = "pipe" if model.is_pipe[model.link_index[link]] else "valve"
     if kind in ("add", "move", "close") and link in (*pipes, *closed):
         raise InputError(f"Pipe {link} has a valve of this scheme already.")
     if kind == "move":
         valve = result.valves[int(place)]
-        pipes[int(place)], moved = link, (valve.pipe, link)
+        pipes = [
+            link if pipe == valve.pipe else pipe for pipe in dict.fromkeys([*pipes, valve.pipe])
+        ]
+        moved = valve.pipe, link
         words = f"{valve.id} moved to pipe {link}"
     elif kind == "remove":
-        words = f"{result.valves[pipes.index(link)].id} removed"
-        pipes.remove(link)
+        words = f"{' and '.join(v.id for v in result.valves if v.pipe == link)} removed"
+        pipes = [pipe for pipe in pipes if pipe != link]
     elif kind == "reopen":
         words = f"{what} {link} opened again"
         closed.remove(link)

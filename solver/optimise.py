@@ -55,7 +55,7 @@ def optimise(problem: Problem, name: str, progress: Progress) -> Result:
 def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve_sizes) -> Solution:
     """Find the answer, and then the designs that are shown beside it."""
     if must_compile():
-        progress.begin("Compiling, which takes some 20 s on first use only")
+        progress.begin("Compiling, which takes some 20 s and is kept for later runs if it can be")
     progress.uncounted(warm_up)
     options, answer, fires = problem.options, None, {}
     with without_library_threads(), only_while(progress.may_search):

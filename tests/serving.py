@@ -11,11 +11,11 @@ from solver.storage.run import Run
 from solver.storage.store import Store
 
 
-def running(command, data, *flags, spawn=True):
+def running(command, data, *flags, spawn=True, **how):
     # Spawning is what Windows and macOS do, and it breaks on more than forking does.
     own = {name: value for name, value in os.environ.items() if not name.startswith("VALVEPLAN_")}
     method = {"VALVEPLAN_START_METHOD": "spawn"} if spawn else {}
-    return service.running(command, data, *flags, env=own | method)
+    return service.running(command, data, *flags, env=own | method, **how)
 
 
 def until(condition, seconds=100):

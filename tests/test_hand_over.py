@@ -22,6 +22,7 @@ from solver.epanet import scratch
 from solver.examples.town import hillside_town
 from solver.reports.files import FILES
 from solver.runtime import files
+from solver.runtime.progress import Progress
 from tests import for_study
 from tests.serving import stored_files
 from tests.support import ROOT, case
@@ -185,3 +186,38 @@ def test_a_process_that_is_killed_leaves_no_model_behind(tmp_path, monkeypatch, 
     with scratch.scratch_folder() as in_use:
         scratch.remove_leftovers()
         assert set(tmp_path.iterdir()) == {Path(in_use), notes}
+
+
+@pytest.mark.parametrize("moment", ["reading", "searching"])
+def test_sigterm_before_the_first_design_leaves_the_earlier_result_alone(tmp_path, result, moment):
+    result.write(tmp_path)
+    before = stored_files(tmp_path)
+    where = {"reading": "cli.commands.read_problem", "searching": "cli.commands.optimise"}[moment]
+    script = (
+        "import os, signal, sys, cli.commands, cli.start\n"
+        "from solver.runtime import progress\n"
+        "progress._AFTER_A_STOP = (-1, 15)  # no design can come while the search winds up\n"
+        f"real = {where}\n"
+        f"{where} = lambda *a: os.kill(os.getpid(), signal.SIGTERM) or real(*a)\n"
+        "sys.exit(cli.start.run())"
+    )
+    line = [sys.executable, "-c", script, "solve", case("base"), "--out", tmp_path]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert done.returncode == 1 and "stopped" in done.stderr and not done.stdout
+    assert stored_files(tmp_path) == before
+
+
+def test_a_run_that_ends_with_no_design_does_not_hold_and_replaces_nothing(
+    tmp_path, result, monkeypatch, capsys
+):
+    result.write(tmp_path)
+    before = stored_files(tmp_path)
+    monkeypatch.setattr(Progress, "may_search", lambda _: False)
+    assert main(["solve", str(case("base")), "--out", str(tmp_path)]) == 1
+    assert "time limit was reached before it had a design" in capsys.readouterr().err
+    empty = solver.solve(case("base"))
+    verdict = empty.summary["verdict"]
+    assert not verdict["holds"] and {"normal day", "fire"} <= set(verdict["not_run"])
+    with pytest.raises(solver.InputError, match="keeps its result"):
+        empty.write(tmp_path)
+    assert stored_files(tmp_path) == before

@@ -81,3 +81,20 @@ def test_stored_options_that_need_each_other_survive_an_unknown_one():
     stored = StoredOptions.read(values)
     assert stored.set_aside == {"new": 1}
     assert (stored.usable.valves, stored.usable.weights) == (0, "connections")
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (["Nörd=P2"], "“Nörd” becomes an id in design.inp, so it cannot have “ö”"),
+        (["High St=P2"], "cannot have a space"),
+        (["-a=P2"], "must begin with a letter or a digit"),
+        (["a" * 27 + "=P2"], "26 characters at most, and it has 27"),
+        (["North"], "“North” needs a name and a link"),
+        (["North=P2", "NORTH=P3"], "NORTH is the name of two links"),
+        (["North=P2", "South=P2"], "link P2 has two names, North and South"),
+    ],
+)
+def test_a_name_that_is_refused_is_told_its_own_cause(names, cause):
+    with pytest.raises(ValueError, match=cause):
+        Options(names=names)

@@ -22,6 +22,11 @@ def _site(valve: Valve, units: Units) -> Component:
     parts = [valve.id, " on ", widgets.on_map(valve.pipe, "link", valve.pipe)]
     if not valve.new:
         parts = [widgets.on_map(valve.pipe, "link", valve.pipe)]
+    elif valve.parallel_to:
+        parts = [
+            f"{valve.id}, in parallel with ",
+            widgets.on_map(valve.parallel_to, "link", valve.pipe),
+        ]
     elif not sites.is_closed(valve):
         parts.append(f", at {valve.at_node}")
     return html.Span([*parts, html.Small(sites.work(valve, units))])
@@ -31,7 +36,7 @@ def _setting(context: Context, valve: Valve) -> Component:
     """In the report's words, unless each of its figures has a field."""
     fields, notes, unit = [], [], context.units.label("pressure")
     for slot in slots(valve):
-        key = f"{SETTING}{slot.name}:{valve.pipe}"
+        key = f"{SETTING}{slot.name}:{valve.key}"
         named = {"aria-label": f"{valve.id}, {slot.label} ({unit})"}
         fields.append(form.pressure_field(context, key, description=slot.label, w=80, **named))
         notes.append(form.note(context, key))

@@ -54,9 +54,9 @@ def _sizes(valve: Valve, units: Units) -> str:
 
 def other_valves(parent: Summary, child: Summary, units: Units) -> list[str]:
     """What else is to be built differently, on pipes that have a valve in both."""
-    before, told = {valve.pipe: valve for valve in parent.valves}, []
-    for valve in (each for each in child.valves if each.pipe in before):
-        was = before[valve.pipe]
+    before, told = {valve.key: valve for valve in parent.valves}, []
+    for valve in (each for each in child.valves if each.key in before):
+        was = before[valve.key]
         old, new = _sizes(was, units), _sizes(valve, units)
         changes = [f"passes water from {valve.from_node}"] * (valve.from_node != was.from_node)
         if valve.at_node != was.at_node:

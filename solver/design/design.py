@@ -15,6 +15,7 @@ from solver.epanet.text import InpFile
 class Action(ABC):
     kind: ClassVar[str]
     is_new: ClassVar[bool]  # it counts as one of the new valves
+    is_parallel: ClassVar[bool] = False  # it stands beside another valve, and shares its link
     link: str
     control: Control
 
@@ -74,7 +75,7 @@ class Design:
 
     @property
     def links(self) -> tuple[str, ...]:
-        return (*(action.link for action in self.actions), *self.closures)
+        return (*dict.fromkeys(action.link for action in self.actions), *self.closures)
 
     @property
     def sites(self) -> tuple[frozenset[str], frozenset[str]]:
@@ -83,11 +84,21 @@ class Design:
 
     @property
     def new_pipes(self) -> tuple[str, ...]:
-        return tuple(action.link for action in self.actions if action.is_new)
+        return tuple(
+            action.link for action in self.actions if action.is_new and not action.is_parallel
+        )
 
     @property
     def retuned(self) -> tuple[str, ...]:
-        return tuple(action.link for action in self.actions if not action.is_new)
+        """The model's own PRVs at which nothing is built."""
+        built = {action.link for action in self.actions if action.is_new}
+        return tuple(action.link for action in self.actions if action.link not in built)
+
+    @property
+    def in_stations(self) -> list[bool]:
+        """For each action, whether its link has valves in parallel."""
+        stations = {action.link for action in self.actions if action.is_parallel}
+        return [action.link in stations for action in self.actions]
 
     @property
     def retunes_and_builds(self) -> bool:
@@ -108,24 +119,32 @@ class Design:
 
     def misfits(self, model: Model) -> list[str]:
         """The links that the model lacks, or that cannot take what is done to them."""
-        index, links = model.link_index, self.links
-        fit = {
-            action.link
-            for action in self.actions
-            if action.link in index and action.is_sound
-            if action.suits(LinkKind(model.link_kind[index[action.link]]))
+        index = model.link_index
+        firsts = [*(each.link for each in self.actions if not each.is_parallel), *self.closures]
+        ways = {
+            a.link: a.nodes(model) for a in self.actions if a.link in index and not a.is_parallel
         }
-        fit |= {
-            link for link in self.closures if link in index and model.can_be_closed[index[link]]
-        }
-        return [link for link in links if link not in fit or links.count(link) > 1]
+
+        def fits(action: Action) -> bool:
+            if action.link not in index or not action.is_sound:
+                return False
+            kind = LinkKind(model.link_kind[index[action.link]])
+            has_a_first = kind == LinkKind.PRV or ways.get(action.link) == action.nodes(model)
+            return action.suits(kind) and (has_a_first or not action.is_parallel)
+
+        wrong = {action.link for action in self.actions if not fits(action)}
+        wrong |= {k for k in self.closures if k not in index or not model.can_be_closed[index[k]]}
+        return [link for link in self.links if link in wrong or firsts.count(link) > 1]
 
     def apply(self, patch: Patch) -> list[str]:
         """Returns the ids of the PRVs."""
         for link in self.closures:
             patch.close(link)
-        # Those with names go first, or another might take one as its number.
-        in_turn = sorted(enumerate(self.actions), key=lambda pair: not pair[1].is_named)
+        # Those with names go first, or another might take one as its number. One in parallel
+        # needs the other to be there.
+        in_turn = sorted(
+            enumerate(self.actions), key=lambda pair: (pair[1].is_parallel, not pair[1].is_named)
+        )
         ids = {place: action.apply(patch) for place, action in in_turn}
         return [ids[place] for place in sorted(ids)]
 

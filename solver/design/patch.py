@@ -4,12 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import count
 
+import numpy as np
+
+from solver.arrays import Floats
 from solver.design.control import Control
 from solver.epanet.model import Model
+from solver.epanet.rule_text import take_out_of_rules
 from solver.epanet.text import InpFile, tokens, with_field
 from solver.units import DAY, HOUR
 
 Rows = list[list[str]]
+Ends = tuple[tuple[str, str], Floats]  # a valve's inlet and outlet, and their coordinates
 _STATUS_COLUMN = 7  # of a pipe
 
 
@@ -23,6 +28,7 @@ class Patch:
             self.lines[row] = b";" + self.lines[row]
         self._added: dict[str, Rows] = defaultdict(list)
         self._taken = set[str]()
+        self.new_valve_ends: dict[str, Ends] = {}  # by pipe
 
     def new_ids(self, *patterns: str) -> list[str]:
         """The patterns, filled with the first number that makes them all unused."""
@@ -37,6 +43,18 @@ class Patch:
 
     def add(self, section: str, *fields: str) -> None:
         self._added[section].append(list(fields))
+
+    def place(self, junctions: Iterable[str], points: Floats) -> None:
+        for junction, point in zip(junctions, points, strict=True):
+            if np.isfinite(point).all():
+                self.add("COORDINATES", junction, *(f"{x:.12g}" for x in point))
+
+    def valve_ends(self, link: str) -> Ends:
+        """Of the new PRV on a pipe, or of the model's own PRV."""
+        model = self.model
+        start, end = ends = model.ends[model.link_index[link]]
+        own = (model.node_ids[start], model.node_ids[end]), model.coordinates[ends]
+        return self.new_valve_ends.get(link, own)
 
     def set(self, link: str, column: int, value: str) -> None:
         """One field of a link's own row."""
@@ -57,12 +75,14 @@ class Patch:
             self.set(link, column, value)
 
     def release(self, link: str) -> None:
-        """Comment out the file's own statuses and controls for a link."""
+        """Comment out the file's own statuses and controls for a link, and what rules do to it."""
         name = tokens(self.file.lines[self._row_of(link)])[0]
         for section, column in (("STATUS", 0), ("CONTROLS", 1)):
             for row in self.file.rows(section):
                 if tokens(self.file.lines[row])[column:][:1] == [name]:
                     self.lines[row] = b";" + self.lines[row]
+        if self.model.timed[self.model.link_index[link]]:
+            take_out_of_rules(self.file, self.lines, name)
 
     def operate(self, valve: str, control: Control) -> str:
         """Add the clock controls that carry a valve's settings. Returns its first setting."""

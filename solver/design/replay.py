@@ -82,6 +82,12 @@ class PatchedModel:
         self.valves = self.model.links_of(self.valve_ids)
         self.original_nodes = self.model.nodes_of(original.node_ids)
         self.original_links = self.model.links_of(original.link_ids)
+        links = original.links_of(action.link for action in design.actions)
+        self._beside_own_prvs = [
+            (valve, link)
+            for action, valve, link in zip(design.actions, self.valves, links, strict=True)
+            if action.is_parallel and not original.is_pipe[link]
+        ]
 
     def replay(
         self, design: Design, conditions: Conditions, shut: str = "", losses: Sequence[float] = ()
@@ -90,6 +96,11 @@ class PatchedModel:
         text, fittings = self._inputs(design, conditions, shut, losses)
         whole = simulate(text, self.model, conditions, fittings)
         run = whole.of(self.original_nodes, self.original_links)
+        for valve, link in self._beside_own_prvs:  # the model's link stands for both
+            flow, status = run.flow.copy(), run.status.copy()
+            flow[:, link] += whole.flow[:, valve]
+            status[:, link] = np.maximum(status[:, link], whole.status[:, valve])
+            run = replace(run, flow=flow, status=status)
         return Replay(whole, run, ValveStates.of(self.model, self.valves, whole))
 
     def running(self, design: Design, conditions: Conditions) -> AbstractContextManager[Engine]:

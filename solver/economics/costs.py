@@ -28,11 +28,15 @@ class CostItem(Schema):
 def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list[CostItem]:
     """A new PRV that never opens is ordered as a boundary valve, and so is costed as one."""
     rows: list[tuple[str, str, int | None, float]] = []
+    # Valves in parallel share a chamber, which is priced with the largest. An existing PRV has one.
+    largest = {each.pipe: each for each in sorted(valves, key=lambda each: each.size_mm or 0)}
     for valve in valves:
         if is_only_a_closure(valve):
             rows += [(valve.pipe, "closure", None, options.closure_cost)] * valve.new
             continue
-        if valve.new:
+        if valve.new and (valve is not largest[valve.pipe] or valve.parallel_to == valve.pipe):
+            rows.append((valve.pipe, "parallel valve", valve.size_mm, options.parallel_cost))
+        elif valve.new:
             size = valve.size_mm or round(1000 * valve.diameter_m)
             rows.append((valve.pipe, "PRV", size, valve_price(size, options)))
             if small := not valve.boundary and valve.sizing and valve.sizing.parallel_mm:

@@ -57,4 +57,4 @@ def on_top_of(first: Design, whole: Design, links: frozenset[str]) -> Design:
     """`whole` at those links, and the settings of `first` at the others that it retunes."""
     interim = {each.link: each for each in first.actions if each.link not in links}
     actions = (each if each.link in links else interim.get(each.link) for each in whole.actions)
-    return Design(tuple(filter(None, actions)), whole.only(links).closures)
+    return Design(tuple(dict.fromkeys(filter(None, actions))), whole.only(links).closures)

@@ -36,12 +36,20 @@ def _controls(project: Project) -> Iterator[list[Any]]:
         yield project.get("getcontrol", "iidid", control)
 
 
-def switched_links(project: Project, rules: list[Rule]) -> tuple[Mask, Mask, Mask]:
-    """Those that a control switches by the clock, or on a level or pressure, and a rule's."""
+def switched_links(project: Project, rules: list[Rule], is_prv: Mask) -> tuple[Mask, Mask, Mask]:
+    """Those that are switched by the clock, by a control on a level or pressure, and by a rule.
+
+    A PRV whose rules only read the clock counts as the first, if a retuning can take it out of
+    them. A rule cannot be left with an ELSE and no THEN.
+    """
     timed, by_level, by_rule = np.zeros((3, project.count(Count.LINKS)), bool)
     for kind, link, *_ in _controls(project):
         (by_level if kind in (_BELOW, _ABOVE) else timed)[link - 1] = True
-    by_rule[[action.link for rule in rules for action in (*rule.then, *rule.otherwise)]] = True
+    for rule in rules:
+        links, then = np.array(rule.links, int), [action.link for action in rule.then]
+        keeps_its_then = np.isin(links, then).all() or not is_prv[then].all()
+        is_a_timer = is_prv[links] & (rule.goes_by_the_clock and keeps_its_then)
+        timed[links[is_a_timer]] = by_rule[links[~is_a_timer]] = True
     return timed, by_level, by_rule
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from solver.epanet.model import LinkKind, Model, NodeKind
 from solver.epanet.rules import Subject, read_rules
 from solver.epanet.text import InpFile
-from solver.epanet.toolkit import Count, Project, Setting, opened
+from solver.epanet.toolkit import Count, Project, Setting, Time, opened
 
 # EPANET's own codes, by what a reader would call them.
 _NODE_VALUES = {"elevation": 0, "emitter": 3}
@@ -36,7 +36,7 @@ _TIMES = {
 }
 _SETTING, _PUMP_POWER, _PUMP_PATTERN, _SOURCE_PATTERN, _VOLUME_CURVE = 5, 18, 15, 2, 19
 _LINK_CURVES = {LinkKind.PUMP: 19, LinkKind.GPV: 24, LinkKind.PCV: 25}
-_RULE_STEP = 7
+RULE_STEP = "rule time step (s)"  # a fact only of a model that has rules
 BY_TIMER, BY_CLOCK = 2, 3  # kinds of control
 
 Element = tuple[str, str]  # what it is, and its id
@@ -80,7 +80,7 @@ class _Reader:
         found |= {name: get("getoption", "d", code)[0] for name, code in _OPTIONS.items()}
         found |= {f"{name} (s)": get("gettimeparam", "l", code)[0] for name, code in _TIMES.items()}
         if self._project.count(Count.RULES):
-            found["rule time step (s)"] = get("gettimeparam", "l", _RULE_STEP)[0]
+            found[RULE_STEP] = self._project.time(Time.RULE_STEP)
         return found
 
     def _node(self, node: int) -> dict[str, Any]:

@@ -77,9 +77,9 @@ class Model(Record):
     minor_loss: Floats
     vertices: Floats
     vertex_link: Ints
-    timed: Mask  # a control switches the link by the clock
-    conditional: Mask  # a rule, or a control on a level or pressure, switches it
-    ruled: Mask  # a rule does
+    timed: Mask  # a control switches the link by the clock, or a rule does so to a PRV
+    conditional: Mask  # any other rule, or a control on a level or pressure, switches it
+    ruled: Mask  # such a rule does
     switched_in_a_fire: Ints  # the links that a control or rule may switch because of one
     thresholds: Thresholds
     pump_curves: dict[str, list[list[float]]]
@@ -217,7 +217,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     pressure_size = units.of("pressure")[1]
     demand_model = [minimum * pressure_size, required * pressure_size, exponent]
     rules, junctions = read_rules(project), int((node_kind == NodeKind.JUNCTION).sum())
-    timed, by_level, ruled = switched_links(project, rules)
+    timed, by_level, ruled = switched_links(project, rules, link_kind == LinkKind.PRV)
     thresholds = pressure_thresholds(project, rules, units, junctions, link_kind == LinkKind.PUMP)
     in_a_fire = {*thresholds["link"].tolist(), *links_that_feel_a_fire(rules, junctions)}
     demands = _demands(project, junctions)

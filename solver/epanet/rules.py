@@ -78,6 +78,15 @@ class Rule(NamedTuple):
     otherwise: tuple[RuleAction, ...]
     priority: float
 
+    @property
+    def goes_by_the_clock(self) -> bool:
+        return all(premise.variable in _TIMES for premise in self.premises)
+
+    @property
+    def links(self) -> list[int]:
+        """Those that it acts on."""
+        return [action.link for action in (*self.then, *self.otherwise)]
+
     def watches_the_water(self, junctions: int) -> bool:
         """It has a premise on a pressure or a flow, and not only on how other links stand."""
         return any(
@@ -115,10 +124,10 @@ def read_rules(project: Project) -> list[Rule]:
 
 def links_that_feel_a_fire(rules: list[Rule], junctions: int) -> set[int]:
     return {
-        action.link
+        link
         for rule in rules
         if any(premise.feels_a_fire(junctions) for premise in rule.premises)
-        for action in (*rule.then, *rule.otherwise)
+        for link in rule.links
     }
 
 
@@ -135,7 +144,7 @@ class RuleBook:
         self._rules = [
             rule
             for rule in sorted(rules, key=lambda each: -each.priority)
-            if any(action.link in self.links for action in (*rule.then, *rule.otherwise))
+            if not self.links.isdisjoint(rule.links)
         ]
 
     def decisions(self, time: int) -> dict[RuleAction, Rule]:

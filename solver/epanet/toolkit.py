@@ -80,6 +80,7 @@ class Time(IntEnum):
     HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     PATTERN_START = 4
+    RULE_STEP = 7
     START_CLOCK = 10
 
 

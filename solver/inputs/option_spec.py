@@ -14,11 +14,16 @@ Ids = tuple[str, ...]
 Table = tuple[tuple[str, float], ...]
 ID_LISTS = ("pipes", "links", "junctions")  # kinds of option. A link may be a throttle valve too.
 LISTS = (*ID_LISTS, "names")
-VALVE_NAME = re.compile(r"\w[\w.~/#@+-]{0,25}", re.ASCII)  # EPANET takes it, with `-stub` added
+_LONGEST_NAME = 26  # EPANET takes 31 characters, and `-stub` is added
+VALVE_NAME = re.compile(rf"\w[\w.~/#@+-]{{0,{_LONGEST_NAME - 1}}}", re.ASCII)
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _PLAIN_DECIMAL = re.compile(r"\s*\+?\d+\.\d+(e[-+]?\d+)?\s*", re.IGNORECASE)
 _NEXT_PRICE = re.compile(r"[;\n]|,(?=\s+[^,=]*=|\s*dn)", re.IGNORECASE)
 _VALVE_SIZE = Expected("diameter", 0.015, 3.0)
+
+
+class NamingError(ValueError):
+    """The message says what is wrong with a valve's name."""
 
 
 @dataclass(frozen=True)
@@ -78,11 +83,31 @@ def standard(spec: Spec, value: Any, units: Units) -> Any:
 
 
 def _names(given: Any) -> Ids:
-    pairs = {tuple(part.strip() for part in str(each).split("=", 1)) for each in given}
-    links = {link for name, link in pairs if link and VALVE_NAME.fullmatch(name)}
-    if not len(pairs) == len(links) == len({name.upper() for name, _ in pairs}):
-        raise ValueError(given)
-    return tuple(sorted(map("=".join, pairs)))
+    name_of: dict[str, str] = {}
+    for pair in dict.fromkeys(map(str, given)):
+        name, _, link = (part.strip() for part in pair.partition("="))
+        if not (name and link):
+            raise NamingError(f"“{pair:.60}” needs a name and a link, as in North=P12")
+        if why := _why_no_valve_name(name):
+            raise NamingError(f"“{name:.60}” becomes an id in design.inp, so {why}")
+        if name_of.get(link, name) != name:
+            raise NamingError(f"link {link:.60} has two names, {name_of[link]} and {name}")
+        if any(name.upper() == name_of[other].upper() for other in name_of if other != link):
+            raise NamingError(f"{name} is the name of two links, if capitals are not counted")
+        name_of[link] = name
+    return tuple(sorted(f"{name}={link}" for link, name in name_of.items()))
+
+
+def _why_no_valve_name(name: str) -> str:
+    """A clause, or nothing if the name will do."""
+    if VALVE_NAME.fullmatch(name):
+        return ""
+    if barred := next((each for each in name if not VALVE_NAME.fullmatch(f"a{each}")), ""):
+        shown = "a space" if barred.isspace() else f"“{barred}”"
+        return f"it cannot have {shown}. Use the letters A to Z, digits, and _ . - + ~ / # @"
+    if len(name) > _LONGEST_NAME:
+        return f"it can have {_LONGEST_NAME} characters at most, and it has {len(name)}"
+    return "it must begin with a letter or a digit"
 
 
 def _number(spec: Spec, value: Any, units: Units) -> float:

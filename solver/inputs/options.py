@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
-from solver.inputs.option_spec import LISTS, Ids, Spec, Table, standard
+from solver.inputs.option_spec import LISTS, Ids, NamingError, Spec, Table, standard
 from solver.inputs.quantities import (
     AmbiguousError,
     Notation,
@@ -439,7 +439,7 @@ def checked(name: str, value: Any, units: Units | None = None) -> Any:
             "table": f"pairs of a junction and a number {spec.span()}",
             "text": "text",
             "prices": "sizes, each once, with their costs, as in DN100=18000; 8in=30000",
-            "names": "pairs such as North=P12, each with a short plain name and a link of its own",
+            "names": "pairs such as North=P12",
         }.get(spec.kind, "a list of ids")
         raise _refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
 
@@ -456,7 +456,7 @@ def number_in_field(name: str, text: str, units: Units, label: str = "") -> floa
 
 
 def _refusal(name: str, label: str, allowed: str, error: Exception) -> InputError:
-    if isinstance(error, AmbiguousError):
+    if isinstance(error, AmbiguousError | NamingError):
         return InputError(f"{label}: {error}.", name)
     cause = f" {error}." if isinstance(error, UnitError) else ""
     return InputError(f"{label} must be {allowed}.{cause}", name)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from solver.arrays import Floats
-from solver.design.actions import NewPrv, Retune
+from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.design import Action
 from solver.design.replay import SHUT_VELOCITY
 from solver.epanet.model import Model
@@ -80,6 +80,12 @@ class Valve(Schema):
     size_mm: int | None = None  # nominal
     sizing: Sizing | None = None
     open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
+    parallel_to: str | None = None  # the valve that an analyst has drawn it beside
+
+    @property
+    def key(self) -> str:
+        """Its link, unless that is another valve's."""
+        return self.id if self.parallel_to else self.pipe
 
 
 def is_only_a_closure(valve: Valve) -> bool:
@@ -108,7 +114,8 @@ def action_of(model: Model, valve: Valve) -> Action:
     forward = model.node_ids[model.ends[model.link_index[valve.pipe], 0]] == valve.from_node
     rise = round(valve.elevation_m - ground(model, valve), 4)
     upstream = valve.at_node == valve.from_node
-    return NewPrv(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
+    kind = ParallelPrv if valve.parallel_to else NewPrv
+    return kind(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
 
 
 def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:
@@ -137,6 +144,7 @@ def _describe(
     velocity = flow / model.area[link]
     flowing = velocity > SHUT_VELOCITY
     is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
+    is_boundary &= not best.design.in_stations[index]
     # One that opens only for a fire, or on the peak day, is what lets the design hold.
     is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
     if is_boundary:  # the only feed of mains with no demand passes nothing, and yet regulates
@@ -175,10 +183,16 @@ def _describe(
         size_mm=size_mm,
         sizing=sizing,
         open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,
+        parallel_to=_first_at(best, action.link) if action.is_parallel else None,
         controller=Controller(
             kind=action.control.kind, points=list(map(list, action.control.curve))
         ),
     )
+
+
+def _first_at(best: ReplayedDesign, link: str) -> str:
+    valves = zip(best.design.actions, best.patched.valve_ids, strict=True)
+    return next((name for each, name in valves if each.link == link and not each.is_parallel), link)
 
 
 def duty(

@@ -73,6 +73,7 @@ class Sizing(Schema):
 class _Duty:
     flow: Floats  # (point, valve)
     drop: Floats
+    through_link: Floats  # with any valves in parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +96,21 @@ def open_loss(flow: Floats, size: Ints) -> Floats:
 def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizing]]:
     """Without `may_replay`, the open valve's own loss is not tried, nor the peak day."""
     burns = best.fire_check.burns if best.fire_check else []
-    day = _duty(best, best.day)
+    day, factor = _duty(best, best.day), best.problem.options.peak_factor
     peak = _peak_day(best) if may_replay else None
-    peak = peak or _Duty(day.flow * best.problem.options.peak_factor, day.drop)
+    peak = peak or _Duty(day.flow * factor, day.drop, day.through_link * factor)
     flow, drop = (
         np.vstack([getattr(each, name) for each in (day, peak, *burns)])
         for name in ("flow", "drop")
     )
     fire = _fire_flows(best, burns)
-    most = np.maximum(flow.max(axis=0), peak.flow.max(axis=0) + fire)
+    trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
+    in_station = np.array(best.design.in_stations)
+    # A lag valve stays shut until its lead cannot cope, so it must be able to pass everything.
+    is_lag = in_station & (day.flow <= trickle).any(axis=0)
+    fire = np.where(in_station & ~is_lag, 0, fire)
+    busiest = np.where(is_lag, peak.through_link.max(axis=0), peak.flow.max(axis=0))
+    most = np.maximum(flow.max(axis=0), busiest + fire)
     needed = np.where(drop >= SIZING_DROP, kv(flow.clip(0), drop.clip(SIZING_DROP)), 0).max(axis=0)
     enough = np.maximum(
         np.searchsorted(FASTEST * _AREAS, most), np.searchsorted(_OPEN_KVS, KV_IN_HAND * needed)
@@ -113,7 +120,6 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     fails = list(raised_for)
     if may_replay:
         size, raised_for, fails = _with_own_loss(best, burns, size)
-    trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
     small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
     half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
@@ -129,10 +135,14 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
                 raised_for=raised_for[k],
                 open_loss_fails=fails[k],
                 is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
-                parallel_mm=int(beside[k]) if small[k] < size[k] > 0 else None,
-                is_below_control=bool(small[k] < 0),
+                parallel_mm=int(beside[k])
+                if small[k] < size[k] > 0 and not in_station[k]
+                else None,
+                is_below_control=bool(small[k] < 0 and not is_lag[k]),
                 is_provisional=not may_replay,
-                lacks_fire=bool(fire[k] < _least_named_fire(best.problem) / 2),
+                lacks_fire=bool(
+                    fire[k] < _least_named_fire(best.problem) / 2 and not in_station[k]
+                ),
             ),
         )
         for k in range(len(size))
@@ -141,7 +151,9 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
 
 def _duty(best: ReplayedDesign, replay: Replay) -> _Duty:
     steps = replay.run.live & (replay.run.converged | ~replay.run.converged.any())
-    return _Duty(replay.whole.flow[steps][:, best.patched.valves], replay.valves.drop[steps])
+    links = best.problem.model.links_of(action.link for action in best.design.actions)
+    own, whole = replay.whole.flow[:, best.patched.valves], np.abs(replay.run.flow[:, links])
+    return _Duty(own[steps], replay.valves.drop[steps], whole[steps])
 
 
 def _peak_day(best: ReplayedDesign) -> _Duty | None:
@@ -161,6 +173,7 @@ def _fire_flows(best: ReplayedDesign, burns: list[Burn]) -> Floats:
     zone = valve_zones(model, problem.today, best.day.run, links)[hydrants.nodes]
     flows = np.array(list(map(hydrants.flow_to_size_for, hydrants.nodes.tolist())))
     np.maximum.at(added, zone[zone >= 0], flows[zone >= 0])
+    added = np.where(np.equal.outer(links, links), added, 0).max(axis=1)  # in parallel, one zone
     for burn in burns:
         calm = day.flow[day.step_at(burn.fire.moment.start), best.patched.valves]
         added = np.maximum(added, np.minimum(burn.flow - calm, burn.fire.flow))

@@ -4,8 +4,9 @@ import numpy as np
 
 from solver.arrays import Floats, Mask
 from solver.epanet.model import LinkKind, Model
+from solver.epanet.rule_text import rules_in
 from solver.epanet.simulation import Simulation
-from solver.epanet.text import InpFile, tokens
+from solver.epanet.text import InpFile
 from solver.epanet.toolkit import LinkStatus
 from solver.problem.load_case import LoadCase
 from solver.problem.supply import fed_by_step
@@ -84,12 +85,5 @@ def why_not_retuned(day: LoadCase, prvs: Mask) -> str:
 
 def _rules_on(file: InpFile, link: str) -> list[str]:
     """The ids of the rules that act on it."""
-    found, rule, is_action = [], "", False
-    for row in file.rows("RULES"):
-        first, *rest = (file.decode(each) for each in tokens(file.lines[row]) or [b""])
-        if first.upper() == "RULE":
-            rule, is_action = "".join(rest[:1]), False
-        is_action |= first.upper() in ("THEN", "ELSE")
-        if is_action and rest[1:2] == [link]:
-            found.append(rule)
-    return list(dict.fromkeys(found))
+    name = link.encode(file.encoding, "replace")
+    return [file.decode(rule.name) for rule in rules_in(file, file.lines) if rule.acts_on(name)]

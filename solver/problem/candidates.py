@@ -185,7 +185,7 @@ class Candidates:
 
 
 def retunable_prvs(day: LoadCase) -> Mask:
-    """PRVs that are never switched shut, and that follow no rule, level or pressure."""
+    """PRVs that are never switched shut, and that follow nothing but the clock."""
     model, today = day.model, day.today
     held_open = (today.status >= LinkStatus.OPEN) & (today.flow > -1e-6)
     never_shut = ((today.setting > 0) | held_open).all(axis=0)

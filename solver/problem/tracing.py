@@ -14,7 +14,10 @@ _LOWERED = 0.1  # metres
 
 
 def valve_zones(model: Model, today: Simulation, after: Simulation, valves: list[int]) -> Ints:
-    """For each node, the valve (by its link) that most of its water last passed, or −1."""
+    """For each node, the valve (by its link) that most of its water last passed, or −1.
+
+    Of valves that share a link, it is the first.
+    """
     count = len(model.node_ids)
     if not valves:
         return np.full(count, -1)
@@ -23,7 +26,8 @@ def valve_zones(model: Model, today: Simulation, after: Simulation, valves: list
     flow = mean + _SEEPAGE * np.tile(is_open, 2)
     source, sink = np.vstack([model.ends, model.ends[:, ::-1]]).T
     valve = np.full(len(model.link_ids), -1)
-    valve[valves] = np.arange(len(valves))
+    links, first = np.unique(valves, return_index=True)
+    valve[links] = first
     valve, into_junction = np.tile(valve, 2), sink < model.junctions
     passing, plain = into_junction & (valve >= 0), into_junction & (valve < 0)
     fresh = np.zeros((count, len(valves)))

@@ -75,7 +75,7 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
     """What has no position has no geometry."""
     model = result.problem.model
     of_site = {
-        site.pipe: {"site": site.kind, "latitude": site.latitude, "longitude": site.longitude}
+        site.id: {"site": site.kind, "latitude": site.latitude, "longitude": site.longitude}
         | {"log_at": site.logger.junction, "lowest_to_expect_m": round(site.logger.lowest_m, 3)}
         for site in result.sites
     }
@@ -98,13 +98,13 @@ def _features(result: Result, units: Units, points: Floats, vertices: Floats) ->
         plain = {k: v for k, v in valve if isinstance(v, str | float | bool)}
         span = {"lowest_setting_m": min(outlets), "highest_setting_m": max(outlets)}
         kind = {"kind": "valve" + mark(result), "zone": zone_of.get(valve.pipe, "")}
-        features.append(feature(valve.at_node, kind | plain | span | of_site[valve.pipe]))
-        if of_site[valve.pipe]["site"] == "closure":
+        features.append(feature(valve.at_node, kind | plain | span | of_site[valve.id]))
+        if of_site[valve.id]["site"] == "closure":
             features[-1]["geometry"] = _point(middle(lines[model.link_index[valve.pipe]]))
     for closure in result.boundary_valves:
         line = lines[model.link_index[closure.pipe]]
         kind = {"kind": "closure" + mark(result), "zone": zone_of.get(closure.pipe, "")}
-        found = feature(closure.from_node, kind | vars(closure) | of_site[closure.pipe])
+        found = feature(closure.from_node, kind | vars(closure) | of_site[closure.id])
         features.append(found | {"geometry": _point(middle(line))})
     for row in junctions(result).round(3).to_dict("records"):
         name = row.pop("junction")

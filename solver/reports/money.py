@@ -1,5 +1,6 @@
 """The business case, in words and small tables."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import pandas as pd
@@ -195,7 +196,10 @@ def purchases(result: Result, units: Units) -> pd.DataFrame:
 
 
 def ids_by_link(result: Result) -> dict[str, str]:
-    return {site.pipe: site.id for site in result.sites}
+    ids = defaultdict(list)
+    for site in result.sites:
+        ids[site.pipe].append(site.id)
+    return {link: " and ".join(names) for link, names in ids.items()}
 
 
 def leakage(result: Result, units: Units) -> str:

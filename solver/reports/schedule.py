@@ -41,6 +41,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         if valve.open_loss:
             site[loss] = valve.open_loss
         kind = "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV"
+        kind += " in parallel" if valve.parallel_to else ""
         points = valve.controller.points
         rows += [
             site

@@ -35,7 +35,10 @@ def headline(result: Result, units: Units) -> str:
             why = f"No valve helps with {listing(required, 5)} closed"
         why = "Your scheme changes nothing" if result.is_own_scheme else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
-    parts = [f"{counted(len(new), 'valve')} on {listing([v.pipe for v in new], 5)}"] if new else []
+    pipes = [valve.pipe for valve in new if not valve.parallel_to]
+    beside = [f"{v.id} in parallel with {v.parallel_to}" for v in new if v.parallel_to]
+    parts = [f"{counted(len(pipes), 'valve')} on {listing(pipes, 5)}"] if pipes else []
+    parts += [listing(beside, 3)] if beside else []
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
     if closed := listing([valve.pipe for valve in result.boundary_valves], 5):
@@ -124,6 +127,11 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         if valve.boundary:
             return ["It stays shut all day, as a closed boundary valve would."]
         standby = "It passes nothing on the normal day, and opens on a worse one."
+        if valve.parallel_to:
+            standby = (
+                f"It passes nothing on the normal day, and opens when {valve.parallel_to} cannot "
+                "hold the pressure. It is sized for the flow of both."
+            )
         if is_standby(valve):
             return [standby, *size_warnings(valve, units)]
         if all(

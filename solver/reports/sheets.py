@@ -16,6 +16,7 @@ from solver.variants.controls import controls_to_compare
 def site(valve: Valve, units: Units) -> str:
     bore = units.show(valve.diameter_m, "diameter", 0)
     where = f"On pipe {valve.pipe} ({bore})" if valve.new else f"Existing PRV ({bore})"
+    where = f"In parallel with {valve.parallel_to}" if valve.parallel_to else where
     return f"{where}, from {valve.from_node} to {valve.to_node}, at {valve.at_node}"
 
 

@@ -157,6 +157,7 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     told = {"Valve": f"{valve.pipe}, {bore}. {way}."}
     if valve.new:
         told = {"Pipe": f"{valve.pipe}, {bore}. {way}; the valve stands at {valve.at_node}."}
+    told["In parallel with"] = valve.parallel_to or ""
     level = units.show(valve.elevation_m, "length")
     model = result.problem.model
     if model.node_index[valve.at_node] >= model.junctions:

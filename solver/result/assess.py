@@ -183,12 +183,20 @@ def _alternative_files(
 
 
 def _by_name(valve: Valve | BoundaryValve) -> str:
+    return _in_order(valve.id)
+
+
+def _in_order(name: str) -> str:
     """PRV2 comes before PRV10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(30), valve.id)
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)
 
 
-def _new_ones_by_name(valve: Valve) -> tuple[bool, str]:
-    return not valve.new, _by_name(valve) * valve.new
+def _new_ones_by_name(valve: Valve) -> tuple[bool, str, str]:
+    """One in parallel comes straight after the valve that it stands beside."""
+    if not valve.new:
+        return True, "", ""
+    first = _in_order(valve.parallel_to or valve.id)
+    return False, first, _by_name(valve) if valve.parallel_to else ""
 
 
 def _versions() -> dict[str, str]:

@@ -137,6 +137,13 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         for valve in valves
         if valve.sizing and valve.sizing.open_loss_fails
     ]
+    lossless = {valve.id for valve in valves if valve.new and not valve.open_loss}
+    notes += [
+        f"{valve.parallel_to} has no minor loss, so in EPANET it can pass any flow, and {valve.id} "
+        "never has to help it. Give it its loss when fully open to see how they share the flow."
+        for valve in valves
+        if valve.parallel_to in lossless and not valve.duty
+    ]
     notes += provisional_sizes(valves)
     if any(valve.controller.points for valve in valves):
         notes.append(

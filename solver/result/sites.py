@@ -65,18 +65,17 @@ def find_sites(
     if not (valves or closures):
         return sites
     points = completed_coordinates(model)
-    fed_by = valve_zones(
-        model, problem.today, after, model.links_of(v.pipe for v in valves).tolist()
-    )
+    links = model.links_of(v.pipe for v in valves).tolist()
+    fed_by = valve_zones(model, problem.today, after, links)
     every: list[Valve | BoundaryValve] = [*valves, *closures]
-    for place, each in enumerate(every):
+    for each in every:
         link = model.link_index[each.pipe]
         ends = _junctions_of(model, link)
         lower = int(ends[after.mean(after.head)[ends].argmin()])
         if isinstance(each, Valve) and not (each.new and is_only_a_closure(each)):
             node, kind = model.node_index[each.at_node], "new PRV" if each.new else "retuned PRV"
             where = _position(problem, points[node], [node], each.elevation_m)
-            if (fed := (fed_by == place) & problem.day.supplied).any():
+            if (fed := (fed_by == links.index(link)) & problem.day.supplied).any():
                 lower = model.node_index[critical_junction(problem, after, fed).junction]
         else:
             point, kind = middle(link_line(model, points, link)), "closure"

@@ -75,7 +75,7 @@ class Zoning:
         length: Any = np.bincount(
             model.ends.ravel(), np.repeat(model.length / 2, 2), len(model.node_ids)
         )
-        ids = dict(zip(self._whole.design.links, self._whole.patched.valve_ids, strict=False))
+        valves = list(zip(self._whole.design.actions, self._whole.patched.valve_ids, strict=True))
         zones, by_name = [], {step.name: step for step in steps}
         for k, (part, holds) in enumerate(self._standings.items()):
             alone, inside, step = parts.alone(part), owner == k, by_name.get(_name(k))
@@ -87,7 +87,7 @@ class Zoning:
             zones.append(
                 Zone(
                     id=_name(k),
-                    valves=[ids[action.link] for action in alone.design.actions],
+                    valves=[name for action, name in valves if action.link in part],
                     pipes=[action.link for action in alone.design.actions],
                     closed=alone.closed,
                     junctions=[model.node_ids[node] for node in np.flatnonzero(inside)],

@@ -72,10 +72,11 @@ def _workers(count: int, waiting: deque[Any], shared: object, progress: Progress
         # A pool's process, such as Celery's, is barred from having children lest it leave orphans.
         # These end when it does.
         multiprocessing.current_process().daemon = False
-    pool = loky.ProcessPoolExecutor(
-        count, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT
-    )
-    started = pool.submit(_import_solver)
+    with _safe_path():
+        pool = loky.ProcessPoolExecutor(
+            count, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT
+        )
+        started = pool.submit(_import_solver)
 
     def hand_out() -> None:
         wait([started])
@@ -98,6 +99,18 @@ def _workers(count: int, waiting: deque[Any], shared: object, progress: Progress
     finally:
         waiting.clear()
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """loky's resource trackers are processes too, and they get only the caller's environment."""
+    is_callers_own = "PYTHONSAFEPATH" in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        if not is_callers_own:
+            os.environ.pop("PYTHONSAFEPATH", None)
 
 
 def _next(waiting: deque[Any]) -> Any:

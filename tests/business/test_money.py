@@ -38,7 +38,7 @@ def test_a_worked_example():
         cost_factor=1,
         counts_bursts=True,
     )
-    found = appraise(Change(0.25, 9000, 0.1, 40_000, 2), central, options)
+    found = appraise(Change(0.25, 9000, 0.1, 40_000, 2), central, options, 0.2)
     # 20,000 of water − 1,800 of energy + 3,000 of bursts − 1,200 of upkeep
     assert found.net_savings_a_year == pytest.approx(20_000)
     assert found.net_present_value == pytest.approx(
@@ -149,7 +149,7 @@ def test_water_that_is_only_borrowed_from_a_tank_saves_no_energy():
     flow, outflow = today.flow.copy(), today.outflow.copy()
     flow[:, model.pumps] *= 0.9
     less = replace(today, pump_power=0.9 * today.pump_power, flow=flow)
-    a_tenth = today.mean(today.pump_power) * 8.76 / 10
+    a_tenth = today.mean(today.pump_power.sum(axis=1)) * 8.76 / 10
     assert more_pumping(problem, less) == pytest.approx(-a_tenth) and a_tenth > 100
     outflow[:, model.tanks[0]] -= 0.1 * today.flow[:, model.pumps].sum(axis=1)
     assert more_pumping(problem, replace(less, outflow=outflow)) == pytest.approx(0, abs=1e-6)

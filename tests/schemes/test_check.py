@@ -171,7 +171,7 @@ def test_a_model_that_another_program_has_saved_again(tmp_path):
         ),
         (
             ("[TAGS]", "[CONTROLS]\n LINK V7 30 IF NODE E2 BELOW 20\n[TAGS]"),
-            "changed only by controls on the time",
+            "changed only by controls or rules on the time",
         ),
         (
             (
@@ -223,7 +223,7 @@ def test_a_setting_on_a_later_day_must_repeat_the_first_days(tmp_path, setting, 
 
 def test_a_table_does_not_open_a_prv_that_the_model_keeps_shut(tmp_path):
     shut = "[VALVES]\n V A W2 100 PRV 30\n[CONTROLS]\n LINK V CLOSED AT TIME 0\n[TAGS]"
-    with pytest.raises(solver.InputError, match="PRV V takes no setting, since the model shuts"):
+    with pytest.raises(solver.InputError, match="PRV V takes no setting, since V is closed"):
         for_study.check(valleys(tmp_path, ("[TAGS]", shut)), settings=table(tmp_path, "V,60"))
 
 

@@ -56,29 +56,41 @@ class NewPrv(Action):
         return super().is_sound and abs(self.rise) < 1e4 and 0 <= self.open_loss < 1e9
 
     def apply(self, patch: Patch) -> str:
-        model, units = patch.model, patch.model.units
+        model = patch.model
         link, node = model.link_index[self.link], self.at_node(model)
-        is_free = VALVE_NAME.fullmatch(self.name) and patch.are_unused(
-            self.name + e for e in _PARTS
-        )
-        stem = self.name if is_free else "PRV{}"
-        valve, inlet, outlet, stub = patch.new_ids(*(stem + each for each in _PARTS))
+        valve, inlet, outlet, stub = self._new_ids(patch, _PARTS)
         near, far = (inlet, outlet) if self.upstream else (outlet, inlet)
         side = int(node == model.ends[link, 1])
         patch.set(self.link, 1 + side, far)
-        elevation = number(units.convert(self.elevation(model), "length"))
-        for junction in (inlet, outlet):
-            patch.add("JUNCTIONS", junction, elevation, "0")
         joined = (model.node_ids[node], near) if self.upstream else (near, model.node_ids[node])
-        length = number(units.convert(STUB_LENGTH, "length"))
-        bore = number(units.convert(model.diameter[link], "diameter"))
-        patch.add("PIPES", stub, *joined, length, bore, f"{model.roughness[link]:.6g}", "0", "Open")
-        setting = patch.operate(valve, self.control)
-        patch.add("VALVES", valve, inlet, outlet, bore, "PRV", setting, number(self.open_loss))
+        self._add_stub(patch, stub, *joined)
+        self._add_valve(patch, valve, inlet, outlet)
         bends, here = model.vertices[model.vertex_link == link], model.coordinates[node]
         onward = bends[-side] if len(bends) else model.coordinates[model.ends[link, 1 - side]]
-        if np.isfinite(here).all():
-            for junction, share in ((near, 0.1), (far, 0.3)):
-                point = here + share * np.nan_to_num(onward - here)
-                patch.add("COORDINATES", junction, *(f"{x:.12g}" for x in point))
+        points = here + np.outer([0.1, 0.3], np.nan_to_num(onward - here))
+        patch.place((near, far), points)
+        patch.new_valve_ends[self.link] = (inlet, outlet), points if self.upstream else points[::-1]
         return valve
+
+    def _new_ids(self, patch: Patch, parts: tuple[str, ...]) -> list[str]:
+        is_free = VALVE_NAME.fullmatch(self.name) and patch.are_unused(self.name + e for e in parts)
+        stem = self.name if is_free else "PRV{}"
+        return patch.new_ids(*(stem + each for each in parts))
+
+    def _add_valve(self, patch: Patch, valve: str, inlet: str, outlet: str) -> None:
+        elevation = number(patch.model.units.convert(self.elevation(patch.model), "length"))
+        for junction in (inlet, outlet):
+            patch.add("JUNCTIONS", junction, elevation, "0")
+        setting, bore = patch.operate(valve, self.control), self._bore(patch.model)
+        patch.add("VALVES", valve, inlet, outlet, bore, "PRV", setting, number(self.open_loss))
+
+    def _add_stub(self, patch: Patch, stub: str, start: str, end: str) -> None:
+        model = patch.model
+        link = model.link_index[self.link]
+        like = link if model.is_pipe[link] else model.is_pipe.argmax()  # a valve has no roughness
+        length = number(model.units.convert(STUB_LENGTH, "length"))
+        roughness = f"{model.roughness[like]:.6g}"
+        patch.add("PIPES", stub, start, end, length, self._bore(model), roughness, "0", "Open")
+
+    def _bore(self, model: Model) -> str:
+        return number(model.units.convert(model.diameter[model.link_index[self.link]], "diameter"))

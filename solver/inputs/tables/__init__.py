@@ -69,7 +69,7 @@ def read_values(
     Without that they are SI, or refused if the model is in US units.
     """
     with _blaming(file_name, option):
-        return values_in(_sheet(raw, option, model), option, model.units, default_unit)
+        return values_in(_sheet(raw, option, model), option, model, default_unit)
 
 
 def read_hydrants(

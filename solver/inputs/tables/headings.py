@@ -31,9 +31,14 @@ _OBSERVED = _any_of(
     r"|recorded|calculated|computed|available|static|initial|old|previous|before|average|avg|mean"
     r"|ist|aktuell\w*|actuelle|mesuree"
 )
-# Even their least is no minimum to keep: a reading, and a level above the datum.
+# Even its least is no minimum to keep.
 _READING = _any_of(r"measured|observed|logged|recorded|model+ed|simulated|calculated|computed")
-_GRADE = _any_of(r"hgl|hydraulic grade|piezometric|total head")
+GRADE = _any_of(
+    r"hgls?|hydraulic (?:grade|gradient|head|level)s?|piezometri\w+|total heads?|grade line"
+    r"|(?:outlet|downstream|setting|target|required|min|minimum) grades?|grade setting"
+)
+DATUMS = r"(?:aod|ahd|a?msl|asl|navd(?: ?88)?|above (?:sea level|datum))"
+DATUM = _any_of(rf"(?:m|ft)? ?{DATUMS}")
 _MOST = _any_of(r"p?max|maxim\w+|highest|upper")
 OTHER_QUANTITY = _any_of(
     r"elev\w*|ground|altitude|heights?|depths?|datum|aod|lengths?|distances?|diam\w*|demands?"
@@ -96,8 +101,8 @@ def id_fit(heading: str, what: str) -> int:
 def minimum_fit(heading: str) -> Fit | None:
     """How well it names the pressure that a junction must keep. None if it names another thing."""
     words = words_of(heading)
-    quantity = 2 * bool(PRESSURE.search(words)) or bool(HEAD.search(words))
-    other = any(each.search(words) for each in (OTHER_QUANTITY, _CONNECTIONS))
+    quantity = 2 * bool(PRESSURE.search(words)) or bool(HEAD.search(words) or GRADE.search(words))
+    other = any(each.search(DATUM.sub("", words)) for each in (OTHER_QUANTITY, _CONNECTIONS))
     if _ABOUT.search(_subject(heading)) or (other and not quantity):
         return None
     if _is_never_a_minimum(words):
@@ -106,7 +111,13 @@ def minimum_fit(heading: str) -> Fit | None:
     observed = bool(_OBSERVED.search(words))
     if (observed and not wanted) or (_MOST.search(words) and not _LEAST.search(words)):
         return None
-    return bool(wanted or quantity), not observed, wanted, quantity
+    return bool(wanted or quantity), not observed, wanted, not names_grade(heading), quantity
+
+
+def names_grade(heading: str) -> bool:
+    """Whether its figures are heads above the model's datum, and not pressures."""
+    words = words_of(heading)
+    return bool(GRADE.search(words) or DATUM.search(words))
 
 
 def denies_minimum(heading: str) -> bool:
@@ -117,7 +128,10 @@ def denies_minimum(heading: str) -> bool:
 
 
 def _is_never_a_minimum(words: str) -> bool:
-    return bool(_GRADE.search(words) or (_READING.search(words) and not _ASKED.search(words)))
+    if _ASKED.search(words):
+        return False
+    is_a_level = GRADE.search(words) or DATUM.search(words)
+    return bool(_READING.search(words) or (is_a_level and not _LEAST.search(words)))
 
 
 def connections_fit(heading: str) -> Fit | None:

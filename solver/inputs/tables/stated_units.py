@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from solver.inputs.quantities import UnitError
 from solver.inputs.tables.cells import TableError
-from solver.inputs.tables.headings import HEAD, OTHER_QUANTITY, PRESSURE, is_remark, words_of
+from solver.inputs.tables.headings import DATUM, HEAD, OTHER_QUANTITY, PRESSURE, is_remark, words_of
 from solver.inputs.unit_names import size_of
 from solver.units import Units
 
@@ -17,7 +17,6 @@ _UNREAD_PRESSURE = re.compile(
     r"\b(?:(?:mm|in|cm) ?hg|torr|psf|ksi|(?:psi|bar|k ?pa|m ?pa) ?(?:a|abs|absolute)$"
     r"|psia|bara|absolute(?! min))\b"
 )
-_ABOVE_DATUM = re.compile(r"\bm? ?(?:aod|ahd|a?m?sl|above (?:sea level|datum))\b")
 _DECLARED = re.compile(
     r"\bunits? ?[:,=] ?([^\s,;]+)|\bpressures? (?:are )?in (inches|mm|cm)\b", re.IGNORECASE
 )
@@ -30,7 +29,7 @@ _FOLLOWS_ON = re.compile(r"[a-z]\w*|(?i:for|at|by|of|per|above|and)")
 def unit_in_heading(heading: str, place: str) -> str | None:
     text = _tidied(heading)
     _refuse_unread(text, place)
-    if _ABOVE_DATUM.search(words_of(text)):
+    if DATUM.search(words_of(text)):
         raise TableError(f"{place} gives a level above a datum, and not a pressure")
     bracketed = [
         part.strip() for each in _BRACKETS.findall(text) for part in re.split("[,;]", each)

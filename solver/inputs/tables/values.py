@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from solver.epanet.model import Model
 from solver.inputs.option_spec import Spec
 from solver.inputs.options import SPECS
 from solver.inputs.quantities import (
@@ -18,6 +19,7 @@ from solver.inputs.quantities import (
 )
 from solver.inputs.tables import headings
 from solver.inputs.tables.cells import Row, TableError
+from solver.inputs.tables.grades import LEVEL, level_unit, pressure_under
 from solver.inputs.tables.sheet import Sheet
 from solver.inputs.tables.stated_units import unit_in_heading, unit_in_titles
 from solver.inputs.unit_names import size_of
@@ -40,13 +42,13 @@ class Values:
     unit_source: str = ""  # empty where the file gives no unit
 
 
-def values_in(sheet: Sheet, option: str, units: Units, default_unit: str) -> Values:
+def values_in(sheet: Sheet, option: str, model: Model, default_unit: str) -> Values:
     refuse_split_numbers(sheet)
     best, *equals = _best_columns(sheet, option)
-    values = _read_column(sheet, best, option, units, default_unit)
+    values = _read_column(sheet, best, option, model, default_unit)
     for other in equals:
         try:
-            rival = _read_column(sheet, other, option, units, default_unit)
+            rival = _read_column(sheet, other, option, model, default_unit)
         except TableError:
             rival = None
         if not (rival and _agree(values, rival)):
@@ -156,10 +158,13 @@ def row_units(sheet: Sheet, column: int, default: str) -> tuple[list[str], str]:
     return [each or unit for each in own], source
 
 
-def _read_column(sheet: Sheet, column: int, option: str, units: Units, default_unit: str) -> Values:
-    spec, cells = SPECS[option], sheet.column(column)
+def _read_column(sheet: Sheet, column: int, option: str, model: Model, default_unit: str) -> Values:
+    spec, cells, units = SPECS[option], sheet.column(column), model.units
     units_by_row, source = [""] * len(cells), ""
-    if spec.unit:
+    if is_grade := spec.unit == "pressure" and headings.names_grade(sheet.heading(column)):
+        spec, source = LEVEL, "the heading, as levels less each junction's elevation"
+        units_by_row = [level_unit(sheet, column, units)] * len(cells)
+    elif spec.unit:
         units_by_row, source = row_units(sheet, column, default_unit)
     likely = LIKELY_MARKS.get(sheet.delimiter, "")
     notation = Notation(units, 1.0, decimal_mark_of(cells), likely, padded=True)
@@ -168,6 +173,9 @@ def _read_column(sheet: Sheet, column: int, option: str, units: Units, default_u
         if _is_split_at_comma(sheet, row, column):
             raise TableError(_too_many_cells(row))
         value = number_in(row, column, unit, spec, notation)
+        if is_grade:
+            ground = float(model.elevation[model.node_index[name]])
+            value = pressure_under(value, ground, row.number, name, units)
         if table.setdefault(name, value) != value:
             raise TableError(f"row {row.number} gives junction {name} a second, different value")
     shared = units_by_row[0] if len(set(units_by_row)) == 1 else ""

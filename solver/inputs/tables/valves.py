@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 from solver.epanet.model import Model
 from solver.inputs.options import SPECS
@@ -9,15 +10,20 @@ from solver.inputs.quantities import Notation, decimal_mark_of, is_quantity
 from solver.inputs.tables import sheet_of
 from solver.inputs.tables.cells import Row, TableError, read_cells
 from solver.inputs.tables.fire_flows import stated_flow_unit
-from solver.inputs.tables.headings import id_fit, words_of
+from solver.inputs.tables.grades import LEVEL, level_unit
+from solver.inputs.tables.headings import DATUM, GRADE, id_fit, words_of
 from solver.inputs.tables.sheet import Sheet
 from solver.inputs.tables.values import LIKELY_MARKS, number_in, refuse_split_numbers, row_units
 from solver.units import DAY, HOUR
 
 # In the order that they are looked for. A column is taken by the first that its heading fits.
+_NOT_A_SETTING = r"(?!.*\b(inlet|upstream|current|measured|today|min\w*|max\w*)\b)"
+_SETTING = r".*\b(outlet|set ?(ting|point)s?|pressure)\b.*"
+_ABOVE_A_DATUM = rf"(?=.*{DATUM.pattern})(?!.*\b(elev\w*|ground|cover|invert|outlet level)\b)"
 _HEADINGS = {
     "record": "record",
     "clock": r".*\b(time|hour|clock)\b.*|start(s|ing)?",
+    "grade": rf"{_NOT_A_SETTING}(.*{GRADE.pattern}.*|{_ABOVE_A_DATUM}{_SETTING})",
     "elevation": r".*\belevation\b.*",
     "open_loss": r".*\bloss\b.*",
     "source": r"(from|upstream|inlet)( node| junction)?",
@@ -26,19 +32,24 @@ _HEADINGS = {
     "kind": r"kind|type|action|status",
     "flow": r"(at |curve )?flow\b.*",
     "valve": r"(valve|prv)( id| name)?|name|id",
-    "outlet": r"(?!.*\b(inlet|upstream|current|measured|today|min\w*|max\w*)\b)"
-    r".*\b(outlet|set ?(ting|point)s?|pressure)\b.*",
+    "outlet": _NOT_A_SETTING + _SETTING,
 }
+# EPANET's head is a grade, and many engineers' is a pressure. `m head` is only a unit.
+_EITHER_HEAD = re.compile(r"(?!.*\bpressure\b).*(?<!\bm )(?<!\bft )(?<!\bof )\bhead\b.*")
+_IN_PARALLEL = re.compile(r"\b(parallel|lag|standby|bypass)\b", re.IGNORECASE)
 _CLOSES = re.compile(r"(closure|closed?|shut|boundary( valve)?|bv)\b.*", re.IGNORECASE)
 _IS_A_PRV = re.compile(
-    r".*\b(prv|pressure reducing|retuned?|existing)\b.*|(new )?valve|new|active|", re.IGNORECASE
+    r".*\b(prv|pressure reducing|retuned?|existing|lead|lag|duty|standby|parallel)\b.*"
+    r"|(new )?valve|new|active|",
+    re.IGNORECASE,
 )
 _TIME = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d))?)? ?(?:([ap])\.?m\.?|h)?", re.IGNORECASE)
 _PRESSURE = SPECS["junction_minimums"]
 _NUMBERS = {
     "outlet": _PRESSURE,
     "flow": replace(SPECS["fire_flows"], low=0.0, high=100.0),
-    "elevation": replace(_PRESSURE, unit="length", low=-1e4, high=1e4),
+    "grade": LEVEL,
+    "elevation": LEVEL,
     "open_loss": replace(_PRESSURE, unit=None, high=1e6),
 }
 
@@ -55,7 +66,10 @@ class Entry:
     sink: str = ""
     at: str = ""
     clock: int | None = None  # seconds from midnight
-    outlet: float = 0.0
+    outlet: float = 0.0  # a pressure, unless `grade` is given in its place
+    grade: float | None = None  # above the model's datum
+    may_be_a_grade: bool = False  # the outlet's column says only `head`
+    in_parallel: bool = False  # its kind says that it stands beside another valve
     flow: float | None = None  # of a point of a curve
     elevation: float | None = None
     open_loss: float | None = None
@@ -75,19 +89,23 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
         for name in _NUMBERS
         if name in columns
     }
-    entries = []
+    heading = words_of(sheet.heading(columns["outlet"])) if "outlet" in columns else ""
+    entries, says_head = [], bool(_EITHER_HEAD.fullmatch(heading))
     for k, (row, link) in enumerate(zip(sheet.rows, sheet.ids, strict=True)):
         cell = {name: row.at(columns[name]) if name in columns else "" for name in _HEADINGS}
-        if _closes(row, cell["kind"], cell["outlet"]):
+        if _closes(row, cell["kind"], cell["outlet"] or cell["grade"]):
             entries.append(Entry(row.number, link, closes=True, valve=cell["valve"]))
             continue
-        if "outlet" not in readers:
+        if readers.keys().isdisjoint(("outlet", "grade")):
             raise TableError(
                 "no column has the setting. Head the right one “outlet pressure”. For day and "
                 "night, give a valve two rows, each with its “from time”"
             )
-        numbers = {
-            n: read.at(k) for n, read in readers.items() if cell[n].strip("-–—") or n == "outlet"
+        filled = [name for name in readers if cell[name].strip("-–—")]
+        by_grade = "outlet" not in readers or ("grade" in filled and "outlet" not in filled)
+        wanted = [name for name in filled if name not in ("outlet", "grade")]
+        numbers: dict[str, Any] = {
+            name: readers[name].at(k) for name in (*wanted, "grade" if by_grade else "outlet")
         }
         source, sink, at = (
             cell[n] if cell[n] in nodes else cell[n].removesuffix(".0")
@@ -105,6 +123,8 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
                 at,
                 clock,
                 **numbers,
+                may_be_a_grade=says_head and not by_grade,
+                in_parallel=bool(_IN_PARALLEL.search(cell["kind"])),
                 record=cell["record"],
             )
         )
@@ -172,12 +192,14 @@ class _Numbers:
         self._units = [""] * len(cells)
         if name == "outlet":
             self._units = row_units(sheet, column, bare_unit)[0]
+        elif name == "grade":
+            self._units = [level_unit(sheet, column, model.units)] * len(cells)
         elif name == "flow" and any(cells):
             if not (unit := stated_flow_unit(sheet, column)[0]):
                 raise TableError(f"{sheet.name(column)} needs a unit, as in “flow (L/s)”")
             self._units = [unit] * len(cells)
-        elif name == "elevation" and (stated := re.search(r"[(\[](.*?)[)\]]", heading)):
-            self._units = [stated[1]] * len(cells)
+        elif name == "elevation" and re.search(r"[(\[]", heading):
+            self._units = [level_unit(sheet, column, model.units)] * len(cells)
 
     def at(self, index: int) -> float:
         return number_in(

@@ -55,7 +55,7 @@ def checking(options: Options, design: Design, keep_control: bool = False) -> Op
         valves=valves,
         boundary_valves=closures,
         control=kinds[-1] if kinds and not keep_control else options.control,
-        retune_existing=len(design.new_pipes) < len(design.actions),
+        retune_existing=not all(action.is_new for action in design.actions),
         force=options.force if len(options.force) <= valves else (),
         close=options.close if len(options.close) <= closures else (),
         sweep=False,

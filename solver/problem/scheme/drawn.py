@@ -1,26 +1,23 @@
-"""A scheme from the analyst's edited model. All but its PRVs and closures must be as it was.
-
-A new PRV is found as a run of new links from one of the model's nodes to the end of one of its
-pipes: the valve itself, and any stubs.
-"""
+"""A scheme from the analyst's edited model. All but its PRVs and closures must be as it was."""
 
 import math
 import re
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from solver.design.actions import NewPrv, Retune
+from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.control import Control, Curve
 from solver.design.design import Action, Design
-from solver.epanet.facts import BY_CLOCK, BY_TIMER, read_facts
+from solver.epanet.facts import BY_CLOCK, BY_TIMER, RULE_STEP, read_facts
 from solver.epanet.mending import read_inp
 from solver.epanet.model import LinkKind, read_model
 from solver.problem.load_case import LoadCase
+from solver.problem.scheme.by_rules import ClockRules
 from solver.problem.scheme.differences import differences, is_same, title
 from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
+from solver.problem.scheme.stations import Station, Stations
 from solver.runtime.errors import InputError
 from solver.units import DAY
 
@@ -28,7 +25,8 @@ _LONGEST_STUB = 1.001  # metres
 _NAMED = 5  # differences
 _HOW_TO_DRAW = (
     " To draw a PRV, add a junction, move one end of the pipe to it, and put the valve between it "
-    "and the pipe's old end."
+    "and the pipe's old end. For a second in parallel, put it between two more junctions, and "
+    "join those on with pipes of up to 1 m."
 )
 _CURVE = re.compile(r"^\s*; (.+) follows this curve \(.*\): (.*?)\s*$", re.MULTILINE)
 _RECORD = re.compile(r"^\s*; (.+) settings record that curve: (\w+)", re.MULTILINE)
@@ -55,11 +53,13 @@ class _Comparison:
         self.timed_by_hand: list[Control] = []
         self._found: list[str] = []
         self._is_misdrawn = False
-        # Each new node's links, and what is still to be accounted for.
-        self._at = defaultdict(list)
-        for link, ends in enumerate(new.ends.tolist()):
-            for node in ends:
-                self._at[node].append(link)
+        self._stations, self._rules = (
+            Stations(day.model, new),
+            ClockRules(file, new, day.model.duration),
+        )
+        if RULE_STEP not in self._now.of["model", ""]:  # a retuning may take the last rule out
+            self._was.of["model", ""].pop(RULE_STEP, None)
+        # What is still to be accounted for.
         self._stray = {e: None for e in self._now.of if e not in self._was.of and e[0] != "pattern"}
 
     def design(self) -> Design:
@@ -71,7 +71,7 @@ class _Comparison:
                 actions += self._new_prvs(name, closures)
                 if retune := self._retune(name):
                     actions.append(retune)
-                    now = now | {"setting": was["setting"], "status": was["status"]}
+                    now = now | {key: was[key] for key in ("setting", "status", "rules")}
                 elif not is_same(
                     self._was.controls.get(name, []), self._now.controls.get(name, [])
                 ):
@@ -81,7 +81,8 @@ class _Comparison:
                     now = now | {key: was[key] for key in ("status", "setting") if key in was}
             if now is not None or element[0] != "pattern":  # else its user shows the change
                 self._found += differences(element, was, now)
-        for element in self._stray:
+        # A valve that is amiss is the cause, and its junctions and stubs only follow from it.
+        for element in sorted(self._stray, key=lambda e: "setting" not in self._now.of[e]):
             facts = self._now.of[element]
             draws = ", and draws water" * bool(facts.get("demand") or facts.get("emitter"))
             self._found.append(f"{title(element, facts)} is new{draws}")
@@ -95,62 +96,57 @@ class _Comparison:
         kept = [action for action in actions if action.link not in closures]
         # New ones as the file has them, so that they are listed in the analyst's own order.
         kept.sort(key=lambda a: self._new.link_index[a.name] if isinstance(a, NewPrv) else math.inf)
+        kept.sort(key=lambda action: action.is_parallel)
         return Design(tuple(kept), tuple(sorted(set(closures))))
 
-    def _new_prvs(self, pipe: str, closures: list[str]) -> list[NewPrv]:
-        """At the ends of a link. One that is shut for good is a closure."""
+    def _new_prvs(self, link: str, closures: list[str]) -> list[NewPrv]:
+        """At a link of the original. A pipe whose valves are all shut for good is a closure."""
         old, new = self._old, self._new
-        ends = [old.node_ids[node] for node in old.ends[old.link_index[pipe]]]
-        runs = [
-            self._run_from(node, new.link_index[pipe])
-            for node in new.ends[new.link_index[pipe]].tolist()
-        ]
-        reached = [new.node_ids[nodes[-1]] for nodes, _ in runs]
-        if reached == ends[::-1] and old.link_kind[old.link_index[pipe]] == LinkKind.PIPE:
-            runs, reached = runs[::-1], ends  # a plain pipe may be drawn either way
-        if reached != ends:
-            self._found.append(f"link {pipe} no longer runs from {ends[0]} to {ends[1]}")
+        if (stations := self._stations.at(link)) is None:
+            start, end = (old.node_ids[node] for node in old.ends[old.link_index[link]])
+            self._found.append(f"link {link} no longer runs from {start} to {end}")
+        if not stations:
             return []
+        station, is_pipe = stations[0], old.is_pipe[old.link_index[link]]  # any other is a stray
+        self._account_for(station)
+        if not is_pipe:  # its setting is a pressure at whatever junction it now ends on
+            was, now = (each.elevation[each.ends[each.link_index[link], 1]] for each in (old, new))
+            if not is_same(float(was), float(now)):
+                self._found.append(f"the outlet of PRV {link} is at another elevation")
+        in_use = [valve for valve in station.valves if not self._is_shut(new.link_ids[valve])]
+        if is_pipe and not in_use:
+            closures.append(link)
+        controls = {k: control for k in in_use if (control := self._control(new.link_ids[k]))}
         found: list[NewPrv] = []
-        for side, (nodes, links) in enumerate(runs):
-            valves = [k for k, link in enumerate(links) if new.link_kind[link] == LinkKind.PRV]
-            if len(valves) != 1 or found or not old.is_pipe[old.link_index[pipe]]:
-                continue
-            valve = links[valves[0]]
-            leaves_pipe = new.ends[valve, 0] == nodes[valves[0]]
-            self._account_for(nodes[:-1], links)
-            name = new.link_ids[valve]
-            if self._now.of["link", name]["status"] == "closed" and name not in self._now.controls:
-                closures.append(pipe)
-            elif control := self._control(name):
-                action = NewPrv(pipe, control, bool(leaves_pipe == side), not leaves_pipe, name)
-                found.append(self._as_drawn(action, valve))
+        for valve in sorted(controls, key=lambda k: -self._highest_grade(k, controls[k])):
+            kind = NewPrv if is_pipe and not found else ParallelPrv
+            way = station.forward, station.upstream
+            action = kind(link, controls[valve], *way, new.link_ids[valve])
+            found.append(self._as_drawn(action, valve))
         return found
 
-    def _run_from(self, node: int, link: int) -> tuple[list[int], list[int]]:
-        """Away from a link, through new nodes and links, for as long as there is one way on."""
-        new, nodes, links = self._new, [node], [link]
-        while new.node_ids[nodes[-1]] not in self._old.node_index and len(self._at[nodes[-1]]) == 2:
-            onward = sum(self._at[nodes[-1]]) - links[-1]
-            if new.link_ids[onward] in self._old.link_index:
-                break
-            links.append(onward)
-            nodes.append(int(new.ends[onward].sum()) - nodes[-1])
-        return nodes, links[1:]
+    def _is_shut(self, valve: str) -> bool:
+        facts = self._now.of["link", valve]
+        return facts["status"] == "closed" and not (facts["rules"] or valve in self._now.controls)
 
-    def _account_for(self, nodes: list[int], links: list[int]) -> None:
+    def _highest_grade(self, valve: int, control: Control) -> float:
+        """Of valves in parallel, the one that is set highest leads."""
+        outlet = self._new.ends[valve, 1]
+        return float(self._new.elevation[outlet]) + max(setting for _, setting in control.schedule)
+
+    def _account_for(self, station: Station) -> None:
         """A valve's own junctions draw nothing, and its stubs are short, open and left alone."""
         new = self._new
-        for element in (("node", new.node_ids[node]) for node in nodes):
+        for element in (("node", new.node_ids[node]) for node in station.nodes):
             facts = self._now.of[element]
             if facts["kind"] == "junction" and not (facts["demand"] or facts["emitter"]):
-                del self._stray[element]
-        for link in links:
+                self._stray.pop(element, None)
+        for link in (*station.valves, *station.stubs):
             facts = self._now.of["link", name := new.link_ids[link]]
             is_stub = facts["kind"] == "pipe" and new.length[link] <= _LONGEST_STUB
             is_stub &= facts["status"] == "open" and new.can_be_closed[link]
             if is_stub or facts["kind"] == "prv":
-                del self._stray["link", name]
+                self._stray.pop(("link", name), None)
 
     def _as_drawn(self, action: NewPrv, valve: int) -> NewPrv:
         old, new, link = self._old, self._new, self._old.link_index[action.link]
@@ -167,7 +163,7 @@ class _Comparison:
             (
                 facts.of["link", name].get("setting"),
                 facts.of["link", name]["status"],
-                facts.controls.get(name, []),
+                facts.controls.get(name, []) + facts.of["link", name]["rules"],
             )
             for facts in (self._was, self._now)
         )
@@ -181,22 +177,15 @@ class _Comparison:
 
     def _control(self, valve: str) -> Control | None:
         """None, with a difference noted, if it is not a setting that repeats daily."""
-        facts, model = self._now.of["link", valve], self._new
-        size = model.units.of("pressure")[1]
-        changes = {0: facts["setting"] if facts["status"] == "active" else -1.0}
-        is_daily, later = not facts["rules"], dict[int, float]()
-        for kind, setting, _, time in self._now.controls.get(valve, []):
-            is_daily &= kind in (BY_CLOCK, BY_TIMER)
-            if kind == BY_CLOCK or time < DAY:
-                changes[int(time - model.start_clock * (kind == BY_CLOCK)) % DAY] = setting
-            elif kind == BY_TIMER and time < model.duration:
-                later[int(time)] = setting
-        if not (is_daily and all(0 <= setting < 1e9 for setting in changes.values())):
+        model, size = self._new, self._new.units.of("pressure")[1]
+        if (every := self._changes(valve)) is None or not all(0 <= s < 1e9 for s in every.values()):
             self._found.append(
-                f"PRV {valve} needs a setting at all times, changed only by controls on the time "
-                "and by no rule"
+                f"PRV {valve} needs a setting at all times, changed only by controls or rules on "
+                "the time"
             )
             return None
+        changes = {time: setting for time, setting in every.items() if time < DAY}
+        later = {time: setting for time, setting in every.items() if time >= DAY}
         control = control_of(
             {t: round(s * size, 6) for t, s in changes.items()}, self._curve(valve)
         )
@@ -210,6 +199,21 @@ class _Comparison:
         if is_timed and self._records.get(valve) != control.fingerprint:
             self.timed_by_hand.append(control)
         return control
+
+    def _changes(self, valve: str) -> dict[int, float] | None:
+        """Its settings by seconds from the start, or None if they follow more than the time."""
+        facts, model = self._now.of["link", valve], self._new
+        changes = {0: facts["setting"] if facts["status"] == "active" else -1.0}
+        for kind, setting, _, time in self._now.controls.get(valve, []):
+            if kind not in (BY_CLOCK, BY_TIMER):
+                return None
+            if kind == BY_CLOCK:
+                changes[int(time - model.start_clock) % DAY] = setting
+            elif time < max(model.duration, DAY):
+                changes[int(time)] = setting
+        if facts["rules"] and all(0 <= setting < 1e9 for setting in changes.values()):
+            return self._rules.changes(model.link_index[valve])
+        return changes
 
     def _curve(self, valve: str) -> Curve:
         flow, pressure = (self._new.units.of(kind)[1] for kind in ("flow", "pressure"))

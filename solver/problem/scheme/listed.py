@@ -4,19 +4,25 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from solver.design.actions import NewPrv, Retune
+import numpy as np
+
+from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.control import Control
+from solver.design.controls import Fixed
 from solver.design.design import Action, Design
 from solver.epanet.model import LinkKind, Model
 from solver.inputs.option_spec import VALVE_NAME
 from solver.inputs.tables.cells import TableError
+from solver.inputs.tables.grades import pressure_under
 from solver.inputs.tables.valves import Entry, valve_entries
+from solver.problem.barriers import why_not_retuned
 from solver.problem.candidates import retunable_prvs
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.records import with_records
 from solver.problem.scheme.settings import CURVE_RULE, control_of
-from solver.units import DAY
+from solver.units import DAY, Units
 
+_UNSET = Fixed(((0, 0.0),))  # a valve's place says how its settings are to be read
 _EITHER = (
     "To check those settings, delete its rows that have a flow. To check the curve, delete its "
     "rows that have a time."
@@ -28,15 +34,34 @@ def listed_scheme(day: LoadCase, raw: bytes, bare_unit: str, like: Design) -> De
     for entry in valve_entries(raw, day.model, bare_unit):
         by_link[entry.link].append(entry)
     closures = [link for link, entries in by_link.items() if _agreed(entries, "closes", "kind")]
-    known = {action.link: action for action in like.actions if isinstance(action, NewPrv)}
-    actions = [
-        _action(day, entries, known.get(link))
-        for link, entries in by_link.items()
-        if link not in closures
-    ]
-    design = Design(tuple(actions), tuple(closures))
-    by_hand = [each.link for each in actions if _is_timed_by_hand(by_link[each.link], each.control)]
-    return with_records(day, design, by_hand, _EITHER)
+    known = {action.link: action for action in like.actions if type(action) is NewPrv}
+    actions, by_hand = list[Action](), list[str]()
+    for link in (link for link in by_link if link not in closures):
+        first, *others = _valves_of(by_link[link])
+        own = [_action(day, first, known.get(link))] if first else []
+        own += [_in_parallel(day, entries, own[0] if own else None) for entries in others]
+        for entries, action in zip(filter(None, (first, *others)), own, strict=True):
+            if _is_timed_by_hand(entries, action.control):
+                by_hand.append(link)
+        actions += own
+    return with_records(day, Design(tuple(actions), tuple(closures)), by_hand, _EITHER)
+
+
+def _valves_of(entries: list[Entry]) -> list[list[Entry]]:
+    """A link's rows: those of its first valve, which may be none, and of each in parallel.
+
+    Rows that have times or flows are taken for one valve's, unless their kind says otherwise.
+    """
+    by_name = defaultdict(list)
+    for each in entries:
+        if each.in_parallel:
+            by_name[each.valve].append(each)
+    if by_name:
+        return [[each for each in entries if not each.in_parallel], *by_name.values()]
+    are_fixed = all(each.clock is None and each.flow is None for each in entries)
+    if are_fixed and len({each.valve for each in entries} - {""}) == len(entries):
+        return [[each] for each in entries]
+    return [entries]
 
 
 def closure_names(model: Model, raw: bytes, bare_unit: str) -> tuple[str, ...]:
@@ -69,7 +94,7 @@ def _agreed(entries: list[Entry], field: str, what: str) -> Any:
 
 def _action(day: LoadCase, entries: list[Entry], like: NewPrv | None) -> Action:
     model, name, row = day.model, entries[0].link, entries[0].row
-    link, control = model.link_index[name], _control(day, entries)
+    link = model.link_index[name]
     ends = [model.node_ids[node] for node in model.ends[link]]
     source, sink, at = (_agreed(entries, field, "node") for field in ("source", "sink", "at"))
     for node in filter(None, (source, sink, at)):
@@ -88,28 +113,70 @@ def _action(day: LoadCase, entries: list[Entry], like: NewPrv | None) -> Action:
     )
     forward = source == ends[0] if source else sink == ends[1] if sink else bool(with_the_flow)
     if model.link_kind[link] == LinkKind.PRV and forward:
-        if not retunable_prvs(day)[link]:
-            why = "the model shuts it, or has it follow a rule, a level or a pressure"
-            raise TableError(f"in row {row}, PRV {name} takes no setting, since {why}")
-        if " " in name and len(control.schedule) > 1:
-            raise TableError(
-                f"in row {row}, PRV {name} can have only one setting, as its id has a space"
-            )
-        return Retune(name, control)
-    action = NewPrv(name, control, forward, upstream=at != ends[forward])
+        return _retune(day, entries)
+    action = NewPrv(name, _UNSET, forward, upstream=at != ends[forward])
     if not action.suits(LinkKind(model.link_kind[link])):
         why = "passes water only the other way" if not forward else "is not a pipe or a PRV"
         raise TableError(f"in row {row}, link {name} {why}, so it takes no such valve")
-    elevation = _agreed(entries, "elevation", "elevation")
+    return _as_listed(day, entries, action.called(like.name if like else ""))
+
+
+def _retune(day: LoadCase, entries: list[Entry]) -> Retune:
+    model, name, row = day.model, entries[0].link, entries[0].row
+    link = model.link_index[name]
+    if not retunable_prvs(day)[link]:
+        why = why_not_retuned(day, np.arange(len(model.link_ids)) == link)
+        raise TableError(f"in row {row}, PRV {name} takes no setting, since {why}")
+    control = _control(day, entries, Retune(name, _UNSET).elevation(model))
+    if " " in name and len(control.schedule) > 1:
+        raise TableError(
+            f"in row {row}, PRV {name} can have only one setting, as its id has a space"
+        )
+    return Retune(name, control)
+
+
+def _in_parallel(day: LoadCase, entries: list[Entry], first: Action | None) -> NewPrv:
+    """It takes its direction and its end of the pipe from the valve that it stands beside."""
+    model, name = day.model, entries[0].link
+    if isinstance(first, NewPrv):
+        return _as_listed(day, entries, ParallelPrv(name, _UNSET, first.forward, first.upstream))
+    if model.link_kind[model.link_index[name]] != LinkKind.PRV:
+        raise TableError(
+            f"row {entries[0].row} has a valve in parallel, and no row has the PRV on {name} "
+            "that it stands beside"
+        )
+    return _as_listed(day, entries, ParallelPrv(name, _UNSET, upstream=False))
+
+
+def _as_listed(day: LoadCase, entries: list[Entry], action: NewPrv) -> NewPrv:
+    ground, given = action.elevation(day.model), _agreed(entries, "elevation", "elevation")
+    elevation = ground if given is None else given
     return replace(
         action,
-        name=_agreed(entries, "valve", "valve") or (like.name if like else ""),
-        rise=0.0 if elevation is None else round(elevation - action.elevation(model), 4),
+        control=_control(day, entries, elevation),
+        name=_agreed(entries, "valve", "valve") or action.name,
+        rise=round(elevation - ground, 4),
         open_loss=_agreed(entries, "open_loss", "loss") or 0.0,
     )
 
 
-def _control(day: LoadCase, entries: list[Entry]) -> Control:
+def _as_pressures(entries: list[Entry], elevation: float, units: Units) -> list[Entry]:
+    if elevation and all(e.may_be_a_grade and e.outlet >= elevation for e in entries):
+        raise TableError(
+            f"in row {entries[0].row}, a head may be a pressure or a level above the datum. Head "
+            "the column “outlet pressure” or “outlet HGL”"
+        )
+    return [
+        replace(e, outlet=pressure_under(e.grade, elevation, e.row, "the valve's outlet", units))
+        if e.grade is not None
+        else e
+        for e in entries
+    ]
+
+
+def _control(day: LoadCase, entries: list[Entry], elevation: float) -> Control:
+    """`elevation` is that of the valve's outlet."""
+    entries = _as_pressures(entries, elevation, day.model.units)
     changes: dict[int, float] = {}
     points = sorted({(e.flow, e.outlet) for e in entries if e.flow is not None})
     for each in (entry for entry in entries if entry.flow is None):
