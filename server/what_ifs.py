@@ -147,9 +147,7 @@ def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -
         raise InputError(f"Pipe {link} has a valve of this scheme already.")
     if kind == "move":
         valve = result.valves[int(place)]
-        pipes = [
-            link if pipe == valve.pipe else pipe for pipe in dict.fromkeys([*pipes, valve.pipe])
-        ]
+        pipes = [link if pipe == valve.pipe else pipe for pipe in pipes]
         moved = valve.pipe, link
         words = f"{valve.id} moved to pipe {link}"
     elif kind == "remove":
@@ -161,7 +159,8 @@ def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -
     else:
         words = f"a valve added on pipe {link}" if kind == "add" else f"{what} {link} closed"
         (pipes if kind == "add" else closed).append(link)
-    if not (pipes or closed or result.retuned_valves):
+    has_others = any(v.parallel_to == v.pipe != link for v in result.valves)  # beside its own PRVs
+    if not (pipes or closed or result.retuned_valves or has_others):
         raise InputError("That would leave the network as it is today.")
     if keeps_settings(result) and kind not in ("add", "move"):
         design = replace(result.design.without(link), closures=tuple(closed))

@@ -156,10 +156,11 @@ def _today(context: Context, link: int) -> str:
 
 def _role(context: Context, link: int, with_design: bool) -> str:
     name, result = context.problem.model.link_ids[link], context.result if with_design else None
-    for valve in (each for each in (result.all_valves if result else []) if each.pipe == name):
-        if sites.is_closed(valve):
-            return f"In the scheme it is closed, as {valve.id}. It needs no PRV."
-        return f"In the scheme, {valve.id} is set to {sites.setting(valve, context.units)}."
+    if valves := [each for each in (result.all_valves if result else []) if each.pipe == name]:
+        if sites.is_closed(valves[0]):
+            return f"In the scheme it is closed, as {valves[0].id}. It needs no PRV."
+        told = (f"{each.id} is set to {sites.setting(each, context.units)}" for each in valves)
+        return f"In the scheme, {', and '.join(told)}."
     for closure in (
         each for each in (result.boundary_valves if result else []) if each.pipe == name
     ):
@@ -207,11 +208,16 @@ def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str
     if any(valve.pipe == name for valve in result.boundary_valves):
         return [("Open it again", "reopen"), ("Keep it open, and search again", "keep_open")]
     if any(valve.pipe == name for valve in result.valves):
-        return [("Remove this valve", "remove"), ("Forbid this pipe, and search again", "forbid")]
+        forbid = [("Forbid this pipe, and search again", "forbid")] if model.is_pipe[link] else []
+        return [("Remove this valve", "remove"), *forbid]
     offers, is_forbidden = [], name in context.options.forbid
     if model.is_pipe[link] and not is_forbidden:
         offers = [("Add a valve here", "add")]
-        offers += [(f"Move {v.id} here", f"move {k}") for k, v in enumerate(result.valves)]
+        offers += [
+            (f"Move {v.id} here", f"move {k}")
+            for k, v in enumerate(result.valves)
+            if not v.parallel_to
+        ]
     if model.can_be_closed[link] and name not in context.options.keep_open:
         offers.append(("Close it", "close"))
     if is_forbidden:

@@ -93,10 +93,10 @@ def valve_marks(result: Summary, series: str = "", prefix: str = "") -> list[Any
             "link": v.pipe,
             "from": v.from_node,
             "at": v.at_node if v.new and not is_closed(v) else None,
-            "label": prefix or " + ".join(e.id for e in result.all_valves if e.pipe == v.pipe),
+            "label": prefix or name,
             "style": f"{'closure' if is_closed(v) else 'valve'} {series}".strip(),
         }
-        for v in {each.pipe: each for each in result.all_valves}.values()
+        for name, v in result.stations.items()
     ]
     return prvs + [
         {"link": v.pipe, "label": prefix or v.id, "style": f"closure {series}".strip()}

@@ -140,7 +140,10 @@ def zone_map(result: Result) -> str:
 def draw_valves(axes: Any, result: Result, flat: Drawing, room: float = 0.0) -> None:
     """A label needs `room`, as a share of the map's size, or it is left off."""
     model, points, lines = result.problem.model, flat.points, flat.lines
-    marks = [(v.id, points[model.node_index[v.at_node]], "D", VALVE) for v in result.all_valves]
+    marks = [
+        (name, points[model.node_index[v.at_node]], "D", VALVE)
+        for name, v in result.stations.items()
+    ]
     marks += [
         (v.id, middle(lines[model.link_index[v.pipe]]), "X", INK) for v in result.boundary_valves
     ]

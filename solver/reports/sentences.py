@@ -35,10 +35,10 @@ def headline(result: Result, units: Units) -> str:
             why = f"No valve helps with {listing(required, 5)} closed"
         why = "Your scheme changes nothing" if result.is_own_scheme else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
-    pipes = [valve.pipe for valve in new if not valve.parallel_to]
-    beside = [f"{v.id} in parallel with {v.parallel_to}" for v in new if v.parallel_to]
-    parts = [f"{counted(len(pipes), 'valve')} on {listing(pipes, 5)}"] if pipes else []
-    parts += [listing(beside, 3)] if beside else []
+    pipes = list(dict.fromkeys(valve.pipe for valve in new))
+    parts = [f"{counted(len(new), 'valve')} on {listing(pipes, 5)}"] if new else []
+    if beside := [f"{v.id} in parallel with {v.parallel_to}" for v in new if v.parallel_to]:
+        parts[0] += f" ({listing(beside, 3)})"
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
     if closed := listing([valve.pipe for valve in result.boundary_valves], 5):

@@ -1,5 +1,6 @@
 """What a scenario is called until someone renames it."""
 
+from solver.design.stored import unpacked
 from solver.inputs.options import DEFAULTS, Options
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
@@ -11,7 +12,10 @@ def title_of(result: Result) -> str:
 
 def default_title(options: Options, change: str = "", words: str = "") -> str:
     """A what-if gives the kind of its `change`, and the `words` for it."""
-    parts = [counted(options.valves, "valve")] if options.valves else []
+    valves = options.valves
+    if options.scheme:  # whose `valves` counts sites, and one may have several in parallel
+        valves += sum(action.is_parallel for action in unpacked(options.scheme).actions)
+    parts = [counted(valves, "valve")] if valves else []
     parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != DEFAULTS["control"])

@@ -1,5 +1,6 @@
 """The outcome of a run. Its figures are SI, and come from the design's EPANET replay."""
 
+from collections import defaultdict
 from datetime import date
 from functools import cached_property
 from typing import Annotated, Any
@@ -106,6 +107,14 @@ class Summary(Schema):
     @property
     def all_valves(self) -> list[Valve]:
         return self.valves + self.retuned_valves
+
+    @property
+    def stations(self) -> dict[str, Valve]:
+        """For maps: one valve of each link, under the ids of all that the link has."""
+        by_link = defaultdict(list)
+        for valve in self.all_valves:
+            by_link[valve.pipe].append(valve)
+        return {" + ".join(each.id for each in same): same[0] for same in by_link.values()}
 
     @property
     def has_design(self) -> bool:

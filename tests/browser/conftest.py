@@ -41,7 +41,7 @@ def address(chromium, tiles, data):
         "--tiles",
         tiles.address + "{z}/{x}/{y}.png",
         "--tiles-credit",
-        "© <b>Local</b> tiles",
+        "© <b>Local</b> tiles, OpenStreetMap",
     ]
     with running("serve", data, "--prefix", "/vp", *streets, spawn=False) as server:
         yield server.address

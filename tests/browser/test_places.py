@@ -63,7 +63,10 @@ def test_the_network_stays_on_its_tiles_and_none_is_asked_for_until_then(
         assert tiles.asked == []
         page.get_by_role("button", name="Streets").click()
         first = assert_on_its_tiles(page)
-        expect(page.locator(".streets-note")).to_have_text("© <b>Local</b> tiles")
+        expect(page.locator(".streets-note")).to_have_text("© <b>Local</b> tiles, OpenStreetMap")
+        credit = page.locator(".streets-note a")
+        expect(credit).to_have_attribute("href", "https://www.openstreetmap.org/copyright")
+        credit.click(trial=True)  # nothing of the map lies over it
         page.mouse.move(300, 200)
         page.mouse.down()
         page.mouse.move(420, 290, steps=4)
