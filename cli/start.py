@@ -1,6 +1,7 @@
 """The command as a process of its own, which may set the interpreter up as suits it."""
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -20,6 +21,8 @@ def run() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # No process that this one starts may import from the working folder.
     os.environ["PYTHONSAFEPATH"] = "1"
+    # Where the user's home is read-only, it would advise on its own cache at every run.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     gc.disable()  # imports make many objects, and no rubbish
     try:
         signal.signal(signal.SIGTERM, _stop)
