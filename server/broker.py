@@ -1,5 +1,6 @@
 """The address of Redis, and why it cannot be used."""
 
+import os
 import ssl
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -18,6 +19,9 @@ def address_of(broker: str) -> str:
     if parts.scheme == "redis":
         return broker
     query = dict(parse_qsl(parts.query))
+    for name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        if name in query and not os.access(query[name], os.R_OK):
+            raise InputError(f"The broker's {name}, {query[name]}, cannot be read.", "broker")
     demanded = query.get("ssl_cert_reqs", "required").lower().removeprefix("cert_")
     if demanded not in ("required", "optional", "none"):
         raise InputError("The broker's ssl_cert_reqs must be required, optional or none.", "broker")
@@ -33,10 +37,13 @@ def cause_of(error: BaseException) -> str:
 
     if isinstance(error, AuthenticationError):
         return "The job broker refuses the password in its address."
-    if isinstance(error.__context__, ssl.SSLCertVerificationError):
-        why = error.__context__.verify_message.rstrip(".")
-        return (
-            f"The job broker's certificate is not trusted: {why}. "
-            "To trust your own authority, end the address with ?ssl_ca_certs=FILE."
-        )
+    cause = error.__context__
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        advice = "To trust your own authority, end the address with ?ssl_ca_certs=FILE."
+        if "mismatch" in cause.verify_message:
+            advice = "Use the name that the certificate has."
+        why = cause.verify_message.rstrip(".")
+        return f"The job broker's certificate is not trusted: {why}. {advice}"
+    if isinstance(cause, ssl.SSLError):
+        return f"No TLS connection could be made to the job broker: {cause.reason}."
     return "The job broker is not answering."

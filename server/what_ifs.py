@@ -29,8 +29,8 @@ class WhatIf:
 
 
 def what_if(result: Result, asked: Options, do: str, about: str) -> WhatIf:
-    """`do` is a kind. For a move, the valve's place among the result's follows it."""
-    kind, _, place = do.partition(" ") if do.startswith("move ") else (do, "", "")
+    """`do` is a kind. To move a valve, or remove it alone, its place in the result follows."""
+    kind, _, place = do.partition(" ") if do.startswith(("move ", "remove ")) else (do, "", "")
     if kind in SITE_CHANGES:
         return _by_hand(result, asked, kind, about, place)
     options = replace(_named(result, asked), sweep=False, quick=False)
@@ -150,6 +150,10 @@ def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -
         pipes = [link if pipe == valve.pipe else pipe for pipe in pipes]
         moved = valve.pipe, link
         words = f"{valve.id} moved to pipe {link}"
+        if left := [v.id for v in result.valves if v.parallel_to == valve.id]:
+            words += f", without {listing(left)}"
+    elif kind == "remove" and place:
+        return _without_one_in_parallel(result, asked, int(place))
     elif kind == "remove":
         words = f"{' and '.join(v.id for v in result.valves if v.pipe == link)} removed"
         pipes = [pipe for pipe in pipes if pipe != link]
@@ -167,6 +171,14 @@ def _by_hand(result: Result, asked: Options, kind: str, link: str, place: str) -
         options = replace(_named(result, asked), improve="no", force=(), close=())
         return WhatIf(checking(options, design, keep_control=True), "edit", words)
     return WhatIf(_on_sites(_named(result, asked, moved), pipes, closed), kind, words)
+
+
+def _without_one_in_parallel(result: Result, asked: Options, place: int) -> WhatIf:
+    actions = (action for k, action in enumerate(result.design.actions) if k != place)
+    design = replace(result.design, actions=tuple(actions))
+    options = replace(_named(result, asked), improve="no", force=(), close=())
+    words = f"{result.valves[place].id} removed"
+    return WhatIf(checking(options, design, keep_control=True), "edit", words)
 
 
 def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:

@@ -209,7 +209,16 @@ def _changes(context: Context, result: Result, link: int) -> list[tuple[str, str
         return [("Open it again", "reopen"), ("Keep it open, and search again", "keep_open")]
     if any(valve.pipe == name for valve in result.valves):
         forbid = [("Forbid this pipe, and search again", "forbid")] if model.is_pipe[link] else []
-        return [("Remove this valve", "remove"), *forbid]
+        singly = [
+            (f"Remove {v.id} alone", f"remove {k}")
+            for k, v in enumerate(result.valves)
+            if v.pipe == name and v.parallel_to and model.is_pipe[link]
+        ]
+        return [
+            ("Remove these valves" if singly else "Remove this valve", "remove"),
+            *singly,
+            *forbid,
+        ]
     offers, is_forbidden = [], name in context.options.forbid
     if model.is_pipe[link] and not is_forbidden:
         offers = [("Add a valve here", "add")]

@@ -19,6 +19,7 @@ from server.context import Context
 from server.deployment import NO_UPLOADS, deployment
 from server.entries import REFUSED, WITH_NO_FIELD
 from server.entry_changes import with_table_cleared
+from solver.economics.energy import price_if_none_is_given
 from solver.inputs.option_spec import ID_LISTS
 from solver.inputs.options import OPTIONAL_FIGURES, SPECS
 from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
@@ -81,6 +82,11 @@ def _option_field(context: Context, name: str) -> Component:
     else:
         # NumberInput drops what it does not expect, so that 30,000 becomes 30 and 1.5 becomes 15.
         blank = "Not given" if name in OPTIONAL_FIGURES else None
+        if name == "energy_cost":
+            price = price_if_none_is_given(context.problem)
+            blank = f"{price.a_kwh:.4g}, " + (
+                "from the model" if price.source == "model" else "assumed"
+            )
         field = dmc.TextInput(placeholder=blank, autoComplete="off", **props)
         data["data-unit"] = unit
     parts = [field, note(context, name)]

@@ -16,6 +16,8 @@ from solver.units import DAY, HOUR
 Rows = list[list[str]]
 Ends = tuple[tuple[str, str], Floats]  # a valve's inlet and outlet, and their coordinates
 _STATUS_COLUMN = 7  # of a pipe
+_DAMP_LIMIT = 0.05  # the error below which EPANET looks at a PRV's status, and damps its steps
+_LEAST_TRIALS = 200
 
 
 class Patch:
@@ -55,6 +57,13 @@ class Patch:
         start, end = ends = model.ends[model.link_index[link]]
         own = (model.node_ids[start], model.node_ids[end]), model.coordinates[ends]
         return self.new_valve_ends.get(link, own)
+
+    def steady_the_solver(self) -> None:
+        """PRVs in parallel flip back and forth in EPANET, unless it first lets the flows settle."""
+        if not self._added["OPTIONS"]:
+            self.add("OPTIONS", "; For PRVs in parallel. These take the place of any above.")
+            self.add("OPTIONS", "DampLimit", f"{_DAMP_LIMIT:g}")
+            self.add("OPTIONS", "Trials", str(max(self.model.trials, _LEAST_TRIALS)))
 
     def set(self, link: str, column: int, value: str) -> None:
         """One field of a link's own row."""
@@ -121,7 +130,9 @@ class Patch:
         usable = [name for name in others if name in last and last[name].header > after]
         for name in usable:  # before any new section, which may follow the same line
             self._append(last[name].last, added[name])
-        self._append(closing, [row for name in others if name not in usable for row in new(name)])
+        # Of two values for an option the later counts, so ours go in a section of their own.
+        last_sections = [*(name for name in others if name not in usable), "OPTIONS"]
+        self._append(closing, [row for name in last_sections for row in new(name)])
         return b"".join(self.lines)
 
     def _curve_comment(self, valve: str, control: Control) -> str:

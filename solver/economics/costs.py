@@ -28,13 +28,11 @@ class CostItem(Schema):
 def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list[CostItem]:
     """A new PRV that never opens is ordered as a boundary valve, and so is costed as one."""
     rows: list[tuple[str, str, int | None, float]] = []
-    # Valves in parallel share a chamber, which is priced with the largest. An existing PRV has one.
-    largest = {each.pipe: each for each in sorted(valves, key=lambda each: each.size_mm or 0)}
     for valve in valves:
         if is_only_a_closure(valve):
             rows += [(valve.pipe, "closure", None, options.closure_cost)] * valve.new
             continue
-        if valve.new and (valve is not largest[valve.pipe] or valve.parallel_to == valve.pipe):
+        if valve.new and _is_a_small_one_in_parallel(valve, valves):
             rows.append((valve.pipe, "parallel valve", valve.size_mm, options.parallel_cost))
         elif valve.new:
             size = valve.size_mm or round(1000 * valve.diameter_m)
@@ -47,6 +45,14 @@ def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list
     return [
         CostItem.model_validate(dict(zip(CostItem.model_fields, row, strict=True))) for row in rows
     ]
+
+
+def _is_a_small_one_in_parallel(valve: Valve, valves: list[Valve]) -> bool:
+    """At most half the size of another on its link, as those that we add for low flows are."""
+    sizes = [each.size_mm or 0 for each in valves if each.pipe == valve.pipe and each.new]
+    if valve.parallel_to == valve.pipe:  # the model's own PRV
+        sizes.append(round(1000 * valve.diameter_m))
+    return 0 < 2 * (valve.size_mm or 0) <= max(sizes)
 
 
 def needs_a_controller(valve: Valve) -> bool:

@@ -16,12 +16,15 @@ class EnergyPrice(NamedTuple):
 
 
 def energy_price(problem: Problem) -> EnergyPrice:
-    given = problem.options.energy_cost
-    if given is not None:
-        return EnergyPrice(given, "default" if given == USUAL_ENERGY_COST else "given")
-    if own := _mean_price_today(problem):
-        return EnergyPrice(own, "model")
-    return EnergyPrice(USUAL_ENERGY_COST, "default")
+    given, usual = problem.options.energy_cost, price_if_none_is_given(problem)
+    if given is None or (given, "default") == usual:
+        return usual
+    return EnergyPrice(given, "given")
+
+
+def price_if_none_is_given(problem: Problem) -> EnergyPrice:
+    own = _mean_price_today(problem)
+    return EnergyPrice(own, "model") if own else EnergyPrice(USUAL_ENERGY_COST, "default")
 
 
 def _mean_price_today(problem: Problem) -> float:

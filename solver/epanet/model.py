@@ -85,6 +85,7 @@ class Model(Record):
     pump_curves: dict[str, list[list[float]]]
     pump_tariffs: list[list[float]]  # by pump: the price of a kWh in each period of its pattern
     headloss_law: str
+    trials: int  # the most that the file allows EPANET in one step
     viscosity: float
     emitter_exponent: float
     pressure_driven: list[float]  # minimum and required pressure, and exponent; or empty
@@ -255,6 +256,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
             _tariff(project, int(i) + 1) for i in np.flatnonzero(link_kind == LinkKind.PUMP)
         ],
         headloss_law=HEADLOSS_LAWS[int(project.setting(Setting.HEADLOSS_LAW))],
+        trials=int(project.setting(Setting.TRIALS)),
         viscosity=project.setting(Setting.VISCOSITY) * 1.022e-6,
         emitter_exponent=project.setting(Setting.EMITTER_EXPONENT),
         pressure_driven=demand_model if driven else [],

@@ -80,6 +80,7 @@ class Valve(Schema):
     size_mm: int | None = None  # nominal
     sizing: Sizing | None = None
     open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
+    bore_m: float = 0.0  # its own, where an analyst has given it one as one of several in parallel
     parallel_to: str | None = None  # the valve that an analyst has drawn it beside
 
     @property
@@ -115,7 +116,9 @@ def action_of(model: Model, valve: Valve) -> Action:
     rise = round(valve.elevation_m - ground(model, valve), 4)
     upstream = valve.at_node == valve.from_node
     kind = ParallelPrv if valve.parallel_to else NewPrv
-    return kind(valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss)
+    return kind(
+        valve.pipe, control, forward, upstream, valve.id, rise, valve.open_loss, valve.bore_m
+    )
 
 
 def describe_valves(best: ReplayedDesign, in_time: Callable[[], bool]) -> list[Valve]:
@@ -183,6 +186,7 @@ def _describe(
         size_mm=size_mm,
         sizing=sizing,
         open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,
+        bore_m=action.bore if isinstance(action, NewPrv) else 0.0,
         parallel_to=_first_at(best, action.link) if action.is_parallel else None,
         controller=Controller(
             kind=action.control.kind, points=list(map(list, action.control.curve))

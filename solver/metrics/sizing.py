@@ -51,6 +51,7 @@ _OPEN_KVS = 0.04 * SIZES_MM**2 / np.sqrt(OPEN_LOSS)
 _MOST_STEPS_UP = 5
 _MOST_FIRES = 60
 _FLOWING = 1e-6  # m³/s
+_SHUT_SHARE = 0.01  # of what its link passes: with less, a valve in parallel counts as shut
 
 
 class Sizing(Schema):
@@ -107,7 +108,8 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     trickle = np.maximum(SHUT_VELOCITY * best.patched.model.area[best.patched.valves], _FLOWING)
     in_station = np.array(best.design.in_stations)
     # A lag valve stays shut until its lead cannot cope, so it must be able to pass everything.
-    is_lag = in_station & (day.flow <= trickle).any(axis=0)
+    is_shut = (day.flow < _SHUT_SHARE * day.through_link) & (day.through_link > trickle)
+    is_lag = in_station & is_shut.any(axis=0)
     fire = np.where(in_station & ~is_lag, 0, fire)
     busiest = np.where(is_lag, peak.through_link.max(axis=0), peak.flow.max(axis=0))
     most = np.maximum(flow.max(axis=0), busiest + fire)
@@ -115,11 +117,15 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     enough = np.maximum(
         np.searchsorted(FASTEST * _AREAS, most), np.searchsorted(_OPEN_KVS, KV_IN_HAND * needed)
     )
+    # Valves in parallel were replayed at the sizes that they were given, so those stand.
+    given = np.array([1000 * getattr(action, "bore", 0.0) for action in best.design.actions])
+    nearest = np.abs(SIZES_MM - given[:, None]).argmin(axis=1)
+    enough = np.where(given > 0, nearest, enough)
     size = enough.clip(max=len(SIZES_MM) - 1)
     raised_for: list[str | None] = [None] * len(size)
     fails = list(raised_for)
     if may_replay:
-        size, raised_for, fails = _with_own_loss(best, burns, size)
+        size, raised_for, fails = _with_own_loss(best, burns, size, given > 0)
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
     small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
     half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
@@ -189,12 +195,13 @@ def _least_named_fire(problem: Problem) -> float:
 
 
 def _with_own_loss(
-    best: ReplayedDesign, burns: list[Burn], for_duty: Ints
+    best: ReplayedDesign, burns: list[Burn], for_duty: Ints, is_given: Mask
 ) -> tuple[Ints, list[str | None], list[str | None]]:
     """By valve: its size, the case that raised it, and one that no globe valve would hold."""
     size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
-    largest = np.minimum(for_duty + _MOST_STEPS_UP, len(SIZES_MM) - 1)
+    largest = np.minimum(for_duty + _MOST_STEPS_UP * ~is_given, len(SIZES_MM) - 1)
     line = np.searchsorted(_AREAS, 0.9 * best.patched.model.area[best.patched.valves])
+    line[is_given] = 0
     raised_for, fails = np.full(len(size), None), np.full(len(size), None)
     while first := next(failures := _failed_by_own_loss(best, burns, size, is_globe), None):
         if (grows := first.culprits & (size < largest)).any():

@@ -69,7 +69,9 @@ def _with_known_ids(options: Options, model: Model) -> Options:
         elif value and spec.kind in ID_LISTS:
             split[name] = known_ids_in(value, name, model)
     if unknown := [link for link in options.name_of if link not in model.link_index]:
-        raise InputError(f"Names of valves: the model has no link {listing(unknown)}.", "names")
+        advice = " Part the pairs with spaces." if any("=" in link for link in unknown) else ""
+        told = f"Names of valves: the model has no link {listing(unknown)}.{advice}"
+        raise InputError(told, "names")
     return replace(options, **split)
 
 

@@ -159,6 +159,8 @@ def draw_valves(axes: Any, result: Result, flat: Drawing, room: float = 0.0) -> 
         # On the side away from its nearest neighbour.
         away = point - places[np.argsort(np.linalg.norm(places - point, axis=1))[:2][-1]]
         right, up = away >= 0
+        if not away.any():  # a label that is alone goes towards the middle, so as not to be cut
+            right = point[0] <= np.mean([points[:, 0].min(), points[:, 0].max()])
         place = {"xytext": (6 if right else -6, 4 if up else -10), "textcoords": "offset points"}
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
         side = "left" if right else "right"

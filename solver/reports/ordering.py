@@ -40,6 +40,7 @@ def size(valve: Valve, units: Units) -> str:
     if valve.boundary:
         return told + (" boundary valve" if is_only_a_closure(valve) else ", on standby")
     told += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
+    told += ", as given" * bool(valve.bore_m)
     told += ", full bore" * bool(sizing.open_loss_fails)
     return told + " (provisional)" * sizing.is_provisional
 

@@ -21,6 +21,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
     """A row for each change of setting, each point of a curve, and each closure."""
     outlet, flow = f"Outlet pressure ({units.label('pressure')})", f"Flow ({units.label('flow')})"
     elevation, loss = f"Outlet elevation ({units.label('length')})", "Loss when open (K)"
+    bore = f"Valve bore ({units.label('diameter')})"
     columns = [
         "Valve",
         "Pipe",
@@ -38,6 +39,8 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         # Only a valve that an analyst has drawn needs these.
         if valve.new and abs(valve.elevation_m - ground(model, valve)) > 1e-4:
             site[elevation] = round(units.convert(valve.elevation_m, "length"), 4)
+        if valve.bore_m:
+            site[bore] = round(units.convert(valve.bore_m, "diameter"), 4)
         if valve.open_loss:
             site[loss] = valve.open_loss
         kind = "boundary valve" if valve.boundary else "new PRV" if valve.new else "existing PRV"
@@ -58,7 +61,9 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
             for x, y in points
         ]
     rows += [_site(valve) | {"Kind": "closure" + mark(result)} for valve in result.boundary_valves]
-    columns += [name for name in (elevation, loss, _RECORD) if any(name in row for row in rows)]
+    columns += [
+        name for name in (elevation, bore, loss, _RECORD) if any(name in row for row in rows)
+    ]
     cells = [[row.get(name) for name in columns] for row in rows]
     return with_warning(result, pd.DataFrame(cells, columns=columns, dtype=object))
 

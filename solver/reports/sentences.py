@@ -38,7 +38,8 @@ def headline(result: Result, units: Units) -> str:
     pipes = list(dict.fromkeys(valve.pipe for valve in new))
     parts = [f"{counted(len(new), 'valve')} on {listing(pipes, 5)}"] if new else []
     if beside := [f"{v.id} in parallel with {v.parallel_to}" for v in new if v.parallel_to]:
-        parts[0] += f" ({listing(beside, 3)})"
+        is_on_a_pipe = any(not valve.parallel_to for valve in new)
+        parts[0] = f"{parts[0]} ({listing(beside, 3)})" if is_on_a_pipe else listing(beside, 3)
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
     if closed := listing([valve.pipe for valve in result.boundary_valves], 5):
@@ -130,7 +131,7 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
         if valve.parallel_to:
             standby = (
                 f"It passes nothing on the normal day, and opens when {valve.parallel_to} cannot "
-                "hold the pressure. It is sized for the flow of both."
+                "hold the pressure. It must then pass the flow of both."
             )
         if is_standby(valve):
             return [standby, *size_warnings(valve, units)]

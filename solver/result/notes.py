@@ -110,6 +110,11 @@ def own_scheme_notes(best: ReplayedDesign) -> list[str]:
         for name, action, does in zip(states.ids, actions, acts, strict=True)
         if action.is_new and not does
     ]
+    if any(action.is_parallel for action in actions):
+        notes.append(
+            "design.inp has a DampLimit and more trials, without which EPANET often fails to "
+            "converge on PRVs in parallel."
+        )
     if model.duration > DAY and any(action.control.schedule[1:] for action in actions):
         notes.append("The first day's settings are repeated on later days, here and in design.inp.")
     return notes
@@ -143,6 +148,12 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         "never has to help it. Give it its loss when fully open to see how they share the flow."
         for valve in valves
         if valve.parallel_to in lossless and not valve.duty
+    ]
+    name_of = problem.options.name_of
+    notes += [
+        f"The valve on {v.pipe} is called {v.id}, since {name_of[v.pipe]} is an id in the model."
+        for v in valves
+        if v.new and name_of.get(v.key, v.id) != v.id
     ]
     notes += provisional_sizes(valves)
     if any(valve.controller.points for valve in valves):

@@ -39,7 +39,7 @@ def side_by_side(
             )
         return Compared(
             name=name,
-            pipes=each.pipes,
+            pipes=list(dict.fromkeys(a.link for a in each.design.actions if a.is_new)),
             closed=each.closed,
             azp_m=each.azp,
             verdict=known[each.design],

@@ -6,6 +6,8 @@ fails for nothing that only our search asks for.
 
 from itertools import pairwise
 
+import numpy as np
+
 from solver.design.control import SHORTEST_PERIOD
 from solver.design.design import Design
 from solver.epanet.conditions import Conditions
@@ -25,9 +27,19 @@ _ONLY_ADVICE = (Kind.TANK_RUNNING_DOWN, Kind.SECOND_FEED)
 
 def replayed_scheme(problem: Problem, design: Design) -> ReplayedDesign:
     try:
-        return ReplayedDesign(problem, design)
+        found = ReplayedDesign(problem, design)
     except SimulationError as error:
         raise InputError(f"EPANET cannot solve the model with this scheme: {error}.") from None
+    run, today = found.day.run, problem.today
+    # A step that only flips between two states is near enough to assess. One that runs away is not.
+    most = np.abs(np.vstack([today.flow, run.flow[run.converged]])).max()
+    if (runs_away := run.live & ~run.converged & (np.abs(run.flow).max(axis=1) > 2 * most)).any():
+        raise InputError(
+            "EPANET cannot solve the model with this scheme: it does not converge at "
+            f"{problem.model.when(int(run.time[runs_away.argmax()]))}, and gives impossible flows. "
+            "Valves that feed the same mains at nearly the same grade are the usual cause."
+        )
+    return found
 
 
 def normal_day_violations(found: ReplayedDesign) -> list[Violation]:

@@ -35,7 +35,7 @@ def pump_of(model):
         (["Global Price 0.31", "Pump {pump} Price 0.2"], None, (0.2, "model")),
         (["Global Price 0.31"], 0.4, (0.4, "given")),
         (["Global Price 0.31"], 0, (0, "given")),
-        (["Global Price 0.31"], 0.15, (0.15, "default")),
+        (["Global Price 0.31"], 0.15, (0.15, "given")),
         (["Global Price 0"], None, (0.15, "default")),
     ],
 )

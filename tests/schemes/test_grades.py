@@ -15,6 +15,7 @@ BASE = case("base")
     [
         ("Outlet HGL (m)", "91"),
         ("HGL", "91"),
+        ("Setting", "91 mAOD"),
         ("Downstream hydraulic grade [ft]", "298.556"),
         ("Total head (m)", "91"),
         ("Setting (mAOD)", "91"),

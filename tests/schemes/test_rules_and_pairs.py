@@ -1,15 +1,23 @@
 """PRVs that rules set by the clock, and PRVs in parallel."""
 
 import json
+import random
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import solver
 from cli.main import main
 from server import what_ifs
 from server.settings_table import with_typed
+from solver.design.actions import NewPrv, ParallelPrv
+from solver.design.controls import Fixed
+from solver.design.design import Design
 from solver.design.stored import unpacked
+from solver.epanet.conditions import Conditions
 from solver.epanet.facts import read_facts
+from solver.epanet.simulation import simulate
 from tests import for_study
 from tests.schemes.models import changed
 from tests.service.referee import assert_same_verdict
@@ -151,7 +159,8 @@ def test_a_lead_and_a_lag_valve_share_the_flow_as_in_the_analysts_file(pair):
     )
     assert lag["duty"]["flow_m3s"][0] == pytest.approx(0, abs=1e-5) and not lag["boundary"]
     assert lag["duty"]["flow_m3s"][1] > 0.01 and lead["duty"]["flow_m3s"][0] > 0.005
-    assert lead["size_mm"] < lag["size_mm"] and not lead["sizing"]["parallel_mm"]
+    assert (lead["size_mm"], lag["size_mm"]) == (50, 150) and not lead["sizing"]["parallel_mm"]
+    assert lead["sizing"]["flow_m3s"][1] < 0.015 and lag["sizing"]["flow_m3s"][1] > 0.06
     items = result.summary["business_case"]["items"]
     assert {(each["item"], each["size_mm"]) for each in items} == {
         ("parallel valve", lead["size_mm"]),
@@ -192,6 +201,41 @@ def test_each_valve_of_a_pair_can_be_set_by_hand(pair):
     ]
 
 
+def test_a_lag_valve_can_be_removed_alone(pair):
+    result = typed(pair[1])
+    asked = what_ifs.what_if(result, result.problem.options, "remove 1", "P2")
+    assert [each.name for each in unpacked(asked.options.scheme).actions] == ["V1"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_epanet_converges_on_any_pair_under_the_designs_own_options(seed):
+    chance, problem = random.Random(seed), problem_of(BASE)
+    pipe, setting = chance.choice(["P2", "P3", "P4", "P8"]), chance.uniform(25, 40)
+    lead, lag = (
+        kind(pipe, Fixed(((0, outlet),)), pipe != "P8", False, open_loss=6.0, bore=bore)
+        for kind, outlet, bore in (
+            (NewPrv, setting, chance.choice([0.04, 0.05, 0.08])),
+            (ParallelPrv, setting - chance.choice([0.5, 1, 2]), 0.15),
+        )
+    )
+    text = Design((lead, lag)).inp(problem.file, problem.model)
+    model = problem_of(text).model
+    assert model.trials >= 200 and b"DampLimit" in text
+    assert simulate(text, model, Conditions(own_options=True)).converged.all()
+
+
+def test_a_scheme_on_which_epanet_runs_away_gets_no_figures(pair, monkeypatch):
+    def running_away(*arguments):
+        run = simulate(*arguments)
+        is_wild = run.time == 7 * 3600
+        flow = np.where(is_wild[:, None], 1e6, run.flow)
+        return replace(run, converged=~is_wild, flow=flow)
+
+    monkeypatch.setattr("solver.design.replay.simulate", running_away)
+    with pytest.raises(solver.InputError, match="does not converge at 07:00"):
+        solver.check(BASE, pair[0])
+
+
 def test_a_lag_valve_that_never_opens_is_no_closure(tmp_path):
     (table := tmp_path / "mine.csv").write_text("Valve,Pipe,Setting\nA,P2,42\nB,P2,40\n")
     summary = for_study.check(BASE, settings=table).summary
@@ -224,7 +268,11 @@ def test_a_new_prv_may_stand_beside_one_that_the_model_has(tmp_path, setting):
     [
         (("V2 LI LO", "V2 LO LI"), "no longer runs"),
         (("S2 LO J2", "S2 LO J3"), "no longer runs"),
-        (("S1 N LI 0.5", "S1 N LI 50"), "pipe S1 is new"),
+        (("S1 N LI 0.5", "S1 N LI 50"), "pipe S1 is new, and longer than the 1 m"),
+        (
+            ("[VALVES]", "B N J2 0.5 150 130 0 Closed\n[VALVES]"),
+            "closures: .*pipe B is new, and is closed",
+        ),
         (("V2 LI LO 150 PRV 40", "V2 LI LO 150 TCV 40"), "TCV V2 is new"),
     ],
 )

@@ -26,7 +26,8 @@ class NewPrv(Action):
     name: str = field(default="", compare=False)  # what is known of a design holds by any name
     # These are for a valve that an analyst has drawn.
     rise: float = 0.0  # metres of its outlet above the junction
-    open_loss: float = 0.0  # in velocity heads of its pipe
+    open_loss: float = 0.0  # in velocity heads of its bore
+    bore: float = 0.0  # if not its pipe's. Valves in parallel share the flow by their sizes.
 
     def suits(self, link_kind: LinkKind) -> bool:
         return link_kind == LinkKind.PIPE or (
@@ -53,7 +54,8 @@ class NewPrv(Action):
 
     @property
     def is_sound(self) -> bool:
-        return super().is_sound and abs(self.rise) < 1e4 and 0 <= self.open_loss < 1e9
+        is_real = abs(self.rise) < 1e4 and 0 <= self.open_loss < 1e9 and 0 <= self.bore < 100
+        return super().is_sound and is_real
 
     def apply(self, patch: Patch) -> str:
         model = patch.model
@@ -81,7 +83,7 @@ class NewPrv(Action):
         elevation = number(patch.model.units.convert(self.elevation(patch.model), "length"))
         for junction in (inlet, outlet):
             patch.add("JUNCTIONS", junction, elevation, "0")
-        setting, bore = patch.operate(valve, self.control), self._bore(patch.model)
+        setting, bore = patch.operate(valve, self.control), self._diameter(patch.model, self.bore)
         patch.add("VALVES", valve, inlet, outlet, bore, "PRV", setting, number(self.open_loss))
 
     def _add_stub(self, patch: Patch, stub: str, start: str, end: str) -> None:
@@ -90,7 +92,8 @@ class NewPrv(Action):
         like = link if model.is_pipe[link] else model.is_pipe.argmax()  # a valve has no roughness
         length = number(model.units.convert(STUB_LENGTH, "length"))
         roughness = f"{model.roughness[like]:.6g}"
-        patch.add("PIPES", stub, start, end, length, self._bore(model), roughness, "0", "Open")
+        patch.add("PIPES", stub, start, end, length, self._diameter(model), roughness, "0", "Open")
 
-    def _bore(self, model: Model) -> str:
-        return number(model.units.convert(model.diameter[model.link_index[self.link]], "diameter"))
+    def _diameter(self, model: Model, own: float = 0.0) -> str:
+        diameter = own or model.diameter[model.link_index[self.link]]
+        return number(model.units.convert(diameter, "diameter"))

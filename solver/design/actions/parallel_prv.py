@@ -28,6 +28,7 @@ class ParallelPrv(NewPrv):
     def apply(self, patch: Patch) -> str:
         valve, inlet, outlet, stub, feed = self._new_ids(patch, _PARTS)
         (before, after), points = patch.valve_ends(self.link)
+        patch.steady_the_solver()
         self._add_valve(patch, valve, inlet, outlet)
         self._add_stub(patch, feed, before, inlet)
         self._add_stub(patch, stub, outlet, after)

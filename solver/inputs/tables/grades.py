@@ -11,12 +11,18 @@ from solver.inputs.unit_names import size_of
 from solver.units import Units
 
 LEVEL = Spec("Level", "", "", "number", False, unit="length", low=-1e4, high=1e4)
-_DATUM = re.compile(rf"(?:(?<=\bm)|(?<=\bft)|\b)[ .]?{DATUMS}\b", re.IGNORECASE)  # as in mAOD
+_DATUM = re.compile(
+    rf"(?:(?<=\bm)|(?<=\dm)|(?<=ft)|\b)[ .]?{DATUMS}\b", re.IGNORECASE
+)  # as in mAOD
+
+
+def without_datum(text: str) -> str:
+    return _DATUM.sub("", text).strip()
 
 
 def level_unit(sheet: Sheet, column: int, units: Units) -> str:
     """With none stated it is that of the model's elevations, whose datum it must share."""
-    heading = re.sub(r"[(\[]\s*[)\]]", "", _DATUM.sub("", sheet.heading(column).replace("_", " ")))
+    heading = re.sub(r"[(\[]\s*[)\]]", "", without_datum(sheet.heading(column).replace("_", " ")))
     unit = unit_in_heading(heading, f"the heading of {sheet.name(column)}")
     if unit is None:
         return units.label("length")

@@ -19,7 +19,7 @@ from solver.inputs.quantities import (
 )
 from solver.inputs.tables import headings
 from solver.inputs.tables.cells import Row, TableError
-from solver.inputs.tables.grades import LEVEL, level_unit, pressure_under
+from solver.inputs.tables.grades import LEVEL, level_unit, pressure_under, without_datum
 from solver.inputs.tables.sheet import Sheet
 from solver.inputs.tables.stated_units import unit_in_heading, unit_in_titles
 from solver.inputs.unit_names import size_of
@@ -191,7 +191,7 @@ def _is_split_at_comma(sheet: Sheet, row: Row, column: int) -> bool:
 
 
 def number_in(row: Row, column: int, unit: str, spec: Spec, notation: Notation) -> float:
-    cell = row.at(column)
+    cell = without_datum(row.at(column)) if spec is LEVEL else row.at(column)
     size = size_of(unit, spec.unit, notation.units) if unit else 1.0
     if size is None:
         raise TableError(f"in row {row.number}, {UnitError(unit, spec.unit or '')}")

@@ -1,6 +1,7 @@
 """The rows of a table of valves: a link, with a setting, a point of a curve, or a closure."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from solver.inputs.quantities import Notation, decimal_mark_of, is_quantity
 from solver.inputs.tables import sheet_of
 from solver.inputs.tables.cells import Row, TableError, read_cells
 from solver.inputs.tables.fire_flows import stated_flow_unit
-from solver.inputs.tables.grades import LEVEL, level_unit
+from solver.inputs.tables.grades import LEVEL, level_unit, without_datum
 from solver.inputs.tables.headings import DATUM, GRADE, id_fit, words_of
 from solver.inputs.tables.sheet import Sheet
 from solver.inputs.tables.values import LIKELY_MARKS, number_in, refuse_split_numbers, row_units
@@ -26,6 +27,7 @@ _HEADINGS = {
     "grade": rf"{_NOT_A_SETTING}(.*{GRADE.pattern}.*|{_ABOVE_A_DATUM}{_SETTING})",
     "elevation": r".*\belevation\b.*",
     "open_loss": r".*\bloss\b.*",
+    "bore": r"(valve|prv) (bore|size|diam\w*)\b.*",
     "source": r"(from|upstream|inlet)( node| junction)?",
     "sink": r"(to|downstream)( node| junction)?|outlet (node|junction)",
     "at": r"(at|end)( node| junction)?",
@@ -50,6 +52,7 @@ _NUMBERS = {
     "flow": replace(SPECS["fire_flows"], low=0.0, high=100.0),
     "grade": LEVEL,
     "elevation": LEVEL,
+    "bore": replace(_PRESSURE, unit="diameter", low=0.01, high=3.0),
     "open_loss": replace(_PRESSURE, unit=None, high=1e6),
 }
 
@@ -73,6 +76,7 @@ class Entry:
     flow: float | None = None  # of a point of a curve
     elevation: float | None = None
     open_loss: float | None = None
+    bore: float | None = None  # read only where a link has valves in parallel
     record: str = ""  # the fingerprint of the timed rows of a curve, as they were written
 
 
@@ -90,6 +94,7 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
         if name in columns
     }
     heading = words_of(sheet.heading(columns["outlet"])) if "outlet" in columns else ""
+    stations = _links_with_several_valves(sheet, columns)
     entries, says_head = [], bool(_EITHER_HEAD.fullmatch(heading))
     for k, (row, link) in enumerate(zip(sheet.rows, sheet.ids, strict=True)):
         cell = {name: row.at(columns[name]) if name in columns else "" for name in _HEADINGS}
@@ -103,7 +108,9 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
             )
         filled = [name for name in readers if cell[name].strip("-–—")]
         by_grade = "outlet" not in readers or ("grade" in filled and "outlet" not in filled)
-        wanted = [name for name in filled if name not in ("outlet", "grade")]
+        wanted = [name for name in filled if name not in ("outlet", "grade", "bore")]
+        if "bore" in filled and link in stations:
+            wanted.append("bore")
         numbers: dict[str, Any] = {
             name: readers[name].at(k) for name in (*wanted, "grade" if by_grade else "outlet")
         }
@@ -131,6 +138,19 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
     return entries
 
 
+def _links_with_several_valves(sheet: Sheet, columns: dict[str, int]) -> set[str]:
+    """By their kinds or their names. Any other valve is sized for its duty, whatever a row says."""
+    kinds, names = (
+        sheet.column(columns[each]) if each in columns else [""] * len(sheet.ids)
+        for each in ("kind", "valve")
+    )
+    named = Counter(link for link, name in set(zip(sheet.ids, names, strict=True)) if name)
+    marked = (
+        link for link, kind in zip(sheet.ids, kinds, strict=True) if _IN_PARALLEL.search(kind)
+    )
+    return {*marked, *(link for link in named if named[link] > 1)}
+
+
 def _columns(sheet: Sheet) -> dict[str, int]:
     columns: dict[str, int] = {}
     for k, heading in enumerate(sheet.headings):
@@ -139,6 +159,9 @@ def _columns(sheet: Sheet) -> dict[str, int]:
         has_times = any(":" in cell and _TIME.fullmatch(cell) for cell in sheet.column(k))
         if name in ("source", "sink", "at") and has_times:  # From and To, or Start and End
             name = "clock" if name == "source" else None
+        figures = [cell for cell in sheet.column(k) if any(map(str.isdigit, cell))]
+        if name == "outlet" and figures and all(without_datum(cell) != cell for cell in figures):
+            name = "grade"  # as in 91 mAOD
         if name == "clock" and re.match(r"(to|end|until)\b", words):
             name = None  # a setting lasts until the next
         if name and k != sheet.id_column and columns.setdefault(name, k) != k and name != "valve":
@@ -194,6 +217,9 @@ class _Numbers:
             self._units = row_units(sheet, column, bare_unit)[0]
         elif name == "grade":
             self._units = [level_unit(sheet, column, model.units)] * len(cells)
+        elif name == "bore":
+            stated = re.search(r"[(\[](.*?)[)\]]", heading)
+            self._units = [stated[1] if stated else model.units.label("diameter")] * len(cells)
         elif name == "flow" and any(cells):
             if not (unit := stated_flow_unit(sheet, column)[0]):
                 raise TableError(f"{sheet.name(column)} needs a unit, as in “flow (L/s)”")

@@ -9,7 +9,7 @@ import numpy as np
 from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.control import Control, Curve
 from solver.design.design import Action, Design
-from solver.epanet.facts import BY_CLOCK, BY_TIMER, RULE_STEP, read_facts
+from solver.epanet.facts import BY_CLOCK, BY_TIMER, RULE_STEP, Element, read_facts
 from solver.epanet.mending import read_inp
 from solver.epanet.model import LinkKind, read_model
 from solver.problem.load_case import LoadCase
@@ -81,11 +81,11 @@ class _Comparison:
                     now = now | {key: was[key] for key in ("status", "setting") if key in was}
             if now is not None or element[0] != "pattern":  # else its user shows the change
                 self._found += differences(element, was, now)
-        # A valve that is amiss is the cause, and its junctions and stubs only follow from it.
-        for element in sorted(self._stray, key=lambda e: "setting" not in self._now.of[e]):
+        # What can be no part of a PRV comes first, since the rest may only follow from it.
+        causes = {element: self._why_it_is_no_part(element) for element in self._stray}
+        for element in sorted(causes, key=lambda e: (causes[e] is None, e[0] == "node")):
             facts = self._now.of[element]
-            draws = ", and draws water" * bool(facts.get("demand") or facts.get("emitter"))
-            self._found.append(f"{title(element, facts)} is new{draws}")
+            self._found.append(f"{title(element, facts)} is new{causes[element] or ''}")
             self._is_misdrawn |= facts["kind"] == "prv"
         if self._found:
             more = f"; and {len(self._found) - _NAMED:,} more" * (len(self._found) > _NAMED)
@@ -122,7 +122,7 @@ class _Comparison:
             kind = NewPrv if is_pipe and not found else ParallelPrv
             way = station.forward, station.upstream
             action = kind(link, controls[valve], *way, new.link_ids[valve])
-            found.append(self._as_drawn(action, valve))
+            found.append(self._as_drawn(action, valve, len(controls) > 1 or not is_pipe))
         return found
 
     def _is_shut(self, valve: str) -> bool:
@@ -135,25 +135,39 @@ class _Comparison:
         return float(self._new.elevation[outlet]) + max(setting for _, setting in control.schedule)
 
     def _account_for(self, station: Station) -> None:
-        """A valve's own junctions draw nothing, and its stubs are short, open and left alone."""
-        new = self._new
-        for element in (("node", new.node_ids[node]) for node in station.nodes):
-            facts = self._now.of[element]
-            if facts["kind"] == "junction" and not (facts["demand"] or facts["emitter"]):
+        nodes = [("node", self._new.node_ids[node]) for node in station.nodes]
+        links = [("link", self._new.link_ids[link]) for link in (*station.valves, *station.stubs)]
+        for element in (*nodes, *links):
+            if self._why_it_is_no_part(element) is None:
                 self._stray.pop(element, None)
-        for link in (*station.valves, *station.stubs):
-            facts = self._now.of["link", name := new.link_ids[link]]
-            is_stub = facts["kind"] == "pipe" and new.length[link] <= _LONGEST_STUB
-            is_stub &= facts["status"] == "open" and new.can_be_closed[link]
-            if is_stub or facts["kind"] == "prv":
-                self._stray.pop(("link", name), None)
 
-    def _as_drawn(self, action: NewPrv, valve: int) -> NewPrv:
+    def _why_it_is_no_part(self, element: Element) -> str | None:
+        """None for a PRV, a junction that draws nothing, or a stub: short, open and left alone.
+
+        Otherwise it is the end of a sentence, which is empty if the element's kind says it all.
+        """
+        facts, new = self._now.of[element], self._new
+        if facts["kind"] == "junction":
+            return ", and draws water" if facts["demand"] or facts["emitter"] else None
+        if facts["kind"] != "pipe":
+            return None if facts["kind"] == "prv" else ""
+        link = new.link_index[element[1]]
+        if new.length[link] > _LONGEST_STUB:
+            return ", and longer than the 1 m that a valve's stub may be"
+        if facts["status"] != "open" or not new.can_be_closed[link]:
+            return ", and is closed or switched. Leave out a valve's bypass"
+        return None
+
+    def _as_drawn(self, action: NewPrv, valve: int, is_in_parallel: bool) -> NewPrv:
         old, new, link = self._old, self._new, self._old.link_index[action.link]
         if not action.suits(LinkKind(old.link_kind[link])):
             self._found.append(f"PRV {action.name} faces against the check valve of {action.link}")
         rise = float(new.elevation[new.ends[valve, 1]]) - action.elevation(old)
-        loss = float(new.minor_loss[valve] * (old.area[link] / new.area[valve]) ** 2)
+        loss = float(new.minor_loss[valve])
+        if is_in_parallel:
+            action = replace(action, bore=round(float(new.diameter[valve]), 6))
+        else:
+            loss *= float(old.area[link] / new.area[valve]) ** 2
         return replace(
             action, rise=round(rise, 4) * (abs(rise) > 1e-3) + 0.0, open_loss=round(loss, 4)
         )

@@ -157,6 +157,7 @@ def _as_listed(day: LoadCase, entries: list[Entry], action: NewPrv) -> NewPrv:
         name=_agreed(entries, "valve", "valve") or action.name,
         rise=round(elevation - ground, 4),
         open_loss=_agreed(entries, "open_loss", "loss") or 0.0,
+        bore=round(_agreed(entries, "bore", "bore") or 0.0, 6),
     )
 
 
