@@ -88,7 +88,7 @@ def _names(given: Any) -> Ids:
         name, _, link = (part.strip() for part in pair.partition("="))
         if not (name and link):
             raise NamingError(f"“{pair:.60}” needs a name and a link, as in North=P12")
-        if why := _why_no_valve_name(name):
+        if why := why_no_valve_name(name):
             raise NamingError(f"“{name:.60}” becomes an id in design.inp, so {why}")
         if name_of.get(link, name) != name:
             raise NamingError(f"link {link:.60} has two names, {name_of[link]} and {name}")
@@ -98,7 +98,7 @@ def _names(given: Any) -> Ids:
     return tuple(sorted(f"{name}={link}" for link, name in name_of.items()))
 
 
-def _why_no_valve_name(name: str) -> str:
+def why_no_valve_name(name: str) -> str:
     """A clause, or nothing if the name will do."""
     if VALVE_NAME.fullmatch(name):
         return ""

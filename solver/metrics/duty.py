@@ -80,7 +80,7 @@ class Valve(Schema):
     size_mm: int | None = None  # nominal
     sizing: Sizing | None = None
     open_loss: float = 0.0  # in velocity heads, where an analyst has drawn it with one
-    bore_m: float = 0.0  # its own, where an analyst has given it one as one of several in parallel
+    bore_m: float = 0.0  # its own, where an analyst has given it one
     parallel_to: str | None = None  # the valve that an analyst has drawn it beside
 
     @property

@@ -46,8 +46,7 @@ OPEN_LOSS = 6.0  # velocity heads
 FASTEST, SLOWEST = 6.0, 0.3  # m/s through it; below the second it does not control steadily
 KV_IN_HAND = 1.3
 SIZING_DROP = 1.0  # metres: with less, the valve counts as wide open, and sets no Kv
-_AREAS = np.pi / 4 * (SIZES_MM / 1000) ** 2
-_OPEN_KVS = 0.04 * SIZES_MM**2 / np.sqrt(OPEN_LOSS)
+DN_OF_INCHES = {0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3.0: 80}  # others have 25 an inch
 _MOST_STEPS_UP = 5
 _MOST_FIRES = 60
 _FLOWING = 1e-6  # m³/s
@@ -63,7 +62,7 @@ class Sizing(Schema):
     open_loss_m: float  # at the greatest flow
     raised_for: str | None  # a case that a smaller valve's own loss would fail
     open_loss_fails: str | None  # one that even a larger one's would, so it must be full bore
-    is_too_small: bool  # even the largest size is
+    is_too_small: bool  # the size that was given is, or even the largest
     parallel_mm: int | None  # of a small valve beside it, where it cannot control the night's flow
     is_below_control: bool  # the night's flow is too little even for the smallest
     lacks_fire: bool = False  # hydrants are named, and none of them draws much through it
@@ -89,9 +88,24 @@ def kv(flow: Floats, drop: Floats) -> Floats:
     return flow * HOUR / np.sqrt(drop * GRAVITY / 100)
 
 
-def open_loss(flow: Floats, size: Ints) -> Floats:
-    """`size` is a place in SIZES_MM."""
-    return OPEN_LOSS * (flow / _AREAS[size]) ** 2 / (2 * GRAVITY)
+def open_loss(flow: Floats, size_mm: Ints) -> Floats:
+    return OPEN_LOSS * (flow / _area(size_mm)) ** 2 / (2 * GRAVITY)
+
+
+def _area(size_mm: Ints) -> Floats:
+    return np.pi / 4 * (size_mm / 1000) ** 2
+
+
+def _open_kv(size_mm: Ints) -> Floats:
+    return 0.04 * size_mm**2 / np.sqrt(OPEN_LOSS)
+
+
+def _nominal_mm(bore: float) -> int:
+    """A bore in whole quarters of an inch has its trade size: 3 in is DN 80."""
+    inches = round(bore / 0.0254, 3)
+    if (4 * inches).is_integer():
+        return DN_OF_INCHES.get(inches, round(25 * inches))
+    return round(1000 * bore)
 
 
 def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizing]]:
@@ -115,36 +129,37 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     most = np.maximum(flow.max(axis=0), busiest + fire)
     needed = np.where(drop >= SIZING_DROP, kv(flow.clip(0), drop.clip(SIZING_DROP)), 0).max(axis=0)
     enough = np.maximum(
-        np.searchsorted(FASTEST * _AREAS, most), np.searchsorted(_OPEN_KVS, KV_IN_HAND * needed)
+        np.searchsorted(FASTEST * _area(SIZES_MM), most),
+        np.searchsorted(_open_kv(SIZES_MM), KV_IN_HAND * needed),
     )
-    # Valves in parallel were replayed at the sizes that they were given, so those stand.
-    given = np.array([1000 * getattr(action, "bore", 0.0) for action in best.design.actions])
-    nearest = np.abs(SIZES_MM - given[:, None]).argmin(axis=1)
-    enough = np.where(given > 0, nearest, enough)
-    size = enough.clip(max=len(SIZES_MM) - 1)
+    # A valve that was given a size was replayed at it, so that size stands.
+    given = np.array([_nominal_mm(getattr(action, "bore", 0.0)) for action in best.design.actions])
+    size = np.where(given > 0, given, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)])
     raised_for: list[str | None] = [None] * len(size)
     fails = list(raised_for)
     if may_replay:
         size, raised_for, fails = _with_own_loss(best, burns, size, given > 0)
+    is_too_small = (most > FASTEST * _area(size)) | (enough == len(SIZES_MM))
+    is_too_small &= ~in_station | is_lag | (given == 0)  # a lead is meant to run out
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
-    small = np.searchsorted(SLOWEST * _AREAS, night, side="right") - 1  # the largest that is steady
-    half = np.searchsorted(SIZES_MM, SIZES_MM[size] / 2, side="right") - 1
-    beside = SIZES_MM[np.minimum(small, half).clip(0)]
+    is_unsteady = night < SLOWEST * _area(size)
+    steady = np.searchsorted(SLOWEST * _area(SIZES_MM), night, side="right") - 1  # the largest
+    half = np.searchsorted(SIZES_MM, size / 2, side="right") - 1
+    beside = SIZES_MM[np.minimum(steady, half).clip(0)]
+    needs_one_beside = is_unsteady & (beside < size) & ~in_station
     return [
         (
-            int(SIZES_MM[size[k]]),
+            int(size[k]),
             Sizing(
                 flow_m3s=[float(night[k]) if np.isfinite(night[k]) else 0.0, float(most[k])],
                 kv_needed=float(needed[k]) or None,
-                kv_open=float(_OPEN_KVS[size[k]]),
+                kv_open=float(_open_kv(size)[k]),
                 open_loss_m=float(open_loss(most, size)[k]),
                 raised_for=raised_for[k],
                 open_loss_fails=fails[k],
-                is_too_small=bool(enough[k] > size[k] and enough[k] == len(SIZES_MM)),
-                parallel_mm=int(beside[k])
-                if small[k] < size[k] > 0 and not in_station[k]
-                else None,
-                is_below_control=bool(small[k] < 0 and not is_lag[k]),
+                is_too_small=bool(is_too_small[k]),
+                parallel_mm=int(beside[k]) if needs_one_beside[k] else None,
+                is_below_control=bool(is_unsteady[k] and steady[k] < 0 and not is_lag[k]),
                 is_provisional=not may_replay,
                 lacks_fire=bool(
                     fire[k] < _least_named_fire(best.problem) / 2 and not in_station[k]
@@ -199,14 +214,14 @@ def _with_own_loss(
 ) -> tuple[Ints, list[str | None], list[str | None]]:
     """By valve: its size, the case that raised it, and one that no globe valve would hold."""
     size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
-    largest = np.minimum(for_duty + _MOST_STEPS_UP * ~is_given, len(SIZES_MM) - 1)
-    line = np.searchsorted(_AREAS, 0.9 * best.patched.model.area[best.patched.valves])
-    line[is_given] = 0
+    largest = np.where(is_given, for_duty, _sizes_up(for_duty, _MOST_STEPS_UP))
+    bores = best.patched.model.diameter[best.patched.valves]
+    line = np.where(is_given, for_duty, _sizes_up(1000 * np.sqrt(0.9) * bores, 0))
     raised_for, fails = np.full(len(size), None), np.full(len(size), None)
     while first := next(failures := _failed_by_own_loss(best, burns, size, is_globe), None):
         if (grows := first.culprits & (size < largest)).any():
             raised_for[grows] = first.case
-            size += grows
+            size[grows] = _sizes_up(size, 1)[grows]
             continue
         # Going up was no cure. From here they lose nothing, so that they hide no other valve.
         worst = max(
@@ -214,8 +229,13 @@ def _with_own_loss(
         )
         beyond = first.culprits & worst.culprits
         raised_for[beyond], fails[beyond], is_globe[beyond] = None, worst.case, False
-        size[beyond] = np.maximum(for_duty, line.clip(max=len(SIZES_MM) - 1))[beyond]
+        size[beyond] = np.maximum(for_duty, line)[beyond]
     return size, raised_for.tolist(), fails.tolist()
+
+
+def _sizes_up(size_mm: Floats | Ints, steps: int) -> Ints:
+    """From the first size that is at least as large."""
+    return SIZES_MM[(np.searchsorted(SIZES_MM, size_mm) + steps).clip(max=len(SIZES_MM) - 1)]
 
 
 def _failed_by_own_loss(
@@ -231,7 +251,7 @@ def _failed_by_own_loss(
     at_risk = {b.fire: b.lack + extra(b.flow, b.drop).sum() for b in burns if b.lack <= 0.1}
     fires = sorted((f for f in at_risk if at_risk[f] > SERVICE_TOLERANCE), key=at_risk.__getitem__)
     cases: list[LoadCase] = [Fires(problem.hydrants, fires[-_MOST_FIRES:])] if fires else []
-    losses = (OPEN_LOSS * (bores / _AREAS[size]) ** 2 * is_globe).tolist()
+    losses = (OPEN_LOSS * (bores / _area(size)) ** 2 * is_globe).tolist()
     for case in (*cases, *problem.service_cases):
         try:
             ideal = best.under(case)

@@ -5,11 +5,13 @@ import math
 import pandas as pd
 
 from solver.metrics.duty import Valve, is_only_a_closure
-from solver.metrics.sizing import FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
+from solver.metrics.sizing import DN_OF_INCHES, FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
 from solver.result.summary import Result
 from solver.units import Units
 
 _CV_A_KV = 1.156
+_INCHES_OF_DN = {size_mm: inches for inches, size_mm in DN_OF_INCHES.items()}
+_FRACTIONS = ("", "¼", "½", "¾")
 
 
 def coefficient(units: Units) -> tuple[str, float]:
@@ -19,7 +21,8 @@ def coefficient(units: Units) -> tuple[str, float]:
 
 def nominal(size_mm: int, units: Units) -> str:
     if units.label("diameter") == "in":
-        return f"{nominal_number(size_mm, units):g} in".replace(".5", "½")
+        whole, quarters = divmod(round(4 * _inches(size_mm)), 4)
+        return f"{whole or ''}{_FRACTIONS[quarters]} in"
     return f"DN {size_mm}"
 
 
@@ -27,7 +30,11 @@ def nominal_number(size_mm: int | None, units: Units) -> float | None:
     """In millimetres or in inches. DN 80 is 3 in, and DN 40 is 1½."""
     if not size_mm or units.label("diameter") != "in":
         return size_mm
-    return round(size_mm / 12.7) / 2 if size_mm < 100 else size_mm // 25
+    return _inches(size_mm)
+
+
+def _inches(size_mm: int) -> float:
+    return _INCHES_OF_DN.get(size_mm, round(4 * size_mm / 25) / 4)
 
 
 def size(valve: Valve, units: Units) -> str:
@@ -93,9 +100,8 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
         return [f"Flow falls to {night}, at which the valve that is there may hunt."] * is_slow
     warnings = []
     if sizing.is_too_small:
-        warnings.append(
-            f"One valve of {ordered} is too small for this duty: use several in parallel."
-        )
+        cure = "give no size to have one chosen" if valve.bore_m else "use several in parallel"
+        warnings.append(f"One valve of {ordered} is too small for this duty: {cure}.")
     if sizing.lacks_fire:
         warnings.append(
             f"No named hydrant draws much through it, so {ordered} does not allow for a fire. If "

@@ -63,6 +63,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
             remarks += notes.search_notes(problem, best.design, history.cut_short)
         else:
             remarks += notes.own_scheme_notes(best)
+        remarks += notes.name_notes(best)
         remarks += notes.design_notes(problem, valves, best.design not in found.violations)
         remarks += supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from solver.design.actions import NewPrv
 from solver.design.design import Design
-from solver.epanet.model import LinkKind
+from solver.epanet.model import LinkKind, Model
 from solver.epanet.places import places
+from solver.inputs.option_spec import why_no_valve_name
 from solver.metrics.duty import Valve, ground
 from solver.problem.barriers import why_not_retuned
 from solver.problem.candidates import retunable_prvs
@@ -128,6 +130,26 @@ def provisional_sizes(valves: list[Valve]) -> list[str]:
     return [told] * any(valve.sizing and valve.sizing.is_provisional for valve in valves)
 
 
+def name_notes(best: ReplayedDesign) -> list[str]:
+    notes = []
+    for action, called in zip(best.design.actions, best.patched.valve_ids, strict=True):
+        if isinstance(action, NewPrv) and action.name not in ("", called):
+            why = why_no_valve_name(action.name) or "that id is taken"
+            notes.append(f"{action.name}, on {action.link}, is called {called} here, since {why}.")
+    return notes
+
+
+def _lossless_lead(model: Model, idle: Valve, valves: list[Valve]) -> str | None:
+    """The valve that passes the flow beside an idle one, if it loses nothing when open."""
+    working = (each for each in valves if each.pipe == idle.pipe and each.new and each.duty)
+    if lead := next(working, None):
+        return None if lead.open_loss else lead.id
+    is_beside_the_models = idle.parallel_to == idle.pipe
+    if is_beside_the_models and not model.minor_loss[model.link_index[idle.pipe]]:
+        return idle.pipe
+    return None
+
+
 def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[str]:
     model = problem.model
     notes = [
@@ -142,18 +164,11 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         for valve in valves
         if valve.sizing and valve.sizing.open_loss_fails
     ]
-    lossless = {valve.id for valve in valves if valve.new and not valve.open_loss}
     notes += [
-        f"{valve.parallel_to} has no minor loss, so in EPANET it can pass any flow, and {valve.id} "
-        "never has to help it. Give it its loss when fully open to see how they share the flow."
+        f"{lead} has no minor loss, so in EPANET it can pass any flow, and {valve.id} never has to "
+        "help it. Give it its loss when fully open to see how they share the flow."
         for valve in valves
-        if valve.parallel_to in lossless and not valve.duty
-    ]
-    name_of = problem.options.name_of
-    notes += [
-        f"The valve on {v.pipe} is called {v.id}, since {name_of[v.pipe]} is an id in the model."
-        for v in valves
-        if v.new and name_of.get(v.key, v.id) != v.id
+        if not valve.duty and (lead := _lossless_lead(model, valve, valves))
     ]
     notes += provisional_sizes(valves)
     if any(valve.controller.points for valve in valves):

@@ -18,6 +18,7 @@ from solver.runtime.errors import InputError, SimulationError
 from solver.runtime.progress import CUT_SHORT
 from solver.schema import Schema
 from solver.units import HOUR
+from solver.verify.own_scheme import is_beyond_noise
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.trust import trusted, with_cut_off_dry
 
@@ -101,8 +102,10 @@ def _figures(case: LoadCase, best: ReplayedDesign, shut: str = "") -> dict[str, 
     doubtful = [int(t) for run in (today, replay.run) for t in run.time[run.live & ~run.converged]]
     replay = replace(replay, run=trusted(case, with_cut_off_dry(case, best.patched, replay)))
     worst: dict[str, Violation] = {}
+    is_in_verdict = best.problem.options.in_service and not shut  # so they must count alike
     for violation in verify(case, replay, _FAILURES):
-        worst.setdefault(violation.element, violation)
+        if not is_in_verdict or is_beyond_noise(case, violation):
+            worst.setdefault(violation.element, violation)
     low = list(worst.values())
     figures = {
         "failing": len(low),

@@ -1,6 +1,8 @@
 """Small networks whose zones can be seen by eye."""
 
-from tests.support import saved
+from tests.support import case, saved
+
+BASE = case("base")
 
 # A hill, H, takes all the head there is. West has two feeds and East has one.
 TWO_VALLEYS = """[JUNCTIONS]
@@ -47,6 +49,21 @@ def changed(text, *changes):
         assert old in text
         text = text.replace(old, new, 1)
     return text
+
+
+def with_sections(folder, text, source=BASE, name="mine.inp", ends_at="N"):
+    """The model with P2 ending at a new junction, and with more sections before its map."""
+    model = source.read_text()
+    if source == BASE:
+        (row,) = (line for line in model.splitlines() if line.split()[:1] == ["P2"])
+        model = changed(model, (row, row.replace("J2", ends_at)))
+        model = changed(model, ("[RESERVOIRS]", "N 51 0\n[RESERVOIRS]"))
+    junctions, _, rest = text.partition("[PIPES]") if "[JUNCTIONS]" in text else ("", "", text)
+    model = changed(model, ("[RESERVOIRS]", f"{junctions}[RESERVOIRS]"))
+    (path := folder / name).write_text(
+        changed(model, ("[TIMES]", f"{'[PIPES]' * bool(junctions)}{rest}[TIMES]"))
+    )
+    return path
 
 
 def valleys(folder, *changes):

@@ -209,6 +209,20 @@ def test_tables_as_people_write_them(tmp_path, text):
     assert result.schedule["outlet_m"].to_numpy() == pytest.approx(20, abs=0.01)
 
 
+@pytest.mark.parametrize(("short", "holds"), [(0.05, True), (0.3, False)])
+def test_a_shortfall_on_later_days_is_flagged_only_if_the_verdict_counts_it(tmp_path, short, holds):
+    model = valleys(tmp_path, (" Duration 24", " Duration 48"), ("1.1 0.8", "1.1 0.8 0.4 3 1 1"))
+
+    def checked(check, setting):
+        (table := tmp_path / "mine.csv").write_text(f"Pipe,At node,Setting\nEB,E1,{setting}\n")
+        return check(model, settings=table, min_pressure=30, no_fires=True).summary
+
+    (worst, *_) = checked(for_study.check, 20)["later_days"]["worst"]
+    summary = checked(solver.check, 20 + worst["shortfall_m"] - short)
+    assert ("later days" not in summary["verdict"]["failed"]) == holds
+    assert (summary["later_days"]["failing"] == 0) == holds
+
+
 @pytest.mark.parametrize(("setting", "is_daily"), [(25, True), (2, False)])
 def test_a_setting_on_a_later_day_must_repeat_the_first_days(tmp_path, setting, is_daily):
     longer = (" Duration 24", " Duration 55")

@@ -24,6 +24,8 @@ BASE = case("base")
         ("Outlet HGL (m),Outlet pressure (m)", "91,35"),
         ("Outlet HGL (m),Elevation (m AOD)", "86,51"),
         ("Outlet head (m)", "35"),
+        ("Head (m)", "35"),
+        ("Head (m),Setting (m),Head loss (m)", "91,35,4"),
         ("Outlet pressure head (m)", "35"),
     ],
 )
@@ -32,6 +34,7 @@ def test_a_grade_is_converted_by_the_outlets_elevation(heading, cell):
     table = SchemeFile(f"Pipe,{heading}\nP2,{cell}\n".encode(), "mine.csv", is_table=True)
     (action,) = read_scheme(day, table).actions
     assert action.control.schedule[0][1] == pytest.approx(35, abs=1e-3)
+    assert not action.open_loss
 
 
 @pytest.mark.parametrize(
@@ -39,6 +42,8 @@ def test_a_grade_is_converted_by_the_outlets_elevation(heading, cell):
     [
         ("Outlet HGL (m)", "35", "row 2, the grade of 35.00 m is below the elevation"),
         ("Outlet head (m)", "91", "a head may be a pressure or a level"),
+        ("Head (m)", "91", "a head may be a pressure or a level"),
+        ("HGL (m),Outlet pressure (m)", "91,20", "means a pressure of 35.0 m, yet .* 20.0 m"),
         ("Outlet HGL (psi)", "91", "cannot be in psi"),
     ],
 )

@@ -19,7 +19,7 @@ from solver.epanet.conditions import Conditions
 from solver.epanet.facts import read_facts
 from solver.epanet.simulation import simulate
 from tests import for_study
-from tests.schemes.models import changed
+from tests.schemes.models import changed, with_sections
 from tests.service.referee import assert_same_verdict
 from tests.support import assert_accepted, case, in_service_case, pressures, problem_of, typed
 
@@ -35,21 +35,6 @@ ELSE VALVE V1 SETTING IS 42
 LEAD = "V1 N J2 50 PRV 42 6\n"
 LAG = "V2 LI LO 150 PRV 40 6\n"
 LAG_PARTS = "[JUNCTIONS]\nLI 51 0\nLO 51 0\n[PIPES]\nS1 N LI 0.5 150 130\nS2 LO J2 0.5 150 130\n"
-
-
-def with_sections(folder, text, source=BASE, name="mine.inp", ends_at="N"):
-    """The model with P2 ending at a new junction, and with more sections before its map."""
-    model = source.read_text()
-    if source == BASE:
-        (row,) = (line for line in model.splitlines() if line.split()[:1] == ["P2"])
-        model = changed(model, (row, row.replace("J2", ends_at)))
-        model = changed(model, ("[RESERVOIRS]", "N 51 0\n[RESERVOIRS]"))
-    junctions, _, rest = text.partition("[PIPES]") if "[JUNCTIONS]" in text else ("", "", text)
-    model = changed(model, ("[RESERVOIRS]", f"{junctions}[RESERVOIRS]"))
-    (path := folder / name).write_text(
-        changed(model, ("[TIMES]", f"{'[PIPES]' * bool(junctions)}{rest}[TIMES]"))
-    )
-    return path
 
 
 def settings_of(result):
@@ -280,3 +265,12 @@ def test_what_only_looks_like_a_pair_is_refused(tmp_path, change, told):
     mine = with_sections(tmp_path, changed(f"{LAG_PARTS}[VALVES]\n{LAG}{LEAD}", change))
     with pytest.raises(solver.InputError, match=told):
         for_study.check(BASE, mine)
+
+
+@pytest.mark.parametrize(("lead", "idle"), [("V2", "V1"), ("V1", "V2")])
+def test_a_lead_with_no_loss_is_named_whether_it_is_new_or_the_models_own(tmp_path, lead, idle):
+    setting = {lead: 42, idle: 38}
+    rows = f"V1,V1,PRV,{setting['V1']}\nV2,V1,in parallel,{setting['V2']}\n"
+    (table := tmp_path / "mine.csv").write_text(f"Valve,Pipe,Kind,Setting\n{rows}")
+    notes = " ".join(for_study.check(RULED, settings=table).summary["warnings"])
+    assert f"{lead} has no minor loss, so in EPANET it can pass any flow, and {idle} " in notes

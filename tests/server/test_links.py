@@ -65,5 +65,5 @@ def test_an_address_with_no_setting_gets_the_safe_defaults_of_its_model():
 )
 def test_a_link_from_an_earlier_release_means_the_problem_that_it_meant(link, meant):
     options = options_in(parsed(link), US)
-    assert options == for_study.options(**meant)
+    assert options == for_study.options(**meant, energy_cost=0.15)
     assert options_in(parsed(urlencode(short_pairs(options))), US) == options

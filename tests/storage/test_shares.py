@@ -83,7 +83,7 @@ def test_a_model_goes_even_if_its_deletion_or_its_batch_was_cut_off(owner, netwo
     os.utime(folder / UNFINISHED, (0, 0))
     being_made = store.begin(store.network_folder("new"), owner.id)
     _, live = (add_network(store, raw, "zone", f"batch-{name}-0") for name in ("dead", "live"))
-    with upkeep.batch_lock(store, "batch-live"):
+    with store.lock("batch-live"):
         upkeep.tidy(store, owner.limits, demo=False)
     assert {path.name for path in folder.parent.iterdir()} == {being_made.name, live.id}
 

@@ -27,7 +27,7 @@ class NewPrv(Action):
     # These are for a valve that an analyst has drawn.
     rise: float = 0.0  # metres of its outlet above the junction
     open_loss: float = 0.0  # in velocity heads of its bore
-    bore: float = 0.0  # if not its pipe's. Valves in parallel share the flow by their sizes.
+    bore: float = 0.0  # if it was given a size. Otherwise it is drawn at its pipe's.
 
     def suits(self, link_kind: LinkKind) -> bool:
         return link_kind == LinkKind.PIPE or (

@@ -1,7 +1,7 @@
 """The rows of a table of valves: a link, with a setting, a point of a curve, or a closure."""
 
+import math
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from solver.inputs.tables.values import LIKELY_MARKS, number_in, refuse_split_nu
 from solver.units import DAY, HOUR
 
 # In the order that they are looked for. A column is taken by the first that its heading fits.
-_NOT_A_SETTING = r"(?!.*\b(inlet|upstream|current|measured|today|min\w*|max\w*)\b)"
+_NOT_A_SETTING = r"(?!.*\b(inlet|upstream|current|measured|today|min\w*|max\w*|loss|drop)\b)"
 _SETTING = r".*\b(outlet|set ?(ting|point)s?|pressure)\b.*"
 _ABOVE_A_DATUM = rf"(?=.*{DATUM.pattern})(?!.*\b(elev\w*|ground|cover|invert|outlet level)\b)"
 _HEADINGS = {
@@ -26,7 +26,7 @@ _HEADINGS = {
     "clock": r".*\b(time|hour|clock)\b.*|start(s|ing)?",
     "grade": rf"{_NOT_A_SETTING}(.*{GRADE.pattern}.*|{_ABOVE_A_DATUM}{_SETTING})",
     "elevation": r".*\belevation\b.*",
-    "open_loss": r".*\bloss\b.*",
+    "open_loss": r"(?!.*\b(head|pressure) loss\b(?! coef)).*\bloss\b.*",
     "bore": r"(valve|prv) (bore|size|diam\w*)\b.*",
     "source": r"(from|upstream|inlet)( node| junction)?",
     "sink": r"(to|downstream)( node| junction)?|outlet (node|junction)",
@@ -38,6 +38,7 @@ _HEADINGS = {
 }
 # EPANET's head is a grade, and many engineers' is a pressure. `m head` is only a unit.
 _EITHER_HEAD = re.compile(r"(?!.*\bpressure\b).*(?<!\bm )(?<!\bft )(?<!\bof )\bhead\b.*")
+_ONLY_HEAD = re.compile(r"head( (in )?(m|ft|metres|meters|feet))?")
 _IN_PARALLEL = re.compile(r"\b(parallel|lag|standby|bypass)\b", re.IGNORECASE)
 _CLOSES = re.compile(r"(closure|closed?|shut|boundary( valve)?|bv)\b.*", re.IGNORECASE)
 _IS_A_PRV = re.compile(
@@ -46,6 +47,7 @@ _IS_A_PRV = re.compile(
     re.IGNORECASE,
 )
 _TIME = re.compile(r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d))?)? ?(?:([ap])\.?m\.?|h)?", re.IGNORECASE)
+_DN = re.compile(r"DN ?([1-9]\d{1,2}|[12]\d{3})", re.IGNORECASE)
 _PRESSURE = SPECS["junction_minimums"]
 _NUMBERS = {
     "outlet": _PRESSURE,
@@ -69,14 +71,14 @@ class Entry:
     sink: str = ""
     at: str = ""
     clock: int | None = None  # seconds from midnight
-    outlet: float = 0.0  # a pressure, unless `grade` is given in its place
+    outlet: float = math.nan  # a pressure. A row may give `grade` in its place, or as well.
     grade: float | None = None  # above the model's datum
     may_be_a_grade: bool = False  # the outlet's column says only `head`
     in_parallel: bool = False  # its kind says that it stands beside another valve
     flow: float | None = None  # of a point of a curve
     elevation: float | None = None
     open_loss: float | None = None
-    bore: float | None = None  # read only where a link has valves in parallel
+    bore: float | None = None
     record: str = ""  # the fingerprint of the timed rows of a curve, as they were written
 
 
@@ -94,7 +96,6 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
         if name in columns
     }
     heading = words_of(sheet.heading(columns["outlet"])) if "outlet" in columns else ""
-    stations = _links_with_several_valves(sheet, columns)
     entries, says_head = [], bool(_EITHER_HEAD.fullmatch(heading))
     for k, (row, link) in enumerate(zip(sheet.rows, sheet.ids, strict=True)):
         cell = {name: row.at(columns[name]) if name in columns else "" for name in _HEADINGS}
@@ -108,11 +109,8 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
             )
         filled = [name for name in readers if cell[name].strip("-–—")]
         by_grade = "outlet" not in readers or ("grade" in filled and "outlet" not in filled)
-        wanted = [name for name in filled if name not in ("outlet", "grade", "bore")]
-        if "bore" in filled and link in stations:
-            wanted.append("bore")
         numbers: dict[str, Any] = {
-            name: readers[name].at(k) for name in (*wanted, "grade" if by_grade else "outlet")
+            name: readers[name].at(k) for name in (*filled, "grade" if by_grade else "outlet")
         }
         source, sink, at = (
             cell[n] if cell[n] in nodes else cell[n].removesuffix(".0")
@@ -130,25 +128,12 @@ def valve_entries(raw: bytes, model: Model, bare_unit: str) -> list[Entry]:
                 at,
                 clock,
                 **numbers,
-                may_be_a_grade=says_head and not by_grade,
+                may_be_a_grade=says_head and "grade" not in numbers,
                 in_parallel=bool(_IN_PARALLEL.search(cell["kind"])),
                 record=cell["record"],
             )
         )
     return entries
-
-
-def _links_with_several_valves(sheet: Sheet, columns: dict[str, int]) -> set[str]:
-    """By their kinds or their names. Any other valve is sized for its duty, whatever a row says."""
-    kinds, names = (
-        sheet.column(columns[each]) if each in columns else [""] * len(sheet.ids)
-        for each in ("kind", "valve")
-    )
-    named = Counter(link for link, name in set(zip(sheet.ids, names, strict=True)) if name)
-    marked = (
-        link for link, kind in zip(sheet.ids, kinds, strict=True) if _IN_PARALLEL.search(kind)
-    )
-    return {*marked, *(link for link in named if named[link] > 1)}
 
 
 def _columns(sheet: Sheet) -> dict[str, int]:
@@ -168,6 +153,11 @@ def _columns(sheet: Sheet) -> dict[str, int]:
             raise TableError(
                 f"{sheet.name(columns[name])} and {sheet.name(k)} fit equally well. Remove one"
             )
+    heads = [
+        k for k, heading in enumerate(sheet.headings) if _ONLY_HEAD.fullmatch(words_of(heading))
+    ]
+    if len(heads) == 1 and columns.keys().isdisjoint(("outlet", "grade")):
+        columns["outlet"] = heads[0]
     if not sheet.headings:
         if any(len(row.filled) > 2 for row in sheet.rows):
             raise TableError(
@@ -228,6 +218,7 @@ class _Numbers:
             self._units = [level_unit(sheet, column, model.units)] * len(cells)
 
     def at(self, index: int) -> float:
-        return number_in(
-            self._rows[index], self._column, self._units[index], self._spec, self._notation
-        )
+        row = self._rows[index]
+        if self._spec.unit == "diameter" and (nominal := _DN.fullmatch(row.at(self._column))):
+            return int(nominal[1]) / 1000
+        return number_in(row, self._column, self._units[index], self._spec, self._notation)

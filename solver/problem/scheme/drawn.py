@@ -164,7 +164,8 @@ class _Comparison:
             self._found.append(f"PRV {action.name} faces against the check valve of {action.link}")
         rise = float(new.elevation[new.ends[valve, 1]]) - action.elevation(old)
         loss = float(new.minor_loss[valve])
-        if is_in_parallel:
+        # A lone valve at its pipe's size, or at an editor's large default, was given no size.
+        if is_in_parallel or new.diameter[valve] < 0.999 * old.diameter[link]:
             action = replace(action, bore=round(float(new.diameter[valve]), 6))
         else:
             loss *= float(old.area[link] / new.area[valve]) ** 2

@@ -23,6 +23,7 @@ from solver.problem.scheme.settings import CURVE_RULE, control_of
 from solver.units import DAY, Units
 
 _UNSET = Fixed(((0, 0.0),))  # a valve's place says how its settings are to be read
+_ROUNDING = 1.0  # metres between a grade and a pressure, each typed as a whole number
 _EITHER = (
     "To check those settings, delete its rows that have a flow. To check the curve, delete its "
     "rows that have a time."
@@ -167,12 +168,19 @@ def _as_pressures(entries: list[Entry], elevation: float, units: Units) -> list[
             f"in row {entries[0].row}, a head may be a pressure or a level above the datum. Head "
             "the column “outlet pressure” or “outlet HGL”"
         )
-    return [
-        replace(e, outlet=pressure_under(e.grade, elevation, e.row, "the valve's outlet", units))
-        if e.grade is not None
-        else e
-        for e in entries
-    ]
+    return [replace(e, outlet=_pressure(e, elevation, units)) for e in entries]
+
+
+def _pressure(entry: Entry, elevation: float, units: Units) -> float:
+    if entry.grade is None:
+        return entry.outlet
+    by_grade = pressure_under(entry.grade, elevation, entry.row, "the valve's outlet", units)
+    if abs(by_grade - entry.outlet) > _ROUNDING:
+        raise TableError(
+            f"in row {entry.row}, the grade means a pressure of {units.show(by_grade)}, yet the "
+            f"pressure is given as {units.show(entry.outlet)}. Remove the one that is wrong"
+        )
+    return by_grade if np.isnan(entry.outlet) else entry.outlet
 
 
 def _control(day: LoadCase, entries: list[Entry], elevation: float) -> Control:
