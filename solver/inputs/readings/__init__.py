@@ -1,0 +1,1 @@
+"""Exports of pressure loggers and flow meters. `reader.read_readings` reads them."""
