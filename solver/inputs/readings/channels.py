@@ -11,12 +11,13 @@ from solver.arrays import Floats, Ints
 from solver.inputs.readings.allowance import Allowance, over_the_limit
 from solver.inputs.readings.body import rows_of_readings
 from solver.inputs.readings.grid import Column
-from solver.inputs.readings.labels import Label, is_known, label_of
+from solver.inputs.readings.labels import Label, is_known, label_of, label_of_file
 from solver.inputs.readings.layout import Layout
 from solver.inputs.readings.numbers import likely_mark, mark_shown_by, read_numbers
 from solver.inputs.readings.roles import find_roles
 from solver.inputs.readings.times import Times, read_times
 from solver.inputs.readings.titles import read_titles
+from solver.inputs.readings.words import unknown_quantity
 from solver.runtime.errors import InputError, listing
 from solver.runtime.limits import MAX_READING_SERIES
 
@@ -73,11 +74,11 @@ class ChannelReader:
 
     def _own_label(self) -> Label:
         """What the titles, the sheet's name and the file's name say of the whole table."""
-        named = [label_of(name, self.known) for name in self.grid.names]
+        named = [label_of_file(name, self.known) for name in self.grid.names]
         stated = [label_of(name, self.known).name or name for name in self.titles.loggers]
         unstated = [each.name for each in named if not re.fullmatch(r"Sheet ?\d*", each.name)]
-        # A title that names an unknown logger is not overruled by the file's name.
-        names = stated or unstated
+        # Beside a title that names the logger, a file called 2.csv is just the second.
+        names = stated + [each for each in unstated if not (stated and each.isdigit())]
         name = next((each for each in names if is_known(each, self.known)), "")
         quantities = self.titles.quantities or {each.quantity for each in named} - {""}
         return Label(
@@ -149,11 +150,7 @@ class ChannelReader:
         label, titles = self.roles.values[index], self.titles
         stated = label_of(said.get("quantity", ""), ())
         if stated.name and not stated.quantity and not label.quantity:
-            raise self.grid.error(
-                f"“{said['quantity']:.40}” is not a known quantity. Use pressure, head, level, "
-                "flow, demand or status",
-                rows[0],
-            )
+            raise self.grid.error(unknown_quantity(said["quantity"]), rows[0])
         element = said.get("node") or (said.get("link") and f"link {said['link']}") or ""
         logger, elevation = said.get("logger", ""), ""
         if self.roles.is_long:
@@ -182,9 +179,9 @@ class ChannelReader:
         )
 
     def _is_named_by(self, label: Label) -> bool:
-        """In one logger's file, a heading such as `Water pressure` is only a description."""
-        if not label.name or is_known(label.name, self.known):
+        """In one logger's file, `Water pressure` and `Pressure 1` are only descriptions."""
+        if not is_known(self.own.name, self.known):
             return bool(label.name)
-        has_owner = self.titles.loggers or is_known(self.own.name, self.known)
-        is_description = label.quantity and not re.search(r"\d", label.name)
-        return not (has_owner and (is_description or len(self.roles.values) == 1))
+        if label.quantity and re.fullmatch(r"\d", label.name):
+            return False
+        return is_known(label.name, self.known) or bool(re.search(r"\d", label.name))

@@ -1,7 +1,7 @@
 """Readings that a faulty logger wrote: spikes and flat lines."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from solver.arrays import Floats, Ints, Mask
 from solver.inputs.readings.series import Quantity
@@ -28,7 +28,7 @@ def spikes(time: Ints, value: Floats, quantity: Quantity) -> Mask:
     found = np.zeros(len(time), bool)
     if quantity == Quantity.STATUS or len(time) < 2 * _WINDOW:
         return found
-    interval = np.median(np.diff(time))
+    interval = float(np.median(np.diff(time)))
     smooth = median_filter(value, _WINDOW, mode="mirror")
     if interval > 2 * HOUR or not smooth.any():  # a real peak may then be of any height
         return found
@@ -39,7 +39,7 @@ def spikes(time: Ints, value: Floats, quantity: Quantity) -> Mask:
     excess = value - smooth
     for sign in (1, -1):
         far = np.flatnonzero(sign * excess > allowed)
-        found[far] = ~_is_daily(time[far], time[sign * excess > allowed / 2], time)
+        found[far] = ~_is_daily(far, time, sign * excess, interval)
     return found
 
 
@@ -52,17 +52,17 @@ def _daily_range(time: Ints, value: Floats) -> float:
     return float(np.median(ranges[counts >= np.median(counts) / 2]))
 
 
-def _is_daily(suspects: Ints, excursions: Ints, time: Ints) -> Mask:
+def _is_daily(suspects: Ints, time: Ints, excess: Floats, interval: float) -> Mask:
     """Whether the like is seen at that hour on half of the days around, as a real peak is."""
+    within_an_hour = maximum_filter1d(excess, 2 * max(round(HOUR / interval), 1) + 1)
     seen, days = np.zeros(len(suspects), int), np.zeros(len(suspects), int)
     for shift in (-3, -2, -1, 1, 2, 3):
-        seen += _has_near(excursions, suspects + shift * DAY)
-        days += _has_near(time, suspects + shift * DAY)
+        moment = time[suspects] + shift * DAY
+        then = np.minimum(np.searchsorted(time, moment), len(time) - 1)
+        is_recorded = np.abs(time[then] - moment) <= HOUR
+        seen += is_recorded & (within_an_hour[then] > excess[suspects] / 2)
+        days += is_recorded
     return (seen > 0) & (2 * seen >= days)
-
-
-def _has_near(time: Ints, moments: Ints) -> Mask:
-    return np.searchsorted(time, moments + HOUR, "right") > np.searchsorted(time, moments - HOUR)
 
 
 def flat_lines(time: Ints, value: Floats, quantity: Quantity, is_regulated: bool) -> Mask:

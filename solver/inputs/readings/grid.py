@@ -35,7 +35,7 @@ class Column(NamedTuple):
 
 
 def _bare(text: str) -> str:
-    text = text.strip().strip("\u200b\u200e\u200f\ufeff'")
+    text = text.strip().strip("\u200b\u200e\u200f\ufeff'").replace("\n", " ")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

@@ -67,9 +67,9 @@ def _entry_for(channel: Channel, entries: list[Logger], model: Model) -> Logger:
     first, *others = fitting or entries
     for other in others:
         if _statement(other) != _statement(first):
-            raise InputError(
-                f"{first.place}, row {first.row}: logger {first.name} is also in {other.place}, "
-                f"row {other.row}, which differs. Keep one row, or give each its own quantity."
+            raise first.error(
+                f"logger {first.name} is also in {other.place}, row {other.row}, which differs. "
+                "Keep one row, or give each its own quantity"
             )
     return first
 

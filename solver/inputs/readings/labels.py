@@ -15,6 +15,11 @@ _PREFIX = re.compile(
     r"|logger|site|meter|sensor)[ _:#]+(?P<id>.+)",
     re.IGNORECASE,
 )
+_ABOUT_A_FILE = re.compile(
+    r"(?:^|[ _-]+)(?:20\d\d(?:[-_.]?\d\d){1,5}|\d\d[-_.]\d\d[-_.]20\d\d|\(\d+\)|export|log|copy"
+    r"|(?:part|week|day) ?\d+)(?=[ _-]|$)",
+    re.IGNORECASE,
+)
 _LONGEST = 200  # characters of a heading that are looked at
 
 
@@ -55,6 +60,15 @@ def label_of(heading: str, known: Collection[str]) -> Label:
     rest = "" if is_known(label.name, known) else label.name
     said = "" if is_unit(label.unit) else label.unit
     return replace(label, is_other=is_not_hydraulic(rest, said) or is_not_hydraulic(said))
+
+
+def label_of_file(name: str, known: Collection[str]) -> Label:
+    """The name of a file or a sheet may also have dates, or the number of a copy."""
+    label = label_of(name, known)
+    if is_known(label.name, known):
+        return label
+    shorter = label_of(_ABOUT_A_FILE.sub("", name).strip(_SEPARATORS), known)
+    return shorter if is_known(shorter.name, known) else label
 
 
 def _peeled(label: Label, known: Collection[str]) -> Label | None:

@@ -9,7 +9,7 @@ from solver.inputs.readings.numbers import mark_shown_by
 from solver.inputs.readings.titles import read_titles
 from solver.inputs.readings.words import FILLER, plain, role_of
 from solver.inputs.tables.cells import Row
-from solver.runtime.errors import listing
+from solver.runtime.errors import InputError, listing
 from solver.runtime.limits import MAX_READING_SERIES
 
 
@@ -25,6 +25,9 @@ class Logger:
     place: str
     row: int  # from 1
     decimal_mark: str = ""
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}, row {self.row}: {cause}.")
 
 
 def read_loggers(grid: Grid, notes: list[str]) -> list[Logger] | None:

@@ -32,7 +32,7 @@ class Numbers(NamedTuple):
 
 def _as_lines(texts: list[str]) -> str:
     """One string, so that each pattern is run over a whole column in one call."""
-    return "\0".join(texts).replace("\n", " ").replace("\0", "\n").translate(_TIDY)
+    return "\n".join(texts).translate(_TIDY)
 
 
 def mark_shown_by(texts: list[str]) -> str:

@@ -15,7 +15,6 @@ from solver.inputs.readings.measures import Measure
 from solver.inputs.readings.series import Quantity
 from solver.inputs.readings.stated import stated_for
 from solver.inputs.tables.headings import DATUMS
-from solver.runtime.errors import InputError
 from solver.units import US_FLOW_UNITS
 
 _FAR = 10.0  # metres between a logger and its junction, past which one of them may be wrong
@@ -113,6 +112,8 @@ def _at_node(
             return Placed(Quantity.PRESSURE, name, value - ground)
         if quantity == "level":
             raise channel.error(f"{name} is a junction, and has no level. Say pressure or head")
+        if own is None and who.entry and who.entry.elevation:
+            notes.append(f"Logger {who.name} has no elevation, so that of {name} was taken.")
         rise = 0.0 if own is None else own - ground
         if abs(rise) > _FAR:
             notes.append(
@@ -155,6 +156,4 @@ def _elevation(channel: Channel, who: Identity, model: Model) -> float | None:
         is_bare = math.isnan(bare_size) and length[-1:].isdigit()
         fault = "has no unit, and the model is in US units" if is_bare else "cannot be read"
         cause = f"the elevation of {who.name}, “{text:.40}”, {fault}. Write it as 52.4 m or 172 ft"
-        if entry:
-            raise InputError(f"{entry.place}, row {entry.row}: {cause}.") from None
-        raise channel.error(cause) from None
+        raise (entry or channel).error(cause) from None

@@ -112,7 +112,7 @@ def _pass_over(grid: Grid, is_needed: bool, notes: list[str]) -> None:
                 )
     if is_needed:
         raise grid.error(
-            "it has neither dated readings nor a table of loggers. Give it columns such as "
+            "no rows of dated readings, or of loggers, were found. Give it columns such as "
             "“time,id,quantity,value,unit”, or “logger,junction,elevation”"
         )
     notes.append(f"Passed over: {grid.place}, which has no dated readings.")

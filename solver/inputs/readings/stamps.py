@@ -96,7 +96,7 @@ def _counted(text: str) -> Stamp:
     if 30_000 < number < 73_000:
         days = number - _EXCEL_EPOCH
         # Five decimals of a day miss the minute by up to half a second, and four by five.
-        error = max(DAY / 2 / 10 ** max(len(text) - len("46028."), 3), 0.5)
+        error = max(DAY / 2 / 10 ** max(len(text) - len("46028."), 3), 0.5) + 0.01
         minute = round(days * DAY / 60) * 60
         seconds = minute if abs(minute - days * DAY) <= error else round(days * DAY)
         return Stamp(seconds, seconds)

@@ -9,7 +9,7 @@ from solver.inputs.readings.channels import Channel
 from solver.inputs.readings.identities import Identity
 from solver.inputs.readings.labels import label_of
 from solver.inputs.readings.measures import Measure, measure_of
-from solver.runtime.errors import InputError
+from solver.inputs.readings.words import unknown_quantity
 from solver.units import US_FLOW_UNITS
 
 _HEIGHTS = ("length", "pressure", "head")
@@ -29,7 +29,7 @@ _EXAMPLES = {
 
 def stated_for(channel: Channel, who: Identity, model: Model) -> tuple[str, Measure]:
     """The quantity is empty where it has to follow from the unit and the element."""
-    listed_quantity, listed_units = _listed(who)
+    listed_quantity, listed_units = _listed(who, model)
     own = [_measure(channel, unit, channel.quantity, model) for unit in channel.units]
     for unit, measure in zip(channel.units, own, strict=True):
         if not math.isclose(measure.size, own[0].size):
@@ -48,26 +48,31 @@ def stated_for(channel: Channel, who: Identity, model: Model) -> tuple[str, Meas
     return "status" if measure.kind == "status" else quantity, measure
 
 
-def _listed(who: Identity) -> tuple[str, list[str]]:
+def _listed(who: Identity, model: Model) -> tuple[str, list[str]]:
     if not who.entry:
         return "", []
     label = label_of(who.entry.quantity, ())
     if label.name and not label.quantity:
-        raise InputError(
-            f"{who.entry.place}, row {who.entry.row}: “{who.entry.quantity:.40}” is not a known "
-            "quantity. Use pressure, head, level, flow, demand or status."
-        )
-    return label.quantity, [unit for unit in (who.entry.unit, label.unit) if unit.strip("-–—")]
+        raise who.entry.error(unknown_quantity(who.entry.quantity))
+    units = [unit for unit in (who.entry.unit, label.unit) if unit.strip("-–—")]
+    for unit in units:
+        if not measure_of(unit, model.units):
+            raise who.entry.error(_unknown_unit(unit, label.quantity, who.name))
+    return label.quantity, units
 
 
 def _measure(channel: Channel, unit: str, quantity: str, model: Model) -> Measure:
     measure = measure_of(unit, model.units)
     if measure and measure.kind in _KINDS[quantity]:
         return measure
+    raise channel.error(_unknown_unit(unit, quantity, channel.name))
+
+
+def _unknown_unit(unit: str, quantity: str, name: str) -> str:
     examples = _EXAMPLES.get(_KINDS[quantity], "m, bar, psi, L/s or m3/h")
-    raise channel.error(
+    return (
         f"“{unit:.30}” is not a known unit of {quantity or 'pressure or flow'}, for "
-        f"{channel.name:.60}. Use {examples}"
+        f"{name:.60}. Use {examples}"
     )
 
 

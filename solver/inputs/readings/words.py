@@ -73,6 +73,11 @@ def quantity_of(text: str) -> str:
     return _named(_QUANTITIES, text)
 
 
+def unknown_quantity(text: str) -> str:
+    usual = "pressure, head, level, flow, demand or status"
+    return f"“{text:.40}” is not a known quantity. Use {usual}"
+
+
 def is_not_hydraulic(text: str, unit: str = "") -> bool:
     return bool(text == "#" or _NOT_HYDRAULIC.search(plain(text)) or _OTHER_UNIT.fullmatch(unit))
 

@@ -29,10 +29,8 @@ def read_sheets(file: ReadingFile, allowance: Allowance) -> list[tuple[str, list
             _weigh(file, allowance)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.raw))
         names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-        return [
-            (name, _columns(book.get_sheet_by_name(name).to_python(skip_empty_area=False)))
-            for name in names
-        ]
+        sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+        return [(each.name, _columns(each.to_python(skip_empty_area=False))) for each in sheets]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in the library's Rust is not an Exception
