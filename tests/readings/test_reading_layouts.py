@@ -58,6 +58,8 @@ def test_encodings(encoding):
         ("export", "Logger: J1\nUnits: m\ntime,value\n@1,31.5\n@2,32"),
         ("J2", "Site ID,J1\nInterval,10\ntime,Water pressure (m),Status\n@1,31.5,0\n@2,32,0"),
         ("J1", "No.,time,Pressure (m),Battery (V),Status\n1,@1,31.5,3.6,OK\n2,@2,32,3.6,OK"),
+        ("export", "Logger J1 export\nSerial number: 4411\ntime,value (m)\n@1,31.5\n@2,32"),
+        ("J1", "time,Pressure 1 (m)\n@1,31.5\n@2,32"),
         ("J1_pressure_m", "@1,31.5\n@2,32"),
         ("J1 2026-01-13", "time,Pressure (m)\n@1,31.5\n@2,32"),
     ],
@@ -139,6 +141,11 @@ def test_quantities(row, series, value):
     assert summary(read(dated(f"{LONG}@1,{row}"))) == {series: [round(value, 6)]}
 
 
+def test_a_column_of_flags_is_not_a_links_status():
+    text = "time,id,quantity,value,unit,status\n@1,P1,flow,3,L/s,1"
+    assert summary(read(dated(text))) == {"P1 flow P1": [0.003]}
+
+
 def test_what_is_not_hydraulic_is_passed_over_with_a_note():
     readings = read(dated(LONG + "@1,J1,pressure,30,m\n@1,J1,battery,low,V"))
     assert summary(readings) == {"J1 pressure J1": [30]}
@@ -195,6 +202,7 @@ def test_refusals(text, told):
     ("table", "told"),
     [
         ("logger,junction\nB,J1\nA,J9", "“J9” (file2.csv, row 3)"),
+        ("logger,junction,unit\nA,J1,rods", "file2.csv, row 2: “rods” is not a known unit"),
         ("logger,junction\nA,J1\nA,J2", "row 2: logger A is also in file2.csv, row 3"),
         ("logger,junction,elevation\nA,J1,high", "row 2: the elevation of A, “high”, cannot"),
         ("logger,junction,elevation\nA,J1,52,5", "row 2: it has more cells than the heading"),

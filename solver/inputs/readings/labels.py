@@ -63,7 +63,7 @@ def label_of(heading: str, known: Collection[str]) -> Label:
 
 
 def label_of_file(name: str, known: Collection[str]) -> Label:
-    """The name of a file or a sheet may also have dates, or the number of a copy."""
+    """A title, or the name of a file or a sheet, may also have dates, or the number of a copy."""
     label = label_of(name, known)
     if is_known(label.name, known):
         return label

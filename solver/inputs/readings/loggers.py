@@ -83,6 +83,8 @@ def _columns(heading: Row, below: list[Row]) -> dict[str, int]:
         if not role and words in (["type"], ["channel"], ["kind"], ["measures"], ["measurement"]):
             is_quantity = any(label_of(row.at(index), ()).quantity for row in below)
             role = "quantity" if is_quantity else ""
+        elif label.quantity == "level" and not label.name and {"logger", "node"} <= set(columns):
+            role = "elevation"
         elif not role and is_for_readings and not label.name:
             return {}
         if role in ("unit", "elevation") and {"unit", "units"} & set(words) and "elev" in words[0]:
@@ -90,6 +92,7 @@ def _columns(heading: Row, below: list[Row]) -> dict[str, int]:
         elif role == "elevation" and words[0] in ("junction", "node", "model"):
             continue  # the model has that already
         is_better = role == "elevation" and words[0] in ("logger", "sensor")
+        is_better |= role == "id" and "serial" in plain(heading.at(columns.get(role, index)))
         if role and (role not in columns or is_better):
             columns[role] = index
     has_element = "node" in columns or "link" in columns

@@ -130,7 +130,9 @@ def _choose_values(roles: Roles, layout: Layout) -> None:
     if roles.is_long:
         labels = [(index, roles.values[index]) for index in chosen]
         plainly = [k for k, label in labels if label.quantity or label.unit or not label.name]
-        chosen = plainly or chosen
+        # Where each row names its quantity, a column headed `Status` is the logger's own.
+        general = [k for k, label in labels if not (label.quantity or label.name)]
+        chosen = general if general and "quantity" in roles.keys else plainly or chosen
     roles.passed_over += [index for index in roles.values if index not in chosen]
     roles.values = {index: roles.values[index] for index in chosen}
     if not chosen:

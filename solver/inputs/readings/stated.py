@@ -23,7 +23,7 @@ _KINDS = dict.fromkeys(("pressure", "head", "level"), _HEIGHTS) | {
 _EXAMPLES = {
     _HEIGHTS: "m, ft, bar, kPa or psi",
     ("flow",): "L/s, m3/h, ML/d or gpm",
-    ("status",): "none",
+    ("status",): "no unit",
 }
 
 

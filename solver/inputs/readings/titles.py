@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
-from solver.inputs.readings.labels import is_known, label_of
+from solver.inputs.readings.labels import is_known, label_of, label_of_file
 from solver.inputs.readings.measures import is_unit
 from solver.inputs.readings.stamps import is_date
 from solver.inputs.readings.words import plain, quantity_of, role_of, says_utc
@@ -68,7 +68,7 @@ def _note_pair(titles: Titles, role: str, key: str, value: str, known: Collectio
 def _note_phrases(titles: Titles, pieces: list[str], known: Collection[str]) -> None:
     """Such as `Pressures in bar` or `Logger L12`."""
     for phrase in (each for piece in pieces for each in re.split(r"[,;] | and ", piece)):
-        label = label_of(phrase.rstrip("."), known)
+        label = label_of_file(phrase.rstrip("."), known)
         if is_unit(label.unit) and (label.quantity or not label.name or " in " in phrase):
             titles.units.append(label.unit)
         if label.quantity and (not label.name or is_known(label.name, known) or label.unit):
