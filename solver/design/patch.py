@@ -126,7 +126,7 @@ class Patch:
             self._append(after, added["VALVES"])
         else:
             self._append(after, new("VALVES"))
-        others = ("STATUS", "CONTROLS", "COORDINATES")
+        others = ("STATUS", "CONTROLS", "PATTERNS", "TIMES", "COORDINATES")
         usable = [name for name in others if name in last and last[name].header > after]
         for name in usable:  # before any new section, which may follow the same line
             self._append(last[name].last, added[name])

@@ -221,7 +221,7 @@ def _read(project: Project, file: InpFile, geometry: bool) -> Model:
     timed, by_level, ruled = switched_links(project, rules, link_kind == LinkKind.PRV)
     thresholds = pressure_thresholds(project, rules, units, junctions, link_kind == LinkKind.PUMP)
     in_a_fire = {*thresholds["link"].tolist(), *links_that_feel_a_fire(rules, junctions)}
-    demands = _demands(project, junctions)
+    demands = read_demands(project, junctions)
     return Model(
         node_ids=texts("getnodeid", nodes),
         node_kind=node_kind,
@@ -294,7 +294,7 @@ def _all(count: int) -> range:
     return range(1, count + 1)
 
 
-def _demands(project: Project, junctions: int) -> Floats:
+def read_demands(project: Project, junctions: int) -> Floats:
     """(demand, 4): its junction, its place among that one's, its base and its pattern."""
     counts = project.each("getnumdemands", "i", _all(junctions))[:, 0].astype(int)
     node, place = _places(counts)
@@ -307,12 +307,12 @@ def _any_varies(project: Project, patterns: Floats) -> bool:
     """A demand that names no pattern, which is number 0, follows the default one."""
     default = int(project.setting(Setting.DEFAULT_PATTERN))
     for pattern in {int(each) or default for each in np.unique(patterns)} - {0}:
-        if np.ptp(_factors(project, pattern)):
+        if np.ptp(pattern_factors(project, pattern)):
             return True
     return False
 
 
-def _factors(project: Project, pattern: int) -> Floats:
+def pattern_factors(project: Project, pattern: int) -> Floats:
     periods = _all(project.get("getpatternlen", "i", pattern)[0])
     return project.each("getpatternvalue", "d", [pattern] * len(periods), periods)[:, 0]
 
@@ -321,7 +321,7 @@ def _tariff(project: Project, pump: int) -> list[float]:
     """A pump's own price, and its own pattern, each take the place of the global one."""
     price = project.link(pump, LinkValue.ENERGY_PRICE) or project.setting(Setting.ENERGY_PRICE)
     pattern = project.link(pump, LinkValue.PRICE_PATTERN) or project.setting(Setting.PRICE_PATTERN)
-    return (price * _factors(project, int(pattern))).tolist() if pattern else [price]
+    return (price * pattern_factors(project, int(pattern))).tolist() if pattern else [price]
 
 
 def _places(counts: Ints) -> tuple[Ints, Ints]:

@@ -73,7 +73,7 @@ def simulate(
 ) -> Simulation:
     """Run `text`, which `model` describes."""
     with running(text, model, conditions, fittings) as engine:
-        log, unbalanced = _Log(engine), 0
+        log, unbalanced = Log(engine), 0
         for _ in engine.fires() if conditions.fires else engine.steps():
             if (unbalanced := unbalanced + (not log.add())) > conditions.most_unbalanced:
                 raise SimulationError("it does not converge")
@@ -83,10 +83,10 @@ def simulate(
     return simulation
 
 
-class _Log:
+class Log:
     """EPANET writes each step straight into the rows of arrays, in the file's units."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, steps: int = 0) -> None:
         self._engine, model = engine, engine.model
         counts = engine.project.count(Count.NODES), engine.project.count(Count.LINKS)
         if counts != (len(model.node_ids), len(model.link_ids)):  # it would write past the rows
@@ -101,7 +101,7 @@ class _Log:
         sizes = [len(model.link_ids), *[len(model.node_ids)] * (len(self._kinds) - 1)]
         self._arrays = [np.empty((0, size)) for size in sizes]
         usual = min(engine.end // max(model.hydraulic_step, 1), MAX_VALUES // max(sizes))
-        self._make_room(len(engine.conditions.fires) or usual + usual // 8 + 2)
+        self._make_room(steps or len(engine.conditions.fires) or usual + usual // 8 + 2)
 
     def add(self) -> bool:
         """The step that has just been solved. Gives whether it converged."""

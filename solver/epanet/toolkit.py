@@ -38,7 +38,9 @@ class Count(IntEnum):
 
 class NodeValue(IntEnum):
     ELEVATION = 0
+    PATTERN = 2
     EMITTER = 3
+    LEVEL = 8
     OUTFLOW = 9
     HEAD = 10
     PRESSURE = 11
@@ -61,6 +63,7 @@ class LinkValue(IntEnum):
     STATUS = 11
     SETTING = 12
     POWER = 13
+    SPEED_PATTERN = 15
     STATE = 16
     RATED_POWER = 18
     ENERGY_PRICE = 21

@@ -51,7 +51,7 @@ class Law:
 
 def pipe_loss(model: Model, flow: Floats) -> Floats:
     """EPANET's own friction and minor loss, for positive flows."""
-    return _friction(model, flow) + _minor(model, model.minor_loss) * flow**2
+    return friction(model, flow) + _minor(model, model.minor_loss) * flow**2
 
 
 def law_about(model: Model, simulation: Simulation) -> Law:
@@ -68,7 +68,7 @@ def law_about(model: Model, simulation: Simulation) -> Law:
         pumped = np.maximum(flow[:, pump], 1e-4)
         speed = np.maximum(simulation.setting[:, pump], 0.01)
         a[:, pump] = _pump_slope(curve, pumped, np.abs(drop[:, pump]), speed) / (2 * pumped)
-    r = _friction(model, peak) / peak**exponent
+    r = friction(model, peak) / peak**exponent
     law = Law(r, exponent, a, np.zeros_like(r), np.zeros_like(a))
     regulating = np.isin(kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
     follows_law = (simulation.status >= LinkStatus.OPEN) & ~regulating
@@ -95,7 +95,8 @@ def _minor(model: Model, coefficient: Floats) -> Floats:
     return _MINOR * coefficient / (4 / np.pi * model.area) ** 2
 
 
-def _friction(model: Model, flow: Floats) -> Floats:
+def friction(model: Model, flow: Floats) -> Floats:
+    """Each pipe's loss to its roughness, for positive flows."""
     # EPANET's constants are for feet and seconds.
     length, bore, q = model.length / FOOT, np.sqrt(4 / np.pi * model.area) / FOOT, flow / FOOT**3
     roughness = np.where(model.is_pipe, model.roughness, 1.0)

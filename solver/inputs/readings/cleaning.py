@@ -2,19 +2,34 @@
 
 import numpy as np
 
+from solver.arrays import Ints
 from solver.inputs.readings.faults import flat_lines, impossible, spikes
 from solver.inputs.readings.gaps import find_gaps
 from solver.inputs.readings.merging import Merged
 from solver.inputs.readings.series import LeftOut, Quantity
 from solver.inputs.readings.stretches import runs_of, spelled
 
+_WITNESSES = 3
+
+
+def jumps(record: Merged, quantity: Quantity) -> Ints:
+    """The times of the readings that are possible, and yet far from their neighbours."""
+    is_possible = ~impossible(record.value, quantity)
+    time = record.time[is_possible]
+    return time[spikes(time, record.value[is_possible], quantity)]
+
+
+def events_among(jumps_by_series: list[Ints]) -> Ints:
+    """Several loggers do not fail at one instant. They saw a pump start, or a hydrant open."""
+    times, counts = np.unique(np.concatenate([[], *jumps_by_series]), return_counts=True)
+    return times[counts >= _WITNESSES].astype(int)
+
 
 def clean(
-    record: Merged, logger: str, quantity: Quantity, is_regulated: bool, zone: str
+    record: Merged, logger: str, quantity: Quantity, spiked: Ints, is_regulated: bool, zone: str
 ) -> tuple[Merged, list[LeftOut]]:
     time, value = record.time, record.value
-    is_spike = impossible(value, quantity)
-    is_spike[~is_spike] = spikes(time[~is_spike], value[~is_spike], quantity)
+    is_spike = impossible(value, quantity) | np.isin(time, spiked)
     is_flat = np.zeros(len(time), bool)
     is_flat[~is_spike] = flat_lines(time[~is_spike], value[~is_spike], quantity, is_regulated)
     gaps, skipped = find_gaps(time, zone)

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from solver.epanet.model import LinkKind, Model
 from solver.inputs.readings.allowance import Allowance, over_the_limit
 from solver.inputs.readings.channels import Channel, ChannelReader
-from solver.inputs.readings.cleaning import clean
+from solver.inputs.readings.cleaning import clean, events_among, jumps
 from solver.inputs.readings.date_order import settled
 from solver.inputs.readings.files import read_grids
 from solver.inputs.readings.grid import Grid
@@ -47,10 +49,13 @@ def read_readings(
     clock = WallClock(channels, settled(tables, calendar.dates, notes), zone, notes)
     outlets = {model.node_ids[node] for node in model.ends[model.link_kind == LinkKind.PRV, 1]}
     series, left_out = [], []
-    for (quantity, element, logger), parts in sorted(pieces.items()):
+    records = {key: merge(parts, key[2], clock, zone) for key, parts in sorted(pieces.items())}
+    jumped = {key: jumps(record, key[0]) for key, record in records.items()}
+    events = events_among(list(jumped.values()))
+    for (quantity, element, logger), record in records.items():
         is_regulated = quantity == Quantity.PRESSURE and element in outlets
-        record = merge(parts, logger, clock, zone)
-        kept, faults = clean(record, logger, quantity, is_regulated, zone)
+        spiked = np.setdiff1d(jumped[quantity, element, logger], events)
+        kept, faults = clean(record, logger, quantity, spiked, is_regulated, zone)
         left_out += faults
         if len(kept.time):
             series.append(Series(logger, quantity, element, kept.time, kept.value))

@@ -1,0 +1,1 @@
+"""A model from its readings: what to change in it, and how wrong it may still be."""

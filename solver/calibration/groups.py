@@ -1,0 +1,95 @@
+"""Pipes that are likely to have aged alike, and the roughness that a pipe may plausibly have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from solver.arrays import Floats, Ints
+from solver.epanet.model import Model
+
+_BORES = (0.065, 0.09, 0.125, 0.175, 0.275, 0.45)  # metres, between the usual sizes
+_MOST_CLASSES = 6  # of roughness, which is all that a model says of a pipe's material and age
+_MILLIMETRE = 1e-3
+# The smoothest and the roughest. Darcy-Weisbach's are in metres.
+_PLAUSIBLE = {
+    "Hazen-Williams": (160.0, 40.0),
+    "Darcy-Weisbach": (0.0015 * _MILLIMETRE, 20 * _MILLIMETRE),
+    "Chezy-Manning": (0.008, 0.035),
+}
+# Friction goes about as (height + this) to that power, in mains at their usual speeds.
+_SMOOTH_HEIGHT, _HEIGHT_POWER = 0.05 * _MILLIMETRE, 1 / 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A group's unknown is the logarithm of the factor on its pipes' friction, under any law."""
+
+    model: Model
+    of_link: Ints  # −1 for a link that is no pipe
+
+    @classmethod
+    def of(cls, model: Model) -> "Groups":
+        roughness = model.roughness[model.is_pipe]
+        values, kind = np.unique(roughness, return_inverse=True)
+        if len(values) > _MOST_CLASSES:
+            cuts = np.quantile(roughness, np.arange(1, _MOST_CLASSES) / _MOST_CLASSES)
+            kind = np.searchsorted(np.unique(cuts), roughness)
+        bore = np.searchsorted(_BORES, model.diameter[model.is_pipe])
+        of_link = np.full(len(model.link_ids), -1)
+        of_link[model.is_pipe] = np.unique(bore * _MOST_CLASSES + kind, return_inverse=True)[1]
+        return cls(model, of_link)
+
+    def __len__(self) -> int:
+        return int(self.of_link.max()) + 1
+
+    @property
+    def members(self) -> csr_array:
+        """(link, group)."""
+        pipes = np.flatnonzero(self.of_link >= 0)
+        entries = np.ones(len(pipes)), (pipes, self.of_link[pipes])
+        return csr_array(entries, shape=(len(self.of_link), len(self)))
+
+    def roughness(self, unknowns: Floats) -> Floats:
+        """By link. A pipe that the model has outside the plausible range goes no further out."""
+        model, own = self.model, self.model.roughness
+        found = self._roughness_at(self._friction_of(own) + unknowns[self.of_link])
+        low, high = sorted(self._plausible)
+        found = np.clip(found, np.minimum(own, low), np.maximum(own, high))
+        return np.where(model.is_pipe & (unknowns[self.of_link] != 0), found, own)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Of each unknown: where the last of its pipes reaches the end of the range."""
+        pipes, friction = self.of_link >= 0, self._friction_of(self.model.roughness)
+        smoothest, roughest = self._friction_of(np.array(self._plausible))
+        low, high = np.full(len(self), -1e-6), np.full(len(self), 1e-6)
+        np.minimum.at(low, self.of_link[pipes], smoothest - friction[pipes])
+        np.maximum.at(high, self.of_link[pipes], roughest - friction[pipes])
+        return low, high
+
+    @property
+    def _height_unit(self) -> float:
+        return _MILLIMETRE * self.model.units.of("length")[1]
+
+    @property
+    def _plausible(self) -> tuple[float, float]:
+        smoothest, roughest = _PLAUSIBLE[self.model.headloss_law]
+        unit = self._height_unit if self.model.headloss_law == "Darcy-Weisbach" else 1.0
+        return smoothest / unit, roughest / unit
+
+    @property
+    def _power_law(self) -> tuple[float, float]:
+        """Friction goes as (roughness + the first) to the power of the second."""
+        return {
+            "Hazen-Williams": (0.0, -1.852),
+            "Darcy-Weisbach": (_SMOOTH_HEIGHT / self._height_unit, _HEIGHT_POWER),
+            "Chezy-Manning": (0.0, 2.0),
+        }[self.model.headloss_law]
+
+    def _friction_of(self, roughness: Floats) -> Floats:
+        added, power = self._power_law
+        return power * np.log(np.maximum(roughness + added, 1e-9))
+
+    def _roughness_at(self, friction: Floats) -> Floats:
+        added, power = self._power_law
+        return np.exp(friction / power) - added

@@ -1,0 +1,86 @@
+"""What an analyst should know of a survey: what it did not measure, and what looks wrong in it."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.calibration.replays import Replays
+from solver.epanet.model import NodeKind
+from solver.runtime.errors import listing
+from solver.units import DAY, HOUR
+
+_CLOCK_ERRORS = (-2, -1, 1, 2)  # hours
+_FAR_BETTER = 0.5  # of the scatter
+_MOST_OF_A_DAY = 20  # hours
+_OTHER_DUTY = 0.25  # of the time
+
+
+def remarks(replays: Replays, modelled: Floats, offsets: Floats) -> list[str]:
+    """`modelled` is (time, logger)."""
+    found = [*_unmeasured(replays), *_wrong_clocks(replays, modelled), *_other_duties(replays)]
+    if max((offsets > 0).mean(), (offsets < 0).mean()) > 0.5:
+        found.append(
+            "Most loggers are out in the same direction at all hours, so the fault may be at the "
+            "source. Check the elevation of its logger, and the datum of its head."
+        )
+    return found
+
+
+def _unmeasured(replays: Replays) -> list[str]:
+    model, whole, found = replays.model, replays.whole, []
+    unlogged = model.junctions + np.flatnonzero(~whole.head_is_logged)
+    for kind, told in (
+        (NodeKind.RESERVOIR, "No head was logged at {}, so it is fitted to the pressures."),
+        (NodeKind.TANK, "No level was logged at {}, so the model's own is used for each hour."),
+    ):
+        if names := [model.node_ids[node] for node in unlogged if model.node_kind[node] == kind]:
+            found.append(told.format(listing(names)))
+    drawn = whole.own_run.mean(whole.own_run.delivered[:, : model.junctions].clip(0))
+    assumed = drawn[~whole.is_balanced[whole.boundaries.district[: model.junctions]]].sum()
+    if assumed > 0.05 * drawn.sum():
+        found.append(
+            f"The meters do not enclose {assumed / drawn.sum():.0%} of the demand, so that is the "
+            "model's own, and an error in it is taken for friction. Log every source's flow."
+        )
+    hours = len(np.unique(whole.survey.time % DAY // HOUR)) * max(whole.survey.step / HOUR, 1)
+    if hours < _MOST_OF_A_DAY:
+        found.append(
+            f"The readings cover only {hours:.0f} hours of the day, so the typical day's other "
+            "hours are estimated."
+        )
+    return found
+
+
+def _wrong_clocks(replays: Replays, modelled: Floats) -> list[str]:
+    """A logger that stayed on winter time follows the model far better an hour earlier or later."""
+    time, found = replays.sample.survey.time, []
+    for hours in _CLOCK_ERRORS:
+        then = np.flatnonzero(np.isin(time - hours * HOUR, time))
+        if len(then) < len(time) / 2:
+            continue
+        measured = replays.measured[then]
+        moved = modelled[np.searchsorted(time, time[then] - hours * HOUR)]
+        is_wrong = _scatter(measured - moved) < _FAR_BETTER * _scatter(measured - modelled[then])
+        if names := [replays.sample.survey.names[k] for k in np.flatnonzero(is_wrong)]:
+            found.append(
+                f"The clock of {listing(names)} seems to be {abs(hours)} h "
+                f"{'ahead of' if hours > 0 else 'behind'} the flows'. Correct its times, and "
+                "calibrate again."
+            )
+    return found
+
+
+def _scatter(errors: Floats) -> Floats:
+    return np.ma.masked_invalid(errors).std(axis=0).filled(0)
+
+
+def _other_duties(replays: Replays) -> list[str]:
+    model, boundaries, own = replays.model, replays.sample.boundaries, replays.whole.own_run
+    found = []
+    for place, link in enumerate(boundaries.switched.tolist()):
+        logged, planned = boundaries.is_open[:, place].mean(), own.mean(own.flow[:, link] > 0)
+        if link in model.pumps and abs(logged - planned) > _OTHER_DUTY:
+            found.append(
+                f"Pump {model.link_ids[link]} ran for {logged:.0%} of the time by the readings, and "
+                f"runs for {planned:.0%} in the model. Its controls were not changed, so check them."
+            )
+    return found

@@ -1,0 +1,87 @@
+"""A model and its readings, made ready to compare."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask
+from solver.calibration.boundaries import Imposed, impose, own_run
+from solver.calibration.fitter import Fitter
+from solver.calibration.gauges import Gauges
+from solver.calibration.groups import Groups
+from solver.calibration.running import as_logged, as_they_fit, unsure_tanks
+from solver.calibration.survey import Survey
+from solver.epanet.model import Model
+from solver.epanet.simulation import DRY_HEAD, Simulation
+from solver.epanet.snapshots import Adjustments, snapshots
+from solver.epanet.toolkit import LinkStatus
+from solver.problem.supply import fed_nodes
+
+_SAMPLED = (48, 192)  # the fewest and the most times
+_MOST_WORK = 2e7  # links times instants, in one pass over the pumps
+
+
+@dataclass(frozen=True, eq=False)
+class Replays:
+    text: bytes
+    model: Model
+    whole: Imposed  # every time of the record
+    sample: Imposed  # those that EPANET replays
+    gauges: Gauges
+    unlogged_pumps: list[Ints]
+
+    @classmethod
+    def of(cls, text: bytes, model: Model, survey: Survey) -> "Replays":
+        own = own_run(text, model)
+        whole, pumps = as_logged(impose(_with_water(survey, model, own), model, own), model)
+        most = int(np.clip(_MOST_WORK / len(model.link_ids) / (1 + len(pumps)), *_SAMPLED))
+        sample = whole.at(whole.survey.sample(int(whole.demand.argmax()), most))
+        return cls(text, model, whole, sample, Gauges.of(sample, model), pumps)
+
+    @property
+    def measured(self) -> Floats:
+        """(time, logger), in the sample."""
+        return self.sample.survey.values[:, : self.gauges.loggers]
+
+    @property
+    def junctions(self) -> Ints:
+        """Of each logger."""
+        return self.sample.survey.elements[: self.gauges.loggers]
+
+    @property
+    def is_unsure_of_pumps(self) -> bool:
+        """Or of whether a tank was full or empty."""
+        return bool(self.unlogged_pumps or unsure_tanks(self.sample, self.model).any())
+
+    def run(self, adjustments: Adjustments | None = None) -> Simulation:
+        with snapshots(self.text, self.model, self.sample.boundaries) as engine:
+            return engine.solve(self.sample.boundaries, adjustments or Adjustments(self.model.roughness))
+
+    def pressures(self, run: Simulation) -> Floats:
+        """(time, logger)."""
+        return self.gauges.modelled(run)[:, : self.gauges.loggers]
+
+    @contextmanager
+    def fitter(self, times: Mask | None = None, without: Ints | None = None) -> Iterator[Fitter]:
+        """For the sample, or only those times of it, and without those loggers."""
+        imposed = self.sample if times is None else self.sample.at(np.flatnonzero(times))
+        is_used = ~np.isin(np.arange(len(self.gauges)), [] if without is None else without)
+        with snapshots(self.text, self.model, imposed.boundaries) as engine:
+            yield Fitter(engine, Groups.of(self.model), self.gauges, imposed, is_used)
+
+    def with_pumps_as_they_fit(self, adjustments: Adjustments | None = None) -> "Replays":
+        if not self.is_unsure_of_pumps:
+            return self
+        with snapshots(self.text, self.model, self.sample.boundaries) as engine:
+            known = adjustments or Adjustments(self.model.roughness)
+            sample = as_they_fit(engine, self.gauges, self.sample, self.unlogged_pumps, known)
+        return replace(self, sample=sample)
+
+
+def _with_water(survey: Survey, model: Model, own: Simulation) -> Survey:
+    is_fed = fed_nodes(model, (own.status >= LinkStatus.OPEN).any(axis=0))
+    is_wet = is_fed & (own.head.max(axis=0) > DRY_HEAD)
+    dry = np.flatnonzero(~is_wet[survey.elements[: survey.loggers]])
+    return survey.without(dry, "not used, since the model gives that junction no supply.")

@@ -1,0 +1,92 @@
+"""Which pumps were running at each instant, and which tanks were full or empty.
+
+The street's tanks fill at their own pace, so its pumps switch at other times than the model's. A
+logged status or flow says how one stood. For the others, the state that best fits that instant's
+readings is taken.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Mask, kinds_of_rows
+from solver.calibration.boundaries import Imposed, own_switches, room_in_tanks
+from solver.calibration.gauges import Gauges
+from solver.epanet.model import LinkKind, Model
+from solver.epanet.snapshots import Adjustments, Boundaries, Snapshots
+from solver.inputs.readings.series import Quantity
+from solver.runtime.errors import SimulationError
+
+_IDLE = 0.03  # of its highest flow
+_NEAR_THE_END = 0.3  # metres
+_FEW = 5
+_USUAL_ERROR = 0.3  # metres
+_WORTH_SWITCHING = 1.5  # in misfit
+
+
+def gangs(imposed: Imposed, model: Model) -> list[Ints]:
+    """Places among the switched links, of those that the model always switches together."""
+    links, is_open, setting = own_switches(model, imposed.own_run)
+    kind = model.link_kind[links]
+    can_switch = (kind <= LinkKind.PUMP) | ~is_open.all(axis=0) & (setting == 0).all(axis=0)
+    changes = (is_open != is_open[0]).T
+    gang = np.where(changes.any(axis=1), kinds_of_rows(changes), -1 - np.arange(len(links)))
+    return [np.flatnonzero((gang == each) & can_switch) for each in np.unique(gang[can_switch])]
+
+
+def as_logged(imposed: Imposed, model: Model) -> tuple[Imposed, list[Ints]]:
+    """With the states that the readings give. Also returns the gangs that they leave open."""
+    survey, boundaries, unknown = imposed.survey, imposed.boundaries, []
+    is_open, logged = boundaries.is_open.copy(), survey.columns(Quantity.FLOW, Quantity.STATUS)
+    for gang in gangs(imposed, model):
+        columns = logged[np.isin(survey.elements[logged], boundaries.switched[gang])]
+        if not len(columns):
+            unknown.append(gang)
+        for is_first, column in zip(columns == columns[:1], columns, strict=True):
+            size = np.abs(survey.values[:, column])
+            place = np.searchsorted(boundaries.switched, survey.elements[column])
+            is_wrong = np.isfinite(size) & ((size > _IDLE * np.nanmax(size)) != is_open[:, place])
+            is_open[np.ix_(is_wrong, gang if is_first else [place])] ^= True
+    return replace(imposed, boundaries=replace(boundaries, is_open=is_open)), unknown
+
+
+def unsure_tanks(imposed: Imposed, model: Model) -> Mask:
+    """(time, reservoir or tank): a level logger cannot say whether it has just shut its valve."""
+    return room_in_tanks(model, imposed.boundaries.head) < _NEAR_THE_END
+
+
+def as_they_fit(
+    snapshots: Snapshots, gauges: Gauges, imposed: Imposed, unknown: list[Ints], known: Adjustments
+) -> Imposed:
+    """Each switch is tried in turn, and so is each pair of them if they are few."""
+    boundaries, measured = imposed.boundaries, gauges.measured(imposed)
+    links, is_unsure = len(boundaries.switched), unsure_tanks(imposed, snapshots.model)
+    may_change = np.hstack([np.ones_like(boundaries.is_open), is_unsure])
+    switches = [*unknown, *(links + np.flatnonzero(is_unsure.any(axis=0)))[:, None]]
+    if len(switches) <= _FEW:
+        switches = [*switches, *map(np.concatenate, combinations(switches, 2)), *switches]
+
+    def standing(state: Mask) -> Boundaries:
+        return replace(boundaries, is_open=state[:, :links], is_at_end=state[:, links:])
+
+    def errors(state: Mask, times: Ints) -> Floats:
+        return measured[times] - gauges.modelled(snapshots.solve(standing(state).at(times), known))
+
+    def misfit(errors: Floats) -> Floats:
+        return np.nansum(np.log1p(((errors - usual) / _USUAL_ERROR) ** 2), axis=1)
+
+    state = np.hstack([boundaries.is_open, boundaries.is_at_end])
+    best = errors(state, np.arange(len(state)))
+    # What a logger is out by at all times says nothing of the pumps.
+    usual = np.nanmedian(best, axis=0) * (np.arange(len(gauges)) < gauges.loggers)
+    for switch in switches:
+        other, times = state.copy(), np.flatnonzero(may_change[:, switch].all(axis=1))
+        other[:, switch] ^= True
+        try:
+            found = errors(other, times) if len(times) else best[times]
+        except SimulationError:
+            continue
+        is_better = misfit(found) < misfit(best[times]) - _WORTH_SWITCHING
+        state[times[is_better]], best[times[is_better]] = other[times[is_better]], found[is_better]
+    return replace(imposed, boundaries=standing(state))
