@@ -33,6 +33,7 @@ from solver.problem.supply import fed_nodes
 NETWORKS = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"), "networks")
 _LOGGERS = {"town": 14, "net3": 12, "l-town": 20}
 _SEEN = 0.5  # metres that the shut link must move some logger by
+_UNSEEN_KEPT = 0.1  # most shut links move no logger, and would teach nothing
 _OFFSET = 2.0
 
 
@@ -82,8 +83,10 @@ def _with_one_shut(aged: Study, random: np.random.Generator, loggers: Ints) -> t
         patch = Patch(aged.file, model, aged.file.lines)
         patch.close(model.link_ids[link])
         run = simulate(text := patch.finish(), model, Conditions())
-        if (run.head - model.elevation)[run.delivered > 0].min() > 5:
-            return int(link), text, float(np.abs(_moved(aged, today, int(link)))[:, loggers].max())
+        moved = float(np.abs(_moved(aged, today, int(link)))[:, loggers].max())
+        is_noticed = moved > _SEEN or random.random() < _UNSEEN_KEPT
+        if is_noticed and (run.head - model.elevation)[run.delivered > 0].min() > 5:
+            return int(link), text, moved
     raise ValueError("No link can be shut.")
 
 

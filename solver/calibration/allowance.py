@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.evidence import Whitener
-from solver.calibration.faults import Suspect
+from solver.calibration.screening import Suspect
 from solver.calibration.fitter import LEVEL_DOUBT, Examined
 from solver.calibration.response import Linearised
 from solver.epanet.simulation import DRY_HEAD
@@ -58,10 +58,10 @@ def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
 def _draws(model: Examined) -> tuple[Floats, Floats]:
     """(draw, unknown) and (draw, link): how each drawn network differs from the model."""
     theory, account, evidence = model.theory, model.account, model.evidence
-    random, pipe_doubt = np.random.default_rng(0), max(account.pipe_doubt, _LEAST_PIPE_DOUBT)
+    random, pipe_doubt = np.random.default_rng(0), max(account.sizes.pipe, _LEAST_PIPE_DOUBT)
     doubts = np.append(theory.doubts, np.full(model.to_pipes.shape[1], pipe_doubt))
     slopes = np.hstack([model.slopes, model.to_pipes]) * doubts
-    rest = evidence.spread.total(0, account.noise_factor) + evidence.covariance_of_wrong(account)
+    rest = evidence.spread.total(account.sizes._replace(pipe=0, rest=1)) + evidence.covariance_of_wrong(account)
     drawn = random.standard_normal((len(doubts), _DRAWS // 2))
     missed = slopes @ drawn + Whitener(rest).coloured(random.standard_normal((len(rest), _DRAWS // 2)))
     # Draws in opposite pairs have exactly the right mean.

@@ -18,10 +18,10 @@ from solver.epanet.toolkit import LinkStatus
 from solver.inputs.readings.series import Quantity
 from solver.problem.supply import parts
 from solver.runtime.errors import InputError, SimulationError, listing
-from solver.units import DAY
+from solver.units import DAY, HOUR
 
 _SMALLEST_DISTRICT = 0.02  # of all demand. In a smaller one the meters' error swamps its own.
-_AT_THE_END = 0.01  # metres
+_AT_THE_END, NEAR_THE_END = 0.01, 0.3  # metres from full or empty
 _MOST_MISMATCH = 8.0  # times the model's demand, either way. Past that a unit or a sign is wrong.
 # How well a head, in metres, and a district's demand, as a share, are known at one instant.
 _LOGGED_HEAD, _METERED_DEMAND, _ASSUMED_DEMAND = 0.07, 0.02, 0.1
@@ -34,6 +34,7 @@ class Imposed(Record):
     survey: Survey
     boundaries: Boundaries
     demand: Floats  # (time,): all that the junctions draw, but for wells and leaks
+    tank_flow: Floats  # (time, tank): what each gives, by the fall in its level; or NaN
     head_is_logged: Mask  # by reservoir or tank
     head_doubt: Floats  # a standard deviation
     is_balanced: Mask  # by district: its demand is scaled to the meters
@@ -43,7 +44,7 @@ class Imposed(Record):
     def at(self, times: Ints) -> "Imposed":
         timed = self.survey.at(times), self.boundaries.at(times), self.demand[times]
         doubts = self.head_is_logged, self.head_doubt, self.is_balanced, self.demand_doubt
-        return Imposed(*timed, *doubts, self.own_run)
+        return Imposed(*timed, self.tank_flow[times], *doubts, self.own_run)
 
 
 def own_run(text: bytes, model: Model) -> Simulation:
@@ -82,6 +83,7 @@ def impose(survey: Survey, model: Model, own: Simulation) -> Imposed:
         survey=survey,
         boundaries=boundaries,
         demand=(balance.drawn[steps] * factor).sum(axis=1) + metered.clip(0).sum(axis=1),
+        tank_flow=_tank_flows(survey, model, head, is_logged),
         head_is_logged=is_logged,
         head_doubt=np.where(is_logged, _LOGGED_HEAD, np.maximum(level_range / 5, _LOGGED_HEAD)),
         is_balanced=balance.is_balanced,
@@ -101,6 +103,17 @@ def room_in_tanks(model: Model, head: Floats) -> Floats:
     low, high = model.level_range[tanks].T
     room[:, tanks - model.junctions] = np.minimum(level - low, high - level)
     return room
+
+
+def _tank_flows(survey: Survey, model: Model, head: Floats, is_logged: Mask) -> Floats:
+    """Over the hour that follows. A tank that nears its end may have stopped within it."""
+    span, tanks = -(-HOUR // survey.step) * survey.step, model.tanks - model.junctions
+    later = np.searchsorted(survey.time, survey.time + span).clip(max=len(head) - 1)
+    is_clear = room_in_tanks(model, head)[:, tanks] > NEAR_THE_END
+    has_no_meter = ~np.isin(model.tanks, survey.elements[survey.columns(Quantity.SUPPLY)])
+    is_known = (survey.time[later] - survey.time == span)[:, None] & is_clear & is_clear[later]
+    flow = (head - head[later])[:, tanks] * model.tank_area[model.tanks] / span
+    return np.where(is_known & is_logged[tanks] & has_no_meter, flow, np.nan)
 
 
 def _alignments(survey: Survey, model: Model, own: Simulation) -> list[Ints]:

@@ -12,6 +12,7 @@ from solver.calibration import trials
 from solver.calibration.allowance import Doubt, covering
 from solver.calibration.boundaries import Imposed
 from solver.calibration.changes import listed_changes, write_links
+from solver.calibration.faults import find_faults
 from solver.calibration.fitter import Examined
 from solver.calibration.remarks import remarks
 from solver.calibration.replays import Replays
@@ -29,6 +30,7 @@ from solver.runtime.threads import in_parallel, without_library_threads
 from solver.units import HOUR
 
 FEWEST_LOGGERS = 3
+_MOST_TURNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,17 @@ def _refuse_too_few(replays: Replays) -> None:
 
 
 def _with_pumps_known(replays: Replays) -> Replays:
-    """A rough fit first, so that the pipes' errors are not blamed on the pumps."""
+    """Pumps and pipes are fitted in turn, so that neither is blamed for the other's errors."""
     if not replays.is_unsure_of_pumps:
         return replays
     replays = replays.with_pumps_as_they_fit()
-    with replays.fitter() as fitter:
-        rough = fitter.fitted(fitter.examine(fitter.as_given())).theory
-    return replays.with_pumps_as_they_fit(rough.adjustments(fitter.groups))
+    for _ in range(_MOST_TURNS):
+        with replays.fitter() as fitter:
+            adjustments = find_faults(fitter).best.theory.adjustments(fitter.groups)
+        before, replays = replays.sample.boundaries, replays.with_pumps_as_they_fit(adjustments)
+        if np.array_equal(before.stood, replays.sample.boundaries.stood):
+            break
+    return replays
 
 
 def _fitted(replays: Replays) -> tuple[Examined, Doubt, list[Change]]:

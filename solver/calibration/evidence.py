@@ -6,11 +6,12 @@ covariance C, and the theory's *surprise* is
 
     yᵀC⁻¹y + ln det C + what it costs to suppose each fault that it has
 
-That is −2 ln of its probability. The readings choose how much pipes vary within their group.
+That is −2 ln of its probability. The readings choose among a few sizes of each doubt.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -18,9 +19,23 @@ from scipy.linalg import cholesky, solve_triangular
 from solver.arrays import Floats
 from solver.calibration.theory import SHIFT_DOUBT
 
-PIPE_DOUBTS = (0.04, 0.12, 0.25, 0.5)  # in the logarithm of friction
-NOISE_FACTORS = (1.0, 3.0)  # on the scatter, since part of a real error repeats every day
 _WRONG_CONSTANT = 7.0  # the surprise of one logger's offset, or of one wrong setting: 1 in 33
+
+
+class Sizes(NamedTuple):
+    """Of each doubt that the readings may choose, as a standard deviation."""
+
+    pipe: float  # in the logarithm of a pipe's friction, about its group's
+    group: float  # in a group's, about its material's
+    noise: float  # as a factor on the scatter, since part of a real error repeats every day
+    rest: float  # as a factor on the usual doubts in demands, heads, settings and levels
+
+
+_SIZES = [
+    Sizes(pipe, group, noise, rest)
+    for pipe, group in ((0.03, 0.05), (0.1, 0.05), (0.25, 0.05), (0.1, 0.4), (0.25, 0.4), (0.5, 0.5))
+    for noise, rest in ((1.0, 0.1), (1.0, 1.0), (3.0, 1.0))
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +44,12 @@ class Spread:
 
     noise: Floats  # by row: a variance
     of_pipes: Floats  # for a doubt of 1 in each pipe's friction
-    of_the_rest: Floats  # demands, heads, settings and the loggers' levels
+    of_the_rest: Floats
 
-    def total(self, pipe_doubt: float, noise_factor: float, rest: float = 1.0) -> Floats:
-        noise = np.diag(noise_factor**2 * self.noise)
-        return noise + pipe_doubt**2 * self.of_pipes + rest**2 * self.of_the_rest
+    def total(self, sizes: Sizes) -> Floats:
+        """Of all that is not fitted."""
+        noise = np.diag(sizes.noise**2 * self.noise)
+        return noise + sizes.pipe**2 * self.of_pipes + sizes.rest**2 * self.of_the_rest
 
 
 class Whitener:
@@ -60,25 +76,31 @@ class Whitener:
 class Account:
     """The errors under one size of each doubt, with the constants that are then worth supposing."""
 
-    pipe_doubt: float
-    noise_factor: float
+    sizes: Sizes
     wrong: dict[int, float]  # by suspect: its size
     surprise: float
 
 
 class Evidence:
-    """`suspects` is (row, suspect): what a metre on each constant that may be wrong would do."""
+    """Each array has a column for each cause, with what it does to the rows.
 
-    def __init__(self, spread: Spread, of_unknowns: Floats, suspects: Floats) -> None:
-        self.spread, self._of_unknowns, self.suspects = spread, of_unknowns, suspects
+    Those of `shared` are at their usual sizes. Those of `groups` and `suspects` are for 1 in a
+    group's friction, and for a metre in a constant that may be wrong.
+    """
+
+    def __init__(self, spread: Spread, shared: Floats, groups: Floats, suspects: Floats) -> None:
+        self.spread, self.suspects = spread, suspects
+        self._of_shared, self._of_groups = shared @ shared.T, groups @ groups.T
 
     @cached_property
-    def whiteners(self) -> dict[tuple[float, float], Whitener]:
-        sizes = [(doubt, factor) for doubt in PIPE_DOUBTS for factor in NOISE_FACTORS]
-        return {each: Whitener(self.spread.total(*each) + self._of_unknowns) for each in sizes}
+    def whiteners(self) -> dict[Sizes, Whitener]:
+        return {
+            each: Whitener(self.spread.total(each) + self._of_shared + each.group**2 * self._of_groups)
+            for each in _SIZES
+        }
 
     @cached_property
-    def _white_suspects(self) -> dict[tuple[float, float], Floats]:
+    def _white_suspects(self) -> dict[Sizes, Floats]:
         return {sizes: whiten(self.suspects) for sizes, whiten in self.whiteners.items()}
 
     def best_account(self, errors: Floats) -> Account:
@@ -89,7 +111,7 @@ class Evidence:
         wrong = SHIFT_DOUBT * self.suspects[:, list(account.wrong)]
         return wrong @ wrong.T
 
-    def _account(self, errors: Floats, sizes: tuple[float, float]) -> Account:
+    def _account(self, errors: Floats, sizes: Sizes) -> Account:
         """Suspects are taken one at a time, for as long as one lessens the surprise."""
         whiten, suspects = self.whiteners[sizes], self._white_suspects[sizes]
         white = whiten(errors)
@@ -112,4 +134,4 @@ class Evidence:
             left_overlap = left_overlap - np.outer(share, left_overlap[best])
         normal = overlap[np.ix_(wrong, wrong)] + np.eye(len(wrong)) * SHIFT_DOUBT**-2
         found = np.linalg.solve(normal, pull[wrong])
-        return Account(*sizes, dict(zip(wrong, found.tolist(), strict=True)), surprise)
+        return Account(sizes, dict(zip(wrong, found.tolist(), strict=True)), surprise)

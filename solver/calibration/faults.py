@@ -1,37 +1,23 @@
 """Links that are shut or throttled in the street, and open in the model.
 
-Slopes rank every link at once, EPANET screens the likeliest, and the best few are fitted in full.
-One is kept only if it makes the readings less surprising by more than it costs to suppose.
+Faults are supposed one at a time, and each is fitted in full. One is kept only if it makes the
+readings less surprising by more than it costs to suppose.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from solver.arrays import Floats, Ints, Mask
 from solver.calibration.fitter import Examined, Fitter
-from solver.calibration.theory import THROTTLES, Theory
-from solver.epanet.model import LinkKind
+from solver.calibration.screening import Screening, Suspect
+from solver.calibration.theory import Theory
 from solver.epanet.snapshots import SHUT
-from solver.epanet.toolkit import LinkStatus
-from solver.problem.supply import fed_nodes
-from solver.runtime.errors import SimulationError
 
-_MOST_FAULTS = 4
-_SCREENED, _FITTED = 30, 2
-_ANY_FAULT = 4.0  # the surprise of there being one more at all
-_THROTTLED_PIPE = 6.0  # and of a throttle where the model has no valve
-_VALVES_SHARE = 0.7  # of faults, in a model that shows its valves
-_AS_LIKELY = 5.0  # surprise, within which another link would do as well
-_IN_SERIES = 0.9999  # the cosine between the effects of two links that no reading tells apart
-_NEARLY_ALL = 0.9  # of a link's flow, which the first guess at a throttle stops at most
-
-
-class Suspect(NamedTuple):
-    surprise: float
-    link: int
-    loss: float
+_MOST_FAULTS, _MOST_MOVES = 4, 5
+_SCREENING_SLACK = 8.0  # surprise, by which a fit may do better than screening foretold
+_AS_LIKELY = 5.0  # surprise, within which another link would do about as well
+_BEYOND_DOUBT = 2.0  # surprise, that a fault must take away beyond its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,138 +28,97 @@ class Found:
 
 
 def find_faults(fitter: Fitter) -> Found:
-    best = fitter.fitted(fitter.fitted(fitter.examine(fitter.as_given())))
-    others, errors = dict[int, list[Suspect]](), dict[int, tuple[float, float]]()
+    found = Found(fitter.fitted(fitter.fitted(fitter.examine(fitter.as_given()))), {}, {})
     search = _Search(fitter)
     for _ in range(_MOST_FAULTS):
-        if not (step := search.with_one_more(best)):
+        if not (step := search.with_one_more(found.best)):
             break
-        link, without = step[1][0].link, best
-        best, others[link] = step[0].with_noise(None), step[1][1:]
-        errors[link] = without.rms_less_offsets, best.rms_less_offsets
-    return Found(best, others, errors)
+        best, (fault, *others) = step
+        errors = {fault.link: (found.best.rms_less_offsets, best.rms_less_offsets)}
+        best = search.without_the_needless(best, list(found.others)).but(given_noise=None)
+        found = Found(best, found.others | {fault.link: others}, found.errors | errors)
+        for link in set(found.others) - set(best.theory.losses):
+            del found.others[link], found.errors[link]
+    return found
 
 
 class _Search:
     def __init__(self, fitter: Fitter) -> None:
-        self.fitter, self.model = fitter, fitter.model
-        closable = self.model.can_be_closed
-        self._is_valve = closable & (self.model.link_kind == LinkKind.TCV)
-        chance = closable / max(closable.sum(), 1)
-        if self._is_valve.sum() > 0.02 * closable.sum():
-            chance = (1 - _VALVES_SHARE) * chance + _VALVES_SHARE * self._is_valve / self._is_valve.sum()
-        self._cost = _ANY_FAULT - 2 * np.log(np.maximum(chance, 1e-300))
-
-    def cost(self, link: int, loss: float) -> float:
-        return float(self._cost[link]) + _THROTTLED_PIPE * (loss != SHUT and not self._is_valve[link])
+        self.fitter, self.screening = fitter, Screening(fitter)
 
     def with_one_more(self, now: Examined) -> tuple[Examined, list[Suspect]] | None:
         """The better theory, if there is one, with its new link and then that link's equals."""
-        now = now.with_noise(now.noise)
-        suspects = self._screened(now, now.theory, self._ranked(now))
-        # Screening is linear in the roughness, which the fault has distorted, so it has some slack.
-        hopeful = [each for each in suspects if each.surprise < now.account.surprise + _AS_LIKELY]
-        tried = [self._tried(now, now.theory, each) for each in hopeful[:_FITTED]]
-        if not tried:
+        now = now.but(given_noise=now.noise)
+        to_beat = now.account.surprise + _SCREENING_SLACK
+        hopeful = _worth_fitting(self.screening.one_more(now), to_beat)
+        if not hopeful:
             return None
-        best, suspect = min(tried, key=lambda pair: pair[1].surprise)
-        # With the roughness now near the truth, its rivals can be compared more finely.
-        without, neighbours = best.theory.without_loss(suspect.link), self._beside(suspect.link)
-        links = np.union1d(neighbours, [each.link for each in suspects[: _SCREENED // 2]])
-        rivals = self._screened(best, without, links, self.fitter.examine(without, now.noise))
-        if rivals and rivals[0].surprise < suspect.surprise - 1:
-            pair = self._tried(now, without, rivals[0])
-            best, suspect = min((best, suspect), pair, key=lambda pair: pair[1].surprise)
-        if suspect.surprise >= now.account.surprise:
+        tried = [self._fitted(now, now.theory, each) for each in hopeful]
+        # A grave fault drives the fitted roughness so far that the file's own is a better start.
+        own = self.fitter.examine(replace(now.theory, friction=0 * now.theory.friction), now.noise)
+        for each in _worth_fitting(self.screening.one_more(own), min(pair[1].surprise for pair in tried)):
+            tried.append(self._fitted(now, own.theory, each))
+        best, equals = self._settled(*min(tried, key=lambda pair: pair[1]))
+        # The chance of a fault at any one of them, and not at the likeliest alone.
+        surprise = -2 * logsumexp([-each.surprise / 2 for each in equals])
+        if surprise + _BEYOND_DOUBT >= now.but(given_noise=best.noise).account.surprise:
             return None
-        equals = {
-            each.link: each
-            for each in reversed(rivals)
-            if each.link != suspect.link and each.surprise < suspect.surprise + _AS_LIKELY
-        }
-        return best, [suspect, *sorted(equals.values())]
+        if (central := self._most_central(equals)) != equals[0]:
+            best, _ = self._fitted(best, best.theory.without_loss(equals[0].link), central)
+        return best, [central, *(each for each in equals if each != central)]
 
-    def _tried(self, now: Examined, theory: Theory, suspect: Suspect) -> tuple[Examined, Suspect]:
-        start = self.fitter.examine(theory.with_loss(suspect.link, suspect.loss), now.noise)
-        fitted = self.fitter.fitted(start)
-        loss = fitted.theory.losses[suspect.link]
-        surprise = fitted.account.surprise + self.cost(suspect.link, loss)
-        return fitted, Suspect(surprise, suspect.link, loss)
+    def without_the_needless(self, best: Examined, earlier: list[int]) -> Examined:
+        """An earlier fault may only have stood in for the one that has now been found."""
+        for link in earlier:
+            simpler = self.fitter.fitted(self.fitter.examine(best.theory.without_loss(link), best.noise))
+            if simpler.account.surprise < self._judged(best, link).surprise + _BEYOND_DOUBT:
+                best = simpler
+        return best
 
-    def _beside(self, link: int) -> Ints:
-        return np.flatnonzero(np.isin(self.model.ends, self.model.ends[link]).any(axis=1))
+    def _settled(self, best: Examined, fault: Suspect) -> tuple[Examined, list[Suspect]]:
+        """The fault, moved for as long as that helps, and then its equals.
 
-    def _effects(self, now: Examined) -> Floats:
-        """(row, link): of one more velocity head of loss."""
-        return self.fitter.pooling.slopes(now.response.to_loss, now.velocity_heads).astype(float)
-
-    def _ranked(self, now: Examined) -> Ints:
-        """The links whose extra loss best matches the errors. Of some in series, only the likeliest."""
-        effects, errors = self._effects(now), now.errors_unfitted
-        offsets = now.evidence.suspects[:, list(now.account.wrong)]
-        sizes = min(now.account.pipe_doubt, 0.12), now.account.noise_factor
-        whiten = now.evidence.whiteners[sizes]
-        white, free = whiten(np.column_stack([errors, effects])), np.linalg.qr(whiten(offsets))[0]
-        rankings = []
-        # An offset that was supposed may be real, or may be the fault's doing.
-        for rows in (white - free @ (free.T @ white), white):
-            size = np.linalg.norm(rows[:, 1:], axis=0) + 1e-30
-            match = (rows[:, 0] @ rows[:, 1:] / size).clip(0)
-            could_show = match / size < THROTTLES[1] / 10
-            gain = np.where(could_show & (match > 0), match**2 - self._cost, -np.inf)
-            rankings.append(np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > -1e3)])
-        in_turn = [k for pair in zip(*rankings, strict=False) for k in pair]
-        return self._unlike(np.array([*in_turn, *rankings[0], *rankings[1]], int), white[:, 1:], now)
-
-    def _unlike(self, ranked: Ints, effects: Floats, now: Examined) -> Ints:
-        directions = effects / (np.linalg.norm(effects, axis=0) + 1e-30)
-        flow, chosen = np.abs(now.run.flow).mean(axis=0), list[int]()
-        for link in ranked.tolist():
-            is_parallel = directions[:, link] @ directions[:, chosen] > _IN_SERIES
-            if not (is_parallel & np.isclose(flow[chosen], flow[link], rtol=0.1)).any():
-                chosen.append(link)
-            if len(chosen) == _SCREENED:
+        It has distorted the roughness that was fitted without it, and that misled the screening.
+        Each move brings the roughness nearer the truth, and leaves less scatter.
+        """
+        tried = {fault.kind: best}
+        for move in range(_MOST_MOVES):
+            best = best.but(given_noise=best.but(given_noise=None).noise)
+            fault, rivals = self._judged(best, fault.link), self.screening.elsewhere(best, fault.link)
+            untried = [each for each in rivals if each.kind not in tried]
+            hopeful = _worth_fitting(untried, fault.surprise - 1) * (move < _MOST_MOVES - 1)
+            rest = best.theory.without_loss(fault.link)
+            fits = [self._fitted(best, rest, each) for each in hopeful]
+            tried |= {suspect.kind: examined for examined, suspect in fits}
+            leader = min([(best, fault), *fits], key=lambda pair: pair[1])
+            if leader[0] is best:
                 break
-        return np.array(chosen, int)
+            best, fault = leader
+        # Only a full fit can show that another is better, so screening cannot put one ahead.
+        close = (each for each in rivals if each.surprise < fault.surprise + _AS_LIKELY)
+        equals = {each.link: max(each, each._replace(surprise=fault.surprise)) for each in reversed([*close])}
+        equals.pop(fault.link, None)
+        return best, [fault, *sorted(equals.values())]
 
-    def _screened(
-        self, judge: Examined, theory: Theory, links: Ints, plain: Examined | None = None
-    ) -> list[Suspect]:
-        """Each link shut, and throttled, on top of `theory`. `plain` is that theory, examined."""
-        fitter, pooling, plain = self.fitter, self.fitter.pooling, plain or judge
-        evidence, middles = judge.evidence, pooling.middles
-        whiten = evidence.whiteners[judge.account.pipe_doubt, judge.account.noise_factor]
-        # The judge may have an unknown that `theory` lacks, and that is left at its best value.
-        errors = plain.errors + judge.errors_unfitted - judge.errors
-        free = np.linalg.qr(whiten(evidence.suspects[:, list(judge.account.wrong)]))[0]
-        effects, before = self._effects(plain), fitter.gauges.modelled(plain.run)[middles]
-        is_open = (plain.run.status >= LinkStatus.OPEN).any(axis=0)
-        found = []
-        for link in links[(is_open & self.model.can_be_closed)[links.astype(int)]].astype(int).tolist():
-            if link in theory.losses:
-                continue
-            white = whiten(effects[:, link])
-            white -= free @ (free.T @ white)
-            loss, stopped = float(white @ whiten(errors) / (white @ white + 1e-30)), 0.0
-            if (after := self._read_if_shut(theory, link, is_open)) is not None:
-                change = (after - before)[pooling.is_row]
-                surprise = evidence.best_account(errors - change).surprise
-                found.append(Suspect(surprise + self.cost(link, SHUT), link, SHUT))
-                stopped = loss * float(effects[:, link] @ change / (change @ change + 1e-30))
-            if loss > THROTTLES[0] and stopped < 1:
-                surprise = evidence.best_account(errors - loss * effects[:, link]).surprise
-                guess = min(loss / (1 - min(max(stopped, 0), _NEARLY_ALL)) ** 2, THROTTLES[1])
-                found.append(Suspect(surprise + self.cost(link, guess) + _AS_LIKELY, link, guess))
-        return sorted(found)
+    def _fitted(self, now: Examined, rest: Theory, suspect: Suspect) -> tuple[Examined, Suspect]:
+        start = self.fitter.examine(rest.with_loss(suspect.link, suspect.loss), now.noise)
+        fitted = self.fitter.fitted(start)
+        return fitted, self._judged(fitted, suspect.link)
 
-    def _read_if_shut(self, theory: Theory, link: int, is_open: Mask) -> Floats | None:
-        """None if that would cut a junction off, which its customers would have reported."""
-        rest = is_open.copy()
-        rest[link] = False
-        if (fed_nodes(self.model, rest) != fed_nodes(self.model, is_open)).any():
-            return None
-        try:
-            run = self.fitter.run(theory.with_loss(link, SHUT), self.fitter.pooling.middles)
-        except SimulationError:
-            return None
-        return self.fitter.gauges.modelled(run)
+    def _judged(self, examined: Examined, link: int) -> Suspect:
+        loss = examined.theory.losses[link]
+        return Suspect(examined.account.surprise + self.screening.cost(link, loss), link, loss)
+
+    def _most_central(self, equals: list[Suspect]) -> Suspect:
+        """The one that is likeliest to be the faulty link, or at least to touch it."""
+        ends = self.fitter.model.ends[[each.link for each in equals]]
+        touches = (ends[:, None, :, None] == ends[None, :, None, :]).any(axis=(2, 3))
+        chance = np.exp([(equals[0].surprise - each.surprise) / 2 for each in equals])
+        return equals[int(np.argmax(touches @ chance + 0.1 * chance))]
+
+
+def _worth_fitting(suspects: list[Suspect], to_beat: float) -> list[Suspect]:
+    """The best two that are shut, and the best throttle. Screening is kinder to a throttle."""
+    hopeful = [each for each in suspects if each.surprise < to_beat]
+    shut = [each for each in hopeful if each.loss == SHUT]
+    return shut[:2] + [each for each in hopeful[:1] if each.loss != SHUT]

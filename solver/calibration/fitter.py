@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -9,7 +10,7 @@ from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.boundaries import Imposed
-from solver.calibration.evidence import Account, Evidence, Spread, Whitener
+from solver.calibration.evidence import Account, Evidence, Sizes, Spread, Whitener
 from solver.calibration.gauges import Gauges
 from solver.calibration.groups import Groups
 from solver.calibration.pooling import Pooling, instants_to_fit
@@ -25,8 +26,10 @@ from solver.units import GRAVITY
 # Standard deviations of what is wrong in any survey, and is not fitted.
 LEVEL_DOUBT = 0.15  # metres, in a logger's elevation, a source's datum or a PRV's setting
 JUNCTION_DOUBT = 0.25  # as a share of one junction's demand
+_METER_DOUBT, _TANK_DOUBT = 0.02, 0.2  # as shares of a flow. A tank's plan area may be rough.
 _LEAST_SCATTER = 0.04  # metres
-_FINAL_DOUBTS = (0.04, 2.0, 0.25)  # as `Spread.total` takes them
+_FINAL_DOUBTS = Sizes(pipe=0.04, group=0.0, noise=2.0, rest=0.25)
+_SHARED_DOUBT = 0.3  # in the friction of all pipes together, and again in each material's
 _MOST_EVALUATIONS = 10
 _NEGLIGIBLE = 0.01  # of the squared error: a step that gains less ends the fit
 _STEP = 1e-3  # in the logarithm of friction
@@ -67,9 +70,9 @@ class Fitter:
         leaves little to the other doubts.
         """
         account, theory = start.account, start.theory
-        sizes = _FINAL_DOUBTS if is_final else (account.pipe_doubt, account.noise_factor)
+        sizes = _FINAL_DOUBTS if is_final else account.sizes
         offsets = replace(account, wrong=start.offsets)
-        spread = start.evidence.spread.total(*sizes)
+        spread = start.evidence.spread.total(sizes)
         whiten = Whitener(spread + start.evidence.covariance_of_wrong(offsets))
         theory = replace(theory, setting_shifts={**theory.setting_shifts, **start.wrong_settings})
 
@@ -108,14 +111,20 @@ class Examined:
     theory: Theory
     run: Simulation
     given_noise: Floats | None = None  # so that two theories are judged alike
+    held: int = -1  # a throttled link whose loss is taken as known
 
     @cached_property
     def model(self) -> Model:
         return self.theory.adjustments(self.fitter.groups).applied_to(self.fitter.model)
 
     @cached_property
+    def modelled(self) -> Floats:
+        """(instant, gauge)."""
+        return self.fitter.gauges.modelled(self.run)
+
+    @cached_property
     def _errors_by_instant(self) -> Floats:
-        return self.fitter.measured - self.fitter.gauges.modelled(self.run)
+        return self.fitter.measured - self.modelled
 
     @cached_property
     def errors(self) -> Floats:
@@ -133,8 +142,9 @@ class Examined:
         pooling = self.fitter.pooling
         return pooling.means(pooling.weight * self.scatter**2)
 
-    def with_noise(self, noise: Floats | None) -> "Examined":
-        other = replace(self, given_noise=noise)
+    def but(self, **changes: Any) -> "Examined":
+        """With other noise, or another throttle held. What does not depend on those is kept."""
+        other = replace(self, **changes)
         kept = ("model", "response", "slopes", "errors", "to_pipes", "lasting")
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
@@ -206,10 +216,14 @@ class Examined:
         unsure = np.concatenate(
             [response.to_head * imposed.head_doubt, to_districts * imposed.demand_doubt], axis=2
         )
+        gain_doubt = np.full(len(fitter.gauges), _TANK_DOUBT)
+        gain_doubt[: len(fitter.gauges.columns)] = _METER_DOUBT
+        gain_doubt[: fitter.gauges.loggers] = 0
         # A head or a demand that is in doubt at one instant is as much in doubt on the whole.
         columns = [
             fitter.pooling.slopes(unsure),
             LEVEL_DOUBT * self.to_offsets,
+            self.to_offsets * fitter.pooling.means(fitter.measured * gain_doubt)[:, None],
             LEVEL_DOUBT * self.to_settings(fitter.settable),
             JUNCTION_DOUBT * self.to_demands,
         ]
@@ -218,15 +232,30 @@ class Examined:
 
     @cached_property
     def evidence(self) -> Evidence:
-        pipes, unknowns = self.to_pipes.astype(float), self.slopes * self.theory.doubts
-        suspects = [self.to_offsets[:, : self.fitter.gauges.loggers], self.to_settings(self._unfitted)]
+        groups, pipes = self.fitter.groups, self.to_pipes.astype(float)
+        to_groups, others = np.split(self.slopes, [len(groups)], axis=1)
+        shared = [
+            _SHARED_DOUBT * to_groups @ groups.kinships,
+            others * (self.theory.doubts * self._is_free)[len(groups) :],
+        ]
+        loggers = self.to_offsets[:, : self.fitter.gauges.loggers]
+        suspects = np.hstack([loggers, self.to_settings(self._unfitted)])
         spread = Spread(self.noise, pipes @ pipes.T, self.lasting)
-        return Evidence(spread, unknowns @ unknowns.T, np.hstack(suspects))
+        return Evidence(spread, np.hstack(shared), to_groups, suspects)
 
     @cached_property
     def errors_unfitted(self) -> Floats:
         """As they would be with each unknown at what was expected of it, if all were linear."""
-        return self.errors + self.slopes @ (self.theory.unknowns - self.theory.expected)
+        moved = (self.theory.unknowns - self.theory.expected) * self._is_free
+        return self.errors + self.slopes @ moved
+
+    @property
+    def _is_free(self) -> Mask:
+        """By unknown."""
+        is_free = np.ones(len(self.theory.unknowns), bool)
+        if self.held in self.theory.throttled:
+            is_free[len(self.theory.friction) + self.theory.throttled.index(self.held)] = False
+        return is_free
 
     @cached_property
     def account(self) -> Account:

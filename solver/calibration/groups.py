@@ -27,6 +27,7 @@ class Groups:
 
     model: Model
     of_link: Ints  # −1 for a link that is no pipe
+    material: Ints  # by group
 
     @classmethod
     def of(cls, model: Model) -> "Groups":
@@ -37,8 +38,8 @@ class Groups:
             kind = np.searchsorted(np.unique(cuts), roughness)
         bore = np.searchsorted(_BORES, model.diameter[model.is_pipe])
         of_link = np.full(len(model.link_ids), -1)
-        of_link[model.is_pipe] = np.unique(bore * _MOST_CLASSES + kind, return_inverse=True)[1]
-        return cls(model, of_link)
+        keys, of_link[model.is_pipe] = np.unique(bore * _MOST_CLASSES + kind, return_inverse=True)
+        return cls(model, of_link, keys % _MOST_CLASSES)
 
     def __len__(self) -> int:
         return int(self.of_link.max()) + 1
@@ -49,6 +50,11 @@ class Groups:
         pipes = np.flatnonzero(self.of_link >= 0)
         entries = np.ones(len(pipes)), (pipes, self.of_link[pipes])
         return csr_array(entries, shape=(len(self.of_link), len(self)))
+
+    @property
+    def kinships(self) -> Floats:
+        """(group, kin): 1 for all groups together, and then for those of each material."""
+        return np.column_stack([np.ones(len(self)), np.eye(_MOST_CLASSES)[self.material]])
 
     def roughness(self, unknowns: Floats) -> Floats:
         """By link. A pipe that the model has outside the plausible range goes no further out."""

@@ -24,8 +24,7 @@ def instants_to_fit(imposed: Imposed, gauges: int, links: int) -> Ints:
     count = min(int(np.clip(_MOST_SLOPES / (gauges * links), *_INSTANTS)), len(imposed.demand))
     by_demand = np.argsort(imposed.demand, kind="stable")
     chosen = by_demand[np.linspace(0, len(by_demand) - 1, count).round().astype(int)]
-    stood = np.hstack([imposed.boundaries.is_open, imposed.boundaries.is_at_end])
-    return chosen[np.argsort(kinds_of_rows(stood[chosen]), kind="stable")]
+    return chosen[np.argsort(kinds_of_rows(imposed.boundaries.stood[chosen]), kind="stable")]
 
 
 @dataclass(frozen=True, eq=False)

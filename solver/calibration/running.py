@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, kinds_of_rows
-from solver.calibration.boundaries import Imposed, own_switches, room_in_tanks
+from solver.calibration.boundaries import NEAR_THE_END, Imposed, own_switches, room_in_tanks
 from solver.calibration.gauges import Gauges
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.snapshots import Adjustments, Boundaries, Snapshots
@@ -19,10 +19,10 @@ from solver.inputs.readings.series import Quantity
 from solver.runtime.errors import SimulationError
 
 _IDLE = 0.03  # of its highest flow
-_NEAR_THE_END = 0.3  # metres
 _FEW = 5
 _USUAL_ERROR = 0.3  # metres
-_WORTH_SWITCHING = 1.5  # in misfit
+_LOGGERS_VOTES, _TANKS_VOTE = 2, 0.3  # against a meter's 1
+_WORTH_SWITCHING = 0.3  # in misfit
 
 
 def gangs(imposed: Imposed, model: Model) -> list[Ints]:
@@ -53,7 +53,7 @@ def as_logged(imposed: Imposed, model: Model) -> tuple[Imposed, list[Ints]]:
 
 def unsure_tanks(imposed: Imposed, model: Model) -> Mask:
     """(time, reservoir or tank): a level logger cannot say whether it has just shut its valve."""
-    return room_in_tanks(model, imposed.boundaries.head) < _NEAR_THE_END
+    return room_in_tanks(model, imposed.boundaries.head) < NEAR_THE_END
 
 
 def as_they_fit(
@@ -74,12 +74,16 @@ def as_they_fit(
         return measured[times] - gauges.modelled(snapshots.solve(standing(state).at(times), known))
 
     def misfit(errors: Floats) -> Floats:
-        return np.nansum(np.log1p(((errors - usual) / _USUAL_ERROR) ** 2), axis=1)
+        return np.nansum(votes * np.log1p(((errors - usual) / _USUAL_ERROR) ** 2), axis=1)
 
-    state = np.hstack([boundaries.is_open, boundaries.is_at_end])
+    state = boundaries.stood
     best = errors(state, np.arange(len(state)))
-    # What a logger is out by at all times says nothing of the pumps.
-    usual = np.nanmedian(best, axis=0) * (np.arange(len(gauges)) < gauges.loggers)
+    # What a logger is out by at all times says nothing of the pumps. Loggers also err together,
+    # so that all of them count for no more than a few meters.
+    is_logger = np.arange(len(gauges)) < gauges.loggers
+    usual = np.nanmedian(best, axis=0) * is_logger
+    votes = np.where(is_logger, min(_LOGGERS_VOTES / gauges.loggers, 1), 1)
+    votes[len(gauges.columns) :] = _TANKS_VOTE
     for switch in switches:
         other, times = state.copy(), np.flatnonzero(may_change[:, switch].all(axis=1))
         other[:, switch] ^= True

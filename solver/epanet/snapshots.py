@@ -39,6 +39,11 @@ class Boundaries(Record):
     def __len__(self) -> int:
         return len(self.model_time)
 
+    @property
+    def stood(self) -> Mask:
+        """(instant, switch): `is_open`, and then `is_at_end`."""
+        return np.hstack([self.is_open, self.is_at_end])
+
     def at(self, instants: Ints) -> "Boundaries":
         timed = ["model_time", "head", "is_at_end", "demand_factor", "metered_demand"]
         timed += ["is_open", "setting"]
@@ -116,10 +121,11 @@ class Snapshots:
         for instant in range(len(boundaries)):
             check_clock()
             self._set_demands(boundaries, instant)
-            self._set_heads(head[instant], boundaries.is_at_end[instant])
+            self._set_heads(head[instant])
             self._project.call("initH", 0)
             self._set_links(boundaries, instant, adjustments)
             self._project.solve()
+            self._shut_tanks(head[instant], boundaries.is_at_end[instant])
             log.add()
         return log.finish()
 
@@ -146,17 +152,30 @@ class Snapshots:
         for (node, place), base in zip(self._places, bases.tolist(), strict=True):
             project.set_demand(node, place, base)
 
-    def _set_heads(self, heads: Floats, is_at_end: Mask) -> None:
+    def _set_heads(self, heads: Floats) -> None:
         """EPANET takes a reservoir's head as its level, and refuses a tank's past its ends."""
         model, levels = self.model, heads.copy()
         tanks = model.tanks - model.junctions
         low, high = model.level_range[model.tanks].T
-        level = heads[tanks] - model.elevation[model.tanks]
-        clear = np.minimum(np.where(is_at_end[tanks], 1e-7, _CLEAR_OF_THE_END), (high - low) / 2)
-        level = np.where(is_at_end[tanks], np.where(2 * level > low + high, high, low), level)
-        levels[tanks] = np.clip(level, low + clear, high - clear)
-        for node, each in enumerate((levels / self._metre).tolist(), model.junctions + 1):
-            self._project.call("setnodevalue", node, NodeValue.LEVEL, each)
+        clear = np.minimum(_CLEAR_OF_THE_END, (high - low) / 2)
+        levels[tanks] = np.clip(heads[tanks] - model.elevation[model.tanks], low + clear, high - clear)
+        for node, level in enumerate((levels / self._metre).tolist(), model.junctions + 1):
+            self._project.call("setnodevalue", node, NodeValue.LEVEL, level)
+
+    def _shut_tanks(self, heads: Floats, is_at_end: Mask) -> None:
+        """Solves again with no flow into a full tank, and none out of an empty one."""
+        model, project, shut = self.model, self._project, []
+        for tank in model.junctions + np.flatnonzero(is_at_end):
+            level = heads[tank - model.junctions] - model.elevation[tank]
+            barred = 1 if level > model.level_range[tank].mean() else -1
+            links, end = np.nonzero(model.ends == tank)
+            inflow = self._engine.flows(links.tolist()) * (2 * end - 1)
+            can_shut = model.link_kind[links] != LinkKind.CHECK_VALVE_PIPE
+            shut += links[(barred * inflow > 0) & can_shut].tolist()
+        for link in shut:
+            project.set_link(link + 1, LinkValue.STATUS, 0.0)
+        if shut:
+            project.solve()
 
     def _set_links(self, boundaries: Boundaries, instant: int, adjustments: Adjustments) -> None:
         project, kind = self._project, self.model.link_kind
