@@ -15,20 +15,21 @@ import numpy as np
 
 from benchmarks.measure import ROOT
 from solver.arrays import Floats, Ints
-from solver.calibration.calibrate import Calibration, calibrate
+from solver.calibration.boundaries import own_switches, room_in_tanks
+from solver.calibration.calibrate import calibrate
 from solver.design.patch import Patch
 from solver.design.stored import packed
 from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import Simulation, simulate
-from solver.calibration.boundaries import own_switches, room_in_tanks
 from solver.epanet.snapshots import SHUT, Adjustments, Boundaries, snapshots
-from solver.units import HOUR
 from solver.examples.loggers import synthetic_readings
 from solver.inputs.readings.reader import read_readings
 from solver.inputs.readings.series import ReadingFile
 from solver.problem.cases.normal_day import NormalDay
+from solver.problem.fit import Calibration
 from solver.problem.study import Study
 from solver.problem.supply import fed_nodes
+from solver.units import HOUR
 
 NETWORKS = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"), "networks")
 _LOGGERS = {"town": 14, "net3": 12, "l-town": 20}
@@ -53,7 +54,9 @@ def twin_of(name: str, seed: int) -> Twin:
     customers = np.flatnonzero((today.delivered[:, : model.junctions] > 0).any(axis=0))
     loggers = random.choice(customers, _LOGGERS.get(name, 20), replace=False)
     patch = Patch(given.file, model, given.file.lines)
-    for link, factor in zip(np.flatnonzero(model.is_pipe), _ageing(given, random, seed), strict=True):
+    for link, factor in zip(
+        np.flatnonzero(model.is_pipe), _ageing(given, random, seed), strict=True
+    ):
         patch.set(model.link_ids[link], 5, f"{model.roughness[link] * factor:.4g}")
     text = aged = b"".join(patch.lines)
     shut, moved = None, 0.0
@@ -73,12 +76,17 @@ def _ageing(given: Study, random: np.random.Generator, seed: int) -> Floats:
     return [by_material, by_material * (1 + 0.1 * own), 0.85 + 0.2 * own][seed // 2 % 3]
 
 
-def _with_one_shut(aged: Study, random: np.random.Generator, loggers: Ints) -> tuple[int, bytes, float]:
+def _with_one_shut(
+    aged: Study, random: np.random.Generator, loggers: Ints
+) -> tuple[int, bytes, float]:
     """One that carries more than the median flow, and that leaves every customer some pressure."""
     model, today = aged.model, NormalDay(aged).today
     flow, is_open = today.mean(np.abs(today.flow)), (today.flow != 0).any(axis=0)
     for link in random.permutation(np.flatnonzero(model.can_be_closed & (flow > np.median(flow)))):
-        if fed_nodes(model, is_open & (np.arange(len(flow)) != link)).sum() < fed_nodes(model, is_open).sum():
+        if (
+            fed_nodes(model, is_open & (np.arange(len(flow)) != link)).sum()
+            < fed_nodes(model, is_open).sum()
+        ):
             continue
         patch = Patch(aged.file, model, aged.file.lines)
         patch.close(model.link_ids[link])
@@ -108,7 +116,9 @@ def _moved(aged: Study, today: Simulation, link: int) -> Floats:
         setting=setting[steps],
     )
     with snapshots(aged.file.replay_bytes, model, stood) as engine:
-        return engine.solve(stood, Adjustments(model.roughness, {link: SHUT})).head - today.head[steps]
+        return (
+            engine.solve(stood, Adjustments(model.roughness, {link: SHUT})).head - today.head[steps]
+        )
 
 
 def calibrated(twin: Twin) -> Calibration:
@@ -119,7 +129,9 @@ def calibrated(twin: Twin) -> Calibration:
 def names_it(twin: Twin, faults: list[str]) -> bool:
     """The shut link, or one that shares a node with it."""
     model = twin.given.model
-    return twin.shut is not None and bool(np.isin(model.ends[model.links_of(faults)], model.ends[twin.shut]).any())
+    return twin.shut is not None and bool(
+        np.isin(model.ends[model.links_of(faults)], model.ends[twin.shut]).any()
+    )
 
 
 def least_to_spare(twin: Twin, found: Calibration) -> tuple[float, float]:
@@ -133,7 +145,9 @@ def least_to_spare(twin: Twin, found: Calibration) -> tuple[float, float]:
     design = optimise(problem, "twin", Progress()).design
     street = read_problem(twin.text, {"scheme": packed(design)} if design else {})
     built = ReplayedDesign(street, design)
-    return -float(street.day.lack(built.run)[:, street.day.served].max()), street.azp_today - built.azp
+    return -float(
+        street.day.lack(built.run)[:, street.day.served].max()
+    ), street.azp_today - built.azp
 
 
 def main(words: list[str]) -> None:
@@ -166,7 +180,8 @@ def main(words: list[str]) -> None:
             f"{name}: named {np.sum(can_be_seen & named)} of {can_be_seen.sum()} that can be seen; "
             f"none invented in {np.sum(~can_be_seen & ~np.array(invented))} of "
             f"{np.sum(~can_be_seen)} others; the offset alone found in {sum(offsets)} of {len(seen)}"
-            + f"; every minimum kept in {sum(kept)} of {len(kept)}" * bool(kept)
+            + f"; every minimum kept in {sum(kept)} of {len(kept)}"
+            * bool(kept)
         )
 
 

@@ -1,4 +1,4 @@
-"""What `inspect`, `solve` and `check` do."""
+"""What `inspect`, `calibrate`, `solve` and `check` do."""
 
 import json
 import sys
@@ -15,14 +15,17 @@ from rich.text import Text
 from cli.folders import made_folders
 from cli.terminal import complain, printable, say, silence
 from server.signals import stop_signals
+from solver.calibration.commissioned import Measured
 from solver.epanet.text import read_file
 from solver.inputs.option_spec import ID_LISTS
 from solver.inputs.options import SPECS, Options
 from solver.inputs.quantities import NEED_A_UNIT
+from solver.inputs.readings.series import Calendar, Logs
 from solver.metrics.overview import overview
 from solver.optimise import optimise, read_check, read_problem
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile
+from solver.reports.names import CALIBRATED, FIT, LOGGERS, refuse_a_schemes_folder
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, SimulationError, counted
 from solver.runtime.progress import Event, Progress
@@ -74,8 +77,47 @@ def inspect(arguments: Namespace) -> None:
     say("\n".join(lines))
 
 
+def _logs(arguments: Namespace) -> Logs | None:
+    if not arguments.readings:
+        if flag := "--dates" * bool(arguments.dates) or "--time-zone" * bool(arguments.time_zone):
+            raise InputError(f"{flag} is about readings, and no --readings were given.")
+        return None
+    return Logs.at(arguments.readings, Calendar(arguments.dates, arguments.time_zone))
+
+
+def calibrate(arguments: Namespace) -> None:
+    from cli.summary import told_of_a_fit
+    from solver.logged import calibrated  # pandas is slow to import
+    from solver.reports.folder import write_calibration
+
+    path, out = arguments.network, arguments.out
+    raw, logs = read_file(path), _logs(arguments) or Logs(())
+    refuse_a_schemes_folder(out)
+    made_folders(out, [path], arguments.readings, (CALIBRATED, FIT, LOGGERS))
+    with _Console(stderr=True).status(Text(f"Calibrating {printable(path.name)}")):
+        found = calibrated(raw, logs, path.name)
+    units = found.model.units.switched(arguments.units)
+    _tell_of_copies(write_calibration(found, out, units))
+    say(f"{told_of_a_fit(found, units)}\nFiles are in {out}")
+
+
+def _solve_on_readings(arguments: Namespace, options: dict[str, Any], logs: Logs) -> int:
+    from solver.logged import read_logged_problem
+
+    path, out = arguments.networks[0], arguments.out
+    if arguments.networks[1:]:
+        raise InputError("Readings are of one network, so give one model.", "readings")
+    raw = read_file(path)
+    made_folders(out, [path], [*arguments.readings, *_tables(options)], (CALIBRATED, FIT))
+    with _Console(stderr=True).status(Text(f"Calibrating {printable(path.name)}")):
+        problem = read_logged_problem(raw, options, logs)
+    return _solve_all(arguments, [problem], [out], reading=0.0)
+
+
 def solve(arguments: Namespace) -> int:
     options, paths, started = _options(arguments), arguments.networks, time.monotonic()
+    if logs := _logs(arguments):
+        return _solve_on_readings(arguments, options, logs)
     problems = []
     for path in paths:  # all are checked before any is solved
         try:
@@ -84,14 +126,22 @@ def solve(arguments: Namespace) -> int:
             raise InputError(
                 f"{path}: {error}" if paths[1:] else str(error), error.option
             ) from None
-    folders, failures = made_folders(arguments.out, paths, _tables(options)), 0
+    folders = made_folders(arguments.out, paths, _tables(options))
+    return _solve_all(arguments, problems, folders, time.monotonic() - started)
+
+
+def _solve_all(
+    arguments: Namespace, problems: list[Problem], folders: list[Path], reading: float
+) -> int:
+    """`reading` is the seconds that count against the time limit already."""
+    paths, failures = arguments.networks, 0
     with stop_signals() as stop:
         if arguments.broker:
             from cli.batch import on_workers  # which imports Dash
 
             results = on_workers(arguments, problems, stop)
         else:
-            results = _in_turn(arguments, problems, stop, time.monotonic() - started)
+            results = _in_turn(arguments, problems, stop, reading)
         for path, folder, result in zip(paths, folders, results, strict=True):
             if isinstance(result, Result) and not result.has_answer:
                 result = _why_there_is_no_answer(stop, folder)
@@ -139,11 +189,17 @@ def check(arguments: Namespace) -> None:
     path = arguments.design or arguments.settings
     is_table = bool(arguments.settings) or path.suffix.lower() == ".csv"
     scheme = SchemeFile(read_file(path), path.name, is_table)
-    problem = read_check(read_file(arguments.network), options, scheme)
-    made_folders(out, [arguments.network], [path, *_tables(options)])
+    raw, measured = read_file(arguments.network), None
+    if logs := _logs(arguments):
+        from solver.logged import read_logged_check
+
+        problem, measured = read_logged_check(raw, options, scheme, logs)
+    else:
+        problem = read_check(raw, options, scheme)
+    made_folders(out, [arguments.network], [path, *arguments.readings, *_tables(options)])
     with stop_signals() as stop:
         spent = time.monotonic() - started
-        result = _here(problem, arguments.network.name, arguments.units, stop, spent)
+        result = _here(problem, arguments.network.name, arguments.units, stop, spent, measured)
         _hand_over(result, out, arguments.units)
 
 
@@ -152,9 +208,13 @@ def _hand_over(result: Result, folder: Path, system: str | None, heading: str = 
     from solver.reports.folder import write_all
 
     units = result.problem.model.units.switched(system)
-    for copy in write_all(result, folder, units):
-        complain(f"A file of yours had the name of one of the results. It is now {copy}.")
+    _tell_of_copies(write_all(result, folder, units))
     say(f"{heading}{told(result, units)}\nFiles are in {folder}")
+
+
+def _tell_of_copies(copies: list[Path]) -> None:
+    for copy in copies:
+        complain(f"A file of yours had the name of one of the results. It is now {copy}.")
 
 
 def _tables(options: dict[str, Any]) -> list[Path]:
@@ -162,7 +222,12 @@ def _tables(options: dict[str, Any]) -> list[Path]:
 
 
 def _here(
-    problem: Problem, name: str, system: str | None, stop: threading.Event, spent: float
+    problem: Problem,
+    name: str,
+    system: str | None,
+    stop: threading.Event,
+    spent: float,
+    measured: Measured | None = None,
 ) -> Result:
     console, units = _Console(stderr=True, soft_wrap=True), problem.model.units.switched(system)
     with console.status(Text(printable(name))) as status:
@@ -182,4 +247,4 @@ def _here(
         limit = problem.options.time_limit
         for_files = min(3 + len(problem.model.link_ids) / 4000, limit / 3)  # the report is slow
         progress = Progress(limit - for_files, show, stop.is_set, spent, for_files)
-        return optimise(problem, name, progress)
+        return optimise(problem, name, progress, measured)

@@ -11,11 +11,13 @@ from solver.runtime.errors import InputError
 from solver.runtime.files import folder_error
 
 
-def made_folders(out: Path, models: list[Path], other_inputs: Iterable[Path]) -> list[Path]:
+def made_folders(
+    out: Path, models: list[Path], other_inputs: Iterable[Path], also: tuple[str, ...] = ()
+) -> list[Path]:
     """One for each model, made now so that a bad place is found before the work is done."""
     folders = [out / name for name in folder_names(models)] if models[1:] else [out]
     for path in (*models, *other_inputs):
-        if any(would_replace(folder, path) for folder in folders):
+        if any(would_replace(folder, path, also) for folder in folders):
             raise InputError(f"The results would replace {path}. Choose another --out folder.")
     for folder in folders:
         try:

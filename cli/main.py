@@ -29,6 +29,7 @@ _INSPECT_OPTIONS = (
     *("in_service", "rules", "min_pressure", "margin", "own_duration"),
     *("weights", "connections", "zone_tag", "zone"),
 )
+_READINGS = "CSV or Excel files of pressures, heads and flows, with any table of loggers."
 _FOR_STUDY = (
     "The paper's problem, for study: the file's own first day, with nothing in hand. The design "
     "still gets a verdict, and nearly always fails it."
@@ -130,7 +131,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--out", type=Path, required=True, metavar="DIR", help="Where the files go.")
     _add_options(check, ("improve", *searching))
-    for each in (inspect, solve, check):
+    calibrate = command("calibrate", commands.calibrate, "Fit a model to its loggers' readings.")
+    calibrate.add_argument("network", type=Path, metavar="NET.inp")
+    calibrate.add_argument("readings", type=Path, nargs="+", metavar="READINGS.csv", help=_READINGS)
+    calibrate.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="Where the files go."
+    )
+    _add_readings(solve, "Design on the model as these calibrate it, and allow for its error.")
+    _add_readings(check, "From after the scheme was built, and from before too if you have them.")
+    _add_readings(calibrate)
+    for each in (inspect, solve, check, calibrate):
         each.add_argument("--units", choices=("file", "si", "us"), help="The units to show.")
 
     serve = command("serve", _serve, "Serve the dashboard.")
@@ -186,6 +196,25 @@ def _parser() -> argparse.ArgumentParser:
         )
         each.add_argument("--broker", default=broker, help="redis://… (or VALVEPLAN_BROKER).")
     return parser
+
+
+def _add_readings(parser: argparse.ArgumentParser, purpose: str = "") -> None:
+    group = parser.add_argument_group("Readings")
+    if purpose:
+        how: dict[str, Any] = {"type": Path, "action": "extend", "nargs": "+", "default": []}
+        group.add_argument("--readings", metavar="FILE", help=f"{_READINGS} {purpose}", **how)
+    group.add_argument(
+        "--dates",
+        choices=("day-first", "month-first"),
+        default="",
+        help="How to read a date such as 06/01/2026, where the files do not show it.",
+    )
+    group.add_argument(
+        "--time-zone",
+        default="",
+        metavar="ZONE",
+        help="The network's own, such as Europe/London, for readings that are in UTC.",
+    )
 
 
 def _number(kind: str | None) -> Callable[[str], float]:

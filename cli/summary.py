@@ -1,10 +1,15 @@
 """What the command prints of a result."""
 
+import pandas as pd
+
 from solver.metrics.duty import Valve
 from solver.metrics.model_check import check_model, unmet_minimum
 from solver.metrics.operation import operation_warnings
+from solver.problem.fit import Calibration
 from solver.reports import (
+    at_work,
     buy_back,
+    fit,
     money,
     ordering,
     own_scheme,
@@ -41,7 +46,8 @@ def told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
     lines = [sentences.headline(result, units), service.headline(result)]
-    lines.append(service.rules(result, units))
+    lines += filter(None, [service.rules(result, units), fit.standing(result, units)])
+    lines += fit.findings(result.fit, units) if result.fit else []
     lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
         lines.append(flag + all_days_advice(problem))
@@ -52,11 +58,9 @@ def told(result: Result, units: Units) -> str:
     lines += [
         f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.boundary_valves
     ]
-    for frame in (make(result, units) for make in (_TABLES if result.has_design else _TABLES[1:3])):
-        if len(frame):
-            rows = [list(frame.columns), *frame.to_numpy().tolist()]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    lines += _at_work(result, units)
+    for make in _TABLES if result.has_design else _TABLES[1:3]:
+        lines += _in_columns(make(result, units))
     basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
     basis += [
         money.losing_steps(result),
@@ -83,10 +87,40 @@ def told(result: Result, units: Units) -> str:
         for w in sentences.duty_warnings(v, units)
     ]
     warnings += sentences.notes(result, units) * result.has_design
+    warnings += problem.study.fit.notes if problem.study.fit else []
     warnings += check_model(problem, units)[len(unmet) :]
     warnings += money.warnings(result, units)
     warnings += operation_warnings(result.operation, units) + map_warnings(problem)
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
+
+
+def told_of_a_fit(found: Calibration, units: Units) -> str:
+    made = found.fit
+    lines = [fit.headline(made, units), fit.practice(made), *fit.findings(made, units)]
+    lines += _in_columns(fit.scores(made, units)) + _in_columns(
+        fit.changes(made, found.model, units)
+    )
+    lines += ["", *fit.typical_day(made, units), fit.allowances(made, units)]
+    lines.append(fit.unused_in_short(made.unused_readings))
+    return "\n".join(lines + [f"Note: {note}" for note in made.notes])
+
+
+def _at_work(result: Result, units: Units) -> list[str]:
+    if not (found := result.commissioning):
+        return []
+    lines = ["", at_work.headline(found, units), *(f"Note: {note}" for note in found.notes)]
+    for table in (at_work.scores, at_work.valves):
+        lines += _in_columns(table(found, units))
+    lines += ["", *at_work.night(found, units), at_work.trim(result, found, units)]
+    return lines + _in_columns(at_work.trimmed(result, found, units))
+
+
+def _in_columns(frame: pd.DataFrame) -> list[str]:
+    if not len(frame):
+        return []
+    rows = [list(frame.columns), *frame.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
 def _as_read(valve: Valve, units: Units) -> str:

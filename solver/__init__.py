@@ -4,12 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from solver.api import Result, check, inspect, solve
+    from solver.api import Calibration, Result, calibrate, check, inspect, solve
     from solver.inputs.options import Options
     from solver.runtime.errors import InputError
     from solver.runtime.progress import Event
 
-__all__ = ["Event", "InputError", "Options", "Result", "check", "inspect", "solve"]
+__all__ = [
+    "Calibration",
+    "Event",
+    "InputError",
+    "Options",
+    "Result",
+    "calibrate",
+    "check",
+    "inspect",
+    "solve",
+]
 _HOMES = {"Event": "runtime.progress", "InputError": "runtime.errors", "Options": "inputs.options"}
 
 

@@ -1,4 +1,4 @@
-"""Inspect, solve or check a model, given as a path or a WNTR model."""
+"""Inspect, calibrate, solve or check a model, given as a path or a WNTR model."""
 
 import io
 import json
@@ -12,12 +12,15 @@ import pandas as pd
 
 from solver.epanet.scratch import scratch_folder
 from solver.epanet.text import read_file
+from solver.inputs.readings.series import Calendar, Logs, ReadingFile
+from solver.logged import calibrated, read_logged_check, read_logged_problem
 from solver.metrics.overview import overview
 from solver.optimise import optimise, read_check, read_problem
+from solver.problem import fit
 from solver.problem.scheme import SchemeFile
-from solver.reports import frames
+from solver.reports import calibration, frames
 from solver.reports.files import result_json
-from solver.reports.folder import write_all
+from solver.reports.folder import write_all, write_calibration
 from solver.result import summary as result
 from solver.runtime.errors import InputError
 from solver.runtime.progress import Event, Progress
@@ -97,6 +100,43 @@ class Result:
         return self._typed.problem.model.units.switched(system)
 
 
+class Calibration:
+    """A model that has been fitted to its loggers. Its figures are SI."""
+
+    def __init__(self, typed: fit.Calibration) -> None:
+        self._typed = typed
+        self.calibrated_inp: bytes = typed.inp
+        self.allowance_m: dict[str, float] = typed.fit.allowance_m
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What fit.json holds."""
+        return json.loads(self._typed.fit.as_json())
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.summary["changes"], columns=list(fit.Change.model_fields))
+
+    @property
+    def loggers(self) -> pd.DataFrame:
+        return pd.DataFrame(self.summary["loggers"])
+
+    @property
+    def pressures(self) -> pd.DataFrame:
+        """Logged and modelled, at each logger and each time that was replayed."""
+        return calibration.pressures(self._typed.fit, self._typed.traces)
+
+    def write(self, folder: str | Path, units: str | None = None) -> None:
+        """calibrated.inp, fit.json, report.html and loggers.csv."""
+        write_calibration(self._typed, Path(folder), self._typed.model.units.switched(units))
+
+
+def calibrate(network: Any, readings: Any, *, dates: str = "", time_zone: str = "") -> Calibration:
+    """Fit a model to `readings`: a path or a data frame, or several."""
+    raw, name = _load(network)
+    return Calibration(calibrated(raw, _logs(readings, dates, time_zone), name))
+
+
 def inspect(network: Any, **options: Any) -> dict[str, Any]:
     """Today's AZP, what the model holds, and the model check."""
     problem = read_problem(_load(network)[0], options)
@@ -106,14 +146,24 @@ def inspect(network: Any, **options: Any) -> dict[str, Any]:
 def solve(
     network: Any,
     *,
+    readings: Any = None,
+    dates: str = "",
+    time_zone: str = "",
     on_event: Callable[[Event], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     **options: Any,
 ) -> Result:
-    """Place and set valves. The options are the fields of `Options`; tables may be CSV paths."""
+    """Place and set valves. The options are the fields of `Options`; tables may be CSV paths.
+
+    With `readings`, the design is made on the calibrated model, and allows for its error.
+    """
     progress = Progress(listener=on_event, stop_asked=should_stop)
     raw, name = _load(network)
-    problem = read_problem(raw, options)
+    if readings is None:
+        problem = read_problem(raw, options)
+    else:
+        problem = read_logged_problem(raw, options, _logs(readings, dates, time_zone))
+        progress = Progress(listener=on_event, stop_asked=should_stop)  # the limit starts here
     progress.time_limit = problem.options.time_limit
     return Result(optimise(problem, name, progress))
 
@@ -123,11 +173,17 @@ def check(
     design: Any = None,
     *,
     settings: str | os.PathLike[str] | pd.DataFrame | None = None,
+    readings: Any = None,
+    dates: str = "",
+    time_zone: str = "",
     on_event: Callable[[Event], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     **options: Any,
 ) -> Result:
-    """Assess the analyst's own scheme: `design`, their edited model, or a table of `settings`."""
+    """Assess the analyst's own scheme: `design`, their edited model, or a table of `settings`.
+
+    `readings` are from after it was built.
+    """
     progress = Progress(listener=on_event, stop_asked=should_stop)
     if (design is None) == (settings is None):
         raise InputError("Give either an edited model as `design`, or a table as `settings`.")
@@ -142,9 +198,34 @@ def check(
             f"The settings must be a path or a data frame, not {type(settings).__name__}."
         )
     raw, name = _load(network)
-    problem = read_check(raw, options, scheme)
+    if readings is None:
+        problem, measured = read_check(raw, options, scheme), None
+    else:
+        problem, measured = read_logged_check(
+            raw, options, scheme, _logs(readings, dates, time_zone)
+        )
     progress.time_limit = problem.options.time_limit
-    return Result(optimise(problem, name, progress))
+    return Result(optimise(problem, name, progress, measured))
+
+
+def _logs(readings: Any, dates: str, time_zone: str) -> Logs:
+    given = list(readings) if isinstance(readings, list | tuple) else [readings]
+    for each in given:
+        if not isinstance(each, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"Readings must be paths or data frames, not {type(each).__name__}.")
+    tables = [each for each in given if isinstance(each, pd.DataFrame)]
+    paths = [Path(each) for each in given if not isinstance(each, pd.DataFrame)]
+    logs = Logs.at(paths, Calendar(dates, time_zone))
+    files = (ReadingFile(f"Table {k}", _as_csv(each)) for k, each in enumerate(tables, 1))
+    return Logs((*logs.files, *files), logs.calendar)
+
+
+def _as_csv(table: pd.DataFrame) -> bytes:
+    """An index that has times or a name is a column."""
+    has_a_meaning = isinstance(table.index, pd.DatetimeIndex) or any(table.index.names)
+    return table.to_csv(
+        index=has_a_meaning, index_label=None if any(table.index.names) else "time"
+    ).encode()
 
 
 def _load(network: Any) -> tuple[bytes, str]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from solver.calibration.commissioned import Measured
 from solver.design.design import Design
 from solver.design.stored import packed
 from solver.hydraulics.problem_arrays import ProblemArrays
@@ -15,6 +16,7 @@ from solver.problem.scheme import SchemeFile, checking, read_scheme
 from solver.problem.study import Study
 from solver.result.assess import assess
 from solver.result.summary import Result
+from solver.result.trim import with_readings
 from solver.runtime.budget import Budget
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.progress import Progress
@@ -46,10 +48,13 @@ def read_check(inp: bytes, options: Mapping[str, Any], scheme: SchemeFile) -> Pr
     return Problem(replace(study, options=checked), day.today)
 
 
-def optimise(problem: Problem, name: str, progress: Progress) -> Result:
-    """The command and the API call `read_problem`, and then this."""
+def optimise(
+    problem: Problem, name: str, progress: Progress, measured: Measured | None = None
+) -> Result:
+    """The command and the API call `read_problem`, and then this. `measured` is of a built scheme."""
     solution = find_designs(problem, progress)  # placements, then designs
-    return assess(problem, solution, name, progress)  # their replays, then the result
+    result = assess(problem, solution, name, progress)  # their replays, then the result
+    return with_readings(result, measured, progress) if measured else result
 
 
 def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve_sizes) -> Solution:

@@ -15,6 +15,8 @@ from dataclasses import replace
 from functools import partial
 
 from solver.design.controls import CONTROLS
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
 from solver.problem.problem import Problem
 from solver.runtime.budget import Budget
 from solver.runtime.deadline import OutOfTime
@@ -24,7 +26,8 @@ from solver.siting.pool import Answer, Pool
 from solver.siting.proposers import proposals
 from solver.tuning.loop import tune
 from solver.tuning.repair import check_briefly, check_every_fire
-from solver.tuning.trial import Trial
+from solver.tuning.start import from_design
+from solver.tuning.trial import Held, Trial
 
 
 def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> Answer:
@@ -50,6 +53,16 @@ def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> A
     except OutOfTime:  # the pool still has the best design so far
         budget.progress.cut_short = True
     return pool.answer()
+
+
+def with_best_settings(problem: Problem, design: Design, budget: Budget) -> Trial | None:
+    """Return valves that are built already, tuned and verified. They stay just where they are."""
+    patched = PatchedModel(problem.file, problem.model, design)
+    start = partial(from_design, problem, design, patched, Held())
+    candidate = Candidate(design, start, design.control, problem.azp_today)
+    while candidate.stage not in (Stage.VERIFIED, Stage.REFUSED) and not budget.progress.expired():
+        candidate = _advance(problem, budget, candidate)
+    return candidate.trial if candidate.stage == Stage.VERIFIED else None
 
 
 def _work(pool: Pool, choose: Callable[[Stage], list[Candidate]], until: Stage) -> None:

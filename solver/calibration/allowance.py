@@ -11,9 +11,9 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.evidence import Whitener
-from solver.calibration.screening import Suspect
 from solver.calibration.fitter import LEVEL_DOUBT, Examined
 from solver.calibration.response import Linearised
+from solver.calibration.screening import Suspect
 from solver.epanet.simulation import DRY_HEAD
 from solver.problem.headloss import friction
 
@@ -51,7 +51,9 @@ def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
     return Doubt(
         allowance=allowance + _if_faults_are_elsewhere(model, others, busiest) * is_wet,
         unknowns=unknowns.std(axis=0),
-        worth_of_a_logger=_worth(rises, noise, pressure, is_wet & (run.delivered[busiest, :junctions] > 0)),
+        worth_of_a_logger=_worth(
+            rises, noise, pressure, is_wet & (run.delivered[busiest, :junctions] > 0)
+        ),
     )
 
 
@@ -61,9 +63,13 @@ def _draws(model: Examined) -> tuple[Floats, Floats]:
     random, pipe_doubt = np.random.default_rng(0), max(account.sizes.pipe, _LEAST_PIPE_DOUBT)
     doubts = np.append(theory.doubts, np.full(model.to_pipes.shape[1], pipe_doubt))
     slopes = np.hstack([model.slopes, model.to_pipes]) * doubts
-    rest = evidence.spread.total(account.sizes._replace(pipe=0, rest=1)) + evidence.covariance_of_wrong(account)
+    rest = evidence.spread.total(
+        account.sizes._replace(pipe=0, rest=1)
+    ) + evidence.covariance_of_wrong(account)
     drawn = random.standard_normal((len(doubts), _DRAWS // 2))
-    missed = slopes @ drawn + Whitener(rest).coloured(random.standard_normal((len(rest), _DRAWS // 2)))
+    missed = slopes @ drawn + Whitener(rest).coloured(
+        random.standard_normal((len(rest), _DRAWS // 2))
+    )
     # Draws in opposite pairs have exactly the right mean.
     drawn, missed = np.hstack([drawn, -drawn]), np.hstack([missed, -missed])
     whiten = Whitener(slopes @ slopes.T + rest)
@@ -86,7 +92,9 @@ def _losses(examined: Examined, instant: int, unknowns: Floats, pipes: Floats) -
     return losses
 
 
-def _if_faults_are_elsewhere(model: Examined, others: dict[int, list[Suspect]], instant: int) -> Floats:
+def _if_faults_are_elsewhere(
+    model: Examined, others: dict[int, list[Suspect]], instant: int
+) -> Floats:
     """By junction: how much lower it would then be."""
     junctions, instants = model.model.junctions, np.array([instant])
     lowest = model.run.head[instant, :junctions]

@@ -4,13 +4,13 @@ A *district* is a part of the network that the meters enclose. What flows into i
 demands are scaled to that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
 from solver.calibration.survey import FEWEST_TIMES, Survey
-from solver.epanet.conditions import WEEK, Conditions
+from solver.epanet.conditions import WEEK, Conditions, Fittings
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.simulation import Simulation, simulate
 from solver.epanet.snapshots import Boundaries
@@ -34,25 +34,28 @@ class Imposed(Record):
     survey: Survey
     boundaries: Boundaries
     demand: Floats  # (time,): all that the junctions draw, but for wells and leaks
+    inflow: Floats  # (time,): into the districts that are enclosed, and have no tank
     tank_flow: Floats  # (time, tank): what each gives, by the fall in its level; or NaN
     head_is_logged: Mask  # by reservoir or tank
     head_doubt: Floats  # a standard deviation
     is_balanced: Mask  # by district: its demand is scaled to the meters
     demand_doubt: Floats
+    is_enclosed: Mask  # by node: it is in one of those
     own_run: Simulation  # the model's, with no readings
 
     def at(self, times: Ints) -> "Imposed":
-        timed = self.survey.at(times), self.boundaries.at(times), self.demand[times]
-        doubts = self.head_is_logged, self.head_doubt, self.is_balanced, self.demand_doubt
-        return Imposed(*timed, self.tank_flow[times], *doubts, self.own_run)
+        arrays = {name: getattr(self, name)[times] for name in ("demand", "inflow", "tank_flow")}
+        return replace(
+            self, survey=self.survey.at(times), boundaries=self.boundaries.at(times), **arrays
+        )
 
 
-def own_run(text: bytes, model: Model) -> Simulation:
+def own_run(text: bytes, model: Model, fittings: Fittings | None = None) -> Simulation:
     """Up to a week of it, or a day if the week is too much for EPANET."""
     try:
-        return simulate(text, model, Conditions(horizon=WEEK))
+        return simulate(text, model, Conditions(horizon=WEEK), fittings)
     except SimulationError:
-        return simulate(text, model, Conditions())
+        return simulate(text, model, Conditions(), fittings)
 
 
 def impose(survey: Survey, model: Model, own: Simulation) -> Imposed:
@@ -83,6 +86,8 @@ def impose(survey: Survey, model: Model, own: Simulation) -> Imposed:
         survey=survey,
         boundaries=boundaries,
         demand=(balance.drawn[steps] * factor).sum(axis=1) + metered.clip(0).sum(axis=1),
+        inflow=balance.inflow[:, balance.is_instant].sum(axis=1),
+        is_enclosed=balance.is_instant[balance.district],
         tank_flow=_tank_flows(survey, model, head, is_logged),
         head_is_logged=is_logged,
         head_doubt=np.where(is_logged, _LOGGED_HEAD, np.maximum(level_range / 5, _LOGGED_HEAD)),
@@ -152,17 +157,22 @@ class _Balance:
         nodes = np.flatnonzero(is_free)
         self.drawn = self._by_district(own.delivered[:, nodes].clip(0), nodes)
         self._unscaled = self._by_district(own.outflow[:, nodes], nodes) - self.drawn
-        self._inflow = self._metered_inflow(flows)
+        self.inflow = self._metered_inflow(flows)
 
         sources = np.arange(model.junctions, len(model.node_ids))
         unmetered = np.setdiff1d(sources, survey.elements[survey.columns(Quantity.SUPPLY)])
         heads = survey.columns(Quantity.HEAD)
-        self._levels = heads[np.isin(survey.elements[heads], np.intersect1d(unmetered, model.tanks))]
+        self._levels = heads[
+            np.isin(survey.elements[heads], np.intersect1d(unmetered, model.tanks))
+        ]
         unknown = np.setdiff1d(unmetered, survey.elements[self._levels])
         share = own.mean(self.drawn) / max(own.mean(self.drawn).sum(), 1e-12)
         districts = np.arange(self._count)
-        self.is_balanced = ~np.isin(districts, self.district[unknown]) & (share > _SMALLEST_DISTRICT)
-        self._stores = np.isin(districts, self.district[survey.elements[self._levels]])
+        self.is_balanced = ~np.isin(districts, self.district[unknown]) & (
+            share > _SMALLEST_DISTRICT
+        )
+        has_tank = np.isin(districts, self.district[survey.elements[self._levels]])
+        self.is_instant = self.is_balanced & ~has_tank
 
     def _by_district(self, values: Floats, nodes: Ints) -> Floats:
         sums = np.zeros((self._count, len(values)))
@@ -185,7 +195,7 @@ class _Balance:
     def mismatch(self, model_time: Ints) -> float:
         """How unlike the metered inflow the model's demand is in shape, at those times."""
         drawn = self.drawn[self.own.step_at(model_time)][:, self.is_balanced].sum(axis=1)
-        inflow = self._inflow[:, self.is_balanced].sum(axis=1)
+        inflow = self.inflow[:, self.is_balanced].sum(axis=1)
         known = np.isfinite(inflow)
         line = np.column_stack([drawn, np.ones(len(drawn))])[known]
         left = inflow[known] - line @ np.linalg.lstsq(line, inflow[known], rcond=None)[0]
@@ -197,13 +207,12 @@ class _Balance:
         A tank's level is too coarse to give its flow at one instant. So a district that has one
         keeps the model's pattern, and is scaled to the water that it used over the whole record.
         """
-        drawn, used = self.drawn[steps], self._inflow - self._unscaled[steps]
+        drawn, used = self.drawn[steps], self.inflow - self._unscaled[steps]
         overall = np.where(self.is_balanced, self._overall(drawn, used), 1.0)
         self._refuse_mismatch(overall)
-        is_instant = self.is_balanced & ~self._stores
-        is_known = is_instant & np.isfinite(used) & (drawn > 0)
+        is_known = self.is_instant & np.isfinite(used) & (drawn > 0)
         factor = np.where(is_known, used / np.where(drawn > 0, drawn, 1), overall)
-        return factor, np.where(is_instant, _METERED_DEMAND, _ASSUMED_DEMAND)
+        return factor, np.where(self.is_instant, _METERED_DEMAND, _ASSUMED_DEMAND)
 
     def _overall(self, drawn: Floats, used: Floats) -> Floats:
         survey, tanks = self.survey, self.survey.elements[self._levels]

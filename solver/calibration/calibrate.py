@@ -1,7 +1,6 @@
 """The whole calibration: readings → boundaries → a fit and its tests → the calibrated text."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from solver.calibration.changes import listed_changes, write_links
 from solver.calibration.faults import find_faults
 from solver.calibration.fitter import Examined
 from solver.calibration.remarks import remarks
-from solver.calibration.replays import Replays
+from solver.calibration.replays import Replays, solvable
 from solver.calibration.survey import stamp, survey_of
 from solver.calibration.typical_day import TypicalDay
 from solver.design.patch import Patch
@@ -23,37 +22,34 @@ from solver.epanet.model import Model
 from solver.epanet.text import InpFile
 from solver.inputs.readings.series import Readings
 from solver.problem.cases.normal_day import NormalDay
-from solver.problem.fit import Change, District, Fit, Level, Logger, NextLogger, Score, Traces
+from solver.problem.fit import (
+    MARK,
+    Calibration,
+    Change,
+    District,
+    Fit,
+    Level,
+    Logger,
+    NextLogger,
+    Score,
+    Traces,
+)
 from solver.problem.study import Study
-from solver.runtime.errors import InputError, SimulationError, counted
-from solver.runtime.threads import in_parallel, without_library_threads
+from solver.runtime.errors import InputError, counted
+from solver.runtime.threads import in_parallel
 from solver.units import HOUR
 
 FEWEST_LOGGERS = 3
 _MOST_TURNS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    model: Model  # as it was given
-    inp: bytes
-    fit: Fit
-    traces: Traces
-
-
-def calibrate(study: Study, readings: Readings) -> Calibration:
+def calibrate(study: Study, readings: Readings, name: str = "") -> Calibration:
     NormalDay(study)  # which says why, if the model does not run
-    try:
-        with without_library_threads():
-            return _calibrated(study.file, study.model, readings)
-    except SimulationError as error:
-        raise InputError(
-            f"EPANET cannot solve the model with the logged heads and flows: {error}. Check their "
-            "units, and that each is at the right place."
-        ) from None
+    with solvable():
+        return Calibration(name, study.model, *_calibrated(study.file, study.model, readings))
 
 
-def _calibrated(file: InpFile, model: Model, readings: Readings) -> Calibration:
+def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes, Fit, Traces]:
     replays = Replays.of(file.replay_bytes, model, survey_of(readings, model))
     _refuse_too_few(replays)
     replays = _with_pumps_known(replays)
@@ -95,7 +91,11 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> Calibration:
         unused_readings=readings.left_out,
         notes=[*survey.notes, *remarks(replays, after, offsets)],
     )
-    return Calibration(model, inp, fit, Traces.of(replays.sample.survey.time, measured, before, after))
+    return (
+        inp,
+        fit,
+        Traces.of(replays.sample.survey.time, measured=measured, before=before, after=after),
+    )
 
 
 def _refuse_too_few(replays: Replays) -> None:
@@ -132,14 +132,16 @@ def _offsets(written: Examined, loggers: int) -> Floats:
     return np.array([written.offsets.get(logger, 0.0) for logger in range(loggers)])
 
 
-def _written(file: InpFile, fitted: Examined, whole: Imposed) -> tuple[bytes, list[Level], list[District]]:
+def _written(
+    file: InpFile, fitted: Examined, whole: Imposed
+) -> tuple[bytes, list[Level], list[District]]:
     patch = Patch(file, fitted.fitter.model, file.lines)
     settings, day = write_links(patch, fitted), TypicalDay(patch, whole)
     districts = day.write_demands()
     heads = day.write_heads({k: v for k, v in fitted.theory.head_shifts.items() if v})
     day.run_for_a_day()
     start, end = (stamp(whole.survey.time[k]) for k in (0, -1))
-    heading = f"; Calibrated by ValvePlan to readings from {start} to {end}.".encode()
+    heading = MARK + f" from {start} to {end}.".encode()
     return heading + file.newline + patch.finish(), heads + settings, districts
 
 
@@ -156,7 +158,9 @@ def _busiest_hour_factor(inp: bytes, whole: Imposed) -> float | None:
     return float(np.ceil(100 * hourly.max() / modelled - 1e-6) / 100)
 
 
-def _loggers(replays: Replays, before: Floats, after: Floats, unseen: Floats, offsets: Floats) -> list[Logger]:
+def _loggers(
+    replays: Replays, before: Floats, after: Floats, unseen: Floats, offsets: Floats
+) -> list[Logger]:
     def rms(errors: Floats) -> float:
         return Score.of(errors).rms_m
 

@@ -64,7 +64,13 @@ def write_links(patch: Patch, fitted: Examined) -> list[Level]:
         patch.release(name)
         patch.set(name, _SETTING, number(units.setting(after)))
         levels.append(
-            Level(id=name, kind="PRV", before_m=round(before, 3), after_m=round(after, 3), is_logged=False)
+            Level(
+                id=name,
+                kind="PRV",
+                before_m=round(before, 3),
+                after_m=round(after, 3),
+                is_logged=False,
+            )
         )
     return levels
 
@@ -81,7 +87,12 @@ def listed_changes(fitted: Examined, found: Found, doubt: Doubt) -> list[Change]
 
 
 def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
-    model, theory, loss, likely = fitted.fitter.model, fitted.theory, fitted.theory.losses[link], None
+    model, theory, loss, likely = (
+        fitted.fitter.model,
+        fitted.theory,
+        fitted.theory.losses[link],
+        None,
+    )
     if loss != SHUT:
         spread = doubt.unknowns[len(theory.friction) + theory.throttled.index(link)]
         likely = [float(f"{loss * np.exp(side * _NINE_IN_TEN * spread):.2g}") for side in (-1, 1)]
@@ -89,7 +100,9 @@ def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
     return Change(
         links=[model.link_ids[link]],
         quantity="loss",
-        before=_rounded(loss_coefficients(model, fitted.fitter.imposed.own_run.at(np.array([0])))[0, link]),
+        before=_rounded(
+            loss_coefficients(model, fitted.fitter.imposed.own_run.at(np.array([0])))[0, link]
+        ),
         after=min(loss, SHUT_LOSS),
         effect_m=effect,
         loggers=loggers,
@@ -130,7 +143,9 @@ def _effect(fitted: Examined, undone: Theory) -> tuple[float, list[str]]:
     fitter = fitted.fitter
     instants = np.append(fitter.pooling.middles[::3], fitter.imposed.demand.argmax())
     moved: Floats = fitter.gauges.modelled(fitter.run(undone, instants))
-    moved = np.abs(moved - fitter.gauges.modelled(fitted.run)[instants]).max(axis=0)[: fitter.gauges.loggers]
+    moved = np.abs(moved - fitter.gauges.modelled(fitted.run)[instants]).max(axis=0)[
+        : fitter.gauges.loggers
+    ]
     most = np.argsort(-moved.round(3), kind="stable")[:_MOST_LOGGERS]
     names = [fitter.imposed.survey.names[k] for k in most if moved[k] >= moved.max() / 2]
     return round(float(moved.max()), 2), names

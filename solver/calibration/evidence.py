@@ -33,7 +33,14 @@ class Sizes(NamedTuple):
 
 _SIZES = [
     Sizes(pipe, group, noise, rest)
-    for pipe, group in ((0.03, 0.05), (0.1, 0.05), (0.25, 0.05), (0.1, 0.4), (0.25, 0.4), (0.5, 0.5))
+    for pipe, group in (
+        (0.03, 0.05),
+        (0.1, 0.05),
+        (0.25, 0.05),
+        (0.1, 0.4),
+        (0.25, 0.4),
+        (0.5, 0.5),
+    )
     for noise, rest in ((1.0, 0.1), (1.0, 1.0), (3.0, 1.0))
 ]
 
@@ -95,7 +102,9 @@ class Evidence:
     @cached_property
     def whiteners(self) -> dict[Sizes, Whitener]:
         return {
-            each: Whitener(self.spread.total(each) + self._of_shared + each.group**2 * self._of_groups)
+            each: Whitener(
+                self.spread.total(each) + self._of_shared + each.group**2 * self._of_groups
+            )
             for each in _SIZES
         }
 

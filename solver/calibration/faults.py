@@ -56,7 +56,9 @@ class _Search:
         tried = [self._fitted(now, now.theory, each) for each in hopeful]
         # A grave fault drives the fitted roughness so far that the file's own is a better start.
         own = self.fitter.examine(replace(now.theory, friction=0 * now.theory.friction), now.noise)
-        for each in _worth_fitting(self.screening.one_more(own), min(pair[1].surprise for pair in tried)):
+        for each in _worth_fitting(
+            self.screening.one_more(own), min(pair[1].surprise for pair in tried)
+        ):
             tried.append(self._fitted(now, own.theory, each))
         best, equals = self._settled(*min(tried, key=lambda pair: pair[1]))
         # The chance of a fault at any one of them, and not at the likeliest alone.
@@ -70,7 +72,9 @@ class _Search:
     def without_the_needless(self, best: Examined, earlier: list[int]) -> Examined:
         """An earlier fault may only have stood in for the one that has now been found."""
         for link in earlier:
-            simpler = self.fitter.fitted(self.fitter.examine(best.theory.without_loss(link), best.noise))
+            simpler = self.fitter.fitted(
+                self.fitter.examine(best.theory.without_loss(link), best.noise)
+            )
             if simpler.account.surprise < self._judged(best, link).surprise + _BEYOND_DOUBT:
                 best = simpler
         return best
@@ -84,7 +88,10 @@ class _Search:
         tried = {fault.kind: best}
         for move in range(_MOST_MOVES):
             best = best.but(given_noise=best.but(given_noise=None).noise)
-            fault, rivals = self._judged(best, fault.link), self.screening.elsewhere(best, fault.link)
+            fault, rivals = (
+                self._judged(best, fault.link),
+                self.screening.elsewhere(best, fault.link),
+            )
             untried = [each for each in rivals if each.kind not in tried]
             hopeful = _worth_fitting(untried, fault.surprise - 1) * (move < _MOST_MOVES - 1)
             rest = best.theory.without_loss(fault.link)
@@ -96,7 +103,10 @@ class _Search:
             best, fault = leader
         # Only a full fit can show that another is better, so screening cannot put one ahead.
         close = (each for each in rivals if each.surprise < fault.surprise + _AS_LIKELY)
-        equals = {each.link: max(each, each._replace(surprise=fault.surprise)) for each in reversed([*close])}
+        equals = {
+            each.link: max(each, each._replace(surprise=fault.surprise))
+            for each in reversed([*close])
+        }
         equals.pop(fault.link, None)
         return best, [fault, *sorted(equals.values())]
 

@@ -47,12 +47,16 @@ class Fitter:
         self.measured = gauges.measured(self.imposed)
         self.pooling = Pooling.of(np.isfinite(self.measured) & is_used)
         model = self.model
-        self.settable = np.flatnonzero((model.link_kind == LinkKind.PRV) & ~model.timed & ~model.conditional)
+        self.settable = np.flatnonzero(
+            (model.link_kind == LinkKind.PRV) & ~model.timed & ~model.conditional
+        )
 
     def as_given(self) -> Theory:
         """A reservoir whose head was not logged may stand at another."""
         is_reservoir = self.model.node_kind[self.model.junctions :] == NodeKind.RESERVOIR
-        unlogged = self.model.junctions + np.flatnonzero(is_reservoir & ~self.imposed.head_is_logged)
+        unlogged = self.model.junctions + np.flatnonzero(
+            is_reservoir & ~self.imposed.head_is_logged
+        )
         return Theory(np.zeros(len(self.groups)), head_shifts=dict.fromkeys(unlogged.tolist(), 0.0))
 
     def run(self, theory: Theory, instants: Ints | None = None) -> Simulation:
@@ -165,7 +169,8 @@ class Examined:
         fitter, theory, response = self.fitter, self.theory, self.response
         pooling, throttled = fitter.pooling, theory.throttled
         rougher, smoother = (
-            self._friction(fitter.groups.roughness(theory.friction + step)) for step in (_STEP, -_STEP)
+            self._friction(fitter.groups.roughness(theory.friction + step))
+            for step in (_STEP, -_STEP)
         )
         to_pipes = pooling.slopes(response.to_loss, (rougher - smoother) / (2 * _STEP))
         losses = self.velocity_heads[:, throttled] * [theory.losses[link] for link in throttled]
@@ -181,7 +186,9 @@ class Examined:
     @cached_property
     def to_pipes(self) -> Floats:
         """(row, link): for the logarithm of each pipe's friction."""
-        return self.fitter.pooling.slopes(self.response.to_loss, self._friction(self.model.roughness))
+        return self.fitter.pooling.slopes(
+            self.response.to_loss, self._friction(self.model.roughness)
+        )
 
     @cached_property
     def to_demands(self) -> Floats:
@@ -211,7 +218,10 @@ class Examined:
         district = imposed.boundaries.district
         in_district = csr_array((np.ones(len(district)), (np.arange(len(district)), district)))
         to_districts = np.array(
-            [(slope * demand) @ in_district for slope, demand in zip(response.to_demand, self.free_demand, strict=True)]
+            [
+                (slope * demand) @ in_district
+                for slope, demand in zip(response.to_demand, self.free_demand, strict=True)
+            ]
         )
         unsure = np.concatenate(
             [response.to_head * imposed.head_doubt, to_districts * imposed.demand_doubt], axis=2
@@ -269,7 +279,9 @@ class Examined:
     @property
     def rms_less_offsets(self) -> float:
         loggers = self.fitter.gauges.loggers
-        errors = self._errors_by_instant[:, :loggers] - [self.offsets.get(k, 0) for k in range(loggers)]
+        errors = self._errors_by_instant[:, :loggers] - [
+            self.offsets.get(k, 0) for k in range(loggers)
+        ]
         return float(np.sqrt(np.mean(errors[self.fitter.pooling.weight[:, :loggers] > 0] ** 2)))
 
     @property

@@ -1,6 +1,7 @@
 """Pipes that are likely to have aged alike, and the roughness that a pipe may plausibly have."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,7 +10,9 @@ from solver.arrays import Floats, Ints
 from solver.epanet.model import Model
 
 _BORES = (0.065, 0.09, 0.125, 0.175, 0.275, 0.45)  # metres, between the usual sizes
-_MOST_CLASSES = 6  # of roughness, which is all that a model says of a pipe's material and age
+# A pipe's roughness is all that a model says of its material and age. Where it has more values
+# than the first of these, they are put into as many classes as the second.
+_MOST_CLASSES, _RANGES = 24, 6
 _MILLIMETRE = 1e-3
 # The smoothest and the roughest. Darcy-Weisbach's are in metres.
 _PLAUSIBLE = {
@@ -17,6 +20,8 @@ _PLAUSIBLE = {
     "Darcy-Weisbach": (0.0015 * _MILLIMETRE, 20 * _MILLIMETRE),
     "Chezy-Manning": (0.008, 0.035),
 }
+# A pipe that the model has as very rough already stands for a narrowed bore, and may be narrower.
+_MAY_ALWAYS_AGE = np.log(2)
 # Friction goes about as (height + this) to that power, in mains at their usual speeds.
 _SMOOTH_HEIGHT, _HEIGHT_POWER = 0.05 * _MILLIMETRE, 1 / 4.5
 
@@ -34,7 +39,7 @@ class Groups:
         roughness = model.roughness[model.is_pipe]
         values, kind = np.unique(roughness, return_inverse=True)
         if len(values) > _MOST_CLASSES:
-            cuts = np.quantile(roughness, np.arange(1, _MOST_CLASSES) / _MOST_CLASSES)
+            cuts = np.quantile(roughness, np.arange(1, _RANGES) / _RANGES)
             kind = np.searchsorted(np.unique(cuts), roughness)
         bore = np.searchsorted(_BORES, model.diameter[model.is_pipe])
         of_link = np.full(len(model.link_ids), -1)
@@ -57,21 +62,25 @@ class Groups:
         return np.column_stack([np.ones(len(self)), np.eye(_MOST_CLASSES)[self.material]])
 
     def roughness(self, unknowns: Floats) -> Floats:
-        """By link. A pipe that the model has outside the plausible range goes no further out."""
-        model, own = self.model, self.model.roughness
-        found = self._roughness_at(self._friction_of(own) + unknowns[self.of_link])
-        low, high = sorted(self._plausible)
-        found = np.clip(found, np.minimum(own, low), np.maximum(own, high))
-        return np.where(model.is_pipe & (unknowns[self.of_link] != 0), found, own)
+        """By link."""
+        own, change = self.model.roughness, unknowns[self.of_link]
+        found = self._roughness_at(self._friction_of(own) + np.clip(change, *self._room))
+        return np.where(self.model.is_pipe & (np.clip(change, *self._room) != 0), found, own)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """Of each unknown: where the last of its pipes reaches the end of the range."""
-        pipes, friction = self.of_link >= 0, self._friction_of(self.model.roughness)
-        smoothest, roughest = self._friction_of(np.array(self._plausible))
+        """Of each unknown: where the last of its pipes reaches the end of its range."""
+        pipes, (least, most) = self.of_link >= 0, self._room
         low, high = np.full(len(self), -1e-6), np.full(len(self), 1e-6)
-        np.minimum.at(low, self.of_link[pipes], smoothest - friction[pipes])
-        np.maximum.at(high, self.of_link[pipes], roughest - friction[pipes])
+        np.minimum.at(low, self.of_link[pipes], least[pipes])
+        np.maximum.at(high, self.of_link[pipes], most[pipes])
         return low, high
+
+    @cached_property
+    def _room(self) -> tuple[Floats, Floats]:
+        """By link: how far the logarithm of its friction may fall, and rise."""
+        own = self._friction_of(self.model.roughness)
+        smoothest, roughest = self._friction_of(np.array(self._plausible))
+        return np.minimum(smoothest - own, 0), np.maximum(roughest - own, _MAY_ALWAYS_AGE)
 
     @property
     def _height_unit(self) -> float:

@@ -13,14 +13,30 @@ from solver.calibration.gauges import Gauges
 from solver.calibration.groups import Groups
 from solver.calibration.running import as_logged, as_they_fit, unsure_tanks
 from solver.calibration.survey import Survey
+from solver.epanet.conditions import Fittings
 from solver.epanet.model import Model
 from solver.epanet.simulation import DRY_HEAD, Simulation
 from solver.epanet.snapshots import Adjustments, snapshots
 from solver.epanet.toolkit import LinkStatus
 from solver.problem.supply import fed_nodes
+from solver.runtime.errors import InputError, SimulationError
+from solver.runtime.threads import without_library_threads
 
 _SAMPLED = (48, 192)  # the fewest and the most times
 _MOST_WORK = 2e7  # links times instants, in one pass over the pumps
+
+
+@contextmanager
+def solvable() -> Iterator[None]:
+    """Around any work with readings."""
+    try:
+        with without_library_threads():
+            yield
+    except SimulationError as error:
+        raise InputError(
+            f"EPANET cannot solve the model with the logged heads and flows: {error}. Check their "
+            "units, and that each is at the right place."
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +47,17 @@ class Replays:
     sample: Imposed  # those that EPANET replays
     gauges: Gauges
     unlogged_pumps: list[Ints]
+    fittings: Fittings | None
 
     @classmethod
-    def of(cls, text: bytes, model: Model, survey: Survey) -> "Replays":
-        own = own_run(text, model)
+    def of(
+        cls, text: bytes, model: Model, survey: Survey, fittings: Fittings | None = None
+    ) -> "Replays":
+        own = own_run(text, model, fittings)
         whole, pumps = as_logged(impose(_with_water(survey, model, own), model, own), model)
         most = int(np.clip(_MOST_WORK / len(model.link_ids) / (1 + len(pumps)), *_SAMPLED))
         sample = whole.at(whole.survey.sample(int(whole.demand.argmax()), most))
-        return cls(text, model, whole, sample, Gauges.of(sample, model), pumps)
+        return cls(text, model, whole, sample, Gauges.of(sample, model), pumps, fittings)
 
     @property
     def measured(self) -> Floats:
@@ -56,8 +75,10 @@ class Replays:
         return bool(self.unlogged_pumps or unsure_tanks(self.sample, self.model).any())
 
     def run(self, adjustments: Adjustments | None = None) -> Simulation:
-        with snapshots(self.text, self.model, self.sample.boundaries) as engine:
-            return engine.solve(self.sample.boundaries, adjustments or Adjustments(self.model.roughness))
+        with snapshots(self.text, self.model, self.sample.boundaries, self.fittings) as engine:
+            return engine.solve(
+                self.sample.boundaries, adjustments or Adjustments(self.model.roughness)
+            )
 
     def pressures(self, run: Simulation) -> Floats:
         """(time, logger)."""
@@ -68,13 +89,13 @@ class Replays:
         """For the sample, or only those times of it, and without those loggers."""
         imposed = self.sample if times is None else self.sample.at(np.flatnonzero(times))
         is_used = ~np.isin(np.arange(len(self.gauges)), [] if without is None else without)
-        with snapshots(self.text, self.model, imposed.boundaries) as engine:
+        with snapshots(self.text, self.model, imposed.boundaries, self.fittings) as engine:
             yield Fitter(engine, Groups.of(self.model), self.gauges, imposed, is_used)
 
     def with_pumps_as_they_fit(self, adjustments: Adjustments | None = None) -> "Replays":
         if not self.is_unsure_of_pumps:
             return self
-        with snapshots(self.text, self.model, self.sample.boundaries) as engine:
+        with snapshots(self.text, self.model, self.sample.boundaries, self.fittings) as engine:
             known = adjustments or Adjustments(self.model.roughness)
             sample = as_they_fit(engine, self.gauges, self.sample, self.unlogged_pumps, known)
         return replace(self, sample=sample)
@@ -84,4 +105,7 @@ def _with_water(survey: Survey, model: Model, own: Simulation) -> Survey:
     is_fed = fed_nodes(model, (own.status >= LinkStatus.OPEN).any(axis=0))
     is_wet = is_fed & (own.head.max(axis=0) > DRY_HEAD)
     dry = np.flatnonzero(~is_wet[survey.elements[: survey.loggers]])
-    return survey.without(dry, "not used, since the model gives that junction no supply.")
+    survey = survey.without(dry, "not used, since the model gives that junction no supply.")
+    if not survey.loggers:
+        raise InputError(f"No logger is left. {survey.notes[-1]}")
+    return survey

@@ -44,7 +44,9 @@ class Screening:
         self._is_valve = self._may_fail & (self.model.link_kind == LinkKind.TCV)
         chance = self._may_fail / max(self._may_fail.sum(), 1)
         if self._is_valve.sum() > _SHOWS_VALVES * self._may_fail.sum():
-            chance = (1 - _VALVES_SHARE) * chance + _VALVES_SHARE * self._is_valve / self._is_valve.sum()
+            chance = (
+                1 - _VALVES_SHARE
+            ) * chance + _VALVES_SHARE * self._is_valve / self._is_valve.sum()
         self._instants = np.arange(len(fitter.measured))
         if len(self._instants) * len(self.model.link_ids) > _QUICK_REPLAY:
             self._instants = fitter.pooling.middles
@@ -52,7 +54,9 @@ class Screening:
 
     def cost(self, link: int, loss: float) -> float:
         """The surprise of supposing that fault, before any reading."""
-        return float(self._cost[link]) + _THROTTLED_PIPE * (loss != SHUT and not self._is_valve[link])
+        return float(self._cost[link]) + _THROTTLED_PIPE * (
+            loss != SHUT and not self._is_valve[link]
+        )
 
     def one_more(self, now: Examined) -> list[Suspect]:
         """Slopes rank every link. EPANET then shuts the likeliest, and slopes throttle them."""

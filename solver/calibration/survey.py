@@ -57,6 +57,13 @@ class Survey(Record):
             notes=[*self.notes, f"{listing([self.names[k] for k in columns])}: {why}"],
         )
 
+    def with_enough(self) -> "Survey":
+        """Without the columns that have next to no readings."""
+        unused = np.flatnonzero(np.isfinite(self.values).sum(axis=0) < FEWEST_TIMES // 2)
+        return self.without(
+            unused, "not used, for want of readings at the same times as the others."
+        )
+
     def sample(self, busiest: int, most: int) -> Ints:
         """The times that are replayed: whole days from across the record, and its busiest time."""
         day = self.time // DAY
@@ -76,7 +83,8 @@ def survey_of(readings: Readings, model: Model) -> Survey:
     series, notes = _fast_enough(readings.series)
     pressures = [each for each in series if each.quantity == Quantity.PRESSURE]
     if not pressures:
-        raise InputError("The readings have no pressure at a junction that can be used.")
+        told = "The readings have no pressure at a junction that can be used."
+        raise InputError(" ".join([told, *readings.notes[:3]]))
     time, step = _common_times(pressures, [each for each in series if each.quantity in _FLOWS])
     alike = defaultdict(list)  # a second meter on one element adds nothing but a check
     for each in series:
@@ -98,8 +106,7 @@ def survey_of(readings: Readings, model: Model) -> Survey:
     survey = survey.at(is_whole & np.isfinite(values[:, : len(pressures)]).any(axis=1))
     if len(survey.time) < FEWEST_TIMES:
         raise InputError(_why_too_few_times(len(survey.time), firsts, len(time)))
-    unused = np.flatnonzero(np.isfinite(survey.values).sum(axis=0) < FEWEST_TIMES // 2)
-    return survey.without(unused, "not used, for want of readings at the same times as the others.")
+    return survey.with_enough()
 
 
 def stamp(time: int) -> str:
@@ -132,7 +139,9 @@ def _fast_enough(series: list[Series]) -> tuple[list[Series], list[str]]:
 
 def _common_times(pressures: list[Series], flows: list[Series]) -> tuple[Ints, int]:
     """Those of the slower kind of instrument, since only the faster can be read between stamps."""
-    intervals = [np.median([_interval(each) for each in kind] or [0]) for kind in (pressures, flows)]
+    intervals = [
+        np.median([_interval(each) for each in kind] or [0]) for kind in (pressures, flows)
+    ]
     slower = (pressures, flows)[int(np.argmax(intervals))]
     step = int(max(round(max(intervals) / 60) * 60, _SHORTEST_STEP))
     phase = int(np.bincount(np.concatenate([each.time[:500] % step for each in slower])).argmax())
@@ -168,7 +177,9 @@ def _why_too_few_times(count: int, series: list[Series], pressure_times: int) ->
     spans = defaultdict(list)
     for each in series:
         if each.quantity in (Quantity.PRESSURE, *_IMPOSED):
-            spans[stamp(each.time[0]), stamp(each.time[-1])].append(f"{each.logger} {each.quantity}")
+            spans[stamp(each.time[0]), stamp(each.time[-1])].append(
+                f"{each.logger} {each.quantity}"
+            )
     rarest_first = sorted(spans.items(), key=lambda pair: len(pair[1]))
     told = [f"{listing(names, 3)} from {start} to {end}" for (start, end), names in rarest_first]
     return (

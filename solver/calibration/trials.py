@@ -47,14 +47,22 @@ def earlier_days(replays: Replays) -> Mask | None:
     days = (time - time[0]) // DAY
     is_earlier = days < max(round((days[-1] + 1) * 2 / 3), 1)
     has_both = min(is_earlier.sum(), (~is_earlier).sum()) >= FEWEST_TIMES
-    has_pressures = all(np.isfinite(replays.measured[each]).any() for each in (is_earlier, ~is_earlier))
-    return is_earlier if has_both and has_pressures and time[-1] - time[0] >= _SHORTEST_RECORD else None
+    has_pressures = all(
+        np.isfinite(replays.measured[each]).any() for each in (is_earlier, ~is_earlier)
+    )
+    return (
+        is_earlier
+        if has_both and has_pressures and time[-1] - time[0] >= _SHORTEST_RECORD
+        else None
+    )
 
 
 def tried(replays: Replays, times: Mask | None = None, without: Ints | None = None) -> Unseen:
     with replays.fitter(times, without) as fitter:
         _, written, doubt = whole_fit(fitter)
-        run = fitter.snapshots.solve(replays.sample.boundaries, written.theory.adjustments(fitter.groups))
+        run = fitter.snapshots.solve(
+            replays.sample.boundaries, written.theory.adjustments(fitter.groups)
+        )
     errors = replays.pressures(run) - replays.measured
     if times is not None:
         errors[times] = np.nan
@@ -68,7 +76,9 @@ def widening(left_out: list[Unseen], offsets: Floats, faults: int) -> float:
 
     A fold that missed a fault tells of that fault, which is now known, and not of the rest.
     """
-    shares = [(each.errors + offsets) / each.allowance for each in left_out if each.faults >= faults]
+    shares = [
+        (each.errors + offsets) / each.allowance for each in left_out if each.faults >= faults
+    ]
     if not np.isfinite(shares).any():
         return 1.0
     return max(round(float(np.nanquantile(shares, _COVERED)), 2), 1.0)

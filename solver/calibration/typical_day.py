@@ -62,10 +62,16 @@ class TypicalDay:
                     self.patch.lines[row] = b";" + self.patch.lines[row]
                 elif node in metered:
                     self._write_metered(row, self.profile(metered[node]))
-                elif node < model.junctions and fields[column:] and (as_number(fields[column]) or 0) > 0:
+                elif (
+                    node < model.junctions
+                    and fields[column:]
+                    and (as_number(fields[column]) or 0) > 0
+                ):
                     district, own = int(boundaries.district[node]), fields[column + 1 :][:1]
                     if district in factors and np.abs(factors[district] - 1).max() > _UNCHANGED:
-                        name = self._scaled(own[0] if own else self._default, district, factors[district])
+                        name = self._scaled(
+                            own[0] if own else self._default, district, factors[district]
+                        )
                         self._set(row, column + 1, name)
         return [self._district(district, factor) for district, factor in factors.items()]
 
@@ -74,11 +80,17 @@ class TypicalDay:
         model, imposed, levels = self.model, self.imposed, []
         metre = model.units.of("length")[1]
         for node, row in self._source_rows.items():
-            own, is_logged = imposed.own_run.head[:, node], imposed.head_is_logged[node - model.junctions]
+            own, is_logged = (
+                imposed.own_run.head[:, node],
+                imposed.head_is_logged[node - model.junctions],
+            )
             before = float(imposed.own_run.mean(own))
             profile = self.profile(imposed.boundaries.head[:, node - model.junctions])
             if node in shifts:
-                after, base = before + shifts[node], as_number(tokens(self.file.lines[row])[1]) or 0.0
+                after, base = (
+                    before + shifts[node],
+                    as_number(tokens(self.file.lines[row])[1]) or 0.0,
+                )
                 self._set(row, 1, f"{base * after / before if before else after / metre:.8g}")
             elif not is_logged:
                 continue
@@ -164,7 +176,9 @@ class TypicalDay:
         self._names[key] = name
         self.patch.add("PATTERNS", f"; {what}")
         for first in range(0, len(factors), _FACTORS_A_ROW):
-            self.patch.add("PATTERNS", name, *(f"{x:.6g}" for x in factors[first:][:_FACTORS_A_ROW]))
+            self.patch.add(
+                "PATTERNS", name, *(f"{x:.6g}" for x in factors[first:][:_FACTORS_A_ROW])
+            )
         return name
 
     def _set(self, row: int, column: int, value: str) -> None:

@@ -93,7 +93,7 @@ class PatchedModel:
         self, design: Design, conditions: Conditions, shut: str = "", losses: Sequence[float] = ()
     ) -> Replay:
         """`shut` is the id of a valve that has failed shut. `losses` are each one's when open."""
-        text, fittings = self._inputs(design, conditions, shut, losses)
+        text, fittings = self.inputs(design, conditions, shut, losses)
         whole = simulate(text, self.model, conditions, fittings)
         run = whole.of(self.original_nodes, self.original_links)
         for valve, link in self._beside_own_prvs:  # the model's link stands for both
@@ -105,11 +105,11 @@ class PatchedModel:
 
     def running(self, design: Design, conditions: Conditions) -> AbstractContextManager[Engine]:
         """For more fires than there is room to keep."""
-        text, fittings = self._inputs(design, conditions, "", ())
+        text, fittings = self.inputs(design, conditions)
         return running(text, self.model, conditions, fittings)
 
-    def _inputs(
-        self, design: Design, conditions: Conditions, shut: str, losses: Sequence[float]
+    def inputs(
+        self, design: Design, conditions: Conditions, shut: str = "", losses: Sequence[float] = ()
     ) -> tuple[bytes, Fittings]:
         """A design is replayed in one case after another, so the last few texts are kept."""
         names = tuple(getattr(action, "name", "") for action in design.actions)

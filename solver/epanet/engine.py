@@ -106,7 +106,7 @@ class Engine:
         self.project.call("initH", 0)
         self.time, last_steps = 0, []
         for count in range(most + 1):
-            self._solve()
+            self.solve()
             yield self.time
             if count > most - _TELLING_STEPS:
                 last_steps.append((self.heads(), self.project.links(LinkValue.STATE)))
@@ -144,7 +144,7 @@ class Engine:
             if not waiting:
                 return
             if len(self.model.tanks) or self.model.conditional.any():  # they go by this step
-                self._solve()
+                self.solve()
         raise SimulationError(f"it stops at {self._clock}")
 
     def burn(self, junction: str, flow: float) -> None:
@@ -152,9 +152,9 @@ class Engine:
         self._put_out()
         self._burning = junction
         self._draw(junction, flow)
-        self._solve()
+        self.solve()
         if not self.has_converged():
-            self._solve()  # from where it stopped, it often does
+            self.solve()  # from where it stopped, it often does
         if self._rules:
             self._let_rules_act(self._rules)
 
@@ -229,7 +229,7 @@ class Engine:
             for k, factor in zip(used, factors, strict=True):
                 project.call("setpatternvalue", pattern, k % length + 1, factor)
 
-    def _solve(self) -> None:
+    def solve(self) -> None:
         """Each controller then reads its own flow and moves to its curve, until all rest."""
         self._solve_once()
         if not self._curves:
@@ -301,7 +301,7 @@ class Engine:
             self._draw(self._burning, 0.0)
             self._burning = ""
             if self._switch_to(self._calm_switches):
-                self._solve()  # or the fire's pressures would switch it again
+                self.solve()  # or the fire's pressures would switch it again
 
     def _let_rules_act(self, rules: RuleBook) -> None:
         """Until they rest. Where they go round and round, the state with least pressure counts."""
@@ -311,10 +311,10 @@ class Engine:
             rules.act(self.time, self._calm_decisions)
             if self._switches() == switches:
                 return
-            self._solve()
+            self.solve()
         cycle = list(seen)[list(seen).index(switches) :]
         if self._switch_to(min(cycle, key=seen.__getitem__)):
-            self._solve()
+            self.solve()
 
     def _switches(self) -> _Switches:
         """Of the links that a fire can switch."""

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, Record
-from solver.epanet.conditions import Conditions
+from solver.epanet.conditions import Conditions, Fittings
 from solver.epanet.engine import Engine, running
 from solver.epanet.model import LinkKind, Model, read_demands
 from solver.epanet.simulation import Log, Simulation
 from solver.epanet.toolkit import Count, LinkValue, NodeValue, Setting, Time
-from solver.runtime.deadline import check_clock
 
 SHUT = float("inf")  # as a link's loss
 _STEADY = b"valveplan-metered"  # or the model's default pattern would scale a metered flow
@@ -68,9 +67,11 @@ class Adjustments:
 
 
 @contextmanager
-def snapshots(text: bytes, model: Model, like: Boundaries) -> Iterator["Snapshots"]:
+def snapshots(
+    text: bytes, model: Model, like: Boundaries, fittings: Fittings | None = None
+) -> Iterator["Snapshots"]:
     """`like` says which elements the boundaries will be about."""
-    with running(text, model, Conditions(horizon=0)) as engine:
+    with running(text, model, Conditions(horizon=0), fittings) as engine:
         yield Snapshots(engine, like)
 
 
@@ -85,7 +86,9 @@ class Snapshots:
         )
         self._roughness, self._lossy = model.roughness.copy(), set[int]()
         self._own_multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
-        project.call("setoption", Setting.ACCURACY, min(project.setting(Setting.ACCURACY), _ACCURACY))
+        project.call(
+            "setoption", Setting.ACCURACY, min(project.setting(Setting.ACCURACY), _ACCURACY)
+        )
         for control in range(project.get("getcount", "i", Count.CONTROLS)[0], 0, -1):
             project.call("deletecontrol", control)
         for pump in model.pumps.tolist():
@@ -119,12 +122,11 @@ class Snapshots:
             head[:, node - self.model.junctions] += shift
         log = Log(self._engine, len(boundaries))
         for instant in range(len(boundaries)):
-            check_clock()
             self._set_demands(boundaries, instant)
             self._set_heads(head[instant])
             self._project.call("initH", 0)
             self._set_links(boundaries, instant, adjustments)
-            self._project.solve()
+            self._engine.solve()
             self._shut_tanks(head[instant], boundaries.is_at_end[instant])
             log.add()
         return log.finish()
@@ -158,7 +160,9 @@ class Snapshots:
         tanks = model.tanks - model.junctions
         low, high = model.level_range[model.tanks].T
         clear = np.minimum(_CLEAR_OF_THE_END, (high - low) / 2)
-        levels[tanks] = np.clip(heads[tanks] - model.elevation[model.tanks], low + clear, high - clear)
+        levels[tanks] = np.clip(
+            heads[tanks] - model.elevation[model.tanks], low + clear, high - clear
+        )
         for node, level in enumerate((levels / self._metre).tolist(), model.junctions + 1):
             self._project.call("setnodevalue", node, NodeValue.LEVEL, level)
 
@@ -175,7 +179,7 @@ class Snapshots:
         for link in shut:
             project.set_link(link + 1, LinkValue.STATUS, 0.0)
         if shut:
-            project.solve()
+            self._engine.solve()
 
     def _set_links(self, boundaries: Boundaries, instant: int, adjustments: Adjustments) -> None:
         project, kind = self._project, self.model.link_kind

@@ -3,15 +3,20 @@
 Errors are the model's pressure less the logger's, so a positive one is on the unsafe side.
 """
 
-from typing import Literal
+import json
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Ints
+from solver.epanet.model import Model
 from solver.inputs.readings.series import LeftOut
 from solver.schema import Schema
 
+FORMAT_VERSION = 1
+MARK = b"; Calibrated by ValvePlan to readings"
 SHUT_LOSS = 1e9  # stands for a shut link's, which JSON cannot write
 # The errors, in metres, and the share of readings that UK practice asks to be within each.
 PRACTICE = {0.5: 0.85, 0.75: 0.95, 2.0: 1.0}
@@ -83,7 +88,7 @@ class Logger(Schema):
     rms_after_m: float
     mean_before_m: float
     mean_after_m: float
-    rms_left_out_m: float | None
+    rms_left_out_m: float
     offset_m: float | None  # how much too high it reads at all hours, if that is beyond doubt
 
 
@@ -118,6 +123,9 @@ class Fit(FitSummary):
     unused_readings: list[LeftOut]
     notes: list[str]
 
+    def as_json(self) -> bytes:
+        return json.dumps({"format_version": FORMAT_VERSION} | self.model_dump(), indent=1).encode()
+
     @property
     def summary(self) -> FitSummary:
         return FitSummary(**{name: getattr(self, name) for name in FitSummary.model_fields})
@@ -128,11 +136,34 @@ class Traces(Schema):
 
     time: list[int]  # seconds from 1970-01-01 00:00, on the local clock
     measured: list[list[float | None]]
-    before: list[list[float | None]]
+    before: list[list[float | None]] = Field(default=[])  # in the model as it was given
     after: list[list[float | None]]
 
     @classmethod
-    def of(cls, time: Floats, *pressures: Floats) -> "Traces":
+    def of(cls, time: Ints, **pressures: Floats) -> "Traces":
         """From (time, logger) arrays."""
-        lists = [np.where(np.isfinite(each), each.round(3), None).T.tolist() for each in pressures]  # type: ignore[call-overload]
-        return cls(time=time.tolist(), measured=lists[0], before=lists[1], after=lists[2])
+        lists = {
+            name: np.ma.masked_invalid(each.round(3)).T.tolist() for name, each in pressures.items()
+        }
+        return cls(time=time.tolist(), **lists)
+
+    def to_draw(self, values: list[float | None]) -> tuple[Any, Floats]:
+        """One logger's times and values, with a break where days are skipped."""
+        time = np.array(self.time)
+        breaks = 1 + np.flatnonzero(np.diff(time) > 3 * np.median(np.diff(time)))
+        drawn = np.insert(np.array(values, float), breaks, np.nan)
+        return np.insert(time, breaks, time[breaks - 1]).astype("datetime64[s]"), drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    name: str  # of the model's file
+    model: Model
+    inp: bytes
+    fit: Fit
+    traces: Traces
+
+
+def is_marked(text: bytes) -> bool:
+    """Whether a model says that it was calibrated. A design may have a warning above that."""
+    return MARK in text[:1000]

@@ -11,7 +11,7 @@ _COUNTS_AS_BELOW = 0.05  # metres above the minimum, so that today's time there 
 
 
 def floors_in_service(
-    lowest: Floats, is_served: Mask, minimum: Floats | float, main: Floats | float, margin: float
+    lowest: Floats, is_served: Mask, minimum: Floats | float, main: Floats | float, margin: Floats
 ) -> Floats:
     """Given each one's lowest pressure today in the same case. A margin never asks for more.
 

@@ -67,6 +67,11 @@ class LoadCase(ABC):
         return self.options.margin * self.constrains_settings
 
     @property
+    def allowance(self) -> Floats:
+        """By node: the same, for the error that the readings have left in the model."""
+        return self.study.allowance * self.constrains_settings
+
+    @property
     def has_service_floors(self) -> bool:
         """Junctions with no demand keep the main pressure, and not merely zero."""
         return False
@@ -181,8 +186,10 @@ class LoadCase(ABC):
     def floor(self) -> Floats:
         """What is enforced: the standard, or today's lowest at a junction that is below it."""
         lowest, main = self.lowest_supplied_today, self.options.main_pressure
-        in_service = floors_in_service(lowest, self.has_a_minimum, self.minimum, main, self.margin)
-        return np.minimum(self.required, np.where(self._keeps_main_pressure, in_service, lowest))
+        in_hand = self.margin + self.allowance
+        in_service = floors_in_service(lowest, self.has_a_minimum, self.minimum, main, in_hand)
+        aim = self.required + self.allowance
+        return np.minimum(aim, np.where(self._keeps_main_pressure, in_service, lowest))
 
     @property
     def _keeps_main_pressure(self) -> Mask:
@@ -191,7 +198,7 @@ class LoadCase(ABC):
     @property
     def is_floor_todays(self) -> Mask:
         """By node: its floor is what it has today, so rounding alone can take it below."""
-        return self.floor < self.required
+        return self.floor < self.required + self.allowance
 
     def is_waiting(self, run: Simulation) -> Mask:
         """(step, node): a rationed customer has no water, or draws none."""

@@ -66,9 +66,14 @@ class Problem:
     @cached_property
     def for_verdict(self) -> "Problem":
         """The pass marks: those of service, whatever the design was made for, with no margin."""
-        if self.options.in_service and not self.options.margin:
+        return self.with_nothing_in_hand(in_service=True)
+
+    def with_nothing_in_hand(self, **changes: Any) -> "Problem":
+        """With no safety margin and no allowances."""
+        options = replace(self.options, margin=0.0, **changes)
+        if options == self.options and not self.study.allowances:
             return self
-        return self.varied(in_service=True, margin=0.0)
+        return self.of_study(replace(self.study, options=options, allowances={}))
 
     @property
     def fire_day(self) -> LoadCase:
@@ -80,8 +85,12 @@ class Problem:
         return cast(Case, self._further[kind])
 
     def varied(self, **changes: Any) -> "Problem":
-        """With some other options, over the same hours. What is known of today is kept."""
-        other = Problem(replace(self.study, options=replace(self.options, **changes)), self.today)
+        """With some other options, over the same hours."""
+        return self.of_study(replace(self.study, options=replace(self.options, **changes)))
+
+    def of_study(self, study: Study) -> "Problem":
+        """Of the same model. What is known of today is kept."""
+        other = Problem(study, self.today)
         for kind, case in other._further.items():
             case.share_today(self._further[kind])
         other.hydrants.share_todays_fires(self.hydrants)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from solver.epanet.places import places
 from solver.reports import zones
 from solver.reports.geojson import geojson, geojson_in_degrees
-from solver.reports.names import IN_DEGREES
+from solver.reports.names import CALIBRATED, FIT, IN_DEGREES
 from solver.reports.report import report_html
 from solver.reports.schedule import as_csv, schedule_csv, with_warning
 from solver.reports.workbook import workbook
@@ -30,6 +30,11 @@ FILES: dict[str, Callable[[Result, Units], bytes]] = {
 
 
 def files_of(result: Result) -> dict[str, Callable[[Result, Units], bytes]]:
-    """With the one that only a model which has a place gets."""
-    is_placed = places(result.problem.model, result.problem.options.crs)
-    return FILES | ({IN_DEGREES: geojson_in_degrees} if is_placed else {})
+    """With those that only a model which has a place gets, or one that was calibrated."""
+    files = dict(FILES)
+    if places(result.problem.model, result.problem.options.crs):
+        files[IN_DEGREES] = geojson_in_degrees
+    if fit := result.problem.study.fit:
+        files[CALIBRATED] = lambda result, _: result.problem.file.data
+        files[FIT] = lambda *_: fit.as_json()
+    return files

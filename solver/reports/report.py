@@ -9,8 +9,10 @@ from solver.economics.costs import needs_a_controller
 from solver.metrics.model_check import check_model
 from solver.metrics.operation import operation_warnings
 from solver.reports import (
+    at_work,
     buy_back,
     commissioning,
+    fit,
     hydrants,
     money,
     ordering,
@@ -29,7 +31,7 @@ from solver.result.notes import map_warnings
 from solver.result.summary import Result
 from solver.units import Units
 
-_DRAWING = threading.Lock()  # Matplotlib's font cache is not thread-safe
+DRAWING = threading.Lock()  # Matplotlib's font cache is not thread-safe
 
 
 def _for_readers(value: object) -> object:
@@ -47,14 +49,29 @@ def _whole_network(result: Result, units: Units) -> dict[str, str]:
     return pictures | ({"zones": figures.zone_map(result)} if result.zones else {})
 
 
+def _logger_charts(result: Result, units: Units) -> str:
+    from solver.reports.fit_figures import charts
+
+    found = result.commissioning
+    return (
+        charts(found.traces, [(k.name, k.junction) for k in found.loggers], units) if found else ""
+    )
+
+
+def templates() -> Environment:
+    loader = PackageLoader("solver.reports", "templates")
+    return Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_for_readers
+    )
+
+
 def report_html(result: Result, units: Units) -> bytes:
     from solver.reports import figures, site_map  # Matplotlib is slow to import
 
-    loader = PackageLoader("solver.reports", "templates")
-    pages = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_for_readers
-    )
+    pages = templates()
     words = (
+        at_work,
+        fit,
         buy_back,
         commissioning,
         hydrants,
@@ -69,12 +86,13 @@ def report_html(result: Result, units: Units) -> bytes:
     pages.globals |= {
         each.__name__.rpartition(".")[2]: each for each in (*words, figures, site_map)
     }
-    with _DRAWING:
+    with DRAWING:
         page = pages.get_template("report.html.j2").render(
             result=result,
             title=title_of(result),
             units=units,
             pictures=cache(partial(_whole_network, result, units)),
+            logger_charts=partial(_logger_charts, result, units),
             say=sentences,
             needs_a_controller=needs_a_controller,
             risks=risks.risks(result, units)[: risks.MAIN],

@@ -29,6 +29,14 @@ def _to_supply(result: Result, units: Units) -> Iterator[Risk]:
         yield "It cannot be assessed", f"No check could fail, since {cause}."
     elif not result.verdict.holds:
         yield "It is not fully checked", "It may fail a case that was not run. Run it again."
+    faults = [each for each in result.fit.changes if each.quantity == "loss"] if result.fit else []
+    if faults:
+        yield (
+            "A fault in the street",
+            f"The loggers suggest that {listing([each.links[0] for each in faults])} is shut or "
+            "throttled, and the scheme is designed for that. Look first, and design again if it "
+            "is opened or is elsewhere.",
+        )
     if part := part_of_a_day(result.problem.model):
         yield (
             "Not a whole day",
@@ -101,10 +109,11 @@ def _in_operation(result: Result, units: Units) -> Iterator[Risk]:
     for ids in operation.may_hunt[:1] if operation else ():
         yield "Hunting", f"{listing(ids, 4)} feed connected mains. Make one the lead valve."
     critical = result.critical_junction
+    when = "as the valves are set" if result.fit else "first, to check the model"
     yield (
         "The model",
         f"Junction {critical.junction} falls to {units.show(critical.pressure_m)}, against a "
-        f"minimum of {units.show(critical.minimum_m)}. Log pressures first, to check the model.",
+        f"minimum of {units.show(critical.minimum_m)}. Log pressures {when}.",
     )
     opened = [(site.id, found) for site in result.sites if (found := site.fails_open)]
     if rising := [pair for pair in opened if pair[1].rise_m >= RISES]:

@@ -59,6 +59,21 @@ def why_not(verdict: Standing) -> str:
 
 
 def headline(result: Result) -> str:
+    """What the loggers have found wrong comes before anything that the model says."""
+    found, told = result.commissioning, []
+    if found and found.short:
+        told.append(f"Pressure was logged below its minimum at {listing(found.short, 4)}.")
+    if found and found.faults:
+        one = not found.faults[1:]
+        verb = "does not hold its setting" if one else "do not hold their settings"
+        told.append(f"{listing(found.faults, 4)} {verb}.")
+    verdict = _of_the_verdict(result)
+    return (
+        " ".join([*told, f"In the model, {verdict[0].lower()}{verdict[1:]}"]) if told else verdict
+    )
+
+
+def _of_the_verdict(result: Result) -> str:
     verdict = result.verdict
     if verdict.is_pending:
         return _NO_VERDICT

@@ -15,6 +15,7 @@ from solver.verify.replayed import ReplayedDesign
 from solver.verify.shortfalls import LISTED
 
 ANSWER = "design"  # its name among the alternatives'
+TRIMMED = "trimmed"
 RETUNING_ALONE = "retuning-alone"
 
 

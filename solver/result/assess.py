@@ -143,6 +143,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         cut_short=history.cut_short,
         notes=remarks,
         warnings=list(dict.fromkeys(warnings)),
+        fit=problem.study.fit.summary if problem.study.fit else None,
         supply=supply,
         failed_designs=failed,
         problem=problem,

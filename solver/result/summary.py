@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, InstanceOf
 
 from solver.arrays import Ints
+from solver.calibration.commissioned import Commissioned
 from solver.design.design import Design
 from solver.economics.case import (
     BusinessCase,
@@ -21,6 +22,7 @@ from solver.metrics.duty import Valve, action_of
 from solver.metrics.operation import Operation
 from solver.metrics.overview import CriticalJunction
 from solver.metrics.sources import Supply
+from solver.problem.fit import FitSummary
 from solver.problem.problem import Problem
 from solver.problem.tracing import valve_zones
 from solver.result.alternatives import ANSWER, FailedDesign
@@ -103,6 +105,8 @@ class Summary(Schema):
     failed_designs: list[FailedDesign] = Field(default=[])
     operation: Operation | None = None  # of a design
     retuning_alone: list[InterimSetting] = Field(default=[])  # the first step's, if it is that
+    fit: FitSummary | None = None  # if the model was calibrated to readings
+    commissioning: Commissioned | None = None  # if the scheme was logged at work
 
     @property
     def all_valves(self) -> list[Valve]:
@@ -119,6 +123,12 @@ class Summary(Schema):
     @property
     def has_design(self) -> bool:
         return bool(self.all_valves or self.boundary_valves)
+
+    @property
+    def is_sound(self) -> bool:
+        """It holds in service, and no logger says otherwise."""
+        found = self.commissioning
+        return self.verdict.holds and not (found and (found.faults or found.short))
 
     @property
     def has_answer(self) -> bool:

@@ -41,10 +41,14 @@ class Start:
 
 def resumed(problem: Problem, trial: Trial, held: Held) -> Start:
     """Start from a trial's own settings, which are near their best if it is only a repair."""
-    whole = trial.patched.replay(trial.design, problem.day.conditions).whole
-    flow = whole.flow[:, trial.patched.valves].mean(axis=0).clip(0)
+    return from_design(problem, trial.design, trial.patched, held)
+
+
+def from_design(problem: Problem, design: Design, patched: PatchedModel, held: Held) -> Start:
+    whole = patched.replay(design, problem.day.conditions).whole
+    flow = whole.flow[:, patched.valves].mean(axis=0).clip(0)
     reach = _REACH_OF_A_REPAIR if held.repairs else _REACH_IN_SERVICE
-    return Start(trial.design, trial.patched, held, flow, reach)
+    return Start(design, patched, held, flow, reach)
 
 
 def from_screening(

@@ -45,7 +45,7 @@ def replayed_scheme(problem: Problem, design: Design) -> ReplayedDesign:
 def normal_day_violations(found: ReplayedDesign) -> list[Violation]:
     """With no safety margin, and only by more than noise."""
     problem, design = found.problem, found.design
-    day = problem.varied(margin=0.0).day if problem.options.margin else problem.day
+    day = problem.with_nothing_in_hand().day
     violations = verify(day, found.day)
     if design.has_curves:
         try:

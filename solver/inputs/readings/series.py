@@ -1,10 +1,14 @@
 """What loggers and meters recorded, once it is read: SI figures at the model's own elements."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import NamedTuple
 
 from solver.arrays import Floats, Ints, Record
+from solver.epanet.text import read_file
+from solver.runtime.limits import MAX_READINGS_BYTES
 from solver.schema import Schema
 
 
@@ -59,3 +63,20 @@ class Calendar:
 
     dates: str = ""  # day-first or month-first
     time_zone: str = ""  # the network's own, such as Europe/London
+
+
+@dataclass(frozen=True)
+class Logs:
+    """The files of one survey, before they are read."""
+
+    files: tuple[ReadingFile, ...]
+    calendar: Calendar = Calendar()
+
+    @classmethod
+    def at(cls, paths: Iterable[Path], calendar: Calendar) -> "Logs":
+        """No more is read than shows that they are too large."""
+        files, room = [], MAX_READINGS_BYTES
+        for path in paths:
+            files.append(ReadingFile(path.name, read_file(path, max(room, 0))))
+            room -= len(files[-1].raw)
+        return cls(tuple(files), calendar)

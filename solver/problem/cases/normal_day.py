@@ -70,7 +70,9 @@ class NormalDay(LoadCase):
         was, now = (each.head[:, low] - self.model.elevation[low] for each in (today, run))
         may_be = may_be_below(now, run.seconds, seconds_allowed_below(was, today.seconds, minimum))
         may_be |= self.is_waiting(run)[:, low] | ~run.live[:, None]
-        aim = minimum + (was[today.step_at(run.time)] - minimum).clip(0, self.margin)
+        aim = minimum + (was[today.step_at(run.time)] - minimum).clip(
+            0, self.margin + self.allowance[low]
+        )
         floors = floors.copy()
         floors[:, low] = np.where(may_be, floors[:, low], aim)
         return floors

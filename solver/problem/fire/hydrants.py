@@ -49,7 +49,7 @@ class Hydrants:
         self._main = np.where(
             day.has_a_minimum, np.minimum(day.minimum, options.main_pressure), options.main_pressure
         )
-        self._margin = options.margin * options.in_service
+        self._margin = (options.margin + day.study.allowance) * options.in_service
         self._trips_below = harmful_thresholds(model)
         standard = np.where(self._is_served, options.fire_residual, self._main) + self._margin
         ceiling = np.where(day.supplied | day.rationed, standard, -np.inf)
@@ -67,9 +67,11 @@ class Hydrants:
 
     @property
     def _requirements(self) -> tuple[object, ...]:
-        arrays = (each.tobytes() for each in (self.nodes, self._is_watched, self._main))
+        arrays = (
+            each.tobytes() for each in (self.nodes, self._is_watched, self._main, self._margin)
+        )
         options = self.options
-        return *arrays, self._flows, self._margin, options.fire_flow, options.fire_reserve
+        return *arrays, self._flows, options.fire_flow, options.fire_reserve
 
     @property
     def batch_values(self) -> int:

@@ -49,7 +49,7 @@ class TodaysFires:
     """`ceiling` is by node: the lowest pressure there is wanted only if it is below this."""
 
     def __init__(
-        self, day: LoadCase, hours: FireHours, ceiling: Floats, own_ceiling: float
+        self, day: LoadCase, hours: FireHours, ceiling: Floats, own_ceiling: Floats
     ) -> None:
         self.day, self.hours, self.residual = day, hours, day.options.fire_residual
         self.ceiling, self.own_ceiling = ceiling, own_ceiling
@@ -59,7 +59,9 @@ class TodaysFires:
     def covers(self, other: "TodaysFires") -> bool:
         """It finds out all that the other would."""
         is_alike = (self.hours, self.residual) == (other.hours, other.residual)
-        is_higher = self.own_ceiling >= other.own_ceiling and (self.ceiling >= other.ceiling).all()
+        is_higher = (
+            (self.own_ceiling >= other.own_ceiling) & (self.ceiling >= other.ceiling)
+        ).all()
         return bool(is_alike and is_higher)
 
     @cached_property
@@ -138,7 +140,7 @@ class _Rater:
 
     def _ceiling(self, hydrant: int) -> Floats:
         ceiling = self._today.ceiling.copy()
-        ceiling[hydrant] = max(ceiling[hydrant], self._today.own_ceiling)
+        ceiling[hydrant] = max(ceiling[hydrant], self._today.own_ceiling[hydrant])
         return ceiling
 
     def _pressure(self, engine: Engine, hydrant: int, hour: int, flow: float) -> Floats:

@@ -9,6 +9,7 @@ from solver.epanet.model import Model
 from solver.inputs.options import SPECS, Options
 from solver.inputs.tables.cells import TableError
 from solver.problem.candidates import refuse_closures
+from solver.problem.fit import is_marked
 from solver.problem.load_case import LoadCase
 from solver.problem.scheme.drawn import drawn_scheme
 from solver.problem.scheme.listed import closure_names, listed_scheme
@@ -29,6 +30,11 @@ class SchemeFile:
 
 
 def read_scheme(day: LoadCase, file: SchemeFile) -> Design:
+    if not file.is_table and is_marked(file.raw) and not is_marked(day.study.file.data):
+        raise InputError(
+            f"{file.name} was made on a calibrated model, and the model that is given is not "
+            "calibrated. Give the calibrated.inp that came with it."
+        )
     try:
         if file.is_table:
             design = listed_scheme(day, file.raw, file.bare_unit, file.like)
