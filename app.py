@@ -5,15 +5,17 @@ from pathlib import Path
 import dash
 import dash_mantine_components as dmc
 
-from pages import compare, network, optimise, reduction, results
+from pages import compare, network, optimise, readings, reduction, results
 from pages.shared import shell
 from server.access import guard
-from server.background import add_reductions
+from server.background import add_network_jobs
 from server.deployment import Deployment
+from server.readings import routes as readings_routes
 from server.routes import routes
 
 PAGES = {
     "/": ("Network", network),
+    "/readings": ("Readings", readings),
     "/reduction": ("Reduction", reduction),
     "/optimise": ("Optimise", optimise),
     "/results": ("Results", results),
@@ -50,6 +52,7 @@ def create_app(deployment: Deployment) -> dash.Dash:
     app.layout = shell.layout(deployment.prefix, {path: name for path, (name, _) in PAGES.items()})
     app.server.config["deployment"] = deployment
     app.server.register_blueprint(routes)
+    app.server.register_blueprint(readings_routes)
     guard(app.server, deployment)
-    add_reductions(app, deployment.workers.manager, deployment.store)
+    add_network_jobs(app, deployment.workers.manager, deployment.store)
     return app

@@ -147,6 +147,8 @@ window.valveplan = window.valveplan || {};
       const more = value >= layer?.most ? " or more" : "";
       if (Number.isFinite(value) && layer.label !== "Elevation") lines.push(`${layer.label} ${app.number(value)} ${layer.unit}${more}`);
       if (this.layer() === "zones" && kind === "node" && pane && this.values?.[pane][index] >= 0) lines.push(`Zone ${this.config.zones[this.values[pane][index]]}`);
+      const isHere = (mark) => kind === "node" && mark.node === shape.nodes[index] && mark.pane === pane;
+      if (this.config.loggers) lines.push(...JSON.parse(this.element.dataset.marks).filter(isHere).map((mark) => mark.tip));
       return lines.filter(Boolean).join("\n");
     }
 
@@ -258,7 +260,10 @@ window.valveplan = window.valveplan || {};
     }
 
     async paintRules(threshold) {
-      if (threshold === undefined) return this.panes[0].paint(app.scaleFor("rules").colours, () => 0, () => 0);
+      if (threshold === undefined) {
+        const drawn = this.panes.filter((_, k) => this.config.views[k] !== "reduced");
+        return drawn.forEach((pane) => pane.paint(app.scaleFor("rules").colours, () => 0, () => 0));
+      }
       const found = await load("reduction", this.config.query, { threshold }, this.config.network);
       if (app.map !== this) return;
       const [full, reduced] = this.panes, { colours } = app.scaleFor("rules");
@@ -285,8 +290,8 @@ window.valveplan = window.valveplan || {};
 
     placeMarks(marks) {
       const { shape } = this, [first] = this.panes, [kind, index] = this.selected();
-      const placed = marks.map(({ node, link, from, at, label, style }) => {
-        if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: "ring", style, label };
+      const placed = marks.map(({ node, link, from, at, label, style, pane }) => {
+        if (node !== undefined) return { point: shape.points[this.indices.node.get(node)], symbol: style.startsWith("logger") ? "dot" : "ring", style, label, pane };
         const k = this.indices.link.get(link), reversed = from !== undefined && from !== shape.nodes[shape.ends[k][0]];
         if (style.startsWith("closure")) return { point: first.middle(k).point, symbol: "closure", style, label };
         if (style === "forbidden") return { point: first.middle(k).point, symbol: style, style, kind: style };
@@ -296,19 +301,22 @@ window.valveplan = window.valveplan || {};
       const ring = kind === "node" ? [{ point: shape.points[index], symbol: "ring", style: "selected" }] : [];
       const owner = kind === "link" ? this.reduction?.owner[index] : undefined;
       this.panes.forEach((pane, k) => {
-        pane.mark([...(k === this.panes.length - 1 ? placed : []), ...ring]);
+        pane.mark([...placed.filter((mark) => k === (mark.pane ?? this.panes.length - 1)), ...ring]);
         if (this.config.views[k] === "reduced") pane.light(owner >= 0 ? [owner] : []);
         else if (owner >= 0) pane.light(this.reduction.owner.flatMap((each, link) => (each === owner ? link : [])));
         else pane.light(kind === "link" ? [index] : []);
       });
       const has = (style) => marks.some((mark) => mark.style === style);
       const symbols = [
+        ...(this.config.loggers ?? []).map(([style, label]) => ["dot", `logger ${style}`, label, true]),
         ["reservoir", "fixed", "Reservoir", shape.nodeKinds.includes(1)],
         ["tank", "fixed", "Tank", shape.nodeKinds.includes(2)],
         ["pump", "fixed", "Pump", shape.linkKinds.includes(2)],
         ["existing", "fixed", "Valve", shape.linkKinds.some((each) => each > 2)],
         ["valve", "valve", "Design's PRV", has("valve")],
-        ["closure", "closure", "Closure", marks.some((mark) => mark.style.startsWith("closure"))],
+        ["closure", "closure", "Closure", marks.some((mark) => mark.style.startsWith("closure") && mark.style !== "closure fault")],
+        ["closure", "closure fault", "Shut or throttled", has("closure fault")],
+        ["ring", "next-logger", "Best place for one more", has("next-logger")],
         ["site", "valve forced", "Forced", has("valve forced")],
         ["forbidden", "forbidden", "Forbidden", has("forbidden")],
         ["ring", "critical", "Critical: least to spare", has("critical")],

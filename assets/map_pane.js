@@ -17,6 +17,7 @@ window.valveplan = window.valveplan || {};
     site: "M-9-7V7L9-7V7Z",
     closure: "M-8-5L-5-8 0-3 5-8 8-5 3 0 8 5 5 8 0 3-5 8-8 5-3 0Z",
     forbidden: "M-7 0A7 7 0 1 0 7 0A7 7 0 1 0-7 0M-5-5L5 5",
+    dot: "M-6.5 0A6.5 6.5 0 1 0 6.5 0A6.5 6.5 0 1 0-6.5 0",
     ring: "M-8 0A8 8 0 1 0 8 0A8 8 0 1 0-8 0",
     tried: "M-13 0A13 13 0 1 0 13 0A13 13 0 1 0-13 0",
   };

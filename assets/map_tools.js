@@ -25,6 +25,7 @@ window.valveplan = window.valveplan || {};
 
   // The colours for a layer, what each means, and the colour's index for a value.
   app.scaleFor = function (name, config, loadCase) {
+    if (config?.loggers) return { title: config.loggers.length ? "Logger's RMS error" : "", colours: [], labels: [] };
     if (name === "rules") {
       const colours = [GREY, SCALES.categories[2], SCALES.categories[3], SCALES.categories[1], isDark() ? "#444" : "#ddd"];
       return { title: "Rule", colours, labels: RULES, classOf: (rule) => rule };
@@ -53,7 +54,7 @@ window.valveplan = window.valveplan || {};
       const drawn = make("g", { class: `symbol ${style}` }, make("path", { d: app.SYMBOLS[symbol] }));
       return make("span", { class: "key" }, make("svg", { viewBox: "-14 -14 32 28" }, drawn), label);
     });
-    box.replaceChildren(make("span", {}, scale.title), ...key, make("span", { class: "gap" }, scale.note || ""), ...shapes);
+    box.replaceChildren(make("span", {}, scale.title), ...key, make("span", { class: scale.colours.length ? "gap" : "" }, scale.note || ""), ...shapes);
   };
 
   // Returns the controls that must follow the view.

@@ -158,6 +158,7 @@ window.valveplan = window.valveplan || {};
       app.restoreScroll();
     }
     document.querySelectorAll(".upload:empty").forEach(fillUploadArea);
+    document.querySelectorAll(".readings-upload:empty").forEach(app.fillReadingsArea);
     app.attachMap(one("#map"));
     app.showAwaitedField();
     app.moveCursors();

@@ -18,6 +18,7 @@ from solver.problem.problem import Problem
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, counted
 from solver.storage.intake import add_network
+from solver.storage.readings import FIT
 from solver.storage.run import Run
 from solver.storage.schemas import RunState
 from solver.storage.store import Store, new_id
@@ -40,7 +41,8 @@ def on_workers(
         if stop.is_set():
             return "it was stopped before this model began."
         try:
-            network = add_network(store, problem.file.raw, path.name, owner.id)
+            kept = {FIT: problem.study.fit.as_json()} if problem.study.fit else {}
+            network = add_network(store, problem.file.raw, path.name, owner.id, kept)
             return Run(store, owner.submit(network, problem.options).id)
         except InputError as error:
             return str(error)

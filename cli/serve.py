@@ -33,7 +33,7 @@ from server.upkeep import EVERY_SECONDS, tidy
 from solver.examples import DEFAULT_EXAMPLE, EXAMPLES
 from solver.inputs.options import Options
 from solver.runtime.errors import InputError
-from solver.runtime.limits import MAX_FILE_BYTES, MAX_TABLE_BYTES
+from solver.runtime.limits import MAX_FILE_BYTES, MAX_READINGS_BYTES, MAX_TABLE_BYTES
 from solver.storage.intake import example_network
 from solver.storage.reductions import LADDER, make_reductions
 from solver.storage.run import Run
@@ -79,7 +79,7 @@ def _answer(arguments: Namespace, deployment: Deployment, listener: socket.socke
         threads=8,
         connection_limit=400,
         url_prefix=deployment.prefix.rstrip("/"),
-        max_request_body_size=MAX_TABLE_BYTES if deployment.demo else 2 * MAX_FILE_BYTES,
+        max_request_body_size=MAX_TABLE_BYTES if deployment.demo else MAX_READINGS_BYTES,
         outbuf_overflow=2 * MAX_FILE_BYTES,  # or a full disk would keep stored work from opening
         clear_untrusted_proxy_headers=False,  # X-Forwarded-Proto only makes cookies stricter
         ident="ValvePlan",

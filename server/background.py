@@ -13,6 +13,7 @@ from solver.inputs.options import checked
 from solver.runtime.errors import InputError
 from solver.storage.reductions import LADDER, make_reductions
 from solver.storage.store import Store
+from solver.storage.uploads import Uploads
 
 START_METHOD_SETTING = "VALVEPLAN_START_METHOD"
 WIND_UP_SECONDS = 45  # for runs to keep their best designs, once the server is told to stop
@@ -32,7 +33,8 @@ def start_logging() -> None:
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every short wait
 
 
-def add_reductions(app: Dash, manager: Any, store: Store) -> None:
+def add_network_jobs(app: Dash, manager: Any, store: Store) -> None:
+    """Those that are no scenario's run: reductions and calibrations."""
     how = {"background": True, "manager": manager, "prevent_initial_call": True}
 
     @app.callback(Output("reduced", "data"), Input("reduce", "data"), interval=250, **how)
@@ -40,6 +42,14 @@ def add_reductions(app: Dash, manager: Any, store: Store) -> None:
         try:
             own = checked("elevation_threshold", request["threshold"])
             make_reductions(store, request["network"], [own, *LADDER])
+        except InputError as error:
+            return request | {"error": str(error)}
+        return request
+
+    @app.callback(Output("calibrated", "data"), Input("calibrate", "data"), interval=500, **how)
+    def calibrate(request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            Uploads(store, request["network"]).calibrate()
         except InputError as error:
             return request | {"error": str(error)}
         return request

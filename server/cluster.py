@@ -9,7 +9,7 @@ from typing import Any
 import psutil
 from dash import CeleryManager, Dash
 
-from server.background import START_METHOD_SETTING, add_reductions, start_logging
+from server.background import START_METHOD_SETTING, add_network_jobs, start_logging
 from server.broker import NOT_AN_ADDRESS, address_of, cause_of
 from server.job import Job
 from server.queue import RunLimits
@@ -118,7 +118,7 @@ class Cluster:
 
         if method := os.environ.get(START_METHOD_SETTING):
             billiard.set_start_method(method, force=True)
-        add_reductions(Dash(__name__), self.manager, self.store)
+        add_network_jobs(Dash(__name__), self.manager, self.store)
         ready = f"A worker is ready on {self.store.root}"
         signals.worker_ready.connect(lambda **_: log.info("%s", ready), weak=False)
         signals.worker_shutting_down.connect(_stop_runs)
@@ -146,7 +146,7 @@ class Cluster:
 def _in_spawned_process(broker: str, store: Store, limits: RunLimits) -> Any:
     start_logging()
     cluster = Cluster(broker, store, limits)
-    add_reductions(Dash(__name__), cluster.manager, store)
+    add_network_jobs(Dash(__name__), cluster.manager, store)
     cluster.celery.finalize()
     os.environ["FORKED_BY_MULTIPROCESSING"] = "1"  # Celery before 5.7 must be told
     return cluster.celery

@@ -13,10 +13,12 @@ from server.entries import Form, FormReader
 from server.links import LONGEST, Query, entries_in, last, options_in, parsed, short_pairs
 from solver.examples import DEFAULT_EXAMPLE
 from solver.inputs.options import Options
+from solver.problem.fit import Traces
 from solver.problem.problem import Problem
 from solver.result.summary import Result
 from solver.runtime.errors import InputError
 from solver.storage.intake import example_network
+from solver.storage.readings import read_traces
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, Status, StoredNetwork
 from solver.storage.store import NotFoundError, Scenario
@@ -111,6 +113,14 @@ class Context:
     def kept(self, key: Hashable, make: Callable[[], Part]) -> Part:
         """Something of this network's that is slow to make."""
         return deployment().store.studies.part(self.network.id, key, make)
+
+    @property
+    def traces(self) -> Traces:
+        """Of the calibration that this network came from."""
+        folder, fit = deployment().store.network_folder(self.network.id), self.problem.study.fit
+        if fit is None:
+            raise NotFoundError("This model was not calibrated.")
+        return self.kept("traces", lambda: read_traces(folder, fit))
 
     @property
     def units(self) -> Units:

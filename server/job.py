@@ -16,14 +16,17 @@ from filelock import Timeout
 from server.faults import told_of
 from server.queue import RunLimits, waiting
 from server.signals import stop_signals
+from solver.calibration.commissioned import Measured
 from solver.optimise import find_designs
 from solver.problem.problem import Problem
 from solver.result.assess import assess
+from solver.result.trim import with_readings
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.errors import DamagedError, InputError, SolverError, WorkerError
 from solver.runtime.files import write_atomically
 from solver.runtime.progress import Event, Progress
 from solver.runtime.threads import without_library_threads
+from solver.storage.readings import unpacked_logs
 from solver.storage.run import Run
 from solver.storage.schemas import RunState, StoredShortlist, StoredSweepPart, read, write
 from solver.storage.store import Store
@@ -103,6 +106,7 @@ class Job:
         progress = Progress(listener=keep, stop_asked=lambda: stop.is_set() or run.flagged("stop"))
         problem = self._problem(run)
         progress.time_limit = problem.options.time_limit
+        measured = self._measured(run, problem, progress)
         if (solution := run.solution()) is None:
             solution = find_designs(problem, progress, partial(self._solve_sizes, run))
             if stop.is_set() and not solution.designs:  # which would read as "no valve helps"
@@ -110,10 +114,19 @@ class Job:
             run.save_solution(solution)
         network = self.store.network(self.store.scenario(run.id).network)
         result = assess(problem, solution, network.name, progress)
+        result = with_readings(result, measured, progress) if measured else result
         if progress.stop_asked():  # checks may be missing, so it must not answer the next Run
             run.save_solution(replace(solution, history=replace(solution.history, stopped=True)))
         run.save_result(result)
         return RunState.DONE, ""
+
+    def _measured(self, run: Run, problem: Problem, progress: Progress) -> Measured | None:
+        if not (logs := self.store.logs_of(self.store.scenario(run.id))):
+            return None
+        from solver.logged import measured_at_work  # pandas is slow to import
+
+        progress.begin("The readings")
+        return measured_at_work(problem, unpacked_logs(logs))
 
     def _solve_sizes(
         self, run: Run, problem: Problem, sizes: list[int], progress: Progress

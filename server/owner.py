@@ -43,7 +43,7 @@ class Owner:
         options = self._capped(options)
         for scenario in self._alike(network, options):
             is_alike = scenario.stored_options == StoredOptions(options)
-            if is_alike and origin in (None, scenario.origin):
+            if is_alike and not scenario.readings and origin in (None, scenario.origin):
                 run = Run(self.store, scenario.id)
                 if run.status().active or (_is_reusable(run) and run.has_result):
                     return scenario
@@ -57,10 +57,12 @@ class Owner:
         solution: Solution | None = None,
         set_aside: Mapping[str, Any] | None = None,
         origin: Origin | None = None,
+        logs: bytes = b"",
     ) -> Scenario:
         """The scenario for these options, queued unless it is stored. One with a name is new.
 
-        `set_aside` is the unusable options of the scenario that `solution` came from.
+        `set_aside` is the unusable options of the scenario that `solution` came from. `logs` are
+        the packed readings of a built scheme, and need a name.
         """
         options = self._capped(self.store.baseline(network.id).problem(options).options)
         stored = StoredOptions(options, dict(set_aside or {}))
@@ -73,7 +75,7 @@ class Owner:
             self._check_room()
             change = (origin.kind, origin.words) if origin else ()
             name = name or self._name(network, default_title(options, *change))
-            scenario = self.store.new_scenario(name, self.id, network.id, stored, origin)
+            scenario = self.store.new_scenario(name, self.id, network.id, stored, origin, logs)
             run = Run(self.store, scenario.id)
             try:
                 if solution := solution or self._solution_for(network, options):
@@ -136,7 +138,12 @@ class Owner:
         name = original.name if original.name.startswith("Copy of ") else f"Copy of {original.name}"
         name = re.sub(r"^(Copy of .*) \(\d+\)$", r"\1", name)  # it gets a number of its own
         copy = self.store.new_scenario(
-            name, self.id, network.id, original.stored_options, original.origin
+            name,
+            self.id,
+            network.id,
+            original.stored_options,
+            original.origin,
+            self.store.logs_of(original),
         )
         source, target = Run(self.store, original.id), Run(self.store, copy.id)
         try:

@@ -47,7 +47,7 @@ def fail(error: InternalServerError) -> Response:
     return make_response(jsonify(error=told), 500) if request.method == "POST" else plain(told, 500)
 
 
-def _context() -> Context:
+def requested_context() -> Context:
     """A form may bring the address's entries, which can be too long for a query."""
     context = Context.of(request.query_string.decode(errors="replace"))
     return context.with_entries(request.form.get("entries", ""))
@@ -88,7 +88,7 @@ def _take_upload() -> Response:
         baseline = deployment().store.baseline(open_network(request.args["scheme_for"]).id)
         unit = request.args.get("unit", "")
         is_table, bare_unit = not name.lower().endswith(".inp"), unit * (unit in PRESSURE_UNITS)
-        shown = _context().result if request.args.get("scenario") else None
+        shown = requested_context().result if request.args.get("scenario") else None
         like = shown.design if shown else Design()
         scheme = SchemeFile(raw, name or "The file", is_table, bare_unit, like)
         return jsonify(
@@ -101,14 +101,18 @@ def _take_upload() -> Response:
     saved = archive.unpack(raw)
     if cluster := deployment().cluster:
         cluster.check()
-    network = add_network(deployment().store, saved.model, saved.network_name, owner().id)
+    network = add_network(
+        deployment().store, saved.model, saved.network_name, owner().id, saved.kept
+    )
     options, solution = saved.options, saved.solution(deployment().store.baseline(network.id).model)
     context = Context(network, options.usable)
-    if solution is None:
+    if solution is None and not saved.logs:
         if options.set_aside or len(context.query) > LONGEST:  # which no link can carry
             context = context.showing(owner().keep(network, options, saved.name))
         return jsonify(to=context.link("optimise"))
-    scenario = owner().submit(network, options.usable, saved.name, solution, options.set_aside)
+    scenario = owner().submit(
+        network, options.usable, saved.name, solution, options.set_aside, logs=saved.logs
+    )
     return jsonify(to=context.showing(scenario).link("results"), job=scenario.id)
 
 
@@ -124,7 +128,7 @@ def table() -> Response:
         raw, name = file.read(), PureWindowsPath(file.filename or "The file").name
         if len(raw) > MAX_TABLE_BYTES:
             raise InputError(f"{name} is over the limit of {MAX_TABLE_BYTES / 1e6:.0f} MB.")
-        return jsonify(entries=with_table(_context(), option, raw, name))
+        return jsonify(entries=with_table(requested_context(), option, raw, name))
     except InputError as error:
         return jsonify(error=str(error))
 
@@ -143,7 +147,7 @@ def rename() -> Response:
 
 @routes.get("/download/<name>")
 def download(name: str) -> Response:
-    context = _context()
+    context = requested_context()
     if not (context.scenario and context.run):
         raise NotFoundError("This link names no scenario.")
     result = context.result
@@ -165,12 +169,12 @@ def download(name: str) -> Response:
 
 @routes.get("/map/shape")
 def map_shape() -> Response:
-    return Response(map_data.shape(_context()), mimetype="application/json")
+    return Response(map_data.shape(requested_context()), mimetype="application/json")
 
 
 @routes.route("/map/values", methods=["GET", "POST"])
 def map_values() -> Response:
-    context, layer = _context().preview, request.args.get("layer", "")
+    context, layer = requested_context().preview, request.args.get("layer", "")
     after, case = request.args.get("run") == "after", request.args.get("case", "")
     time = int(np.clip(request.args.get("time", 0, int), 0, 10**9))
     found: Any
@@ -191,7 +195,7 @@ def map_values() -> Response:
 @routes.get("/map/reduction")
 def map_reduction() -> Response:
     threshold = request.args.get("threshold", 1.0, float)
-    found = stored_reduction(deployment().store, _context().network.id, threshold)
+    found = stored_reduction(deployment().store, requested_context().network.id, threshold)
     if found is None:
         abort(404)
     return jsonify({name: values.tolist() for name, values in vars(found).items()})

@@ -112,6 +112,12 @@ def with_own_scheme(design: Design, names: Ids, file_name: str, asked: Options) 
     return WhatIf(options, "upload", f"your scheme in {file_name:.60}")
 
 
+def as_built(result: Result) -> WhatIf:
+    """The same scheme, to be checked against its readings."""
+    options = replace(_named(result, result.problem.options), improve="no", quick=False)
+    return WhatIf(checking(options, result.design, keep_control=True), "readings", "logged at work")
+
+
 def _named(result: Result, asked: Options, moved: tuple[str, str] = ("", "")) -> Options:
     """So that each valve keeps its name, even the one that moves from one pipe to another."""
     valves = [(each.id, each.pipe) for each in result.valves if not each.parallel_to]

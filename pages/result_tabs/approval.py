@@ -24,6 +24,9 @@ _FILES = {
     "design.geojson": "Valves, zones and junction pressures, for GIS",
     IN_DEGREES: "The same in longitude and latitude, for any web map",
     "retuning-alone.inp": "The first step: existing PRVs retuned, with nothing built",
+    "calibrated.inp": "The model that the design was made on, with no new valve",
+    "fit.json": "Its errors, its changes, and each junction's allowance",
+    "trimmed.inp": "The scheme with the settings that its readings make safe",
     "result.json": "Every figure, for programs: always in SI",
     f"scenario{SUFFIX}": "This scenario, to open on another machine",
 }

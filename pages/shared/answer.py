@@ -10,7 +10,7 @@ from server.context import Context
 from server.what_ifs import SITE_CHANGES
 from solver.economics.leakage import impossible_leakage
 from solver.metrics.model_check import unmet_minimum
-from solver.reports import money, sentences, service
+from solver.reports import at_work, fit, money, sentences, service
 from solver.reports.own_scheme import TITLES
 from solver.result.notes import provisional_sizes
 from solver.result.summary import Result
@@ -25,10 +25,18 @@ def answer(context: Context, result: Result) -> Component:
         _verdict(context, result),
         _figures(context, result) if result.has_design else None,
         html.P(sentences.headline(result, context.units), id="headline"),
+        _measurements(context, result),
         *map(widgets.flag, pressing(context, result)),
         _origin(context, result),
     ]
     return html.Div(parts, className="answer")
+
+
+def _measurements(context: Context, result: Result) -> Component:
+    found = result.commissioning
+    told = at_work.headline(found, context.units) if found else fit.standing(result, context.units)
+    link = html.A("Readings", href=context.link("readings"), **{"data-go": ""})
+    return widgets.hint([sentences.without_flags(told), " ", link])
 
 
 def pressing(context: Context, result: Result) -> list[str]:
@@ -57,7 +65,7 @@ def _verdict(context: Context, result: Result) -> Component:
         told.append(action("Check it", "run", "check", "results", variant="light"))
     elif not result.verdict.holds and not (context.options.in_service or result.is_own_scheme):
         told.append(action("Design for service", "results", "service"))
-    holds = result.verdict.holds and result.has_design
+    holds = result.is_sound and result.has_design
     return html.Div(told, id="verdict", className="verdict holds" if holds else "verdict")
 
 

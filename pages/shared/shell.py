@@ -19,7 +19,17 @@ from server.faults import UNKNOWN_FAULT, told_of
 from solver.runtime.errors import InputError
 
 log = logging.getLogger("valveplan")
-_STORES = ("go", "refresh", "entered", "review", "selection", "time", "reduce", "reduced")
+_STORES: tuple[str, ...] = (
+    "go",
+    "refresh",
+    "entered",
+    "review",
+    "selection",
+    "time",
+    "reduce",
+    "reduced",
+)
+_STORES += ("calibrate", "calibrated")
 _THEME = {
     "primaryColor": "blue",
     "primaryShade": {"light": 8, "dark": 8},

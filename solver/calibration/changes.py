@@ -41,7 +41,9 @@ def write_links(patch: Patch, fitted: Examined) -> list[Level]:
     model, theory, units = patch.model, fitted.theory, patch.model.units
     roughness, levels = fitted.model.roughness, []
     throttled = [link for link in theory.throttled if model.is_pipe[link]]
-    for link in np.union1d(np.flatnonzero(roughness != model.roughness), throttled).astype(int):
+    for link in (
+        np.union1d(np.flatnonzero(roughness != model.roughness), throttled).astype(int).tolist()
+    ):
         name, given = model.link_ids[link], len(tokens(patch.lines[patch.file.link_rows[link]]))
         if given <= _LENGTH:  # a short row leaves these to EPANET's defaults
             patch.set(name, _LENGTH, f"{units.convert(model.length[link], 'length'):.10g}")
@@ -108,7 +110,7 @@ def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
         loggers=loggers,
         likely=likely,
         or_links=[model.link_ids[each.link] for each in found.others[link]],
-        rms_m=[round(each, 3) for each in found.errors[link]],
+        rms_m=(round(found.errors[link][0], 3), round(found.errors[link][1], 3)),
     )
 
 

@@ -5,6 +5,7 @@ fit replays a few dozen instants, from the quietest to the busiest, and compares
 few *states*. So its cost does not grow with the record.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +32,7 @@ def instants_to_fit(imposed: Imposed, gauges: int, links: int) -> Ints:
 class Pooling:
     """A row is one gauge in one state."""
 
-    states: list[Ints]  # the instants of each
+    states: Sequence[Ints]  # the instants of each
     weight: Floats  # (instant, gauge): its share in its row
     is_row: Mask  # (state, gauge): it has a reading
 
@@ -83,6 +84,6 @@ class Pooling:
         rows = np.cumsum([0, *self.is_row.sum(axis=1)])
         found, weighted = np.zeros((rows[-1], rows[-1])), effects * self.weight[:, :, None]
         for k, (instants, is_row) in enumerate(zip(self.states, self.is_row, strict=True)):
-            columns = np.hstack(weighted[instants][:, is_row])
+            columns = np.hstack(list(weighted[instants][:, is_row]))
             found[rows[k] : rows[k + 1], rows[k] : rows[k + 1]] = columns @ columns.T
         return found

@@ -102,7 +102,7 @@ class Replays:
 
 
 def _with_water(survey: Survey, model: Model, own: Simulation) -> Survey:
-    is_fed = fed_nodes(model, (own.status >= LinkStatus.OPEN).any(axis=0))
+    is_fed = fed_nodes(model, own.status.max(axis=0) >= LinkStatus.OPEN)
     is_wet = is_fed & (own.head.max(axis=0) > DRY_HEAD)
     dry = np.flatnonzero(~is_wet[survey.elements[: survey.loggers]])
     survey = survey.without(dry, "not used, since the model gives that junction no supply.")

@@ -47,7 +47,7 @@ class Screening:
             chance = (
                 1 - _VALVES_SHARE
             ) * chance + _VALVES_SHARE * self._is_valve / self._is_valve.sum()
-        self._instants = np.arange(len(fitter.measured))
+        self._instants: Ints = np.arange(len(fitter.measured))
         if len(self._instants) * len(self.model.link_ids) > _QUICK_REPLAY:
             self._instants = fitter.pooling.middles
         self._cost = -2 * np.log(np.maximum(chance, 1e-300))

@@ -103,7 +103,9 @@ def survey_of(readings: Readings, model: Model) -> Survey:
         notes=[*readings.notes, *notes],
     )
     is_whole = np.isfinite(values[:, survey.columns(*_IMPOSED)]).all(axis=1)
-    survey = survey.at(is_whole & np.isfinite(values[:, : len(pressures)]).any(axis=1))
+    survey = survey.at(
+        np.flatnonzero(is_whole & np.isfinite(values[:, : len(pressures)]).any(axis=1))
+    )
     if len(survey.time) < FEWEST_TIMES:
         raise InputError(_why_too_few_times(len(survey.time), firsts, len(time)))
     return survey.with_enough()
@@ -155,7 +157,7 @@ def _sampled(series: Series, times: Ints) -> Floats:
     if series.quantity == Quantity.STATUS:
         return np.where(times < time[0], np.nan, value[np.searchsorted(time, times, "right") - 1])
     if 0 < interval < _SHORTEST_STEP / 2:
-        start, end = np.searchsorted(time, times + [[-_SHORTEST_STEP / 2], [_SHORTEST_STEP / 2]])
+        start, end = np.searchsorted(time, times + _SHORTEST_STEP / 2 * np.array([[-1], [1]]))
         total = np.append(0, value.cumsum())
         return np.where(end > start, (total[end] - total[start]) / (end - start).clip(1), np.nan)
     after = np.searchsorted(time, times).clip(0, len(time) - 1)

@@ -64,12 +64,13 @@ class Theory:
         return np.repeat([FRICTION_DOUBT, _THROTTLE_DOUBT, SHIFT_DOUBT, SHIFT_DOUBT], self._counts)
 
     def bounds(self, groups: Groups) -> tuple[Floats, Floats]:
-        others = (np.log(THROTTLES), (-_MOST_SHIFT, _MOST_SHIFT), (-_MOST_SHIFT, _MOST_SHIFT))
+        shifts = -_MOST_SHIFT, _MOST_SHIFT
+        others = np.array([np.log(THROTTLES), shifts, shifts])
         low, high = np.repeat(others, self._counts[1:], axis=0).T
         least, most = groups.bounds()
         return np.append(least, low), np.append(most, high)
 
     @property
     def _counts(self) -> list[int]:
-        kinds = self.friction, self.throttled, self.head_shifts, self.setting_shifts
-        return list(map(len, kinds))
+        shifts = len(self.head_shifts), len(self.setting_shifts)
+        return [len(self.friction), len(self.throttled), *shifts]

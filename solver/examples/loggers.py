@@ -18,7 +18,7 @@ _METER_NOISE = 0.01  # of the flow
 _A_MONDAY = np.datetime64("2026-01-05T00:00")
 
 # What the town's street has that its model lacks.
-TOWN_SHUT = "P300"
+TOWN_SHUT = "P23"
 TOWN_OFFSETS = {"J56": 2.0}
 _TOWN_AGED = {"100": "75", "110": "90"}  # Hazen-Williams coefficients
 _TOWN_LOGGERS = (3, 9, 15, 40, 56, 68, 92, 101, 119, 134, 149, 160, 186, 210)

@@ -26,7 +26,8 @@ class Score(Schema):
     readings: int
     rms_m: float
     most_too_high_m: float
-    within: list[float]  # the share of readings within each of PRACTICE's errors
+    # The share of readings within each of PRACTICE's errors.
+    within: list[FiniteFloat] = Field(min_length=3, max_length=3)
 
     @classmethod
     def of(cls, errors: Floats) -> "Score":
@@ -55,7 +56,7 @@ class Change(Schema):
     group: int | None = None  # changes of roughness that share one were fitted together
     likely: list[float] | None = None  # the range that has nine chances in ten of the truth
     or_links: list[str] = Field(default=[])  # a fault at one of these would do about as well
-    rms_m: list[float] | None = None  # of the best fit without a fault, and with it
+    rms_m: tuple[float, float] | None = None  # of the best fit without a fault, and with it
 
     @property
     def is_shut(self) -> bool:
@@ -110,7 +111,7 @@ class FitSummary(Schema):
     median_allowance_m: float
     largest_allowance_m: float
     busiest_hour_factor: FiniteFloat | None  # the busiest logged hour's demand, over the model's
-    loggers: list[Logger]
+    loggers: list[Logger] = Field(min_length=1)
     changes: list[Change]
 
 
@@ -122,6 +123,15 @@ class Fit(FitSummary):
     next_logger: NextLogger | None
     unused_readings: list[LeftOut]
     notes: list[str]
+
+    def is_of(self, model: Model) -> bool:
+        """For one that was stored."""
+        junctions = set(model.node_ids[: model.junctions])
+        named = {each.junction for each in self.loggers}
+        named |= {self.next_logger.junction} if self.next_logger else set()
+        links = model.link_index.keys()
+        has_links = all(each.links and links >= set(each.links) for each in self.changes)
+        return has_links and junctions >= named and junctions == set(self.allowance_m)
 
     def as_json(self) -> bytes:
         return json.dumps({"format_version": FORMAT_VERSION} | self.model_dump(), indent=1).encode()

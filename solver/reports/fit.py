@@ -91,6 +91,20 @@ def findings(fit: FitSummary, units: Units) -> list[str]:
     return found
 
 
+def places_of_findings(fit: FitSummary) -> list[tuple[str, str]]:
+    """The link or the node of each."""
+    links = [("link", each.links[0]) for each in fit.changes if each.quantity == "loss"]
+    return links + [("node", each.junction) for each in fit.loggers if each.offset_m]
+
+
+def error_bands(units: Units) -> list[str]:
+    """For a map's key: up to each of PRACTICE's errors, and beyond."""
+    limits = [
+        f"{units.convert(each, 'pressure'):.2g} {units.label('pressure')}" for each in PRACTICE
+    ]
+    return [*(f"to {each}" for each in limits), f"over {limits[-1]}"]
+
+
 def _fault(change: Change, units: Units) -> str:
     state = "shut" if change.is_shut else f"throttled, with a loss of about K = {change.after:,.0f}"
     without, with_it = (error(each, units) for each in change.rms_m or (0, 0))

@@ -11,7 +11,7 @@ from solver.epanet.drawing import drawing
 from solver.epanet.model import Model
 from solver.problem.fit import PRACTICE, Fit, Traces
 from solver.reports.figures import DESIGN, INK, TODAY, as_image, draw_pipes
-from solver.reports.fit import logger_title
+from solver.reports.fit import error_bands, logger_title
 from solver.units import Units
 
 _BY_ERROR = ("#009e73", "#c9a800", "#e0701a", "#b3123a")
@@ -47,10 +47,7 @@ def error_maps(fit: Fit, model: Model, units: Units) -> str:
         point = flat.points[model.ends[link]].mean(axis=0)
         axes.scatter(*point, marker="X", s=60, color=INK, zorder=4)
         axes.annotate(model.link_ids[link], point, weight="bold", **label | {"xytext": (4, -9)})
-    limits = [
-        f"{units.convert(each, 'pressure'):.2g} {units.label('pressure')}" for each in PRACTICE
-    ]
-    names = [*(f"RMS to {each}" for each in limits), f"Over {limits[-1]}"]
+    names = [f"RMS {band}" for band in error_bands(units)]
     keys = [Line2D([], [], marker="o", linestyle="", color=colour) for colour in _BY_ERROR]
     if len(faults):
         keys, names = (

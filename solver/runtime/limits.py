@@ -13,6 +13,7 @@ MAX_TABLE_ROWS = 260_000  # every node of the largest model, with room for title
 MAX_TABLE_CELLS = 3_000_000
 
 MAX_READINGS = 10_000_000  # a year of 15-minute readings from 200 loggers is 7 million
+MAX_STORED_READINGS = 75_000_000  # compressed, so that a scenario file can be opened again
 MAX_READINGS_BYTES = 500_000_000  # over all files, with workbooks as they are once unpacked
 MAX_READING_FILES = 1_000
 MAX_READING_SERIES = 5_000

@@ -19,16 +19,20 @@ from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.simulation import DRY_HEAD, Simulation, simulate
 from solver.epanet.text import InpFile, read_file
+from solver.examples import EXAMPLES, Example
 from solver.inputs.options import Options
 from solver.metrics.margins import DayMargins, FireMargins, day_margins, fire_margins
 from solver.problem.cases.fires import Fires
 from solver.problem.cases.normal_day import NormalDay
+from solver.problem.fit import Fit
 from solver.problem.problem import Problem
 from solver.problem.scheme import SchemeFile, read_scheme
 from solver.problem.scheme.records import with_records
 from solver.problem.study import Study
 from solver.runtime.errors import InputError, StorageError
 from solver.storage import cache
+from solver.storage.readings import files_to_keep, packed_logs
+from solver.storage.zips import zipped
 from solver.verify.replayed import ReplayedDesign
 
 READING_SECONDS = 120
@@ -48,9 +52,10 @@ class Baseline:
     file: InpFile
     model: Model
     today: Simulation
+    fit: Fit | None = None
 
     def problem(self, options: Options) -> Problem:
-        study, today = Study.of(self.file, self.model, options), self.today
+        study, today = Study.of(self.file, self.model, options, self.fit), self.today
         if study.model.duration != self.model.duration:
             source = self.folder / "model.inp"
             today = _arrays(
@@ -110,6 +115,11 @@ def margins_in(
     return cache.decode(answer, FireMargins if case == Fires.name else DayMargins)[0]
 
 
+def calibrated_example(key: str) -> bytes:
+    """A zip of its model.inp, and the files that are kept with a calibrated model."""
+    return _in_child("example", [key])
+
+
 def _in_child(work: str, arguments: Sequence[object], data: bytes = b"") -> bytes:
     root = str(Path(__file__).parents[2])
     command = [sys.executable, "-P", "-c", _CHILD, root, work, *map(str, arguments)]
@@ -132,6 +142,8 @@ def _main() -> None:
     try:
         if work == "arrays":
             sys.stdout.buffer.write(_simulated(int(arguments[0]), *map(Path, arguments[1:])))
+        elif work == "example":
+            sys.stdout.buffer.write(_calibrated(EXAMPLES[arguments[0]]))
         elif work == "margins":
             sys.stdout.buffer.write(_margins(Path(arguments[0]), *json.load(sys.stdin.buffer)))
         else:
@@ -139,6 +151,14 @@ def _main() -> None:
     except (InputError, RuntimeError) as error:  # the second is from EPANET, or its absence
         sys.stdout.buffer.write(str(error).encode())
         sys.exit(_REFUSED)
+
+
+def _calibrated(example: Example) -> bytes:
+    from solver.logged import calibrated  # pandas is slow to import
+
+    given, logs = example.read(), example.logs()
+    found = calibrated(given, logs)
+    return zipped({"model.inp": found.inp, **files_to_keep(found, given, packed_logs(logs))})
 
 
 def _scheme(kind: str, model: str, name: str = "", bare_unit: str = "") -> Design:

@@ -45,6 +45,7 @@ class StoredNetwork(Schema):
     owner: str
     digest: str
     example: str
+    fit: str = ""  # the digest of its fit.json, if it is a calibrated model
 
 
 class Origin(Schema):
@@ -65,6 +66,7 @@ class StoredScenario(Schema):
     options: dict[str, Any]
     created: float
     origin: Origin | None = None
+    readings: str = ""  # the digest of its readings.zip, if it checks a built scheme
 
 
 class RunState(StrEnum):

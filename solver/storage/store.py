@@ -10,7 +10,7 @@ import shutil
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +21,7 @@ from solver.inputs.options import Options
 from solver.runtime.disk import share_with_group
 from solver.runtime.errors import DamagedError, InputError
 from solver.runtime.files import storage_error, write_atomically
-from solver.storage import cache, damage
+from solver.storage import cache, damage, readings
 from solver.storage.index import ID, OWNER_MARK, Entry, Index
 from solver.storage.open_studies import USUAL_BYTES, OpenStudies
 from solver.storage.rebuild import Baseline, load_baseline
@@ -48,12 +48,13 @@ class Scenario:
     stored_options: StoredOptions
     created: float
     origin: Origin | None = None
+    readings: str = ""  # see `StoredScenario`
 
     @classmethod
     def of(cls, stored: StoredScenario) -> "Scenario":
         options = StoredOptions.read(stored.options)
         described = stored.id, stored.name, stored.owner, stored.network
-        return cls(*described, options, stored.created, stored.origin)
+        return cls(*described, options, stored.created, stored.origin, stored.readings)
 
     @property
     def options(self) -> Options:
@@ -84,6 +85,18 @@ def bytes_in(folders: Iterable[Path]) -> int:
                 else:
                     total += each.stat(follow_symlinks=False).st_size
     return total
+
+
+def _as_stored(path: Path, expected: str, what: str) -> bytes:
+    with suppress(DamagedError):
+        if (raw := damage.stored_bytes(path)) is not None:
+            if digest(raw) == expected:
+                return raw
+            damage.set_aside(path, "it is not the file that was uploaded")
+    raise DamagedError(
+        f"The stored {what} is damaged, and has been set aside. Open the same file again, or "
+        "restore it from a backup."
+    )
 
 
 class Store:
@@ -147,22 +160,34 @@ class Store:
 
     def baseline(self, network_id: str) -> Baseline:
         def load() -> Baseline:
-            self.model_bytes(self.network(network_id))
-            return load_baseline(self.network_folder(network_id))
+            self.model_bytes(network := self.network(network_id))
+            return self.load_baseline(network)
 
         return self.studies.part(network_id, "baseline", load)
 
+    def load_baseline(self, network: StoredNetwork) -> Baseline:
+        """A calibrated model does not open without its allowances."""
+        folder = self.network_folder(network.id)
+        baseline = load_baseline(folder)
+        if not network.fit:
+            return baseline
+        data = _as_stored(folder / readings.FIT, network.fit, f"calibration of {network.name}")
+        return replace(baseline, fit=readings.read_fit(data, baseline.model))
+
     def model_bytes(self, network: StoredNetwork) -> bytes:
         path = self.network_folder(network.id) / "model.inp"
-        with suppress(DamagedError):
-            if (raw := damage.stored_bytes(path)) is not None:
-                if digest(raw) == network.digest:
-                    return raw
-                damage.set_aside(path, "it is not the file that was uploaded")
-        raise DamagedError(
-            f"The stored copy of {network.name} is damaged, and has been set aside. Open the same "
-            "file again, or restore it from a backup."
+        return _as_stored(path, network.digest, f"copy of {network.name}")
+
+    def logs_of(self, scenario: Scenario) -> bytes:
+        """Packed. It is empty unless the scenario checks a built scheme."""
+        path = self.scenario_folder(scenario.id) / readings.LOGS
+        return _as_stored(path, scenario.readings, "file of readings") if scenario.readings else b""
+
+    def twin_of(self, network: StoredNetwork, owner: str) -> StoredNetwork | None:
+        alike = (
+            e for e in self.networks(owner) if (e.digest, e.fit) == (network.digest, network.fit)
         )
+        return next(alike, None)
 
     def scenario(self, scenario_id: str) -> Scenario:
         return Scenario.of(self._description("scenario", scenario_id, StoredScenario))
@@ -209,12 +234,16 @@ class Store:
         network: str,
         options: StoredOptions,
         origin: Origin | None = None,
+        logs: bytes = b"",
     ) -> Scenario:
         """It has a folder, and comes to exist when it is saved."""
         name = unlike(name, {each.name for each in self.scenario_index.owned(owner)})
         scenario = Scenario(new_id(), name, owner, network, options, time.time(), origin)
-        self.begin(self.scenario_folder(scenario.id), owner)
-        return scenario
+        folder = self.begin(self.scenario_folder(scenario.id), owner)
+        if not logs:
+            return scenario
+        write_atomically(folder / readings.LOGS, logs)
+        return replace(scenario, readings=digest(logs))
 
     def network_name(self, wanted: str, owner: str) -> str:
         return unlike(wanted, {each.name for each in self.network_index.owned(owner)})
@@ -223,14 +252,14 @@ class Store:
         """The owner's own copy, which the original's deletion leaves alone."""
         if network.owner in (owner, NOBODY):
             return network
-        if twins := [each for each in self.networks(owner) if each.digest == network.digest]:
-            return twins[0]
+        if twin := self.twin_of(network, owner):
+            return twin
         name, raw = self.network_name(network.name, owner), self.model_bytes(network)
         copy = network.model_copy(update={"id": new_id(), "owner": owner, "name": name})
         folder = self.begin(self.network_folder(copy.id), owner)
         try:
             write_atomically(folder / "model.inp", raw)
-            self.copy_files(self.network_folder(network.id), folder, cache.FILES)
+            self.copy_files(self.network_folder(network.id), folder, cache.FILES, *readings.KEPT)
             self.save_network(copy)
         except InputError:
             self.remove(folder)
