@@ -179,7 +179,7 @@ def main(words: list[str]) -> None:
         print(
             f"{name}: named {np.sum(can_be_seen & named)} of {can_be_seen.sum()} that can be seen; "
             f"none invented in {np.sum(~can_be_seen & ~np.array(invented))} of "
-            f"{np.sum(~can_be_seen)} others; the offset alone found in {sum(offsets)} of {len(seen)}"
+            f"{np.sum(~can_be_seen)} others; the offset found in {sum(offsets)} of {len(seen)}"
             + f"; every minimum kept in {sum(kept)} of {len(kept)}"
             * bool(kept)
         )

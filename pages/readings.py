@@ -56,7 +56,9 @@ def layout(context: Context, _: Query) -> Component:
     example = f"{deployment().prefix}readings?example={CALIBRATED_EXAMPLE}"
     example += f"&units={context.system}" * bool(context.system)
     shown = widgets.link_button("See it on the example", example, "default")
-    return _plain(context, [*panel, row(shown, hint("Its readings are synthetic."))])
+    return _plain(
+        context, [*panel, section("An example", row(shown, hint("Its readings are synthetic.")))]
+    )
 
 
 def _plain(context: Context, panel: list[Component]) -> Component:

@@ -1,4 +1,4 @@
-"""The jobs that take readings: to calibrate, to design on that model, and to check what was built."""
+"""The jobs that take readings: to calibrate, to design on that, and to check what was built."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -51,7 +51,7 @@ def read_check(inp: bytes, options: Mapping[str, Any], scheme: SchemeFile) -> Pr
 def optimise(
     problem: Problem, name: str, progress: Progress, measured: Measured | None = None
 ) -> Result:
-    """The command and the API call `read_problem`, and then this. `measured` is of a built scheme."""
+    """The command and the API call `read_problem`, then this. `measured` is of a built scheme."""
     solution = find_designs(problem, progress)  # placements, then designs
     result = assess(problem, solution, name, progress)  # their replays, then the result
     return with_readings(result, measured, progress) if measured else result

@@ -102,7 +102,7 @@ def impose(survey: Survey, model: Model, own: Simulation) -> Imposed:
 
 
 def room_in_tanks(model: Model, head: Floats) -> Floats:
-    """(time, reservoir or tank): how far each is from full or empty. A reservoir is never either."""
+    """(time, reservoir or tank): how far each is from full or empty. A reservoir is neither."""
     tanks, room = model.tanks, np.full(head.shape, np.inf)
     level = head[:, tanks - model.junctions] - model.elevation[tanks]
     low, high = model.level_range[tanks].T
@@ -229,7 +229,7 @@ class _Balance:
             meters = survey.columns(Quantity.SUPPLY, Quantity.DEMAND, Quantity.FLOW)
             junction = self.model.node_ids[int(np.argmax(self.district == district))]
             raise InputError(
-                f"The meters give the district of junction {junction} {overall[district]:.3g} times "
+                f"The meters give the district of {junction} {overall[district]:.3g} times "
                 "the demand that the model has there. Check the unit and the sign of "
                 f"{listing([survey.names[k] for k in meters])}. A source's flow is what it "
                 "supplies, and a link's runs from its first node to its second."

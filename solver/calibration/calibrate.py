@@ -103,8 +103,8 @@ def _refuse_too_few(replays: Replays) -> None:
         notes = "".join(f" {note}" for note in replays.whole.survey.notes if "not used" in note)
         raise InputError(
             f"There are usable pressures at {counted(count, 'junction')}, and at least "
-            f"{FEWEST_LOGGERS} are needed. With fewer, a logger's own error cannot be told from the "
-            f"model's, and none can be left out to test the fit.{notes}"
+            f"{FEWEST_LOGGERS} are needed. With fewer, a logger's own error cannot be told from "
+            f"the model's, and none can be left out to test the fit.{notes}"
         )
 
 

@@ -35,50 +35,47 @@ def compare(
     problem: Problem, patched: PatchedModel, readings: Readings, night_use: float
 ) -> Measured:
     """`patched` has the problem's scheme in it, and `readings` are at its elements."""
-    design = problem.scheme or Design()
-    text, fittings = patched.inputs(design, Conditions(closed_loop=True))
     with solvable():
-        after = Replays.of(text, patched.model, survey_of(readings, patched.model), fittings)
-        before, since = None, _commissioned_at(problem, patched, after)
-        if since is not None:
-            earlier = survey_of(_until(readings, since, problem.model), problem.model)
-            before = Replays.of(
-                problem.file.replay_bytes, problem.model, earlier
-            ).with_pumps_as_they_fit()
-            survey = after.whole.survey
-            after = Replays.of(
-                text, patched.model, survey.at(survey.time >= since).with_enough(), fittings
-            )
-        after = after.with_pumps_as_they_fit()
+        before, after, notes = _before_and_after(problem, patched, readings)
         run = after.run()
         valves = _holdings(problem, patched, after, run, _night_errors(before, after))
-        shifts = {
-            int(k): each.usual_m
-            for k, each in zip(patched.valves, valves, strict=True)
-            if each.usual_m
-        }
+        pairs = zip(patched.valves.tolist(), valves, strict=True)
+        shifts = {valve: each.usual_m for valve, each in pairs if each.usual_m}
         as_built = after.run(Adjustments(patched.model.roughness, setting_shifts=shifts))
-        periods = (
-            Period.of_model(problem, after, patched)
-            if before is None
-            else Period.of(problem, before)
-        )
+        was = Period.of(problem, before) if before else Period.of_model(problem, after, patched)
         now = Period.of(problem, after, as_built.of(patched.original_nodes, patched.original_links))
-        predicted, survey = after.pressures(run), after.whole.survey
+        predicted, time = after.pressures(run), after.whole.survey.time
         outcome = Commissioned(
-            start=stamp(survey.time[0]),
-            end=stamp(survey.time[-1]),
+            start=stamp(time[0]),
+            end=stamp(time[-1]),
             has_before=before is not None,
             score=Score.of(predicted - after.measured),
             loggers=_watched(problem, after, predicted),
             valves=valves,
-            night=night_of(problem, periods, now, night_use, is_logged=before is not None),
+            night=night_of(problem, was, now, night_use, is_logged=before is not None),
             trim=Trim(outcome="not tried"),
             traces=Traces.of(after.sample.survey.time, measured=after.measured, after=predicted),
             unused_readings=readings.left_out,
-            notes=survey.notes,
+            notes=notes,
         )
         return Measured(outcome, _allowances(after, after.pressures(as_built), shifts))
+
+
+def _before_and_after(
+    problem: Problem, patched: PatchedModel, readings: Readings
+) -> tuple[Replays | None, Replays, list[str]]:
+    """Also returns the notes on how the readings were taken."""
+    text, fittings = patched.inputs(problem.scheme or Design(), Conditions(closed_loop=True))
+    # The patched model was read with one setting on each valve.
+    is_set = np.isin(np.arange(len(patched.model.link_ids)), patched.valves)
+    model = replace(patched.model, timed=patched.model.timed | is_set)
+    after = Replays.of(text, model, survey_of(readings, model), fittings)
+    before, survey = None, after.whole.survey
+    if (since := _commissioned_at(problem, patched, after)) is not None:
+        earlier = survey_of(_until(readings, since, problem.model), problem.model)
+        before = Replays.of(problem.file.replay_bytes, problem.model, earlier)
+        after = Replays.of(text, model, survey.at(survey.time >= since).with_enough(), fittings)
+    return before and before.with_pumps_as_they_fit(), after.with_pumps_as_they_fit(), survey.notes
 
 
 def _commissioned_at(problem: Problem, patched: PatchedModel, replays: Replays) -> int | None:

@@ -80,7 +80,8 @@ def _other_duties(replays: Replays) -> list[str]:
         logged, planned = boundaries.is_open[:, place].mean(), own.mean(own.flow[:, link] > 0)
         if link in model.pumps and abs(logged - planned) > _OTHER_DUTY:
             found.append(
-                f"Pump {model.link_ids[link]} ran for {logged:.0%} of the time by the readings, and "
-                f"runs for {planned:.0%} in the model. Its controls were not changed, so check them."
+                f"Pump {model.link_ids[link]} ran for {logged:.0%} of the logged time, and "
+                f"runs for {planned:.0%} in the model. Check its controls, and for a "
+                "shut valve on its main. They were not changed."
             )
     return found

@@ -1,4 +1,4 @@
-"""The example networks: one generated, which also has readings, and three that installed packages carry."""
+"""The example networks: one generated, with its readings, and three from installed packages."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec

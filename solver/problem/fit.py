@@ -52,7 +52,7 @@ class Change(Schema):
     before: float
     after: float
     effect_m: float  # the most that it moves any logger
-    loggers: list[str]  # those that it moves most
+    loggers: list[str] = Field(min_length=1)  # those that it moves most
     group: int | None = None  # changes of roughness that share one were fitted together
     likely: list[float] | None = None  # the range that has nine chances in ten of the truth
     or_links: list[str] = Field(default=[])  # a fault at one of these would do about as well

@@ -72,20 +72,20 @@ def _seen_at(holding: Holding) -> str:
 def night(found: Commissioned, units: Units) -> list[str]:
     if not (each := found.night):
         return [
-            "No night flow can be given, since the meters do not enclose the zone at night. Log the "
-            "flow of every source and tank."
+            "No night flow can be given, since the meters do not enclose the zone at night. Log "
+            "the flow of every source and tank."
         ]
     now = units.show(each.after_m3s, "flow", 2)
     hour = f"The night flow, from {clock(each.hour * HOUR)} to {clock((each.hour + 1) * HOUR)},"
     if each.before_m3s is None:
         return [
-            f"{hour} is {now}. To have the water saved, add the readings from before the scheme, or "
-            "give the night flow as it was (--night-flow)."
+            f"{hour} is {now}. To have the water saved, add the readings from before the scheme, "
+            "or give the night flow as it was (--night-flow)."
         ]
     was, source = units.show(each.before_m3s, "flow", 2), _BEFORE_IS[each.before_is]
     told = [
-        f"{hour} was {was} {source}, and is now {now}. Average zone pressure at that hour went from "
-        f"{units.show(each.azp_before_m)} to {units.show(each.azp_after_m)}."
+        f"{hour} was {was} {source}, and is now {now}. Average zone pressure at that hour went "
+        f"from {units.show(each.azp_before_m)} to {units.show(each.azp_after_m)}."
     ]
     if each.n1 is None:
         told.append("No N1 follows from that, so no saving of leakage is shown by these readings.")
@@ -105,7 +105,7 @@ def _saving(n1: float, saved: float | None, use: float, units: Units) -> str:
         day, year = units.show(saved, "volume"), units.show(365 * saved, "volume", 0)
         told += f", and a saving of {day} a day, or {year} a year"
     if not use:
-        return f"{told}. Customers' night use was not taken off, so the true N1 is higher (--night-use)."
+        return f"{told}. Night use was not taken off, so the true N1 is higher (--night-use)."
     is_odd = not _USUAL_N1[0] <= n1 <= _USUAL_N1[1]
     return (
         f"{told}."
@@ -116,14 +116,15 @@ def _saving(n1: float, saved: float | None, use: float, units: Units) -> str:
 
 def trim(result: Result, found: Commissioned, units: Units) -> str:
     if found.faults:
-        return f"No trim is offered until {listing(found.faults)} holds its setting."
+        return "No trim is offered until every valve holds its setting."
     azp = f"from {units.show(result.azp_after_m)} to {units.show(found.trim.azp_m or 0)}"
-    proof = "They hold in service, with an allowance for the error that these loggers show."
+    allowance = "an allowance for the error that these loggers show"
+    proof = f"They then hold in service, with {allowance}. They are in trimmed.inp."
     return {
-        "lower": f"The settings can be trimmed, which takes AZP {azp}. {proof} They are in trimmed.inp.",
-        "raise": f"Some settings should be raised, which takes AZP {azp}. {proof} They are in trimmed.inp.",
+        "lower": f"The settings can be trimmed, which takes AZP {azp}. {proof}",
+        "raise": f"Some settings should be raised. With all the changes, AZP goes {azp}. {proof}",
         "none": "No trim is safe and worth making. Leave the settings as they are.",
-        "not found": "No settings were found that keep an allowance for the error that these loggers show.",
+        "not found": f"No settings were found that keep {allowance}.",
         "not tried": "No trim was tried." if result.all_valves else "",
     }[found.trim.outcome]
 

@@ -25,7 +25,7 @@ ALLOWANCE = (
     "A junction's allowance is how far below the calibrated model its real pressure may be. It is "
     "larger far from any logger, and past pipes whose flow was too low to show their friction."
 )
-_ROUGHNESS = {"Hazen-Williams": "C", "Darcy-Weisbach": "roughness", "Chezy-Manning": "n"}
+_ROUGHNESS = {"Hazen-Williams": "C", "Darcy-Weisbach": "Roughness", "Chezy-Manning": "Manning n"}
 _MOST_STRETCHES = 40
 
 
@@ -35,22 +35,22 @@ def error(metres: float, units: Units, signed: bool = False) -> str:
 
 
 def headline(fit: FitSummary, units: Units) -> str:
+    offsets = sum(bool(each.offset_m) for each in fit.loggers)
+    less = f" ({error(fit.after_less_offsets.rms_m, units)} without {counted(offsets, 'offset')})"
     return (
         f"The model missed its {counted(len(fit.loggers), 'logger')} by "
         f"{error(fit.before.rms_m, units)} (RMS). Calibrated, it misses them by "
-        f"{error(fit.after.rms_m, units)}, and loggers that were left out of the fit by "
-        f"{error(fit.left_out.rms_m, units)}."
+        f"{error(fit.after.rms_m, units)}{less * bool(offsets)}. At loggers that were left out of "
+        f"the fit, the error is {error(fit.left_out.rms_m, units)}."
     )
 
 
 def practice(fit: FitSummary) -> str:
     if fit.after.meets_practice:
-        return "It meets UK practice for a calibrated model."
+        return "The calibrated model meets UK practice."
     if fit.after_less_offsets.meets_practice:
-        return (
-            "It would meet UK practice for a calibrated model, but for the loggers with an offset."
-        )
-    return "It does not meet UK practice for a calibrated model. The allowances are wider for that."
+        return "The calibrated model meets UK practice, except where a logger has an offset."
+    return "The calibrated model does not meet UK practice. Its allowances are wider for that."
 
 
 def standing(result: Result, units: Units) -> str:
@@ -85,8 +85,8 @@ def findings(fit: FitSummary, units: Units) -> list[str]:
             at = f" at {each.junction}" * (each.name != each.junction)
             found.append(
                 f"Logger {each.name}{at} reads {error(abs(each.offset_m), units)} too "
-                f"{'high' if each.offset_m > 0 else 'low'} at all hours. That is no friction, so it "
-                "was not fitted. Check the logger, its elevation and the junction's."
+                f"{'high' if each.offset_m > 0 else 'low'} at all hours. That is not friction, so "
+                "it was not fitted. Check the logger, its elevation and the junction's."
             )
     return found
 
@@ -112,8 +112,8 @@ def _fault(change: Change, units: Units) -> str:
         change.or_links
     )
     return (
-        f"Link {change.links[0]} seems to be {state}. That moves {listing(change.loggers)} by up to "
-        f"{error(change.effect_m, units)}, and takes the best fit from {without} to {with_it}."
+        f"Link {change.links[0]} seems to be {state}. That moves {listing(change.loggers)} by up "
+        f"to {error(change.effect_m, units)}, and takes the best fit from {without} to {with_it}."
         f"{others} Look at it in the street. If it is then opened, log again."
     )
 
@@ -159,7 +159,7 @@ def changes(fit: FitSummary, model: Model, units: Units) -> pd.DataFrame:
                 "From": _span([each.before for each in same]),
                 "To": "shut" if first.is_shut else _span([each.after for each in same]),
                 "Likely range": _span(likely),
-                "Evidence": f"Moves {listing(first.loggers)} by up to {error(first.effect_m, units)}",
+                "Evidence": f"Moves {first.loggers[0]} most, by {error(first.effect_m, units)}",
             }
         )
     return pd.DataFrame(rows)
@@ -170,9 +170,9 @@ def _subject(same: list[Change], model: Model, units: Units) -> str:
     if same[0].quantity == "loss":
         return f"Loss (K) of link {links[0]}"
     bores = units.convert(model.diameter[model.links_of(links)], "diameter")
-    name = _ROUGHNESS[model.headloss_law]
+    sizes = f"{_span(bores.tolist())} {units.label('diameter')}"
     pipes = f"pipe {links[0]}" if len(links) == 1 else counted(len(links), "pipe")
-    return f"{name[0].upper() + name[1:] if name != 'n' else name} of {pipes}, {_span(bores.tolist())} {units.label('diameter')}"
+    return f"{_ROUGHNESS[model.headloss_law]} of {pipes}, {sizes}"
 
 
 def _span(values: list[float]) -> str:

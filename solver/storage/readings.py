@@ -47,8 +47,8 @@ def packed_logs(logs: Logs) -> bytes:
     packed = zipped({_ABOUT: encode(about), **files})
     if len(packed) > MAX_STORED_READINGS:
         raise InputError(
-            f"Compressed, the readings are over the limit of {MAX_STORED_READINGS / 1e6:.0f} MB for "
-            "the dashboard. Give a few weeks of them, or use the command."
+            f"Compressed, the readings are over the limit of {MAX_STORED_READINGS / 1e6:.0f} MB "
+            "for the dashboard. Give a few weeks of them, or use the command."
         )
     return packed
 
