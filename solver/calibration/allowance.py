@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.evidence import Whitener
-from solver.calibration.fitter import LEVEL_DOUBT, Examined
+from solver.calibration.examined import LEVEL_DOUBT, Examined
 from solver.calibration.response import Linearised
 from solver.calibration.screening import Suspect
 from solver.epanet.simulation import DRY_HEAD
@@ -35,14 +35,16 @@ class Doubt:
 
 def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
     """`others` has, for each fault, the other links at which it may be."""
-    fitter, junctions, run = model.fitter, model.model.junctions, model.run
+    comparison, junctions, run = model.comparison, model.model.junctions, model.run
     unknowns, pipes = _draws(model)
-    scatter = model.scatter[np.unique(fitter.pooling.gauge)]
-    scatter = scatter[: np.count_nonzero(np.unique(fitter.pooling.gauge) < fitter.gauges.loggers)]
+    scatter = model.scatter[np.unique(comparison.pooling.gauge)]
+    scatter = scatter[
+        : np.count_nonzero(np.unique(comparison.pooling.gauge) < comparison.gauges.loggers)
+    ]
     noise = float(np.mean(scatter**2)) + LEVEL_DOUBT**2
-    busiest = int(fitter.imposed.demand.argmax())
-    linearised, allowance = Linearised(model.model, run, fitter.model), np.zeros(junctions)
-    for instant in [*fitter.pooling.middles.tolist(), busiest]:
+    busiest = int(comparison.imposed.demand.argmax())
+    linearised, allowance = Linearised(model.model, run, comparison.model), np.zeros(junctions)
+    for instant in [*comparison.pooling.middles.tolist(), busiest]:
         rises = linearised.heads(instant, _losses(model, instant, unknowns, pipes))[:, :junctions]
         here = _DEVIATIONS * np.sqrt(rises.var(axis=0) + noise) - rises.mean(axis=0).clip(max=0)
         allowance = np.maximum(allowance, here)
@@ -80,7 +82,7 @@ def _draws(model: Examined) -> tuple[Floats, Floats]:
 
 def _losses(examined: Examined, instant: int, unknowns: Floats, pipes: Floats) -> Floats:
     """(draw, link): the extra head that each loses."""
-    model, theory, groups = examined.model, examined.theory, examined.fitter.groups
+    model, theory, groups = examined.model, examined.theory, examined.comparison.groups
     flow = examined.run.flow[instant]
     usual = friction(model, np.maximum(_MORE_FLOW * np.abs(flow), _LEAST_SPEED * model.area))
     losses = (pipes + unknowns[:, groups.of_link]) * np.where(flow < 0, -usual, usual)
@@ -101,7 +103,7 @@ def _if_faults_are_elsewhere(
     for link, suspects in others.items():
         for each in suspects:
             theory = model.theory.without_loss(link).with_loss(each.link, each.loss)
-            head = model.fitter.run(theory, instants).head[0, :junctions]
+            head = model.comparison.run(theory, instants).head[0, :junctions]
             lowest = np.where(head > DRY_HEAD, np.minimum(lowest, head), lowest)
     return _MORE_FLOW**2 * (model.run.head[instant, :junctions] - lowest)
 

@@ -11,8 +11,8 @@ from solver.calibration import trials
 from solver.calibration.allowance import Doubt, covering
 from solver.calibration.boundaries import Imposed
 from solver.calibration.changes import listed_changes, write_links
+from solver.calibration.examined import Examined
 from solver.calibration.faults import find_faults
-from solver.calibration.fitter import Examined
 from solver.calibration.remarks import remarks
 from solver.calibration.replays import Replays, solvable
 from solver.calibration.survey import stamp, survey_of
@@ -41,6 +41,7 @@ from solver.units import HOUR
 
 FEWEST_LOGGERS = 3
 _MOST_TURNS = 3
+_SAME_DEMAND = 0.01
 
 
 def calibrate(study: Study, readings: Readings, name: str = "") -> Calibration:
@@ -52,7 +53,7 @@ def calibrate(study: Study, readings: Readings, name: str = "") -> Calibration:
 def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes, Fit, Traces]:
     replays = Replays.of(file.replay_bytes, model, survey_of(readings, model))
     _refuse_too_few(replays)
-    replays = _with_pumps_known(replays)
+    replays = _settled(replays)
     folds, earlier = trials.folds(replays), trials.earlier_days(replays)
     work: list[Callable[[], Any]] = [partial(_fitted, replays)]
     work += [partial(trials.tried, replays, without=fold) for fold in folds]
@@ -62,7 +63,7 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
     left_out, later = tests[: len(folds)], tests[len(folds) :]
 
     measured, before = replays.measured, replays.pressures(replays.run())
-    after = replays.pressures(replays.run(written.theory.adjustments(written.fitter.groups)))
+    after = replays.pressures(replays.run(written.theory.adjustments(written.comparison.groups)))
     offsets = _offsets(written, measured.shape[1])
     unseen = np.fmax.reduce([each.errors for each in left_out])
     widened = trials.widening(left_out, offsets, len(written.theory.losses))
@@ -108,16 +109,23 @@ def _refuse_too_few(replays: Replays) -> None:
         )
 
 
-def _with_pumps_known(replays: Replays) -> Replays:
-    """Pumps and pipes are fitted in turn, so that neither is blamed for the other's errors."""
-    if not replays.is_unsure_of_pumps:
+def _settled(replays: Replays) -> Replays:
+    """Pumps, demands and pipes are fitted in turn, so that none is blamed for another's errors."""
+    has_open_meters = (
+        replays.sample.is_open_ended.any() and len(replays.gauges) > replays.gauges.loggers
+    )
+    if not (replays.is_unsure_of_pumps or replays.has_leaks or has_open_meters):
         return replays
-    replays = replays.with_pumps_as_they_fit()
+    replays = replays.with_pumps_as_they_fit().with_leaks_of()
     for _ in range(_MOST_TURNS):
         with replays.fitter() as fitter:
-            adjustments = find_faults(fitter).best.theory.adjustments(fitter.groups)
-        before, replays = replays.sample.boundaries, replays.with_pumps_as_they_fit(adjustments)
-        if np.array_equal(before.stood, replays.sample.boundaries.stood):
+            best = find_faults(fitter).best
+        before, adjustments = replays.sample.boundaries, best.theory.adjustments(fitter.groups)
+        replays = replays.with_demand(best.demand_factors())
+        replays = replays.with_pumps_as_they_fit(adjustments).with_leaks_of(adjustments)
+        after = replays.sample.boundaries
+        is_balanced = np.allclose(before.demand_factor, after.demand_factor, rtol=_SAME_DEMAND)
+        if is_balanced and np.array_equal(before.stood, after.stood):
             break
     return replays
 
@@ -135,7 +143,7 @@ def _offsets(written: Examined, loggers: int) -> Floats:
 def _written(
     file: InpFile, fitted: Examined, whole: Imposed
 ) -> tuple[bytes, list[Level], list[District]]:
-    patch = Patch(file, fitted.fitter.model, file.lines)
+    patch = Patch(file, fitted.comparison.model, file.lines)
     settings, day = write_links(patch, fitted), TypicalDay(patch, whole)
     districts = day.write_demands()
     heads = day.write_heads({k: v for k, v in fitted.theory.head_shifts.items() if v})

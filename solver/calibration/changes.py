@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.calibration.allowance import Doubt
+from solver.calibration.examined import Examined
 from solver.calibration.faults import Found
-from solver.calibration.fitter import Examined
 from solver.calibration.theory import Theory
 from solver.design.patch import Patch, number
 from solver.epanet.model import LinkKind
@@ -61,7 +61,7 @@ def write_links(patch: Patch, fitted: Examined) -> list[Level]:
             patch.set(name, _MINOR_LOSS, f"{loss:.10g}")
     for link, shift in theory.setting_shifts.items():
         name = model.link_ids[link]
-        before = float(fitted.fitter.imposed.own_run.setting[0, link]) * units.of("pressure")[1]
+        before = float(fitted.comparison.imposed.own_run.setting[0, link]) * units.of("pressure")[1]
         after = max(before + shift, 0.0)
         patch.release(name)
         patch.set(name, _SETTING, number(units.setting(after)))
@@ -90,7 +90,7 @@ def listed_changes(fitted: Examined, found: Found, doubt: Doubt) -> list[Change]
 
 def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
     model, theory, loss, likely = (
-        fitted.fitter.model,
+        fitted.comparison.model,
         fitted.theory,
         fitted.theory.losses[link],
         None,
@@ -103,7 +103,7 @@ def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
         links=[model.link_ids[link]],
         quantity="loss",
         before=_rounded(
-            loss_coefficients(model, fitted.fitter.imposed.own_run.at(np.array([0])))[0, link]
+            loss_coefficients(model, fitted.comparison.imposed.own_run.at(np.array([0])))[0, link]
         ),
         after=min(loss, SHUT_LOSS),
         effect_m=effect,
@@ -116,7 +116,7 @@ def _fault(fitted: Examined, found: Found, doubt: Doubt, link: int) -> Change:
 
 def _of_group(fitted: Examined, doubt: Doubt, group: int) -> list[Change]:
     """One for each roughness that its pipes had."""
-    model, groups, theory = fitted.fitter.model, fitted.fitter.groups, fitted.theory
+    model, groups, theory = fitted.comparison.model, fitted.comparison.groups, fitted.theory
     alone = np.arange(len(groups)) == group
     effect, loggers = _effect(fitted, replace(theory, friction=theory.friction * ~alone))
     spread = _NINE_IN_TEN * doubt.unknowns[group] * alone
@@ -142,14 +142,14 @@ def _of_group(fitted: Examined, doubt: Doubt, group: int) -> list[Change]:
 
 def _effect(fitted: Examined, undone: Theory) -> tuple[float, list[str]]:
     """The most that undoing a change moves any logger in EPANET, and those that it moves most."""
-    fitter = fitted.fitter
-    instants = np.append(fitter.pooling.middles[::3], fitter.imposed.demand.argmax())
-    moved: Floats = fitter.gauges.modelled(fitter.run(undone, instants))
-    moved = np.abs(moved - fitter.gauges.modelled(fitted.run)[instants]).max(axis=0)[
-        : fitter.gauges.loggers
+    comparison = fitted.comparison
+    instants = np.append(comparison.pooling.middles[::3], comparison.imposed.demand.argmax())
+    moved: Floats = comparison.gauges.modelled(comparison.run(undone, instants))
+    moved = np.abs(moved - comparison.gauges.modelled(fitted.run)[instants]).max(axis=0)[
+        : comparison.gauges.loggers
     ]
     most = np.argsort(-moved.round(3), kind="stable")[:_MOST_LOGGERS]
-    names = [fitter.imposed.survey.names[k] for k in most if moved[k] >= moved.max() / 2]
+    names = [comparison.imposed.survey.names[k] for k in most if moved[k] >= moved.max() / 2]
     return round(float(moved.max()), 2), names
 
 

@@ -75,7 +75,8 @@ def _before_and_after(
         earlier = survey_of(_until(readings, since, problem.model), problem.model)
         before = Replays.of(problem.file.replay_bytes, problem.model, earlier)
         after = Replays.of(text, model, survey.at(survey.time >= since).with_enough(), fittings)
-    return before and before.with_pumps_as_they_fit(), after.with_pumps_as_they_fit(), survey.notes
+        before = before.with_pumps_as_they_fit().with_leaks_of()
+    return before, after.with_pumps_as_they_fit().with_leaks_of(), survey.notes
 
 
 def _commissioned_at(problem: Problem, patched: PatchedModel, replays: Replays) -> int | None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from solver.calibration.fitter import Examined, Fitter
+from solver.calibration.examined import Examined
+from solver.calibration.fitter import Fitter
 from solver.calibration.screening import Screening, Suspect
 from solver.calibration.theory import Theory
 from solver.epanet.snapshots import SHUT

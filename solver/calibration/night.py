@@ -35,7 +35,7 @@ class Period:
         """`run` is of the sample, on the problem's own nodes."""
         whole, head = replays.whole, (run or replays.run()).head
         return cls(
-            _by_hour(whole.survey.time, whole.inflow),
+            _by_hour(whole.survey.time, whole.inflow.sum(axis=1)),
             _by_hour(replays.sample.survey.time, head - problem.model.elevation),
             whole.is_enclosed[replays.model.nodes_of(problem.model.node_ids)],
         )

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.calibration.boundaries import Imposed, impose, own_run
+from solver.calibration.boundaries import Imposed, impose, own_run, rebalanced
 from solver.calibration.fitter import Fitter
 from solver.calibration.gauges import Gauges
 from solver.calibration.groups import Groups
-from solver.calibration.running import as_logged, as_they_fit, unsure_tanks
+from solver.calibration.running import as_logged, as_they_fit
 from solver.calibration.survey import Survey
 from solver.epanet.conditions import Fittings
 from solver.epanet.model import Model
@@ -23,6 +23,7 @@ from solver.runtime.errors import InputError, SimulationError
 from solver.runtime.threads import without_library_threads
 
 _SAMPLED = (48, 192)  # the fewest and the most times
+_LEAKY = 0.002  # of demand
 _MOST_WORK = 2e7  # links times instants, in one pass over the pumps
 
 
@@ -72,7 +73,7 @@ class Replays:
     @property
     def is_unsure_of_pumps(self) -> bool:
         """Or of whether a tank was full or empty."""
-        return bool(self.unlogged_pumps or unsure_tanks(self.sample, self.model).any())
+        return bool(self.unlogged_pumps or self.sample.may_be_at_end.any())
 
     def run(self, adjustments: Adjustments | None = None) -> Simulation:
         with snapshots(self.text, self.model, self.sample.boundaries, self.fittings) as engine:
@@ -91,6 +92,27 @@ class Replays:
         is_used = ~np.isin(np.arange(len(self.gauges)), [] if without is None else without)
         with snapshots(self.text, self.model, imposed.boundaries, self.fittings) as engine:
             yield Fitter(engine, Groups.of(self.model), self.gauges, imposed, is_used)
+
+    @property
+    def has_leaks(self) -> bool:
+        """Or other outflow that follows pressure, in a district whose inflow is metered."""
+        own, inside = self.whole.own_run, self.whole.is_enclosed.copy()
+        inside[self.model.junctions :] = False
+        leaked = own.mean((own.outflow - own.delivered)[:, inside].sum(axis=1))
+        return bool(
+            leaked > _LEAKY * self.whole.demand.mean()
+            or (self.model.pressure_driven and inside.any())
+        )
+
+    def with_demand(self, ratio: Floats) -> "Replays":
+        return replace(self, whole=self.whole.scaled(ratio), sample=self.sample.scaled(ratio))
+
+    def with_leaks_of(self, adjustments: Adjustments | None = None) -> "Replays":
+        if not self.has_leaks:
+            return self
+        run = self.run(adjustments)
+        whole, sample = (rebalanced(each, self.sample, run) for each in (self.whole, self.sample))
+        return replace(self, whole=whole, sample=sample)
 
     def with_pumps_as_they_fit(self, adjustments: Adjustments | None = None) -> "Replays":
         if not self.is_unsure_of_pumps:

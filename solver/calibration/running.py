@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask, kinds_of_rows
-from solver.calibration.boundaries import NEAR_THE_END, Imposed, own_switches, room_in_tanks
+from solver.calibration.boundaries import Imposed, own_switches
 from solver.calibration.gauges import Gauges
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.snapshots import Adjustments, Boundaries, Snapshots
@@ -51,17 +51,12 @@ def as_logged(imposed: Imposed, model: Model) -> tuple[Imposed, list[Ints]]:
     return replace(imposed, boundaries=replace(boundaries, is_open=is_open)), unknown
 
 
-def unsure_tanks(imposed: Imposed, model: Model) -> Mask:
-    """(time, reservoir or tank): a level logger cannot say whether it has just shut its valve."""
-    return room_in_tanks(model, imposed.boundaries.head) < NEAR_THE_END
-
-
 def as_they_fit(
     snapshots: Snapshots, gauges: Gauges, imposed: Imposed, unknown: list[Ints], known: Adjustments
 ) -> Imposed:
     """Each switch is tried in turn, and so is each pair of them if they are few."""
     boundaries, measured = imposed.boundaries, gauges.measured(imposed)
-    links, is_unsure = len(boundaries.switched), unsure_tanks(imposed, snapshots.model)
+    links, is_unsure = len(boundaries.switched), imposed.may_be_at_end
     may_change = np.hstack([np.ones_like(boundaries.is_open), is_unsure])
     switches = [*unknown, *(links + np.flatnonzero(is_unsure.any(axis=0)))[:, None]]
     if len(switches) <= _FEW:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Ints
-from solver.calibration.fitter import Examined, Fitter
+from solver.calibration.examined import Examined
+from solver.calibration.fitter import Fitter
 from solver.calibration.theory import THROTTLES, Theory
 from solver.epanet.model import LinkKind
 from solver.epanet.snapshots import SHUT

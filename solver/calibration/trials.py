@@ -7,8 +7,9 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.allowance import Doubt, doubt_about
 from solver.calibration.changes import as_written
+from solver.calibration.examined import Examined
 from solver.calibration.faults import Found, find_faults
-from solver.calibration.fitter import Examined, Fitter
+from solver.calibration.fitter import Fitter
 from solver.calibration.replays import Replays
 from solver.calibration.survey import FEWEST_TIMES
 from solver.units import DAY

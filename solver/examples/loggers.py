@@ -14,7 +14,6 @@ from solver.units import DAY, HOUR
 
 _NOISE = 0.1  # metres
 _HEAD_NOISE = 0.02
-_METER_NOISE = 0.01  # of the flow
 _A_MONDAY = np.datetime64("2026-01-05T00:00")
 
 # What the town's street has that its model lacks.
@@ -32,6 +31,7 @@ def synthetic_readings(
     days: float = 2,
     interval: int = HOUR,
     first_day: int = 0,
+    meter_noise: float = 0.01,  # of the flow
 ) -> bytes:
     """A CSV file in the long form, with each source's head, and each reservoir's flow."""
     file, random, duration = read_inp(twin), np.random.default_rng(seed), int(days * DAY)
@@ -43,7 +43,7 @@ def synthetic_readings(
     for node, name in enumerate(model.node_ids[model.junctions :], model.junctions):
         columns[name, "head", "m"] = head[:, node] + random.normal(0, _HEAD_NOISE, len(time))
         if node not in model.tanks:
-            noise = random.normal(1, _METER_NOISE, len(time))
+            noise = random.normal(1, meter_noise, len(time))
             columns[name, "flow", "L/s"] = -1000 * outflow[:, node] * noise
     for name, node in zip(loggers, model.nodes_of(loggers), strict=True):
         error = random.normal((offsets or {}).get(name, 0.0), _NOISE, len(time))
