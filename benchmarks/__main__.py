@@ -6,7 +6,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import browser, load, oversized, soak, solvers, speed, time_limits
+from benchmarks import browser, calibration, load, oversized, soak, solvers, speed, time_limits
 from benchmarks.measure import Bench
 from solver.siting.warm_up import warm_up
 
@@ -21,6 +21,9 @@ PARTS = {
     "peers": solvers.peers,
     "reduction": solvers.reduction,
     "growth": speed.growth,
+    "field": calibration.field,
+    "twins": calibration.twins,
+    "long-records": calibration.growth,
     "time-limits": time_limits.timings,
     "browser": browser.timings,
     "load": load.timings,

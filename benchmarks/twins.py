@@ -1,38 +1,35 @@
-"""Calibration against twins, whose truth is known: python -m benchmarks.twins [--design] [SEED ...]
+"""Twins of a network, which play the street, so that a calibration's truth is known.
 
-A twin is a public network with its roughness changed. Odd seeds also have a link shut. Its loggers
-have 0.1 m of noise, and one is 2 m out. With --design, the scheme that is made from the readings
-is built in the twin, and replayed there.
+A twin has its roughness changed, and with an odd seed a link is shut too. Its loggers are at random
+customers, with 0.1 m of noise, and one is 2 m out. They run for two days.
 """
 
-import os
-import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measure import ROOT
 from solver.arrays import Floats, Ints
 from solver.calibration.boundaries import own_switches, room_in_tanks
-from solver.calibration.calibrate import calibrate
 from solver.design.patch import Patch
-from solver.design.stored import packed
 from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import Simulation, simulate
 from solver.epanet.snapshots import SHUT, Adjustments, Boundaries, snapshots
 from solver.examples.loggers import synthetic_readings
-from solver.inputs.readings.reader import read_readings
-from solver.inputs.readings.series import ReadingFile
+from solver.inputs.readings.series import Logs, ReadingFile
+from solver.logged import calibrated
+from solver.optimise import optimise, read_problem
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.fit import Calibration
+from solver.problem.problem import Problem
 from solver.problem.study import Study
 from solver.problem.supply import fed_nodes
+from solver.runtime.progress import Progress
 from solver.units import HOUR
+from solver.verify.replayed import ReplayedDesign
 
-NETWORKS = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"), "networks")
-_LOGGERS = {"town": 14, "net3": 12, "l-town": 20}
+LOGGERS = {"town": 14, "net3": 12, "l-town": 20}
 _SEEN = 0.5  # metres that the shut link must move some logger by
 _UNSEEN_KEPT = 0.1  # most shut links move no logger, and would teach nothing
 _OFFSET = 2.0
@@ -48,11 +45,11 @@ class Twin:
     readings: bytes
 
 
-def twin_of(name: str, seed: int) -> Twin:
-    given = Study.read((NETWORKS / f"{name}.inp").read_bytes(), {})
+def twin_of(path: Path, seed: int, count: int, interval: int = HOUR) -> Twin:
+    given = Study.read(path.read_bytes(), {})
     model, random, today = given.model, np.random.default_rng(seed), NormalDay(given).today
     customers = np.flatnonzero((today.delivered[:, : model.junctions] > 0).any(axis=0))
-    loggers = random.choice(customers, _LOGGERS.get(name, 20), replace=False)
+    loggers = random.choice(customers, count, replace=False)
     patch = Patch(given.file, model, given.file.lines)
     for link, factor in zip(
         np.flatnonzero(model.is_pipe), _ageing(given, random, seed), strict=True
@@ -64,7 +61,14 @@ def twin_of(name: str, seed: int) -> Twin:
         shut, text, moved = _with_one_shut(Study.read(aged, {}), random, loggers)
     names = [model.node_ids[node] for node in loggers]
     offsets = {names[0]: _OFFSET * random.choice([-1, 1])}
-    return Twin(given, text, shut, moved, names[0], synthetic_readings(text, names, seed, offsets))
+    return Twin(
+        given,
+        text,
+        shut,
+        moved,
+        names[0],
+        synthetic_readings(text, names, seed, offsets, interval=interval),
+    )
 
 
 def _ageing(given: Study, random: np.random.Generator, seed: int) -> Floats:
@@ -121,69 +125,34 @@ def _moved(aged: Study, today: Simulation, link: int) -> Floats:
         )
 
 
-def calibrated(twin: Twin) -> Calibration:
-    files = [ReadingFile("twin.csv", twin.readings)]
-    return calibrate(twin.given, read_readings(files, twin.given.model))
+class Outcome(NamedTuple):
+    can_be_seen: bool
+    is_named: bool  # the shut link, or one that shares a node with it
+    is_invented: bool  # some other link is
+    has_the_offset: bool
+    allowance: float  # the median
+    spare: float | None  # the least of any customer in the twin, with the scheme built
 
 
-def names_it(twin: Twin, faults: list[str]) -> bool:
-    """The shut link, or one that shares a node with it."""
-    model = twin.given.model
-    return twin.shut is not None and bool(
-        np.isin(model.ends[model.links_of(faults)], model.ends[twin.shut]).any()
+def outcome_of(path: Path, seed: int, with_a_design: bool) -> Outcome:
+    twin = twin_of(path, seed, LOGGERS[path.stem])
+    found = calibrated(twin.given.file.raw, Logs((ReadingFile("twin.csv", twin.readings),)))
+    fit, ends = found.fit, twin.given.model.ends
+    faults = twin.given.model.links_of(c.links[0] for c in fit.changes if c.quantity == "loss")
+    is_named = twin.shut is not None and bool(np.isin(ends[faults], ends[twin.shut]).any())
+    return Outcome(
+        can_be_seen=twin.moved > _SEEN,
+        is_named=is_named,
+        is_invented=len(faults) > is_named,
+        has_the_offset=[each.name for each in fit.loggers if each.offset_m] == [twin.off],
+        allowance=fit.median_allowance_m,
+        spare=_least_to_spare(twin, found) if with_a_design else None,
     )
 
 
-def least_to_spare(twin: Twin, found: Calibration) -> tuple[float, float]:
-    """Of any customer in the twin, with the scheme built. And the fall in AZP there."""
-    from solver.optimise import optimise, read_problem
-    from solver.problem.problem import Problem
-    from solver.runtime.progress import Progress
-    from solver.verify.replayed import ReplayedDesign
-
+def _least_to_spare(twin: Twin, found: Calibration) -> float:
+    """Over the minimum, or over today's lowest in the twin if that is less."""
     problem = Problem(Study.read(found.inp, {"quick": True}, found.fit))
     design = optimise(problem, "twin", Progress()).design
-    street = read_problem(twin.text, {"scheme": packed(design)} if design else {})
-    built = ReplayedDesign(street, design)
-    return -float(
-        street.day.lack(built.run)[:, street.day.served].max()
-    ), street.azp_today - built.azp
-
-
-def main(words: list[str]) -> None:
-    seeds = [int(word) for word in words if word.isdigit()] or range(20)
-    for name in [word for word in words if not word.isdigit() and word != "--design"] or _LOGGERS:
-        seen, named, invented, offsets, kept = [], [], [], [], []
-        for seed in seeds:
-            twin, started = twin_of(name, seed), time.monotonic()
-            found = calibrated(twin)
-            fit, ids = found.fit, twin.given.model.link_ids
-            faults = [each.links[0] for each in fit.changes if each.quantity == "loss"]
-            seen.append(twin.moved > _SEEN)
-            named.append(names_it(twin, faults))
-            invented.append(len(faults) > named[-1])
-            offsets.append([each.name for each in fit.loggers if each.offset_m] == [twin.off])
-            row = (
-                f"{name} {seed:2}: shut {'-' if twin.shut is None else ids[twin.shut]}"
-                f" ({twin.moved:.1f} m), found {faults}{' (right)' * named[-1]}, offset "
-                f"{'right' if offsets[-1] else 'wrong'}, rms {fit.before.rms_m:.2f} to "
-                f"{fit.after_less_offsets.rms_m:.2f} m, median allowance "
-                f"{fit.median_allowance_m:.2f} m, {time.monotonic() - started:.1f} s"
-            )
-            if "--design" in words:
-                spare, fall = least_to_spare(twin, found)
-                kept.append(spare > -0.1)
-                row += f", {spare:.2f} m to spare, AZP down {fall:.1f} m"
-            print(row, flush=True)
-        can_be_seen = np.array(seen)
-        print(
-            f"{name}: named {np.sum(can_be_seen & named)} of {can_be_seen.sum()} that can be seen; "
-            f"none invented in {np.sum(~can_be_seen & ~np.array(invented))} of "
-            f"{np.sum(~can_be_seen)} others; the offset found in {sum(offsets)} of {len(seen)}"
-            + f"; every minimum kept in {sum(kept)} of {len(kept)}"
-            * bool(kept)
-        )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+    street = read_problem(twin.text, {})
+    return -float(street.day.lack(ReplayedDesign(street, design).run)[:, street.day.served].max())

@@ -26,10 +26,13 @@ def solved(owner, network, **options):
 
 def uploaded(owner, raw):
     saved = archive.unpack(raw)
-    network = add_network(owner.store, saved.model, saved.network_name, owner.id)
+    network = add_network(owner.store, saved.model, saved.network_name, owner.id, saved.kept)
     solution, options = saved.solution(owner.store.baseline(network.id).model), saved.options
     return ran(
-        owner, owner.submit(network, options.usable, saved.name, solution, options.set_aside)
+        owner,
+        owner.submit(
+            network, options.usable, saved.name, solution, options.set_aside, logs=saved.logs
+        ),
     )
 
 
