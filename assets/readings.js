@@ -31,6 +31,8 @@ window.valveplan = window.valveplan || {};
     const dates = make("select", { class: "plain", name: "dates" }, ...Object.entries(orders).map(([value, label]) => make("option", { value }, label)));
     const zone = make("input", { class: "plain", name: "time_zone", placeholder: "Europe/London" });
     const calendar = make("div", { class: "calendar" }, make("label", {}, "Dates", dates), make("label", {}, "Time zone, for readings in UTC", zone));
+    const use = make("label", {}, `Legitimate night use (${area.dataset.flowUnit})`, make("input", { class: "plain", name: "night_use" }));
+    if (area.dataset.stage === "after") calendar.append(use);
     area.append(calendar, make("div", { class: "upload" }, make("label", {}, input, area.dataset.label)));
     area.ondragover = (event) => event.preventDefault();
     area.ondrop = (event) => {

@@ -46,11 +46,12 @@ def told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
     lines = [sentences.headline(result, units), service.headline(result)]
-    lines += filter(None, [service.rules(result, units), fit.standing(result, units)])
-    lines += fit.findings(result.fit, units) if result.fit else []
+    lines.append(service.rules(result, units))
     lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
         lines.append(flag + all_days_advice(problem))
+    lines += filter(None, [fit.standing(result, units)])
+    lines += fit.findings(result.fit, units) if result.fit else []
     lines += [
         f"  {valve.id}: {sheets.site(valve, units)}{_as_read(valve, units) * result.is_own_scheme}"
         for valve in result.all_valves

@@ -79,6 +79,7 @@ def _checking(context: Context) -> list[Component]:
 
 def _upload_area(context: Context, stage: str, label: str) -> Component:
     data = {"data-query": context.query, "data-stage": stage, "data-label": label}
+    data["data-flow-unit"] = context.units.label("flow")
     return html.Div(className="readings-upload", **data, **{"data-most": MAX_READINGS_BYTES})
 
 

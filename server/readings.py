@@ -12,6 +12,7 @@ from server.deployment import NO_UPLOADS, deployment, owner
 from server.naming import download_name
 from server.routes import fail, refuse, requested_context
 from server.what_ifs import as_built
+from solver.inputs.options import checked, number_in_field
 from solver.inputs.readings.series import Calendar, Logs, ReadingFile
 from solver.problem.fit import Calibration
 from solver.reports.calibration import FILES
@@ -32,7 +33,7 @@ _CALIBRATED = ", calibrated"
 
 @routes.post("/readings")
 def upload() -> Response:
-    """A form of `files`, `dates` and `time_zone`. Its `stage` is `after` for a built scheme."""
+    """A form of `files`, `dates` and `time_zone`. A built scheme's has a `stage` of `after`."""
     try:
         if deployment().demo:
             raise InputError(NO_UPLOADS)
@@ -43,7 +44,7 @@ def upload() -> Response:
         if cluster := deployment().cluster:
             cluster.check()
         take = _to_check if request.form.get("stage") == "after" else _to_calibrate
-        return jsonify(to=take(context, readings.packed_logs(_logs())).link("readings"))
+        return jsonify(to=take(context, readings.packed_logs(_logs(context))).link("readings"))
     except RequestEntityTooLarge:
         most = f"{MAX_READINGS_BYTES / 1e6:.0f} MB, or {MAX_READING_FILES:,} files"
         return jsonify(error=f"They are over the limit of {most}.")
@@ -51,16 +52,16 @@ def upload() -> Response:
         return jsonify(error=str(error))
 
 
-def _logs() -> Logs:
+def _logs(context: Context) -> Logs:
     files = [
         ReadingFile(PureWindowsPath(each.filename or "The file").name[:200], each.read())
         for each in request.files.getlist("files")
     ]
     if not 0 < len(files) <= MAX_READING_FILES:
         raise InputError(f"Give from 1 to {MAX_READING_FILES:,} files.")
-    return Logs(
-        tuple(files), Calendar(*(request.form.get(k, "")[:80] for k in ("dates", "time_zone")))
-    )
+    calendar = Calendar(*(request.form.get(name, "")[:80] for name in ("dates", "time_zone")))
+    use = number_in_field("night_use", request.form.get("night_use") or "0", context.units)
+    return Logs(tuple(files), calendar, checked("night_use", use))
 
 
 def _to_calibrate(context: Context, logs: bytes) -> Context:

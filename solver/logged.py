@@ -1,6 +1,7 @@
 """The jobs that take readings: to calibrate, to design on that, and to check what was built."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from solver.calibration.calibrate import calibrate
@@ -37,11 +38,11 @@ def read_logged_check(
     alone = {} if options.get("night_flow") else {"night_use": options.get("night_use", 0)}
     problem = read_check(inp, {k: v for k, v in options.items() if k not in alone}, scheme)
     refuse_bare_numbers(alone, problem.model.units)
-    use = checked("night_use", alone["night_use"], problem.model.units) if alone else None
-    return problem, measured_at_work(problem, logs, use)
+    use = checked("night_use", alone.get("night_use", 0), problem.model.units)
+    return problem, measured_at_work(problem, replace(logs, night_use=use))
 
 
-def measured_at_work(problem: Problem, logs: Logs, night_use: float | None = None) -> Measured:
+def measured_at_work(problem: Problem, logs: Logs) -> Measured:
     """The problem's own scheme, beside the readings from after it was built."""
     if not problem.scheme:
         raise InputError(
@@ -49,5 +50,4 @@ def measured_at_work(problem: Problem, logs: Logs, night_use: float | None = Non
         )
     patched = PatchedModel(problem.file, problem.model, problem.scheme)
     readings = read_readings(logs.files, patched.model, logs.calendar)
-    use = problem.options.night_use if night_use is None else night_use
-    return compare(problem, patched, readings, use)
+    return compare(problem, patched, readings, logs.night_use or problem.options.night_use)

@@ -114,7 +114,7 @@ def test_the_api_takes_and_returns_a_wntr_model():
 
 def test_the_public_surface_is_as_released(result):
     names = {"Event", "InputError", "Options", "Result", "inspect", "solve"}
-    assert set(solver.__all__) == names | {"check"}
+    assert set(solver.__all__) == names | {"check", "calibrate", "Calibration"}
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
     added = {"verdict", "fire", "operation", "supply", "controller", "size_mm", "sizing"}
     added |= {"boundary_valves", "zones", "business_case", "sites", "fails_shut"}

@@ -34,7 +34,7 @@ def answer(context: Context, result: Result) -> Component:
 
 def _measurements(context: Context, result: Result) -> Component:
     found = result.commissioning
-    told = at_work.headline(found, context.units) if found else fit.standing(result, context.units)
+    told = at_work.saving(found, context.units) if found else fit.standing(result, context.units)
     link = html.A("Readings", href=context.link("readings"), **{"data-go": ""})
     return widgets.hint([sentences.without_flags(told), " ", link])
 

@@ -1,8 +1,8 @@
 """How far below a model each junction's real pressure may be.
 
-Many networks are drawn that agree with the readings: their pipes' friction is drawn at random, and
-then corrected by what that draw would have got wrong at the gauges. Their pressures scatter little
-beside a logger, and more with each pipe that no reading has tested.
+Many networks are drawn that agree with the readings: their friction and demands are drawn at
+random, and then corrected by what that draw would have got wrong at the gauges. Their pressures
+scatter little beside a logger, and more with each pipe that no reading has tested.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.evidence import Whitener
-from solver.calibration.examined import LEVEL_DOUBT, Examined
+from solver.calibration.examined import JUNCTION_DOUBT, LEVEL_DOUBT, Examined
 from solver.calibration.response import Linearised
 from solver.calibration.screening import Suspect
 from solver.epanet.simulation import DRY_HEAD
@@ -36,7 +36,7 @@ class Doubt:
 def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
     """`others` has, for each fault, the other links at which it may be."""
     comparison, junctions, run = model.comparison, model.model.junctions, model.run
-    unknowns, pipes = _draws(model)
+    unknowns, pipes, demands = _draws(model)
     scatter = model.scatter[np.unique(comparison.pooling.gauge)]
     scatter = scatter[
         : np.count_nonzero(np.unique(comparison.pooling.gauge) < comparison.gauges.loggers)
@@ -45,7 +45,11 @@ def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
     busiest = int(comparison.imposed.demand.argmax())
     linearised, allowance = Linearised(model.model, run, comparison.model), np.zeros(junctions)
     for instant in [*comparison.pooling.middles.tolist(), busiest]:
-        rises = linearised.heads(instant, _losses(model, instant, unknowns, pipes))[:, :junctions]
+        rises = linearised.heads(
+            instant,
+            _losses(model, instant, unknowns, pipes),
+            _MORE_FLOW**1.85 * demands * model.free_demand[instant],
+        )[:, :junctions]
         here = _DEVIATIONS * np.sqrt(rises.var(axis=0) + noise) - rises.mean(axis=0).clip(max=0)
         allowance = np.maximum(allowance, here)
     pressure = (run.head[busiest] - model.model.elevation)[:junctions]
@@ -59,16 +63,17 @@ def doubt_about(model: Examined, others: dict[int, list[Suspect]]) -> Doubt:
     )
 
 
-def _draws(model: Examined) -> tuple[Floats, Floats]:
-    """(draw, unknown) and (draw, link): how each drawn network differs from the model."""
+def _draws(model: Examined) -> tuple[Floats, Floats, Floats]:
+    """How each drawn network differs from the model: by unknown, by link and in demand by node."""
     theory, account, evidence = model.theory, model.account, model.evidence
     random, pipe_doubt = np.random.default_rng(0), max(account.sizes.pipe, _LEAST_PIPE_DOUBT)
     doubts = np.append(theory.doubts, np.full(model.to_pipes.shape[1], pipe_doubt))
-    slopes = np.hstack([model.slopes, model.to_pipes]) * doubts
-    rest = evidence.spread.total(
-        account.sizes._replace(pipe=0, rest=1)
-    ) + evidence.covariance_of_wrong(account)
-    drawn = random.standard_normal((len(doubts), _DRAWS // 2))
+    slopes = np.hstack(
+        [np.hstack([model.slopes, model.to_pipes]) * doubts, model.to_doubtful_demands]
+    )
+    rest = np.diag(account.sizes.noise**2 * model.noise) + model.of_instruments
+    rest += evidence.covariance_of_wrong(account)
+    drawn = random.standard_normal((slopes.shape[1], _DRAWS // 2))
     missed = slopes @ drawn + Whitener(rest).coloured(
         random.standard_normal((len(rest), _DRAWS // 2))
     )
@@ -76,8 +81,14 @@ def _draws(model: Examined) -> tuple[Floats, Floats]:
     drawn, missed = np.hstack([drawn, -drawn]), np.hstack([missed, -missed])
     whiten = Whitener(slopes @ slopes.T + rest)
     drawn += whiten(slopes).T @ whiten(model.errors_unfitted[:, None] - missed)
-    unknowns, pipes = np.split(drawn.T * doubts, [len(theory.doubts)], axis=1)
-    return unknowns + theory.expected - theory.unknowns, pipes
+    imposed, nodes = model.comparison.imposed, len(model.model.node_ids)
+    own, junctions, districts = np.split(drawn.T, [len(doubts), len(doubts) + nodes], axis=1)
+    unknowns, pipes = np.split(own * doubts, [len(theory.doubts)], axis=1)
+    demands = (
+        JUNCTION_DOUBT * junctions
+        + (districts * imposed.demand_doubt)[:, imposed.boundaries.district]
+    )
+    return unknowns + theory.expected - theory.unknowns, pipes, demands
 
 
 def _losses(examined: Examined, instant: int, unknowns: Floats, pipes: Floats) -> Floats:

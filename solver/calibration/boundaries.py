@@ -17,7 +17,7 @@ from solver.runtime.errors import InputError, SimulationError
 from solver.units import DAY, HOUR
 
 _AT_THE_END, _NEAR_THE_END = 0.01, 0.3  # metres from full or empty
-_STAYS_WITHIN = 0.04  # metres of its end, on average over two hours
+_STAYS_WITHIN = 0.04  # metres
 _BY_TIME = ("demand", "inflow", "tank_flow", "may_be_at_end")
 _LOGGED_HEAD = 0.07  # metres: how well one is known at one instant
 
@@ -143,14 +143,16 @@ def room_in_tanks(model: Model, head: Floats) -> Floats:
 
 
 def _stays_at_end(survey: Survey, room: Floats) -> Mask:
-    """A tank that is full an hour before and an hour after has surely shut its valve."""
+    """A tank that is full for two hours, or that rests near there, has surely shut its valve."""
     hours = np.searchsorted(survey.time, survey.time + HOUR * np.array([[-1], [0], [1]]))
-    return room[hours.clip(max=len(room) - 1)].mean(axis=0) < _STAYS_WITHIN
+    around = room[hours.clip(max=len(room) - 1)].clip(max=2 * _NEAR_THE_END)
+    is_still = (np.ptp(around, axis=0) < _STAYS_WITHIN) & (room < _NEAR_THE_END)
+    return is_still | (around.mean(axis=0) < _STAYS_WITHIN)
 
 
 def _tank_flows(survey: Survey, model: Model, head: Floats, is_logged: Mask) -> Floats:
-    """Over the hour that follows. A tank that nears its end may have stopped within it."""
-    span, tanks = -(-HOUR // survey.step) * survey.step, model.tanks - model.junctions
+    """Over the next quarter hour or so. A tank that nears its end may have stopped within it."""
+    span, tanks = -(-HOUR // 4 // survey.step) * survey.step, model.tanks - model.junctions
     later = np.searchsorted(survey.time, survey.time + span).clip(max=len(head) - 1)
     is_clear = room_in_tanks(model, head)[:, tanks] > _NEAR_THE_END
     has_no_meter = ~np.isin(model.tanks, survey.elements[survey.columns(Quantity.SUPPLY)])

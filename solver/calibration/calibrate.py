@@ -12,7 +12,7 @@ from solver.calibration.allowance import Doubt, covering
 from solver.calibration.boundaries import Imposed
 from solver.calibration.changes import listed_changes, write_links
 from solver.calibration.examined import Examined
-from solver.calibration.faults import find_faults
+from solver.calibration.preparing import prepared
 from solver.calibration.remarks import remarks
 from solver.calibration.replays import Replays, solvable
 from solver.calibration.survey import stamp, survey_of
@@ -23,6 +23,7 @@ from solver.epanet.text import InpFile
 from solver.inputs.readings.series import Readings
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.fit import (
+    FEW_OFFSETS,
     MARK,
     Calibration,
     Change,
@@ -35,13 +36,8 @@ from solver.problem.fit import (
     Traces,
 )
 from solver.problem.study import Study
-from solver.runtime.errors import InputError, counted
 from solver.runtime.threads import in_parallel
 from solver.units import HOUR
-
-FEWEST_LOGGERS = 3
-_MOST_TURNS = 3
-_SAME_DEMAND = 0.01
 
 
 def calibrate(study: Study, readings: Readings, name: str = "") -> Calibration:
@@ -51,9 +47,7 @@ def calibrate(study: Study, readings: Readings, name: str = "") -> Calibration:
 
 
 def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes, Fit, Traces]:
-    replays = Replays.of(file.replay_bytes, model, survey_of(readings, model))
-    _refuse_too_few(replays)
-    replays = _settled(replays)
+    replays = prepared(Replays.of(file.replay_bytes, model, survey_of(readings, model)))
     folds, earlier = trials.folds(replays), trials.earlier_days(replays)
     work: list[Callable[[], Any]] = [partial(_fitted, replays)]
     work += [partial(trials.tried, replays, without=fold) for fold in folds]
@@ -64,9 +58,11 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
 
     measured, before = replays.measured, replays.pressures(replays.run())
     after = replays.pressures(replays.run(written.theory.adjustments(written.comparison.groups)))
-    offsets = _offsets(written, measured.shape[1])
+    offsets = _offsets(written, measured - after, replays.wild)
     unseen = np.fmax.reduce([each.errors for each in left_out])
-    widened = trials.widening(left_out, offsets, len(written.theory.losses))
+    widened = trials.widening(
+        left_out, offsets * (np.mean(offsets != 0) <= FEW_OFFSETS), len(written.theory.losses)
+    )
     allowance = covering(widened * doubt.allowance, replays.junctions, after - measured)
     allowance = np.ceil(100 * allowance) / 100
     inp, levels, districts = _written(file, written, replays.whole)
@@ -90,7 +86,7 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
         allowance_widened_by=widened,
         next_logger=_next_logger(replays, doubt, allowance),
         unused_readings=readings.left_out,
-        notes=[*survey.notes, *remarks(replays, after, offsets)],
+        notes=[*survey.notes, *remarks(replays, after, offsets, written.wrong_pumps)],
     )
     return (
         inp,
@@ -99,51 +95,22 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
     )
 
 
-def _refuse_too_few(replays: Replays) -> None:
-    if (count := len(set(replays.junctions.tolist()))) < FEWEST_LOGGERS:
-        notes = "".join(f" {note}" for note in replays.whole.survey.notes if "not used" in note)
-        raise InputError(
-            f"There are usable pressures at {counted(count, 'junction')}, and at least "
-            f"{FEWEST_LOGGERS} are needed. With fewer, a logger's own error cannot be told from "
-            f"the model's, and none can be left out to test the fit.{notes}"
-        )
-
-
-def _settled(replays: Replays) -> Replays:
-    """Pumps, demands and pipes are fitted in turn, so that none is blamed for another's errors."""
-    has_open_meters = (
-        replays.sample.is_open_ended.any() and len(replays.gauges) > replays.gauges.loggers
-    )
-    if not (replays.is_unsure_of_pumps or replays.has_leaks or has_open_meters):
-        return replays
-    replays = replays.with_pumps_as_they_fit().with_leaks_of()
-    for _ in range(_MOST_TURNS):
-        with replays.fitter() as fitter:
-            best = find_faults(fitter).best
-        before, adjustments = replays.sample.boundaries, best.theory.adjustments(fitter.groups)
-        replays = replays.with_demand(best.demand_factors())
-        replays = replays.with_pumps_as_they_fit(adjustments).with_leaks_of(adjustments)
-        after = replays.sample.boundaries
-        is_balanced = np.allclose(before.demand_factor, after.demand_factor, rtol=_SAME_DEMAND)
-        if is_balanced and np.array_equal(before.stood, after.stood):
-            break
-    return replays
-
-
 def _fitted(replays: Replays) -> tuple[Examined, Doubt, list[Change]]:
     with replays.fitter() as fitter:
         found, written, doubt = trials.whole_fit(fitter)
         return written, doubt, listed_changes(written, found, doubt)
 
 
-def _offsets(written: Examined, loggers: int) -> Floats:
-    return np.array([written.offsets.get(logger, 0.0) for logger in range(loggers)])
+def _offsets(written: Examined, excess: Floats, wild: tuple[int, ...]) -> Floats:
+    found = written.offsets | {logger: np.nanmean(excess[:, logger]) for logger in wild}
+    return np.array([found.get(logger, 0.0) for logger in range(excess.shape[1])])
 
 
 def _written(
     file: InpFile, fitted: Examined, whole: Imposed
 ) -> tuple[bytes, list[Level], list[District]]:
     patch = Patch(file, fitted.comparison.model, file.lines)
+    patch.lines[0] = b"" if file.lines[0].startswith(MARK) else patch.lines[0]
     settings, day = write_links(patch, fitted), TypicalDay(patch, whole)
     districts = day.write_demands()
     heads = day.write_heads({k: v for k, v in fitted.theory.head_shifts.items() if v})

@@ -28,11 +28,14 @@ class Holding(Schema):
     """How far a valve's outlet was above its setting, while it should have been regulating."""
 
     valve: str
-    holds: bool | None  # null if no logger can tell
+    holds: bool | None
     loggers: list[str]
+    # Why that is null. It may never regulate, by design or because another valve is set too high.
+    unknown: Literal["not logged", "idle", "overridden"] | None = None
     is_at_outlet: bool = False  # or else its outlet is inferred from loggers in its zone
     usual_m: float | None = None
-    range_m: list[float] | None = None  # that holds nine readings in ten
+    range_m: list[float] | None = None  # of the medians of each hour of the day
+    worst_hour: int | None = None
 
 
 class Night(Schema):

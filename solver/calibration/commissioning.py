@@ -6,28 +6,30 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.calibration.allowance import covering, doubt_about
-from solver.calibration.commissioned import Commissioned, Holding, Measured, Trim, Watched
+from solver.calibration.commissioned import Commissioned, Measured, Trim, Watched
+from solver.calibration.holding import holdings
 from solver.calibration.night import Period, night_of
 from solver.calibration.replays import Replays, solvable
-from solver.calibration.response import Linearised
 from solver.calibration.survey import FEWEST_TIMES, stamp, survey_of
 from solver.calibration.theory import Theory
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
 from solver.epanet.conditions import Conditions
 from solver.epanet.model import Model
-from solver.epanet.simulation import Simulation
-from solver.epanet.snapshots import Adjustments
-from solver.epanet.toolkit import LinkStatus
-from solver.inputs.readings.series import Quantity, Readings
+from solver.inputs.readings.series import LeftOut, Quantity, Readings
 from solver.problem.cases import PeakDay
 from solver.problem.fit import Score, Traces
 from solver.problem.problem import Problem
+from solver.units import HOUR
 
-_LEAST_TOLERANCE = 0.5  # metres, about a valve's setting
-_INFERRED = 0.5  # metres more, where the model's own error lies between valve and logger
-_FOLLOWS = 0.7  # metres that a logger must move for each metre on a valve, to speak for it
-_LEAST_EFFECT = 1.0  # metres at some logger, or the day of commissioning cannot be seen
+_LEAST_FALL = 1.0  # metres at some logger, or the day of commissioning cannot be seen
+_SHORTEST_SURVEY = 20 * HOUR  # or the hours of a day could pass for a change
+# The share of the scheme's effect that is missing from readings before a step, and with no step.
+_AS_BEFORE, _ALL_AS_BEFORE = 0.5, 0.85
+_LIKE_BEFORE = (
+    "These readings look like the network without the scheme. Either they are all from before it "
+    "was built, or its valves are open or bypassed."
+)
 _LOWEST = 0.01  # the share of a logger's readings that may be stray
 
 
@@ -37,11 +39,9 @@ def compare(
     """`patched` has the problem's scheme in it, and `readings` are at its elements."""
     with solvable():
         before, after, notes = _before_and_after(problem, patched, readings)
-        run = after.run()
-        valves = _holdings(problem, patched, after, run, _night_errors(before, after))
-        pairs = zip(patched.valves.tolist(), valves, strict=True)
-        shifts = {valve: each.usual_m for valve, each in pairs if each.usual_m}
-        as_built = after.run(Adjustments(patched.model.roughness, setting_shifts=shifts))
+        offsets, setting_error = _night_errors(before, after), problem.options.setting_error
+        valves, as_found = holdings(after, patched.valves, offsets, setting_error)
+        run, as_built = after.run(), as_found.run()
         was = Period.of(problem, before) if before else Period.of_model(problem, after, patched)
         now = Period.of(problem, after, as_built.of(patched.original_nodes, patched.original_links))
         predicted, time = after.pressures(run), after.whole.survey.time
@@ -55,10 +55,12 @@ def compare(
             night=night_of(problem, was, now, night_use, is_logged=before is not None),
             trim=Trim(outcome="not tried"),
             traces=Traces.of(after.sample.survey.time, measured=after.measured, after=predicted),
-            unused_readings=readings.left_out,
+            unused_readings=[
+                each for each in readings.left_out if not _is_between(each, before, after)
+            ],
             notes=notes,
         )
-        return Measured(outcome, _allowances(after, after.pressures(as_built), shifts))
+        return Measured(outcome, _allowances(after, predicted))
 
 
 def _before_and_after(
@@ -71,35 +73,62 @@ def _before_and_after(
     model = replace(patched.model, timed=patched.model.timed | is_set)
     after = Replays.of(text, model, survey_of(readings, model), fittings)
     before, survey = None, after.whole.survey
-    if (since := _commissioned_at(problem, patched, after)) is not None:
+    since, is_like_before = _commissioned_at(problem, patched, after)
+    if since is not None:
         earlier = survey_of(_until(readings, since, problem.model), problem.model)
         before = Replays.of(problem.file.replay_bytes, problem.model, earlier)
         after = Replays.of(text, model, survey.at(survey.time >= since).with_enough(), fittings)
         before = before.with_pumps_as_they_fit().with_leaks_of()
-    return before, after.with_pumps_as_they_fit().with_leaks_of(), survey.notes
+    notes = survey.notes + [_LIKE_BEFORE] * (since is None and is_like_before)
+    return before, after.with_pumps_as_they_fit().with_leaks_of(), notes
 
 
-def _commissioned_at(problem: Problem, patched: PatchedModel, replays: Replays) -> int | None:
-    """The time at which the pressures step from the network as it was to the scheme, if they do."""
-    whole, today = replays.whole, problem.today
+def _is_between(stretch: LeftOut, before: Replays | None, after: Replays) -> bool:
+    """Whether it is only the wait from one survey to the other."""
+    if not before or stretch.kind != "gap":
+        return False
+    return stretch.start <= stamp(after.whole.survey.time[0]) and stretch.end >= stamp(
+        before.whole.survey.time[-1]
+    )
+
+
+def _commissioned_at(
+    problem: Problem, patched: PatchedModel, replays: Replays
+) -> tuple[int | None, bool]:
+    """When the pressures step down from the network as it was, and whether they look like that.
+
+    The step need not be the one that was designed, since a valve may not be working.
+    """
+    whole, today, model = replays.whole, problem.today, patched.model
     known = np.flatnonzero(np.isin(replays.junctions, patched.original_nodes))
-    junctions, time = replays.junctions[known], whole.boundaries.model_time
-    own = problem.model.nodes_of(patched.model.node_ids[node] for node in junctions)
-    with_it = whole.own_run.head[:, junctions][whole.own_run.step_at(time)]
-    effect = today.head[:, own][today.step_at(time % max(today.time[-1], 1))] - with_it
-    excess = whole.survey.values[:, known] + patched.model.elevation[junctions] - with_it
-    if np.abs(effect).max(initial=0) < _LEAST_EFFECT:
-        return None
-    # By time: the excess along the effect, and the same for a network that has no scheme.
-    found, full = np.nansum(excess * effect, axis=1), (effect**2 * np.isfinite(excess)).sum(axis=1)
-    splits = np.arange(FEWEST_TIMES, len(time) - FEWEST_TIMES + 1)
-    if not len(splits):
-        return None
-    first_found, first_full = found.cumsum()[splits - 1], full.cumsum()[splits - 1] + 1e-9
-    rest_full = full.sum() - first_full + 2e-9
-    step = first_found / first_full - (found.sum() - first_found) / rest_full
-    best = int(np.argmax(step * np.sqrt(first_full * rest_full.clip(0))))
-    return int(whole.survey.time[splits[best]]) if step[best] > 0.5 else None
+    junctions, model_time, time = (
+        replays.junctions[known],
+        whole.boundaries.model_time,
+        whole.survey.time,
+    )
+    own = problem.model.nodes_of(model.node_ids[node] for node in junctions)
+    without = today.head[:, own][today.step_at(model_time % max(today.time[-1], 1))]
+    effect = without - whole.own_run.head[:, junctions][whole.own_run.step_at(model_time)]
+    fall = without - model.elevation[junctions] - whole.survey.values[:, known]
+    is_read, fall = np.isfinite(fall), np.nan_to_num(fall)
+
+    def looks_as_before(end: int, missing: float) -> bool:
+        full = (effect**2 * is_read)[:end].sum()
+        return bool((fall * effect)[:end].sum() < (1 - missing) * full)
+
+    fewest = max(FEWEST_TIMES, _SHORTEST_SURVEY // whole.survey.step)
+    splits = np.arange(fewest, len(time) - fewest + 1)
+    if not (len(splits) and len(known)):
+        return None, looks_as_before(len(time), _ALL_AS_BEFORE)
+    # (split, logger)
+    count, total = is_read.cumsum(axis=0)[splits - 1], fall.cumsum(axis=0)[splits - 1]
+    rest = is_read.sum(axis=0) - count
+    step = (fall.sum(axis=0) - total) / rest.clip(1) - total / count.clip(1)
+    step *= np.minimum(count, rest) >= FEWEST_TIMES
+    best = int(np.argmax((step**2 * count * rest / is_read.sum(axis=0)).sum(axis=1)))
+    if step[best].max() > _LEAST_FALL and looks_as_before(splits[best], _AS_BEFORE):
+        return int(time[splits[best]]), True
+    return None, looks_as_before(len(time), _ALL_AS_BEFORE)
 
 
 def _until(readings: Readings, end: int, model: Model) -> Readings:
@@ -130,54 +159,6 @@ def _night_errors(before: Replays | None, after: Replays) -> Floats:
     )
 
 
-def _holdings(
-    problem: Problem, patched: PatchedModel, replays: Replays, run: Simulation, offsets: Floats
-) -> list[Holding]:
-    model, names = patched.model, replays.sample.survey.names
-    excess = replays.measured - replays.pressures(run) - offsets
-    follows = Linearised(model, run, model).of_gauges(replays.gauges).to_loss[:, : len(offsets)]
-    found = []
-    for name, valve in zip(patched.valve_ids, patched.valves.tolist(), strict=True):
-        times = np.flatnonzero(run.status[:, valve] == LinkStatus.ACTIVE)
-        loggers = np.flatnonzero(replays.junctions == model.ends[valve, 1])
-        is_at_outlet = bool(len(loggers))
-        if not is_at_outlet and len(times):
-            loggers = np.flatnonzero(np.median(follows[times, :, valve], axis=0) > _FOLLOWS)
-        tolerance = max(problem.options.setting_error, _LEAST_TOLERANCE) + _INFERRED * (
-            not is_at_outlet
-        )
-        found.append(
-            _holding(
-                name,
-                excess[np.ix_(times, loggers)],
-                [names[k] for k in loggers],
-                is_at_outlet,
-                tolerance,
-            )
-        )
-    return found
-
-
-def _holding(
-    valve: str, excess: Floats, loggers: list[str], is_at_outlet: bool, tolerance: float
-) -> Holding:
-    """`excess` is (time, logger)."""
-    excess = excess[np.isfinite(excess).any(axis=1)]
-    if len(excess) < FEWEST_TIMES // 2:
-        return Holding(valve=valve, holds=None, loggers=[])
-    low, usual, high = (
-        np.quantile(np.nanmedian(excess, axis=1), [0.05, 0.5, 0.95]).round(2).tolist()
-    )
-    return Holding(
-        valve=valve,
-        holds=max(-low, high) <= tolerance,
-        loggers=loggers,
-        is_at_outlet=is_at_outlet,
-        usual_m=usual,
-        range_m=[low, high],
-    )
-
-
 def _watched(problem: Problem, replays: Replays, predicted: Floats) -> list[Watched]:
     marks, survey, found = problem.for_verdict, replays.whole.survey, []
     floor = np.minimum(marks.day.floor, marks.case(PeakDay).floor)
@@ -200,10 +181,8 @@ def _watched(problem: Problem, replays: Replays, predicted: Floats) -> list[Watc
     return found
 
 
-def _allowances(replays: Replays, modelled: Floats, shifts: dict[int, float]) -> dict[str, float]:
+def _allowances(replays: Replays, modelled: Floats) -> dict[str, float]:
     with replays.fitter() as fitter:
-        doubt = doubt_about(
-            fitter.examine(Theory(np.zeros(len(fitter.groups)), setting_shifts=shifts)), {}
-        )
+        doubt = doubt_about(fitter.examine(Theory(np.zeros(len(fitter.groups)))), {})
     allowance = covering(doubt.allowance, replays.junctions, modelled - replays.measured)
     return dict(zip(replays.model.node_ids, allowance.tolist(), strict=False))

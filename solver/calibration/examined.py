@@ -24,6 +24,7 @@ JUNCTION_DOUBT = 0.25  # as a share of one junction's demand
 _METER_DOUBT, _TANK_DOUBT = 0.02, 0.2  # as shares of a flow. A tank's plan area may be rough.
 _DISTRICT_DOUBT = 0.25  # in the logarithm of a demand that no meter gives
 _SHOWS_DEMAND = 0.5  # as a gauge's answer to that. It is a tenth of its usual flow.
+_PUMP_STEP = 0.05  # of a pump's lift, which is as likely to be wrong as a metre on a setting
 _LEAST_SCATTER = 0.04  # metres
 _SHARED_DOUBT = 0.3  # in the friction of all pipes together, and again in each material's
 _STEP = 1e-3  # in the logarithm of friction
@@ -132,6 +133,14 @@ class Examined:
         is_active = self.run.status[:, valves] == LinkStatus.ACTIVE
         return self.comparison.pooling.slopes(self.response.to_loss[:, :, valves], is_active)
 
+    @property
+    def _to_pumps(self) -> Floats:
+        """(row, pump): for a little more head from each than its curve gives."""
+        pumps, head = self.model.pumps, self.run.head
+        lift = (head[:, self.model.ends[pumps, 1]] - head[:, self.model.ends[pumps, 0]]).clip(0)
+        more = _PUMP_STEP * lift * (self.run.flow[:, pumps] > 0)
+        return self.comparison.pooling.slopes(self.response.to_loss[:, :, pumps], -more)
+
     @cached_property
     def to_offsets(self) -> Floats:
         """(row, gauge)."""
@@ -165,24 +174,41 @@ class Examined:
         return np.exp(np.clip(_DISTRICT_DOUBT * found[: slopes.shape[1]], -0.7, 0.7))
 
     @cached_property
-    def lasting(self) -> Floats:
-        """(row, row): the covariance of all that is not fitted, but for the pipes and the noise."""
-        comparison, imposed = self.comparison, self.comparison.imposed
+    def to_doubtful_demands(self) -> Floats:
+        """(row, junction and then district): for one standard deviation in each one's demand."""
+        comparison = self.comparison
+        to_districts = (
+            comparison.pooling.slopes(self._to_districts) * comparison.imposed.demand_doubt
+        )
+        return np.hstack([JUNCTION_DOUBT * self.to_demands, to_districts], dtype=float)
+
+    @cached_property
+    def of_instruments(self) -> Floats:
+        """(row, row): the covariance from heads, settings and gauges, and from demand's chance."""
+        comparison, imposed, pooling = (
+            self.comparison,
+            self.comparison.imposed,
+            self.comparison.pooling,
+        )
         to_heads = self.response.to_head * imposed.head_doubt
-        unsure = np.concatenate([to_heads, self._to_districts * imposed.demand_doubt], axis=2)
         gain_doubt = np.full(len(comparison.gauges), _TANK_DOUBT)
         gain_doubt[: len(comparison.gauges.columns)] = _METER_DOUBT
         gain_doubt[: comparison.gauges.loggers] = 0
-        # A head or a demand that is in doubt at one instant is as much in doubt on the whole.
+        # A head that is in doubt at one instant is as much in doubt on the whole.
         columns = [
-            comparison.pooling.slopes(unsure),
+            pooling.slopes(to_heads),
             LEVEL_DOUBT * self.to_offsets,
-            self.to_offsets * comparison.pooling.means(comparison.measured * gain_doubt)[:, None],
+            self.to_offsets * pooling.means(comparison.measured * gain_doubt)[:, None],
             LEVEL_DOUBT * self.to_settings(comparison.settable),
-            JUNCTION_DOUBT * self.to_demands,
         ]
         causes = np.hstack(columns, dtype=float)
-        return causes @ causes.T + comparison.pooling.covariance(unsure)
+        passing = np.concatenate([to_heads, self._to_districts * imposed.demand_doubt], axis=2)
+        return causes @ causes.T + pooling.covariance(passing)
+
+    @cached_property
+    def lasting(self) -> Floats:
+        """The same for all that is not fitted, but for the pipes and the noise."""
+        return self.of_instruments + self.to_doubtful_demands @ self.to_doubtful_demands.T
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -193,7 +219,7 @@ class Examined:
             others * (self.theory.doubts * self._is_free)[len(groups) :],
         ]
         loggers = self.to_offsets[:, : self.comparison.gauges.loggers]
-        suspects = np.hstack([loggers, self.to_settings(self._unfitted)])
+        suspects = np.hstack([loggers, self.to_settings(self._unfitted), self._to_pumps])
         spread = Spread(self.noise, pipes @ pipes.T, self.lasting)
         return Evidence(spread, np.hstack(shared), to_groups, suspects)
 
@@ -231,8 +257,24 @@ class Examined:
     @property
     def wrong_settings(self) -> dict[int, float]:
         """By PRV that the theory leaves alone: how much higher it seems to be set."""
-        loggers, wrong = self.comparison.gauges.loggers, self.account.wrong
-        return {int(self._unfitted[k - loggers]): v for k, v in wrong.items() if k >= loggers}
+        return self._wrong_among(self._unfitted, self.comparison.gauges.loggers)
+
+    @property
+    def wrong_pumps(self) -> dict[int, float]:
+        """By pump: the share by which it seems to lift more than its curve says."""
+        first = self.comparison.gauges.loggers + len(self._unfitted)
+        return {k: _PUMP_STEP * v for k, v in self._wrong_among(self.model.pumps, first).items()}
+
+    @property
+    def only_reported(self) -> Account:
+        """The account without the settings, which are the only wrong constants that are fitted."""
+        settings = self.comparison.gauges.loggers + np.arange(len(self._unfitted))
+        wrong = {k: v for k, v in self.account.wrong.items() if k not in settings}
+        return replace(self.account, wrong=wrong)
+
+    def _wrong_among(self, links: Ints, first: int) -> dict[int, float]:
+        wrong = self.account.wrong
+        return {link: wrong[k] for k, link in enumerate(links.tolist(), first) if k in wrong}
 
     @property
     def _unfitted(self) -> Ints:

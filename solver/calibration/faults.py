@@ -4,7 +4,7 @@ Faults are supposed one at a time, and each is fitted in full. One is kept only 
 readings less surprising by more than it costs to suppose.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -25,21 +25,20 @@ _BEYOND_DOUBT = 2.0  # surprise, that a fault must take away beyond its cost
 class Found:
     best: Examined
     others: dict[int, list[Suspect]]  # by faulty link: those that would do about as well
-    errors: dict[int, tuple[float, float]]  # by faulty link: the best fit's without it, and with
+    # By faulty link: the error of the final fit without it, and with it.
+    errors: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
 def find_faults(fitter: Fitter) -> Found:
-    found = Found(fitter.fitted(fitter.fitted(fitter.examine(fitter.as_given()))), {}, {})
+    found = Found(fitter.with_no_fault(), {})
     search = _Search(fitter)
     for _ in range(_MOST_FAULTS):
         if not (step := search.with_one_more(found.best)):
             break
         best, (fault, *others) = step
-        errors = {fault.link: (found.best.rms_less_offsets, best.rms_less_offsets)}
         best = search.without_the_needless(best, list(found.others)).but(given_noise=None)
-        found = Found(best, found.others | {fault.link: others}, found.errors | errors)
-        for link in set(found.others) - set(best.theory.losses):
-            del found.others[link], found.errors[link]
+        equals = found.others | {fault.link: others}
+        found = Found(best, {link: equals[link] for link in best.theory.losses})
     return found
 
 

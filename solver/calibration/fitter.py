@@ -21,6 +21,10 @@ class Fitter(Comparison):
     def examine(self, theory: Theory, noise: Floats | None = None) -> Examined:
         return Examined(self, theory, self.run(theory), noise)
 
+    def with_no_fault(self) -> Examined:
+        """Twice, since the first fit is weighted by the errors of the model as it was given."""
+        return self.fitted(self.fitted(self.examine(self.as_given())))
+
     def fitted(self, start: Examined, is_final: bool = False) -> Examined:
         """With the constants that `start` finds wrong: a setting is fitted, and an offset is not.
 
@@ -29,9 +33,8 @@ class Fitter(Comparison):
         """
         account, theory = start.account, start.theory
         sizes = _FINAL_DOUBTS if is_final else account.sizes
-        offsets = replace(account, wrong=start.offsets)
         spread = start.evidence.spread.total(sizes)
-        whiten = Whitener(spread + start.evidence.covariance_of_wrong(offsets))
+        whiten = Whitener(spread + start.evidence.covariance_of_wrong(start.only_reported))
         theory = replace(theory, setting_shifts={**theory.setting_shifts, **start.wrong_settings})
 
         @lru_cache(maxsize=2)

@@ -14,9 +14,17 @@ _MOST_OF_A_DAY = 20  # hours
 _OTHER_DUTY = 0.25  # of the time
 
 
-def remarks(replays: Replays, modelled: Floats, offsets: Floats) -> list[str]:
-    """`modelled` is (time, logger)."""
+def remarks(
+    replays: Replays, modelled: Floats, offsets: Floats, pumps: dict[int, float]
+) -> list[str]:
+    """`modelled` is (time, logger). `pumps` has how much more each wrong one seems to lift."""
     found = [*_unmeasured(replays), *_wrong_clocks(replays, modelled), *_other_duties(replays)]
+    found += [
+        f"Pump {replays.model.link_ids[pump]} seems to lift about {abs(share):.0%} "
+        f"{'more' if share > 0 else 'less'} than the model says. It was not changed. Correct its "
+        "curve, and calibrate again."
+        for pump, share in pumps.items()
+    ]
     if max((offsets > 0).mean(), (offsets < 0).mean()) > 0.5:
         found.append(
             "Most loggers are out in the same direction at all hours, so the fault may be at the "
@@ -41,6 +49,11 @@ def _unmeasured(replays: Replays) -> list[str]:
             f"The meters do not enclose {assumed / drawn.sum():.0%} of the demand, so that is the "
             "model's own, and an error in it is taken for friction. Log every source's flow."
         )
+    if (whole.is_balanced & whole.is_open_ended).any():
+        found.append(
+            "Part of the demand is worked out from tanks' levels or from other flows, so its "
+            "busiest hour may be understated. A meter on each source and tank would give it."
+        )
     hours = len(np.unique(whole.survey.time % DAY // HOUR)) * max(whole.survey.step / HOUR, 1)
     if hours < _MOST_OF_A_DAY:
         found.append(
@@ -60,7 +73,13 @@ def _wrong_clocks(replays: Replays, modelled: Floats) -> list[str]:
         measured = replays.measured[then]
         moved = modelled[np.searchsorted(time, time[then] - hours * HOUR)]
         is_wrong = _scatter(measured - moved) < _FAR_BETTER * _scatter(measured - modelled[then])
-        if names := [replays.sample.survey.names[k] for k in np.flatnonzero(is_wrong)]:
+        if is_wrong.mean() > 0.5:
+            found.append(
+                f"The flows' clock seems to be {abs(hours)} h "
+                f"{'behind' if hours > 0 else 'ahead of'} most of the loggers'. Correct the "
+                "times, and calibrate again."
+            )
+        elif names := [replays.sample.survey.names[k] for k in np.flatnonzero(is_wrong)]:
             found.append(
                 f"The clock of {listing(names)} seems to be {abs(hours)} h "
                 f"{'ahead of' if hours > 0 else 'behind'} the flows'. Correct its times, and "

@@ -49,6 +49,7 @@ class Replays:
     gauges: Gauges
     unlogged_pumps: list[Ints]
     fittings: Fittings | None
+    wild: tuple[int, ...] = ()  # loggers that are so far out that they are never fitted
 
     @classmethod
     def of(
@@ -89,7 +90,9 @@ class Replays:
     def fitter(self, times: Mask | None = None, without: Ints | None = None) -> Iterator[Fitter]:
         """For the sample, or only those times of it, and without those loggers."""
         imposed = self.sample if times is None else self.sample.at(np.flatnonzero(times))
-        is_used = ~np.isin(np.arange(len(self.gauges)), [] if without is None else without)
+        is_used = ~np.isin(
+            np.arange(len(self.gauges)), [*self.wild, *(() if without is None else without)]
+        )
         with snapshots(self.text, self.model, imposed.boundaries, self.fittings) as engine:
             yield Fitter(engine, Groups.of(self.model), self.gauges, imposed, is_used)
 

@@ -72,11 +72,11 @@ class Linearised:
             found.to_demand[instant][:, network.nodes] = -potential
         return found
 
-    def heads(self, instant: int, losses: Floats) -> Floats:
-        """(row, node): the rise for each row of extra losses by link."""
+    def heads(self, instant: int, losses: Floats, demands: Floats) -> Floats:
+        """(row, node): the rise for each row of extra losses by link and demands by node."""
         network, conductance = self.network, self._conductance[instant]
         inflows = (losses[:, network.links] * conductance) @ network.incidence
-        rise = self._newton.heads_from(inflows, conductance, instant)
+        rise = self._newton.heads_from(inflows - demands[:, network.nodes], conductance, instant)
         held = rise[:, network.regulated_nodes] @ self._to_targets[instant]
         whole = np.zeros((len(losses), len(self.model.node_ids)))
         whole[:, network.nodes] = rise - held @ self._regulator_heads[instant]

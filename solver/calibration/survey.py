@@ -18,6 +18,7 @@ _FLOWS = (Quantity.SUPPLY, Quantity.DEMAND, Quantity.FLOW)
 _AT_LINKS = (Quantity.FLOW, Quantity.STATUS)
 _SHORTEST_STEP = 300  # seconds. What is faster is a surge, which a steady model cannot show.
 _LONGEST_STEP = 3 * HOUR  # for a pressure or a flow, which follow the hour's demand
+_MUCH = 0.1  # of the times
 _SAMPLED_DAYS = 8
 
 
@@ -103,6 +104,14 @@ def survey_of(readings: Readings, model: Model) -> Survey:
         notes=[*readings.notes, *notes],
     )
     is_whole = np.isfinite(values[:, survey.columns(*_IMPOSED)]).all(axis=1)
+    lacking = [
+        firsts[k] for k in survey.columns(*_IMPOSED) if np.isnan(values[:, k]).mean() > _MUCH
+    ]
+    if lacking:
+        names = listing([f"{each.logger} ({each.quantity})" for each in lacking])
+        survey.notes.append(
+            f"{1 - is_whole.mean():.0%} of the times were not used. {names} had no reading."
+        )
     survey = survey.at(
         np.flatnonzero(is_whole & np.isfinite(values[:, : len(pressures)]).any(axis=1))
     )

@@ -31,7 +31,19 @@ class Unseen:
 def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
     """What was found, the model that would be written, and how far out that may be."""
     found = find_faults(fitter)
-    written = fitter.examine(as_written(fitter.fitted(found.best, is_final=True)))
+    final, errors = fitter.fitted(found.best, is_final=True), {}
+    for link in found.best.theory.losses:
+        start = fitter.fitted(fitter.examine(final.theory.without_loss(link)))
+        without = fitter.fitted(start, is_final=True)
+        # A fault is written only if the written model is then nearer its loggers.
+        if final.rms_less_offsets < without.rms_less_offsets:
+            errors[link] = without.rms_less_offsets, final.rms_less_offsets
+        else:
+            final = without
+    if (as_given := fitter.examine(fitter.as_given())).rms_less_offsets < final.rms_less_offsets:
+        final, errors = as_given, {}  # something is wrong that no pipe can put right
+    found = Found(found.best, {link: found.others[link] for link in errors}, errors)
+    written = fitter.examine(as_written(final))
     return found, written, doubt_about(written, found.others)
 
 

@@ -5,14 +5,12 @@ file's own stay as they are.
 """
 
 from functools import cached_property
-from math import lcm
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.calibration.boundaries import Imposed
 from solver.design.patch import Patch
-from solver.epanet.conditions import WEEK
 from solver.epanet.model import pattern_factors
 from solver.epanet.text import as_number, tokens, with_field
 from solver.epanet.toolkit import Count, Setting, opened
@@ -163,10 +161,16 @@ class TypicalDay:
         if (name, district) in self._names:
             return self._names[name, district]
         own, model = self._own.get(name, np.ones(1)), self.model
-        days = -(-(WEEK + model.pattern_start) // DAY)
-        length = min(lcm(len(own), len(factor)), max(len(own), days * len(factor)))
+        # It repeats after the model's whole days, as the readings were lined up with it.
+        days = max(-(-model.own_duration // DAY), 1)
+        periods = model.pattern_start // model.pattern_step + np.arange(
+            -(-days * DAY // model.pattern_step)
+        )
+        factors = np.empty(len(periods))
+        factors[periods % len(periods)] = own[periods % len(own)] * factor[periods % len(factor)]
+        if np.array_equal(factors, np.resize(factors[: len(factor)], len(factors))):
+            factors = factors[: len(factor)]
         told = f"Pattern {self.file.decode(name)}" if name in self._own else "A steady demand"
-        factors = np.resize(own, length) * np.resize(factor, length)
         return self._pattern((name, district), factors, f"{told}, scaled to the meters")
 
     def _pattern(self, key: tuple[object, ...], factors: Floats, what: str) -> str:

@@ -167,19 +167,26 @@ class Snapshots:
             self._project.call("setnodevalue", node, NodeValue.LEVEL, level)
 
     def _shut_tanks(self, heads: Floats, is_at_end: Mask) -> None:
-        """Solves again with no flow into a full tank, and none out of an empty one."""
-        model, project, shut = self.model, self._project, []
+        """Solves again with no flow into a full tank, and none out of an empty one.
+
+        Shutting one can turn another's flow round, so this goes on until none is left.
+        """
+        while links := self._barred_links(heads, is_at_end):
+            for link in links:
+                self._project.set_link(link + 1, LinkValue.STATUS, 0.0)
+            self._engine.solve()
+
+    def _barred_links(self, heads: Floats, is_at_end: Mask) -> list[int]:
+        model, found = self.model, []
         for tank in model.junctions + np.flatnonzero(is_at_end):
             level = heads[tank - model.junctions] - model.elevation[tank]
             barred = 1 if level > model.level_range[tank].mean() else -1
             links, end = np.nonzero(model.ends == tank)
             inflow = self._engine.flows(links.tolist()) * (2 * end - 1)
-            can_shut = model.link_kind[links] != LinkKind.CHECK_VALVE_PIPE
-            shut += links[(barred * inflow > 0) & can_shut].tolist()
-        for link in shut:
-            project.set_link(link + 1, LinkValue.STATUS, 0.0)
-        if shut:
-            self._engine.solve()
+            is_open = self._engine.link_values(LinkValue.STATUS, links.tolist()) > 0
+            can_shut = is_open & (model.link_kind[links] != LinkKind.CHECK_VALVE_PIPE)
+            found += links[(barred * inflow > 0) & can_shut].tolist()
+        return found
 
     def _set_links(self, boundaries: Boundaries, instant: int, adjustments: Adjustments) -> None:
         project, kind = self._project, self.model.link_kind

@@ -18,6 +18,7 @@ from solver.schema import Schema
 FORMAT_VERSION = 1
 MARK = b"; Calibrated by ValvePlan to readings"
 SHUT_LOSS = 1e9  # stands for a shut link's, which JSON cannot write
+FEW_OFFSETS = 0.34  # of the loggers. If more have one, the fault may well be the model's.
 # The errors, in metres, and the share of readings that UK practice asks to be within each.
 PRACTICE = {0.5: 0.85, 0.75: 0.95, 2.0: 1.0}
 

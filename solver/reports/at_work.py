@@ -10,6 +10,11 @@ from solver.units import HOUR, Units, clock
 
 _USUAL_N1 = (0.5, 1.5)
 _MOST_SETTINGS = 4
+_UNKNOWN = {
+    "not logged": "No logger follows it. Log its outlet.",
+    "idle": "At these flows it is shut or wide open, and does not regulate.",
+    "overridden": "It cannot regulate while another valve is wrong.",
+}
 _BEFORE_IS = {
     "logged": "as logged",
     "given": "as you gave it",
@@ -23,6 +28,16 @@ def headline(found: Commissioned, units: Units) -> str:
         f"{counted(len(found.loggers), 'logger')} by {fit.error(found.score.rms_m, units)} (RMS)."
     )
     return told + " The earlier readings are taken as the network before it." * found.has_before
+
+
+def saving(found: Commissioned, units: Units) -> str:
+    """In one sentence, to stand above the model's own estimate."""
+    if not (found.night and found.night.saved_m3_a_day):
+        return (
+            "The readings give no figure for the leakage saved. Any other is the model's estimate."
+        )
+    year = units.show(365 * found.night.saved_m3_a_day, "volume", 0)
+    return f"The night flows show {year} a year saved. Any other figure is the model's estimate."
 
 
 def scores(found: Commissioned, units: Units) -> pd.DataFrame:
@@ -60,12 +75,13 @@ def _outlet(holding: Holding, units: Units) -> str:
     usual, low, high = (
         fit.error(x, units, signed=True) for x in (holding.usual_m, *holding.range_m)
     )
-    return f"{usual} ({low} to {high})"
+    when = f", and worst from {clock((holding.worst_hour or 0) * HOUR)}" * (not holding.holds)
+    return f"{usual} ({low} to {high}){when}"
 
 
 def _seen_at(holding: Holding) -> str:
-    if holding.holds is None:
-        return "No logger follows it while it regulates. Log its outlet."
+    if holding.unknown:
+        return _UNKNOWN[holding.unknown]
     return "Its outlet" if holding.is_at_outlet else f"{listing(holding.loggers, 3)}, in its zone"
 
 
@@ -122,7 +138,7 @@ def trim(result: Result, found: Commissioned, units: Units) -> str:
     proof = f"They then hold in service, with {allowance}. They are in trimmed.inp."
     return {
         "lower": f"The settings can be trimmed, which takes AZP {azp}. {proof}",
-        "raise": f"Some settings should be raised. With all the changes, AZP goes {azp}. {proof}",
+        "raise": f"The settings should be changed, and some raised. AZP goes {azp}. {proof}",
         "none": "No trim is safe and worth making. Leave the settings as they are.",
         "not found": f"No settings were found that keep {allowance}.",
         "not tried": "No trim was tried." if result.all_valves else "",
@@ -132,7 +148,7 @@ def trim(result: Result, found: Commissioned, units: Units) -> str:
 def trimmed(result: Result, found: Commissioned, units: Units) -> pd.DataFrame:
     def told(schedule: list[tuple[int, float]]) -> str:
         outlets = [outlet for _, outlet in schedule]
-        if len(set(outlets)) == 1:
+        if len(set(map(units.show, outlets))) == 1:
             return units.show(outlets[0])
         if len(schedule) > _MOST_SETTINGS:
             return f"{units.show(min(outlets))} to {units.show(max(outlets))}"

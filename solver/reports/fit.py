@@ -7,7 +7,7 @@ import pandas as pd
 
 from solver.epanet.model import Model
 from solver.inputs.readings.series import LeftOut
-from solver.problem.fit import PRACTICE, Change, Fit, FitSummary, Score, is_marked
+from solver.problem.fit import FEW_OFFSETS, PRACTICE, Change, Fit, FitSummary, Score, is_marked
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
 from solver.units import Units
@@ -48,7 +48,8 @@ def headline(fit: FitSummary, units: Units) -> str:
 def practice(fit: FitSummary) -> str:
     if fit.after.meets_practice:
         return "The calibrated model meets UK practice."
-    if fit.after_less_offsets.meets_practice:
+    offsets = np.mean([bool(each.offset_m) for each in fit.loggers])
+    if fit.after_less_offsets.meets_practice and offsets <= FEW_OFFSETS:
         return "The calibrated model meets UK practice, except where a logger has an offset."
     return "The calibrated model does not meet UK practice. Its allowances are wider for that."
 

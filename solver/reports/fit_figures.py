@@ -36,7 +36,7 @@ def error_maps(fit: Fit, model: Model, units: Units) -> str:
         draw_pipes(axes, flat, ["#c3cad1"], plain, linewidths=0.8, rasterized=len(plain) > 4000)
         colours = np.array(_BY_ERROR)[np.searchsorted(list(PRACTICE), errors)]
         axes.scatter(*points.T, c=colours, s=36, edgecolors="white", linewidths=0.6, zorder=3)
-        axes.set(aspect="equal")
+        axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.08)
         axes.set_axis_off()
         axes.set_title(title, fontsize=9, loc="left")

@@ -89,7 +89,7 @@ def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
 
 
 def _of_doubt(result: Result, units: Units) -> Iterator[Risk]:
-    if money.is_assumed(result):
+    if money.is_assumed(result) and not result.commissioning:
         yield (
             "Leakage is assumed",
             "The water savings rest on it. Measure the minimum night flow before money is spent.",

@@ -1,5 +1,7 @@
 """The verdict and what holds a design back, in words and in small tables."""
 
+import re
+
 import pandas as pd
 
 from solver.inputs.options import defaults_under
@@ -68,9 +70,9 @@ def headline(result: Result) -> str:
         verb = "does not hold its setting" if one else "do not hold their settings"
         told.append(f"{listing(found.faults, 4)} {verb}.")
     verdict = _of_the_verdict(result)
-    return (
-        " ".join([*told, f"In the model, {verdict[0].lower()}{verdict[1:]}"]) if told else verdict
-    )
+    if not told:
+        return verdict
+    return " ".join([*told, re.sub(r"^It\b", "In the model, the scheme", verdict)])
 
 
 def _of_the_verdict(result: Result) -> str:

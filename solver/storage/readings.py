@@ -6,7 +6,7 @@ beside it.
 
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from solver.epanet.model import Model
 from solver.inputs.readings.series import Calendar, Logs, ReadingFile
@@ -35,6 +35,7 @@ class _About(Schema):
     names: list[str]
     dates: str
     time_zone: str
+    night_use: float = Field(default=0.0, ge=0, le=100)
 
 
 class _Versioned(Schema):
@@ -42,7 +43,9 @@ class _Versioned(Schema):
 
 
 def packed_logs(logs: Logs) -> bytes:
-    about = _About(names=[each.name for each in logs.files], **vars(logs.calendar))
+    about = _About(
+        names=[each.name for each in logs.files], night_use=logs.night_use, **vars(logs.calendar)
+    )
     files = {_place(k, each.name): each.raw for k, each in enumerate(logs.files)}
     packed = zipped({_ABOUT: encode(about), **files})
     if len(packed) > MAX_STORED_READINGS:
@@ -60,7 +63,7 @@ def unpacked_logs(packed: bytes) -> Logs:
         for k, name in enumerate(about.names):
             files.append(ReadingFile(name, member(archive, _place(k, name), room)))
             room -= len(files[-1].raw)
-    return Logs(tuple(files), Calendar(about.dates, about.time_zone))
+    return Logs(tuple(files), Calendar(about.dates, about.time_zone), about.night_use)
 
 
 def _place(number: int, name: str) -> str:

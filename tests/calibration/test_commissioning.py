@@ -127,7 +127,7 @@ def test_what_the_loggers_find_wrong_heads_the_verdict(tmp_path, capsys):
         str(tmp_path / "out"),
     ]
     assert main([*words, "--night-use", "2lps"]) == 0
-    told = "J7 and 1 more. PRV1 does not hold its setting. In the model, it holds"
+    told = "J7 and 1 more. PRV1 does not hold its setting. In the model, the scheme holds"
     report = (tmp_path / "out" / "report.html").read_text()
     assert (
         told in capsys.readouterr().out and told in report and 'class="verdict holds"' not in report

@@ -53,6 +53,6 @@ def test_junctions_answer_to_a_loss_as_the_loggers_there_do(name):
     losses = np.random.default_rng(0).normal(size=(3, len(model.link_ids)))
     losses *= friction(model, np.abs(run.flow[8]) + 1e-9) * (model.link_kind == LinkKind.PIPE)
     of_loggers = linearised.of_gauges(replays.gauges).to_loss[8, : replays.gauges.loggers]
-    assert linearised.heads(8, losses)[:, replays.junctions] == pytest.approx(
-        losses @ of_loggers.T, abs=1e-3
-    )
+    assert linearised.heads(8, losses, np.zeros((3, len(model.node_ids))))[
+        :, replays.junctions
+    ] == pytest.approx(losses @ of_loggers.T, abs=1e-3)

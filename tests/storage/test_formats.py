@@ -174,7 +174,9 @@ def test_a_stored_design_that_fails_opens_and_says_so(owner, edit, why):
     assert result.notes[0] in result.warnings
     assert headline(result, result.problem.model.units).startswith("Do not build")
     files = {name: make(result, result.problem.model.units) for name, make in FILES.items()}
-    files["valves.xlsx"] = pd.read_excel(io.BytesIO(files["valves.xlsx"])).to_csv().encode()
+    files["valves.xlsx"] = (
+        pd.read_excel(io.BytesIO(files["valves.xlsx"]), engine="openpyxl").to_csv().encode()
+    )
     assert [name for name, data in files.items() if b"do not build" not in data.lower()] == []
     assert "PRV2" in problem_of(result.design_inp).model.link_ids
     assert "2 new valves" not in (best_count(result) or "")

@@ -84,8 +84,8 @@ def _flow(
     if node is not None and link is not None and quantity != "supply":
         taken, other = ("reservoir or tank", "link") if is_source else ("link", "junction")
         notes.append(
-            f"The flow at {who.id} was taken to be the {taken}'s. Write “{other} {who.id}” if it "
-            f"is the {other}'s."
+            f"Where a {taken} and a {other} share an id, a flow was taken to be the {taken}'s. "
+            f"Write “{other}” before the id if it is the {other}'s."
         )
     if is_source:
         return Quantity.SUPPLY

@@ -71,6 +71,7 @@ class Logs:
 
     files: tuple[ReadingFile, ...]
     calendar: Calendar = Calendar()
+    night_use: float = 0.0  # of a built scheme's customers, if it was given with them
 
     @classmethod
     def at(cls, paths: Iterable[Path], calendar: Calendar) -> "Logs":
