@@ -16,6 +16,7 @@ from solver.units import DAY, HOUR
 _LEAST_TOLERANCE = 0.5  # metres, about a valve's setting
 _INFERRED = 0.5  # metres more, where the model's own error lies between valve and logger
 _FOLLOWS = 0.7  # metres that a logger must move for each metre on a valve, to speak for it
+_MOST_MOVES = 5
 _AT_THE_OUTLET = 0.05  # metres of head from it, at most
 
 
@@ -37,7 +38,7 @@ def holdings(
     found, waiting = dict[int, Holding](), valves.tolist()
     seen = at_first = judge.of_each(replays, waiting)
     while failing := [valve for valve in waiting if seen[valve].holding.holds is False]:
-        tried = {valve: _raised(replays, valve, seen[valve]) for valve in failing}
+        tried = {valve: judge.as_found(replays, valve, seen[valve]) for valve in failing}
         blamed = min(failing, key=lambda valve: judge.misfit(tried[valve]))
         found[blamed], replays = seen[blamed].holding, tried[blamed]
         waiting.remove(blamed)
@@ -73,6 +74,14 @@ class _Judge:
         errors = replays.gauges.measured(replays.sample) - replays.gauges.modelled(replays.run())
         errors[:, : len(self.offsets)] -= self.offsets
         return float(np.nanmean(errors**2))
+
+    def as_found(self, replays: Replays, valve: int, seen: _Seen) -> Replays:
+        """It takes a few moves, since the valve then regulates at other hours."""
+        for _ in range(_MOST_MOVES):
+            replays = _raised(replays, valve, seen)
+            if (seen := self.of_each(replays, [valve])[valve]).holding.holds is not False:
+                break
+        return replays
 
     def of_each(self, replays: Replays, valves: list[int]) -> dict[int, _Seen]:
         run, model = replays.run(), replays.model

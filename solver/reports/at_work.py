@@ -9,6 +9,7 @@ from solver.runtime.errors import counted, listing
 from solver.units import HOUR, Units, clock
 
 _USUAL_N1 = (0.5, 1.5)
+_UNEVEN = 1.0  # metres between one hour's error and another's
 _MOST_SETTINGS = 4
 _UNKNOWN = {
     "not logged": "No logger follows it. Log its outlet.",
@@ -75,7 +76,8 @@ def _outlet(holding: Holding, units: Units) -> str:
     usual, low, high = (
         fit.error(x, units, signed=True) for x in (holding.usual_m, *holding.range_m)
     )
-    when = f", and worst from {clock((holding.worst_hour or 0) * HOUR)}" * (not holding.holds)
+    is_uneven = not holding.holds and holding.range_m[1] - holding.range_m[0] > _UNEVEN
+    when = f", and worst from {clock((holding.worst_hour or 0) * HOUR)}" * is_uneven
     return f"{usual} ({low} to {high}){when}"
 
 

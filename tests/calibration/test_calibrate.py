@@ -182,6 +182,71 @@ def test_one_meter_of_two_sources_still_gives_the_level_of_demand():
     assert not fitted(model, without(logged(street), ",flow")).fit.districts
 
 
+@pytest.mark.parametrize("name", ["emitters", "pressure-driven"])
+def test_outflow_that_follows_pressure_still_adds_up_to_the_meter(name):
+    model = text_of(name)
+    street = with_option(aged(model, 0.85), "Demand Multiplier 1.15")
+    found = fitted(model, logged(street.replace(b"R1        100", b"R1        98")))
+    assert found.fit.after.rms_m < 0.25 and not faults(found.fit)
+
+
+def test_a_tanks_level_gives_the_shape_of_the_days_demand():
+    model = text_of("tank")
+    street = model.replace(b"0.42  0.34  0.3   0.3 ", b"0.72  0.64  0.6   0.6 ")
+    found = fitted(model, logged(street, days=3, interval=900))
+    given, written, true = (day_of(text)[1] for text in (model, found.inp, street))
+    assert written[:4] == pytest.approx(true[:4], rel=0.1) and (given[:4] < 0.6 * true[:4]).all()
+    assert np.median(np.abs(written / true - 1)) < 0.03
+
+
+def test_full_tanks_take_no_water_even_from_each_other():
+    tanks = (
+        "[TANKS]\n T1 70 5 0 5 10 0\n T2 55 5 0 5 10 0\n\n[PIPES]\n F1 J2 T1 50 200 120 0 Open\n"
+    )
+    model = text_of("base", ("[PIPES]\n", tanks + " F2 J2 T2 50 300 120 0 Open\n"))
+    fit = fitted(model, logged(model, days=1)).fit
+    assert fit.before.rms_m < 0.15 and not faults(fit)
+
+
+def test_a_pump_off_its_curve_is_named_and_not_blamed_on_the_pipes():
+    model = text_of("pump-with-tank-controls")
+    fit = fitted(model, logged(model.replace(b"42        38", b"42        46"))).fit
+    more = re.search(r"Pump PU1 seems to lift about (\d+)% more", " ".join(fit.notes))
+    assert int(more[1]) == pytest.approx(100 * (46 / 38 - 1), abs=4)
+    assert not faults(fit) and fit.after.rms_m <= fit.before.rms_m
+
+
+def test_a_week_is_lined_up_by_its_demand():
+    busy_day = " DAY " + " ".join(["0.5"] * 12 + ["1.5"] * 12) + "\n"
+    model = text_of("tank", ("0.7   0.52\n", "0.7   0.52\n" + busy_day), ("24:00", "48:00"))
+    readings = without(logged(model, days=2), "2026-01-05")
+    assert fitted(model, readings).fit.before.rms_m < 0.3
+
+
+def test_a_pattern_that_does_not_fit_the_day_is_written_as_one_that_does():
+    found = fitted(text_of("pattern-wraps"), logged(BASE, days=1))
+    study = Study.read(found.inp.replace(b"24:00", b"48:00"), {})
+    drawn = simulate(study.file.replay_bytes, study.model, Conditions(horizon=2 * DAY)).delivered
+    assert drawn[24:48].sum(axis=1) == pytest.approx(day_of(BASE)[1], rel=0.01)
+
+
+def test_a_logger_in_another_unit_is_kept_out_of_the_fit():
+    in_bar = re.sub(
+        rb"(J6,pressure,)([\d.]+)", lambda m: m[1] + b"%.2f" % (float(m[2]) / 10), logged(STREET)
+    )
+    found = fitted(BASE, in_bar)
+    assert [each.name for each in found.fit.loggers if each.offset_m] == ["J6"]
+    assert not faults(found.fit)
+    assert_like_the_street(found, STREET)
+
+
+def test_a_meter_that_stops_is_named():
+    readings = re.sub(rb"2026-01-06.*,flow,.*\n", b"", logged(STREET))
+    assert "50% of the times were not used. R1 (supply)" in " ".join(
+        fitted(BASE, readings).fit.notes
+    )
+
+
 def test_a_snapshot_becomes_a_day():
     steady = text_of("duration-zero").replace(b"       DAY", b"")
     found = fitted(steady, logged(BASE))
@@ -250,9 +315,14 @@ def test_a_calibrated_model_can_be_calibrated_again():
         ),
         (logged(BASE).replace(b",flow,", b",flow,-"), "Check the unit and the sign of R1"),
         (logged(BASE).replace(b"L/s", b"m3/d"), "0.0116 times the demand"),
+        (logged(BASE).replace(b"L/s", b"m3/h"), "0.278 times the demand"),
+        (
+            re.sub(rb"head,[\d.]+", b"head,3.2", logged(BASE)),
+            "7 of 7 loggers are far from the model",
+        ),
         (logged(BASE).replace(b",J9,", b",J99,"), "J99.*rows 9, 18"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_readings_that_can_tell_nothing_are_refused_with_the_cause(readings, cause):
     with pytest.raises(InputError, match=cause):

@@ -134,3 +134,28 @@ def test_what_the_loggers_find_wrong_heads_the_verdict(tmp_path, capsys):
     )
     paths[1].write_bytes(MARK + b"\n" + paths[1].read_bytes())
     assert main(words) == 2 and "Give the calibrated.inp" in capsys.readouterr().err
+
+
+def test_a_clock_that_is_an_hour_late_does_not_hold(tmp_path):
+    late = built(tmp_path, MODEL).replace(b"CLOCKTIME  6:00", b"CLOCKTIME  7:00")
+    (valve,) = checked(tmp_path, logged(late)).summary["commissioning"]["valves"]
+    assert (valve["holds"], valve["worst_hour"]) == (False, 6)
+    assert valve["usual_m"] == pytest.approx(0, abs=0.1)
+
+
+def test_an_open_valve_is_blamed_and_not_the_one_that_it_overrides(tmp_path):
+    table = "pipe,from node,to node,outlet pressure (m)\nP4,J3,J4,{}\nP8,J3,J7,{}\n"
+    model, valves = files(tmp_path, net_inp=MODEL, valves_csv=table.format(42, 42).encode())
+    (wrong,) = files(tmp_path, wrong_csv=table.format(60, 42).encode())
+    street = solver.check(model, settings=wrong, **OPTIONS).design_inp
+    readings = files(tmp_path, a_csv=logged(MODEL), b_csv=logged(street, first_day=60))
+    found = solver.check(model, settings=valves, readings=readings, **OPTIONS).summary[
+        "commissioning"
+    ]
+    assert found["start"] == "2026-03-06 00:00" and not found["unused_readings"]
+    assert [each["holds"] is False for each in found["valves"]] == [True, False]
+
+
+def test_readings_from_before_the_works_are_said_to_look_so(tmp_path):
+    found = checked(tmp_path, logged(MODEL)).summary["commissioning"]
+    assert not found["has_before"] and "without the scheme" in found["notes"][0]
