@@ -18,7 +18,7 @@ from solver.units import DAY, HOUR
 
 _AT_THE_END, _NEAR_THE_END = 0.01, 0.3  # metres from full or empty
 _STAYS_WITHIN = 0.04  # metres
-_BY_TIME = ("demand", "inflow", "tank_flow", "may_be_at_end")
+_BY_TIME = ("demand", "inflow", "tank_flow", "may_be_at_end", "by_controls")
 _LOGGED_HEAD = 0.07  # metres: how well one is known at one instant
 
 
@@ -32,6 +32,7 @@ class Imposed(Record):
     inflow: Floats  # (time, district). It is 0 but for those that are enclosed, and have no tank.
     tank_flow: Floats  # (time, tank): what each gives, by the fall in its level; or NaN
     may_be_at_end: Mask  # (time, reservoir or tank): its level cannot say whether it is
+    by_controls: Ints  # (time, switched link): 1 or −1 if a logged level opens or shuts it, else 0
     head_is_logged: Mask  # by reservoir or tank
     head_doubt: Floats  # a standard deviation
     is_balanced: Mask  # by district: its demand is scaled to the meters
@@ -100,6 +101,7 @@ def impose(survey: Survey, model: Model, own: Simulation) -> Imposed:
         is_enclosed=balance.is_instant[balance.district],
         tank_flow=_tank_flows(survey, model, head, is_logged),
         may_be_at_end=(room < _NEAR_THE_END) & ~stays_at_end,
+        by_controls=np.zeros((len(steps), len(switched)), int),
         head_is_logged=is_logged,
         head_doubt=np.where(is_logged, _LOGGED_HEAD, np.maximum(level_range / 5, _LOGGED_HEAD)),
         is_balanced=balance.is_balanced,

@@ -144,11 +144,13 @@ def _effect(fitted: Examined, undone: Theory) -> tuple[float, list[str]]:
     """The most that undoing a change moves any logger in EPANET, and those that it moves most."""
     comparison = fitted.comparison
     instants = np.append(comparison.pooling.middles[::3], comparison.imposed.demand.argmax())
+    if len(undone.losses) < len(fitted.theory.losses):  # a fault may show only while a pump runs
+        instants = np.arange(len(comparison.measured))
     moved: Floats = comparison.gauges.modelled(comparison.run(undone, instants))
     moved = np.abs(moved - comparison.gauges.modelled(fitted.run)[instants]).max(axis=0)[
         : comparison.gauges.loggers
     ]
-    most = np.argsort(-moved.round(3), kind="stable")[:_MOST_LOGGERS]
+    most = np.argsort(-moved, kind="stable")[:_MOST_LOGGERS]
     names = [comparison.imposed.survey.names[k] for k in most if moved[k] >= moved.max() / 2]
     return round(float(moved.max()), 2), names
 

@@ -49,7 +49,8 @@ class _Search:
     def with_one_more(self, now: Examined) -> tuple[Examined, list[Suspect]] | None:
         """The better theory, if there is one, with its new link and then that link's equals."""
         now = now.but(given_noise=now.noise)
-        to_beat = now.account.surprise + _SCREENING_SLACK
+        # Screening is linear in the roughness, so it errs by more where that is more in doubt.
+        to_beat = now.account.surprise + _SCREENING_SLACK * (1 + 4 * now.account.sizes.pipe**2)
         hopeful = _worth_fitting(self.screening.one_more(now), to_beat)
         if not hopeful:
             return None
@@ -93,7 +94,9 @@ class _Search:
                 self.screening.elsewhere(best, fault.link),
             )
             untried = [each for each in rivals if each.kind not in tried]
-            hopeful = _worth_fitting(untried, fault.surprise - 1) * (move < _MOST_MOVES - 1)
+            # A throttle can stand in for a shut link further on, which screening does not show well.
+            to_beat = fault.surprise - 1 if fault.loss == SHUT or move else np.inf
+            hopeful = _worth_fitting(untried, to_beat) * (move < _MOST_MOVES - 1)
             rest = best.theory.without_loss(fault.link)
             fits = [self._fitted(best, rest, each) for each in hopeful]
             tried |= {suspect.kind: examined for examined, suspect in fits}

@@ -11,7 +11,7 @@ from solver.calibration.boundaries import Imposed, impose, own_run, rebalanced
 from solver.calibration.fitter import Fitter
 from solver.calibration.gauges import Gauges
 from solver.calibration.groups import Groups
-from solver.calibration.running import as_logged, as_they_fit
+from solver.calibration.running import as_controlled, as_logged, as_they_fit
 from solver.calibration.survey import Survey
 from solver.epanet.conditions import Fittings
 from solver.epanet.model import Model
@@ -56,7 +56,8 @@ class Replays:
         cls, text: bytes, model: Model, survey: Survey, fittings: Fittings | None = None
     ) -> "Replays":
         own = own_run(text, model, fittings)
-        whole, pumps = as_logged(impose(_with_water(survey, model, own), model, own), model)
+        whole = impose(_with_water(survey, model, own), model, own)
+        whole, pumps = as_logged(as_controlled(whole, model, text), model)
         most = int(np.clip(_MOST_WORK / len(model.link_ids) / (1 + len(pumps)), *_SAMPLED))
         sample = whole.at(whole.survey.sample(int(whole.demand.argmax()), most))
         return cls(text, model, whole, sample, Gauges.of(sample, model), pumps, fittings)

@@ -1,8 +1,8 @@
 """Which pumps were running at each instant, and which tanks were full or empty.
 
 The street's tanks fill at their own pace, so its pumps switch at other times than the model's. A
-logged status or flow says how one stood. For the others, the state that best fits that instant's
-readings is taken.
+logged status or flow says how one stood. The others start as their controls would have them, and
+are switched where that fits the instant's readings better.
 """
 
 from dataclasses import replace
@@ -13,8 +13,10 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask, kinds_of_rows
 from solver.calibration.boundaries import Imposed, own_switches
 from solver.calibration.gauges import Gauges
+from solver.epanet.controls import level_controls
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.snapshots import Adjustments, Boundaries, Snapshots
+from solver.epanet.toolkit import opened
 from solver.inputs.readings.series import Quantity
 from solver.runtime.errors import SimulationError
 
@@ -22,6 +24,7 @@ _IDLE = 0.03  # of its highest flow
 _FEW = 5
 _USUAL_ERROR = 0.3  # metres
 _LOGGERS_VOTES, _TANKS_VOTE = 2, 0.3  # against a meter's 1
+_DEFIES_A_CONTROL = 2.0  # the misfit of one link that stands against its control
 _WORTH_SWITCHING = 0.3  # in misfit
 
 
@@ -33,6 +36,31 @@ def gangs(imposed: Imposed, model: Model) -> list[Ints]:
     changes = (is_open != is_open[0]).T
     gang = np.where(changes.any(axis=1), kinds_of_rows(changes), -1 - np.arange(len(links)))
     return [np.flatnonzero((gang == each) & can_switch) for each in np.unique(gang[can_switch])]
+
+
+def as_controlled(imposed: Imposed, model: Model, text: bytes) -> Imposed:
+    """With each link as the model's controls would have it at the logged levels.
+
+    Between a control's two levels it is taken to stay as it was, which is less sure.
+    """
+    with opened(text) as project:
+        controls = level_controls(project, model.junctions, model.link_kind == LinkKind.PUMP)
+    boundaries = imposed.boundaries
+    is_open, is_told = boundaries.is_open.copy(), np.zeros_like(boundaries.is_open)
+    for each in controls:
+        source, place = each.tank - model.junctions, np.searchsorted(boundaries.switched, each.link)
+        level = model.units.convert(
+            boundaries.head[:, source] - model.elevation[each.tank], "length"
+        )
+        acts = imposed.head_is_logged[source] & ((level < each.level) == each.acts_below)
+        is_open[acts, place], is_told[acts, place] = each.opens, True
+    last_told = np.maximum.accumulate(is_told * np.arange(len(is_open))[:, None])
+    is_open = np.where(is_told.any(axis=0), np.take_along_axis(is_open, last_told, 0), is_open)
+    return replace(
+        imposed,
+        boundaries=replace(boundaries, is_open=is_open),
+        by_controls=np.where(is_told, 2 * is_open - 1, 0),
+    )
 
 
 def as_logged(imposed: Imposed, model: Model) -> tuple[Imposed, list[Ints]]:
@@ -68,6 +96,9 @@ def as_they_fit(
     def errors(state: Mask, times: Ints) -> Floats:
         return measured[times] - gauges.modelled(snapshots.solve(standing(state).at(times), known))
 
+    def defiance(state: Mask) -> Floats:
+        return _DEFIES_A_CONTROL * (imposed.by_controls == 1 - 2 * state[:, :links]).sum(axis=1)
+
     def misfit(errors: Floats) -> Floats:
         return np.nansum(votes * np.log1p(((errors - usual) / _USUAL_ERROR) ** 2), axis=1)
 
@@ -86,6 +117,7 @@ def as_they_fit(
             found = errors(other, times) if len(times) else best[times]
         except SimulationError:
             continue
-        is_better = misfit(found) < misfit(best[times]) - _WORTH_SWITCHING
+        gain = misfit(best[times]) - misfit(found) + (defiance(state) - defiance(other))[times]
+        is_better = gain > _WORTH_SWITCHING
         state[times[is_better]], best[times[is_better]] = other[times[is_better]], found[is_better]
     return replace(imposed, boundaries=standing(state))

@@ -86,7 +86,7 @@ class Screening:
         likeness = wanted @ effects / (np.linalg.norm(effects, axis=0) + 1e-30)
         flow = np.abs(plain.run.flow).mean(axis=0)
         # One that carries far less could not lose as much head.
-        is_fit = self._may_fail & (flow > 0.2 * flow[link])
+        is_fit = self._may_fail & (flow > 0.05 * flow[link])
         ranked = np.argsort(np.where(is_fit, -likeness, np.inf), kind="stable")[: 8 * _SCREENED]
         in_loops = (each for each in ranked.tolist() if self._can_be_shut(rest, each))
         alike = [*islice(in_loops, _SCREENED), *ranked[: _SCREENED * (loss != SHUT) // 2]]

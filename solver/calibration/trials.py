@@ -7,7 +7,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.calibration.allowance import Doubt, doubt_about
 from solver.calibration.changes import as_written
-from solver.calibration.examined import Examined
+from solver.calibration.examined import LEVEL_DOUBT, Examined
 from solver.calibration.faults import Found, find_faults
 from solver.calibration.fitter import Fitter
 from solver.calibration.replays import Replays
@@ -15,6 +15,7 @@ from solver.calibration.survey import FEWEST_TIMES
 from solver.units import DAY
 
 _FOLDS = 4
+_FELT = 2 * LEVEL_DOUBT
 _COVERED = 0.975  # of the readings at loggers left out
 _SHORTEST_RECORD = 1.5 * DAY  # that has later days
 
@@ -33,10 +34,11 @@ def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
     found = find_faults(fitter)
     final, errors = fitter.fitted(found.best, is_final=True), {}
     for link in found.best.theory.losses:
-        start = fitter.fitted(fitter.examine(final.theory.without_loss(link)))
-        without = fitter.fitted(start, is_final=True)
-        # A fault is written only if the written model is then nearer its loggers.
-        if final.rms_less_offsets < without.rms_less_offsets:
+        undone = fitter.examine(final.theory.without_loss(link))
+        effect = np.abs(undone.modelled - final.modelled)[:, : fitter.gauges.loggers].max()
+        without = fitter.fitted(fitter.fitted(undone), is_final=True)
+        # A fault is written only if a logger could feel it, and the model is then nearer to them.
+        if effect > _FELT and final.rms_less_offsets < without.rms_less_offsets:
             errors[link] = without.rms_less_offsets, final.rms_less_offsets
         else:
             final = without

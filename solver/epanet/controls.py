@@ -1,7 +1,7 @@
 """What the model's controls and rules switch, and the junction pressures that they watch."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,25 @@ def switched_links(project: Project, rules: list[Rule], is_prv: Mask) -> tuple[M
         is_a_timer = is_prv[links] & (rule.goes_by_the_clock and keeps_its_then)
         timed[links[is_a_timer]] = by_rule[links[~is_a_timer]] = True
     return timed, by_level, by_rule
+
+
+class LevelControl(NamedTuple):
+    link: int
+    tank: int
+    level: float  # in the file's units
+    acts_below: bool
+    opens: bool
+
+
+def level_controls(project: Project, junctions: int, is_pump: Mask) -> list[LevelControl]:
+    """Those that open or shut a link by a tank's level."""
+    return [
+        LevelControl(link - 1, node - 1, level, kind == _BELOW, setting > 0)
+        for kind, link, setting, node, level in _controls(project)
+        if kind in (_BELOW, _ABOVE)
+        and node > junctions
+        and (is_pump[link - 1] or abs(setting) > _STATUS)
+    ]
 
 
 def pressure_thresholds(
