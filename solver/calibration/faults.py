@@ -94,7 +94,7 @@ class _Search:
                 self.screening.elsewhere(best, fault.link),
             )
             untried = [each for each in rivals if each.kind not in tried]
-            # A throttle can stand in for a shut link further on, which screening does not show well.
+            # A throttle can stand in for a shut link further on, which screening can miss.
             to_beat = fault.surprise - 1 if fault.loss == SHUT or move else np.inf
             hopeful = _worth_fitting(untried, to_beat) * (move < _MOST_MOVES - 1)
             rest = best.theory.without_loss(fault.link)

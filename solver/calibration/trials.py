@@ -37,8 +37,7 @@ def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
         undone = fitter.examine(final.theory.without_loss(link))
         effect = np.abs(undone.modelled - final.modelled)[:, : fitter.gauges.loggers].max()
         without = fitter.fitted(fitter.fitted(undone), is_final=True)
-        # A fault is written only if a logger could feel it, and the model is then nearer to them.
-        if effect > _FELT and final.rms_less_offsets < without.rms_less_offsets:
+        if effect > _FELT and explains_enough(without.rms_less_offsets, final.rms_less_offsets):
             errors[link] = without.rms_less_offsets, final.rms_less_offsets
         else:
             final = without
@@ -47,6 +46,15 @@ def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
     found = Found(found.best, {link: found.others[link] for link in errors}, errors)
     written = fitter.examine(as_written(final))
     return found, written, doubt_about(written, found.others)
+
+
+def explains_enough(rms_without: float, rms_with: float) -> bool:
+    """Whether a fault takes away a fifth of the squared error that instruments cannot account for.
+
+    Where something else is wrong, such as where the demand lies, some link always helps a little.
+    """
+    unexplained = max(rms_without**2 - LEVEL_DOUBT**2, 0.0)
+    return rms_without**2 - rms_with**2 > unexplained / 5
 
 
 def folds(replays: Replays) -> list[Ints]:
