@@ -127,6 +127,9 @@ def test_no_page_overflows_on_a_phone(visit, scheme):
             go_to(page, name)
             drawn(page)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360, name
+        go_to(page, "Readings")
+        expect(page.get_by_text("logger").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_plotly_is_loaded_before_any_chart_and_only_once(page, address):
