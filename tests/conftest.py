@@ -1,9 +1,11 @@
 import gc
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.service import broker, free_port
 from tests import for_study
 from tests.support import case, unjudged
 
@@ -38,3 +40,11 @@ def pytest_runtest_call():
 @pytest.fixture(scope="session")
 def result():
     return for_study.solve(case("base"), valves=2, sweep=True)
+
+
+@pytest.fixture
+def redis(tmp_path):
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server is not on the PATH")
+    with broker(tmp_path, free_port()) as service:
+        yield service

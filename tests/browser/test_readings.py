@@ -1,8 +1,14 @@
+import json
+import subprocess
+import sys
+
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
 from tests.browser.steps import click_on, drawn, go_to, opened, press
 from tests.calibration.streets import aged, files, logged, text_of, with_shut
+from tests.serving import running
+from tests.support import ROOT
 
 MODEL = text_of("base", ("R1        100", "R1        130"))
 CHOOSER = "[data-stage={}] input[type=file]"
@@ -53,3 +59,28 @@ def test_the_example_has_synthetic_readings_with_a_hidden_fault(page, address):
     with page.expect_download() as download:
         page.get_by_role("link", name="loggers.csv").click()
     assert "Logged (psi)" in download.value.path().read_text()
+
+
+def test_a_brokers_worker_calibrates_and_designs_with_the_allowances(visit, redis, tmp_path):
+    readings = logged(with_shut(aged(MODEL, 0.9), "P6"), days=1)
+    model, log = files(tmp_path, zone_inp=MODEL, log_csv=readings)
+    data, broker = tmp_path / "data", ("--broker", redis.address)
+    with (
+        running("serve", data, *broker, spawn=False) as server,
+        running("worker", data, *broker, spawn=False),
+        visit(at=server.address) as page,
+    ):
+        upload(page, server.address, model)
+        go_to(page, "Readings")
+        page.locator(CHOOSER.format("before")).set_input_files(log)
+        expect(page.locator(".panel")).to_contain_text("Link P6 seems to be shut", timeout=60_000)
+
+        solve = [sys.executable, "-m", "solver", "solve", model, "--readings", log]
+        solve += ["--valves", "1", "--quick", "--no-fires"]
+        for out, flags in (("here", ()), ("there", ("--data", data, *broker))):
+            command = [*solve, "--out", tmp_path / out, *flags]
+            subprocess.run(command, cwd=ROOT, check=True, capture_output=True, timeout=200)
+    here, there = tmp_path / "here", tmp_path / "there"
+    assert json.loads((there / "result.json").read_bytes())["valves"]
+    for name in ("design.inp", "calibrated.inp", "fit.json"):
+        assert (there / name).read_bytes() == (here / name).read_bytes()

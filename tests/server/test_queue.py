@@ -1,6 +1,5 @@
 """The store is the truth: whatever is queued there is run, once."""
 
-import os
 import re
 import socket
 from contextlib import closing
@@ -16,7 +15,6 @@ from benchmarks.service import broker
 from server import dispatcher
 from server.cluster import Cluster
 from server.dispatcher import Dispatcher
-from server.job import Job
 from server.owner import Owner
 from server.queue import RunLimits, waiting
 from solver.inputs.options import Options
@@ -26,6 +24,7 @@ from solver.storage.schemas import RunState
 from solver.storage.store import Store
 from tests.server.steps import query_of
 from tests.serving import finished, run_of, running, until
+from tests.storage.steps import job_in_this_process
 from tests.support import ROOT, case
 
 LOWEST_CELERY = ROOT / ".venv" / "lowest-celery"
@@ -106,7 +105,7 @@ def test_owners_take_turns_and_a_job_too_many_does_nothing(tmp_path):
     assert [run.id for run in waiting(store)] == [first[0].id, second[0].id, first[1].id]
     for run in (first[1], second[0]):
         Owner(store, store.scenario(run.id).owner, RunLimits()).stop(run.id, keep=False)
-    job = Job(store, RunLimits(), os.getpid())
+    job = job_in_this_process(store)
     job.run_next()
     written = (first[0].folder / "result.json").stat().st_mtime_ns
     job.run_next()

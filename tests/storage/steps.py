@@ -2,10 +2,12 @@
 
 import io
 import json
+import math
 import os
 import zipfile
 
 from server.job import Job
+from server.queue import RunLimits
 from solver.storage import archive
 from solver.storage.intake import add_network
 from solver.storage.run import Run
@@ -15,8 +17,13 @@ from tests.support import ROOT
 STORED = ROOT / "tests" / "stored"
 
 
+def job_in_this_process(store):
+    """With no limit on memory, since it would count the other tests' browser, and end pytest."""
+    return Job(store, RunLimits(memory=math.inf), os.getpid())
+
+
 def ran(owner, scenario):
-    Job(owner.store, owner.limits, os.getpid()).run(scenario.id)
+    job_in_this_process(owner.store).run(scenario.id)
     return scenario, Run(owner.store, scenario.id)
 
 

@@ -3,7 +3,6 @@ import os
 
 import pytest
 
-from server.job import Job
 from server.owner import Owner
 from server.queue import place_in_queue
 from solver.inputs.options import Options
@@ -15,7 +14,7 @@ from solver.storage.schemas import RunState
 from solver.storage.store import NotFoundError
 from tests import for_study
 from tests.serving import stored_files
-from tests.storage.steps import STORED, solved, uploaded, zipped
+from tests.storage.steps import STORED, job_in_this_process, solved, uploaded, zipped
 from tests.support import case
 
 
@@ -24,7 +23,7 @@ def test_asking_again_returns_what_is_stored_and_other_costs_need_no_search(owne
     assert owner.submit(network, for_study.options(valves=1)) == scenario
     dearer = Run(owner.store, owner.submit(network, for_study.options(valves=1, water_cost=1)).id)
     assert dearer.solution() == run.solution() and dearer.solution().is_verified
-    Job(owner.store, owner.limits, os.getpid()).run(dearer.id)
+    job_in_this_process(owner.store).run(dearer.id)
     savings = [each.summary().business_case.water_savings_a_year for each in (run, dearer)]
     assert savings[1] == pytest.approx(2 * savings[0])
 
@@ -32,7 +31,7 @@ def test_asking_again_returns_what_is_stored_and_other_costs_need_no_search(owne
 def test_a_stopped_run_is_no_answer_to_asking_again_even_after_it_travels(owner, network):
     scenario = owner.submit(network, Options(valves=2))
     Run(owner.store, scenario.id).flag("stop")
-    Job(owner.store, owner.limits, os.getpid()).run(scenario.id)
+    job_in_this_process(owner.store).run(scenario.id)
     opened, run = uploaded(owner, archive.pack(owner.store, scenario))
     assert run.summary().cut_short
     again = owner.submit(network, Options(valves=2))
