@@ -15,7 +15,7 @@ from solver.calibration.screening import Screening, Suspect
 from solver.calibration.theory import Theory
 from solver.epanet.snapshots import SHUT
 
-_MOST_FAULTS, _MOST_MOVES = 4, 5
+_MOST_FAULTS, _MOST_MOVES, _EXAMINED = 4, 5, 12
 _SCREENING_SLACK = 8.0  # surprise, by which a fit may do better than screening foretold
 _AS_LIKELY = 5.0  # surprise, within which another link would do about as well
 _BEYOND_DOUBT = 2.0  # surprise, that a fault must take away beyond its cost
@@ -104,14 +104,23 @@ class _Search:
             if leader[0] is best:
                 break
             best, fault = leader
-        # Only a full fit can show that another is better, so screening cannot put one ahead.
-        close = (each for each in rivals if each.surprise < fault.surprise + _AS_LIKELY)
-        equals = {
-            each.link: max(each, each._replace(surprise=fault.surprise))
-            for each in reversed([*close])
-        }
-        equals.pop(fault.link, None)
-        return best, [fault, *sorted(equals.values())]
+        return best, self._equals(best, fault, rivals)
+
+    def _equals(self, best: Examined, fault: Suspect, rivals: list[Suspect]) -> list[Suspect]:
+        """The fault, and then the others that would do about as well.
+
+        Screening weighs each by what is in doubt with this fault, which is not quite what would be
+        with that one. So the leaders are examined, and none of the rest may come before the fault.
+        """
+        rest = best.theory.without_loss(fault.link)
+        close = [e for e in rivals if e.surprise < fault.surprise + 2 * _AS_LIKELY and e.link != fault.link]
+        weighed = [
+            self._judged(self.fitter.examine(rest.with_loss(each.link, each.loss), best.noise), each.link)
+            for each in close[:_EXAMINED]
+        ]
+        weighed += [max(each, each._replace(surprise=fault.surprise)) for each in close[_EXAMINED:]]
+        by_link = {each.link: each for each in sorted(weighed, reverse=True)}
+        return [fault, *sorted(e for e in by_link.values() if e.surprise < fault.surprise + _AS_LIKELY)]
 
     def _fitted(self, now: Examined, rest: Theory, suspect: Suspect) -> tuple[Examined, Suspect]:
         start = self.fitter.examine(rest.with_loss(suspect.link, suspect.loss), now.noise)

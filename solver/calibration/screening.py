@@ -83,6 +83,8 @@ class Screening:
         whiten = now.evidence.whiteners[now.account.sizes]
         effects = whiten(self._effects(plain))
         wanted = whiten(plain.errors + now.errors_unfitted - now.errors)
+        offsets = np.linalg.qr(whiten(now.evidence.suspects[:, list(now.account.wrong)]))[0]
+        effects -= offsets @ (offsets.T @ effects)
         likeness = wanted @ effects / (np.linalg.norm(effects, axis=0) + 1e-30)
         flow = np.abs(plain.run.flow).mean(axis=0)
         # One that carries far less could not lose as much head.
