@@ -71,7 +71,7 @@ def _draws(model: Examined) -> tuple[Floats, Floats, Floats]:
     slopes = np.hstack(
         [np.hstack([model.slopes, model.to_pipes]) * doubts, model.to_doubtful_demands]
     )
-    rest = np.diag(account.sizes.noise**2 * model.noise) + model.of_instruments
+    rest = account.sizes.noise**2 * model.noise + model.of_levels + model.of_instruments
     rest += evidence.covariance_of_wrong(account)
     drawn = random.standard_normal((slopes.shape[1], _DRAWS // 2))
     missed = slopes @ drawn + Whitener(rest).coloured(

@@ -28,11 +28,12 @@ class Sizes(NamedTuple):
     pipe: float  # in the logarithm of a pipe's friction, about its group's
     group: float  # in a group's, about its material's
     noise: float  # as a factor on the scatter, since part of a real error repeats every day
-    rest: float  # as a factor on the usual doubts in demands, heads, settings and levels
+    places: float  # as a factor on the usual doubts in each logger's level and junction's demand
+    rest: float  # and on those in heads, meters, settings and the timing of demand
 
 
 _SIZES = [
-    Sizes(pipe, group, noise, rest)
+    Sizes(pipe, group, noise, places, rest)
     for pipe, group in (
         (0.03, 0.05),
         (0.1, 0.05),
@@ -41,7 +42,7 @@ _SIZES = [
         (0.25, 0.4),
         (0.5, 0.5),
     )
-    for noise, rest in ((1.0, 0.1), (1.0, 1.0), (3.0, 1.0))
+    for noise, places, rest in ((1.0, 0.1, 0.1), (1.0, 1.0, 0.1), (1.0, 1.0, 1.0), (3.0, 1.0, 1.0))
 ]
 
 
@@ -49,14 +50,21 @@ _SIZES = [
 class Spread:
     """Covariances between rows."""
 
-    noise: Floats  # by row: a variance
+    noise: Floats
     of_pipes: Floats  # for a doubt of 1 in each pipe's friction
-    of_the_rest: Floats
+    of_places: Floats
+    of_timing: Floats  # each junction's demand may be out by another share in each state
+    of_instruments: Floats
 
     def total(self, sizes: Sizes) -> Floats:
         """Of all that is not fitted."""
-        noise = np.diag(sizes.noise**2 * self.noise)
-        return noise + sizes.pipe**2 * self.of_pipes + sizes.rest**2 * self.of_the_rest
+        return (
+            sizes.noise**2 * self.noise
+            + sizes.pipe**2 * self.of_pipes
+            + sizes.places**2 * self.of_places
+            + (sizes.places * sizes.rest) ** 2 * self.of_timing
+            + sizes.rest**2 * self.of_instruments
+        )
 
 
 class Whitener:

@@ -64,15 +64,27 @@ class Examined:
 
     @cached_property
     def noise(self) -> Floats:
+        """(row, row): the covariance that the scatter leaves in the means."""
         if self.given_noise is not None:
             return self.given_noise
         pooling = self.comparison.pooling
-        return pooling.means(pooling.weight * self.scatter**2)
+        causes = self.scatter[:, None] * np.linalg.cholesky(
+            pooling.correlation(self._errors_by_instant)
+        )
+        return pooling.covariance(causes[None])
 
     def but(self, **changes: Any) -> "Examined":
         """With other noise, or another throttle held. What does not depend on those is kept."""
         other = replace(self, **changes)
-        kept = ("model", "response", "slopes", "errors", "to_pipes", "lasting")
+        kept = (
+            "model",
+            "response",
+            "slopes",
+            "errors",
+            "to_pipes",
+            "_of_demands",
+            "of_instruments",
+        )
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 
@@ -165,7 +177,9 @@ class Examined:
             axis=0, initial=0
         )
         slopes *= _DISTRICT_DOUBT * (comparison.imposed.is_open_ended & (of_flows > _SHOWS_DEMAND))
-        whiten = self.evidence.whiteners[self.account.sizes._replace(rest=0.1, noise=1.0)]
+        whiten = self.evidence.whiteners[
+            self.account.sizes._replace(noise=1.0, places=0.1, rest=0.1)
+        ]
         causes = whiten(
             np.hstack([slopes, SHIFT_DOUBT * self.evidence.suspects[:, list(self.account.wrong)]])
         )
@@ -183,8 +197,13 @@ class Examined:
         return np.hstack([JUNCTION_DOUBT * self.to_demands, to_districts], dtype=float)
 
     @cached_property
+    def of_levels(self) -> Floats:
+        """(row, row): the covariance from a small constant error in each gauge."""
+        return LEVEL_DOUBT**2 * self.to_offsets @ self.to_offsets.T
+
+    @cached_property
     def of_instruments(self) -> Floats:
-        """(row, row): the covariance from heads, settings and gauges, and from demand's chance."""
+        """(row, row): the covariance from heads, settings and meters, and from demand's chance."""
         comparison, imposed, pooling = (
             self.comparison,
             self.comparison.imposed,
@@ -197,7 +216,6 @@ class Examined:
         # A head that is in doubt at one instant is as much in doubt on the whole.
         columns = [
             pooling.slopes(to_heads),
-            LEVEL_DOUBT * self.to_offsets,
             self.to_offsets * pooling.means(comparison.measured * gain_doubt)[:, None],
             LEVEL_DOUBT * self.to_settings(comparison.settable),
         ]
@@ -206,9 +224,8 @@ class Examined:
         return causes @ causes.T + pooling.covariance(passing)
 
     @cached_property
-    def lasting(self) -> Floats:
-        """The same for all that is not fitted, but for the pipes and the noise."""
-        return self.of_instruments + self.to_doubtful_demands @ self.to_doubtful_demands.T
+    def _of_demands(self) -> Floats:
+        return self.to_doubtful_demands @ self.to_doubtful_demands.T
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -220,7 +237,14 @@ class Examined:
         ]
         loggers = self.to_offsets[:, : self.comparison.gauges.loggers]
         suspects = np.hstack([loggers, self.to_settings(self._unfitted), self._to_pumps])
-        spread = Spread(self.noise, pipes @ pipes.T, self.lasting)
+        state = self.comparison.pooling.state
+        spread = Spread(
+            noise=self.noise,
+            of_pipes=pipes @ pipes.T,
+            of_places=self.of_levels + self._of_demands,
+            of_timing=(state[:, None] == state) * self._of_demands,
+            of_instruments=self.of_instruments,
+        )
         return Evidence(spread, np.hstack(shared), to_groups, suspects)
 
     @cached_property

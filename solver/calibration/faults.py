@@ -4,21 +4,23 @@ Faults are supposed one at a time, and each is fitted in full. One is kept only 
 readings less surprising by more than it costs to suppose.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
+from solver.calibration.evidence import Sizes
 from solver.calibration.examined import Examined
 from solver.calibration.fitter import Fitter
 from solver.calibration.screening import Screening, Suspect
 from solver.calibration.theory import Theory
 from solver.epanet.snapshots import SHUT
+from solver.runtime.errors import SimulationError
 
-_MOST_FAULTS, _MOST_MOVES, _EXAMINED = 4, 5, 12
+_MOST_FAULTS, _MOST_MOVES, _EXAMINED = 4, 5, 8
 _SCREENING_SLACK = 8.0  # surprise, by which a fit may do better than screening foretold
 _AS_LIKELY = 5.0  # surprise, within which another link would do about as well
-_BEYOND_DOUBT = 2.0  # surprise, that a fault must take away beyond its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,17 @@ def find_faults(fitter: Fitter) -> Found:
     return found
 
 
+def beyond_doubt(sizes: Sizes) -> float:
+    """The surprise that a fault must take away beyond its cost.
+
+    Where much else is wrong, such as where and when the demand lies, some link always helps a
+    little. So the larger the doubts that the readings call for, the more a fault must show.
+    """
+    if sizes.rest == 1:
+        return 16.0
+    return 6.0 if sizes.places == 1 else 2.0
+
+
 class _Search:
     def __init__(self, fitter: Fitter) -> None:
         self.fitter, self.screening = fitter, Screening(fitter)
@@ -55,16 +68,18 @@ class _Search:
         if not hopeful:
             return None
         tried = [self._fitted(now, now.theory, each) for each in hopeful]
+        if all(each.surprise + beyond_doubt(fit.account.sizes) > to_beat for fit, each in tried):
+            return None
         # A grave fault drives the fitted roughness so far that the file's own is a better start.
         own = self.fitter.examine(replace(now.theory, friction=0 * now.theory.friction), now.noise)
-        for each in _worth_fitting(
-            self.screening.one_more(own), min(pair[1].surprise for pair in tried)
-        ):
+        for each in _worth_fitting(self.screening.one_more(own), to_beat):
             tried.append(self._fitted(now, own.theory, each))
         best, equals = self._settled(*min(tried, key=lambda pair: pair[1]))
         # The chance of a fault at any one of them, and not at the likeliest alone.
         surprise = -2 * logsumexp([-each.surprise / 2 for each in equals])
-        if surprise + _BEYOND_DOUBT >= now.but(given_noise=best.noise).account.surprise:
+        without = now.but(given_noise=best.noise)
+        least = min(without.account.surprise, self.fitter.fitted(without).account.surprise)
+        if surprise + beyond_doubt(best.account.sizes) >= least:
             return None
         if (central := self._most_central(equals)) != equals[0]:
             best, _ = self._fitted(best, best.theory.without_loss(equals[0].link), central)
@@ -76,7 +91,8 @@ class _Search:
             simpler = self.fitter.fitted(
                 self.fitter.examine(best.theory.without_loss(link), best.noise)
             )
-            if simpler.account.surprise < self._judged(best, link).surprise + _BEYOND_DOUBT:
+            gain = simpler.account.surprise - self._judged(best, link).surprise
+            if gain < beyond_doubt(best.account.sizes):
                 best = simpler
         return best
 
@@ -86,41 +102,46 @@ class _Search:
         It has distorted the roughness that was fitted without it, and that misled the screening.
         Each move brings the roughness nearer the truth, and leaves less scatter.
         """
-        tried = {fault.kind: best}
-        for move in range(_MOST_MOVES):
+        tried = {fault.kind}
+        for moves_left in reversed(range(_MOST_MOVES)):
             best = best.but(given_noise=best.but(given_noise=None).noise)
-            fault, rivals = (
-                self._judged(best, fault.link),
-                self.screening.elsewhere(best, fault.link),
-            )
+            fault = self._judged(best, fault.link)
+            rivals = self._rivals(best, fault)
             untried = [each for each in rivals if each.kind not in tried]
-            # A throttle can stand in for a shut link further on, which screening can miss.
-            to_beat = fault.surprise - 1 if fault.loss == SHUT or move else np.inf
-            hopeful = _worth_fitting(untried, to_beat) * (move < _MOST_MOVES - 1)
+            hopeful = _worth_fitting(untried, fault.surprise - 1) if moves_left else []
+            tried |= {each.kind for each in hopeful}
             rest = best.theory.without_loss(fault.link)
             fits = [self._fitted(best, rest, each) for each in hopeful]
-            tried |= {suspect.kind: examined for examined, suspect in fits}
             leader = min([(best, fault), *fits], key=lambda pair: pair[1])
             if leader[0] is best:
                 break
             best, fault = leader
-        return best, self._equals(best, fault, rivals)
+        close = (each for each in rivals if each.surprise < fault.surprise + _AS_LIKELY)
+        equals = {each.link: each for each in reversed([*close])}
+        equals.pop(fault.link, None)
+        return best, [fault, *sorted(equals.values())]
 
-    def _equals(self, best: Examined, fault: Suspect, rivals: list[Suspect]) -> list[Suspect]:
-        """The fault, and then the others that would do about as well.
+    def _rivals(self, best: Examined, fault: Suspect) -> list[Suspect]:
+        """Other places for the fault, the likeliest first.
 
-        Screening weighs each by what is in doubt with this fault, which is not quite what would be
-        with that one. So the leaders are examined, and none of the rest may come before the fault.
+        Screening weighs each by what is in doubt with the fault where it is. That can be far out,
+        so the leaders are examined in their own right, and only they may come before the fault.
         """
-        rest = best.theory.without_loss(fault.link)
-        close = [e for e in rivals if e.surprise < fault.surprise + 2 * _AS_LIKELY and e.link != fault.link]
-        weighed = [
-            self._judged(self.fitter.examine(rest.with_loss(each.link, each.loss), best.noise), each.link)
-            for each in close[:_EXAMINED]
+        screened = self.screening.elsewhere(best, fault.link)
+        others = [each for each in screened if each.kind != fault.kind]
+        shut = [each for each in others if each.loss == SHUT]
+        throttled = [each for each in others if each.loss != SHUT and each < fault]
+        leaders, rest = shut[:_EXAMINED] + throttled[:1], best.theory.without_loss(fault.link)
+        rivals = [
+            each._replace(surprise=max(each.surprise, fault.surprise))
+            for each in others
+            if each not in leaders
         ]
-        weighed += [max(each, each._replace(surprise=fault.surprise)) for each in close[_EXAMINED:]]
-        by_link = {each.link: each for each in sorted(weighed, reverse=True)}
-        return [fault, *sorted(e for e in by_link.values() if e.surprise < fault.surprise + _AS_LIKELY)]
+        for _, link, loss in leaders:
+            with suppress(SimulationError):  # screening may not have replayed every instant
+                examined = self.fitter.examine(rest.with_loss(link, loss), best.noise)
+                rivals.append(self._judged(examined, link))
+        return sorted(rivals)
 
     def _fitted(self, now: Examined, rest: Theory, suspect: Suspect) -> tuple[Examined, Suspect]:
         start = self.fitter.examine(rest.with_loss(suspect.link, suspect.loss), now.noise)
@@ -140,7 +161,8 @@ class _Search:
 
 
 def _worth_fitting(suspects: list[Suspect], to_beat: float) -> list[Suspect]:
-    """The best two that are shut, and the best throttle. Screening is kinder to a throttle."""
+    """The best two that are shut, and the best throttle if it is close behind them."""
     hopeful = [each for each in suspects if each.surprise < to_beat]
     shut = [each for each in hopeful if each.loss == SHUT]
-    return shut[:2] + [each for each in hopeful[:1] if each.loss != SHUT]
+    close = [each for each in hopeful if each.surprise < hopeful[0].surprise + _AS_LIKELY]
+    return shut[:2] + [each for each in close if each.loss != SHUT][:1]

@@ -12,7 +12,7 @@ from solver.calibration.evidence import Sizes, Whitener
 from solver.calibration.examined import Examined
 from solver.calibration.theory import Theory
 
-_FINAL_DOUBTS = Sizes(pipe=0.04, group=0.0, noise=2.0, rest=0.25)
+_FINAL_DOUBTS = Sizes(pipe=0.04, group=0.0, noise=2.0, places=0.25, rest=0.25)
 _MOST_EVALUATIONS = 10
 _NEGLIGIBLE = 0.01  # of the squared error: a step that gains less ends the fit
 
@@ -25,15 +25,17 @@ class Fitter(Comparison):
         """Twice, since the first fit is weighted by the errors of the model as it was given."""
         return self.fitted(self.fitted(self.examine(self.as_given())))
 
-    def fitted(self, start: Examined, is_final: bool = False) -> Examined:
-        """With the constants that `start` finds wrong: a setting is fitted, and an offset is not.
+    def final(self, fitted: Examined) -> Examined:
+        """The model that is written has only its unknowns to explain the errors with.
 
-        The model that is written has only its unknowns to explain the errors with. So the final fit
-        leaves little to the other doubts.
+        So it is fitted again with little left to the other doubts, if that brings it nearer.
         """
-        account, theory = start.account, start.theory
-        sizes = _FINAL_DOUBTS if is_final else account.sizes
-        spread = start.evidence.spread.total(sizes)
+        both = fitted, self.fitted(fitted, _FINAL_DOUBTS)
+        return min(both, key=lambda each: each.rms_less_offsets)
+
+    def fitted(self, start: Examined, sizes: Sizes | None = None) -> Examined:
+        """With the constants that `start` finds wrong: a setting is fitted, and an offset not."""
+        theory, spread = start.theory, start.evidence.spread.total(sizes or start.account.sizes)
         whiten = Whitener(spread + start.evidence.covariance_of_wrong(start.only_reported))
         theory = replace(theory, setting_shifts={**theory.setting_shifts, **start.wrong_settings})
 

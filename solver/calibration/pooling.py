@@ -18,6 +18,7 @@ _INSTANTS = (16, 48)  # the fewest and the most
 _MOST_SLOPES = 5e7  # instants times gauges times links
 _STATES = (3, 12)
 _MOST_ROWS = 600  # states times gauges
+_MOST_CORRELATION = 0.95  # so that each gauge keeps some scatter of its own
 
 
 def instants_to_fit(imposed: Imposed, gauges: int, links: int) -> Ints:
@@ -51,6 +52,11 @@ class Pooling:
         return np.nonzero(self.is_row)[1]
 
     @property
+    def state(self) -> Ints:
+        """Of each row."""
+        return np.nonzero(self.is_row)[0]
+
+    @property
     def middles(self) -> Ints:
         """One instant that stands for each state."""
         return np.array([each[len(each) // 2] for each in self.states])
@@ -72,12 +78,31 @@ class Pooling:
 
     def scatter(self, errors: Floats) -> Floats:
         """By gauge: the standard deviation of its (instant, gauge) errors within a state."""
+        squares = (self._about_the_means(errors) ** 2).sum(axis=0)
+        return np.sqrt(squares / self._freedom)
+
+    def correlation(self, errors: Floats) -> Floats:
+        """(gauge, gauge), of those errors, shrunk by the share of it that chance would give.
+
+        Demand that is out of place moves many loggers together, and they are then one witness.
+        """
+        about = self._about_the_means(errors)
+        about /= np.linalg.norm(about, axis=0) + 1e-30
+        found, is_used = about.T @ about, about.any(axis=0)
+        is_pair = np.outer(is_used, is_used) & ~np.eye(len(found), dtype=bool)
+        by_chance = (1 - found**2) ** 2 / np.maximum.outer(self._freedom, self._freedom)
+        share = by_chance[is_pair].sum() / ((found[is_pair] ** 2).sum() + 1e-30)
+        return np.eye(len(found)) + is_pair * found * np.clip(1 - share, 0, _MOST_CORRELATION)
+
+    def _about_the_means(self, errors: Floats) -> Floats:
         means = np.zeros(self.is_row.shape)
         means[self.is_row] = self.means(errors)
         about_mean = errors - np.repeat(means, list(map(len, self.states)), axis=0)
-        squares = (np.where(self.weight > 0, about_mean, 0) ** 2).sum(axis=0)
-        freedom = (self.weight > 0).sum(axis=0) - self.is_row.sum(axis=0)
-        return np.sqrt(squares / freedom.clip(1))
+        return np.where(self.weight > 0, about_mean, 0)
+
+    @property
+    def _freedom(self) -> Ints:
+        return ((self.weight > 0).sum(axis=0) - self.is_row.sum(axis=0)).clip(1)
 
     def covariance(self, effects: Floats) -> Floats:
         """(row, row), of (instant, gauge, cause) effects whose causes are new at each instant."""

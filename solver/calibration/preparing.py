@@ -61,7 +61,8 @@ def _settled(replays: Replays) -> Replays:
     for turn in range(_MOST_TURNS):
         with replays.fitter() as fitter:
             best = find_faults(fitter).best if turn else fitter.with_no_fault()
-        before, adjustments = replays.sample.boundaries, best.theory.adjustments(fitter.groups)
+            adjustments = fitter.final(best).theory.adjustments(fitter.groups)
+        before = replays.sample.boundaries
         replays = replays.with_demand(best.demand_factors())
         replays = replays.with_pumps_as_they_fit(adjustments).with_leaks_of(adjustments)
         after = replays.sample.boundaries

@@ -23,6 +23,7 @@ _FREE_LOSS = 5.0  # and of its loss being just so, which a fit works out for its
 _VALVES_SHARE = 0.7  # of faults, in a model that shows its valves
 _SHOWS_VALVES = 0.02  # of its links
 _IN_SERIES = 0.9999  # the cosine between the effects of two links that no reading tells apart
+_SHUT_DOUBT = 0.3  # as a share of a shut link's effect
 _NEARLY_ALL = 0.9  # of a link's flow, which the first guess at a throttle stops at most
 
 
@@ -67,7 +68,7 @@ class Screening:
         for link, loss in zip(links.tolist(), throttles.tolist(), strict=True):
             effect, stopped = effects[:, link], 0.0
             if (change := self._change(now, now.theory, link, SHUT)) is not None:
-                surprise = evidence.best_account(errors - change).surprise
+                surprise = _surprise_at_its_best_size(now, change)
                 found.append(Suspect(surprise + self.cost(link, SHUT), link, SHUT))
                 stopped = loss * float(effect @ change / (change @ change + 1e-30))
             if loss > THROTTLES[0] and stopped < 1:
@@ -79,21 +80,8 @@ class Screening:
     def elsewhere(self, now: Examined, link: int) -> list[Suspect]:
         """The fault at that link, moved to those near it and to those that would act like it."""
         rest, loss, model = now.theory.without_loss(link), now.theory.losses[link], self.model
-        plain = self.fitter.examine(rest)
-        whiten = now.evidence.whiteners[now.account.sizes]
-        effects = whiten(self._effects(plain))
-        wanted = whiten(plain.errors + now.errors_unfitted - now.errors)
-        offsets = np.linalg.qr(whiten(now.evidence.suspects[:, list(now.account.wrong)]))[0]
-        effects -= offsets @ (offsets.T @ effects)
-        likeness = wanted @ effects / (np.linalg.norm(effects, axis=0) + 1e-30)
-        flow = np.abs(plain.run.flow).mean(axis=0)
-        # One that carries far less could not lose as much head.
-        is_fit = self._may_fail & (flow > 0.05 * flow[link])
-        ranked = np.argsort(np.where(is_fit, -likeness, np.inf), kind="stable")[: 8 * _SCREENED]
-        in_loops = (each for each in ranked.tolist() if self._can_be_shut(rest, each))
-        alike = [*islice(in_loops, _SCREENED), *ranked[: _SCREENED * (loss != SHUT) // 2]]
         held, found = now.but(held=link), []
-        for other in np.union1d(self._near(link), np.array(alike, int)).tolist():
+        for other in np.union1d(self._near(link), self._alike(now, link)).tolist():
             if not self._may_fail[other] or other in rest.losses:
                 continue
             moved = float(np.clip(loss * (model.area[other] / model.area[link]) ** 2, *THROTTLES))
@@ -102,6 +90,28 @@ class Screening:
                     surprise = judge.evidence.best_account(judge.errors_unfitted - change).surprise
                     found.append(Suspect(surprise + self.cost(other, each), other, each))
         return sorted(found)
+
+    def _alike(self, now: Examined, link: int) -> Ints:
+        """The links whose extra loss would move the gauges as the fault seems to.
+
+        Weighing by the doubts tells slight faults apart. For a grave one the slopes are too rough
+        for that, so they are also matched as they are.
+        """
+        rest = now.theory.without_loss(link)
+        plain, whiten = self.fitter.examine(rest), now.evidence.whiteners[now.account.sizes]
+        wanted = plain.errors + now.errors_unfitted - now.errors
+        rows = np.column_stack([wanted, self._effects(plain)])
+        offsets = now.evidence.suspects[:, list(now.account.wrong)]
+        flow, found = np.abs(plain.run.flow).mean(axis=0), list[int]()
+        # One that carries far less could not lose as much head.
+        is_fit = self._may_fail & (flow > 0.05 * flow[link])
+        for each in (_apart_from(whiten(offsets), whiten(rows)), _apart_from(offsets, rows)):
+            likeness = each[:, 0] @ each[:, 1:] / (np.linalg.norm(each[:, 1:], axis=0) + 1e-30)
+            ranked = np.argsort(np.where(is_fit, -likeness, np.inf), kind="stable")[: 8 * _SCREENED]
+            found += islice((k for k in ranked.tolist() if self._can_be_shut(rest, k)), _SCREENED)
+            if now.theory.losses[link] != SHUT:
+                found += ranked[: _SCREENED // 2].tolist()
+        return np.array(found, int)
 
     def _near(self, link: int) -> Ints:
         ends, links = self.model.ends, np.array([link])
@@ -117,11 +127,11 @@ class Screening:
         """The links whose extra loss best matches the errors, and how much loss that takes."""
         whiten = now.evidence.whiteners[now.account.sizes._replace(pipe=0.1, group=0.4)]
         white = whiten(np.column_stack([now.errors_unfitted, effects]))
-        offsets = np.linalg.qr(whiten(now.evidence.suspects[:, list(now.account.wrong)]))[0]
+        offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
         is_free = self._may_fail & ~np.isin(np.arange(effects.shape[1]), list(now.theory.losses))
         gains, losses = [], []
         # An offset that was supposed may be real, or may be the fault's doing.
-        for rows in (white - offsets @ (offsets.T @ white), white):
+        for rows in (_apart_from(offsets, white), white):
             size = np.linalg.norm(rows[:, 1:], axis=0) + 1e-30
             match = rows[:, 0] @ rows[:, 1:] / size
             losses.append(match / size)
@@ -159,3 +169,18 @@ class Screening:
             return None
         change = fitter.gauges.modelled(run) - now.modelled[self._instants]
         return pooling.means(change) if len(change) == len(now.modelled) else change[pooling.is_row]
+
+
+def _surprise_at_its_best_size(now: Examined, change: Floats) -> float:
+    """A shut link sends water round by pipes that carried little, so its effect is in doubt."""
+    errors, whiten = now.errors_unfitted - change, now.evidence.whiteners[now.account.sizes]
+    offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
+    left, cause = _apart_from(offsets, whiten(np.column_stack([errors, _SHUT_DOUBT * change]))).T
+    more = float(left @ cause / (cause @ cause + 1))
+    return now.evidence.best_account(errors - more * _SHUT_DOUBT * change).surprise + more**2
+
+
+def _apart_from(causes: Floats, rows: Floats) -> Floats:
+    """What is left of each column once those causes have explained all that they can."""
+    basis = np.linalg.qr(causes)[0]
+    return rows - basis @ (basis.T @ rows)

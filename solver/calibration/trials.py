@@ -32,12 +32,12 @@ class Unseen:
 def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
     """What was found, the model that would be written, and how far out that may be."""
     found = find_faults(fitter)
-    final, errors = fitter.fitted(found.best, is_final=True), {}
+    final, errors = fitter.final(found.best), {}
     for link in found.best.theory.losses:
         undone = fitter.examine(final.theory.without_loss(link))
         effect = np.abs(undone.modelled - final.modelled)[:, : fitter.gauges.loggers].max()
-        without = fitter.fitted(fitter.fitted(undone), is_final=True)
-        if effect > _FELT and explains_enough(without.rms_less_offsets, final.rms_less_offsets):
+        without = fitter.final(fitter.fitted(undone))
+        if effect > _FELT:
             errors[link] = without.rms_less_offsets, final.rms_less_offsets
         else:
             final = without
@@ -46,15 +46,6 @@ def whole_fit(fitter: Fitter) -> tuple[Found, Examined, Doubt]:
     found = Found(found.best, {link: found.others[link] for link in errors}, errors)
     written = fitter.examine(as_written(final))
     return found, written, doubt_about(written, found.others)
-
-
-def explains_enough(rms_without: float, rms_with: float) -> bool:
-    """Whether a fault takes away a fifth of the squared error that instruments cannot account for.
-
-    Where something else is wrong, such as where the demand lies, some link always helps a little.
-    """
-    unexplained = max(rms_without**2 - LEVEL_DOUBT**2, 0.0)
-    return rms_without**2 - rms_with**2 > unexplained / 5
 
 
 def folds(replays: Replays) -> list[Ints]:

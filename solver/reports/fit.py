@@ -27,6 +27,7 @@ ALLOWANCE = (
 )
 _ROUGHNESS = {"Hazen-Williams": "C", "Darcy-Weisbach": "Roughness", "Chezy-Manning": "Manning n"}
 _MOST_STRETCHES = 40
+_CLEARLY_BETTER = 0.9  # of the error without a fault
 
 
 def error(metres: float, units: Units, signed: bool = False) -> str:
@@ -108,14 +109,17 @@ def error_bands(units: Units) -> list[str]:
 
 def _fault(change: Change, units: Units) -> str:
     state = "shut" if change.is_shut else f"throttled, with a loss of about K = {change.after:,.0f}"
-    without, with_it = (error(each, units) for each in change.rms_m or (0, 0))
+    without, with_it = change.rms_m or (0, 0)
+    evidence = f", and takes the best fit from {error(without, units)} to {error(with_it, units)}."
+    if with_it > _CLEARLY_BETTER * without:
+        evidence = ". The pressures can be fitted without it, but only with far less likely pipes."
     others = f" A fault at {listing(change.or_links, 5)} would fit about as well." * bool(
         change.or_links
     )
     return (
         f"Link {change.links[0]} seems to be {state}. That moves {listing(change.loggers)} by up "
-        f"to {error(change.effect_m, units)}, and takes the best fit from {without} to {with_it}."
-        f"{others} Look at it in the street. If it is then opened, log again."
+        f"to {error(change.effect_m, units)}{evidence}{others} Look at it in the street. If it is "
+        "then opened, log again."
     )
 
 

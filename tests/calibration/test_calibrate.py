@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 
-from solver.calibration.trials import explains_enough
 from solver.epanet.conditions import Conditions
 from solver.epanet.simulation import simulate
 from solver.logged import calibrated
@@ -111,14 +110,6 @@ def test_pipes_that_no_logger_feels_stay_as_they_are_and_get_more_allowance():
 def test_roughness_stays_plausible():
     readings = logged(aged(BASE, 2.0))
     assert max(each.after for each in fitted(BASE, readings).fit.changes) == 160
-
-
-@pytest.mark.parametrize(
-    ("without_it", "with_it", "is_written"),
-    [(0.238, 0.233, False), (0.11, 0.105, True), (0.105, 0.11, False), (0.5, 0.3, True)],
-)
-def test_a_fault_must_explain_a_share_of_what_is_wrong(without_it, with_it, is_written):
-    assert explains_enough(without_it, with_it) == is_written
 
 
 def test_a_shut_pipe_is_found_and_shut_in_the_text():
