@@ -11,7 +11,7 @@ from solver.arrays import Floats, Ints, Mask
 from solver.calibration.comparison import Comparison
 from solver.calibration.evidence import Account, Evidence, Spread
 from solver.calibration.response import GaugeResponse, Linearised
-from solver.calibration.theory import SHIFT_DOUBT, Theory
+from solver.calibration.theory import SHARED_DOUBT, SHIFT_DOUBT, Theory
 from solver.epanet.model import Model
 from solver.epanet.simulation import Simulation
 from solver.epanet.toolkit import LinkStatus
@@ -26,7 +26,6 @@ _DISTRICT_DOUBT = 0.25  # in the logarithm of a demand that no meter gives
 _SHOWS_DEMAND = 0.5  # as a gauge's answer to that. It is a tenth of its usual flow.
 _PUMP_STEP = 0.05  # of a pump's lift, which is as likely to be wrong as a metre on a setting
 _LEAST_SCATTER = 0.04  # metres
-_SHARED_DOUBT = 0.3  # in the friction of all pipes together, and again in each material's
 _STEP = 1e-3  # in the logarithm of friction
 
 
@@ -232,7 +231,7 @@ class Examined:
         groups, pipes = self.comparison.groups, self.to_pipes.astype(float)
         to_groups, others = np.split(self.slopes, [len(groups)], axis=1)
         shared = [
-            _SHARED_DOUBT * to_groups @ groups.kinships,
+            SHARED_DOUBT * to_groups @ groups.kinships,
             others * (self.theory.doubts * self._is_free)[len(groups) :],
         ]
         loggers = self.to_offsets[:, : self.comparison.gauges.loggers]

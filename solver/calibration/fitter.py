@@ -39,16 +39,20 @@ class Fitter(Comparison):
         whiten = Whitener(spread + start.evidence.covariance_of_wrong(start.only_reported))
         theory = replace(theory, setting_shifts={**theory.setting_shifts, **start.wrong_settings})
 
+        by_prior = Whitener(theory.covariance(self.groups))
+
         @lru_cache(maxsize=2)
         def examined(unknowns: tuple[float, ...]) -> Examined:
             return self.examine(theory.with_unknowns(np.array(unknowns)), start.given_noise)
 
         def residuals(unknowns: Floats) -> Floats:
-            unexpected = (unknowns - theory.expected) / theory.doubts
+            unexpected = by_prior(unknowns - theory.expected)
             return np.append(-whiten(examined(tuple(unknowns)).errors), unexpected)
 
         def slopes(unknowns: Floats) -> Floats:
-            return np.vstack([whiten(examined(tuple(unknowns)).slopes), np.diag(1 / theory.doubts)])
+            return np.vstack(
+                [whiten(examined(tuple(unknowns)).slopes), by_prior(np.eye(len(unknowns)))]
+            )
 
         # The first trust region is as large as the start, so unknowns of 0 would barely move.
         low, high = theory.bounds(self.groups)

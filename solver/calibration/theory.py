@@ -11,6 +11,7 @@ from solver.epanet.snapshots import SHUT, Adjustments
 
 # What each unknown is expected to be before any reading, as a standard deviation.
 FRICTION_DOUBT = 0.5  # in its logarithm, which is 30% on a Hazen-Williams coefficient
+SHARED_DOUBT = 0.3  # in the friction of all pipes together, and again in each material's
 SHIFT_DOUBT = 4.0  # metres, in a head that was not logged, or in a setting that is wrong
 _USUAL_THROTTLE, _THROTTLE_DOUBT = np.log(1e3), 3.0  # in the logarithm of its loss
 THROTTLES = (2.0, 1e6)  # velocity heads. One that loses more is shut.
@@ -62,6 +63,12 @@ class Theory:
     @property
     def doubts(self) -> Floats:
         return np.repeat([FRICTION_DOUBT, _THROTTLE_DOUBT, SHIFT_DOUBT, SHIFT_DOUBT], self._counts)
+
+    def covariance(self, groups: Groups) -> Floats:
+        """Of the unknowns, before any reading. Pipes of one town, and of one material, age alike."""
+        found, shared = np.diag(self.doubts**2), SHARED_DOUBT * groups.kinships
+        found[: len(groups), : len(groups)] += shared @ shared.T
+        return found
 
     def bounds(self, groups: Groups) -> tuple[Floats, Floats]:
         shifts = -_MOST_SHIFT, _MOST_SHIFT
