@@ -65,7 +65,7 @@ class Theory:
         return np.repeat([FRICTION_DOUBT, _THROTTLE_DOUBT, SHIFT_DOUBT, SHIFT_DOUBT], self._counts)
 
     def covariance(self, groups: Groups) -> Floats:
-        """Of the unknowns, before any reading. Pipes of one town, and of one material, age alike."""
+        """Of the unknowns, before any reading. Pipes of a town, and of a material, age alike."""
         found, shared = np.diag(self.doubts**2), SHARED_DOUBT * groups.kinships
         found[: len(groups), : len(groups)] += shared @ shared.T
         return found
