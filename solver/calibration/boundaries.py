@@ -18,6 +18,7 @@ from solver.units import DAY, HOUR
 
 _AT_THE_END, _NEAR_THE_END = 0.01, 0.3  # metres from full or empty
 _STAYS_WITHIN = 0.04  # metres
+_STEADY = 0.85  # of the demand at busy times
 _BY_TIME = ("demand", "inflow", "tank_flow", "may_be_at_end", "by_controls")
 _LOGGED_HEAD = 0.07  # metres: how well one is known at one instant
 
@@ -40,6 +41,12 @@ class Imposed(Record):
     demand_doubt: Floats
     is_enclosed: Mask  # by node: it is in one of those
     own_run: Simulation  # the model's, with no readings
+
+    @property
+    def is_steady(self) -> bool:
+        """Then friction is constant too, and looks just like an offset."""
+        quiet, busy = np.quantile(self.demand, [0.05, 0.95])
+        return bool(quiet > _STEADY * busy)
 
     def scaled(self, ratio: Floats) -> "Imposed":
         """With that much more demand in each district, at each time or at all."""

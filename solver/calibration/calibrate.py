@@ -13,7 +13,7 @@ from solver.calibration.boundaries import Imposed
 from solver.calibration.changes import listed_changes, write_links
 from solver.calibration.examined import Examined
 from solver.calibration.preparing import prepared
-from solver.calibration.remarks import remarks
+from solver.calibration.remarks import far_rougher, remarks
 from solver.calibration.replays import Replays, solvable
 from solver.calibration.survey import stamp, survey_of
 from solver.calibration.typical_day import TypicalDay
@@ -25,6 +25,7 @@ from solver.problem.cases.normal_day import NormalDay
 from solver.problem.fit import (
     FEW_OFFSETS,
     MARK,
+    PRACTICE,
     Calibration,
     Change,
     District,
@@ -60,9 +61,8 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
     after = replays.pressures(replays.run(written.theory.adjustments(written.comparison.groups)))
     offsets = _offsets(written, measured - after, replays.wild)
     unseen = np.fmax.reduce([each.errors for each in left_out])
-    widened = trials.widening(
-        left_out, offsets * (np.mean(offsets != 0) <= FEW_OFFSETS), len(written.theory.losses)
-    )
+    is_excused = np.mean(offsets != 0) <= FEW_OFFSETS and not replays.whole.is_steady
+    widened = trials.widening(left_out, offsets * is_excused, len(written.theory.losses))
     allowance = covering(widened * doubt.allowance, replays.junctions, after - measured)
     allowance = np.ceil(100 * allowance) / 100
     inp, levels, districts = _written(file, written, replays.whole)
@@ -80,13 +80,18 @@ def _calibrated(file: InpFile, model: Model, readings: Readings) -> tuple[bytes,
         busiest_hour_factor=_busiest_hour_factor(inp, replays.whole),
         loggers=_loggers(replays, before - measured, after - measured, unseen, offsets),
         changes=changes,
+        is_steady=replays.whole.is_steady,
         levels=levels,
         districts=districts,
         allowance_m=dict(zip(model.node_ids, allowance.tolist(), strict=False)),
         allowance_widened_by=widened,
         next_logger=_next_logger(replays, doubt, allowance),
         unused_readings=readings.left_out,
-        notes=[*survey.notes, *remarks(replays, after, offsets, written.wrong_pumps)],
+        notes=[
+            *survey.notes,
+            *remarks(replays, after, offsets, written.wrong_pumps),
+            *far_rougher(model, written.comparison.groups, written.theory.friction),
+        ],
     )
     return (
         inp,
@@ -103,7 +108,8 @@ def _fitted(replays: Replays) -> tuple[Examined, Doubt, list[Change]]:
 
 def _offsets(written: Examined, excess: Floats, wild: tuple[int, ...]) -> Floats:
     found = written.offsets | {logger: np.nanmean(excess[:, logger]) for logger in wild}
-    return np.array([found.get(logger, 0.0) for logger in range(excess.shape[1])])
+    offsets = np.array([found.get(logger, 0.0) for logger in range(excess.shape[1])])
+    return np.where(np.abs(offsets) > min(PRACTICE), offsets, 0.0)  # any survey has smaller ones
 
 
 def _written(

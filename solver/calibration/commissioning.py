@@ -114,7 +114,8 @@ def _commissioned_at(
 
     def looks_as_before(end: int, missing: float) -> bool:
         full = (effect**2 * is_read)[:end].sum()
-        return bool((fall * effect)[:end].sum() < (1 - missing) * full)
+        can_tell = np.abs(effect).max(initial=0) > _LEAST_FALL
+        return bool(can_tell and (fall * effect)[:end].sum() < (1 - missing) * full)
 
     fewest = max(FEWEST_TIMES, _SHORTEST_SURVEY // whole.survey.step)
     splits = np.arange(fewest, len(time) - fewest + 1)

@@ -64,10 +64,11 @@ class _Search:
         now = now.but(given_noise=now.noise)
         # Screening is linear in the roughness, so it errs by more where that is more in doubt.
         to_beat = now.account.surprise + _SCREENING_SLACK * (1 + 4 * now.account.sizes.pipe**2)
-        hopeful = _worth_fitting(self.screening.one_more(now), to_beat)
-        if not hopeful:
-            return None
-        tried = [self._fitted(now, now.theory, each) for each in hopeful]
+        hopeful = [each for each in self.screening.one_more(now) if each.surprise < to_beat]
+        shut = [each for each in hopeful if each.loss == SHUT][: _EXAMINED // 2]
+        chosen = self._examined(now, now.theory, shut)[:2] if shut[2:] else shut
+        chosen += [each for each in _worth_fitting(hopeful, to_beat) if each.loss != SHUT]
+        tried = [self._fitted(now, now.theory, each) for each in chosen]
         if all(each.surprise + beyond_doubt(fit.account.sizes) > to_beat for fit, each in tried):
             return None
         # A grave fault drives the fitted roughness so far that the file's own is a better start.
@@ -137,11 +138,16 @@ class _Search:
             for each in others
             if each not in leaders
         ]
-        for _, link, loss in leaders:
+        return sorted(rivals + self._examined(best, rest, leaders))
+
+    def _examined(self, now: Examined, rest: Theory, suspects: list[Suspect]) -> list[Suspect]:
+        """Each is weighed by what would then be in doubt, with no new fit. The best comes first."""
+        found = []
+        for _, link, loss in suspects:
             with suppress(SimulationError):  # screening may not have replayed every instant
-                examined = self.fitter.examine(rest.with_loss(link, loss), best.noise)
-                rivals.append(self._judged(examined, link))
-        return sorted(rivals)
+                examined = self.fitter.examine(rest.with_loss(link, loss), now.noise)
+                found.append(self._judged(examined, link))
+        return sorted(found)
 
     def _fitted(self, now: Examined, rest: Theory, suspect: Suspect) -> tuple[Examined, Suspect]:
         start = self.fitter.examine(rest.with_loss(suspect.link, suspect.loss), now.noise)

@@ -3,14 +3,16 @@
 import numpy as np
 
 from solver.arrays import Floats
+from solver.calibration.groups import Groups
 from solver.calibration.replays import Replays
-from solver.epanet.model import NodeKind
-from solver.runtime.errors import listing
+from solver.epanet.model import Model, NodeKind
+from solver.runtime.errors import counted, listing
 from solver.units import DAY, HOUR
 
 _CLOCK_ERRORS = (-2, -1, 1, 2)  # hours
 _FAR_BETTER = 0.5  # of the scatter
 _MOST_OF_A_DAY = 20  # hours
+_SUSPECT, _FEW_PIPES = 2.0, 3  # a factor on friction, in a group of so many
 _OTHER_DUTY = 0.25  # of the time
 
 
@@ -31,6 +33,19 @@ def remarks(
             "source. Check the elevation of its logger, and the datum of its head."
         )
     return found
+
+
+def far_rougher(model: Model, groups: Groups, friction: Floats) -> list[str]:
+    """Where a group is only a pipe or two, its roughness can stand in for a fault."""
+    pipes = np.flatnonzero((groups.of_link >= 0) & (friction[groups.of_link] > np.log(_SUSPECT)))
+    few = pipes[np.bincount(groups.of_link[pipes])[groups.of_link[pipes]] <= _FEW_PIPES]
+    if not len(few):
+        return []
+    return [
+        f"The fit more than doubles the friction of {counted(len(few), 'pipe')}: "
+        f"{listing([model.link_ids[k] for k in few], 5)}. A shut or throttled valve, there or on a "
+        "main that shares the flow, would look much the same."
+    ]
 
 
 def _unmeasured(replays: Replays) -> list[str]:

@@ -130,8 +130,7 @@ class Screening:
         offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
         is_free = self._may_fail & ~np.isin(np.arange(effects.shape[1]), list(now.theory.losses))
         gains, losses = [], []
-        # An offset that was supposed may be real, or may be the fault's doing.
-        for rows in (_apart_from(offsets, white), white):
+        for rows in _with_and_without(offsets, white):
             size = np.linalg.norm(rows[:, 1:], axis=0) + 1e-30
             match = rows[:, 0] @ rows[:, 1:] / size
             losses.append(match / size)
@@ -174,10 +173,18 @@ class Screening:
 def _surprise_at_its_best_size(now: Examined, change: Floats) -> float:
     """A shut link sends water round by pipes that carried little, so its effect is in doubt."""
     errors, whiten = now.errors_unfitted - change, now.evidence.whiteners[now.account.sizes]
-    offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
-    left, cause = _apart_from(offsets, whiten(np.column_stack([errors, _SHUT_DOUBT * change]))).T
-    more = float(left @ cause / (cause @ cause + 1))
-    return now.evidence.best_account(errors - more * _SHUT_DOUBT * change).surprise + more**2
+    white, found = whiten(np.column_stack([errors, _SHUT_DOUBT * change])), []
+    for rows in _with_and_without(whiten(now.evidence.suspects[:, list(now.account.wrong)]), white):
+        left, cause = rows.T
+        more = float(left @ cause / (cause @ cause + 1))
+        account = now.evidence.best_account(errors - more * _SHUT_DOUBT * change)
+        found.append(account.surprise + more**2)
+    return min(found)
+
+
+def _with_and_without(offsets: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """An offset that was supposed may be real, or may be the fault's doing."""
+    return _apart_from(offsets, rows), rows
 
 
 def _apart_from(causes: Floats, rows: Floats) -> Floats:

@@ -114,6 +114,7 @@ class FitSummary(Schema):
     busiest_hour_factor: FiniteFloat | None  # the busiest logged hour's demand, over the model's
     loggers: list[Logger] = Field(min_length=1)
     changes: list[Change]
+    is_steady: bool = False  # demand hardly changed, so an offset may be friction or a fault
 
 
 class Fit(FitSummary):

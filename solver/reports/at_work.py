@@ -140,7 +140,11 @@ def trim(result: Result, found: Commissioned, units: Units) -> str:
     proof = f"They then hold in service, with {allowance}. They are in trimmed.inp."
     return {
         "lower": f"The settings can be trimmed, which takes AZP {azp}. {proof}",
-        "raise": f"The settings should be changed, and some raised. AZP goes {azp}. {proof}",
+        "raise": (
+            f"To keep {allowance}, some settings must be raised. The allowance is large where "
+            f"loggers are few. AZP then goes {azp}, and the scheme holds in service. The settings "
+            "are in trimmed.inp."
+        ),
         "none": "No trim is safe and worth making. Leave the settings as they are.",
         "not found": f"No settings were found that keep {allowance}.",
         "not tried": "No trim was tried." if result.all_valves else "",

@@ -50,7 +50,7 @@ def practice(fit: FitSummary) -> str:
     if fit.after.meets_practice:
         return "The calibrated model meets UK practice."
     offsets = np.mean([bool(each.offset_m) for each in fit.loggers])
-    if fit.after_less_offsets.meets_practice and offsets <= FEW_OFFSETS:
+    if fit.after_less_offsets.meets_practice and offsets <= FEW_OFFSETS and not fit.is_steady:
         return "The calibrated model meets UK practice, except where a logger has an offset."
     return "The calibrated model does not meet UK practice. Its allowances are wider for that."
 
@@ -82,13 +82,19 @@ def standing(result: Result, units: Units) -> str:
 def findings(fit: FitSummary, units: Units) -> list[str]:
     """What somebody should go and look at."""
     found = [_fault(change, units) for change in fit.changes if change.quantity == "loss"]
+    cause = (
+        "Demand hardly changed, so that may be the logger, friction or a shut valve. It was not "
+        "fitted. Log a quiet night and a busy day, or open a hydrant."
+        if fit.is_steady
+        else "That is not friction, so it was not fitted. Check the logger, its elevation and the "
+        "junction's."
+    )
     for each in fit.loggers:
         if each.offset_m:
             at = f" at {each.junction}" * (each.name != each.junction)
             found.append(
                 f"Logger {each.name}{at} reads {error(abs(each.offset_m), units)} too "
-                f"{'high' if each.offset_m > 0 else 'low'} at all hours. That is not friction, so "
-                "it was not fitted. Check the logger, its elevation and the junction's."
+                f"{'high' if each.offset_m > 0 else 'low'} at all hours. {cause}"
             )
     return found
 

@@ -20,6 +20,7 @@ from solver.verify.replayed import ReplayedDesign
 from solver.verify.verdict import standing
 
 _WORTH_A_VISIT = 0.3  # metres, on any setting
+_LEAST_GAIN = 0.1  # metres of AZP
 
 
 def with_readings(result: Result, measured: Measured, progress: Progress) -> Result:
@@ -52,16 +53,16 @@ def _trim(result: Result, measured: Measured, progress: Progress) -> tuple[Trim,
         for now, new in zip(given.actions, found.design.actions, strict=True)
     ]
     rises = np.concatenate([_rises(*pair) for pair in pairs])
-    if np.abs(rises).max() < _WORTH_A_VISIT:
+    must_rise = rises.max() >= _WORTH_A_VISIT
+    is_gain = rises.min() <= -_WORTH_A_VISIT and replayed.azp < result.azp_after_m - _LEAST_GAIN
+    if not (must_rise or is_gain):
         return Trim(outcome="none"), None
     valves = [
         Trimmed(valve=valve.id, now=list(now.schedule), trimmed=list(new.schedule))
         for valve, (now, new) in zip(result.all_valves, pairs, strict=True)
     ]
-    is_lower = replayed.azp < result.azp_after_m and rises.max() < _WORTH_A_VISIT
-    return Trim(
-        outcome="lower" if is_lower else "raise", azp_m=replayed.azp, valves=valves
-    ), found.design
+    trim = Trim(outcome="raise" if must_rise else "lower", azp_m=replayed.azp, valves=valves)
+    return trim, found.design
 
 
 def _rises(now: Control, new: Control) -> np.ndarray:

@@ -11,6 +11,7 @@ from solver.epanet.simulation import simulate
 from solver.logged import calibrated
 from solver.problem.fit import SHUT_LOSS
 from solver.problem.study import Study
+from solver.reports.fit import findings, practice
 from solver.runtime.errors import InputError
 from solver.units import DAY, HOUR
 from tests.calibration.streets import (
@@ -22,6 +23,7 @@ from tests.calibration.streets import (
     logs,
     text_of,
     with_option,
+    with_pipes,
     with_shut,
     without,
 )
@@ -327,3 +329,27 @@ def test_a_calibrated_model_can_be_calibrated_again():
 def test_readings_that_can_tell_nothing_are_refused_with_the_cause(readings, cause):
     with pytest.raises(InputError, match=cause):
         calibrated(BASE, logs(readings))
+
+
+def test_a_small_constant_error_is_no_offset():
+    fit = fitted(BASE, logged(STREET, offsets={"J4": 2.0, "J6": 0.3, "J7": -0.3})).fit
+    assert [each.name for each in fit.loggers if each.offset_m] == ["J4"]
+    assert practice(fit).endswith("meets UK practice, except where a logger has an offset.")
+
+
+def test_with_steady_demand_no_logger_is_blamed_or_disbelieved():
+    model = re.sub(rb"(?s)(?<=\[PATTERNS\])[^\[]*", b"\n DAY 1\n\n", BASE)
+    found = fitted(model, logged(model, offsets={"J5": -8.0}))
+    (told,) = findings(found.fit, found.model.units)
+    assert "may be the logger, friction or a shut valve" in told
+    assert "does not meet" in practice(found.fit)
+    assert found.fit.allowance_m["J5"] > 8 and found.fit.allowance_m["J8"] > 7.5
+
+
+def test_a_lone_pipe_that_is_fitted_far_rougher_is_named():
+    def choke(fields):
+        fields[5] = "70" if fields[0] == "P4" else fields[5]
+
+    fit = fitted(BASE, logged(with_pipes(BASE, choke))).fit
+    assert any("doubles the friction of 1 pipe: P4." in note for note in fit.notes)
+    assert not any("doubles" in note for note in fitted(BASE, logged(STREET)).fit.notes)

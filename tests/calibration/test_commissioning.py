@@ -159,3 +159,9 @@ def test_an_open_valve_is_blamed_and_not_the_one_that_it_overrides(tmp_path):
 def test_readings_from_before_the_works_are_said_to_look_so(tmp_path):
     found = checked(tmp_path, logged(MODEL)).summary["commissioning"]
     assert not found["has_before"] and "without the scheme" in found["notes"][0]
+
+
+def test_a_scheme_that_no_logger_feels_is_not_said_to_be_missing(tmp_path):
+    readings = logged(built(tmp_path, MODEL), ("J1", "J2", "PRV1-out"), offsets={"J2": 0.3})
+    notes = checked(tmp_path, readings).summary["commissioning"]["notes"]
+    assert not any("without the scheme" in note for note in notes)

@@ -261,3 +261,8 @@ def test_nothing_is_left_out_of_clean_field_data():
         readings = read_readings([ReadingFile(name, (folder / name).read_bytes())], model)
         assert [len(series.time) for series in readings.series] == [hours] * 18
         assert readings.left_out == readings.notes == []
+
+
+def test_a_doubtful_mark_is_told_of_once_for_a_file():
+    found = read(dated("time;J1 (m);J2 (m)\n@1;31,500;40,250\n@2;32,125;41,375"))
+    assert found.notes == ["In file1.csv, marks as in 31,500 were read as decimals."]

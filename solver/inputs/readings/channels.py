@@ -57,7 +57,7 @@ class ChannelReader:
         self.times = read_times(layout, self.roles, self.roles.is_utc or self.titles.is_utc)
         self.rows = rows_of_readings(layout, self.roles, self.times, known)
         self.passed_over = [layout.name(index) for index in sorted(self.roles.passed_over)]
-        self.own = self._own_label()
+        self.own, self._meanings_told = self._own_label(), set[str]()
 
     def channels(self, allowance: Allowance) -> list[Channel]:
         cells = {index: self.grid.columns[index].only(self.rows) for index in self.roles.values}
@@ -101,7 +101,11 @@ class ChannelReader:
                 self.rows[(column.codes == code).argmax()],
             )
         meaning = "decimals" if mark in text else "thousands"
-        self.notes.append(f"In {self.grid.place}, the mark in {text:.30} was read as {meaning}.")
+        if meaning not in self._meanings_told:
+            self._meanings_told.add(meaning)
+            self.notes.append(
+                f"In {self.grid.place}, marks as in {text:.30} were read as {meaning}."
+            )
         return mark
 
     def _of_column(self, index: int, cells: Column, mark: str, room: Allowance) -> list[Channel]:
