@@ -162,6 +162,9 @@ def test_readings_from_before_the_works_are_said_to_look_so(tmp_path):
 
 
 def test_a_scheme_that_no_logger_feels_is_not_said_to_be_missing(tmp_path):
-    readings = logged(built(tmp_path, MODEL), ("J1", "J2", "PRV1-out"), offsets={"J2": 0.3})
-    notes = checked(tmp_path, readings).summary["commissioning"]["notes"]
+    day = problem_of(MODEL)
+    outlet = day.today.head[:, 2].max() - day.model.elevation[2] - 0.6  # it acts only at night
+    street = built(tmp_path, MODEL, outlet, outlet)
+    readings = logged(street, offsets=dict.fromkeys(LOGGERS, 0.6))
+    notes = checked(tmp_path, readings, day=outlet, night=outlet).summary["commissioning"]["notes"]
     assert not any("without the scheme" in note for note in notes)
