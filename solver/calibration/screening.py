@@ -130,7 +130,7 @@ class Screening:
         offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
         is_free = self._may_fail & ~np.isin(np.arange(effects.shape[1]), list(now.theory.losses))
         gains, losses = [], []
-        for rows in _with_and_without(offsets, white):
+        for rows in (*_with_and_without(offsets, white), _with_little_doubt(now, effects)):
             size = np.linalg.norm(rows[:, 1:], axis=0) + 1e-30
             match = rows[:, 0] @ rows[:, 1:] / size
             losses.append(match / size)
@@ -143,8 +143,8 @@ class Screening:
             known = list(chosen)
             is_parallel = directions[:, link] @ directions[:, known] > _IN_SERIES
             is_repeat = (is_parallel & np.isclose(flow[known], flow[link], rtol=0.1)).any()
-            if np.isfinite(gains[turn % 2][link]) and not is_repeat:
-                chosen[link] = losses[turn % 2][link]
+            if np.isfinite(gains[turn % len(gains)][link]) and not is_repeat:
+                chosen[link] = losses[turn % len(gains)][link]
             if len(chosen) == _SCREENED or turn > 50 * _SCREENED:
                 break
         return np.array(list(chosen), int), np.array(list(chosen.values()))
@@ -180,6 +180,13 @@ def _surprise_at_its_best_size(now: Examined, change: Floats) -> float:
         account = now.evidence.best_account(errors - more * _SHUT_DOUBT * change)
         found.append(account.surprise + more**2)
     return min(found)
+
+
+def _with_little_doubt(now: Examined, effects: Floats) -> Floats:
+    """The errors beside the effects. A slight fault stands out only if pipes are much alike."""
+    whiten = now.evidence.whiteners[now.account.sizes._replace(pipe=0.03, group=0.05)]
+    offsets = whiten(now.evidence.suspects[:, list(now.account.wrong)])
+    return _apart_from(offsets, whiten(np.column_stack([now.errors_unfitted, effects])))
 
 
 def _with_and_without(offsets: Floats, rows: Floats) -> tuple[Floats, Floats]:

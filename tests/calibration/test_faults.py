@@ -34,6 +34,7 @@ def written_from(study, raw):
     ("network", "seed"),
     [
         pytest.param("town", 85, id="smaller than a logger's offset"),
+        pytest.param("town", 169, id="so slight that it shows only with little doubt"),
         pytest.param("town", 3, id="far larger than the slopes say"),
         pytest.param("town", 167, id="seen by one logger"),
         pytest.param("net3", 47, id="hidden by unlikely roughness"),
