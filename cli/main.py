@@ -16,7 +16,8 @@ from cli.terminal import complain, reader_may_leave
 from server.queue import DEMO_DISK_GB, TEAM_DISK_GB, RunLimits
 from solver.epanet.scratch import remove_leftovers
 from solver.inputs.option_spec import ID_LISTS
-from solver.inputs.options import DEFAULTS, OWN_SCHEME, SPECS, describe
+from solver.inputs.option_text import describe
+from solver.inputs.options import DEFAULTS, OWN_SCHEME, SPECS
 from solver.inputs.quantities import Expected, Notation, parse_quantity
 from solver.inputs.standards import BY_THE_RULES, METRIC, STANDARDS, US
 from solver.inputs.unit_names import USUAL_UNITS
@@ -249,7 +250,7 @@ def _add_options(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> Non
             how = {"action": argparse.BooleanOptionalAction} if spec.kind == "flag" else how
         elif spec.kind == "flag":
             how = {"action": "store_true"}
-        elif name == "waive":
+        elif name in ("waive", "hold_outage"):
             how = {"action": "extend", "nargs": "+", "metavar": "ID"}
             text += " Or give a CSV file."
         elif spec.kind in ID_LISTS:

@@ -16,7 +16,7 @@ from server.field_text import as_typed, number_in, table_in
 from server.settings_table import FIXED, SHIFT, find_slot
 from server.unused import why_unused
 from solver.inputs.option_spec import ID_LISTS
-from solver.inputs.options import SPECS, Options, checked
+from solver.inputs.options import SPECS, Options, checked, with_auto_read
 from solver.inputs.standards import STANDARDS
 from solver.problem.sentences import converted
 from solver.problem.study import known_ids_in
@@ -95,7 +95,8 @@ class FormReader:
 
     def _take(self, form: Form, key: str, entry: str) -> None:
         if key in SPECS and key not in WITH_NO_FIELD:
-            form.values[key] = self._value(key, entry)
+            for name, text in with_auto_read({key: entry}).items():
+                form.values[name] = self._value(name, str(text))
         elif key.startswith(MINIMUM):
             form.values[MINIMUMS] = self._with_minimum(form, key.removeprefix(MINIMUM), entry)
         elif key.startswith(SETTING):

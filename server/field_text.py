@@ -10,7 +10,8 @@ from typing import Any
 
 from server.links import LONGEST_PLAIN, packed_word, unpacked_word
 from solver.inputs.option_spec import ID_LISTS
-from solver.inputs.options import DEFAULTS, OPTIONAL_FIGURES, SPECS, is_not_given, number_in_field
+from solver.inputs.option_text import number_in_field
+from solver.inputs.options import DEFAULTS, OPTIONAL_FIGURES, SPECS, is_not_given
 from solver.units import Units
 
 _DIGITS = 5  # significant ones, of a number that is not round in the unit on show
@@ -30,7 +31,7 @@ def text_of(name: str, value: Any, units: Units) -> str:
 def number_text(name: str, value: float, units: Units) -> str:
     """It has no thousands separator, so that it has one reading."""
     if (kind := SPECS[name].unit) is None:
-        return f"{value:.15g}"
+        return SPECS[name].word_for(value) or f"{value:.15g}"
     number = units.convert(value, kind)
     if math.isclose(number, round(number, _ROUND_DECIMALS), rel_tol=1e-12):
         return f"{round(number, _ROUND_DECIMALS):.15g}"

@@ -6,7 +6,8 @@ from typing import Any
 from server.entries import SETTING, Form
 from server.unused import why_unused
 from solver.design.stored import unpacked
-from solver.inputs.options import SPECS, Options, describe
+from solver.inputs.option_text import describe
+from solver.inputs.options import SPECS, Options
 from solver.problem.scheme import checking
 from solver.runtime.errors import InputError, listing
 from solver.units import Units
@@ -17,6 +18,9 @@ _OF_A_SEARCH = (
     "max_diameter",
     "closable",
     "closable_tag",
+    "close_any_pipe",
+    "by_value",
+    "setting_step",
     "single_feed",
     "method",
     "elevation_threshold",

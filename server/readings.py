@@ -12,7 +12,8 @@ from server.deployment import NO_UPLOADS, deployment, owner
 from server.naming import download_name
 from server.routes import fail, refuse, requested_context
 from server.what_ifs import as_built
-from solver.inputs.options import checked, number_in_field
+from solver.inputs.option_text import number_in_field
+from solver.inputs.options import checked
 from solver.inputs.readings.series import Calendar, Logs, ReadingFile
 from solver.problem.fit import Calibration
 from solver.reports.calibration import FILES

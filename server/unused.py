@@ -14,7 +14,7 @@ def why_unused(name: str, values: Mapping[str, Any]) -> str:
         return ""
     if name == "connections" and values["weights"] != "connections":
         return "“AZP weights” is not set to Connections"
-    if name in ("closable", "closable_tag") and not values["boundary_valves"]:
+    if name in ("closable", "closable_tag", "close_any_pipe") and not values["boundary_valves"]:
         return "“Boundary valves” is 0"
     if SPECS[name].group == "Fire" and name != "no_fires" and values["no_fires"]:
         return "“No fires” is on"

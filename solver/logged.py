@@ -8,7 +8,8 @@ from solver.calibration.calibrate import calibrate
 from solver.calibration.commissioned import Measured
 from solver.calibration.commissioning import compare
 from solver.design.replay import PatchedModel
-from solver.inputs.options import checked, refuse_bare_numbers
+from solver.inputs.option_text import refuse_bare_numbers
+from solver.inputs.options import checked
 from solver.inputs.readings.reader import read_readings
 from solver.inputs.readings.series import Logs
 from solver.optimise import read_check, read_problem

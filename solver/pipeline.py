@@ -58,7 +58,7 @@ def solve(problem: Problem, budget: Budget, neighbour: Trial | None = None) -> A
 def with_best_settings(problem: Problem, design: Design, budget: Budget) -> Trial | None:
     """Return valves that are built already, tuned and verified. They stay just where they are."""
     patched = PatchedModel(problem.file, problem.model, design)
-    start = partial(from_design, problem, design, patched, Held())
+    start = partial(from_design, problem, design, patched, Held(keeps_sites=True))
     candidate = Candidate(design, start, design.control, problem.azp_today)
     while candidate.stage not in (Stage.VERIFIED, Stage.REFUSED) and not budget.progress.expired():
         candidate = _advance(problem, budget, candidate)

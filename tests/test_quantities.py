@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import solver
 from cli.main import main
 from server.links import option_pairs, options_in
-from solver.inputs.options import SPECS, Options, checked, describe, number_in_field
+from solver.inputs.option_text import describe, number_in_field
+from solver.inputs.options import SPECS, Options, checked
 from solver.runtime.errors import InputError
 from solver.units import FOOT, GALLON, INCH, KPA, PSI, Units
 from tests import for_study

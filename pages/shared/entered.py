@@ -22,7 +22,7 @@ from solver.runtime.errors import InputError
 
 # The tabs of Results that have fields, with the groups of options on each.
 TABS_WITH_FIELDS = {
-    "checks": ("Checks", "Fire"),
+    "checks": ("Checks", "Operations", "Fire"),
     "worth": ("Leakage", "Worth"),
     "files": ("Hand-over",),
 }

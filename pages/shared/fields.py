@@ -9,7 +9,8 @@ from server.entries import FILE, MINIMUM, MINIMUMS, REFUSED, SETTING
 from server.field_text import as_typed, number_text, text_of
 from server.settings_table import find_slot
 from solver.inputs.option_spec import ID_LISTS, Table
-from solver.inputs.options import SPECS, describe
+from solver.inputs.option_text import describe
+from solver.inputs.options import SPECS
 from solver.inputs.quantities import has_unit, is_quantity
 from solver.runtime.errors import counted, listing
 from solver.units import Units

@@ -15,6 +15,7 @@ from solver.runtime.errors import listing
 MAIN = "Scheme"
 _TITLES = {
     "Service": "Service to customers",
+    "Operations": "Settings, water age and outages",
     "Sites": "Where valves may go",
     "Closures": "Which links may be closed",
     "Zone": "What AZP counts",

@@ -13,7 +13,16 @@ from solver.epanet.model import Model
 from solver.units import DAY
 
 SHORTEST_PERIOD = 900
+_ON_A_STEP = 1e-4  # metres
+_LONGEST_IN_STEP = 3600  # a period is made no longer, just to end where a pattern changes
 Curve = tuple[tuple[float, float], ...]  # flows and outlets: linear between them, flat beyond
+
+
+def rounded(settings: Floats, step: float) -> Floats:
+    """Up to a multiple of the step, if there is one. None is negative."""
+    if not step:
+        return settings.clip(0).round(4)
+    return (step * np.ceil((settings - _ON_A_STEP) / step).clip(0)).round(9) + 0.0
 
 
 @dataclass(frozen=True)
@@ -25,12 +34,17 @@ class Periods:
     lead: int  # how long before the model's start the first one began
 
     @classmethod
-    def of(cls, model: Model) -> "Periods":
+    def of(cls, model: Model, on_the_quarter_hour: bool = False) -> "Periods":
         step = max(model.pattern_step, 1)
         length = min(step * math.ceil(SHORTEST_PERIOD / step), DAY)
         lead = model.pattern_start % step % length
         if not model.duration or lead % max(model.hydraulic_step, 1):
             lead = 0  # a control between EPANET's own steps would change the demand that it sees
+        if on_the_quarter_hour:
+            both = math.lcm(step, SHORTEST_PERIOD)
+            length = both if both <= _LONGEST_IN_STEP else length - length % SHORTEST_PERIOD
+            if model.duration:
+                lead = (lead + (model.start_clock - lead) % SHORTEST_PERIOD) % length
         return cls(length, max(math.ceil(min(model.duration + lead, DAY) / length), 1), lead)
 
     @property
@@ -61,6 +75,10 @@ class Control(ABC):
     def curve(self) -> Curve:
         """That of a valve which follows its own flow. Others have none."""
         return ()
+
+    @property
+    def changes(self) -> bool:
+        return len({outlet for _, outlet in self.curve or self.schedule}) > 1
 
     @property
     def fingerprint(self) -> str:

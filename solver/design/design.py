@@ -95,6 +95,11 @@ class Design:
         return tuple(action.link for action in self.actions if action.link not in built)
 
     @property
+    def with_controllers(self) -> tuple[str, ...]:
+        """The links of the valves whose setting changes."""
+        return tuple(action.link for action in self.actions if action.control.changes)
+
+    @property
     def in_stations(self) -> list[bool]:
         """For each action, whether its link has valves in parallel."""
         stations = {action.link for action in self.actions if action.is_parallel}

@@ -33,6 +33,8 @@ class Conditions:
     pattern_lead: int = 0  # seconds by which every pattern runs ahead of the clock
     # Each alone, for an instant, in the order of their moments. The run has a step for each.
     fires: tuple[FireFlow, ...] = ()
+    shut: tuple[str, ...] = ()  # links that are out of service at each of those instants
+    full_demand_at: float = 0.0  # the pressure below which customers then get less
     own_options: bool = False  # the file's own, in place of 0.001 accuracy and 200 trials
     trials: int = 0  # if not 0, EPANET's limit on trials
     most_unbalanced: float = float("inf")  # such steps are slow, so give up after this many

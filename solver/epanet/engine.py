@@ -11,6 +11,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.epanet.conditions import Conditions, FireFlow, Fittings, Moment
+from solver.epanet.isolation import Isolation
 from solver.epanet.model import LinkKind, Model
 from solver.epanet.rules import Rule, RuleAction, RuleBook
 from solver.epanet.stalling import stall_cause
@@ -88,6 +89,7 @@ class Engine:
         # How the links that a fire can switch stand without one, and what the rules then decide.
         self._calm_switches: _Switches = ()
         self._calm_decisions: dict[RuleAction, Rule] = {}
+        self.isolation = Isolation(project, model, conditions.full_demand_at)
         self._own_multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
         self._demand_factor = 1.0
         self._configure()
@@ -140,7 +142,7 @@ class Engine:
             self._calm_decisions = self._rules.decisions(time) if self._rules else {}
             while waiting and waiting[0].start <= time:
                 yield waiting.pop(0)
-                self._put_out()  # the next moment may fall in this same step
+                self.put_back()  # the next moment may fall in this same step
             if not waiting:
                 return
             if len(self.model.tanks) or self.model.conditional.any():  # they go by this step
@@ -149,9 +151,15 @@ class Engine:
 
     def burn(self, junction: str, flow: float) -> None:
         """Solves a fire in place of the last one, which leaves no trace on tanks or links."""
-        self._put_out()
+        self.put_back()
         self._burning = junction
         self._draw(junction, flow)
+        if self.conditions.shut:
+            self.isolation.begin(self.model.links_of(self.conditions.shut).tolist())
+        self.settle()
+
+    def settle(self) -> None:
+        """Solves a sudden change, and lets controls and rules act on it."""
         self.solve()
         if not self.has_converged():
             self.solve()  # from where it stopped, it often does
@@ -232,10 +240,11 @@ class Engine:
     def solve(self) -> None:
         """Each controller then reads its own flow and moves to its curve, until all rest."""
         self._solve_once()
-        if not self._curves:
+        curves = {k: curve for k, curve in self._curves.items() if not self.isolation.has_set(k)}
+        if not curves:
             return
         # There are a few valves, and plain numbers are several times quicker than arrays of them.
-        project, links, error = self.project, list(self._curves), self.conditions.setting_error
+        project, links, error = self.project, list(curves), self.conditions.setting_error
         settings = [project.link(k + 1, LinkValue.SETTING) * self._pressure for k in links]
         before: list[float] = []
         # What a pressure switches on the way may stay switched, so there a pilot's pace matters.
@@ -243,7 +252,7 @@ class Engine:
             gaps = [
                 max(_on_curve(project.link(k + 1, LinkValue.FLOW) * self._flow, *curve) - error, 0)
                 - setting
-                for (k, curve), setting in zip(self._curves.items(), settings, strict=True)
+                for (k, curve), setting in zip(curves.items(), settings, strict=True)
             ]
             if max(map(abs, gaps)) < _AT_REST:
                 return
@@ -296,12 +305,16 @@ class Engine:
         step = min(model.hydraulic_step, model.pattern_step - pattern_time % model.pattern_step)
         self.project.call("settimeparam", Time.HYDRAULIC_STEP, ctypes.c_long(step))
 
-    def _put_out(self) -> None:
+    def put_back(self) -> None:
+        """Ends the fire or the outage that is in hand."""
+        if not (self._burning or self.isolation.is_begun):
+            return
         if self._burning:
             self._draw(self._burning, 0.0)
             self._burning = ""
-            if self._switch_to(self._calm_switches):
-                self.solve()  # or the fire's pressures would switch it again
+        self.isolation.end()
+        if self._switch_to(self._calm_switches):
+            self.solve()  # or the fire's pressures would switch it again
 
     def _let_rules_act(self, rules: RuleBook) -> None:
         """Until they rest. Where they go round and round, the state with least pressure counts."""

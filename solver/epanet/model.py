@@ -130,6 +130,11 @@ class Model(Record):
         return is_plain & ~self.timed & ~self.conditional
 
     @cached_property
+    def is_isolation_valve(self) -> Mask:
+        """Models draw these as throttle valves that nothing switches."""
+        return (self.link_kind == LinkKind.TCV) & self.can_be_closed
+
+    @cached_property
     def area(self) -> Floats:
         """Pumps have no bore, so theirs is nominal."""
         return np.pi / 4 * np.where(self.diameter > 0, self.diameter, 0.3) ** 2

@@ -9,7 +9,7 @@ from solver.arrays import Floats, Ints, Mask, Record
 from solver.epanet.conditions import Conditions, Fittings
 from solver.epanet.engine import Engine, running
 from solver.epanet.model import Model
-from solver.epanet.toolkit import Count, LinkValue, NodeValue
+from solver.epanet.toolkit import Count, LinkStatus, LinkValue, NodeValue
 from solver.runtime.errors import SimulationError
 from solver.runtime.limits import MAX_VALUES
 
@@ -96,7 +96,7 @@ class Log:
         self._few = np.empty(len(model.link_ids))  # for what is kept in fewer bytes
         self._states: list[tuple[Ints, Floats]] = []
         nodes = [NodeValue.HEAD, NodeValue.DELIVERED, NodeValue.OUTFLOW]
-        nodes += [NodeValue.REQUESTED] * bool(model.pressure_driven)
+        nodes += [NodeValue.REQUESTED] * bool(model.pressure_driven or engine.conditions.shut)
         self._kinds: list[LinkValue | NodeValue] = [LinkValue.FLOW, *nodes]
         sizes = [len(model.link_ids), *[len(model.node_ids)] * (len(self._kinds) - 1)]
         self._arrays = [np.empty((0, size)) for size in sizes]
@@ -112,6 +112,8 @@ class Log:
             project.read_into(what, address + row * stride)
         project.read_into(LinkValue.STATE, self._few_address)
         status = self._few.astype(np.int8)
+        if engine.isolation.shut:
+            status[engine.isolation.shut] = LinkStatus.CLOSED
         project.read_into(LinkValue.SETTING, self._few_address)
         self._states.append((status, self._few.astype(np.float32)))
         power = [1e3 * project.link(pump + 1, LinkValue.POWER) for pump in self._pumps]

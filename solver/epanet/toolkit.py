@@ -40,10 +40,12 @@ class NodeValue(IntEnum):
     ELEVATION = 0
     PATTERN = 2
     EMITTER = 3
+    INITIAL_QUALITY = 4
     LEVEL = 8
     OUTFLOW = 9
     HEAD = 10
     PRESSURE = 11
+    QUALITY = 12
     MIN_VOLUME = 18
     MIN_LEVEL = 20
     MAX_LEVEL = 21
@@ -90,6 +92,7 @@ class Time(IntEnum):
 class Setting(IntEnum):
     TRIALS = 0
     ACCURACY = 1
+    TOLERANCE = 2
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEADLOSS_LAW = 7
@@ -168,7 +171,7 @@ class Project:
 
     def attempt(self, name: str, *arguments: Any) -> int:
         typed = [ctypes.c_double(a) if isinstance(a, float) else a for a in arguments]
-        return _function(name, name == "openH")(self._handle, *typed)
+        return _function(name, name in ("openH", "nextQ"))(self._handle, *typed)
 
     def solve(self) -> None:
         """The step in hand."""

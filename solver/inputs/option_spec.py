@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from solver.inputs.quantities import Expected, Notation, parse_quantity
+from solver.inputs.quantities import AmbiguousError, Expected, Notation, UnitError, parse_quantity
 from solver.inputs.unit_names import USUAL_UNITS
+from solver.runtime.errors import InputError
 from solver.units import Units
 
 Ids = tuple[str, ...]
@@ -41,16 +42,21 @@ class Spec:
     low: float = 0.0
     high: float = math.inf
     choices: Mapping[str, str] = field(default_factory=dict)  # each with its label
+    words: Mapping[str, float] = field(default_factory=dict)  # that may stand for a number
 
     @property
     def expected(self) -> Expected:
         return Expected(self.unit or self.measure, self.low, self.high, self.kind == "count")
 
+    def word_for(self, value: Any) -> str:
+        return next((word for word, number in self.words.items() if number == value), "")
+
     def span(self, units: Units | None = None) -> str:
         if self.measure == "share":
             return f"from {self.low:g} to {self.high:g}, or {self.low:.0%} to {self.high:.0%}"
         if self.unit is None:
-            return f"from {self.low:,.15g} to {self.high:,.15g}"
+            or_a_word = "".join(f", or {word}" for word in list(self.words)[:1])
+            return f"from {self.low:,.15g} to {self.high:,.15g}{or_a_word}"
         return self.span_in(*units.of(self.unit) if units else (USUAL_UNITS[self.unit][0], 1.0))
 
     def span_in(self, unit: str, size: float) -> str:
@@ -58,7 +64,32 @@ class Spec:
         return f"from {low:,.10g} to {high:,.10g} {unit}"
 
 
-def standard(spec: Spec, value: Any, units: Units) -> Any:
+def in_standard_form(name: str, spec: Spec, value: Any, units: Units) -> Any:
+    """Raises an InputError that says what is allowed."""
+    try:
+        return _standard(spec, value, units)
+    except (TypeError, ValueError, KeyError, OverflowError) as error:
+        allowed = {
+            "count": f"a whole number {spec.span()}",
+            "number": f"a number {spec.span()}",
+            "flag": "true or false",
+            "choice": "one of " + ", ".join(spec.choices),
+            "table": f"pairs of a junction and a number {spec.span()}",
+            "text": "text",
+            "prices": "sizes, each once, with their costs, as in DN100=18000; 8in=30000",
+            "names": "pairs such as North=P12",
+        }.get(spec.kind, "a list of ids")
+        raise refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
+
+
+def refusal(name: str, label: str, allowed: str, error: Exception) -> InputError:
+    if isinstance(error, AmbiguousError | NamingError):
+        return InputError(f"{label}: {error}.", name)
+    cause = f" {error}." if isinstance(error, UnitError) else ""
+    return InputError(f"{label} must be {allowed}.{cause}", name)
+
+
+def _standard(spec: Spec, value: Any, units: Units) -> Any:
     if spec.kind == "number":
         return _number(spec, value, units)
     if spec.kind == "count":
@@ -111,6 +142,8 @@ def why_no_valve_name(name: str) -> str:
 
 
 def _number(spec: Spec, value: Any, units: Units) -> float:
+    if (word := str(value).strip().lower()) in spec.words:
+        return spec.words[word]
     if isinstance(value, str):
         # Scripts and links write plain decimals, so 1.500 and 1.500mm have no thousands.
         is_plain = _PLAIN_DECIMAL.match(value) if spec.unit else _PLAIN_DECIMAL.fullmatch(value)

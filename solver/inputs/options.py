@@ -4,14 +4,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
-from solver.inputs.option_spec import LISTS, Ids, NamingError, Spec, Table, standard
-from solver.inputs.quantities import (
-    AmbiguousError,
-    Notation,
-    UnitError,
-    parse_quantity,
-    refuse_if_bare,
-)
+from solver.inputs.option_spec import Ids, Spec, Table, in_standard_form
 from solver.inputs.standards import BY_THE_RULES, METRIC, STANDARDS, usual_rules
 from solver.runtime.errors import InputError, counted
 from solver.units import Units
@@ -23,6 +16,8 @@ LEAKAGE_FIGURES = ("night_flow", "yearly_leakage", "leakage_share", "leakage")
 # Each of these is not given while it has its default, which is 0 or None.
 OPTIONAL_FIGURES = (*LEAKAGE_FIGURES, "night_use", "bursts", "energy_cost")
 USUAL_ENERGY_COST = 0.15  # for a kWh
+NO_AGE_LIMIT = 1e6  # hours
+AUTO_VALVES = {"valves": 5, "by_value": True}  # what `auto` stands for, as a number of valves
 _LONGEST_CURRENCY = 8
 
 
@@ -40,8 +35,8 @@ class Options:
 
     valves: int = _option(
         3, "New valves", "Scheme", "count",
-        "The most pressure reducing valves to add.", measure="count", high=20,
-        changes_design=True)
+        "The most pressure reducing valves to add. With auto, up to five are chosen by their net "
+        "present value.", measure="count", high=20, changes_design=True)
     boundary_valves: int = _option(
         0, "Boundary valves", "Scheme", "count",
         "The most links to close all day, chosen together with the PRVs.", measure="count",
@@ -71,6 +66,10 @@ class Options:
     sweep: bool = _option(
         False, "Sweep from 1 valve up", "Scheme", "flag",
         "Also make a design for every smaller number of valves.", changes_design=True)
+    by_value: bool = _option(
+        False, "Choose by net present value", "Scheme", "flag",
+        "Take the number of valves and the control that pay best. A control other than day and "
+        "night stays as you set it.", changes_design=True)
 
     main_pressure: float = _option(
         None, "Minimum on mains", "Service", "number",
@@ -97,6 +96,24 @@ class Options:
         "Otherwise a model that is shorter than a day is run for a whole one, if its demand "
         "follows a pattern.", changes_design=_IN_SERVICE)
 
+    setting_step: float = _option(
+        None, "Setting step", "Operations", "number",
+        "In service, every setting is a multiple of this. With 0, settings are not rounded.",
+        unit="pressure", high=10, changes_design=_IN_SERVICE)
+    max_age_rise: float = _option(
+        24.0, "Most rise in water age (hours)", "Operations", "number",
+        "In service, no customer's water may get older by more than this. For no limit, give none.",
+        measure="hours", high=NO_AGE_LIMIT,
+        words=dict.fromkeys(("none", "off", "inf"), NO_AGE_LIMIT), changes_design=_IN_SERVICE)
+    hold_outage: Ids = _option(
+        (), "Outages that must hold", "Operations", "links",
+        "Each pipe's segment is shut in turn, as one more case of service.",
+        changes_design=_IN_SERVICE)
+    max_pressure: float = _option(
+        None, "Maximum pressure", "Operations", "number",
+        "Customers above it are listed, today and with the design. It is not a limit.",
+        unit="pressure", low=1, high=500, changes_design=False)
+
     force: Ids = _option(
         (), "Pipes that get a valve", "Sites", "pipes",
         "Each counts as one of the new valves.", changes_design=True)
@@ -121,12 +138,16 @@ class Options:
         "None of these is closed.", changes_design=True)
     closable: Ids = _option(
         (), "Links that can be closed", "Closures", "links",
-        "Those that have a valve to close. By default, any pipe or throttle valve that no control "
-        "acts on.", changes_design=True)
+        "Only these may be closed. By default they are the model's isolation valves, or any plain "
+        "pipe if it has none.", changes_design=True)
     closable_tag: str = _option(
         "", "Tag of links that can be closed", "Closures", "text",
         "The links with this tag can be closed, as well as any that are listed.",
         changes_design=True)
+    close_any_pipe: bool = _option(
+        False, "Close pipes too", "Closures", "flag",
+        "Any plain pipe may be closed, even in a model that has isolation valves.",
+        changes_design=_IN_SERVICE)
     single_feed: bool = _option(
         False, "A single feed to every zone", "Closures", "flag",
         "Each new PRV must be the only way for water into its zone.", changes_design=True)
@@ -171,6 +192,18 @@ class Options:
         1.3, "Peak-day factor", "Checks", "number",
         "Demand on the peak day, as a multiple of the model's.", measure="factor", low=1, high=5,
         changes_design=_IN_SERVICE)
+    quiet_factor: float = _option(
+        0.7, "Quiet-day factor", "Checks", "number",
+        "Demand on a quiet day, as a multiple of the model's.", measure="factor", low=0.1, high=1,
+        changes_design=_IN_SERVICE)
+    quiet_days: float = _option(
+        0.2, "Share of quiet days", "Checks", "number",
+        "The share of the year that the business case takes to be quiet.", measure="share",
+        high=0.5, changes_design=_IN_SERVICE)
+    peak_days: float = _option(
+        0.1, "Share of peak days", "Checks", "number",
+        "The share of the year that it takes to be like the peak day. The rest is the model's day.",
+        measure="share", high=0.5, changes_design=False)
     timing_error: float = _option(
         1.0, "Timing error (hours)", "Checks", "number",
         "How early or late demand may come, against the valves' clocks.", measure="hours", high=12,
@@ -323,8 +356,7 @@ class Options:
 
     def __post_init__(self) -> None:
         standard = STANDARDS[checked("rules", self.rules)]
-        for name in SPECS:
-            value = getattr(self, name)
+        for name, value in with_auto_read(self.values()).items():
             value = standard.get(name) if value is None else value
             object.__setattr__(self, name, checked(name, value))
         if not (self.valves or self.retune_existing or self.boundary_valves or self.scheme):
@@ -363,7 +395,7 @@ class Options:
         if unknown := sorted(set(values) - set(SPECS)):
             raise InputError(f"There is no option called {unknown[0]}.")
         given: dict[str, Any] = {"rules": usual_rules(units or Units())}
-        for name, value in values.items():
+        for name, value in with_auto_read(values).items():
             if value is not None or name not in ("rules", *BY_THE_RULES):
                 given[name] = checked(name, value, units)
         return cls(**given)
@@ -375,6 +407,10 @@ class Options:
     def wants_a_whole_day(self) -> bool:
         """Of a model that is shorter than one."""
         return self.in_service and not self.own_duration
+
+    @property
+    def limits_age(self) -> bool:
+        return self.in_service and self.max_age_rise < NO_AGE_LIMIT
 
     @property
     def name_of(self) -> dict[str, str]:
@@ -406,21 +442,13 @@ def defaults_under(rules: str) -> dict[str, Any]:
     return DEFAULTS | STANDARDS[rules] | {"rules": rules}
 
 
+def with_auto_read(values: Mapping[str, Any]) -> dict[str, Any]:
+    is_auto = str(values.get("valves")).strip().lower() == "auto"
+    return {**values, **AUTO_VALVES} if is_auto else dict(values)
+
+
 def is_not_given(name: str, value: Any) -> bool:
     return name in OPTIONAL_FIGURES and value == DEFAULTS[name]
-
-
-def refuse_bare_numbers(values: Mapping[str, Any], units: Units) -> None:
-    """For text that was typed with no label beside it to give its unit."""
-    for name, value in values.items():
-        if name not in SPECS:
-            continue
-        for text in value.values() if isinstance(value, Mapping) else [value]:
-            try:
-                if isinstance(text, str):
-                    refuse_if_bare(text, SPECS[name].unit, units)
-            except AmbiguousError as error:
-                raise InputError(f"{SPECS[name].label}: {error}.", name) from None
 
 
 def checked(name: str, value: Any, units: Units | None = None) -> Any:
@@ -428,54 +456,4 @@ def checked(name: str, value: Any, units: Units | None = None) -> Any:
     spec = SPECS[name]
     if value is None and is_not_given(name, value):
         return None
-    try:
-        return standard(spec, value, units or Units())
-    except (TypeError, ValueError, KeyError, OverflowError) as error:
-        allowed = {
-            "count": f"a whole number {spec.span()}",
-            "number": f"a number {spec.span()}",
-            "flag": "true or false",
-            "choice": "one of " + ", ".join(spec.choices),
-            "table": f"pairs of a junction and a number {spec.span()}",
-            "text": "text",
-            "prices": "sizes, each once, with their costs, as in DN100=18000; 8in=30000",
-            "names": "pairs such as North=P12",
-        }.get(spec.kind, "a list of ids")
-        raise _refusal(name, spec.label, f"{allowed}, not {value!r:.80}", error) from None
-
-
-def number_in_field(name: str, text: str, units: Units, label: str = "") -> float:
-    """In SI, from a field whose label has the unit that `units` shows."""
-    spec = SPECS[name]
-    notation = Notation(units, units.of(spec.unit)[1] if spec.unit else 1.0)
-    try:
-        return parse_quantity(text, spec.expected, notation)
-    except ValueError as error:
-        what = "a whole number" if spec.kind == "count" else "a number"
-        raise _refusal(name, label or spec.label, f"{what} {spec.span(units)}", error) from None
-
-
-def _refusal(name: str, label: str, allowed: str, error: Exception) -> InputError:
-    if isinstance(error, AmbiguousError | NamingError):
-        return InputError(f"{label}: {error}.", name)
-    cause = f" {error}." if isinstance(error, UnitError) else ""
-    return InputError(f"{label} must be {allowed}.{cause}", name)
-
-
-def describe(name: str, value: Any, units: Units) -> str:
-    """An option's value for a reader."""
-    spec = SPECS[name]
-    if spec.kind == "flag" or name == "scheme":
-        return "yes" if value else "no"
-    if spec.kind == "table":
-        return f"{len(value):,} listed" if value else "none"
-    if spec.kind in LISTS:
-        return (", ".join(value) if len(value) <= 6 else f"{len(value):,} listed") or "none"
-    if is_not_given(name, value):
-        return "not given"
-    if spec.measure == "share":
-        return f"{round(100 * value, 6):.10g}%"
-    if spec.unit:
-        label, size = units.of(spec.unit)
-        return f"{round(value / size, 3):,.10g} {label}"
-    return f"{value:,.10g}" if spec.kind == "number" else str(value) or "none"
+    return in_standard_form(name, spec, value, units or Units())

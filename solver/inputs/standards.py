@@ -15,6 +15,8 @@ STANDARDS: dict[str, dict[str, Any]] = {
         "fire_residual": 14.0,
         "fires_on_peak_day": False,
         "smallest_main": 0.1,
+        "setting_step": 0.5,
+        "max_pressure": 60.0,
     },
     # The pressures are those of the Ten States Standards.
     US: {
@@ -24,9 +26,12 @@ STANDARDS: dict[str, dict[str, Any]] = {
         "fire_residual": round(20 * PSI, 6),
         "fires_on_peak_day": True,
         "smallest_main": round(6 * INCH, 6),
+        "setting_step": round(PSI, 6),
+        "max_pressure": round(80 * PSI, 6),
     },
 }
 BY_THE_RULES = tuple(STANDARDS[METRIC])
+PASS_MARKS = tuple(name for name in BY_THE_RULES if name not in ("setting_step", "max_pressure"))
 
 
 def usual_rules(units: Units) -> str:

@@ -12,7 +12,6 @@ from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.design import Action
 from solver.design.replay import SHUT_VELOCITY
 from solver.epanet.model import Model
-from solver.metrics.sizing import SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
 from solver.problem.feeds import Feeds, prvs_of
 from solver.problem.network import wetted_heads
 from solver.problem.scheme.settings import control_of
@@ -20,6 +19,7 @@ from solver.runtime.deadline import OutOfTime, only_while
 from solver.schema import Schema
 from solver.units import DAY, PSI, clock
 from solver.verify.replayed import ReplayedDesign
+from solver.verify.sizing import NEEDED, SIZES_MM, SIZING_DROP, Sizing, kv, size_valves
 
 ATMOSPHERE = 10.33  # metres of water
 VAPOUR_PRESSURE = 0.24  # metres of water, absolute, at 20 °C
@@ -28,7 +28,6 @@ VAPOUR_PRESSURE = 0.24  # metres of water, absolute, at 20 °C
 LEAST_SIGMA = 1.7
 SMALLEST_DROP = 5.0  # metres; a pilot-operated valve needs about this to regulate
 _CREEPING = 0.05  # m/s in the bore
-_NEEDED = 1e-5  # m³/s
 Span = list[float]  # the least and the most
 DutyWarning = Literal["cavitation", "small drop", "low flow"]
 
@@ -91,12 +90,12 @@ class Valve(Schema):
 
 def is_only_a_closure(valve: Valve) -> bool:
     """It passes nothing in any case that was tried, so a boundary valve would do the same."""
-    return valve.boundary and not (valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+    return valve.boundary and not (valve.sizing and valve.sizing.flow_m3s[1] > NEEDED)
 
 
 def is_standby(valve: Valve) -> bool:
     """It passes nothing on the normal day, and opens on a worse one."""
-    return valve.duty is None and bool(valve.sizing and valve.sizing.flow_m3s[1] > _NEEDED)
+    return valve.duty is None and bool(valve.sizing and valve.sizing.flow_m3s[1] > NEEDED)
 
 
 def ground(model: Model, valve: Valve) -> float:
@@ -149,7 +148,7 @@ def _describe(
     is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
     is_boundary &= not best.design.in_stations[index]
     # One that opens only for a fire, or on the peak day, is what lets the design hold.
-    is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > _NEEDED)
+    is_boundary &= not (best.problem.options.in_service and sizing.flow_m3s[1] > NEEDED)
     if is_boundary:  # the only feed of mains with no demand passes nothing, and yet regulates
         closed, prvs = model.links_of([*shut, action.link]), prvs_of(best.design, model)
         is_boundary = not Feeds(model, best.day.run).cut_off_by(closed, prvs).any()

@@ -20,6 +20,7 @@ from solver.problem.barriers import why_not_retuned
 from solver.problem.feeds import Feeds
 from solver.problem.load_case import LoadCase
 from solver.problem.network import Network
+from solver.problem.segments import open_isolation_valves
 from solver.problem.supply import parts, passable
 from solver.runtime.errors import InputError, counted, listing
 
@@ -226,6 +227,13 @@ def _open_pipes(day: LoadCase) -> Mask:
     return possible & allowed
 
 
+def closes_only_valves(day: LoadCase) -> bool:
+    """Whether the search keeps to the model's isolation valves, unless it is given a list."""
+    options = day.options
+    has_valves = open_isolation_valves(day.model, day.today).any()
+    return bool(has_valves and options.in_service and not options.close_any_pipe)
+
+
 def _closures(day: LoadCase) -> tuple[Ints, Ints]:
     """The links that must be closed, and the others that may be."""
     model, options = day.model, day.options
@@ -249,6 +257,8 @@ def _closures(day: LoadCase) -> tuple[Ints, Ints]:
     closable &= day.supplied[model.ends].any(axis=1) & bool(options.boundary_valves)
     if listed.any():
         closable &= listed
+    elif closes_only_valves(day):
+        closable &= model.is_isolation_valve
     closable[model.links_of((*options.keep_open, *options.force, *options.close))] = False
     return np.sort(model.links_of(options.close)), np.flatnonzero(closable)
 

@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +29,7 @@ ROUNDING = 0.005  # metres, for junctions whose floor is exactly today's pressur
 class LoadCase(ABC):
     """Today's network is the yardstick: only what a design makes worse counts against it."""
 
-    name: ClassVar[str]
+    name: str
 
     def __init__(self, study: Study) -> None:
         self.study, self.model, self.options = study, study.model, study.options

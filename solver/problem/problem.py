@@ -14,10 +14,14 @@ from solver.design.replay import Replay
 from solver.design.stored import unpacked
 from solver.epanet.conditions import WEEK, Conditions
 from solver.epanet.simulation import Simulation
+from solver.inputs.standards import STANDARDS, US
 from solver.problem import cases
+from solver.problem.ages import Ages
 from solver.problem.candidates import Candidates, feeds_the_average, refuse_closures, retunable_prvs
+from solver.problem.cases.held_outage import held_outages
 from solver.problem.cases.normal_day import NormalDay
 from solver.problem.cases.own_options import OwnOptions
+from solver.problem.cases.quiet_day import QuietDay
 from solver.problem.cases.service import ServiceCase
 from solver.problem.checks import verify
 from solver.problem.feeds import Feeds
@@ -49,8 +53,9 @@ class Problem:
         for case in self._further.values():
             case.share_today(self.day)
         self.own_options = OwnOptions(self.case(cases.LaterDays))
-        self.hydrants = Hydrants(self.day)
-        self.periods = Periods.of(self.model)
+        self.quiet_day, self._outages = QuietDay(study), held_outages(self.day)
+        self.hydrants, self.ages = Hydrants(self.day), Ages(self.day)
+        self.periods = Periods.of(self.model, on_the_quarter_hour=self.options.in_service)
         self.in_zone = self._zone()
         self.weight = self._weights()
         self.retunable = retunable_prvs(self.day) & feeds_the_average(self.day, self.weight)
@@ -61,7 +66,8 @@ class Problem:
     @cached_property
     def cases(self) -> list[LoadCase]:
         """Everything that a design must hold in but fires, the normal day first."""
-        return [case for case in (self.day, *self._further.values()) if case.constrains_settings]
+        every = self.day, *self._further.values(), *self._outages
+        return [case for case in every if case.constrains_settings]
 
     @cached_property
     def for_verdict(self) -> "Problem":
@@ -93,6 +99,8 @@ class Problem:
         other = Problem(study, self.today)
         for kind, case in other._further.items():
             case.share_today(self._further[kind])
+        other.quiet_day.share_today(self.quiet_day)
+        other.ages = self.ages
         other.hydrants.share_todays_fires(self.hydrants)
         if other.hydrants.has_same_requirements(self.hydrants):
             other.hydrants = self.hydrants
@@ -101,7 +109,7 @@ class Problem:
     @property
     def service_cases(self) -> list[ServiceCase]:
         """The days that the verdict covers, whether or not they must hold."""
-        further = self._further.values()
+        further = *self._further.values(), *self._outages
         return [case for case in further if isinstance(case, ServiceCase) and case.applies]
 
     def service_case_named(self, name: str) -> ServiceCase | None:
@@ -112,6 +120,13 @@ class Problem:
         """The day of service with most demand, which valves are sized for."""
         days = [self.case(cases.PeakDay), *self.service_cases]
         return max(days, key=lambda case: case.conditions.demand_factor)
+
+    @property
+    def setting_step(self) -> float:
+        """In metres, or 0 where settings are not rounded. A psi goes by the model's own water."""
+        step = self.options.setting_step * self.options.in_service
+        is_one_psi = step == STANDARDS[US]["setting_step"]
+        return self.model.units.head_of("psi") if is_one_psi else step
 
     @property
     def holds_fires(self) -> bool:

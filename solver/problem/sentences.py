@@ -24,6 +24,9 @@ _CLAUSES = {
     Kind.OFF_CURVE: "its schedule is not what its curves give",
     Kind.ISOLATED: "junction {element} is cut off from every source",
     Kind.SECOND_FEED: "the zone of the valve on {element} has another feed",
+    Kind.TOO_OLD: "the water at junction {element} is {hours:.1f} h older than today",
+    Kind.OVERSIZED: "a valve on {element} would have to be more than one size above its main",
+    Kind.NEVER_OPENS: "a valve on {element} would never open, and that link may not be closed",
     Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
     Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
     Kind.NOT_ALLOWED: "link {element} may not have a valve",
@@ -38,7 +41,8 @@ _CLAUSES = {
 def clause(violation: Violation, model: Model, units: Units) -> str:
     """Why a design is refused."""
     short = shortfall(violation, model, units, digits=2)
-    return _CLAUSES[violation.kind].format(shortfall=short, **vars(violation))
+    hours = violation.amount / HOUR
+    return _CLAUSES[violation.kind].format(shortfall=short, hours=hours, **vars(violation))
 
 
 def in_its_case(violation: Violation, model: Model) -> str:

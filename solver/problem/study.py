@@ -13,7 +13,8 @@ from solver.epanet.mending import read_inp
 from solver.epanet.model import Model, read_model
 from solver.epanet.text import InpFile
 from solver.inputs.option_spec import ID_LISTS
-from solver.inputs.options import SPECS, Options, refuse_bare_numbers
+from solver.inputs.option_text import refuse_bare_numbers
+from solver.inputs.options import SPECS, Options
 from solver.inputs.tables import known_ids, with_files_read
 from solver.problem.fit import Fit
 from solver.runtime.errors import InputError, in_other_case, listing

@@ -23,6 +23,9 @@ class Kind(StrEnum):
     OFF_CURVE = "off curve"  # the mean pressure between its schedule and its curves
     ISOLATED = "isolated"  # a closure leaves it no open path to a source
     SECOND_FEED = "second feed"  # where every zone is to have one
+    TOO_OLD = "too old"  # the seconds by which a customer's water is older
+    OVERSIZED = "oversized"  # a valve would have to be two sizes or more above its main
+    NEVER_OPENS = "never opens"  # so it is a closure, and none may be made there
     # A design that has no replay, or that the options do not allow.
     UNSOLVED = "unsolved"
     UNBUILDABLE = "unbuildable"

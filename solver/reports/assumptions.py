@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from solver.inputs.options import OWN_SCHEME, SPECS, defaults_under, describe
+from solver.inputs.option_text import describe
+from solver.inputs.options import OWN_SCHEME, SPECS, defaults_under
 from solver.result.summary import Result
 from solver.units import Units
 

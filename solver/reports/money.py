@@ -13,7 +13,8 @@ from solver.economics.leakage import (
 )
 from solver.economics.sums import Appraisal, Outlook
 from solver.inputs.option_spec import price_list
-from solver.inputs.options import SPECS, describe
+from solver.inputs.option_text import describe
+from solver.inputs.options import SPECS
 from solver.reports.ordering import nominal
 from solver.result.summary import Result, SweepRow
 from solver.result.zones import doubtful_credit

@@ -5,9 +5,9 @@ import math
 import pandas as pd
 
 from solver.metrics.duty import Valve, is_only_a_closure
-from solver.metrics.sizing import DN_OF_INCHES, FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
 from solver.result.summary import Result
 from solver.units import Units
+from solver.verify.sizing import DN_OF_INCHES, FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
 
 _CV_A_KV = 1.156
 _INCHES_OF_DN = {size_mm: inches for inches, size_mm in DN_OF_INCHES.items()}

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from solver.inputs.options import defaults_under
-from solver.inputs.standards import BY_THE_RULES, US
+from solver.inputs.standards import PASS_MARKS, US
 from solver.metrics.duty import is_standby
 from solver.metrics.model_check import part_of_a_day
 from solver.problem.cases import LaterDays
@@ -148,7 +148,7 @@ def _weak_hydrants(result: Result) -> list[str]:
 def rules(result: Result, units: Units) -> str:
     """The figures that the verdict used."""
     options, usual = result.problem.options, defaults_under(result.problem.options.rules)
-    is_changed = any(getattr(options, name) != usual[name] for name in BY_THE_RULES)
+    is_changed = any(getattr(options, name) != usual[name] for name in PASS_MARKS)
     name = (
         ("US" if options.rules == US else "Metric")
         + " rules"

@@ -19,6 +19,20 @@ _FIRES_OF_AN_EXPLANATION = 1.2e6
 _BRIEF_SCREENING, _BRIEF_TUNING = 0.35, 0.1  # the shares that an explanation gets
 _FOR_A_DAY_THAT_NEVER_SETTLES = 8_000_000
 _FEWEST_TRIALS, _MOST_TRIALS = 40, 200  # EPANET's own default, and what any other replay has
+_FOR_WATER_AGE, _QUALITY_STEPS = 6_000_000, 30  # a day's quality costs as much as so many steps
+_FEWEST_DAYS, _MOST_DAYS = 4, 64
+_FOR_OUTAGES = 12_000_000
+
+
+def affordable_days(links: int, steps_a_day: int) -> int:
+    """Return how long a model may be run for, so that the age of its water can settle."""
+    days = _FOR_WATER_AGE // (links * (steps_a_day + _QUALITY_STEPS))
+    return min(max(days, _FEWEST_DAYS), _MOST_DAYS)
+
+
+def affordable_outages(links: int) -> int:
+    """Return how many outages may be replayed, of those that screening leaves in doubt."""
+    return _FOR_OUTAGES // links
 
 
 def affordable_trials(link_steps: int) -> int:

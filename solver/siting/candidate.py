@@ -9,6 +9,7 @@ from solver.design.design import Design
 from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
 from solver.problem.violation import Violation
+from solver.tuning.building import Site
 from solver.tuning.loop import Tuned
 from solver.tuning.repair import Finding
 from solver.tuning.start import Start, resumed
@@ -39,11 +40,19 @@ class Candidate:
     replays: int = 0  # that its last tuning took
     refusal: list[Violation] = field(default_factory=list)
     blocking: list[str] = field(default_factory=list)  # links that a case needs to run backwards
+    given_up: tuple[Site, ...] = ()  # its sites that cannot be built
+    total_size_mm: int = 0  # of its new valves, once it has been checked in service
 
     @property
     def design(self) -> Design:
         """It is empty until the candidate has been tuned."""
         return self.trial.design if self.trial else Design()
+
+    @property
+    def parts(self) -> tuple[int, int, int]:
+        """How many new PRVs, controllers and closures it has, which is the dearest first."""
+        design = self.design
+        return len(design.new_pipes), len(design.with_controllers), len(design.closures)
 
     def after_tuning(self, tuned: Tuned) -> "Candidate":
         return replace(
@@ -63,9 +72,15 @@ class Candidate:
                 self, start=start, stage=Stage.PROPOSED, trial=None, before_repair=self.trial
             )
         if finding.refusal:
-            return replace(self, stage=Stage.REFUSED, trial=None, refusal=finding.refusal)
+            return replace(
+                self,
+                stage=Stage.REFUSED,
+                trial=None,
+                refusal=finding.refusal,
+                given_up=finding.given_up,
+            )
         stage = Stage.VERIFIED if finding.is_complete else Stage.CHECKED
-        return replace(self, stage=stage, fires=finding.fires)
+        return replace(self, stage=stage, fires=finding.fires, total_size_mm=finding.total_size_mm)
 
 
 @dataclass(frozen=True)

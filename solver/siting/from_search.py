@@ -14,6 +14,7 @@ _MOST_LET_DOWNS = 8  # leaders that EPANET may refuse before a search stops aski
 _FOR_LET_DOWNS = 0.5  # of the budget for tuning
 _LET_DOWN = 0.25  # of a leader's gain: if its replay loses more, the search looks elsewhere too
 _WORTH_A_LOOK = 0.05  # metres of AZP that a leader must promise, to be tuned before the finalists
+_MOST_SEARCHES_AGAIN, _AGAIN = 8, 0.25  # and each one's share of the budget
 _ENDED = "The search stopped because no move around the leaders improves on them."
 _SPENT = "The search stopped after the effort allowed for a network of this size."
 
@@ -48,6 +49,31 @@ def with_closures(search: Search, pool: Pool) -> Iterator[Proposal]:
         _follow(search, search.improve(), pool.budget.screening, pool)
         yield from _its_leader(search, pool)
         yield Proposal(_finalists(search), effort=0.5)
+
+
+def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Proposal]:
+    """Search again for as long as the leaders turn out to have sites that cannot be built."""
+    known = 0
+    for _ in range(_MOST_SEARCHES_AGAIN):
+        if len(pool.given_up) == known or pool.budget.is_late():
+            return
+        if not known:
+            pool.budget.progress.begin("Other sites")
+            pool.report.reasons.append("Sites that cannot be built were given up.")
+        known = len(pool.given_up)
+        for search in searches:
+            _give_up(search, pool)
+            _follow(search, search.grow(), _AGAIN * pool.budget.screening, pool)
+            _follow(search, search.improve(), _AGAIN * pool.budget.screening, pool)
+            yield from _its_leader(search, pool)
+        yield Proposal([each for search in searches for each in _finalists(search)], _AGAIN)
+
+
+def _give_up(search: Search, pool: Pool) -> None:
+    network, model = pool.problem.network, pool.problem.model
+    valves = [site.link for site in pool.given_up if not site.is_closure]
+    closures = [site.link for site in pool.given_up if site.is_closure]
+    search.give_up(*(network.local(model.links_of(each)) for each in (valves, closures)))
 
 
 def _as_given(searches: list[Search], pool: Pool) -> Proposal:
@@ -86,6 +112,7 @@ def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
             return
         blocked = problem.network.local(problem.model.links_of(pool.blocked))
         search.rule_out(placement, blocked.tolist())
+        _give_up(search, pool)
         _follow(search, search.grow(), np.inf, pool)
 
 

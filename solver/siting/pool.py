@@ -5,12 +5,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from solver.design.design import Design
+from solver.problem.candidates import closed_by, pipes_of
 from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
 from solver.runtime.budget import Budget
 from solver.runtime.threads import THREADS
 from solver.siting.candidate import Candidate, Proposal, Stage
-from solver.tuning.trial import Trial
+from solver.tuning.building import Site
+from solver.tuning.trial import AS_GOOD, Trial
 from solver.verify.fires import FireCheck
 from solver.verify.marks import NOT_CHECKED, marked
 
@@ -47,6 +49,9 @@ class Pool:
         self.problem, self.budget, self.report = problem, budget, SearchReport()
         self.candidates: dict[object, Candidate] = {}
         self.blocked: set[str] = set()  # links on which no valve can hold
+        self.given_up: set[Site] = set()  # sites that hold, and cannot be built
+        self._given = {*problem.options.force, *problem.options.close}
+        self._given |= {problem.model.link_ids[link] for link in problem.candidates.retuned}
         # Estimated minus tuned AZP, by estimator and then by candidate.
         self._errors = defaultdict[str, dict[object, float]](dict)
         self.spent = 0.0  # the work that has gone on tuning
@@ -62,6 +67,7 @@ class Pool:
         """Take back a candidate that has been worked on."""
         before, self.candidates[candidate.key] = self.candidates[candidate.key], candidate
         self.blocked.update(candidate.blocking)
+        self.given_up.update(site for site in candidate.given_up if site.link not in self._given)
         if before.stage == Stage.PROPOSED:
             work = candidate.replays * self.problem.size.replay
             self.spent, self._credit = self.spent + work, self._credit - work
@@ -78,8 +84,8 @@ class Pool:
         return next((each.trial for each in self._in_order(stage)), None)
 
     def rank_to_beat(self) -> float:
-        best = self.leading_trial(Stage.TUNED)
-        return best.rank if best else self.problem.azp_today
+        ranks = (each.trial.rank for each in self.candidates.values() if each.trial)
+        return min(ranks, default=self.problem.azp_today)
 
     def owes_a_first_design(self) -> bool:
         """Whether none is verified yet, though tuning has cost as much as to verify one would.
@@ -116,7 +122,7 @@ class Pool:
 
     def answer(self) -> Answer:
         """Return the verified designs. If time ran out before any was, return the best checked."""
-        verified = self._in_order(Stage.VERIFIED)
+        verified = self._in_order(Stage.VERIFIED, by_size=True)
         if verified:  # a runner-up keeps the forced valves that the best design has
             forced = set(self.problem.options.force) & set(verified[0].design.new_pipes)
             verified = [each for each in verified if forced <= set(each.design.new_pipes)]
@@ -130,15 +136,39 @@ class Pool:
         fires = {each.trial.design: each.fires for each in (*best, *verified) if each.trial}
         return Answer(trials, by_control, fires, [] if trials else self._refusals(), self.report)
 
-    def _in_order(self, stage: Stage) -> list[Candidate]:
-        """Return those that have reached that stage, the best first."""
+    def _in_order(self, stage: Stage, by_size: bool = False) -> list[Candidate]:
+        """Return those that have reached that stage, the best first.
+
+        In service the best is the simplest of those that are as good as the lowest. `by_size`
+        goes on to prefer smaller valves, which are known only of a design that was checked.
+        """
         reached = (each for each in self.candidates.values() if each.stage >= stage)
-        return sorted(reached, key=self._lowest_azp)
+        ranked = sorted(reached, key=self._lowest_azp)
+        if ranked and self.problem.options.in_service:
+            most, forced = self._lowest_azp(ranked[0]) + AS_GOOD, set(self.problem.options.force)
+            forced &= set(ranked[0].design.new_pipes)
+            near = [
+                each
+                for each in ranked
+                if self._lowest_azp(each) <= most and forced <= set(each.design.new_pipes)
+            ]
+            simplest = min(near, key=lambda each: (each.parts, each.total_size_mm * by_size))
+            ranked.insert(0, ranked.pop(ranked.index(simplest)))
+        return ranked
 
     def _waiting(self) -> list[Candidate]:
         """Return those that are not tuned yet, the most hopeful first."""
         waiting = (each for each in self.candidates.values() if each.stage == Stage.PROPOSED)
-        return sorted(waiting, key=lambda each: (self._lowest_azp(each), each.estimate))
+        allowed = (each for each in waiting if each.before_repair or not self._is_given_up(each))
+        return sorted(allowed, key=lambda each: (self._lowest_azp(each), each.estimate))
+
+    def _is_given_up(self, candidate: Candidate) -> bool:
+        if not self.given_up:
+            return False
+        where = candidate.placement, self.problem.network, self.problem.model
+        sites = [Site(link, False) for link in pipes_of(*where)]
+        sites += [Site(link, True) for link in closed_by(*where)]
+        return not self.given_up.isdisjoint(sites)
 
     def _likely_runners_up(self, best: list[Candidate]) -> list[Candidate]:
         """Return untuned candidates that would fill an empty place in `best`, or take its last."""

@@ -16,9 +16,10 @@ from solver.problem.problem import Problem
 from solver.problem.thresholds import has_crossed
 from solver.siting.candidate import Candidate, Proposal
 from solver.siting.from_replays import from_replays_alone
-from solver.siting.from_search import from_the_search, with_closures
+from solver.siting.from_search import around_sites_given_up, from_the_search, with_closures
 from solver.siting.pool import Pool
 from solver.siting.search import Search
+from solver.siting.simpler import without_what_gains_little
 from solver.siting.views import View, views_of
 from solver.tuning.start import resumed
 from solver.tuning.trial import Held, Trial
@@ -42,18 +43,19 @@ def proposals(pool: Pool, neighbour: Trial | None) -> Iterator[Proposal]:
     if problem.options.method == "paper" and problem.candidates.total:  # it places only valves
         leads = _leads_of_the_paper(views[0], pool)
         yield Proposal(leads, effort=1)
-        search = _search_on_the_sites_of(views[0], leads[:1])
+        searches = [_search_on_the_sites_of(views[0], leads[:1])]
     else:
         searches = [Search(view) for view in views]
         yield from from_the_search(searches, pool)
-        search = searches[0]
-    yield from with_closures(search, pool)
+    yield from with_closures(searches[0], pool)
+    yield from around_sites_given_up(searches, pool)
     yield from from_replays_alone(views[0], pool)
     if budget.designs > 1:
         # Tuning finds a local optimum, and the same sites under a simpler control may find a lower.
         yield Proposal(_under_simpler_controls(views[0], pool.leading_trial()), effort=1)
         if (leader := pool.leading_trial()) and leader.design.control != control:
             yield Proposal([_resuming(problem, leader)])
+    yield from without_what_gains_little(pool)
 
 
 def _from_a_neighbour(problem: Problem, trial: Trial) -> Candidate:

@@ -8,10 +8,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from solver.arrays import Ints
 from solver.design.controls import CONTROLS
 from solver.hydraulics.newton import Point
 from solver.problem.candidates import (
     Placement,
+    both_ways,
+    closure_on,
     closures_of,
     link_of,
     turned,
@@ -98,6 +101,16 @@ class Search:
             self._done.clear()
         banned = [each for each in self.scorer.scores if not allowed[list(valves_of(each))].all()]
         self.scorer.reject([placement, *banned])
+
+    def give_up(self, valves: Ints, closures: Ints) -> None:
+        """Put no more valves on the first of these links, and close none of the second."""
+        self._moves.allowed[np.concatenate(both_ways(valves))] = False
+        self._moves.closable[closures] = False
+        sites = {*np.concatenate([*both_ways(valves), closure_on(closures)]).tolist()}
+        standing = [each for each, azp in self.scorer.scores.items() if np.isfinite(azp)]
+        if banned := [each for each in standing if not sites.isdisjoint(each)]:
+            self.scorer.reject(banned)
+            self._done.clear()
 
     def _size(self, placement: Placement) -> int:
         return len(valves_of(placement)) - len(self.base)

@@ -26,6 +26,8 @@ def upgraded_options(options: dict[str, Any]) -> dict[str, Any]:
         upgraded["fire_reserve"] = 0.0
     # A run in service was then for a short model's own duration, as any other still is.
     upgraded["own_duration"] = str(upgraded["in_service"]).lower() in ("true", "1")
+    if upgraded["own_duration"] and upgraded.get("boundary_valves"):
+        upgraded.setdefault("close_any_pipe", True)  # isolation valves were not preferred
     return upgraded
 
 

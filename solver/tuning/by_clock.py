@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.arrays import Floats, Ints, Mask
-from solver.design.control import Control
+from solver.design.control import Control, rounded
 from solver.design.design import Design
 from solver.design.replay import Replay, ValveStates
 from solver.hydraulics.sensitivity import sensitivity
@@ -25,6 +25,9 @@ class SettingsByClock:
 
     def __init__(self, problem: Problem, start: Start, control: type[Control]) -> None:
         self._problem, self._control = problem, control
+        self._is_fixed = np.array(
+            [not a.takes_controls or a.link in start.held.fixed for a in start.design.actions], bool
+        )
         starts = problem.periods.starts
         needed = np.array([action.control.at(starts) for action in start.design.actions])
         needed = needed.reshape(-1, len(starts))
@@ -36,15 +39,16 @@ class SettingsByClock:
         starts = self._problem.periods.starts[np.unique(self.groups, return_index=True)[1]]
         return np.array([action.control.at(starts) for action in design.actions])
 
-    def with_settings(self, design: Design, settings: Floats) -> Design:
-        settings, periods = settings.clip(0).round(4), self._problem.periods
-        is_fixed = [not action.takes_controls for action in design.actions]
+    def with_settings(self, design: Design, settings: Floats, step: float = 0.0) -> Design:
+        settings, periods, is_fixed = rounded(settings, step), self._problem.periods, self._is_fixed
         settings[is_fixed] = settings[is_fixed].max(axis=1, keepdims=True)
         return design.with_controls(
             self._control.by_period(periods, row[self.groups]) for row in settings
         )
 
-    def corrected(self, trial: Trial, replays: Replays, reach: Floats) -> Correction:
+    def corrected(
+        self, trial: Trial, replays: Replays, reach: Floats, step: float = 0.0
+    ) -> Correction:
         """Solve the linear program about a trial. No setting falls by more than `reach`."""
         problem, settings = self._problem, self.settings_of(trial.design)
         replays = [(case, self._binding_steps(case, replay)) for case, replay in replays]
@@ -67,7 +71,10 @@ class SettingsByClock:
         high = np.where(acting, reach + 1.5 * trial.shortfall, 0.0)
         program = SettingsProgram(linearised, low, high, trial.held.tank_share)
         program.keep_valves_regulating()
+        self._keep_fixed_valves_level(program, base)
         change = program.solve()
+        if step:
+            change = program.solve_in_steps(base, step)
 
         # A valve that ends on the verge of shutting, or of opening wide, is put clearly past it.
         moved = base + change
@@ -78,13 +85,20 @@ class SettingsByClock:
         moved[acting & (drop < 0.002) & (velocity >= 2e-4)] += _CLEARLY_OPEN
         for each, state in zip(linearised, states, strict=True):
             # Where EPANET cannot settle, push each valve further into the state it is nearest.
-            for step in np.flatnonzero(~each.run.converged & each.run.live):
-                moved[:, each.groups[step]] += np.where(state.velocity[step] < 0.02, -0.5, 0.05)
+            for row in np.flatnonzero(~each.run.converged & each.run.live):
+                moved[:, each.groups[row]] += np.where(state.velocity[row] < 0.02, -0.5, 0.05)
             if trial.shortfall > PRESSURE_NOISE:
                 np.maximum.at(moved.T, each.groups, _opening_where_stuck(each, state, change))
-        design = self.with_settings(trial.design, moved)
+        design = self.with_settings(trial.design, moved, step)
         gain = -(program.cost * change).sum(axis=0)
         return Correction(design, self.settings_of(design) - settings, gain)
+
+    def _keep_fixed_valves_level(self, program: SettingsProgram, base: Floats) -> None:
+        """Where such a valve acts in every group, its settings move together."""
+        is_level = self._is_fixed & program.is_free.all(axis=1) & (np.ptp(base, axis=1) == 0)
+        rises = np.kron(np.eye(len(base))[is_level], np.diff(np.eye(base.shape[1]), axis=0))
+        if len(rises):
+            program.require(np.vstack([rises, -rises]), np.zeros(2 * len(rises)))
 
     def _binding_steps(self, case: LoadCase, replay: Replay) -> Replay:
         """Of a day on which only pressure counts, keep the few steps that have least to spare."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Mask
-from solver.design.control import Control
+from solver.design.control import Control, rounded
 from solver.design.controls.flow_modulated import MOST_POINTS, FlowModulated
 from solver.design.design import Design
 from solver.design.replay import Replay
@@ -61,13 +61,18 @@ class SettingsByFlow:
     def settings_of(self, design: Design) -> Floats:
         return _points(design)[1]
 
-    def with_settings(self, design: Design, settings: Floats) -> Design:
-        return _with_points(design, _points(design)[0], settings)
+    def with_settings(self, design: Design, settings: Floats, step: float = 0.0) -> Design:
+        flows = _points(design)[0]
+        if step:
+            flows = _to_few_digits(flows, self._problem.model.units.of("flow")[1])
+        return _with_points(design, flows, settings, step)
 
-    def corrected(self, trial: Trial, replays: Replays, reach: Floats) -> Correction:
+    def corrected(
+        self, trial: Trial, replays: Replays, reach: Floats, step: float = 0.0
+    ) -> Correction:
         """All points share one reach. A curve may not fall, so one would hold back the rest."""
         flows, outlets = _points(trial.design)
-        may_move = self._is_new and self._round in _ROUNDS_WITH_NEW_FLOWS
+        may_move = self._is_new and self._round in _ROUNDS_WITH_NEW_FLOWS and not step
         self._round += 1
         if may_move and (reach.max() > _LEAST_REACH_TO_MOVE or self._round == 1):
             curves = zip(flows, outlets, strict=True)
@@ -76,9 +81,9 @@ class SettingsByFlow:
                 [np.interp(new, *old) for new, old in zip(flows, curves, strict=True)]
             )
         change, gain = _CurveProgram(self._problem, trial, flows, outlets).solve(
-            replays, reach.max()
+            replays, reach.max(), step
         )
-        return Correction(_with_points(trial.design, flows, outlets + change), change, gain)
+        return Correction(_with_points(trial.design, flows, outlets + change, step), change, gain)
 
 
 def _points(design: Design) -> tuple[Floats, Floats]:
@@ -87,12 +92,19 @@ def _points(design: Design) -> tuple[Floats, Floats]:
     return points[:, :, 0], points[:, :, 1]
 
 
-def _with_points(design: Design, flows: Floats, outlets: Floats) -> Design:
-    outlets = np.maximum.accumulate(outlets.clip(0), axis=1).round(4)
+def _with_points(design: Design, flows: Floats, outlets: Floats, step: float = 0.0) -> Design:
+    outlets = rounded(np.maximum.accumulate(outlets, axis=1), step)
     return design.with_controls(
         FlowModulated(((0, own[0]),), tuple(zip(at, own, strict=True)))
         for at, own in zip(flows.tolist(), outlets.tolist(), strict=True)
     )
+
+
+def _to_few_digits(flows: Floats, unit: float) -> Floats:
+    """In the file's unit, to a hundredth of each curve's range or finer. No two points meet."""
+    least = unit * 10 ** np.floor(np.log10(np.ptp(flows, axis=1, keepdims=True) / unit / 100))
+    shorter = np.round(flows / least) * least
+    return np.where((np.diff(shorter) > 0).all(axis=1, keepdims=True), shorter, flows)
 
 
 def _flows_for(trial: Trial, valve: int, replays: Replays) -> Floats:
@@ -127,7 +139,7 @@ class _CurveProgram:
     def __init__(self, problem: Problem, trial: Trial, flows: Floats, outlets: Floats) -> None:
         self._problem, self._trial, self.flows, self.outlets = problem, trial, flows, outlets
 
-    def solve(self, replays: Replays, reach: float) -> tuple[Floats, Floats]:
+    def solve(self, replays: Replays, reach: float, step: float) -> tuple[Floats, Floats]:
         """Return the change to each outlet, and the fall in AZP that it promises."""
         trial, outlets = self._trial, self.outlets.ravel()
         linearised, couplings = [], list[tuple[Floats, ...]]()
@@ -164,6 +176,8 @@ class _CurveProgram:
                 break
             program.require(-10 * cuts, 10 * (_MOST_GAIN - cuts @ outlets))
             change = program.solve()
+        if step:
+            change = program.solve_in_steps(self.outlets, step)
         return change, -(program.cost * change).sum().reshape(1)
 
     def _bends_past_the_day(self, day: Replay) -> Floats:

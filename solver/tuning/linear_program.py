@@ -16,6 +16,7 @@ from solver.runtime.highs import Highs, Status
 
 _PENALTY = 100.0  # for each metre that a row lacks, against a metre of AZP all day
 _NO_EFFECT = 1e-3
+_MOST_NODES = 200  # of a search for settings in whole steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class SettingsProgram:
         day = replays[0]
         shares = day.run.seconds / day.run.seconds.sum()
         self.cost = self._summed(day, day.response.azp * shares[:, None])
-        self._highs = Highs()
+        self._highs, self.is_free = Highs(mip_abs_gap=0.005, mip_max_nodes=_MOST_NODES), high > low
         self._highs.addVars(low.size, low.ravel(), high.ravel())
         self._highs.changeColsCost(low.size, np.arange(low.size), self.cost.ravel())
         self._added = [np.zeros(each.response.rows[:, 0].shape, bool) for each in replays]
@@ -87,7 +88,8 @@ class SettingsProgram:
         """Start with no pressure rows, and add each step's worst until none is broken."""
         change = np.zeros(self._shape)
         for _ in range(30):
-            if self._highs.solve((Status.kOptimal, Status.kUnknown)) == Status.kUnknown:
+            status = self._highs.solve((Status.kOptimal, Status.kUnknown, Status.kSolutionLimit))
+            if status == Status.kUnknown or not self._highs.getSolution().value_valid:
                 break  # rounding kept it from its tolerances, so the replay gets the last change
             change = np.array(self._highs.getSolution().col_value[: change.size]).reshape(
                 self._shape
@@ -100,6 +102,17 @@ class SettingsProgram:
             if self._highs.getNumRow() == before:
                 break
         return change
+
+    def solve_in_steps(self, settings: Floats, step: float) -> Floats:
+        """Solve again, so that each setting which may change ends on a multiple of the step."""
+        highs, free = self._highs, np.flatnonzero(self.is_free)
+        count, first, now = len(free), highs.getNumCol(), settings.ravel()[free]
+        multiples = first + np.arange(count)
+        highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+        highs.changeColsIntegrality(count, multiples, np.ones(count, np.uint8))
+        columns, values = np.column_stack([multiples, free]).ravel(), np.tile([step, -1.0], count)
+        highs.addRows(count, now, now, 2 * count, 2 * np.arange(count), columns, values)
+        return self.solve()
 
     def _add_broken_rows(self, each: Linearised, already_added: Mask, change: Floats) -> None:
         rows = each.response.rows

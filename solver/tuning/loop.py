@@ -19,10 +19,20 @@ from solver.runtime.budget import Budget
 from solver.runtime.errors import SimulationError
 from solver.tuning.by_clock import SettingsByClock
 from solver.tuning.by_flow import SettingsByFlow
+from solver.tuning.dialling import dialled
 from solver.tuning.fire_watch import FireWatch
 from solver.tuning.linear_program import Correction
 from solver.tuning.start import Start
-from solver.tuning.trial import ON_THE_LIMIT, WORTH_A_VALVE, Held, Replays, Trial, replay_trial
+from solver.tuning.trial import (
+    AS_GOOD,
+    ON_THE_LIMIT,
+    WORTH_A_VALVE,
+    Held,
+    Replays,
+    Trial,
+    replay_trial,
+    with_fading,
+)
 
 _MOST_ROUNDS = 24
 _PATIENCE = 4  # rounds without a better design
@@ -58,10 +68,22 @@ def tune(problem: Problem, start: Start, control: type[Control], budget: Budget)
     elif not tuner.stagger() and tuner.descend():
         tuner.retreat()
     best = tuner.best_accepted()
-    if best and best.azp < problem.azp_today - WORTH_A_VALVE:
-        return Tuned(without_idle_valves(problem, best), [], [], tuner.replays)
+    if best and best.design.actions and problem.setting_step:
+        best = tuner.dial(best)
+    if best and best.azp < problem.azp_today - _least_gain(problem, best):
+        return Tuned(
+            with_fading(problem, without_idle_valves(problem, best)), [], [], tuner.replays
+        )
     refusal = tuner.tried[0].violations[:1] if tuner.tried and not best else []
     return Tuned(None, refusal, tuner.blocking, tuner.replays)
+
+
+def _least_gain(problem: Problem, trial: Trial) -> float:
+    """In service, to build nothing is the simplest design of all."""
+    options, design = problem.options, trial.design
+    is_given = options.force or options.close or trial.held.keeps_sites
+    builds = design.new_pipes or design.closures
+    return AS_GOOD if options.in_service and builds and not is_given else WORTH_A_VALVE
 
 
 class _Tuner:
@@ -172,6 +194,13 @@ class _Tuner:
                 return
             if replayed and not replayed[0].has_collapsed:
                 failing = replayed[0]
+
+    def dial(self, tuned: Trial) -> Trial | None:
+        """Put the settings on whole steps. Why no such design holds is then first in `tried`."""
+        held, self.tried = tuned.held, []
+        may_lower = held.repairs <= _REPAIRS_THAT_LOWER and not held.stagger
+        step = self._problem.setting_step
+        return dialled(tuned, self._unknowns, self._replay_exactly, step, may_lower)
 
     def _with_likeliest_fires(self, design: Design) -> Held:
         """A repair knows already which fires bind."""

@@ -10,6 +10,7 @@ from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
 from solver.runtime.budget import Budget
 from solver.runtime.errors import SimulationError, UnsettledError
+from solver.tuning.building import Obstacle, Site, pointless_valves, sized_valves, stale_water
 from solver.tuning.fire_watch import FireWatch
 from solver.tuning.trial import Held, Trial
 from solver.verify.acceptance import verify_whole_run
@@ -31,6 +32,12 @@ class Finding:
     is_complete: bool = False  # no check is left to make
     repair: Held | None = None
     refusal: list[Violation] = field(default_factory=list)
+    given_up: tuple[Site, ...] = ()  # the sites that are to blame for that
+    total_size_mm: int = 0  # of its new valves, in service
+
+    @classmethod
+    def of(cls, obstacle: Obstacle) -> "Finding":
+        return cls(refusal=[obstacle.violation], given_up=obstacle.sites)
 
 
 def check_briefly(problem: Problem, trial: Trial) -> Finding:
@@ -42,16 +49,35 @@ def check_briefly(problem: Problem, trial: Trial) -> Finding:
         sinks = violations[0].kind == Kind.TANK_RUNNING_DOWN
         share = held.tank_share * (_LESS_OF_A_TANK if sinks else 1)
         return _repair(replace(held, whole_run=True, tank_share=share), violations[0])
-    return _check_fires(problem, trial, None)
+    finding = _with_valves_sized(problem, trial, _check_fires(problem, trial, None))
+    if finding.is_complete and (obstacle := stale_water(problem, trial)):
+        return Finding.of(obstacle)
+    return finding if finding.is_complete else replace(finding, fires=FireCheck())
 
 
 def check_every_fire(problem: Problem, trial: Trial, budget: Budget) -> Finding:
-    """Try every hydrant, for as long as there is time.
+    """Check the age of water, and try every hydrant for as long as there is time.
 
     Whether EPANET converges can depend on the fire before. So even those that have been tried are
     tried again, in the order in which a check of this design would take them.
     """
-    return _check_fires(problem, trial, budget)
+    if obstacle := stale_water(problem, trial):
+        return Finding.of(obstacle)
+    return _with_valves_sized(problem, trial, _check_fires(problem, trial, budget))
+
+
+def _with_valves_sized(problem: Problem, trial: Trial, finding: Finding) -> Finding:
+    if finding.repair or finding.refusal:
+        return finding
+    sizes = sized_valves(problem, trial, finding.fires)
+    if obstacle := pointless_valves(problem, trial, sizes, finding.is_complete):
+        return Finding.of(obstacle)
+    new = [
+        size
+        for action, (size, _) in zip(trial.design.actions, sizes, strict=False)
+        if action.is_new
+    ]
+    return replace(finding, total_size_mm=sum(new))
 
 
 def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Finding:
@@ -69,7 +95,7 @@ def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Findi
             tried = fires.everywhere(lambda: not budget.progress.expired(), enough=PRESSURE_NOISE)
             if _never_settles(problem, fires, tried, budget):
                 failure = Violation(Kind.NOT_CONVERGED, Fires.name)
-                return _repair(replace(held, stagger=_STAGGER), failure)
+                return _repair(replace(held, stagger=max(_STAGGER, problem.setting_step)), failure)
     except SimulationError as error:
         failure = Violation(Kind.UNSOLVED, Fires.name, cause=str(error))
         if isinstance(error, UnsettledError):
@@ -77,8 +103,7 @@ def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Findi
         return Finding(refusal=[failure])
     missed = [*watch.missed(tried), *(fire for fire, _ in sorted(trips))]
     if not missed:
-        is_complete = len(tried.tried) == len(problem.hydrants.nodes)
-        return Finding(tried, is_complete) if budget else Finding()
+        return Finding(tried, bool(budget) and len(tried.tried) == len(problem.hydrants.nodes))
     held = replace(held, fires=(*held.fires, *missed), untripped=held.untripped | trips, stagger=0)
     return _repair(held, Violation(Kind.LOW_PRESSURE, Fires.name, missed[0].junction))
 

@@ -16,11 +16,13 @@ from solver.problem.checks import verify
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
+from solver.runtime.errors import SimulationError
 from solver.verify.acceptance import verify_schedule, verify_whole_run
 from solver.verify.trust import with_cut_off_dry
 
 # The metres of AZP that each part of a design must gain. A PRV that stays shut loses to a closure.
 WORTH_A_VALVE, WORTH_A_CLOSURE = 0.003, 0.002
+AS_GOOD = 0.1  # metres of AZP: in service, the cheaper of two designs so near is taken
 ON_THE_LIMIT = 0.006  # metres below a minimum that are only rounding
 _SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of a rating
 _MOST_UNBALANCED = 4  # steps more than today. They are slow, and any one refuses the design.
@@ -39,6 +41,8 @@ class Held:
     steepest: float = 4000.0  # metres for each m³/s: more, and a meter's error swings the outlet
     keep_thresholds: bool = True  # no junction crosses the threshold of a control or a rule
     stagger: float = 0.0  # metres by which each valve is raised above the one before
+    fixed: frozenset[str] = frozenset()  # links whose valve has one setting all day
+    keeps_sites: bool = False  # its valves are built already
     repairs: int = 0
 
 
@@ -58,6 +62,7 @@ class Trial:
     violations: list[Violation]
     acting: Mask  # by valve: it is not wide open throughout
     passing: Mask  # by valve: it passes water in some case
+    fading: float = 0.0  # metres of its saving that quiet days take back, over a year
 
     @property
     def shortfall(self) -> float:
@@ -77,7 +82,7 @@ class Trial:
     def rank(self) -> float:
         """Its AZP, with what its valves and closures must gain to be worth building."""
         valves, closures = len(self.design.new_pipes), len(self.design.closures)
-        return self.azp + WORTH_A_VALVE * valves + WORTH_A_CLOSURE * closures
+        return self.azp + self.fading + WORTH_A_VALVE * valves + WORTH_A_CLOSURE * closures
 
 
 def replay_trial(
@@ -126,6 +131,22 @@ def replay_trial(
         passing=np.any(np.vstack([each.velocity > SHUT_VELOCITY for each in valves]), axis=0),
     )
     return trial, replays
+
+
+def with_fading(problem: Problem, trial: Trial) -> Trial:
+    """Pressure that is lost to friction comes back when demand falls. A valve's does not."""
+    quiet, options = problem.quiet_day, problem.options
+    if not (options.in_service and options.quiet_days and quiet.runs_today):
+        return trial
+    try:
+        run = trial.patched.replay(trial.design, quiet.conditions).run
+    except SimulationError:
+        return trial
+    was, now = (
+        problem.mean_azp(problem.day.with_dry_at_no_pressure(r)) for r in (quiet.today, run)
+    )
+    lost = (problem.azp_today - trial.azp) - (was - now)
+    return replace(trial, fading=options.quiet_days * max(lost, 0.0))
 
 
 def _replay(problem: Problem, patched: PatchedModel, design: Design, case: LoadCase) -> Replay:

@@ -65,19 +65,20 @@ def binding_limits(problem: Problem, start: Trial, holds: bool) -> list[Limit]:
         fires = tuple(burn.fire for burn in check.short()[:20])
     cases: list[LoadCase] = [case for case in problem.service_cases if case.constrains_settings]
     cases += [Fires(problem.hydrants, fires)] if fires else []
+    binds = _BINDS + problem.setting_step  # a setting that is rounded up leaves that much more
     is_lowered = today.mean(today.head) - run.mean(run.head) > _LOWERED
     found: list[tuple[tuple[float, ...], int, Limit]] = []
     for case in cases:
         after = start.patched.replay(start.design, case.conditions).run
         lack, steps = case.lack(after), np.flatnonzero(case.steps(after))
-        for node in np.flatnonzero((lack.max(axis=0) > -_BINDS) & is_lowered).tolist():
+        for node in np.flatnonzero((lack.max(axis=0) > -binds) & is_lowered).tolist():
             step = steps[lack[:, node].argmax()]
             hydrant = case.fires[step].junction if isinstance(case, Fires) else ""
             # Many junctions may be as low as today in a weak hydrant's fire. One waiver frees all.
             own = model.node_index.get(hydrant)
-            junction = own if own is not None and lack[step, own] > -_BINDS else node
+            junction = own if own is not None and lack[step, own] > -binds else node
             limit = Limit(case.name, model.node_ids[junction], int(after.time[step]), hydrant)
-            periods = problem.periods.at(after.time[steps[lack[:, node] > -_BINDS]])
+            periods = problem.periods.at(after.time[steps[lack[:, node] > -binds]])
             settings = len(np.unique(start.groups[periods])) if holds else 0
             settings *= _FIRE_WEIGHT if hydrant else 1
             found.append(((settings, float(lack[:, node].max())), node, limit))

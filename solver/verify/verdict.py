@@ -22,6 +22,7 @@ from solver.runtime.progress import CUT_SHORT
 from solver.runtime.threads import in_parallel
 from solver.schema import Schema
 from solver.units import DAY
+from solver.verify.age import WATER_AGE, too_old
 from solver.verify.fire_outcome import FireOutcome, fire_outcome
 from solver.verify.fires import FireCheck
 from solver.verify.own_scheme import is_beyond_noise
@@ -80,6 +81,8 @@ def give_verdict(
     normal_day = [each for each in violations if each.case not in own_cases]
     outcomes = [_normal_day(best, normal_day), *_cases_not_run(best.problem)]
     outcomes += in_parallel(lambda case: _day(case, best, in_time), _other_days(problem))
+    if best.problem.options.limits_age:
+        outcomes.append(_water_age(best, in_time))
     waived = list(problem.options.waive)
     if problem.options.no_fires:
         waived.insert(0, Fires.name)
@@ -113,6 +116,8 @@ def standing(
 
     for case in _other_days(problem):
         outcomes.append(_day(case, found, in_time) if goes_on() else _not_run(case.name, _SKIPPED))
+    if found.problem.options.limits_age:
+        outcomes.append(_water_age(found, in_time) if goes_on() else _not_run(WATER_AGE, _SKIPPED))
     if problem.holds_fires:
         outcomes.append(_fires(found, in_time) if goes_on() else _not_run(Fires.name, _SKIPPED))
     why_not = _why_it_cannot_be_assessed(problem, found.fire_check or FireCheck())
@@ -239,6 +244,18 @@ def _failures(
         when = case.model.when(doubts[0].time)
         return [], f"it falls short at {when}, where EPANET does not converge"
     return sure, ""
+
+
+def _water_age(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:
+    if not best.design:
+        return _outcome(WATER_AGE, [])
+    try:
+        with only_while(in_time):
+            return _outcome(WATER_AGE, too_old(best.problem, best.design))
+    except OutOfTime:
+        return _not_run(WATER_AGE, CUT_SHORT)
+    except SimulationError as error:
+        return _unsolved(WATER_AGE, error)
 
 
 def _fires(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome:

@@ -7,10 +7,10 @@ from solver.design.controls import Fixed
 from solver.design.design import Design
 from solver.metrics.duty import describe_valves
 from solver.metrics.operation import operation
-from solver.metrics.sizing import SIZES_MM, size_valves
 from solver.reports import ordering
 from solver.verify.fires import FireTrial
 from solver.verify.replayed import ReplayedDesign
+from solver.verify.sizing import SIZES_MM, size_valves
 from tests.service.referee import lowest_in_a_fire
 from tests.support import case, problem_of, typed
 
@@ -100,7 +100,7 @@ def test_flow_that_reverses_or_rises_sharply_is_named():
 
 
 def test_valves_that_no_size_would_cure_are_each_full_bore_at_line_size(monkeypatch):
-    monkeypatch.setattr("solver.metrics.sizing._MOST_STEPS_UP", 1)
+    monkeypatch.setattr("solver.verify.sizing._MOST_STEPS_UP", 1)
     options = {"min_pressure": 90, "peak_factor": 1.5}  # no junction may fall below today
     best = replayed(case("base"), {"P9": 95, "P11": 95}, no_fires=True, **options)
     sized = size_valves(best, True)

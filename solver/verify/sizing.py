@@ -47,7 +47,8 @@ FASTEST, SLOWEST = 6.0, 0.3  # m/s through it; below the second it does not cont
 KV_IN_HAND = 1.3
 SIZING_DROP = 1.0  # metres: with less, the valve counts as wide open, and sets no Kv
 DN_OF_INCHES = {0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3.0: 80}  # others have 25 an inch
-_MOST_STEPS_UP = 5
+NEEDED = 1e-5  # m³/s: a valve that never passes more does not open
+_SAME_SIZE = 1.06  # 3 in is DN 80
 _MOST_FIRES = 60
 _FLOWING = 1e-6  # m³/s
 _SHUT_SHARE = 0.01  # of what its link passes: with less, a valve in parallel counts as shut
@@ -134,11 +135,12 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     )
     # A valve that was given a size was replayed at it, so that size stands.
     given = np.array([_nominal_mm(getattr(action, "bore", 0.0)) for action in best.design.actions])
-    size = np.where(given > 0, given, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)])
+    largest = np.where(given > 0, given, _largest_for_its_main(best))
+    size = np.where(given > 0, given, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)]).clip(0, largest)
     raised_for: list[str | None] = [None] * len(size)
     fails = list(raised_for)
     if may_replay:
-        size, raised_for, fails = _with_own_loss(best, burns, size, given > 0)
+        size, raised_for, fails = _with_own_loss(best, burns, size, largest, given > 0)
     is_too_small = (most > FASTEST * _area(size)) | (enough == len(SIZES_MM))
     is_too_small &= ~in_station | is_lag | (given == 0)  # a lead is meant to run out
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
@@ -168,6 +170,14 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
         )
         for k in range(len(size))
     ]
+
+
+def _largest_for_its_main(best: ReplayedDesign) -> Ints:
+    """By valve: one size above it. A valve that is there already may need any size."""
+    model, actions = best.problem.model, best.design.actions
+    mains = 1000 * model.diameter[model.links_of(action.link for action in actions)]
+    is_new = [action.is_new for action in actions]
+    return np.where(is_new, _sizes_up(_SAME_SIZE * mains, 0), SIZES_MM[-1])
 
 
 def _duty(best: ReplayedDesign, replay: Replay) -> _Duty:
@@ -210,11 +220,10 @@ def _least_named_fire(problem: Problem) -> float:
 
 
 def _with_own_loss(
-    best: ReplayedDesign, burns: list[Burn], for_duty: Ints, is_given: Mask
+    best: ReplayedDesign, burns: list[Burn], for_duty: Ints, largest: Ints, is_given: Mask
 ) -> tuple[Ints, list[str | None], list[str | None]]:
     """By valve: its size, the case that raised it, and one that no globe valve would hold."""
     size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
-    largest = np.where(is_given, for_duty, _sizes_up(for_duty, _MOST_STEPS_UP))
     bores = best.patched.model.diameter[best.patched.valves]
     line = np.where(is_given, for_duty, _sizes_up(1000 * np.sqrt(0.9) * bores, 0))
     raised_for, fails = np.full(len(size), None), np.full(len(size), None)

@@ -1,0 +1,67 @@
+"""How old the water gets at each customer, today and with a design."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.design.design import Design
+from solver.design.replay import PatchedModel
+from solver.epanet.age import oldest_by_day
+from solver.epanet.conditions import WEEK, Conditions
+from solver.problem.load_case import LoadCase
+from solver.runtime.budget import affordable_days
+from solver.units import DAY
+
+# Age has settled once the last quarter of a run adds no more than this share, or these hours.
+_SETTLED_SHARE, _SETTLED_HOURS = 0.02, 0.2
+_STEPS_IN_HAND = 20  # times today's first day's: with more, something is switched without end
+
+
+@dataclass(frozen=True, eq=False)
+class AgeRun:
+    oldest: Floats  # hours, at each of `Ages.customers`
+    days: int
+    is_settled: bool
+
+
+class Ages:
+    """It remembers each design's run. No option changes one, so many problems can share it."""
+
+    def __init__(self, day: LoadCase) -> None:
+        self._file, self._model = day.study.file, day.model
+        self.customers = np.flatnonzero(day.served | day.rationed)
+        self._steps_a_day = max(len(day.today.time), DAY // max(day.model.hydraulic_step, 1))
+        self.most_days = affordable_days(len(day.model.link_ids), self._steps_a_day)
+        self._runs: dict[Design, AgeRun] = {}
+
+    def of(self, design: Design) -> AgeRun:
+        """Run until age settles, or for `most_days`. Raises SimulationError."""
+        if design not in self._runs:
+            self._runs[design] = self._run(design)
+        return self._runs[design]
+
+    @property
+    def is_known_today(self) -> bool:
+        return Design() in self._runs
+
+    def rise(self, design: Design) -> Floats:
+        """In hours, by customer."""
+        today, after = self.of(Design()), self.of(design)
+        return after.oldest - today.oldest
+
+    def _run(self, design: Design) -> AgeRun:
+        patched = PatchedModel(self._file, self._model, design)
+        text, nodes = patched.inputs(design, Conditions())[0], patched.original_nodes
+        most_steps = _STEPS_IN_HAND * self._steps_a_day * self.most_days
+        # A model of a week may have its oldest water on any day of that week.
+        cycle = math.ceil(min(max(self._model.duration, DAY), WEEK) / DAY)
+        by_day: list[Floats] = [np.zeros(len(self.customers))]
+        for oldest in oldest_by_day(text, patched.model, self.most_days, most_steps):
+            by_day.append(oldest[nodes[self.customers]])
+            days = len(by_day) - 1
+            before = by_day[max(days - max(cycle, math.ceil(days / 4)), 0)]
+            if (by_day[-1] <= (1 + _SETTLED_SHARE) * before + _SETTLED_HOURS).all():
+                return AgeRun(by_day[-1], days, is_settled=True)
+        return AgeRun(by_day[-1], len(by_day) - 1, is_settled=False)

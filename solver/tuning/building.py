@@ -1,0 +1,70 @@
+"""Whether a design that keeps its pressures can be built as it is drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.problem.feeds import prvs_of
+from solver.problem.problem import Problem
+from solver.problem.violation import Kind, Violation
+from solver.runtime.errors import SimulationError
+from solver.tuning.trial import Trial
+from solver.verify.age import WATER_AGE, link_that_ages, too_old
+from solver.verify.fires import FireCheck
+from solver.verify.replayed import ReplayedDesign
+from solver.verify.sizing import NEEDED, Sizing, size_valves
+
+
+class Site(NamedTuple):
+    link: str
+    is_closure: bool
+
+
+class Obstacle(NamedTuple):
+    """Why a design is refused, and the sites that the search should give up for it."""
+
+    violation: Violation
+    sites: tuple[Site, ...] = ()
+
+
+def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
+    if not problem.options.limits_age:
+        return None
+    try:
+        violations = too_old(problem, trial.design)
+    except SimulationError as error:
+        # If today's network cannot be run for days either, the verdict says so.
+        is_its_fault = problem.ages.is_known_today
+        failure = Violation(Kind.UNSOLVED, WATER_AGE, cause=str(error))
+        return Obstacle(failure) if is_its_fault else None
+    if not violations:
+        return None
+    link = link_that_ages(problem, trial.design, violations[0].element)
+    return Obstacle(violations[0], (Site(link, link in trial.design.closures),))
+
+
+def sized_valves(problem: Problem, trial: Trial, fires: FireCheck) -> list[tuple[int, Sizing]]:
+    if not (problem.options.in_service and trial.design.new_pipes):
+        return []
+    return size_valves(ReplayedDesign(problem, trial.design, fires), may_replay=True)
+
+
+def pointless_valves(
+    problem: Problem, trial: Trial, sizes: list[tuple[int, Sizing]], is_every_fire_tried: bool
+) -> Obstacle | None:
+    """One that is too large for its main, or one that never opens. Sites that were given stay."""
+    design, found = trial.design, dict[str, Kind]()
+    for action, (_, sizing) in zip(design.actions, sizes, strict=False):
+        if not action.is_new or action.link in problem.options.force or trial.held.keeps_sites:
+            continue
+        if sizing.open_loss_fails or sizing.is_too_small:
+            found[action.link] = Kind.OVERSIZED
+        elif is_every_fire_tried and sizing.flow_m3s[1] <= NEEDED:
+            closed = problem.model.links_of([*design.closures, action.link])
+            # The only feed of mains with no demand passes nothing, and yet it regulates.
+            if not np.any(problem.feeds.cut_off_by(closed, prvs_of(design, problem.model))):
+                found[action.link] = Kind.NEVER_OPENS
+    for link, kind in found.items():
+        sites = tuple(Site(each, is_closure=False) for each in found)
+        return Obstacle(Violation(kind, problem.day.name, link), sites)
+    return None
