@@ -11,12 +11,13 @@ window.valveplan = window.valveplan || {};
     dark: ["#fde725", "#b5de2b", "#6ccd5a", "#2db27d", "#21908c", "#3574a3", "#6a5fc0"],
     change: ["#253494", "#2166c0", "#2b8fd6", "#56b4e9", "#9bd0ee", GREY, "#e0701a"],
     darkChange: ["#d7f0ff", "#9bd0ee", "#56b4e9", "#2b8fd6", "#2a64b0", "#6b7580", "#e0701a"],
+    harm: ["#2b8fd6", "#f0b400", "#f59000", "#f76707", "#e03131", "#c2255c", "#9c36b5"],
     categories: ["#2b8fd6", "#e0701a", "#009e73", "#cc79a7", "#c9a800", "#56b4e9"],
     zones: ["#2b8fd6", "#009e73", "#cc79a7", "#c9a800", "#6a5fc0", "#56b4e9"], // no orange, which is a PRV's
   };
   const SHORT = ["#e03131", "#f76707"]; // less than must be kept
   const RULES = ["Kept", "Forest", "Trivial loop", "Contracted", "Closed"];
-  const BLANKS = { fire: "not tried", spare: "not checked" };
+  const BLANKS = { fire: "not tried", spare: "not checked", outages: "not found worse" };
   const isDark = () => document.documentElement.dataset.mantineColorScheme === "dark";
 
   app.BLANK = "#8a96a3"; // where a layer has no value
@@ -36,7 +37,7 @@ window.valveplan = window.valveplan || {};
       return { title: "Zone", colours: [...colours, GREY], labels: [...config.zones, "hardly changed"], classOf };
     }
     const { label, unit, breaks, short = 0 } = config.layers[name];
-    const ramp = name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
+    const ramp = name === "outages" ? SCALES.harm : name === "change" ? SCALES[isDark() ? "darkChange" : "change"] : SCALES[isDark() ? "dark" : "light"];
     const colours = [...SHORT.slice(0, short), ...ramp.slice(short)];
     const note = name === "fire" || loadCase === "fire" ? config.sample : "";
     const classOf = (value) => (Number.isNaN(value) ? -1 : breaks.filter((edge) => value >= edge).length);

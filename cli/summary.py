@@ -7,8 +7,11 @@ from solver.metrics.model_check import check_model, unmet_minimum
 from solver.metrics.operation import operation_warnings
 from solver.problem.fit import Calibration
 from solver.reports import (
+    approval,
     at_work,
     buy_back,
+    contingency,
+    customers,
     fit,
     money,
     ordering,
@@ -40,6 +43,7 @@ _TABLES = (
     money.outlook,
     money.steps,
 )
+_WITH_NO_DESIGN = (service.limits, buy_back.table)
 
 
 def told(result: Result, units: Units) -> str:
@@ -59,12 +63,16 @@ def told(result: Result, units: Units) -> str:
     lines += [
         f"  {valve.id}: {sheets.closure_site(valve, units)}" for valve in result.boundary_valves
     ]
-    lines += _at_work(result, units)
-    for make in _TABLES if result.has_design else _TABLES[1:3]:
+    lines += _in_operation(result, units) + _at_work(result, units)
+    for make in _TABLES if result.has_design else _WITH_NO_DESIGN:
         lines += _in_columns(make(result, units))
+    if result.problem.options.by_value and not result.has_design:
+        lines += _in_columns(sheets.sweep(result, units))
     basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
     basis += [
-        money.losing_steps(result),
+        approval.what_is_asked(result, units),
+        money.quiet_day(result, units),
+        money.mix_of_days(result),
         money.range_of_cases(result),
         money.assumed_prices(result),
     ]
@@ -104,6 +112,16 @@ def told_of_a_fit(found: Calibration, units: Units) -> str:
     lines += ["", *fit.typical_day(made, units), fit.allowances(made, units)]
     lines.append(fit.unused_in_short(made.unused_readings))
     return "\n".join(lines + [f"Note: {note}" for note in made.notes])
+
+
+def _in_operation(result: Result, units: Units) -> list[str]:
+    """A verdict that has the age of water as a case gives it in its own table."""
+    if not result.has_design:
+        return []
+    told = [contingency.in_short(result), customers.high_pressure(result, units)]
+    if not result.problem.options.limits_age:
+        told.append(customers.age(result))
+    return list(filter(None, told))
 
 
 def _at_work(result: Result, units: Units) -> list[str]:

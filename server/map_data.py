@@ -27,7 +27,9 @@ _NO_SYSTEM = (
     "The model does not say where it is. Give its coordinate system, such as EPSG:27700, under "
     "Files on the Results page, or under Hand-over on the Optimise page."
 )
+OUTAGES = "outages"
 _BINS = 7
+_OUTAGE_BREAKS = (1, 3, 10, 30, 100, 300)  # customers
 _SPARE_BREAKS = (0, 1, 2, 5, 10, 20)  # times a power of ten near a metre
 _FIRE_BREAKS = (0.5, 1, 1.5, 2, 3, 4)  # times the fire flow
 
@@ -43,6 +45,7 @@ LAYERS = {
     "pressure": Layer("Pressure", "pressure"),
     "spare": Layer("Spare pressure", "pressure"),
     "fire": Layer("Fire flow available", "flow"),
+    OUTAGES: Layer("Outages made worse", "", on_links=True),
     "change": Layer("Change in pressure", "pressure"),
     "elevation": Layer("Elevation", "length"),
     "flow": Layer("Flow", "flow", on_links=True),
@@ -133,6 +136,15 @@ def decision_values(
     return context.units.convert(np.where(noise, 0.0, spare), "pressure")
 
 
+def outage_values(result: Result, after: bool) -> Floats:
+    """By link: the customers who are short once it is shut, if the design makes that worse."""
+    model = result.problem.model
+    short = np.full(len(model.link_ids), np.nan)
+    for outage in result.outages:
+        short[model.links_of(outage.pipes)] = outage.customers_short[int(after)]
+    return short
+
+
 def values(context: Context, layer: str, after: bool, time: int) -> Floats:
     """For each node or link, in the units shown. NaN where there is nothing to show."""
     problem, model = context.problem, context.problem.model
@@ -161,9 +173,14 @@ def legend(context: Context, names: list[str], with_design: bool) -> dict[str, A
     sampled = times[np.linspace(0, len(times) - 1, 6).astype(int)]
     known = cases(context, context.result) if with_design and context.result else {}
 
+    has_outages = with_design and context.result and context.result.outages
+    is_there = {"fire": Fires.name in known, OUTAGES: bool(has_outages)}
+
     def scale(name: str) -> dict[str, Any]:
         if name == "fire":
             return _fire_scale(context)
+        if name == OUTAGES:
+            return {"breaks": _OUTAGE_BREAKS, "unit": "customers short"}
         if name == "spare":
             metre = float(10 ** np.floor(np.log10(context.units.convert(1.1, "pressure"))))
             return {"breaks": [round(k * metre, 6) for k in _SPARE_BREAKS], "short": 1}
@@ -172,11 +189,11 @@ def legend(context: Context, names: list[str], with_design: bool) -> dict[str, A
         return {"breaks": _breaks(name, sample[np.isfinite(sample)])}
 
     layers = {
-        name: {"label": each.label, "unit": context.units.label(each.unit)}
+        name: {"label": each.label, "unit": each.unit and context.units.label(each.unit)}
         | {"onLinks": each.on_links}
         | scale(name)
         for name, each in LAYERS.items()
-        if name in names and (name != "fire" or Fires.name in known)
+        if name in names and is_there.get(name, True)
     }
     return {
         "layers": layers,

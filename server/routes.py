@@ -180,12 +180,14 @@ def map_values() -> Response:
     found: Any
     if layer == "zones" and context.result:
         found = context.result.zone_of
+    elif layer == map_data.OUTAGES and context.result:
+        found = map_data.outage_values(context.result, after)
     elif context.result and (layer == "fire" or (layer == "spare" and case)):
         try:
             found = map_data.decision_values(context, context.result, layer, case, after, time)
         except TimeoutError:
             return plain("EPANET is working on it. Ask again.", 202)
-    elif layer in map_data.LAYERS and layer != "fire":
+    elif layer in map_data.LAYERS and layer not in ("fire", map_data.OUTAGES):
         found = map_data.values(context, layer, after, time)
     else:
         abort(404)

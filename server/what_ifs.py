@@ -32,12 +32,14 @@ def what_if(result: Result, asked: Options, do: str, about: str) -> WhatIf:
     """`do` is a kind. To move a valve, or remove it alone, its place in the result follows."""
     kind, _, place = do.partition(" ") if do.startswith(("move ", "remove ")) else (do, "", "")
     if kind in SITE_CHANGES:
+        asked = _under_its_control(asked, result.design.control)
         return _by_hand(result, asked, kind, about, place)
     options = replace(_named(result, asked), sweep=False, quick=False)
     if kind in ("runners_up", "sweep"):
         row = (result.sweep if kind == "sweep" else result.runners_up)[int(about)]
         words = f"the design on {listing(row.pipes, 4)}" if row.pipes else "the design"
         words += f" with {listing(row.closed, 4)} closed" if row.closed else ""
+        options = _under_its_control(options, getattr(row, "control", ""))
         return WhatIf(_on_sites(options, row.pipes, row.closed), "open", words)
     if kind == "open":
         shown = result.side_by_side[int(about)]
@@ -187,6 +189,15 @@ def _without_one_in_parallel(result: Result, asked: Options, place: int) -> What
     return WhatIf(checking(options, design, keep_control=True), "edit", words)
 
 
+def _under_its_control(options: Options, control: str) -> Options:
+    """Where the control was chosen by value, a change of sites keeps the one that was chosen."""
+    return (
+        replace(options, by_value=False, control=control)
+        if options.by_value and control
+        else options
+    )
+
+
 def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:
     """Every site is given, so only the settings are left to choose."""
     return replace(
@@ -194,6 +205,7 @@ def _on_sites(options: Options, pipes: list[str], closed: list[str]) -> Options:
         scheme="",
         improve="no",
         sweep=False,
+        by_value=False,
         quick=True,
         valves=len(pipes),
         force=tuple(pipes),

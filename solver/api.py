@@ -18,7 +18,7 @@ from solver.metrics.overview import overview
 from solver.optimise import optimise, read_check, read_problem
 from solver.problem import fit
 from solver.problem.scheme import SchemeFile
-from solver.reports import calibration, frames
+from solver.reports import calibration, customers, frames
 from solver.reports.files import result_json
 from solver.reports.folder import write_all, write_calibration
 from solver.result import summary as result
@@ -81,6 +81,21 @@ class Result:
     def side_by_side(self) -> pd.DataFrame:
         """From `check` with `improve`: the analyst's scheme, and what was found beside it."""
         return frames.side_by_side(self._typed)
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """Those that the design makes worse, the worst first, each with its remedy."""
+        return frames.outages(self._typed)
+
+    @property
+    def available_flow(self) -> pd.DataFrame:
+        """What each hydrant can give, today and with the design."""
+        return frames.available_flow(self._typed)
+
+    @property
+    def high_pressure(self) -> pd.DataFrame:
+        """The customers who are above the maximum pressure, today or with the design."""
+        return customers.highest(self._typed)
 
     def to_wntr(self) -> Any:
         """The design as a WNTR WaterNetworkModel."""

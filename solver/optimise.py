@@ -26,6 +26,7 @@ from solver.siting.warm_up import must_compile, warm_up
 from solver.variants.explanations import explained
 from solver.variants.forced import solve_without_harm
 from solver.variants.improvements import improvements
+from solver.variants.menu import menu
 from solver.variants.retuning import retuning_alone
 from solver.variants.solution import History, Shortlist, Solution
 from solver.variants.sweep import SweepPart, smaller_sizes, solve_sizes
@@ -73,7 +74,10 @@ def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve
             improved = improvements(problem, problem.scheme, progress)
             shortlists = {options.valves: Shortlist(improved=improved)}
         with suppress(OutOfTime):  # each step leaves a whole solution
-            if answer and (sizes := smaller_sizes(problem)):
+            if answer and options.by_value:
+                progress.begin("Fewer valves, and other controls")
+                shortlists = menu(problem, answer, progress)
+            elif answer and (sizes := smaller_sizes(problem)):
                 progress.begin("Fewer valves")
                 was_cut_short, progress.cut_short = progress.cut_short, True  # until they are done
                 parts = sweep(problem, sizes, progress)
@@ -83,7 +87,7 @@ def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve
             asked = shortlists[options.valves] = replace(
                 shortlists[options.valves], retuning_alone=alone
             )
-            if answer and not options.quick:
+            if answer and not (options.quick or options.by_value):
                 shortlists[options.valves] = explained(problem, answer, asked, progress)
     if not report.reduced_links:  # only the paper's method needs it, but every result shows it
         reduction = reduce_network(

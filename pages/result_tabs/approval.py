@@ -8,7 +8,7 @@ from pages.shared.entered import TABS_WITH_FIELDS
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.inputs.options import SPECS
-from solver.reports import money
+from solver.reports import approval, money
 from solver.reports.files import files_of
 from solver.reports.names import IN_DEGREES
 from solver.result.notes import map_warnings
@@ -24,6 +24,7 @@ _FILES = {
     "design.geojson": "Valves, zones and junction pressures, for GIS",
     IN_DEGREES: "The same in longitude and latitude, for any web map",
     "retuning-alone.inp": "The first step: existing PRVs retuned, with nothing built",
+    "put-forward.inp": "The part of the scheme that pays, and is put forward for approval",
     "calibrated.inp": "The model that the design was made on, with no new valve",
     "fit.json": "Its errors, its changes, and each junction's allowance",
     "trimmed.inp": "The scheme with the settings that its readings make safe",
@@ -61,7 +62,8 @@ def worth(context: Context, result: Result) -> list[Component]:
         ]
     units, best = context.units, money.best_count(result)
     told = filter(
-        None, [money.split(result), money.losing_steps(result), money.assumed_prices(result)]
+        None,
+        [money.split(result), approval.what_is_asked(result, units), money.assumed_prices(result)],
     )
     steps = money.steps(result, units)
     return [
@@ -78,6 +80,14 @@ def worth(context: Context, result: Result) -> list[Component]:
             *map(widgets.flag, money.warnings(result, units)),
             hint(money.scaling(result)),
         ),
+        section(
+            "Through the year",
+            html.P(money.quiet_day(result, units)),
+            widgets.table(money.days(result, units)),
+            hint(f"{money.mix_of_days(result)} Change that under Checks."),
+        )
+        if result.business_case.days
+        else None,
         section("Step by step", widgets.table(steps), hint(money.CREDIT)) if len(steps) else None,
         section("Savings", widgets.table(money.yearly(result, units)), hint(money.TIMING)),
         section("Cost", widgets.table(money.purchases(result, units)))

@@ -2,10 +2,12 @@
 
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import MATCH, Input, Output, State, callback, ctx, html
+from dash import html
 
 from pages.result_tabs.approval import assumptions
+from pages.result_tabs.operations import operations
 from pages.shared import widgets
+from pages.shared.long_tables import long_table
 from pages.shared.widgets import Component, hint, section
 from server.context import Context
 from server.map_data import cases as known_cases
@@ -16,15 +18,11 @@ from solver.units import HOUR
 from solver.verify.shortfalls import Shortfall
 from solver.verify.verdict import CaseOutcome
 
-_ROWS = 12  # of a table of hydrants, until all are asked for
-_HYDRANTS = {
-    "Lost hydrants": (hydrants.lost, hydrants.LOST),
-    "Weak hydrants": (hydrants.weak, hydrants.WEAK),
-}
+_HYDRANTS = {"Lost hydrants": hydrants.LOST, "Weak hydrants": hydrants.WEAK}
 
 
 def checks(context: Context, result: Result) -> list[Component]:
-    units, shut = context.units, service.fails_shut(result, context.units)
+    units = context.units
     outcomes = result.verdict.cases
     worst = [([*each.worst], each.failing) for each in outcomes]
     maps = [
@@ -35,10 +33,16 @@ def checks(context: Context, result: Result) -> list[Component]:
     return [
         section("In service", hint(f"{service.METHOD} {service.rules(result, units)}"), *listed),
         *(_hydrants(context, result, title) for title in _HYDRANTS),
-        section("If a valve fails shut", widgets.table(shut)) if len(shut) else None,
+        *(operations(context, result) or _of_an_earlier_version(context, result)),
         section("Sources and pumps", widgets.table(sheets.supply(result, units))),
         assumptions(context, "checks", more=("in_service", "main_pressure")),
     ]
+
+
+def _of_an_earlier_version(context: Context, result: Result) -> list[Component]:
+    """Its result has no outages."""
+    shut = service.fails_shut(result, context.units)
+    return [section("If a valve fails shut", widgets.table(shut))] if len(shut) else []
 
 
 def _on_the_map(outcome: CaseOutcome) -> Component:
@@ -65,32 +69,5 @@ def _cases(
 
 
 def _hydrants(context: Context, result: Result, title: str) -> Component:
-    table, meaning = _HYDRANTS[title]
-    if not len(frame := table(result, context.units)):
-        return None
-    parts = [_linked(frame[:_ROWS])]
-    if len(frame) > _ROWS:
-        label = f"Show all {len(frame):,}"
-        parts.append(
-            dmc.Button(label, id={"part": "all", "hydrants": title}, size="xs", variant="subtle")
-        )
-    return section(title, hint(meaning), html.Div(parts, id={"part": "table", "hydrants": title}))
-
-
-def _linked(frame: pd.DataFrame) -> Component:
-    rows = [
-        [widgets.on_map(name, "node", name), *rest] for name, *rest in frame.itertuples(index=False)
-    ]
-    return widgets.table_of(list(frame.columns), rows)
-
-
-@callback(
-    Output({"part": "table", "hydrants": MATCH}, "children"),
-    Input({"part": "all", "hydrants": MATCH}, "n_clicks"),
-    State("context", "data"),
-    prevent_initial_call=True,
-)
-def show_all_hydrants(_: int, address: str) -> Component:
-    context = Context.of(address)
-    table = _HYDRANTS[ctx.outputs_list["id"]["hydrants"]][0]
-    return _linked(table(context.result, context.units)) if context.result else None
+    table = long_table(context, result, title)
+    return None if table is None else section(title, hint(_HYDRANTS[title]), table)

@@ -10,7 +10,7 @@ from server.context import Context
 from server.what_ifs import SITE_CHANGES
 from solver.economics.leakage import impossible_leakage
 from solver.metrics.model_check import unmet_minimum
-from solver.reports import at_work, fit, money, sentences, service
+from solver.reports import approval, at_work, fit, money, sentences, service
 from solver.reports.own_scheme import TITLES
 from solver.result.notes import provisional_sizes
 from solver.result.summary import Result
@@ -48,6 +48,8 @@ def pressing(context: Context, result: Result) -> list[str]:
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
         told.append("The run was cut short, so a better design may exist.")
+    if approval.is_partial(result) or approval.nothing_pays(result):
+        told.append(approval.what_is_asked(result, units))
     told += provisional_sizes(result.all_valves)
     told += context.run.damage_notes if context.run else []
     return list(filter(None, told))

@@ -2,9 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
+from pydantic import Field
+
 from solver.economics.costs import PRICE_OF, CostItem, cost_items, doubtful_costs
+from solver.economics.days import KindOfDay
 from solver.economics.effects import CASES, NO_EFFECT, Appraiser
 from solver.economics.energy import doubtful_energy_price, energy_price
 from solver.economics.leakage import Leakage, doubtful_leakage, leaked_with
@@ -39,6 +43,7 @@ class Step(Outlook):
     azp_m: float  # once it is done
     keeps_limits: bool  # then, on the normal day
     holds_in_service: bool | None = None  # likewise; none if that is not known
+    is_left_out: bool = False  # of what is put forward for approval, since it does not pay
 
 
 class Purchase(CostItem):
@@ -58,6 +63,8 @@ class BusinessCase(Totals):
     items: list[Purchase]
     prices_used: list[str]  # options
     assumed: list[str]  # `leakage`, and those prices that were left at their defaults
+    days: list[KindOfDay] = Field(default=[])
+    put_forward: Outlook | None = None  # the steps that are not left out, if only some are
 
 
 @dataclass(frozen=True)
@@ -85,8 +92,17 @@ class Accounts:
                 )
             )
             before = after
+        kept = steps_that_pay(steps)
+        steps[kept:] = [step.model_copy(update={"is_left_out": True}) for step in steps[kept:]]
+        more: dict[str, Any] = {"days": self.appraiser.by_day(best) if best.design else []}
+        if 0 < kept < len(steps):
+            names = [step.name for step in steps[:kept]]
+            effect = self.appraiser.effect(stages[kept - 1].replayed)
+            bought = [each for each in purchases if each.step in names]
+            more["put_forward"] = self.appraiser.outlook(effect, bought)
         totals = self.totals(best, items)
-        return _case(self.appraiser, totals, best.run, leaked_with(best), steps, purchases)
+        case = _case(self.appraiser, totals, best.run, leaked_with(best), steps, purchases)
+        return case.model_copy(update=more)
 
     def totals(self, design: ReplayedDesign, items: list[CostItem]) -> Totals:
         effect, new_works = self.appraiser.effect(design), None
@@ -100,7 +116,14 @@ class Accounts:
         if design.pipes and design.fire_check is None:
             standing(design, [], in_time, in_full=True)
         valves = describe_valves(design, in_time)
-        return self.totals(design, cost_items(valves, design.closed, design.problem.options))
+        return self.totals(design, cost_items(valves, design.closed, design.problem))
+
+
+def steps_that_pay(steps: list[Step]) -> int:
+    """How many of the first steps pay best together. Work may stop only where the network holds."""
+    value = dict(enumerate(accumulate((s.net_present_value for s in steps), initial=0.0)))
+    stops = [k for k in value if k in (0, len(steps)) or steps[k - 1].holds_in_service]
+    return max(reversed(stops), key=value.__getitem__)
 
 
 def _purchases(items: list[CostItem], stages: list[Stage]) -> list[Purchase]:
@@ -130,7 +153,7 @@ def case_of_stored(
     problem: Problem, after: Simulation, valves: list[Valve], closed: list[str]
 ) -> BusinessCase:
     """For a result that was stored without one. With no other replay, it has no steps."""
-    appraiser, items = Appraiser(problem, after), cost_items(valves, closed, problem.options)
+    appraiser, items = Appraiser(problem, after), cost_items(valves, closed, problem)
     effect = appraiser.effect_of(after)
     totals = Totals(**dict(appraiser.outlook(effect, items)), new_works=None)
     purchases = [Purchase(**dict(item), step="") for item in items]

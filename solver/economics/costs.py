@@ -5,6 +5,7 @@ from typing import Literal
 from solver.inputs.option_spec import price_list
 from solver.inputs.options import Options
 from solver.metrics.duty import Valve, is_only_a_closure
+from solver.problem.problem import Problem
 from solver.schema import Schema
 
 PRICED_SIZE = 100  # mm: the valve that `valve_cost` is for
@@ -12,6 +13,7 @@ PRICE_OF = {
     "parallel valve": "parallel_cost",
     "controller": "controller_cost",
     "closure": "closure_cost",
+    "isolation valve": "fitting_cost",
 }
 STEADY = 0.1  # metres: a setting that moves by no more is left at its highest
 _SOME_WATER = 1000  # m³
@@ -20,17 +22,25 @@ _SAME_SIZE = 1.06  # 3 in is DN 80
 
 class CostItem(Schema):
     link: str
-    item: Literal["PRV", "parallel valve", "controller", "closure"]
+    item: Literal["PRV", "parallel valve", "controller", "closure", "isolation valve"]
     size_mm: int | None
     cost: float
 
 
-def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list[CostItem]:
+def cost_items(valves: list[Valve], closed: list[str], problem: Problem) -> list[CostItem]:
     """A new PRV that never opens is ordered as a boundary valve, and so is costed as one."""
     rows: list[tuple[str, str, int | None, float]] = []
+    options = problem.options
+
+    def close(link: str) -> None:
+        rows.append((link, "closure", None, options.closure_cost))
+        if not has_a_valve_to_close(problem, link):
+            rows.append((link, "isolation valve", None, options.fitting_cost))
+
     for valve in valves:
         if is_only_a_closure(valve):
-            rows += [(valve.pipe, "closure", None, options.closure_cost)] * valve.new
+            if valve.new:
+                close(valve.pipe)
             continue
         if valve.new and _is_a_small_one_in_parallel(valve, valves):
             rows.append((valve.pipe, "parallel valve", valve.size_mm, options.parallel_cost))
@@ -41,10 +51,18 @@ def cost_items(valves: list[Valve], closed: list[str], options: Options) -> list
                 rows.append((valve.pipe, "parallel valve", small, options.parallel_cost))
         if needs_a_controller(valve):
             rows.append((valve.pipe, "controller", None, options.controller_cost))
-    rows += [(link, "closure", None, options.closure_cost) for link in closed]
+    for link in closed:
+        close(link)
     return [
         CostItem.model_validate(dict(zip(CostItem.model_fields, row, strict=True))) for row in rows
     ]
+
+
+def has_a_valve_to_close(problem: Problem, link: str) -> bool:
+    """The model draws one there, or the user has listed it among those that can be closed."""
+    model, options, index = problem.model, problem.options, problem.model.link_index[link]
+    is_tagged = options.closable_tag and model.link_tags[index] == options.closable_tag
+    return bool(model.is_isolation_valve[index] or link in options.closable or is_tagged)
 
 
 def _is_a_small_one_in_parallel(valve: Valve, valves: list[Valve]) -> bool:

@@ -6,9 +6,11 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.economics.costs import CostItem
+from solver.economics.days import Day, KindOfDay, days_of_the_year
 from solver.economics.energy import energy_price
 from solver.economics.leakage import Leaks, leaked_with, leaks
 from solver.economics.sums import Assumptions, Change, Outlook, appraise
+from solver.epanet.model import Model
 from solver.epanet.simulation import Simulation
 from solver.problem.problem import Problem
 from solver.units import YEAR
@@ -27,8 +29,14 @@ class Effect:
     pump_kwh_a_year: float
     peak_pressure_saved: float
 
+    def __add__(self, other: "Effect") -> "Effect":
+        return Effect(*(mine + vars(other)[name] for name, mine in vars(self).items()))
+
+    def __mul__(self, factor: float) -> "Effect":
+        return Effect(*(factor * mine for mine in vars(self).values()))
+
     def __sub__(self, other: "Effect") -> "Effect":
-        return Effect(*(mine - vars(other)[name] for name, mine in vars(self).items()))
+        return self + other * -1.0
 
 
 NO_EFFECT = Effect(np.zeros(len(CASES)), 0.0, 0.0)
@@ -63,17 +71,39 @@ class Appraiser:
         )
 
     def effect(self, design: ReplayedDesign) -> Effect:
-        if not design.design:
-            return NO_EFFECT
-        return self.effect_of(design.run, leaked_with(design))
+        """Over the year's mix of days."""
+        effect = NO_EFFECT
+        for day in days_of_the_year(design) if design.design else ():
+            if day.share:
+                effect += self._on(day, design) * day.share
+        return effect
 
-    def effect_of(self, run: Simulation, leaked: float | None = None) -> Effect:
-        """`leaked` is the mean of the model's own leaks, with those of the valves' junctions."""
-        problem, found = self.problem, self.leaks
+    def by_day(self, design: ReplayedDesign) -> list[KindOfDay]:
+        return [
+            KindOfDay(
+                name=day.name,
+                share=day.share,
+                demand_factor=day.demand_factor,
+                azp_before_m=self.problem.mean_azp(day.today),
+                azp_after_m=self.problem.mean_azp(day.after),
+                leakage_saved_share=self._on(day, design).leakage_saved[0],
+            )
+            for day in days_of_the_year(design)
+        ]
+
+    def _on(self, day: Day, design: ReplayedDesign) -> Effect:
+        return self.effect_of(day.after, leaked_with(design, day.replay), day.today)
+
+    def effect_of(
+        self, run: Simulation, leaked: float | None = None, today: Simulation | None = None
+    ) -> Effect:
+        """On one day. `leaked` is the mean of the model's own leaks, wherever they are."""
+        problem, found, today = self.problem, self.leaks, today or self.problem.today
         leaked = run.mean(leaks(run, problem.in_zone)) if leaked is None else leaked
-        saved = [found.saved(run, leaked, case.n1) for case in self.cases]
-        was, now = (self._peak_pressure(each) for each in (problem.today, run))
-        return Effect(np.array(saved), more_pumping(problem, run), 1 - now / was if was else 0.0)
+        saved = [found.saved(today, run, leaked, case.n1) for case in self.cases]
+        was, now = (self._peak_pressure(each) for each in (today, run))
+        pumping = more_pumping(problem.model, today, run)
+        return Effect(np.array(saved), pumping, 1 - now / was if was else 0.0)
 
     def outlook(self, effect: Effect, items: list[CostItem]) -> Outlook:
         bought = sum(each.cost for each in items), sum(each.item == "PRV" for each in items)
@@ -91,13 +121,12 @@ class Appraiser:
         return float(highest.clip(0) @ self.problem.weight)
 
 
-def more_pumping(problem: Problem, run: Simulation) -> float:
+def more_pumping(model: Model, today: Simulation, run: Simulation) -> float:
     """In kWh a year. Water that is only borrowed from tanks, or lent to them, does not count.
 
     A tank that ends the day lower saves pumping on that day alone. So that much of the change in
     the water pumped is put back, at the mean energy of a cubic metre.
     """
-    model, runs = problem.model, (problem.today, run)
     power, pumped, stored = np.array(
         [
             [
@@ -105,7 +134,7 @@ def more_pumping(problem: Problem, run: Simulation) -> float:
                 each.mean(each.flow[:, model.pumps].clip(0).sum(axis=1)),
                 each.mean(each.outflow[:, model.tanks].sum(axis=1)),
             ]
-            for each in runs
+            for each in (today, run)
         ]
     ).T
     if not pumped.any():

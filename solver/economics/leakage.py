@@ -11,6 +11,7 @@ from typing import Literal, cast
 import numpy as np
 
 from solver.arrays import Floats, Mask
+from solver.design.replay import Replay
 from solver.epanet.model import Model
 from solver.epanet.simulation import Simulation
 from solver.inputs.options import LEAKAGE_FIGURES
@@ -78,11 +79,11 @@ class Leaks:
         night = self._at_night(self.by_step(n1).sum(axis=0))
         return 24 * self.today(n1) / night if night > 0 else 24.0
 
-    def saved(self, run: Simulation, leaked: float, n1: float) -> float:
-        """As a share of today's. `leaked` is the mean of the model's own leaks in that run."""
-        own = self.modelled_share(n1)
-        replayed = 1 - leaked / self.modelled if own else 0.0
-        return own * replayed + (1 - own) * self.saved_by_pressure(run, n1)
+    def saved(self, today: Simulation, run: Simulation, leaked: float, n1: float) -> float:
+        """As a share of today's on that day. `leaked` is the mean of the model's own in `run`."""
+        own, was = self.modelled_share(n1), today.mean(leaks(today, self._problem.in_zone))
+        replayed = 1 - leaked / was if own and was else 0.0
+        return own * replayed + (1 - own) * self.saved_by_pressure(run, n1, today)
 
     def _by_step(self, n1: float) -> Floats:
         """(2, step): the part that the model's own leaks stand for, and the rest."""
@@ -105,9 +106,12 @@ class Leaks:
     def _at_night(self, by_step: Floats) -> float:
         return float(np.average(by_step, weights=self._problem.today.seconds * self._night))
 
-    def saved_by_pressure(self, run: Simulation, n1: float) -> float:
-        """As a share of today's."""
-        was, now = (each.mean(self._by_pressure(each, n1)) for each in (self._problem.today, run))
+    def saved_by_pressure(
+        self, run: Simulation, n1: float, today: Simulation | None = None
+    ) -> float:
+        """As a share of today's, on the normal day unless another is given."""
+        runs = today or self._problem.today, run
+        was, now = (each.mean(self._by_pressure(each, n1)) for each in runs)
         return float(1 - now / was) if was > 0 else 0.0
 
     def _by_pressure(self, run: Simulation, n1: float) -> Floats:
@@ -121,9 +125,9 @@ def leaks(run: Simulation, zone: Mask) -> Floats:
     return (run.outflow - run.delivered)[:, zone].clip(0).sum(axis=1)
 
 
-def leaked_with(design: ReplayedDesign) -> float:
+def leaked_with(design: ReplayedDesign, replay: Replay | None = None) -> float:
     """The mean of the model's own. Part of a pipe's leakage moves to its valve's new junction."""
-    model, in_zone, run = design.problem.model, design.problem.in_zone, design.day.whole
+    model, in_zone, run = design.problem.model, design.problem.in_zone, (replay or design.day).whole
     zone = in_zone
     if design.design:
         patched = design.patched

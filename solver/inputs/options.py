@@ -308,6 +308,10 @@ class Options:
     closure_cost: float = _option(
         1000.0, "Cost of a boundary valve", "Worth", "number",
         "To find, prove and close one.", measure="money", high=1e12, changes_design=False)
+    fitting_cost: float = _option(
+        5000.0, "Cost of fitting an isolation valve", "Worth", "number",
+        "Added for each closure on a pipe that is not known to have one.", measure="money",
+        high=1e12, changes_design=False)
     upkeep: float = _option(
         500.0, "Upkeep a year", "Worth", "number",
         "For each new PRV.", measure="money", high=1e12, changes_design=False)

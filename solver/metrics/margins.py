@@ -20,7 +20,7 @@ MOST_FLOW = 5.0  # times the largest fire flow: no more than that is looked for
 _CLOSE_ENOUGH = 1.02
 _ROUNDS = 12
 _FLOW_BY_HEAD = 0.54  # the exponent in Hazen and Williams's law
-_MOST_WORK = 3_500_000  # hydrants times links
+_MOST_WORK = 5_000_000  # hydrants times links
 
 
 @dataclass(frozen=True, eq=False)

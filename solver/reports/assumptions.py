@@ -25,6 +25,8 @@ def assumptions(result: Result, units: Units) -> pd.DataFrame:
     ]
     always += ["timing_error"] * bool(result.problem.model.duration)
     always += ["valves", "control", "in_service"] * is_searched
+    always += ["setting_step"] * (is_searched and options.in_service)
+    always += ["max_age_rise"] * options.in_service + ["max_pressure"]
     always += ["fire_flow", "fire_residual", "fires_on_peak_day"]
     if not result.problem.hydrants.are_named:
         always.append("smallest_main")

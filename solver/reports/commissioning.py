@@ -6,7 +6,7 @@ from solver.economics.case import Step
 from solver.economics.costs import STEADY
 from solver.economics.steps import RETUNING, InterimSetting
 from solver.metrics.duty import Valve, is_only_a_closure
-from solver.reports import sites
+from solver.reports import approval, sites
 from solver.result.alternatives import RETUNING_ALONE
 from solver.result.summary import Result
 from solver.runtime.errors import listing
@@ -60,6 +60,8 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     elif regulating := [*new, *retuned]:
         their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
         told.append(f"Bring {', '.join(regulating)} to {their}.")
+    if step.is_left_out and not result.warning:
+        told.insert(0, approval.LEFT_OUT)
     return [*told, _where_it_leaves_things(step, is_last=step is result.business_case.steps[-1])]
 
 

@@ -20,7 +20,7 @@ from solver.reports.names import (
     SUMMARY,
     refuse_a_schemes_folder,
 )
-from solver.result.alternatives import RETUNING_ALONE, TRIMMED
+from solver.result.alternatives import PUT_FORWARD, RETUNING_ALONE, TRIMMED
 from solver.result.summary import Result
 from solver.runtime.errors import InputError, StorageError
 from solver.runtime.files import (
@@ -110,6 +110,7 @@ def _alternatives_in(path: Path) -> list[str]:
         beside = {row["name"] for row in summary.get("side_by_side", ())}
         names += beside & {"best-settings", "best-scheme"}
         names += [TRIMMED] * ("azp_m" in summary.get("commissioning", {}).get("trim", {}))
+        names += [PUT_FORWARD] * ("put_forward" in summary.get("business_case", {}))
         builds = summary["valves"] or summary.get("boundary_valves")
         return names + [RETUNING_ALONE] * bool(builds and summary["retuned_valves"])
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):

@@ -56,7 +56,15 @@ def steps(result: Result) -> pd.DataFrame:
     rows = [
         vars(step) | more for step, more in zip(result.business_case.steps, ranges, strict=True)
     ]
-    first = ["name", "links", "azp_m", "keeps_limits", "holds_in_service", *Appraisal.model_fields]
+    first = [
+        "name",
+        "links",
+        "azp_m",
+        "keeps_limits",
+        "holds_in_service",
+        "is_left_out",
+        *Appraisal.model_fields,
+    ]
     return pd.DataFrame(rows, columns=first + [f"{c}_net_present_value" for c in _OTHER_CASES])
 
 
@@ -67,6 +75,18 @@ def sites(result: Result) -> pd.DataFrame:
     ]
     logged = [f"logger_{name}" for name in ("junction", "lowest_m", "highest_m")]
     return pd.DataFrame(rows, columns=["id", "kind", "pipe", *Position.model_fields, *logged])
+
+
+def outages(result: Result) -> pd.DataFrame:
+    counts = [f"{what}_{when}" for what in ("short", "dry") for when in ("before", "after")]
+    rows = [(e.links, *e.customers_short, *e.customers_dry, e.remedy) for e in result.outages]
+    return pd.DataFrame(rows, columns=["links", *counts, "remedy"])
+
+
+def available_flow(result: Result) -> pd.DataFrame:
+    hydrants = result.available_flow.hydrants if result.available_flow else []
+    rows = [(each.hydrant, each.fire_flow_m3s, *each.available_m3s) for each in hydrants]
+    return pd.DataFrame(rows, columns=["hydrant", "fire_flow_m3s", "before_m3s", "after_m3s"])
 
 
 def settings(result: Result) -> pd.DataFrame:

@@ -85,6 +85,36 @@ def weak(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Gives today", "With the design"])
 
 
+def available_method(result: Result, units: Units) -> str:
+    if not (found := result.available_flow):
+        return ""
+    options, model = result.problem.options, result.problem.model
+    when = " and ".join(map(model.when, found.times_s))
+    when = f"the lesser at {when}" if found.times_s[1:] else f"at {when}"
+    day = "peak" if options.fires_on_peak_day else "normal"
+    told = (
+        f"Each hydrant's flow is {when} on the {day} day, while it keeps "
+        f"{units.show(options.fire_residual)} and every other junction keeps what it must in a fire."
+    )
+    if (shown := len(found.hydrants)) < result.fire.hydrants:
+        told += f" On a model this large, {shown:,} of the {result.fire.hydrants:,} are tried."
+    return told
+
+
+def available(result: Result, units: Units) -> pd.DataFrame:
+    found = result.available_flow
+
+    def shown(flow: float) -> str:
+        more = " or more" if found and flow >= 0.999 * found.most_m3s else ""
+        return units.show(flow, "flow") + more
+
+    rows = [
+        (each.hydrant, units.show(each.fire_flow_m3s, "flow"), *map(shown, each.available_m3s))
+        for each in (found.hydrants if found else ())
+    ]
+    return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Today", "With the scheme"])
+
+
 def _kept(hydrant: WeakHydrant, units: Units) -> str:
     if not hydrant.kept_m3s:
         return "Nothing to keep"

@@ -15,21 +15,23 @@ from solver.economics.sums import Appraisal, Outlook
 from solver.inputs.option_spec import price_list
 from solver.inputs.option_text import describe
 from solver.inputs.options import SPECS
+from solver.problem.cases.normal_day import NormalDay
+from solver.problem.cases.quiet_day import QuietDay
 from solver.reports.ordering import nominal
 from solver.result.summary import Result, SweepRow
 from solver.result.zones import doubtful_credit
 from solver.runtime.errors import counted, listing
+from solver.tuning.trial import AS_GOOD
 from solver.units import YEAR, Units
 
 CREDIT = "Each step is credited only with what it adds to those before it."
-TIMING = (
-    "The model's day stands for every day. The cost is paid at the start, and savings come at the "
-    "end of each year."
-)
+TIMING = "The cost is paid at the start, and savings come at the end of each year."
+_FADES = 0.9  # of the saving on the model's day
 NOT_SPLIT = "not worked out"
 _BURSTS = "Of that, fewer bursts (rough estimate)"
 DEFAULT = "The default, so assumed"
 _ITEMS = {"parallel valve": "Small valve in parallel", "PRV": "PRV"}
+_ITEMS["isolation valve"] = "Isolation valve, unless one is found"
 
 
 def amount(value: float, currency: str) -> str:
@@ -84,9 +86,12 @@ def terms(result: Result) -> str:
     return f"{case.years:g} year{'s' * (case.years != 1)} at {100 * case.discount_rate:.4g}%"
 
 
-def outlook(result: Result, units: Units) -> pd.DataFrame:
-    """The decision's figures, in the three cases."""
+def outlook(result: Result, units: Units, put_forward: bool = False) -> pd.DataFrame:
+    """The decision's figures, in the three cases: of the whole scheme, or of the part that pays."""
     case, part = result.business_case, investment(result)
+    if put_forward and case.put_forward:
+        part = case.put_forward
+        case = case.model_copy(update={**dict(part), "new_works": None})
 
     def across(of: Outlook | None, show: Callable[[Appraisal], str]) -> list[str]:
         return [show(each) for each in (of.low, of, of.high)] if of else [NOT_SPLIT] * 3
@@ -103,7 +108,9 @@ def outlook(result: Result, units: Units) -> pd.DataFrame:
     }
     if case.new_works:
         rows["Of that, from the new works"] = money(case.new_works, "net_present_value")
-    rows[payback_label(result)] = across(part, lambda each: payback(each.payback_years))
+    rows[payback_label(result) if case.new_works else "Payback"] = across(
+        part, lambda each: payback(each.payback_years)
+    )
     columns = [f"Estimate{mark(result)}", "Low", "Central", "High"]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=columns)
 
@@ -136,7 +143,7 @@ def steps(result: Result, units: Units) -> pd.DataFrame:
     named: list[tuple[str, Appraisal]] = [(step.name, step) for step in case.steps]
     rows = [
         (
-            name,
+            name + " (does not pay)" * (each.net_present_value < 0),
             volume(each.saved_m3_a_year, units),
             *(amount(x, case.currency) for x in (each.net_savings_a_year, each.cost)),
             amount(each.net_present_value, case.currency),
@@ -146,6 +153,42 @@ def steps(result: Result, units: Units) -> pd.DataFrame:
     ]
     columns = ["Water a year", "Net savings a year", "Cost", "Net present value", "Payback"]
     return pd.DataFrame(rows, columns=[f"Step{mark(result)}", *columns])
+
+
+def quiet_day(result: Result, units: Units) -> str:
+    """Whether the saving lasts when demand is low."""
+    days = {each.name: each for each in result.business_case.days}
+    if not (quiet := days.get(QuietDay.name)):
+        return ""
+    own, then = (each.azp_before_m - each.azp_after_m for each in (days[NormalDay.name], quiet))
+    told = (
+        f"On a quiet day, at {quiet.demand_factor:.0%} of the demand, AZP falls by "
+        f"{units.show(then)}, against {units.show(own)} on the model's day."
+    )
+    if then < _FADES * own - AS_GOOD:
+        told += " Part of the saving comes from friction in the mains, and fades with demand."
+    return told
+
+
+def mix_of_days(result: Result) -> str:
+    days = [each for each in result.business_case.days if each.share]
+    if not days[1:]:
+        return "The model's day stands for every day."
+    shares = [f"{100 * each.share:.3g}% {each.name}s" for each in days]
+    return f"The year is taken as {', '.join(shares[:-1])} and {shares[-1]}."
+
+
+def days(result: Result, units: Units) -> pd.DataFrame:
+    rows = [
+        (
+            f"{each.name.capitalize()}, demand × {each.demand_factor:.3g}",
+            f"{100 * each.share:.3g}%",
+            f"{units.show(each.azp_before_m)} → {units.show(each.azp_after_m)}",
+            f"{each.leakage_saved_share:.1%}",
+        )
+        for each in sorted(result.business_case.days, key=lambda each: each.demand_factor)
+    ]
+    return pd.DataFrame(rows, columns=["Day", "Of the year", "AZP", "Leakage saved"])
 
 
 def yearly(result: Result, units: Units) -> pd.DataFrame:
@@ -243,7 +286,7 @@ def scaling(result: Result) -> str:
     if found.modelled_share == 1:
         how = (
             "Leakage follows the model's own leaks in the replay. From pressure alone, with "
-            f"N1 = {n1:g}, the saving would be {case.estimated_share:.1%}."
+            f"N1 = {n1:g}, the saving on the model's day would be {case.estimated_share:.1%}."
         )
     elif found.modelled_share:
         own = f"The model's own leaks stand for {found.modelled_share:.0%} of it"
@@ -316,7 +359,7 @@ def basis_of(result: Result, name: str) -> str:
 def assumed_prices(result: Result) -> str | None:
     short = {"valve_cost": "PRVs", "parallel_cost": "parallel valves", "upkeep": "upkeep"}
     short |= {"water_cost": "water", "controller_cost": "controllers", "closure_cost": "closures"}
-    short |= {"energy_cost": "energy", "burst_cost": "bursts"}
+    short |= {"energy_cost": "energy", "burst_cost": "bursts", "fitting_cost": "isolation valves"}
     names = [short[name] for name in result.business_case.assumed if name in short]
     told = [f"These prices are the defaults, so assumed: {listing(names)}."] * bool(names)
     told += ["No currency was named."] * (not result.business_case.currency)
@@ -357,7 +400,8 @@ def best_count(result: Result) -> str | None:
         return (
             f"Estimate{mark(result)}: no number of valves pays for itself in {case.years:g} years."
         )
+    control = f" and {best.control} control" if best.control else ""
     return (
-        f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')} pays "
+        f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')}{control} pays "
         f"best (net present value: {amount(merit(best), case.currency)})."
     )

@@ -9,9 +9,12 @@ from solver.economics.costs import needs_a_controller
 from solver.metrics.model_check import check_model
 from solver.metrics.operation import operation_warnings
 from solver.reports import (
+    approval,
     at_work,
     buy_back,
     commissioning,
+    contingency,
+    customers,
     fit,
     hydrants,
     money,
@@ -70,7 +73,10 @@ def report_html(result: Result, units: Units) -> bytes:
 
     pages = templates()
     words = (
+        approval,
         at_work,
+        contingency,
+        customers,
         fit,
         buy_back,
         commissioning,

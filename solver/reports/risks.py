@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from solver.metrics.model_check import part_of_a_day, unmet_minimum
 from solver.metrics.valve_failures import RISES
-from solver.reports import money, service
+from solver.reports import approval, contingency, money, service
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
 from solver.units import Units
@@ -66,7 +66,10 @@ def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
     for told in money.warnings(result, units)[:1]:
         yield "A figure is in doubt", told
     what = "the new works" if case.new_works else "the scheme"
-    central, low = (each.net_present_value for each in (case.investment, case.investment.low))
+    part = case.investment
+    if case.put_forward and approval.is_partial(result):
+        what, part = "what is put forward", case.put_forward
+    central, low = part.net_present_value, part.low.net_present_value
     if min(central, low) < 0:
         which, value = ("central", central) if central < 0 else ("low", low)
         yield (
@@ -77,6 +80,11 @@ def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
 
 
 def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
+    if result.outages:
+        yield "A main bursts", f"{contingency.the_worst(result)} See the contingency sheet."
+    if result.high_pressure and (raised := result.high_pressure.raised):
+        most = units.show(result.problem.options.max_pressure)
+        yield "High pressure", f"It raises {counted(len(raised), 'customer')} above {most}."
     shut = [site.fails_shut for site in result.sites if site.kind == "new PRV"]
     if harmful := [check for check in shut if check and check.failing]:
         worst = max(harmful, key=lambda check: (check.without_supply or 0, check.failing or 0))

@@ -11,11 +11,12 @@ from solver.metrics.model_check import part_of_a_day
 from solver.problem.cases import LaterDays
 from solver.problem.cases.fires import Fires
 from solver.problem.sentences import clause, shortfall
-from solver.reports import hydrants
+from solver.reports import customers, hydrants
 from solver.result.service_cost import BindingLimit
 from solver.result.summary import Result, Summary
 from solver.runtime.errors import counted, listing
 from solver.units import HOUR, Units
+from solver.verify.age import WATER_AGE
 from solver.verify.shortfalls import FailedShut, Shortfall
 from solver.verify.verdict import CaseOutcome, Standing
 
@@ -110,6 +111,7 @@ def _set_aside(result: Result) -> str:
         "the peak day": options.peak_factor == 1,
         "early and late demand": has_hours and not options.timing_error,
         "low settings": not options.setting_error,
+        "the limit on water age": options.in_service and not options.limits_age,
         f"junction{'s' if options.waive[1:] else ''} {listing(options.waive, 5)}": options.waive,
     }
     names = [name for name, is_waived in waivers.items() if is_waived]
@@ -165,6 +167,8 @@ def rules(result: Result, units: Units) -> str:
 
 def title(result: Result, case: str, units: Units) -> str:
     options = result.problem.options
+    if case == WATER_AGE:
+        return f"Water age, at most {options.max_age_rise:g} h older"
     if case != Fires.name:
         day = result.problem.service_case_named(case)
         return day.title(units) if day else case.capitalize()
@@ -216,6 +220,8 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         told = f"Of {counted(fire.hydrants_tried, 'hydrant')}, none is lost{when}."
         return "Holds", f"{told} {hydrants.weak_count(fire)}".strip()
     unless = " that is not waived" if result.problem.options.waive else ""
+    if outcome.case == WATER_AGE:
+        return "Holds", customers.age(result)
     if outcome.case == LaterDays.name:
         return "Holds", "Every limit of the normal day is kept on each of them."
     return "Holds", f"Every junction{unless} keeps its minimum, or today's lowest."
@@ -232,6 +238,8 @@ def _failure(result: Result, outcome: CaseOutcome, units: Units) -> str:
     for violation in outcome.other[:1]:
         why = clause(violation, result.problem.model, units)
         told.append(f"{why[0].upper()}{why[1:]}.")
+    if outcome.case == WATER_AGE and outcome.failing > 1:
+        told.append(f"It is over the limit at {outcome.failing:,} junctions.")
     return " ".join(told)
 
 

@@ -78,7 +78,9 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
 def controls(result: Result, units: Units) -> pd.DataFrame:
     problem, by_control, rows = result.problem, result.azp_by_control_m, []
     sound = {k: azp for k, azp in by_control.items() if not result.breaks_limits(f"control-{k}")}
-    compared = controls_to_compare(problem)
+    compared, asked = controls_to_compare(problem), problem.options.control
+    if values := result.value_by_control:
+        compared, asked = list(values), max(values, key=values.__getitem__)
     for kind, name in SPECS["control"].choices.items() if by_control else ():
         if kind not in by_control and (result.cut_short or kind not in compared):
             continue
@@ -86,10 +88,15 @@ def controls(result: Result, units: Units) -> pd.DataFrame:
         cost = (
             "+" + units.show(sound[kind] - min(sound.values()), digits=2) if kind in sound else "–"
         )
-        chosen = " (chosen)" * (kind == result.problem.options.control)
+        chosen = " (chosen)" * (kind == asked)
         rows.append((name + chosen, azp + mark(result, f"control-{kind}"), cost))
     held = " in service" * result.problem.options.in_service
-    return pd.DataFrame(rows, columns=[f"Control of these valves{held}", "AZP", "Cost in AZP"])
+    frame = pd.DataFrame(rows, columns=[f"Control of these valves{held}", "AZP", "Cost in AZP"])
+    if values:
+        kinds = [kind for kind in SPECS["control"].choices if kind in values]
+        worth = [money.amount(values[kind], result.business_case.currency) for kind in kinds]
+        frame[f"Net present value{money.mark(result)}"] = worth
+    return frame
 
 
 def supply(result: Result, units: Units) -> pd.DataFrame:
@@ -107,7 +114,7 @@ def sweep(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (
             str(row.valves),
-            _sites(row),
+            _sites(row) + (f" ({row.control})" if row.control else ""),
             units.show(row.azp_m, digits=2) + mark(result, f"valves-{row.valves}"),
             money.amount(money.merit(row), result.business_case.currency)
             if row.business_case

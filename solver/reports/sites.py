@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from solver.economics.costs import STEADY, needs_a_controller
+from solver.economics.costs import STEADY, has_a_valve_to_close, needs_a_controller
 from solver.epanet.places import places
 from solver.metrics.closures import BoundaryValve
 from solver.metrics.duty import OutletSetting, Valve, is_only_a_closure, is_standby
 from solver.metrics.model_check import part_of_a_day
 from solver.metrics.valve_failures import RISES, FailedOpen
-from solver.reports import ordering, service
+from solver.reports import approval, money, ordering, service
 from solver.result.sites import Position, Site
 from solver.result.summary import Result
 from solver.runtime.errors import counted
@@ -19,6 +19,7 @@ _NEVER_OPENS = (
     "The model files have a PRV here, with a setting. It passes nothing in any case that was "
     "tried, so a closed valve does the same."
 )
+_WITH_A_PRV = "An isolation valve on each side, and a bypass of the main's size, normally shut."
 _FEW = 2  # settings, which a line has room for
 
 
@@ -89,10 +90,11 @@ def span(outlets: list[float], units: Units) -> str:
     return f"{' to '.join(dict.fromkeys(ends))} {units.label('pressure')}"
 
 
-def to_build(result: Result, units: Units) -> pd.DataFrame:
+def to_build(result: Result, units: Units, put_forward: bool = False) -> pd.DataFrame:
     rows = [
         (site.id, work(valve, units), site.pipe, degrees(site), setting(valve, units))
         for site, valve in with_valves(result)
+        if not (put_forward and approval.is_partial(result) and approval.is_left_out(result, site))
     ]
     frame = pd.DataFrame(rows, columns=["Site", "Work", "Link", "Latitude, longitude", "Setting"])
     return frame.loc[:, (frame != "").any()] if rows else frame
@@ -115,7 +117,8 @@ def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units
         told |= _of_a_prv(result, valve, bore, units)
     else:
         told["Link"] = f"{site.pipe}, {bore}, between {valve.from_node} and {valve.to_node}. "
-        told["Link"] += "The position is its middle, so find the valve on it."
+        told["Link"] += "The position is its middle."
+        told["Valve to close"] = _valve_to_close(result, site.pipe)
         told["Ground level"] = f"{units.show(site.ground_m, 'length')}, the mean of its ends"
         if isinstance(valve, BoundaryValve):
             told["Holds back"] = f"Up to {units.show(valve.head_across_m)}"
@@ -132,6 +135,18 @@ def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units
     told["Log pressure at"] = _logger(site, units)
     told["Expect there"] = _expected(result, site, units)
     return {label: value for label, value in told.items() if value}
+
+
+def _valve_to_close(result: Result, link: str) -> str:
+    model = result.problem.model
+    if model.is_isolation_valve[model.link_index[link]]:
+        return "It is one of the model's isolation valves. Prove that it shuts tight."
+    if has_a_valve_to_close(result.problem, link):
+        return "You listed this link as having one. Find it, and prove that it shuts tight."
+    case = result.business_case
+    costs = [e.cost for e in case.items if e.link == link and e.item == "isolation valve"]
+    priced = "".join(f" To fit one is priced at {money.amount(c, case.currency)}." for c in costs)
+    return f"The model shows no valve on this pipe, so one must be found or fitted.{priced}"
 
 
 def _todays_setting(result: Result, link: str, units: Units) -> str:
@@ -168,6 +183,8 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
     if valve.new and (valve.size_mm or 0) > 1100 * valve.diameter_m:
         told["Valve size"] += ". That is larger than its main, so it needs tapers."
+    if valve.new and not valve.parallel_to:
+        told["Fit with it"] = _WITH_A_PRV
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
         little = units.show(STEADY, digits=2)
         told["Setting"] += f" (it needs no controller: the design's own moves by under {little})"

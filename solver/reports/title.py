@@ -16,6 +16,8 @@ def default_title(options: Options, change: str = "", words: str = "") -> str:
     if options.scheme:  # whose `valves` counts sites, and one may have several in parallel
         valves += sum(action.is_parallel for action in unpacked(options.scheme).actions)
     parts = [counted(valves, "valve")] if valves else []
+    if options.by_value:
+        parts = [f"best value with up to {counted(valves, 'valve')}"]
     parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != DEFAULTS["control"])

@@ -49,6 +49,8 @@ def order(result: Result) -> str | None:
     holding = [zone.id for zone in zones if zone.alone.holds]
     steps = [step.name for step in result.business_case.steps] or [zone.id for zone in zones]
     told = f"Build in this order: {', '.join(steps)}."
+    if left_out := [step.name for step in result.business_case.steps if step.is_left_out]:
+        told += f" Not put forward, for want of a return: {', '.join(left_out)}."
     unsafe = [step.name for step in result.business_case.steps if not step.holds_in_service]
     if unsafe:
         told += (

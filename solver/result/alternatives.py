@@ -16,6 +16,7 @@ from solver.verify.shortfalls import LISTED
 
 ANSWER = "design"  # its name among the alternatives'
 TRIMMED = "trimmed"
+PUT_FORWARD = "put-forward"
 RETUNING_ALONE = "retuning-alone"
 
 
@@ -37,6 +38,7 @@ class Alternatives:
     improved: dict[str, ReplayedDesign] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     retuning_alone: ReplayedDesign | None = None  # see Shortlist
+    menu: dict[int, list[ReplayedDesign]] = field(default_factory=dict)  # to choose from by value
 
     @classmethod
     def beside_own_scheme(
@@ -79,9 +81,8 @@ class Alternatives:
             if solution.is_verified:
                 return ReplayedDesign(problem, design, solution.fires.get(design)), []
             offered = any(design in each.designs for each in solution.shortlists.values())
-            return verify_stored(
-                problem, design, problem.options.control if offered else "", in_time
-            )
+            control = problem.options.control if offered and not problem.options.by_value else ""
+            return verify_stored(problem, design, control, in_time)
 
         designs = solution.designs
         checked = in_parallel(check, designs)
@@ -90,6 +91,7 @@ class Alternatives:
         def of(some: Iterable[Design]) -> list[ReplayedDesign]:
             return [replayed[design] for design in some if design in replayed]
 
+        violations = {k: found for k, (_, found) in zip(designs, checked, strict=True) if found}
         sweep, best = {}, ReplayedDesign(problem, Design())
         for count, shortlist in sorted(solution.shortlists.items()):
             # A design with fewer valves may serve for more.
@@ -102,7 +104,11 @@ class Alternatives:
             sweep if problem.options.sweep else {},
             # Under a simpler control a valve may stand wide open, and is then left out.
             {kind: each for kind, each in kinds.items() if each.design.is_within(best.design)},
-            {design: found for design, (_, found) in zip(designs, checked, strict=True) if found},
+            violations,
+            menu={
+                count: of(each for each in shortlist.designs if each not in violations)
+                for count, shortlist in solution.shortlists.items()
+            },
         )
 
     def by_name(self) -> dict[str, ReplayedDesign]:

@@ -14,17 +14,21 @@ from solver.economics.effects import Appraiser
 from solver.economics.leakage import impossible_leakage
 from solver.economics.steps import interim_settings
 from solver.epanet.toolkit import engine_version
+from solver.metrics.available_flow import available_flow
 from solver.metrics.closures import BoundaryValve, boundary_valves
 from solver.metrics.duty import Valve, describe_valves
+from solver.metrics.high_pressure import high_pressure
 from solver.metrics.model_check import check_model, unmet_minimum
 from solver.metrics.operation import operation, operation_warnings
+from solver.metrics.outages import outages
 from solver.metrics.overview import critical_junction
 from solver.metrics.sources import storage_notes, supply_notes, supply_of
 from solver.metrics.valve_failures import side_checks
 from solver.problem.problem import Problem
 from solver.result import notes
-from solver.result.alternatives import Alternatives
+from solver.result.alternatives import PUT_FORWARD, Alternatives
 from solver.result.buy_back import bought_back
+from solver.result.by_value import chosen_by_value
 from solver.result.service_cost import service_cost
 from solver.result.side_by_side import Compared, side_by_side
 from solver.result.sites import find_sites, with_failures
@@ -39,6 +43,7 @@ from solver.result.summary import (
 from solver.result.zones import Zoning, doubtful_credit
 from solver.runtime.progress import Progress
 from solver.variants.solution import History, Shortlist, Solution
+from solver.verify.age import water_age
 from solver.verify.marks import BREAKS_ITS_LIMITS, NOT_CHECKED, marked, warning_for
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.shortfalls import later_days_check
@@ -49,6 +54,8 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     """Replay the solution's designs. Checks are skipped once the time limit is spent."""
     started, history, in_time = time.monotonic(), solution.history, progress.may_check
     found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
+    if problem.options.by_value and problem.scheme is None:
+        found = chosen_by_value(found, in_time)
     best, failed = found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
     supply = supply_of(problem, best.day.run)
@@ -68,11 +75,11 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         remarks += supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
-        remarks.insert(0, notes.no_valve_note(problem, solution))
+        remarks.insert(0, notes.no_valve_note(problem, solution, has_menu=any(found.menu.values())))
         stop_reason = f"{remarks[0]} {stop_reason}"
     operated = operation(best) if best.design else None
     accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)
-    items = cost_items(valves, [each.pipe for each in closures], problem.options)
+    items = cost_items(valves, [each.pipe for each in closures], problem)
     zoning = Zoning(best, verdict, accounts, items, in_time)
     case = accounts.of_answer(best, items, zoning.stages)
     zones = zoning.zones(case.steps)
@@ -88,6 +95,15 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     is_costed = best.design not in found.violations
     checks = side_checks(best, in_time)
     later = later_days_check(best) if best.design else None
+    age = water_age(problem, best.design, in_time)
+    worse, outage_check = outages(best, in_time) if best.design else ([], None)
+    has_fire_table = best.design and problem.options.in_service and not problem.options.quick
+    files = _alternative_files(found, verdict, compared, history.cut_short)
+    if case.put_forward:
+        last = [step.is_left_out for step in case.steps].index(True) - 1
+        files[PUT_FORWARD] = found.inp(zoning.stages[last].replayed)
+    if best.design:
+        remarks += notes.age_notes(age) + notes.outage_notes(outage_check)
     warnings = [
         *unmet_minimum(problem, problem.model.units),
         *(notes.later_days_warnings(problem, later) if best.design else []),
@@ -110,6 +126,16 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         service_cost=service_cost(best, asked) if is_costed else None,
         buy_back=bought_back(best, asked.buy_backs, accounts, in_time) if is_costed else [],
         operation=operated,
+        outages=worse,
+        outage_check=outage_check,
+        water_age=age,
+        high_pressure=high_pressure(problem, best.run),
+        available_flow=available_flow(best, in_time) if has_fire_table else None,
+        value_by_control={
+            kind: totals(each).net_present_value
+            for kind, each in found.by_control.items()
+            if problem.options.by_value
+        },
         valves=[valve for valve in valves if valve.new],
         retuned_valves=[valve for valve in valves if not valve.new],
         boundary_valves=closures,
@@ -129,6 +155,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
                 closed=each.closed,
                 azp_m=each.azp,
                 business_case=totals(each),
+                control=each.design.control if problem.options.by_value else "",
             )
             for count, each in found.sweep.items()
         ],
@@ -149,7 +176,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         problem=problem,
         after=best.run,
         design_inp=marked(found.inp(best), warning_for(verdict) if best.design else ""),
-        alternatives=_alternative_files(found, verdict, compared, history.cut_short),
+        alternatives=files,
         versions=_versions(),
         seconds=round(history.seconds + time.monotonic() - started, 2),
     )

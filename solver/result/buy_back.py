@@ -63,7 +63,7 @@ def _gain(
 ) -> Gain:
     problem = found.problem
     valves = describe_valves(found, in_time=lambda: False)  # no yearly figure depends on a size
-    totals = accounts.totals(found, cost_items(valves, found.closed, problem.options))
+    totals = accounts.totals(found, cost_items(valves, found.closed, problem))
     check = FireCheck() if way.easing == "flow-modulated" else _fires(found, way, in_time)
     losses = check.losses() if check else []
     worst = lost_hydrants(problem.for_verdict.hydrants, losses[:1])

@@ -1,5 +1,7 @@
 """What the reader must know about the design itself."""
 
+from collections import Counter
+
 import numpy as np
 
 from solver.design.actions import NewPrv
@@ -8,10 +10,12 @@ from solver.epanet.model import LinkKind, Model
 from solver.epanet.places import places
 from solver.inputs.option_spec import why_no_valve_name
 from solver.metrics.duty import Valve, ground
+from solver.metrics.outages import OutageCheck
 from solver.problem.barriers import why_not_retuned
-from solver.problem.candidates import retunable_prvs
+from solver.problem.candidates import closes_only_valves, retunable_prvs
 from solver.problem.cases import LaterDays
 from solver.problem.problem import Problem
+from solver.problem.segments import open_isolation_valves
 from solver.problem.sentences import clause, in_its_case
 from solver.result.alternatives import ANSWER, FailedDesign
 from solver.runtime.errors import counted, listing
@@ -19,6 +23,7 @@ from solver.runtime.progress import CUT_SHORT
 from solver.units import DAY
 from solver.variants.solution import Shortlist, Solution
 from solver.verify.acceptance import replayed_if_sound
+from solver.verify.age import WaterAge
 from solver.verify.own_scheme import normal_day_violations
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.shortfalls import LaterDaysCheck
@@ -26,11 +31,13 @@ from solver.verify.shortfalls import LaterDaysCheck
 _MISPLACED = 3.0  # metres
 
 
-def no_valve_note(problem: Problem, solution: Solution) -> str:
+def no_valve_note(problem: Problem, solution: Solution, has_menu: bool) -> str:
     options = problem.options
     refusals = solution.shortlists.get(options.valves, Shortlist()).refusals
     if problem.scheme is not None:
         return "The scheme has no PRV or closure that the model lacks."
+    if options.by_value and has_menu:
+        return "No valve pays for itself at these prices. The network is returned as it is."
     if solution.designs:
         return "No stored design can be used. The network is returned as it is."
     if solution.history.cut_short:
@@ -62,13 +69,14 @@ def _with_forced_closures(problem: Problem) -> str:
 def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]:
     """Where the design that was found is less than was asked for."""
     model, options, pipes, notes = problem.model, problem.options, design.new_pipes, []
-    why = CUT_SHORT if cut_short else "no site was found where one more lowers AZP"
+    by_enough = " by enough to be worth adding" if options.in_service else ""
+    why = CUT_SHORT if cut_short else f"no site was found where one more lowers AZP{by_enough}"
     if idle := [pipe for pipe in options.force if pipe not in pipes]:
         notes.append(
             f"A valve on {listing(idle)} would stay wide open, or do more harm than good, so it "
             "is left out."
         )
-    elif len(pipes) < options.valves:
+    elif len(pipes) < options.valves and not options.by_value:
         notes.append(f"The design adds {len(pipes)} of the {options.valves} valves allowed: {why}.")
     if len(design.closures) < options.boundary_valves:
         allowed = (
@@ -76,6 +84,14 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
         )
         holds = " and still holds in service" * (options.in_service and not cut_short)
         notes.append(f"The design closes {allowed}: {why}{holds}.")
+    is_listed = options.closable or options.closable_tag
+    if options.boundary_valves and closes_only_valves(problem.day) and not is_listed:
+        valves = int(open_isolation_valves(model, problem.today).sum())
+        if len(design.closures) < options.boundary_valves:
+            notes.append(
+                f"Closures were looked for only at the model's {counted(valves, 'isolation valve')}"
+                ". If the street has others, use Close pipes too (--close-any-pipe)."
+            )
     could_be = retunable_prvs(problem.day)
     outside = [model.link_ids[k] for k in np.flatnonzero(could_be & ~problem.retunable)]
     if options.retune_existing and outside:
@@ -93,10 +109,19 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
             f"{listing(fixed)}. Rename it to have a schedule."
         )
     kinds = {action.control.kind for action in design.actions}
-    if options.in_service and kinds == {"fixed"} and options.control != "fixed":
-        why = CUT_SHORT if cut_short else f"{options.control} control was found to gain nothing"
+    if (
+        options.in_service
+        and kinds == {"fixed"}
+        and options.control != "fixed"
+        and not options.by_value
+    ):
+        why = (
+            CUT_SHORT
+            if cut_short
+            else f"{options.control} control was not found to lower AZP{by_enough}"
+        )
         notes += [f"The valves have fixed outlets: {why}."] * (problem.periods.count > 1)
-    if options.in_service and not problem.size.extra_designs and not options.quick:
+    if options.in_service and not (problem.size.extra_designs or options.quick):
         notes.append(
             "On a model this large, runners-up and other controls are not tried in service. To "
             "see one, forbid a pipe or choose that control."
@@ -229,6 +254,24 @@ def later_days_warnings(problem: Problem, later: LaterDaysCheck | None) -> list[
     if later is None and problem.case(LaterDays).can_be_replayed:
         warnings.append("EPANET cannot solve the later days with this design in place.")
     return warnings
+
+
+def age_notes(age: WaterAge | None) -> list[str]:
+    if not age or age.is_settled:
+        return []
+    return [
+        f"Water age does not settle on this model: after {max(age.days)} days it was still rising "
+        "at some customers. Their ages, and the rise in them, may be greater than is shown."
+    ]
+
+
+def outage_notes(check: OutageCheck | None) -> list[str]:
+    causes = Counter(each.why for each in check.not_run) if check else Counter()
+    return [
+        f"{counted(count, 'outage')} {'was' if count == 1 else 'were'} not run, since {why}. Do "
+        f"not take {'it' if count == 1 else 'them'} to be harmless."
+        for why, count in causes.items()
+    ]
 
 
 def map_warnings(problem: Problem) -> list[str]:

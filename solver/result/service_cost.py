@@ -27,7 +27,7 @@ class ServiceCost(Schema):
 
 def service_cost(best: ReplayedDesign, shortlist: Shortlist) -> ServiceCost | None:
     options = best.problem.options
-    if not options.in_service or options.quick or options.scheme:
+    if not options.in_service or options.quick or options.scheme or options.by_value:
         return None
     plain = replayed_if_sound(best.problem, shortlist.for_normal_day)
     limits = [_limit(best, each) for each in shortlist.relaxed]

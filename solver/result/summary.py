@@ -17,9 +17,12 @@ from solver.economics.case import (
 )
 from solver.economics.steps import InterimSetting
 from solver.epanet.simulation import Simulation
+from solver.metrics.available_flow import AvailableFlow
 from solver.metrics.closures import BoundaryValve
 from solver.metrics.duty import Valve, action_of
+from solver.metrics.high_pressure import HighPressure
 from solver.metrics.operation import Operation
+from solver.metrics.outages import Outage, OutageCheck
 from solver.metrics.overview import CriticalJunction
 from solver.metrics.sources import Supply
 from solver.problem.fit import FitSummary
@@ -32,6 +35,7 @@ from solver.result.side_by_side import Compared
 from solver.result.sites import Site
 from solver.result.zones import Zone
 from solver.schema import Schema
+from solver.verify.age import WaterAge
 from solver.verify.fire_outcome import FireOutcome
 from solver.verify.marks import warning_for
 from solver.verify.shortfalls import FailedShut, LaterDaysCheck
@@ -53,6 +57,7 @@ class SweepRow(Schema):
     closed: list[str] = Field(default=[])
     azp_m: float
     business_case: Totals | None = None
+    control: str = ""  # where it was chosen by value
 
 
 class WrittenEvent(Schema):
@@ -104,6 +109,12 @@ class Summary(Schema):
     seconds: float
     failed_designs: list[FailedDesign] = Field(default=[])
     operation: Operation | None = None  # of a design
+    outages: list[Outage]  # those that the design makes worse
+    outage_check: OutageCheck | None = None  # of a design
+    water_age: WaterAge | None = None  # unless EPANET could not run it, or time was up
+    high_pressure: HighPressure | None = None
+    available_flow: AvailableFlow | None = None
+    value_by_control: dict[str, float] = Field(default={})  # where it was chosen by that
     retuning_alone: list[InterimSetting] = Field(default=[])  # the first step's, if it is that
     fit: FitSummary | None = None  # if the model was calibrated to readings
     commissioning: Commissioned | None = None  # if the scheme was logged at work

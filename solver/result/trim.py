@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from solver.calibration.commissioned import Measured, Trim, Trimmed
-from solver.design.control import Control
 from solver.design.design import Design
 from solver.pipeline import with_best_settings
 from solver.result.alternatives import TRIMMED
@@ -42,7 +41,14 @@ def _trim(result: Result, measured: Measured, progress: Progress) -> tuple[Trim,
     problem = result.problem.of_study(
         replace(study, options=options, allowances=measured.allowances)
     )
-    found = with_best_settings(problem, given, Budget.for_the_answer(problem.size, progress))
+    budget = Budget.for_the_answer(problem.size, progress)
+    # Whether a visit is needed goes by exact settings, or rounding up alone would ask for one.
+    found = with_best_settings(problem.varied(setting_step=0.0), given, budget)
+    if found is None or len(found.design.actions) != len(given.actions):
+        return Trim(outcome="not found"), None
+    must_rise = _rises(given, found.design).max() >= _WORTH_A_VISIT
+    if problem.setting_step:
+        found = with_best_settings(problem, found.design, budget)
     if found is None or len(found.design.actions) != len(given.actions):
         return Trim(outcome="not found"), None
     replayed = ReplayedDesign(problem, found.design)
@@ -52,9 +58,8 @@ def _trim(result: Result, measured: Measured, progress: Progress) -> tuple[Trim,
         (now.control, new.control)
         for now, new in zip(given.actions, found.design.actions, strict=True)
     ]
-    rises = np.concatenate([_rises(*pair) for pair in pairs])
-    must_rise = rises.max() >= _WORTH_A_VISIT
-    is_gain = rises.min() <= -_WORTH_A_VISIT and replayed.azp < result.azp_after_m - _LEAST_GAIN
+    is_lower = _rises(given, found.design).min() <= -_WORTH_A_VISIT
+    is_gain = is_lower and replayed.azp < result.azp_after_m - _LEAST_GAIN
     if not (must_rise or is_gain):
         return Trim(outcome="none"), None
     valves = [
@@ -65,6 +70,6 @@ def _trim(result: Result, measured: Measured, progress: Progress) -> tuple[Trim,
     return trim, found.design
 
 
-def _rises(now: Control, new: Control) -> np.ndarray:
-    times = np.arange(0, DAY, 900)
-    return new.at(times) - now.at(times)
+def _rises(now: Design, new: Design) -> np.ndarray:
+    times, pairs = np.arange(0, DAY, 900), zip(now.actions, new.actions, strict=True)
+    return np.array([b.control.at(times) - a.control.at(times) for a, b in pairs])

@@ -8,7 +8,7 @@ from functools import partial
 from solver.design.design import Design
 from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
-from solver.problem.violation import Violation
+from solver.problem.violation import Kind, Violation
 from solver.tuning.building import Site
 from solver.tuning.loop import Tuned
 from solver.tuning.repair import Finding
@@ -40,7 +40,7 @@ class Candidate:
     replays: int = 0  # that its last tuning took
     refusal: list[Violation] = field(default_factory=list)
     blocking: list[str] = field(default_factory=list)  # links that a case needs to run backwards
-    given_up: tuple[Site, ...] = ()  # its sites that cannot be built
+    given_up: dict[Site, Kind] = field(default_factory=dict)  # sites that cannot be built, and why
     total_size_mm: int = 0  # of its new valves, once it has been checked in service
 
     @property

@@ -59,7 +59,6 @@ def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Propos
             return
         if not known:
             pool.budget.progress.begin("Other sites")
-            pool.report.reasons.append("Sites that cannot be built were given up.")
         known = len(pool.given_up)
         for search in searches:
             _give_up(search, pool)

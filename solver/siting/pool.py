@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from solver.design.design import Design
 from solver.problem.candidates import closed_by, pipes_of
 from solver.problem.problem import Problem
 from solver.problem.sentences import in_its_case
+from solver.problem.violation import Kind
 from solver.runtime.budget import Budget
+from solver.runtime.errors import listing
 from solver.runtime.threads import THREADS
 from solver.siting.candidate import Candidate, Proposal, Stage
 from solver.tuning.building import Site
@@ -20,6 +22,11 @@ _LEAST_GAIN = 0.002  # metres of AZP that a candidate must promise
 _BETTER_RUNNER_UP = 0.1  # likewise, to be tuned only for a place among the runners-up
 _EFFORT_AFTER_A_REFUSAL = 0.3  # as a share of the budget for tuning
 _OVERDRAFT = 2.0  # times that budget, which may be overspent until there are enough designs
+_GIVEN_UP = {
+    Kind.TOO_OLD: "These sites were given up, since water would get too old",
+    Kind.OVERSIZED: "These sites were given up, since a valve would be too large for its main",
+    Kind.NEVER_OPENS: "These sites were given up, since a PRV would never open and so is a closure",
+}
 
 
 @dataclass
@@ -134,7 +141,8 @@ class Pool:
             if each.trial and each.trial.design.sites == trials[0].design.sites:
                 by_control.setdefault(each.trial.design.control, each.trial)
         fires = {each.trial.design: each.fires for each in (*best, *verified) if each.trial}
-        return Answer(trials, by_control, fires, [] if trials else self._refusals(), self.report)
+        report = replace(self.report, reasons=self.report.reasons + self._why_given_up())
+        return Answer(trials, by_control, fires, [] if trials else self._refusals(), report)
 
     def _in_order(self, stage: Stage, by_size: bool = False) -> list[Candidate]:
         """Return those that have reached that stage, the best first.
@@ -215,6 +223,14 @@ class Pool:
             warning = "" if problem.options.in_service else NOT_CHECKED
             text = marked(design.inp(problem.file, problem.model), warning)
             progress.accept(text, design.new_pipes, trial.azp, design.closures)
+
+    def _why_given_up(self) -> list[str]:
+        links = defaultdict(set)
+        for each in self.candidates.values():
+            for site, kind in each.given_up.items():
+                if site in self.given_up:
+                    links[kind].add(site.link)
+        return [f"{_GIVEN_UP[kind]}: {listing(sorted(links[kind]), 8)}." for kind in sorted(links)]
 
     def _refusals(self) -> list[str]:
         """Put the nearest miss of each limit into words."""

@@ -13,6 +13,7 @@ from pydantic import Field, ValidationError
 
 from solver.design.stored import StoredAction, StoredDesign, from_stored, to_stored
 from solver.economics.case import BusinessCase
+from solver.metrics.outages import Outage
 from solver.metrics.sources import Supply
 from solver.result.sites import Site
 from solver.result.summary import FORMAT_VERSION as RESULT_VERSION
@@ -206,11 +207,12 @@ class DesignsFile(StoredSolution):
 
 
 class StoredSummary(Summary):
-    """result.json. The first release lacked these three: see `format_1.completed`."""
+    """result.json. The first release lacked the first three: see `format_1.completed`."""
 
     supply: Supply | None = None
     business_case: BusinessCase | None = None
     sites: list[Site] | None = None
+    outages: list[Outage] = Field(default=[])
 
 
 class Checksums(Schema):

@@ -24,7 +24,7 @@ class Obstacle(NamedTuple):
     """Why a design is refused, and the sites that the search should give up for it."""
 
     violation: Violation
-    sites: tuple[Site, ...] = ()
+    sites: dict[Site, Kind]
 
 
 def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
@@ -36,11 +36,11 @@ def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
         # If today's network cannot be run for days either, the verdict says so.
         is_its_fault = problem.ages.is_known_today
         failure = Violation(Kind.UNSOLVED, WATER_AGE, cause=str(error))
-        return Obstacle(failure) if is_its_fault else None
+        return Obstacle(failure, {}) if is_its_fault else None
     if not violations:
         return None
     link = link_that_ages(problem, trial.design, violations[0].element)
-    return Obstacle(violations[0], (Site(link, link in trial.design.closures),))
+    return Obstacle(violations[0], {Site(link, link in trial.design.closures): Kind.TOO_OLD})
 
 
 def sized_valves(problem: Problem, trial: Trial, fires: FireCheck) -> list[tuple[int, Sizing]]:
@@ -65,6 +65,6 @@ def pointless_valves(
             if not np.any(problem.feeds.cut_off_by(closed, prvs_of(design, problem.model))):
                 found[action.link] = Kind.NEVER_OPENS
     for link, kind in found.items():
-        sites = tuple(Site(each, is_closure=False) for each in found)
+        sites = {Site(each, is_closure=False): why for each, why in found.items()}
         return Obstacle(Violation(kind, problem.day.name, link), sites)
     return None

@@ -32,7 +32,7 @@ class Finding:
     is_complete: bool = False  # no check is left to make
     repair: Held | None = None
     refusal: list[Violation] = field(default_factory=list)
-    given_up: tuple[Site, ...] = ()  # the sites that are to blame for that
+    given_up: dict[Site, Kind] = field(default_factory=dict)  # the sites that are to blame for that
     total_size_mm: int = 0  # of its new valves, in service
 
     @classmethod

@@ -1,10 +1,13 @@
 """The limit on the rise in the age of water."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from solver.design.design import Design
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
+from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.errors import SimulationError
 from solver.schema import Schema
 from solver.units import HOUR
@@ -25,14 +28,15 @@ class WaterAge(Schema):
     is_settled: bool  # or else the ages were still rising then
 
 
-def water_age(problem: Problem, design: Design) -> WaterAge | None:
-    """None if there is no customer, or if EPANET cannot run the model for long enough."""
+def water_age(problem: Problem, design: Design, in_time: Callable[[], bool]) -> WaterAge | None:
+    """None if there is no customer, no time, or EPANET cannot run the model for long enough."""
     ages, names = problem.ages, problem.model.node_ids
     if not len(ages.customers):
         return None
     try:
-        runs, rise = [ages.of(Design()), ages.of(design)], ages.rise(design)
-    except SimulationError:
+        with only_while(in_time):
+            runs, rise = [ages.of(Design()), ages.of(design)], ages.rise(design)
+    except (SimulationError, OutOfTime):
         return None
     worst = int(rise.argmax())
     return WaterAge(

@@ -65,4 +65,5 @@ def checking(options: Options, design: Design, keep_control: bool = False) -> Op
         force=options.force if len(options.force) <= valves else (),
         close=options.close if len(options.close) <= closures else (),
         sweep=False,
+        by_value=False,
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from solver.reports import ordering, zones
 from solver.reports.schedule import schedule
-from solver.reports.workbook import tables
+from solver.reports.workbook import operations, tables
 from solver.reports.workbook.business_case import write_business_case
 from solver.reports.workbook.cells import Cells
 from solver.result.summary import Result
@@ -34,6 +34,11 @@ _WHERE_THERE_ARE_ANY = {
     "Weak hydrants": tables.weak_hydrants,
     "Flushing": tables.flushing,
     "Failures": tables.failures,
+    "Outages": operations.outages,
+    "Water age": operations.water_age,
+    "Available fire flow": operations.available_flow,
+    "High pressure": operations.high_pressure,
+    "Days of the year": operations.days,
 }
 _WIDEST = 70  # characters
 

@@ -18,7 +18,7 @@ from solver.units import Units
 Columns = Mapping[str, Callable[[Any], Any]]
 
 
-def _table(items: Iterable[Any], columns: Columns, units: Units) -> pd.DataFrame:
+def table_of(items: Iterable[Any], columns: Columns, units: Units) -> pd.DataFrame:
     kinds = [heading.partition("|")[2] for heading in columns]
 
     def cell(value: Any, kind: str) -> Any:
@@ -53,7 +53,7 @@ def summary(result: Result, units: Units) -> pd.DataFrame:
         "Its lowest|pressure": lambda _: critical.pressure_m,
         "Its minimum|pressure": lambda _: critical.minimum_m,
     }
-    across = _table([result], columns, units)
+    across = table_of([result], columns, units)
     return pd.DataFrame({"Figure": across.columns, "Value": across.iloc[0].tolist()}, dtype=object)
 
 
@@ -79,7 +79,7 @@ def sites(result: Result, units: Units) -> pd.DataFrame:
         "Lowest today|pressure": lambda s: s.logger.lowest_today_m,
         "Minimum|pressure": lambda s: s.logger.minimum_m,
     }
-    return _table(result.sites, columns, units)
+    return table_of(result.sites, columns, units)
 
 
 def duty(result: Result, units: Units) -> pd.DataFrame:
@@ -93,7 +93,7 @@ def duty(result: Result, units: Units) -> pd.DataFrame:
     for heading, field in (spans | {name: "kv"}).items():
         for end, word in enumerate(("Least", "Most")):
             columns[f"{word} {heading}"] = end_of(field, end, factor if field == "kv" else 1.0)
-    return _table(result.all_valves, columns, units)
+    return table_of(result.all_valves, columns, units)
 
 
 def checks(result: Result, units: Units) -> pd.DataFrame:
@@ -154,13 +154,13 @@ def _designs(result: Result) -> Columns:
 def side_by_side(result: Result, units: Units) -> pd.DataFrame:
     first = {"Side by side": lambda row: own_scheme.TITLES[row.name]}
     last = {"In service": lambda row: zones.in_short(row.verdict)}
-    return _table(result.side_by_side, {**first, **_designs(result), **last}, units)
+    return table_of(result.side_by_side, {**first, **_designs(result), **last}, units)
 
 
 def sweep(result: Result, units: Units) -> pd.DataFrame:
     first = {"Valves": lambda row: row.valves}
     last = {"Note": lambda row: sentences.mark(result, f"valves-{row.valves}").strip(" ()")}
-    return _table(result.sweep, {**first, **_designs(result), **last}, units)
+    return table_of(result.sweep, {**first, **_designs(result), **last}, units)
 
 
 def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
@@ -171,7 +171,7 @@ def boundary_valves(result: Result, units: Units) -> pd.DataFrame:
         "Between": lambda v: f"{v.from_node} and {v.to_node}",
         "Holds back up to|pressure": lambda v: v.head_across_m,
     }
-    return _table(result.boundary_valves, columns, units)
+    return table_of(result.boundary_valves, columns, units)
 
 
 def sizes(result: Result, units: Units) -> pd.DataFrame:
@@ -194,7 +194,7 @@ def sizes(result: Result, units: Units) -> pd.DataFrame:
         f"{name} needed": lambda v: v.sizing.kv_needed and round(factor * v.sizing.kv_needed, 2),
         f"{name} open": of_a_new_prv(lambda v: round(factor * v.sizing.kv_open, 2)),
     }
-    return _table((v for v in result.all_valves if v.sizing), columns, units)
+    return table_of((v for v in result.all_valves if v.sizing), columns, units)
 
 
 def limits(result: Result, units: Units) -> pd.DataFrame:
@@ -203,7 +203,7 @@ def limits(result: Result, units: Units) -> pd.DataFrame:
         "Cost in AZP|pressure": lambda each: each.cost_m,
         "To waive": lambda each: each.junction,
     }
-    return _table(result.service_cost.limits if result.service_cost else [], columns, units)
+    return table_of(result.service_cost.limits if result.service_cost else [], columns, units)
 
 
 def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
@@ -216,7 +216,7 @@ def lost_hydrants(result: Result, units: Units) -> pd.DataFrame:
         "Design|pressure": lambda each: each.after_m,
         "Short by|pressure": lambda e: "no supply" if e.shortfall_m is None else e.shortfall_m,
     }
-    return _table(result.fire.losses, columns, units)
+    return table_of(result.fire.losses, columns, units)
 
 
 def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
@@ -228,7 +228,7 @@ def weak_hydrants(result: Result, units: Units) -> pd.DataFrame:
         "With the design": lambda each: "lost" if each.hydrant in lost else "keeps it",
     }
     lost = set(result.fire.lost)
-    return _table(result.fire.ratings, columns, units)
+    return table_of(result.fire.ratings, columns, units)
 
 
 def buy_back(result: Result, units: Units) -> pd.DataFrame:
@@ -249,7 +249,7 @@ def buy_back(result: Result, units: Units) -> pd.DataFrame:
         buy_back_words.WHO_LOSES: lambda row: row[4],
     }
     rows = [(told[0], *own, told[-1]) for told, own in zip(words.to_numpy(), figures, strict=False)]
-    return _table(rows, columns, units)
+    return table_of(rows, columns, units)
 
 
 def failures(result: Result, units: Units) -> pd.DataFrame:
@@ -267,7 +267,7 @@ def failures(result: Result, units: Units) -> pd.DataFrame:
         "If it fails shut": lambda s: s.fails_shut and service.if_shut(result, s.fails_shut, units),
         "If it fails open": lambda s: site_words.if_open(s.fails_open, units),
     }
-    return _table(result.sites, columns, units)
+    return table_of(result.sites, columns, units)
 
 
 def flushing(result: Result, units: Units) -> pd.DataFrame:
@@ -277,4 +277,4 @@ def flushing(result: Result, units: Units) -> pd.DataFrame:
         "Peak today|velocity": lambda each: each.velocity_ms[0],
         "Peak with the design|velocity": lambda each: each.velocity_ms[1],
     }
-    return _table(result.operation.discolouration if result.operation else [], columns, units)
+    return table_of(result.operation.discolouration if result.operation else [], columns, units)

@@ -1,0 +1,29 @@
+"""The choice by net present value. It is made here, so that new prices need no new search."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from solver.design.design import Design
+from solver.economics.case import Accounts
+from solver.economics.effects import Appraiser
+from solver.result.alternatives import Alternatives
+from solver.verify.replayed import ReplayedDesign
+
+
+def chosen_by_value(found: Alternatives, in_time: Callable[[], bool]) -> Alternatives:
+    """The answer pays best. It is today's network if nothing pays, unless sites were given."""
+    problem, menu = found.best.problem, found.menu
+    accounts = Accounts(Appraiser(problem, found.best.run), found.retuning_alone)
+
+    @cache
+    def value(each: ReplayedDesign) -> float:
+        return accounts.of_other(each, in_time).net_present_value if each.design else 0.0
+
+    by_count = {count: max(some, key=value) for count, some in sorted(menu.items()) if some}
+    is_required = (problem.options.force or problem.options.close) and by_count
+    nothing = [] if is_required else [ReplayedDesign(problem, Design())]
+    best = max([*nothing, *by_count.values()], key=value)
+    alike = next((some for some in menu.values() if best in some), [])
+    by_control = {each.design.control: each for each in sorted(alike, key=value)}
+    return replace(found, best=best, runners_up=[], sweep=by_count, by_control=by_control)
