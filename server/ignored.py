@@ -20,6 +20,7 @@ _OF_A_SEARCH = (
     "closable_tag",
     "close_any_pipe",
     "by_value",
+    "globe_valves_only",
     "setting_step",
     "single_feed",
     "method",

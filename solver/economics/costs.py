@@ -14,6 +14,7 @@ PRICE_OF = {
     "controller": "controller_cost",
     "closure": "closure_cost",
     "isolation valve": "fitting_cost",
+    "full bore": "full_bore_cost",
 }
 STEADY = 0.1  # metres: a setting that moves by no more is left at its highest
 _SOME_WATER = 1000  # m³
@@ -22,7 +23,7 @@ _SAME_SIZE = 1.06  # 3 in is DN 80
 
 class CostItem(Schema):
     link: str
-    item: Literal["PRV", "parallel valve", "controller", "closure", "isolation valve"]
+    item: Literal["PRV", "parallel valve", "controller", "closure", "isolation valve", "full bore"]
     size_mm: int | None
     cost: float
 
@@ -47,6 +48,8 @@ def cost_items(valves: list[Valve], closed: list[str], problem: Problem) -> list
         elif valve.new:
             size = valve.size_mm or round(1000 * valve.diameter_m)
             rows.append((valve.pipe, "PRV", size, valve_price(size, options)))
+            if valve.sizing and valve.sizing.is_full_bore:
+                rows.append((valve.pipe, "full bore", None, options.full_bore_cost))
             if small := not valve.boundary and valve.sizing and valve.sizing.parallel_mm:
                 rows.append((valve.pipe, "parallel valve", small, options.parallel_cost))
         if needs_a_controller(valve):

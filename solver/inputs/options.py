@@ -129,6 +129,9 @@ class Options:
     max_diameter: float = _option(
         10.0, "Largest diameter", "Sites", "number",
         "No new valve on a wider pipe.", unit="diameter", low=0.001, high=10, changes_design=True)
+    globe_valves_only: bool = _option(
+        False, "Globe valves only", "Sites", "flag",
+        "Give up a site that would need a full-bore control valve.", changes_design=_IN_SERVICE)
 
     close: Ids = _option(
         (), "Links that must be closed", "Closures", "links",
@@ -301,6 +304,10 @@ class Options:
         4000.0, "Cost of a small valve in parallel", "Worth", "number",
         "Where the main one cannot control the night's flow.", measure="money", high=1e12,
         changes_design=False)
+    full_bore_cost: float = _option(
+        10000.0, "Extra cost of a full-bore valve", "Worth", "number",
+        "For a control valve and its actuator, where a globe valve would lose too much head.",
+        measure="money", high=1e12, changes_design=False)
     controller_cost: float = _option(
         4000.0, "Cost of a controller", "Worth", "number",
         "For each PRV, new or retuned, whose setting changes.", measure="money", high=1e12,

@@ -94,7 +94,7 @@ def available_method(result: Result, units: Units) -> str:
     day = "peak" if options.fires_on_peak_day else "normal"
     told = (
         f"Each hydrant's flow is {when} on the {day} day, while it keeps "
-        f"{units.show(options.fire_residual)} and every other junction keeps what it must in a fire."
+        f"{units.show(options.fire_residual)} and the other junctions keep what they must."
     )
     if (shown := len(found.hydrants)) < result.fire.hydrants:
         told += f" On a model this large, {shown:,} of the {result.fire.hydrants:,} are tried."

@@ -30,8 +30,12 @@ _FADES = 0.9  # of the saving on the model's day
 NOT_SPLIT = "not worked out"
 _BURSTS = "Of that, fewer bursts (rough estimate)"
 DEFAULT = "The default, so assumed"
-_ITEMS = {"parallel valve": "Small valve in parallel", "PRV": "PRV"}
-_ITEMS["isolation valve"] = "Isolation valve, unless one is found"
+_ITEMS = {
+    "parallel valve": "Small valve in parallel",
+    "PRV": "PRV",
+    "isolation valve": "Isolation valve, unless one is found",
+    "full bore": "Extra for a full-bore valve",
+}
 
 
 def amount(value: float, currency: str) -> str:
@@ -359,7 +363,12 @@ def basis_of(result: Result, name: str) -> str:
 def assumed_prices(result: Result) -> str | None:
     short = {"valve_cost": "PRVs", "parallel_cost": "parallel valves", "upkeep": "upkeep"}
     short |= {"water_cost": "water", "controller_cost": "controllers", "closure_cost": "closures"}
-    short |= {"energy_cost": "energy", "burst_cost": "bursts", "fitting_cost": "isolation valves"}
+    short |= {
+        "energy_cost": "energy",
+        "burst_cost": "bursts",
+        "fitting_cost": "isolation valves",
+        "full_bore_cost": "full-bore valves",
+    }
     names = [short[name] for name in result.business_case.assumed if name in short]
     told = [f"These prices are the defaults, so assumed: {listing(names)}."] * bool(names)
     told += ["No currency was named."] * (not result.business_case.currency)
@@ -402,6 +411,6 @@ def best_count(result: Result) -> str | None:
         )
     control = f" and {best.control} control" if best.control else ""
     return (
-        f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')}{control} pays "
-        f"best (net present value: {amount(merit(best), case.currency)})."
+        f"Estimate{mark(result)}: the design with {counted(len(best.pipes), 'new valve')}{control} "
+        f"pays best (net present value: {amount(merit(best), case.currency)})."
     )

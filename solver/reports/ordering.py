@@ -7,7 +7,14 @@ import pandas as pd
 from solver.metrics.duty import Valve, is_only_a_closure
 from solver.result.summary import Result
 from solver.units import Units
-from solver.verify.sizing import DN_OF_INCHES, FASTEST, KV_IN_HAND, OPEN_LOSS, SLOWEST
+from solver.verify.sizing import (
+    DN_OF_INCHES,
+    FASTEST,
+    FULL_BORE_LOSS,
+    KV_IN_HAND,
+    OPEN_LOSS,
+    SLOWEST,
+)
 
 _CV_A_KV = 1.156
 _INCHES_OF_DN = {size_mm: inches for inches, size_mm in DN_OF_INCHES.items()}
@@ -46,6 +53,7 @@ def size(valve: Valve, units: Units) -> str:
     told = nominal(valve.size_mm, units)
     if valve.boundary:
         return told + (" boundary valve" if is_only_a_closure(valve) else ", on standby")
+    told += " full bore" * sizing.is_full_bore
     told += f" + {nominal(sizing.parallel_mm, units)}" if sizing.parallel_mm else ""
     told += ", as given" * bool(valve.bore_m)
     told += ", full bore" * bool(sizing.open_loss_fails)
@@ -107,7 +115,16 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
             f"No named hydrant draws much through it, so {ordered} does not allow for a fire. If "
             "there are hydrants beyond it, name them."
         )
-    if sizing.raised_for:
+    if sizing.is_full_bore:
+        harm = f"fail the {sizing.raised_for} case" if sizing.raised_for else "pass too little"
+        warnings.append(
+            f"A globe valve that suits this main would {harm}. Order an actuated ball or butterfly "
+            f"control valve that loses at most {FULL_BORE_LOSS:g} velocity heads when open, that "
+            "opens fully as soon as it cannot hold its setting, and that fails open. It was "
+            "replayed with that loss. To give up such sites, use Globe valves only "
+            "(--globe-valves-only)."
+        )
+    elif sizing.raised_for:
         warnings.append(
             f"It is {ordered} because a smaller valve's own loss, wide open, would fail the "
             f"{sizing.raised_for} case."

@@ -184,7 +184,7 @@ def design_notes(problem: Problem, valves: list[Valve], is_sound: bool) -> list[
         if valve.boundary and valve.new and is_sound
     ]
     notes += [
-        f"The verdict takes an open valve to lose no head. At {valve.id}, a globe valve's own loss "
+        f"The verdict takes an open valve to lose no head. At {valve.id}, a real valve's own loss "
         f"would fail the {valve.sizing.open_loss_fails} case: it needs a full bore, or a bypass."
         for valve in valves
         if valve.sizing and valve.sizing.open_loss_fails

@@ -9,7 +9,7 @@ from solver.design.design import Design
 from solver.problem.candidates import Placement
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
-from solver.tuning.building import Site
+from solver.tuning.building import NO_BULK, Bulk, Site
 from solver.tuning.loop import Tuned
 from solver.tuning.repair import Finding
 from solver.tuning.start import Start, resumed
@@ -41,7 +41,7 @@ class Candidate:
     refusal: list[Violation] = field(default_factory=list)
     blocking: list[str] = field(default_factory=list)  # links that a case needs to run backwards
     given_up: dict[Site, Kind] = field(default_factory=dict)  # sites that cannot be built, and why
-    total_size_mm: int = 0  # of its new valves, once it has been checked in service
+    bulk: Bulk = NO_BULK  # of its new valves, once it has been checked in service
 
     @property
     def design(self) -> Design:
@@ -80,7 +80,7 @@ class Candidate:
                 given_up=finding.given_up,
             )
         stage = Stage.VERIFIED if finding.is_complete else Stage.CHECKED
-        return replace(self, stage=stage, fires=finding.fires, total_size_mm=finding.total_size_mm)
+        return replace(self, stage=stage, fires=finding.fires, bulk=finding.bulk)
 
 
 @dataclass(frozen=True)

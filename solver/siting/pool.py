@@ -25,7 +25,8 @@ _OVERDRAFT = 2.0  # times that budget, which may be overspent until there are en
 _GIVEN_UP = {
     Kind.TOO_OLD: "These sites were given up, since water would get too old",
     Kind.OVERSIZED: "These sites were given up, since a valve would be too large for its main",
-    Kind.NEVER_OPENS: "These sites were given up, since a PRV would never open and so is a closure",
+    Kind.NEVER_OPENS: "These sites were given up, since a PRV would never open there, and they "
+    "would need more boundary valves (--boundary-valves)",
 }
 
 
@@ -160,7 +161,7 @@ class Pool:
                 for each in ranked
                 if self._lowest_azp(each) <= most and forced <= set(each.design.new_pipes)
             ]
-            simplest = min(near, key=lambda each: (each.parts, each.total_size_mm * by_size))
+            simplest = min(near, key=lambda each: (each.parts, each.bulk if by_size else ()))
             ranked.insert(0, ranked.pop(ranked.index(simplest)))
         return ranked
 

@@ -27,6 +27,21 @@ class Obstacle(NamedTuple):
     sites: dict[Site, Kind]
 
 
+class Bulk(NamedTuple):
+    """Of a design's new valves. It tells the cheaper of two designs that have as many."""
+
+    full_bore_valves: int
+    total_size_mm: int
+
+
+NO_BULK = Bulk(0, 0)
+
+
+def bulk_of(trial: Trial, sizes: list[tuple[int, Sizing]]) -> Bulk:
+    new = [each for action, each in zip(trial.design.actions, sizes, strict=False) if action.is_new]
+    return Bulk(sum(sizing.is_full_bore for _, sizing in new), sum(size for size, _ in new))
+
+
 def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
     if not problem.options.limits_age:
         return None

@@ -10,7 +10,16 @@ from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
 from solver.runtime.budget import Budget
 from solver.runtime.errors import SimulationError, UnsettledError
-from solver.tuning.building import Obstacle, Site, pointless_valves, sized_valves, stale_water
+from solver.tuning.building import (
+    NO_BULK,
+    Bulk,
+    Obstacle,
+    Site,
+    bulk_of,
+    pointless_valves,
+    sized_valves,
+    stale_water,
+)
 from solver.tuning.fire_watch import FireWatch
 from solver.tuning.trial import Held, Trial
 from solver.verify.acceptance import verify_whole_run
@@ -33,7 +42,7 @@ class Finding:
     repair: Held | None = None
     refusal: list[Violation] = field(default_factory=list)
     given_up: dict[Site, Kind] = field(default_factory=dict)  # the sites that are to blame for that
-    total_size_mm: int = 0  # of its new valves, in service
+    bulk: Bulk = NO_BULK  # of its new valves, in service
 
     @classmethod
     def of(cls, obstacle: Obstacle) -> "Finding":
@@ -49,35 +58,30 @@ def check_briefly(problem: Problem, trial: Trial) -> Finding:
         sinks = violations[0].kind == Kind.TANK_RUNNING_DOWN
         share = held.tank_share * (_LESS_OF_A_TANK if sinks else 1)
         return _repair(replace(held, whole_run=True, tank_share=share), violations[0])
-    finding = _with_valves_sized(problem, trial, _check_fires(problem, trial, None))
-    if finding.is_complete and (obstacle := stale_water(problem, trial)):
-        return Finding.of(obstacle)
+    finding = _if_it_can_be_built(problem, trial, _check_fires(problem, trial, None))
     return finding if finding.is_complete else replace(finding, fires=FireCheck())
 
 
 def check_every_fire(problem: Problem, trial: Trial, budget: Budget) -> Finding:
-    """Check the age of water, and try every hydrant for as long as there is time.
+    """Try every hydrant, for as long as there is time.
 
     Whether EPANET converges can depend on the fire before. So even those that have been tried are
     tried again, in the order in which a check of this design would take them.
     """
-    if obstacle := stale_water(problem, trial):
-        return Finding.of(obstacle)
-    return _with_valves_sized(problem, trial, _check_fires(problem, trial, budget))
+    return _if_it_can_be_built(problem, trial, _check_fires(problem, trial, budget))
 
 
-def _with_valves_sized(problem: Problem, trial: Trial, finding: Finding) -> Finding:
+def _if_it_can_be_built(problem: Problem, trial: Trial, finding: Finding) -> Finding:
+    """The age of water comes last, since each repair changes it."""
     if finding.repair or finding.refusal:
         return finding
     sizes = sized_valves(problem, trial, finding.fires)
-    if obstacle := pointless_valves(problem, trial, sizes, finding.is_complete):
+    obstacle = pointless_valves(problem, trial, sizes, finding.is_complete)
+    if not obstacle and finding.is_complete:
+        obstacle = stale_water(problem, trial)
+    if obstacle:
         return Finding.of(obstacle)
-    new = [
-        size
-        for action, (size, _) in zip(trial.design.actions, sizes, strict=False)
-        if action.is_new
-    ]
-    return replace(finding, total_size_mm=sum(new))
+    return replace(finding, bulk=bulk_of(trial, sizes))
 
 
 def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Finding:

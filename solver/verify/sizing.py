@@ -43,12 +43,14 @@ SIZES_MM = np.array(
     ]
 )
 OPEN_LOSS = 6.0  # velocity heads
+FULL_BORE_LOSS = 0.3  # likewise, of a ball or butterfly control valve
 FASTEST, SLOWEST = 6.0, 0.3  # m/s through it; below the second it does not control steadily
 KV_IN_HAND = 1.3
 SIZING_DROP = 1.0  # metres: with less, the valve counts as wide open, and sets no Kv
 DN_OF_INCHES = {0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3.0: 80}  # others have 25 an inch
 NEEDED = 1e-5  # m³/s: a valve that never passes more does not open
 _SAME_SIZE = 1.06  # 3 in is DN 80
+_MOST_STEPS_UP = 5  # for a valve that is there already
 _MOST_FIRES = 60
 _FLOWING = 1e-6  # m³/s
 _SHUT_SHARE = 0.01  # of what its link passes: with less, a valve in parallel counts as shut
@@ -62,12 +64,13 @@ class Sizing(Schema):
     kv_open: float  # of this size
     open_loss_m: float  # at the greatest flow
     raised_for: str | None  # a case that a smaller valve's own loss would fail
-    open_loss_fails: str | None  # one that even a larger one's would, so it must be full bore
+    open_loss_fails: str | None  # one that even a larger one's would, so it must lose nothing
     is_too_small: bool  # the size that was given is, or even the largest
     parallel_mm: int | None  # of a small valve beside it, where it cannot control the night's flow
     is_below_control: bool  # the night's flow is too little even for the smallest
     lacks_fire: bool = False  # hydrants are named, and none of them draws much through it
     is_provisional: bool = False  # time ran out before it was tried in every case
+    is_full_bore: bool = False  # no globe valve that suits its main would do
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +92,16 @@ def kv(flow: Floats, drop: Floats) -> Floats:
     return flow * HOUR / np.sqrt(drop * GRAVITY / 100)
 
 
-def open_loss(flow: Floats, size_mm: Ints) -> Floats:
-    return OPEN_LOSS * (flow / _area(size_mm)) ** 2 / (2 * GRAVITY)
+def open_loss(flow: Floats, size_mm: Ints, loss: Floats) -> Floats:
+    return loss * (flow / _area(size_mm)) ** 2 / (2 * GRAVITY)
 
 
 def _area(size_mm: Ints) -> Floats:
     return np.pi / 4 * (size_mm / 1000) ** 2
 
 
-def _open_kv(size_mm: Ints) -> Floats:
-    return 0.04 * size_mm**2 / np.sqrt(OPEN_LOSS)
+def _open_kv(size_mm: Ints, loss: Floats | float = OPEN_LOSS) -> Floats:
+    return 0.04 * size_mm**2 / np.sqrt(loss)
 
 
 def _nominal_mm(bore: float) -> int:
@@ -135,12 +138,10 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     )
     # A valve that was given a size was replayed at it, so that size stands.
     given = np.array([_nominal_mm(getattr(action, "bore", 0.0)) for action in best.design.actions])
-    largest = np.where(given > 0, given, _largest_for_its_main(best))
-    size = np.where(given > 0, given, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)]).clip(0, largest)
-    raised_for: list[str | None] = [None] * len(size)
-    fails = list(raised_for)
-    if may_replay:
-        size, raised_for, fails = _with_own_loss(best, burns, size, largest, given > 0)
+    choice = _Choice(best, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)], given)
+    while may_replay and (first := next(rest := _failed_by_own_loss(best, burns, choice), None)):
+        choice.improve(first, rest)
+    size, loss = choice.size, np.where(choice.loss > 0, choice.loss, OPEN_LOSS)
     is_too_small = (most > FASTEST * _area(size)) | (enough == len(SIZES_MM))
     is_too_small &= ~in_station | is_lag | (given == 0)  # a lead is meant to run out
     night = np.where(day.flow > trickle, day.flow, np.inf).min(axis=0)
@@ -155,10 +156,11 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
             Sizing(
                 flow_m3s=[float(night[k]) if np.isfinite(night[k]) else 0.0, float(most[k])],
                 kv_needed=float(needed[k]) or None,
-                kv_open=float(_open_kv(size)[k]),
-                open_loss_m=float(open_loss(most, size)[k]),
-                raised_for=raised_for[k],
-                open_loss_fails=fails[k],
+                kv_open=float(_open_kv(size, loss)[k]),
+                open_loss_m=float(open_loss(most, size, loss)[k]),
+                raised_for=choice.raised_for[k],
+                open_loss_fails=choice.fails[k],
+                is_full_bore=bool(loss[k] == FULL_BORE_LOSS),
                 is_too_small=bool(is_too_small[k]),
                 parallel_mm=int(beside[k]) if needs_one_beside[k] else None,
                 is_below_control=bool(is_unsteady[k] and steady[k] < 0 and not is_lag[k]),
@@ -172,12 +174,43 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
     ]
 
 
-def _largest_for_its_main(best: ReplayedDesign) -> Ints:
-    """By valve: one size above it. A valve that is there already may need any size."""
-    model, actions = best.problem.model, best.design.actions
-    mains = 1000 * model.diameter[model.links_of(action.link for action in actions)]
-    is_new = [action.is_new for action in actions]
-    return np.where(is_new, _sizes_up(_SAME_SIZE * mains, 0), SIZES_MM[-1])
+class _Choice:
+    """Each valve's size and loss. A new one is at most one size above its main."""
+
+    def __init__(self, best: ReplayedDesign, for_duty: Ints, given: Ints) -> None:
+        model, actions = best.problem.model, best.design.actions
+        mains = 1000 * model.diameter[model.links_of(action.link for action in actions)]
+        is_free = np.array([action.is_new for action in actions]) & (given == 0)
+        for_duty = np.where(given > 0, given, for_duty)
+        self._largest = np.select(
+            [is_free, given > 0],
+            [_sizes_up(_SAME_SIZE * mains, 0), given],
+            _sizes_up(for_duty, _MOST_STEPS_UP),
+        )
+        self.size = np.minimum(for_duty, self._largest)
+        line = np.where(given > 0, given, _sizes_up(np.sqrt(0.9) * mains, 0))
+        self._least_at_full_bore = np.maximum(self.size, line)
+        self._may_be_full_bore = is_free & (not best.problem.options.globe_valves_only)
+        is_short = self._may_be_full_bore & (for_duty > self._largest)
+        self.loss = np.where(is_short, FULL_BORE_LOSS, OPEN_LOSS)
+        self.raised_for, self.fails = np.full(len(mains), None), np.full(len(mains), None)
+
+    def improve(self, first: _Failure, rest: Iterator[_Failure]) -> None:
+        """Those that are to blame go up a size, or else to full bore, or else are past help."""
+        grows = first.culprits & (self.size < self._largest)
+        turns = first.culprits & self._may_be_full_bore & (self.loss == OPEN_LOSS)
+        if grows.any():
+            self.raised_for[grows], self.size[grows] = first.case, _sizes_up(self.size, 1)[grows]
+        elif turns.any():
+            self.raised_for[turns], self.loss[turns] = first.case, FULL_BORE_LOSS
+            self.size[turns] = self._least_at_full_bore[turns]
+        else:  # from here they lose nothing, so that they hide no other valve
+            worst = max(
+                [first, *rest], key=lambda each: (each.culprits @ first.culprits, each.lack)
+            )
+            beyond = first.culprits & worst.culprits
+            self.raised_for[beyond], self.fails[beyond], self.loss[beyond] = None, worst.case, 0
+            self.size[beyond] = self._least_at_full_bore[beyond]
 
 
 def _duty(best: ReplayedDesign, replay: Replay) -> _Duty:
@@ -219,48 +252,27 @@ def _least_named_fire(problem: Problem) -> float:
     return min(map(hydrants.flow_to_size_for, hydrants.nodes.tolist()), default=options.fire_flow)
 
 
-def _with_own_loss(
-    best: ReplayedDesign, burns: list[Burn], for_duty: Ints, largest: Ints, is_given: Mask
-) -> tuple[Ints, list[str | None], list[str | None]]:
-    """By valve: its size, the case that raised it, and one that no globe valve would hold."""
-    size, is_globe = for_duty.copy(), np.ones(len(for_duty), bool)
-    bores = best.patched.model.diameter[best.patched.valves]
-    line = np.where(is_given, for_duty, _sizes_up(1000 * np.sqrt(0.9) * bores, 0))
-    raised_for, fails = np.full(len(size), None), np.full(len(size), None)
-    while first := next(failures := _failed_by_own_loss(best, burns, size, is_globe), None):
-        if (grows := first.culprits & (size < largest)).any():
-            raised_for[grows] = first.case
-            size[grows] = _sizes_up(size, 1)[grows]
-            continue
-        # Going up was no cure. From here they lose nothing, so that they hide no other valve.
-        worst = max(
-            [first, *failures], key=lambda each: (each.culprits @ first.culprits, each.lack)
-        )
-        beyond = first.culprits & worst.culprits
-        raised_for[beyond], fails[beyond], is_globe[beyond] = None, worst.case, False
-        size[beyond] = np.maximum(for_duty, line)[beyond]
-    return size, raised_for.tolist(), fails.tolist()
-
-
 def _sizes_up(size_mm: Floats | Ints, steps: int) -> Ints:
     """From the first size that is at least as large."""
     return SIZES_MM[(np.searchsorted(SIZES_MM, size_mm) + steps).clip(max=len(SIZES_MM) - 1)]
 
 
 def _failed_by_own_loss(
-    best: ReplayedDesign, burns: list[Burn], size: Ints, is_globe: Mask
+    best: ReplayedDesign, burns: list[Burn], choice: _Choice
 ) -> Iterator[_Failure]:
     """Each case in which a junction holds only if open valves lose nothing."""
     problem, bores = best.problem.for_verdict, best.patched.model.area[best.patched.valves]
 
     def extra(flow: Floats, drop: Floats) -> Floats:
-        return (open_loss(flow, size) - drop.clip(0)).clip(0) * (flow > _FLOWING) * is_globe
+        return (open_loss(flow, choice.size, choice.loss) - drop.clip(0)).clip(0) * (
+            flow > _FLOWING
+        )
 
     # No junction loses more than the valves' own losses add up to.
     at_risk = {b.fire: b.lack + extra(b.flow, b.drop).sum() for b in burns if b.lack <= 0.1}
     fires = sorted((f for f in at_risk if at_risk[f] > SERVICE_TOLERANCE), key=at_risk.__getitem__)
     cases: list[LoadCase] = [Fires(problem.hydrants, fires[-_MOST_FIRES:])] if fires else []
-    losses = (OPEN_LOSS * (bores / _area(size)) ** 2 * is_globe).tolist()
+    losses = (choice.loss * (bores / _area(choice.size)) ** 2).tolist()
     for case in (*cases, *problem.service_cases):
         try:
             ideal = best.under(case)

@@ -150,9 +150,14 @@ def test_water_that_is_only_borrowed_from_a_tank_saves_no_energy():
     flow[:, model.pumps] *= 0.9
     less = replace(today, pump_power=0.9 * today.pump_power, flow=flow)
     a_tenth = today.mean(today.pump_power.sum(axis=1)) * 8.76 / 10
-    assert more_pumping(problem, less) == pytest.approx(-a_tenth) and a_tenth > 100
+    assert (
+        more_pumping(problem.model, problem.today, less) == pytest.approx(-a_tenth)
+        and a_tenth > 100
+    )
     outflow[:, model.tanks[0]] -= 0.1 * today.flow[:, model.pumps].sum(axis=1)
-    assert more_pumping(problem, replace(less, outflow=outflow)) == pytest.approx(0, abs=1e-6)
+    assert more_pumping(
+        problem.model, problem.today, replace(less, outflow=outflow)
+    ) == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("end", ["A", "B"])
