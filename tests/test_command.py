@@ -118,6 +118,7 @@ def test_the_public_surface_is_as_released(result):
     released = json.loads(next(ROOT.glob("tests/stored/format-1/*/*/result.json")).read_bytes())
     added = {"verdict", "fire", "operation", "supply", "controller", "size_mm", "sizing"}
     added |= {"boundary_valves", "zones", "business_case", "sites", "fails_shut"}
+    added |= {"outages", "outage_check", "water_age", "high_pressure"}
     removed = {"worth", "stress_checks", "flow_curve"}  # as the changelog says
 
     def assert_same_fields(now, then):

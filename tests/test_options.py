@@ -33,6 +33,10 @@ ASSESSING = {
     "waive": ["J9"],
     "no_fires": True,
     "fire_reserve": 0.2,
+    **dict.fromkeys(("fitting_cost", "full_bore_cost", "max_age_rise", "max_pressure"), 7),
+    **dict.fromkeys(("quiet_factor", "quiet_days", "peak_days", "setting_step"), 0.3),
+    **dict.fromkeys(("close_any_pipe", "globe_valves_only"), True),
+    "hold_outage": ["P4"],
     "rules": "metric",
     "main_pressure": 9,
     "smallest_main": 0.15,
@@ -57,7 +61,8 @@ def test_rules_change_the_design_only_through_their_figures():
 
 
 @pytest.mark.parametrize(
-    "name", [k for k in ASSESSING if SPECS[k].group in ("Service", "Checks", "Fire")]
+    "name",
+    [k for k in ASSESSING if SPECS[k].group in ("Service", "Checks", "Fire") and k != "peak_days"],
 )
 def test_in_service_every_figure_of_the_cases_changes_the_design(name):
     other = Options(in_service=True, **{name: (ASSESSING | {"fire_tag": "FH"})[name]})

@@ -39,6 +39,10 @@ class Action(ABC):
         """A valve that the model has keeps its own id."""
         return self
 
+    def lifted(self, metres: float) -> "Action":
+        """With its outlet that much higher, if it is a new valve."""
+        return self
+
     @property
     def takes_controls(self) -> bool:
         """EPANET refuses a control on an id that has a space, so such a valve has one setting."""

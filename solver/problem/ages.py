@@ -55,8 +55,9 @@ class Ages:
         patched = PatchedModel(self._file, self._model, design)
         text, nodes = patched.inputs(design, Conditions())[0], patched.original_nodes
         most_steps = _STEPS_IN_HAND * self._steps_a_day * self.most_days
-        # A model of a week may have its oldest water on any day of that week.
-        cycle = math.ceil(min(max(self._model.duration, DAY), WEEK) / DAY)
+        # The oldest water may come on any of a model's days, and a tank can take days to turn.
+        repeats_after = WEEK if len(self._model.tanks) else min(self._model.duration, WEEK)
+        cycle = max(math.ceil(repeats_after / DAY), 1)
         by_day: list[Floats] = [np.zeros(len(self.customers))]
         for oldest in oldest_by_day(text, patched.model, self.most_days, most_steps):
             by_day.append(oldest[nodes[self.customers]])

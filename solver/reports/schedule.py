@@ -36,7 +36,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
     model, rows = result.problem.model, list[dict[str, object]]()
     for valve in result.all_valves:
         site: dict[str, object] = _site(valve) | {"At node": valve.at_node}
-        # Only a valve that an analyst has drawn needs these.
+        # Few valves need these.
         if valve.new and abs(valve.elevation_m - ground(model, valve)) > 1e-4:
             site[elevation] = round(units.convert(valve.elevation_m, "length"), 4)
         if valve.bore_m:

@@ -20,7 +20,10 @@ def chosen_by_value(found: Alternatives, in_time: Callable[[], bool]) -> Alterna
     def value(each: ReplayedDesign) -> float:
         return accounts.of_other(each, in_time).net_present_value if each.design else 0.0
 
-    by_count = {count: max(some, key=value) for count, some in sorted(menu.items()) if some}
+    by_count: dict[int, ReplayedDesign] = {}
+    for count, some in sorted(menu.items()):
+        if some and (each := max(some, key=value)) not in by_count.values():
+            by_count[count] = each
     is_required = (problem.options.force or problem.options.close) and by_count
     nothing = [] if is_required else [ReplayedDesign(problem, Design())]
     best = max([*nothing, *by_count.values()], key=value)

@@ -5,6 +5,7 @@ is in `by_clock` and `by_flow`.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -107,11 +108,12 @@ class _Tuner:
         accepted = (trial for trial in self.tried if not trial.violations)
         return min(accepted, key=lambda trial: trial.merit, default=None)
 
-    def replay(self, design: Design) -> tuple[Trial, Replays] | None:
+    def replay(self, design: Design, on_steps: bool = False) -> tuple[Trial, Replays] | None:
         """Replay the design, or one that is set a few millimetres higher.
 
         EPANET's own iterations can start a pump or empty a tank by chance, and a nudge to the
         settings is another chance. Once no nudge has helped, such a switch is taken as real.
+        Settings that must stay `on_steps` get the same nudge from the level of their outlets.
         """
         replayed, nudged = self._replay_exactly(design), 0
         while replayed and any(each.kind in _SWITCHES for each in replayed[0].violations):
@@ -119,7 +121,8 @@ class _Tuner:
                 self._nudges = 0
                 break
             nudged += 1
-            replayed = self._replay_exactly(self._raised(design, nudged * _NUDGE))
+            nudge = _lifted if on_steps else self._raised
+            replayed = self._replay_exactly(nudge(design, nudged * _NUDGE))
         return replayed
 
     def _replay_exactly(self, design: Design) -> tuple[Trial, Replays] | None:
@@ -200,7 +203,7 @@ class _Tuner:
         held, self.tried = tuned.held, []
         may_lower = held.repairs <= _REPAIRS_THAT_LOWER and not held.stagger
         step = self._problem.setting_step
-        return dialled(tuned, self._unknowns, self._replay_exactly, step, may_lower)
+        return dialled(tuned, self._unknowns, partial(self.replay, on_steps=True), step, may_lower)
 
     def _with_likeliest_fires(self, design: Design) -> Held:
         """A repair knows already which fires bind."""
@@ -249,6 +252,10 @@ class _Tuner:
         is_shut_alone = shut[shut.sum(axis=1) == 1].any(axis=0)
         self.blocking = [trial.design.actions[k].link for k in np.flatnonzero(is_shut_alone)]
         return True
+
+
+def _lifted(design: Design, metres: float) -> Design:
+    return replace(design, actions=tuple(action.lifted(metres) for action in design.actions))
 
 
 def _has_stalled(trials: list[Trial]) -> bool:

@@ -87,8 +87,14 @@ def test_controllers_closures_and_parallel_valves_are_bought(tmp_path):
     narrow = valleys(tmp_path, (" WA A W1 500 200", " WA A W1 500 125"), ("DAY 0.4", "DAY 0.1"))
     found = case_of(for_study.solve(narrow, **sites, **FLAT | prices))
     bought = {each["item"]: each["cost"] for each in found["items"]}
-    assert bought == {"PRV": 20_000, "parallel valve": 50, "controller": 3000, "closure": 700}
-    assert found["cost"] == 23_750
+    assert bought == {
+        "PRV": 20_000,
+        "parallel valve": 50,
+        "controller": 3000,
+        "closure": 700,
+        "isolation valve": 5000,
+    }
+    assert found["cost"] == 28_750
 
 
 def test_retuning_is_credited_first_and_a_new_valve_with_what_it_adds(tmp_path):

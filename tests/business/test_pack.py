@@ -184,13 +184,16 @@ def test_page_one_says_if_a_step_does_not_pay(tmp_path):
     result = checked(tmp_path, {"P1": 30, "P2": 29}, yearly_leakage=100_000)
     lost = money.amount(result.steps["net_present_value"][1], "")
     first_page = text_of(result).split("Signature")[0]
-    assert f"Z2 does not pay, with a net present value of {lost}" in first_page
+    assert f"Z2 (PRV2) does not pay, with a net present value of {lost}" in first_page
 
 
 def test_a_prv_that_never_opens_is_a_closure_to_the_crew_and_to_finance(tmp_path):
     result = checked(tmp_path, {"WA": 10, "WB": 0}, text=TWO_VALLEYS, no_fires=True)
     assert result.sites.set_index("pipe")["kind"].to_dict() == {"WA": "new PRV", "WB": "closure"}
-    assert [e["item"] for e in case_of(result)["items"] if e["link"] == "WB"] == ["closure"]
+    assert [e["item"] for e in case_of(result)["items"] if e["link"] == "WB"] == [
+        "closure",
+        "isolation valve",
+    ]
     assert "PRV2: closure on WB" in (text := text_of(result)) and "Close WB (PRV2)" in text
 
 
@@ -208,7 +211,7 @@ def test_the_last_feed_of_mains_with_no_demand_is_a_prv_and_no_closure(tmp_path,
     changes += [("[PATTERNS]", " EA A E2 300 150 130\n[PATTERNS]")] * ("EA" in scheme)
     result = checked(tmp_path, scheme, *changes, text=TWO_VALLEYS, no_fires=True)
     bought = sorted(each["item"] for each in case_of(result)["items"])
-    assert bought == ["PRV", "closure"][: len(scheme)]
+    assert bought == ["PRV"] + ["closure", "isolation valve"] * ("EA" in scheme)
     assert result.sites.set_index("pipe")["kind"]["EB"] == "new PRV"  # it sets their pressure
     assert "Closing it would cut them off" in text_of(result)
 

@@ -44,7 +44,8 @@ def test_the_design_is_the_calibrated_model_with_its_valves(given, designed, tmp
 
 
 def test_each_junction_keeps_its_allowance_on_the_peak_day(given):
-    result = solver.solve(given[0], readings=given[1], no_fires=True, control="fixed", **QUICK)
+    exact = {"no_fires": True, "control": "fixed", "setting_step": 0}
+    result = solver.solve(given[0], readings=given[1], **exact, **QUICK)
     allowance = typed(result).problem.study.fit.allowance_m
     customers = [f"J{k}" for k in range(3, 11)]
     lowest = pressures(result.design_inp, customers, demand_factor=1.3).min(axis=0)

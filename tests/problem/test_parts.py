@@ -69,6 +69,7 @@ def test_a_new_case_of_service_is_held_sized_for_and_told_in_its_own_words(monke
         minimum = property(lambda self: np.full(len(self.model.node_ids), 17.0))
 
     options = {"valves": 1, "control": "fixed", "no_fires": True, "peak_factor": 1.1}
+    options["setting_step"] = 0
     before = typed(solver.solve(case("base"), **options))
     monkeypatch.setattr(cases, "FURTHER_CASES", (*cases.FURTHER_CASES, Fireworks))
     result = solver.solve(case("base"), **options)

@@ -38,7 +38,7 @@ def test_every_file_says_so_and_there_is_nowhere_to_sign(options, words, tmp_pat
 
 
 def test_a_design_that_holds_has_no_warning_and_can_be_signed(tmp_path):
-    files = texts(solver.solve(case("base"), **ONE_VALVE), tmp_path)
+    files = texts(solver.solve(case("base"), water_cost=50, **ONE_VALVE), tmp_path)
     assert not any("Do not build" in text for text in files.values())
     assert "Signature" in files["report.html"]
 

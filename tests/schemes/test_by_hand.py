@@ -31,6 +31,13 @@ def scheme():
     )
 
 
+@pytest.fixture(scope="module")
+def timed():
+    """In service, one of these valves would not be worth a controller."""
+    sites = {"valves": 2, "force": ["P3", "P9"], "control": "day-night", "quick": True}
+    return typed(for_study.solve(case("start-clocktime-6-am"), **sites))
+
+
 def test_names_reach_every_file_and_no_other_valve_takes_one(tmp_path):
     model, out = valleys(tmp_path), tmp_path / "out"
     flags = (
@@ -74,7 +81,8 @@ def test_a_results_design_replays_as_the_result(name, control):
 
 
 @given(st.floats(0, 80), st.integers(0, 1), st.integers(0, 1))
-def test_a_typed_setting_changes_only_its_own_valve_and_hours(scheme, setting, valve, part):
+def test_a_typed_setting_changes_only_its_own_valve_and_hours(timed, setting, valve, part):
+    scheme = timed
     parts, hours = slots(scheme.valves[valve]), np.arange(24) * 3600
     design = with_typed(scheme, {(scheme.valves[valve].pipe, parts[part].name): setting})
     was, now = ([a.control.at(hours) for a in each.actions] for each in (scheme.design, design))

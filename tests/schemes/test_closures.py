@@ -115,7 +115,10 @@ def test_a_zone_with_two_feeds_gets_one_prv_and_one_closure(fenced):
     (pipes, closed), summary = sites(result), result.summary
     assert {*pipes, *closed} == {"WA", "WB", "EB"} and len(closed) == 1
     assert {"pipe", "from_node", "to_node"} <= set(summary["boundary_valves"][0])
-    assert [e["cost"] for e in summary["business_case"]["items"] if e["link"] in closed] == [700]
+    assert [e["cost"] for e in summary["business_case"]["items"] if e["link"] in closed] == [
+        700,
+        5000,
+    ]
     assert str(result.to_wntr().get_link(closed[0]).initial_status) == "Closed"
     assert_accepted(folder / "net.inp", result)
 

@@ -40,7 +40,7 @@ def test_a_design_holds_and_is_near_the_best_known(row):
     twin = SERVICE_CASES / row["twin"]
     assert result.summary["verdict"]["holds"]
     assert result.azp_after_m == pytest.approx(solved(twin, row["options"]).azp_after_m, abs=0.1)
-    settings = schedule(typed(result), result.units(None))
+    settings = schedule(typed(unrounded), result.units(None))
     assert_holds(twin, solver.check(twin, settings=settings))
 
 

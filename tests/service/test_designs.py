@@ -102,7 +102,7 @@ def test_the_cost_of_service_is_against_the_normal_days_own_design(in_service):
 
 
 def test_a_waiver_never_lifts_the_normal_days_minimum():
-    result = design_alone(waive=[f"J{k}" for k in range(1, 11)])
+    result = design_alone(waive=[f"J{k}" for k in range(1, 11)], setting_step=0)
     assert result.summary["critical_junction"]["pressure_m"] == pytest.approx(15, abs=0.02)
     assert_accepted(BASE, result)
 

@@ -45,7 +45,7 @@ def test_a_small_drop_needs_a_larger_valve_and_then_a_small_one_beside_it():
     assert sizing.parallel_mm == 100  # at most half the size, and 7.35 L/s is over 0.3 m/s in it
 
 
-def test_a_valve_goes_up_a_size_where_its_own_loss_would_lose_a_hydrant():
+def test_a_valve_is_full_bore_where_a_globe_valves_loss_would_lose_a_hydrant():
     today = case("base").read_bytes()
     residual = lowest_in_a_fire(today, "J5", 0.016, ["J5"]) - 0.3
     options = {"fire_junctions": ["J5"], "fire_residual": residual}
@@ -53,14 +53,15 @@ def test_a_valve_goes_up_a_size_where_its_own_loss_would_lose_a_hydrant():
     ((size, sizing),) = size_valves(best, True)
     assert sizing.raised_for == "fire" and not sizing.open_loss_fails
 
-    def loss(bore):
+    def loss(bore, open_loss):
         """J9 is below the residual in that fire today, so it has nothing to give."""
         text = best.design.inp(best.problem.file, best.problem.model)
-        text = text.replace(b"250  PRV  44  0", f"{bore}  PRV  44  6".encode())
+        text = text.replace(b"250  PRV  44  0", f"{bore}  PRV  44  {open_loss}".encode())
         was, now = (lowest_in_a_fire(each, "J5", 0.016, ["J9"]) for each in (today, text))
         return was - now
 
-    assert loss(size) < 0.1 < loss(size - 50)
+    assert (size, sizing.is_full_bore) == (250, True)
+    assert loss(size, 0.3) < 0.1 < loss(300, 6)  # the largest globe valve that suits its main
 
 
 def test_us_units_have_inches_and_cv(in_service):
@@ -99,9 +100,9 @@ def test_flow_that_reverses_or_rises_sharply_is_named():
     assert any("risks discolouration" in warning for warning in result.warnings)
 
 
-def test_valves_that_no_size_would_cure_are_each_full_bore_at_line_size(monkeypatch):
-    monkeypatch.setattr("solver.verify.sizing._MOST_STEPS_UP", 1)
-    options = {"min_pressure": 90, "peak_factor": 1.5}  # no junction may fall below today
+def test_valves_that_no_size_would_cure_are_each_full_bore_at_line_size():
+    options = {"min_pressure": 90, "peak_factor": 2}  # no junction may fall below today
+    options["globe_valves_only"] = True
     best = replayed(case("base"), {"P9": 95, "P11": 95}, no_fires=True, **options)
     sized = size_valves(best, True)
     assert [sizing.open_loss_fails for _, sizing in sized] == ["peak day"] * 2

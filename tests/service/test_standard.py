@@ -98,7 +98,7 @@ def test_a_well_gives_no_more_on_the_peak_day():
 
 def test_a_margin_reaches_the_fire_but_is_no_pass_mark():
     options = ONE_FIXED | {"fire_junctions": ["J3"], "fire_flow": 0.03, "force": ["P1"]}
-    options |= {"min_pressure": 5, "fire_residual": 20}
+    options |= {"min_pressure": 5, "fire_residual": 20, "setting_step": 0}
     customers = [f"J{k}" for k in range(3, 11)]
     for margin in (0, 2):
         result = solver.solve(case("base"), margin=margin, **options)

@@ -23,7 +23,7 @@ def test_valves_that_hold_one_grade_are_staggered_until_every_fire_converges(tmp
 def test_the_search_finds_a_zone_whose_junctions_are_all_waived():
     options = {"waive": ["55", "75", "115"], "quick": True}
     fenced = solver.solve(ANYTOWN, force=["68", "70", "74"], **options)
-    found = solver.solve(ANYTOWN, **options)
+    found = solver.solve(ANYTOWN, valves=1, boundary_valves=2, **options)  # two would never open
     assert found.azp_after_m == pytest.approx(fenced.azp_after_m, abs=0.05)
 
 

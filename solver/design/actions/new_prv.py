@@ -24,8 +24,8 @@ class NewPrv(Action):
     forward: bool = True  # it passes water from the pipe's start to its end
     upstream: bool = True  # which end of the pipe it stands at
     name: str = field(default="", compare=False)  # what is known of a design holds by any name
-    # These are for a valve that an analyst has drawn.
     rise: float = 0.0  # metres of its outlet above the junction
+    # These are for a valve that an analyst has drawn.
     open_loss: float = 0.0  # in velocity heads of its bore
     bore: float = 0.0  # if it was given a size. Otherwise it is drawn at its pipe's.
 
@@ -40,6 +40,9 @@ class NewPrv(Action):
 
     def called(self, name: str) -> "NewPrv":
         return replace(self, name=name)
+
+    def lifted(self, metres: float) -> "NewPrv":
+        return replace(self, rise=round(self.rise + metres, 4))
 
     def nodes(self, model: Model) -> tuple[int, int]:
         start, end = super().nodes(model)

@@ -1,0 +1,147 @@
+"""A scheme that can be built as it is drawn: its settings, closures and valves."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import solver
+from solver.design.control import rounded
+from solver.reports import sites
+from tests.operations.models import VALVED, solved
+from tests.schemes.models import TWO_VALLEYS, changed
+from tests.service.referee import assert_holds
+from tests.support import case, edited, in_service_case, saved, typed
+
+
+def written_settings(result):
+    text = result.design_inp.decode()
+    found = re.findall(r"PRV  (\S+)  0", text) + re.findall(r"LINK  PRV\d  (\S+)  AT", text)
+    assert found
+    return np.array(found, float)
+
+
+@given(st.floats(-5, 300), st.sampled_from([0.1, 0.5, 0.703438, 2.0]))
+def test_a_setting_is_rounded_up_by_less_than_a_step(setting, step):
+    (found,) = rounded(np.array([setting]), step)
+    assert found / step == pytest.approx(round(found / step), abs=1e-6)
+    assert -1.1e-4 <= found - max(setting, 0) < step
+    assert rounded(np.array([found]), step) == found
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "step"),
+    [
+        ("base", {}, 0.5),
+        ("base", {"control": "scheduled", "setting_step": "2m"}, 2),
+        ("units-gpm", {}, 1),
+        ("pressure-units-kpa", {"setting_step": "10kPa"}, 10),
+    ],
+)
+def test_what_is_handed_out_is_in_steps_and_holds(name, options, step):
+    result = solver.solve(case(name), valves=2, quick=True, **options)
+    assert not (written_settings(result) % step).any()
+    assert_holds(case(name), result)
+
+
+def test_rounding_costs_less_than_a_step_and_a_step_of_nothing_is_none():
+    exact, dialled = (
+        solver.solve(case("base"), valves=1, quick=True, setting_step=step) for step in (0, 0.5)
+    )
+    assert (written_settings(exact) % 0.5).any()
+    assert 0 < dialled.azp_after_m - exact.azp_after_m < 0.5
+
+
+def test_a_curve_has_points_that_can_be_typed():
+    result = solver.solve(case("base"), valves=1, control="flow-modulated", quick=True)
+    flows, outlets = np.array(result.summary["valves"][0]["controller"]["points"]).T
+    assert not (outlets % 0.5).any() and 1e4 * flows == pytest.approx((1e4 * flows).round())
+
+
+@pytest.mark.parametrize(
+    "times", ["Pattern Timestep 0:20", "Pattern Timestep 1:00\n Start ClockTime 6:10"]
+)
+def test_settings_switch_on_the_quarter_hour(times, tmp_path):
+    path = edited("base", tmp_path, ("Pattern Timestep    1:00", times))
+    result = solver.solve(path, valves=1, control="scheduled", no_fires=True, quick=True)
+    switches = re.findall(r"CLOCKTIME  \d+:(\S+)", result.design_inp.decode())
+    assert switches and set(switches) <= {"00", "15", "30", "45"}
+    assert_holds(path, result)
+
+
+def sheet_of_the_closure(result):
+    site, valve = sites.with_valves(typed(result))[-1]
+    return sites.sheet(typed(result), site, valve, result.units(None))["Valve to close"]
+
+
+def test_a_closure_is_at_one_of_the_models_valves_unless_pipes_may_be_closed(tmp_path):
+    fenced = {"valves": 1, "force": ["WA"], "boundary_valves": 1}
+    result = solved(tmp_path, VALVED, **fenced)
+    assert list(result.boundary_valves["pipe"]) == ["V2"]
+    assert "one of the model's isolation valves" in sheet_of_the_closure(result)
+    assert "isolation valve" not in [e["item"] for e in result.summary["business_case"]["items"]]
+    others = solved(tmp_path, VALVED, keep_open=["V2"], **fenced).boundary_valves
+    assert set(others["pipe"]) <= {"V1", "V4", "V5", "V6"}
+    anywhere = solved(tmp_path, VALVED, keep_open=["V2"], close_any_pipe=True, **fenced)
+    assert list(anywhere.boundary_valves["pipe"]) == ["WB"]
+
+
+def test_with_no_valve_in_the_model_one_must_be_found_or_fitted(tmp_path):
+    fenced = {"valves": 1, "force": ["WA"], "boundary_valves": 1, "currency": "£"}
+    result = solved(tmp_path, TWO_VALLEYS, fitting_cost=3200, **fenced)
+    assert "found or fitted. To fit one is priced at £3,200." in sheet_of_the_closure(result)
+    listed = solved(tmp_path, TWO_VALLEYS, closable_tag="gate", **fenced)
+    costs = [each.summary["business_case"]["cost"] for each in (result, listed)]
+    assert costs[0] - costs[1] == 3200
+
+
+def test_no_prv_stands_in_for_a_closure(tmp_path):
+    result = solved(tmp_path, TWO_VALLEYS, valves=3, no_fires=True)
+    assert len(result.valves) and not result.valves["boundary"].any()
+    assert all(valve["sizing"]["flow_m3s"][1] > 1e-5 for valve in result.summary["valves"])
+
+
+def test_no_valve_is_two_sizes_above_its_main():
+    path, options = (
+        in_service_case("weak-hydrants"),
+        {"valves": 1, "control": "fixed", "quick": True},
+    )
+    usual, globes = (
+        solver.solve(path, globe_valves_only=only, **options) for only in (False, True)
+    )
+    (first,), (second,) = usual.summary["valves"], globes.summary["valves"]
+    assert (first["pipe"], first["size_mm"], first["sizing"]["is_full_bore"]) == ("P3", 200, True)
+    assert "full bore" in [each["item"] for each in usual.summary["business_case"]["items"]]
+    assert (second["pipe"], second["diameter_m"], second["size_mm"]) == (
+        "P5",
+        pytest.approx(0.15),
+        200,
+    )
+    assert "too large for its main: P2, P3" in globes.summary["stop_reason"]
+
+
+def test_a_valve_that_gains_under_a_tenth_of_a_metre_is_left_out(tmp_path):
+    def valves(length):
+        spur = f" E12 E1 E2 400 150 130\n TS B T {length} 80 130"
+        text = changed(
+            TWO_VALLEYS,
+            (" E12 E1 E2 400 150 130", spur),
+            ("[RESERVOIRS]", " T 50 0.2\n[RESERVOIRS]"),
+        )
+        return list(
+            solved(tmp_path, text, valves=2, candidates=["EB", "TS"], no_fires=True).valves["pipe"]
+        )
+
+    assert valves(200) == ["EB", "TS"]
+    assert valves(10) == ["EB"]  # half its length of 4,000 m, by 34 m, is 0.04 m
+
+
+def test_a_controller_that_gains_under_a_tenth_of_a_metre_is_left_out(tmp_path):
+    sites = {"valves": 1, "force": ["EB"], "control": "day-night", "no_fires": True}
+    text = changed(TWO_VALLEYS, (" E2 35", " E2 45"))  # so that friction counts
+    result = solved(tmp_path, text, setting_step=0, **sites)
+    assert result.schedule["outlet_m"].nunique() == 1
+    study = solver.solve(saved(tmp_path, text), in_service=False, quick=True, **sites)
+    assert study.schedule["outlet_m"].nunique() == 2

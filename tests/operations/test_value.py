@@ -1,0 +1,92 @@
+"""Savings that last the year, and the parts of a scheme that pay."""
+
+import json
+
+import pytest
+
+import solver
+from cli.main import main
+from solver.reports import money
+from solver.reports.report import report_html
+from solver.tuning.trial import with_fading
+from tests.operations.models import checked, scheme, solved
+from tests.schemes.models import TWO_VALLEYS, changed
+from tests.service.referee import assert_holds
+from tests.support import pressures, problem_of, saved, trial_of, typed
+
+BOTH = {"WA": 25, "EB": 25}
+CUSTOMERS = ["A", "B", "H", "W1", "W2", "W3", "E1", "E2"]
+
+
+def page_one(result):
+    return report_html(typed(result), result.units(None)).decode().split('<div class="sheet">')[0]
+
+
+def test_a_saving_from_friction_fades_on_a_quiet_day(tmp_path):
+    result = checked(tmp_path, TWO_VALLEYS, {}, ["WA"], quiet_factor=0.5, no_fires=True)
+    case = result.summary["business_case"]
+    days = {day["name"]: day for day in case["days"]}
+    weight = typed(result).problem.weight[: len(CUSTOMERS)]
+    quiet = pressures(result.design_inp, CUSTOMERS, demand_factor=0.5).mean(axis=0) @ weight
+    assert days["quiet day"]["azp_after_m"] == pytest.approx(quiet, abs=1e-3)
+    assert (
+        days["quiet day"]["leakage_saved_share"] < 0.3 * days["normal day"]["leakage_saved_share"]
+    )
+    assert [day["share"] for day in case["days"]] == [0.7, 0.2, 0.1]
+    mixed = sum(day["share"] * day["leakage_saved_share"] for day in case["days"])
+    assert case["leakage_saved_share"] == pytest.approx(mixed)
+    assert "fades with demand" in page_one(result) and "20% quiet days" in page_one(result)
+
+
+def test_only_a_saving_that_fades_counts_against_a_design():
+    problem = problem_of(TWO_VALLEYS.encode(), in_service=True, no_fires=True)
+    by_friction = with_fading(problem, trial_of(problem, scheme({}, ["WA"]), []))
+    by_a_valve = with_fading(problem, trial_of(problem, scheme({"EB": 25}), [25]))
+    assert by_a_valve.fading == 0 and by_friction.rank > by_friction.azp + 0.1
+
+
+def test_a_part_that_does_not_pay_is_not_put_forward(tmp_path):
+    result = checked(tmp_path, TWO_VALLEYS, BOTH, ["WB"], yearly_leakage=60_000, currency="£")
+    assert list(result.steps["is_left_out"]) == [False, True]
+    case, page = result.summary["business_case"], page_one(result)
+    assert case["put_forward"]["cost"] == case["steps"][0]["cost"] < case["cost"]
+    asked = page.split("What to build")[1].split("</table>")[0]
+    assert "WA" in asked and "EB" not in asked and "Z2 (PRV2) does not pay" in page
+    assert money.amount(case["put_forward"]["cost"], "£") in page and "Signature" in page
+    assert money.amount(case["cost"], "£") not in page
+    (part := tmp_path / "part.inp").write_bytes(result.alternatives["put-forward"])
+    again = solver.check(tmp_path / "net.inp", part, fire_flow=0.005)
+    assert again.summary["verdict"]["holds"] and list(again.valves["pipe"]) == ["WA"]
+
+
+def test_a_scheme_that_does_not_pay_has_nothing_to_sign(tmp_path):
+    page = page_one(checked(tmp_path, TWO_VALLEYS, BOTH, ["WB"], yearly_leakage=1000))
+    assert "so it is not put forward" in page and "Signature" not in page
+
+
+@pytest.mark.parametrize(("leakage", "pipes"), [(1000, []), (60_000, ["W"]), (300_000, ["E", "W"])])
+def test_auto_takes_the_number_of_valves_that_pays_best(leakage, pipes, tmp_path):
+    options = {"valves": 2, "by_value": True, "boundary_valves": 1, "control": "fixed"}
+    result = solved(tmp_path, TWO_VALLEYS, yearly_leakage=leakage, **options)
+    assert sorted(pipe[0] for pipe in result.valves["pipe"]) == pipes
+    values = [row["business_case"]["net_present_value"] for row in result.summary["sweep"]]
+    assert result.summary["business_case"]["net_present_value"] == max(0, *values)
+    if pipes:
+        assert_holds(tmp_path / "net.inp", result)
+    else:
+        assert "No valve pays for itself" in page_one(result)
+
+
+def test_auto_buys_a_controller_only_if_it_pays(tmp_path):
+    path = saved(tmp_path, changed(TWO_VALLEYS, (" E12 E1 E2 400 150", " E12 E1 E2 2000 80")))
+
+    def chosen(controller_cost):
+        flags = (
+            f"--valves auto --candidates EB --no-fires --yearly-leakage 500000 --out {tmp_path}/o"
+        )
+        assert main(["solve", str(path), *flags.split(), "--controller-cost", controller_cost]) == 0
+        summary = json.loads((tmp_path / "o" / "result.json").read_bytes())
+        assert summary["options"]["by_value"] and len(summary["value_by_control"]) == 3
+        return summary["valves"][0]["controller"]["kind"]
+
+    assert chosen("10") != "fixed" == chosen("1000000")
