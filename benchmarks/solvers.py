@@ -56,15 +56,23 @@ def defaults(bench: Bench) -> Iterator[Row]:
 
 
 def schemes(bench: Bench) -> Iterator[Row]:
+    """The best known designs have exact settings, and no limit on the age of water."""
     for row in bench.table("in-service.tsv"):
         network, known = bench.networks / f"{row['network']}.inp", row["best_known_m"]
-        solved = bench.solve(network, "--valves", row["valves"], *row["options"].split())
+        flags = "--valves", row["valves"], "--quick", *row["options"].split()
+        exact = bench.solve(network, *flags, "--setting-step", "0m", "--max-age-rise", "none")
+        _in_service(bench, network, exact)
+        solved = bench.solve(network, *flags)
+        check, age = solved.summary["outage_check"], solved.summary["water_age"]
         yield {
             "Network": row["network"],
             "Options": f"`{row['options']}`",
             "Best known (m)": known,
-            "AZP (m)": f"{solved.azp:.3f}",
-            "Against best known": f"{round(solved.azp / float(known) - 1, 4) + 0.0:+.2%}",
+            "Exact (m)": f"{exact.azp:.3f}",
+            "Against best known": f"{round(exact.azp / float(known) - 1, 4) + 0.0:+.2%}",
+            "Default (m)": f"{solved.azp:.3f}",
+            "Outages made worse": f"{len(solved.summary['outages'])} of {check['segments']:,}",
+            "Rise in age (h)": f"{age['most_rise_h']:.1f}",
         } | _in_service(bench, network, solved)
 
 

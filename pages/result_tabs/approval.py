@@ -10,7 +10,7 @@ from server.context import Context
 from solver.inputs.options import SPECS
 from solver.reports import approval, money
 from solver.reports.files import files_of
-from solver.reports.names import IN_DEGREES
+from solver.reports.names import IN_DEGREES, PART_WORKBOOK
 from solver.result.notes import map_warnings
 from solver.result.summary import Result
 from solver.storage.archive import SUFFIX
@@ -25,6 +25,7 @@ _FILES = {
     IN_DEGREES: "The same in longitude and latitude, for any web map",
     "retuning-alone.inp": "The first step: existing PRVs retuned, with nothing built",
     "put-forward.inp": "The part of the scheme that pays, and is put forward for approval",
+    PART_WORKBOOK: "The workbook of that part",
     "calibrated.inp": "The model that the design was made on, with no new valve",
     "fit.json": "Its errors, its changes, and each junction's allowance",
     "trimmed.inp": "The scheme with the settings that its readings make safe",

@@ -55,6 +55,8 @@ def choices(context: Context, result: Result) -> list[Component]:
             hint("In case the best pipe cannot be dug up."),
             with_buttons(sheets.runners_up(result, units), "runners_up", result.runners_up),
         ]
+    elif context.options.by_value:
+        others = [hint("None is looked for when the scheme is chosen by net present value.")]
     elif context.options.force and not context.problem.candidates.free:
         others = [hint("Every site was given, so no other was tried.")]
     counts = sweep_offer(context)

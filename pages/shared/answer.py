@@ -48,7 +48,7 @@ def pressing(context: Context, result: Result) -> list[str]:
     told += sentences.notes(result, units)[:1] * is_unusable
     if result.cut_short and result.has_design and not result.is_own_scheme:
         told.append("The run was cut short, so a better design may exist.")
-    if approval.is_partial(result) or approval.nothing_pays(result):
+    if approval.left_out(result):
         told.append(approval.what_is_asked(result, units))
     told += provisional_sizes(result.all_valves)
     told += context.run.damage_notes if context.run else []

@@ -64,7 +64,6 @@ class BusinessCase(Totals):
     prices_used: list[str]  # options
     assumed: list[str]  # `leakage`, and those prices that were left at their defaults
     days: list[KindOfDay] = Field(default=[])
-    put_forward: Outlook | None = None  # the steps that are not left out, if only some are
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Accounts:
     alone: ReplayedDesign | None
 
     def of_answer(
-        self, best: ReplayedDesign, items: list[CostItem], stages: list[Stage]
+        self, best: ReplayedDesign, items: list[CostItem], stages: list[Stage], may_leave_out: bool
     ) -> BusinessCase:
         purchases, steps, before = _purchases(items, stages), [], NO_EFFECT
         for stage in stages:
@@ -92,17 +91,11 @@ class Accounts:
                 )
             )
             before = after
-        kept = steps_that_pay(steps)
+        kept = steps_that_pay(steps) if may_leave_out else len(steps)
         steps[kept:] = [step.model_copy(update={"is_left_out": True}) for step in steps[kept:]]
-        more: dict[str, Any] = {"days": self.appraiser.by_day(best) if best.design else []}
-        if 0 < kept < len(steps):
-            names = [step.name for step in steps[:kept]]
-            effect = self.appraiser.effect(stages[kept - 1].replayed)
-            bought = [each for each in purchases if each.step in names]
-            more["put_forward"] = self.appraiser.outlook(effect, bought)
         totals = self.totals(best, items)
         case = _case(self.appraiser, totals, best.run, leaked_with(best), steps, purchases)
-        return case.model_copy(update=more)
+        return case.model_copy(update={"days": self.appraiser.by_day(best) if best.design else []})
 
     def totals(self, design: ReplayedDesign, items: list[CostItem]) -> Totals:
         effect, new_works = self.appraiser.effect(design), None

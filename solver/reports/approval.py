@@ -1,9 +1,10 @@
 """Which parts of a scheme are put forward for approval: those that pay."""
 
+import pandas as pd
+
 from solver.economics.case import Step
-from solver.reports import money
+from solver.reports import money, sites
 from solver.result.alternatives import PUT_FORWARD
-from solver.result.sites import Site
 from solver.result.summary import Result
 from solver.runtime.errors import listing
 from solver.units import Units
@@ -11,40 +12,45 @@ from solver.units import Units
 LEFT_OUT = "It is not put forward, since it does not pay."
 
 
-def _left_out(result: Result) -> list[Step]:
-    """A scheme that is not to be built has no part that is put forward, or left out."""
-    return [step for step in result.business_case.steps if step.is_left_out and not result.warning]
+def left_out(result: Result) -> list[Step]:
+    """Nothing is left out of a scheme that is not to be built, or that is built already."""
+    if result.warning or result.commissioning:
+        return []
+    return [step for step in result.business_case.steps if step.is_left_out]
 
 
 def nothing_pays(result: Result) -> bool:
-    return 0 < len(_left_out(result)) == len(result.business_case.steps)
+    return 0 < len(left_out(result)) == len(result.business_case.steps)
 
 
-def is_partial(result: Result) -> bool:
-    return bool(result.business_case.put_forward and not result.warning)
+def put_forward(result: Result) -> Result:
+    """What the pack is about: the part that pays, or else the whole scheme."""
+    if not (result.put_forward and left_out(result)):
+        return result
+    return result.put_forward.model_copy(update={"title": result.title, "made": result.made})
 
 
-def is_left_out(result: Result, site: Site) -> bool:
-    """An existing PRV may be set in a step that is put forward, and again in one that is not."""
-    steps = [step for step in result.business_case.steps if site.pipe in step.links]
-    return bool(steps and not result.warning and all(step.is_left_out for step in steps))
+def sites_left_out(result: Result, units: Units) -> pd.DataFrame:
+    links = {link for step in left_out(result) for link in step.links}
+    frame = sites.to_build(result, units)
+    return frame[frame["Link"].isin(links)]
 
 
 def what_is_asked(result: Result, units: Units) -> str:
     """Nothing, if every step pays."""
-    case, left_out = result.business_case, _left_out(result)
+    case, steps = result.business_case, left_out(result)
     if nothing_pays(result):
         measure = " Measure the leakage, and give your own prices." * money.is_assumed(result)
         return f"The scheme does not pay{money.mark(result)}, so it is not put forward.{measure}"
-    if not left_out:
+    if not steps:
         return money.losing_steps(result) or ""
-    lost = money.amount(sum(step.net_present_value for step in left_out), case.currency)
-    ids = [site.id for site in result.sites if is_left_out(result, site)]
-    names, is_one = listing([step.name for step in left_out], 6), not left_out[1:]
-    kept = case.steps[: -len(left_out)]
+    lost = money.amount(sum(step.net_present_value for step in steps), case.currency)
+    names, ids = listing([step.name for step in steps], 6), sites_left_out(result, units)["Site"]
+    does, verb = ("do", "are") if steps[1:] else ("does", "is")
     return (
-        f"{names} ({listing(ids, 6)}) {'does' if is_one else 'do'} not pay, with a net present "
-        f"value of {lost}{money.mark(result)}, and {'is' if is_one else 'are'} left out. What is "
-        f"put forward is {listing([step.name for step in kept], 6)}, which holds in service and "
-        f"lowers AZP to {units.show(kept[-1].azp_m)}. Its model is {PUT_FORWARD}.inp."
+        f"{names} ({listing(list(ids), 6)}) {does} not pay, with a net present value of "
+        f"{lost}{money.mark(result)}, and {verb} left out of what is put forward. The rest lowers "
+        f"AZP to {units.show(case.steps[-len(steps) - 1].azp_m)}, against "
+        f"{units.show(result.azp_after_m)} for the whole scheme. The report is for that part, and "
+        f"its model is {PUT_FORWARD}.inp."
     )

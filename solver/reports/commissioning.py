@@ -60,7 +60,7 @@ def _to_do(result: Result, step: Step, units: Units) -> list[str]:
     elif regulating := [*new, *retuned]:
         their = "their sheets' settings, together" if regulating[1:] else "its sheet's setting"
         told.append(f"Bring {', '.join(regulating)} to {their}.")
-    if step.is_left_out and not result.warning:
+    if step in approval.left_out(result):
         told.insert(0, approval.LEFT_OUT)
     return [*told, _where_it_leaves_things(step, is_last=step is result.business_case.steps[-1])]
 

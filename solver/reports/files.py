@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable
 
 from solver.epanet.places import places
-from solver.reports import zones
+from solver.reports import approval, zones
 from solver.reports.geojson import geojson, geojson_in_degrees
-from solver.reports.names import CALIBRATED, FIT, IN_DEGREES
+from solver.reports.names import CALIBRATED, FIT, IN_DEGREES, PART_WORKBOOK
 from solver.reports.report import report_html
 from solver.reports.schedule import as_csv, schedule_csv, with_warning
 from solver.reports.workbook import workbook
@@ -34,6 +34,8 @@ def files_of(result: Result) -> dict[str, Callable[[Result, Units], bytes]]:
     files = dict(FILES)
     if places(result.problem.model, result.problem.options.crs):
         files[IN_DEGREES] = geojson_in_degrees
+    if approval.put_forward(result) is not result:
+        files[PART_WORKBOOK] = lambda result, units: workbook(approval.put_forward(result), units)
     if fit := result.problem.study.fit:
         files[CALIBRATED] = lambda result, _: result.problem.file.data
         files[FIT] = lambda *_: fit.as_json()

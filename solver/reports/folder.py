@@ -16,6 +16,7 @@ from solver.reports.names import (
     FIT,
     IN_DEGREES,
     LOGGERS,
+    PART_WORKBOOK,
     REPORT,
     SUMMARY,
     refuse_a_schemes_folder,
@@ -92,6 +93,8 @@ def _earlier_files(folder: Path) -> list[Path]:
     found = [folder / ALTERNATIVES / f"{name}.inp" for name in sorted(names)]
     if any(map(_has_a_fit, summaries)):
         found += [folder / CALIBRATED, folder / FIT]
+    if PUT_FORWARD in names:
+        found.append(folder / PART_WORKBOOK)
     return found + [folder / IN_DEGREES] * bool(summaries)
 
 
@@ -110,7 +113,7 @@ def _alternatives_in(path: Path) -> list[str]:
         beside = {row["name"] for row in summary.get("side_by_side", ())}
         names += beside & {"best-settings", "best-scheme"}
         names += [TRIMMED] * ("azp_m" in summary.get("commissioning", {}).get("trim", {}))
-        names += [PUT_FORWARD] * ("put_forward" in summary.get("business_case", {}))
+        names += [PUT_FORWARD] * ("put_forward" in summary)
         builds = summary["valves"] or summary.get("boundary_valves")
         return names + [RETUNING_ALONE] * bool(builds and summary["retuned_valves"])
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):

@@ -90,12 +90,9 @@ def terms(result: Result) -> str:
     return f"{case.years:g} year{'s' * (case.years != 1)} at {100 * case.discount_rate:.4g}%"
 
 
-def outlook(result: Result, units: Units, put_forward: bool = False) -> pd.DataFrame:
-    """The decision's figures, in the three cases: of the whole scheme, or of the part that pays."""
+def outlook(result: Result, units: Units) -> pd.DataFrame:
+    """The decision's figures, in the three cases."""
     case, part = result.business_case, investment(result)
-    if put_forward and case.put_forward:
-        part = case.put_forward
-        case = case.model_copy(update={**dict(part), "new_works": None})
 
     def across(of: Outlook | None, show: Callable[[Appraisal], str]) -> list[str]:
         return [show(each) for each in (of.low, of, of.high)] if of else [NOT_SPLIT] * 3
@@ -112,9 +109,7 @@ def outlook(result: Result, units: Units, put_forward: bool = False) -> pd.DataF
     }
     if case.new_works:
         rows["Of that, from the new works"] = money(case.new_works, "net_present_value")
-    rows[payback_label(result) if case.new_works else "Payback"] = across(
-        part, lambda each: payback(each.payback_years)
-    )
+    rows[payback_label(result)] = across(part, lambda each: payback(each.payback_years))
     columns = [f"Estimate{mark(result)}", "Low", "Central", "High"]
     return pd.DataFrame([[label, *cells] for label, cells in rows.items()], columns=columns)
 

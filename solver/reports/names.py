@@ -7,6 +7,7 @@ from solver.runtime.errors import InputError
 
 SUMMARY, REPORT, ALTERNATIVES = "result.json", "report.html", "alternatives"
 ALWAYS = ("design.inp", SUMMARY, "valves.csv", "valves.xlsx", "zones.csv", "design.geojson", REPORT)
+PART_WORKBOOK = "put-forward.xlsx"
 IN_DEGREES = "design-wgs84.geojson"
 CALIBRATED, FIT, LOGGERS = "calibrated.inp", "fit.json", "loggers.csv"
 

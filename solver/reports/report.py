@@ -28,6 +28,7 @@ from solver.reports import (
     zones,
 )
 from solver.reports.assumptions import assumptions
+from solver.reports.names import PART_WORKBOOK
 from solver.reports.schedule import schedule
 from solver.reports.title import title_of
 from solver.result.notes import map_warnings
@@ -68,10 +69,10 @@ def templates() -> Environment:
     )
 
 
-def report_html(result: Result, units: Units) -> bytes:
+def report_html(whole: Result, units: Units) -> bytes:
     from solver.reports import figures, site_map  # Matplotlib is slow to import
 
-    pages = templates()
+    pages, result = templates(), approval.put_forward(whole)
     words = (
         approval,
         at_work,
@@ -95,6 +96,8 @@ def report_html(result: Result, units: Units) -> bytes:
     with DRAWING:
         page = pages.get_template("report.html.j2").render(
             result=result,
+            whole=whole,
+            workbook="valves.xlsx" if result is whole else PART_WORKBOOK,
             title=title_of(result),
             units=units,
             pictures=cache(partial(_whole_network, result, units)),

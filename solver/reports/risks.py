@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from solver.metrics.model_check import part_of_a_day, unmet_minimum
 from solver.metrics.valve_failures import RISES
-from solver.reports import approval, contingency, money, service
+from solver.reports import contingency, money, service
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
 from solver.units import Units
@@ -67,8 +67,6 @@ def _to_the_case(result: Result, units: Units) -> Iterator[Risk]:
         yield "A figure is in doubt", told
     what = "the new works" if case.new_works else "the scheme"
     part = case.investment
-    if case.put_forward and approval.is_partial(result):
-        what, part = "what is put forward", case.put_forward
     central, low = part.net_present_value, part.low.net_present_value
     if min(central, low) < 0:
         which, value = ("central", central) if central < 0 else ("low", low)

@@ -8,7 +8,7 @@ from solver.metrics.closures import BoundaryValve
 from solver.metrics.duty import OutletSetting, Valve, is_only_a_closure, is_standby
 from solver.metrics.model_check import part_of_a_day
 from solver.metrics.valve_failures import RISES, FailedOpen
-from solver.reports import approval, money, ordering, service
+from solver.reports import money, ordering, service
 from solver.result.sites import Position, Site
 from solver.result.summary import Result
 from solver.runtime.errors import counted
@@ -90,11 +90,10 @@ def span(outlets: list[float], units: Units) -> str:
     return f"{' to '.join(dict.fromkeys(ends))} {units.label('pressure')}"
 
 
-def to_build(result: Result, units: Units, put_forward: bool = False) -> pd.DataFrame:
+def to_build(result: Result, units: Units) -> pd.DataFrame:
     rows = [
         (site.id, work(valve, units), site.pipe, degrees(site), setting(valve, units))
         for site, valve in with_valves(result)
-        if not (put_forward and approval.is_partial(result) and approval.is_left_out(result, site))
     ]
     frame = pd.DataFrame(rows, columns=["Site", "Work", "Link", "Latitude, longitude", "Setting"])
     return frame.loc[:, (frame != "").any()] if rows else frame

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solver.arrays import Ints
-from solver.reports import money
+from solver.reports import approval, money
 from solver.reports.sentences import mark
 from solver.result.summary import Result
 from solver.result.zones import Zone
@@ -49,8 +49,8 @@ def order(result: Result) -> str | None:
     holding = [zone.id for zone in zones if zone.alone.holds]
     steps = [step.name for step in result.business_case.steps] or [zone.id for zone in zones]
     told = f"Build in this order: {', '.join(steps)}."
-    if left_out := [step.name for step in result.business_case.steps if step.is_left_out]:
-        told += f" Not put forward, for want of a return: {', '.join(left_out)}."
+    if left_out := [step.name for step in approval.left_out(result)]:
+        told += f" These do not pay, and are not put forward: {', '.join(left_out)}."
     unsafe = [step.name for step in result.business_case.steps if not step.holds_in_service]
     if unsafe:
         told += (

@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 
 from solver.economics.case import (
@@ -14,6 +15,7 @@ from solver.economics.effects import Appraiser
 from solver.economics.leakage import impossible_leakage
 from solver.economics.steps import interim_settings
 from solver.epanet.toolkit import engine_version
+from solver.inputs.option_spec import VALVE_NAME
 from solver.metrics.available_flow import available_flow
 from solver.metrics.closures import BoundaryValve, boundary_valves
 from solver.metrics.duty import Valve, describe_valves
@@ -31,7 +33,7 @@ from solver.result.buy_back import bought_back
 from solver.result.by_value import chosen_by_value
 from solver.result.service_cost import service_cost
 from solver.result.side_by_side import Compared, side_by_side
-from solver.result.sites import find_sites, with_failures
+from solver.result.sites import Site, find_sites, with_failures
 from solver.result.summary import (
     FORMAT_VERSION,
     LinkCounts,
@@ -52,11 +54,33 @@ from solver.verify.verdict import Verdict, give_verdict, with_no_case_run
 
 def assess(problem: Problem, solution: Solution, name: str, progress: Progress) -> Result:
     """Replay the solution's designs. Checks are skipped once the time limit is spent."""
-    started, history, in_time = time.monotonic(), solution.history, progress.may_check
+    started, in_time = time.monotonic(), progress.may_check
     found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
     if problem.options.by_value and problem.scheme is None:
         found = chosen_by_value(found, in_time)
-    best, failed = found.best, found.failed()
+    result = _result(found, solution, name, progress)
+    seconds = solution.history.seconds + time.monotonic() - started
+    return result.model_copy(update={"seconds": round(seconds, 2)})
+
+
+def _put_forward(
+    found: Alternatives, kept: ReplayedDesign, sites: list[Site], solution: Solution
+) -> tuple[Alternatives, Solution]:
+    """The steps that pay, as a scheme of their own. Each site keeps its name."""
+    firsts = {site.pipe: site.id for site in reversed(sites) if site.kind != "retuned PRV"}
+    names = [f"{name}={link}" for link, name in firsts.items() if VALVE_NAME.fullmatch(name)]
+    problem = found.best.problem.varied(names=names)
+    part = ReplayedDesign(problem, kept.design.named(problem.options.name_of), kept.fire_check)
+    alone = Alternatives(part, [], {}, {}, {}, retuning_alone=found.retuning_alone)
+    return alone, replace(solution, shortlists={})
+
+
+def _result(
+    found: Alternatives, solution: Solution, name: str, progress: Progress, is_whole: bool = True
+) -> Result:
+    """Of the whole answer, or of the part of it that is put forward."""
+    history, in_time = solution.history, progress.may_check
+    problem, best, failed = found.best.problem, found.best, found.failed()
     remarks, stop_reason = notes.failure_notes(problem, failed) + found.notes, history.stop_reason
     supply = supply_of(problem, best.day.run)
 
@@ -66,9 +90,9 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
     closures = sorted(boundary_valves(best), key=_by_name)
     if best.design:
-        if problem.scheme is None:
+        if problem.scheme is None and is_whole:
             remarks += notes.search_notes(problem, best.design, history.cut_short)
-        else:
+        elif problem.scheme is not None:
             remarks += notes.own_scheme_notes(best)
         remarks += notes.name_notes(best)
         remarks += notes.design_notes(problem, valves, best.design not in found.violations)
@@ -81,7 +105,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)
     items = cost_items(valves, [each.pipe for each in closures], problem)
     zoning = Zoning(best, verdict, accounts, items, in_time)
-    case = accounts.of_answer(best, items, zoning.stages)
+    case = accounts.of_answer(best, items, zoning.stages, may_leave_out=is_whole)
     zones = zoning.zones(case.steps)
     sites = find_sites(problem, best.run, valves, closures, zoning.stages)
 
@@ -92,16 +116,18 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     compared = side_by_side(found, verdict, totals, in_time)
     remarks += zoning.notes
     asked = solution.shortlists.get(problem.options.valves, Shortlist())
-    is_costed = best.design not in found.violations
+    is_costed = is_whole and best.design not in found.violations
     checks = side_checks(best, in_time)
     later = later_days_check(best) if best.design else None
     age = water_age(problem, best.design, in_time)
     worse, outage_check = outages(best, in_time) if best.design else ([], None)
     has_fire_table = best.design and problem.options.in_service and not problem.options.quick
     files = _alternative_files(found, verdict, compared, history.cut_short)
-    if case.put_forward:
-        last = [step.is_left_out for step in case.steps].index(True) - 1
-        files[PUT_FORWARD] = found.inp(zoning.stages[last].replayed)
+    part, kept = None, sum(not step.is_left_out for step in case.steps)
+    if verdict.holds and 0 < kept < len(case.steps):
+        paying = _put_forward(found, zoning.stages[kept - 1].replayed, sites, solution)
+        part = _result(*paying, name, progress, is_whole=False)
+        files[PUT_FORWARD] = part.design_inp
     if best.design:
         remarks += notes.age_notes(age) + notes.outage_notes(outage_check)
     warnings = [
@@ -126,6 +152,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         service_cost=service_cost(best, asked) if is_costed else None,
         buy_back=bought_back(best, asked.buy_backs, accounts, in_time) if is_costed else [],
         operation=operated,
+        put_forward=part,
         outages=worse,
         outage_check=outage_check,
         water_age=age,
@@ -155,7 +182,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
                 closed=each.closed,
                 azp_m=each.azp,
                 business_case=totals(each),
-                control=each.design.control if problem.options.by_value else "",
+                control=each.design.control if problem.options.by_value and each.pipes else "",
             )
             for count, each in found.sweep.items()
         ],
@@ -178,7 +205,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
         design_inp=marked(found.inp(best), warning_for(verdict) if best.design else ""),
         alternatives=files,
         versions=_versions(),
-        seconds=round(history.seconds + time.monotonic() - started, 2),
+        seconds=round(history.seconds, 2),
     )
 
 

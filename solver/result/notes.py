@@ -69,7 +69,7 @@ def _with_forced_closures(problem: Problem) -> str:
 def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]:
     """Where the design that was found is less than was asked for."""
     model, options, pipes, notes = problem.model, problem.options, design.new_pipes, []
-    by_enough = " by enough to be worth adding" if options.in_service else ""
+    by_enough = " by enough to matter" if options.in_service else ""
     why = CUT_SHORT if cut_short else f"no site was found where one more lowers AZP{by_enough}"
     if idle := [pipe for pipe in options.force if pipe not in pipes]:
         notes.append(
@@ -82,7 +82,7 @@ def search_notes(problem: Problem, design: Design, cut_short: bool) -> list[str]
         allowed = (
             f"{len(design.closures)} of the {counted(options.boundary_valves, 'link')} allowed"
         )
-        holds = " and still holds in service" * (options.in_service and not cut_short)
+        holds = ", and can be built and holds in service" * (options.in_service and not cut_short)
         notes.append(f"The design closes {allowed}: {why}{holds}.")
     is_listed = options.closable or options.closable_tag
     if options.boundary_valves and closes_only_valves(problem.day) and not is_listed:

@@ -167,6 +167,7 @@ class Result(Summary):
     supply: Supply
     business_case: BusinessCase
     sites: list[Site]  # in the order of `all_valves`, and then the closures
+    put_forward: "Result | None" = None  # the steps that pay, if only some do
     problem: Annotated[InstanceOf[Problem], _NOT_WRITTEN]
     after: Annotated[InstanceOf[Simulation], _NOT_WRITTEN]  # of the model's own elements
     design_inp: Annotated[bytes, _NOT_WRITTEN]

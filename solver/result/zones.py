@@ -9,6 +9,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Mask
 from solver.economics.case import Accounts, Step
 from solver.economics.costs import CostItem
+from solver.economics.effects import NO_EFFECT
 from solver.economics.steps import RETUNING, Stage, on_top_of, retuned_only
 from solver.metrics.duty import Valve
 from solver.metrics.parts import OutOfTimeError, Part, Parts
@@ -117,6 +118,8 @@ class Zoning:
         found.sort(
             key=lambda p: (self._has_step(p), bool(standings[p].failed), not standings[p].holds)
         )
+        if self._verdict.holds and found[1:]:
+            found = self._with_losers_last(found)
         self._standings = {part: standings[part] for part in found}
         first, links = self._first, self._whole.design.links
         self.stages = [Stage(RETUNING, first.design.links, first)] if first else []
@@ -130,6 +133,23 @@ class Zoning:
                 self.stages.append(Stage(_name(k), now, self._after_retuning(done)))
                 waiting = Part()
         self.stages = [replace(each, holds=self._holds_after(each)) for each in self.stages]
+
+    def _with_losers_last(self, found: list[Part]) -> list[Part]:
+        """A part that pays by itself may not once those before it are built."""
+        paying, losing, done = [], [], Part()
+        before = self._appraiser.effect(self._first) if self._first else NO_EFFECT
+        retuned = set(self._first.design.links) if self._first else set()
+        for part in found:
+            if self._has_step(part):
+                after = self._appraiser.effect(self._after_retuning(done | part))
+                bought = [each for each in self._items if each.link in part - retuned]
+                if self._appraiser.outlook(after - before, bought).net_present_value < 0:
+                    losing.append(part)
+                    continue
+                before = after
+            paying.append(part)
+            done |= part
+        return paying + losing
 
     def _holds_after(self, stage: Stage) -> bool | None:
         """The network may stand so for months. No stage is tried of a scheme not to be built."""

@@ -71,10 +71,11 @@ def load_baseline(network: Path) -> Baseline:
     return Baseline(network, read_inp(read_file(source)), *arrays)
 
 
-def load_after(network: Path, scenario: Path, duration: int) -> Simulation:
-    """The first day of a scenario's design.inp, on the elements of its network."""
-    sources = [duration, network / "model.inp", scenario / "design.inp"]
-    return _arrays(scenario, "after", sources, Simulation)[0]
+def load_after(network: Path, scenario: Path, duration: int, alternative: str = "") -> Simulation:
+    """The first day of a scenario's design.inp or other model, on the elements of its network."""
+    design = f"alternatives/{alternative}.inp" if alternative else "design.inp"
+    sources = [duration, network / "model.inp", scenario / design]
+    return _arrays(scenario, alternative or "after", sources, Simulation)[0]
 
 
 def _arrays(folder: Path, name: str, sources: Sequence[object], *kinds: type[Record]) -> list[Any]:

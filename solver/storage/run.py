@@ -5,11 +5,13 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from solver.epanet.text import InpFile
 from solver.problem.problem import Problem
+from solver.result.alternatives import PUT_FORWARD
 from solver.result.summary import Result
 from solver.runtime.disk import DISK_IS_FULL, share_with_group
 from solver.runtime.errors import DamagedError, DiskFullError, InputError, StorageError
@@ -203,6 +205,8 @@ class Run:
 
     def save_result(self, result: Result) -> None:
         cache.save(self.folder, "after", cache.encode(result.after))
+        if result.put_forward:
+            cache.save(self.folder, PUT_FORWARD, cache.encode(result.put_forward.after))
         with suppress(OSError):
             (self.folder / "alternatives").mkdir(exist_ok=True)
             share_with_group(self.folder / "alternatives")
@@ -235,9 +239,21 @@ class Run:
             models = {name: marked(text, NOT_CHECKED) for name, text in models.items()}
         summary = format_1.completed(summary, problem, after)
         notes = scenario.stored_options.notes
-        noted = {"notes": summary.notes + notes, "warnings": summary.warnings + notes}
+        noted: dict[str, Any] = {
+            "notes": summary.notes + notes,
+            "warnings": summary.warnings + notes,
+        }
+        part = None
+        if summary.put_forward and PUT_FORWARD in models:
+            part = Result(
+                **dict(summary.put_forward),
+                problem=problem,
+                after=load_after(network, self.folder, problem.model.duration, PUT_FORWARD),
+                design_inp=models[PUT_FORWARD],
+                alternatives={},
+            )
         return Result(
-            **dict(summary.model_copy(update=noted)),
+            **dict(summary.model_copy(update=noted | {"put_forward": part})),
             problem=problem,
             after=after,
             design_inp=models.pop("design"),

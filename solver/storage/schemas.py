@@ -213,6 +213,7 @@ class StoredSummary(Summary):
     business_case: BusinessCase | None = None
     sites: list[Site] | None = None
     outages: list[Outage] = Field(default=[])
+    put_forward: "StoredSummary | None" = None
 
 
 class Checksums(Schema):

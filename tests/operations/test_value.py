@@ -12,7 +12,7 @@ from solver.tuning.trial import with_fading
 from tests.operations.models import checked, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
 from tests.service.referee import assert_holds
-from tests.support import pressures, problem_of, saved, trial_of, typed
+from tests.support import case, pressures, problem_of, saved, trial_of, typed
 
 BOTH = {"WA": 25, "EB": 25}
 CUSTOMERS = ["A", "B", "H", "W1", "W2", "W3", "E1", "E2"]
@@ -24,17 +24,17 @@ def page_one(result):
 
 def test_a_saving_from_friction_fades_on_a_quiet_day(tmp_path):
     result = checked(tmp_path, TWO_VALLEYS, {}, ["WA"], quiet_factor=0.5, no_fires=True)
-    case = result.summary["business_case"]
-    days = {day["name"]: day for day in case["days"]}
+    found = result.summary["business_case"]
+    days = {day["name"]: day for day in found["days"]}
     weight = typed(result).problem.weight[: len(CUSTOMERS)]
     quiet = pressures(result.design_inp, CUSTOMERS, demand_factor=0.5).mean(axis=0) @ weight
     assert days["quiet day"]["azp_after_m"] == pytest.approx(quiet, abs=1e-3)
     assert (
         days["quiet day"]["leakage_saved_share"] < 0.3 * days["normal day"]["leakage_saved_share"]
     )
-    assert [day["share"] for day in case["days"]] == [0.7, 0.2, 0.1]
-    mixed = sum(day["share"] * day["leakage_saved_share"] for day in case["days"])
-    assert case["leakage_saved_share"] == pytest.approx(mixed)
+    assert [day["share"] for day in found["days"]] == [0.7, 0.2, 0.1]
+    mixed = sum(day["share"] * day["leakage_saved_share"] for day in found["days"])
+    assert found["leakage_saved_share"] == pytest.approx(mixed)
     assert "fades with demand" in page_one(result) and "20% quiet days" in page_one(result)
 
 
@@ -45,18 +45,47 @@ def test_only_a_saving_that_fades_counts_against_a_design():
     assert by_a_valve.fading == 0 and by_friction.rank > by_friction.azp + 0.1
 
 
-def test_a_part_that_does_not_pay_is_not_put_forward(tmp_path):
-    result = checked(tmp_path, TWO_VALLEYS, BOTH, ["WB"], yearly_leakage=60_000, currency="£")
+def test_the_pack_is_for_the_part_that_pays(tmp_path):
+    outlets = {"EB": 25, "WA": 25}
+    result = checked(tmp_path, TWO_VALLEYS, outlets, ["WB"], yearly_leakage=60_000, currency="£")
     assert list(result.steps["is_left_out"]) == [False, True]
-    case, page = result.summary["business_case"], page_one(result)
-    assert case["put_forward"]["cost"] == case["steps"][0]["cost"] < case["cost"]
-    asked = page.split("What to build")[1].split("</table>")[0]
-    assert "WA" in asked and "EB" not in asked and "Z2 (PRV2) does not pay" in page
-    assert money.amount(case["put_forward"]["cost"], "£") in page and "Signature" in page
-    assert money.amount(case["cost"], "£") not in page
-    (part := tmp_path / "part.inp").write_bytes(result.alternatives["put-forward"])
-    again = solver.check(tmp_path / "net.inp", part, fire_flow=0.005)
-    assert again.summary["verdict"]["holds"] and list(again.valves["pipe"]) == ["WA"]
+    whole, part, page = result.summary, result.summary["put_forward"], page_one(result)
+    assert [(valve["id"], valve["pipe"]) for valve in part["valves"]] == [("PRV2", "WA")]
+    costs = [each["business_case"]["cost"] for each in (part, whole)]
+    assert costs[0] == whole["business_case"]["steps"][0]["cost"] < costs[1]
+    assert "WA" in page and "EB" not in page and "Z2 (PRV1) does not pay" in page
+    assert [money.amount(cost, "£") in page for cost in costs] == [True, False]
+    assert "Signature" in page
+    result.write(out := tmp_path / "out")
+    assert "PRV1 fails" not in (out / "report.html").read_text(encoding="utf-8")
+    again = solver.check(
+        tmp_path / "net.inp", out / "alternatives/put-forward.inp", fire_flow=0.005
+    )
+    assert again.summary["verdict"]["holds"] and again.summary["outages"] == part["outages"]
+    assert (out / "put-forward.xlsx").exists()
+    again.write(out)
+    assert not list(out.rglob("put-forward.*"))
+
+
+def test_a_part_that_pays_only_alone_does_not_hold_up_one_that_pays(tmp_path):
+    text = changed(TWO_VALLEYS, (" E12 E1 E2 400", " E12 E1 E2 3000"), (" E2 35 2", " E2 20 2"))
+    outlets = {"EB": 20, "E12": 36, "WA": 45}  # the first two lower the same junction
+    result = checked(tmp_path, text, outlets, ["WB"], yearly_leakage=150_000, no_fires=True)
+    steps = result.steps
+    assert (
+        list(steps["is_left_out"]) == list(steps["net_present_value"] < 0) == [False, False, True]
+    )
+
+
+def test_retuning_that_is_put_forward_alone_has_its_own_settings():
+    options = {"valves": 1, "retune_existing": True, "no_fires": True, "valve_cost": 1e7}
+    summary = solver.solve(case("existing-prv"), quick=True, **options).summary
+    part = summary["put_forward"]
+    assert summary["valves"] and not part["valves"] and part["verdict"]["holds"]
+    (interim,), (valve,) = summary["retuning_alone"], part["retuned_valves"]
+    assert {s["outlet_m"] for s in valve["settings"]} == {
+        s["outlet_m"] for s in interim["settings"]
+    }
 
 
 def test_a_scheme_that_does_not_pay_has_nothing_to_sign(tmp_path):
