@@ -3,7 +3,8 @@ import re
 from playwright.sync_api import expect
 
 from benchmarks.browser import upload
-from tests.browser.steps import drawn, go_to, normal_day, open_tab, press, run
+from tests.browser.steps import colours, drawn, go_to, normal_day, open_tab, press, run
+from tests.schemes.models import valleys
 from tests.support import case, in_service_case
 
 
@@ -74,3 +75,20 @@ def test_a_us_model_gets_the_us_rules_and_the_form_can_change_them(page, address
     for key in ("Space", "ArrowDown", "Enter"):
         page.get_by_role("textbox", name="Control").press(key)
     expect(page).to_have_url(re.compile("#rules=metric&control=(fixed|scheduled)$"))
+
+
+def test_outages_are_on_the_map_and_the_report_is_for_the_part_that_pays(page, address, tmp_path):
+    upload(page, address, valleys(tmp_path))
+    asked = "&rules=metric&valves=2&force=WA&force=EB&boundary_valves=1&close=WB&fire_flow=5lps"
+    page.goto(f"{page.url}{asked}&yearly_leakage=60000&quick=true")
+    drawn(page)
+    go_to(page, "Optimise")
+    run(page)
+    expect(page.locator(".answer")).to_contain_text("is left out of what is put forward")
+    open_tab(page, "Checks")
+    expect(page.get_by_role("row", name="WA 0 → 3 0 → 3 Open BV1 on WB")).to_be_visible()
+    page.get_by_text("Show them on the map").click()
+    drawn(page, "outages")
+    assert colours(page, 0) != colours(page, 1)
+    report = page.request.get(page.url.replace("results", "download/report.html")).text()
+    assert "1 valve on WA, with WB closed" in report and "Not put forward" in report
