@@ -50,7 +50,7 @@ def told(result: Result, units: Units) -> str:
     problem = result.problem
     unmet = unmet_minimum(problem, units)
     lines = [sentences.headline(result, units), service.headline(result)]
-    lines.append(service.rules(result, units))
+    lines += filter(None, [approval.what_is_asked(result, units), service.rules(result, units)])
     lines += [*(f"Warning: {w}" for w in unmet), *filter(None, [service.cost(result, units)])]
     if flag := sentences.later_days_flag(result, units):
         lines.append(flag + all_days_advice(problem))
@@ -70,7 +70,6 @@ def told(result: Result, units: Units) -> str:
         lines += _in_columns(sheets.sweep(result, units))
     basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
     basis += [
-        approval.what_is_asked(result, units),
         money.quiet_day(result, units),
         money.mix_of_days(result),
         money.range_of_cases(result),

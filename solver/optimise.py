@@ -88,7 +88,8 @@ def find_designs(problem: Problem, progress: Progress, sweep: SolveSizes = solve
                 shortlists[options.valves], retuning_alone=alone
             )
             if answer and not (options.quick or options.by_value):
-                shortlists[options.valves] = explained(problem, answer, asked, progress)
+                with only_while(progress.may_add_extras):
+                    shortlists[options.valves] = explained(problem, answer, asked, progress)
     if not report.reduced_links:  # only the paper's method needs it, but every result shows it
         reduction = reduce_network(
             ProblemArrays.of(problem, problem.day), options.elevation_threshold

@@ -34,7 +34,9 @@ def _linked(result: Result, name: str, frame: pd.DataFrame) -> Component:
     places = [("node", first) for first in frame.iloc[:, 0]]
     if name == "outages":
         places = [("link", each.links[0]) for each in result.outages]
-        frame = frame.drop(columns="Shut", errors="ignore")  # the panel is too narrow for it
+        # The panel is too narrow for a segment's every link, which the pack has.
+        frame = frame.drop(columns="Valves to shut", errors="ignore")
+        frame = frame.assign(**{"Burst on": [link for _, link in places[: len(frame)]]})
     rows = [
         [widgets.on_map(first, *place), *rest]
         for (first, *rest), place in zip(frame.itertuples(index=False), places, strict=False)

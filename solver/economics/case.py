@@ -1,6 +1,7 @@
 """The business case of a run's answer, and the same sums for the designs beside it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -18,10 +19,10 @@ from solver.epanet.simulation import Simulation
 from solver.inputs.options import DEFAULTS
 from solver.metrics.duty import Valve, describe_valves
 from solver.problem.problem import Problem
+from solver.runtime.errors import InputError, SimulationError
 from solver.units import Units
 from solver.verify.own_scheme import normal_day_violations
 from solver.verify.replayed import ReplayedDesign
-from solver.verify.verdict import standing
 
 
 class Totals(Outlook):
@@ -106,8 +107,9 @@ class Accounts:
 
     def of_other(self, design: ReplayedDesign, in_time: Callable[[], bool]) -> Totals:
         """Its valves are sized as an answer's are, and fires have a say in that."""
-        if design.pipes and design.fire_check is None:
-            standing(design, [], in_time, in_full=True)
+        if design.pipes and design.fire_check is None and design.problem.for_verdict.holds_fires:
+            with suppress(SimulationError, InputError):
+                design.try_fires(in_time)
         valves = describe_valves(design, in_time)
         return self.totals(design, cost_items(valves, design.closed, design.problem))
 

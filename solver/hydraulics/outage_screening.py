@@ -20,6 +20,7 @@ from solver.kernels.compiled import given
 from solver.kernels.elimination import factorised, solve_each
 from solver.problem.network import build_network
 from solver.problem.supply import passable
+from solver.runtime.deadline import check_clock
 
 _SAFETY = 2.0
 _LEAST_FLOW, _LEVELS_APART = 1e-4, 4.0  # links within that factor of flow share a factorisation
@@ -86,6 +87,7 @@ class OutageScreen:
         at_inlets = heads_from(1.0 * (self._inlets[:, None] == np.arange(len(network.nodes))))
         room = []
         for some in np.array_split(links, 1 + len(links) * len(network.nodes) // _CHUNK_VALUES):
+            check_clock()
             z = heads_from(np.ascontiguousarray(network.incidence[some].toarray()))
             rows, (start, end) = np.arange(len(some)), network.ends[some].T
             by_other_ways = 1 - conductance[some] * (z[rows, start] - z[rows, end])

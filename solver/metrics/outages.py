@@ -10,7 +10,7 @@ from pydantic import Field
 from solver.design.design import Design
 from solver.hydraulics.outage_screening import OutageScreen, branches
 from solver.problem.segments import Segment, segments
-from solver.runtime.budget import affordable_outages
+from solver.runtime.budget import SCREENINGS_A_REPLAY, affordable_outages
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.progress import CUT_SHORT
 from solver.runtime.threads import THREADS, in_parallel
@@ -103,7 +103,8 @@ def _in_doubt(best: ReplayedDesign, after: OutageReplays, every: list[Segment]) 
         return every
     is_safe = branches(problem.model, problem.today)
     pipes = np.array([each.pipes[0] for each in every if not each.links[1:]], int)
-    pipes = pipes[~is_safe[pipes]]
+    most = SCREENINGS_A_REPLAY * affordable_outages(len(is_safe))
+    pipes = pipes[~is_safe[pipes]][:most]
     screen = OutageScreen(patched.model, run, step, after.spare(run.head[step]))
     is_safe[pipes] = screen.has_room(patched.original_links[pipes])
     return [each for each in every if each.links[1:] or not is_safe[each.pipes[0]]]

@@ -27,6 +27,7 @@ _CLAUSES = {
     Kind.TOO_OLD: "the water at junction {element} is {hours:.1f} h older than today",
     Kind.OVERSIZED: "a valve on {element} would have to be more than one size above its main",
     Kind.NEVER_OPENS: "a valve on {element} would never open, and that link may not be closed",
+    Kind.NEVER_REDUCES: "a valve on {element} would only act as a check valve",
     Kind.UNSOLVED: "EPANET fails under {case}: {cause}",
     Kind.UNBUILDABLE: "link {element} cannot take its valve or its settings",
     Kind.NOT_ALLOWED: "link {element} may not have a valve",

@@ -26,6 +26,7 @@ class Kind(StrEnum):
     TOO_OLD = "too old"  # the seconds by which a customer's water is older
     OVERSIZED = "oversized"  # a valve would have to be two sizes or more above its main
     NEVER_OPENS = "never opens"  # so it is a closure, and none may be made there
+    NEVER_REDUCES = "never reduces"  # it only stops flow the other way
     # A design that has no replay, or that the options do not allow.
     UNSOLVED = "unsolved"
     UNBUILDABLE = "unbuildable"

@@ -4,6 +4,8 @@ import pandas as pd
 
 from solver.economics.case import Step
 from solver.reports import money, sites
+from solver.reports.names import ALTERNATIVES, PART_WORKBOOK
+from solver.reports.title import title_of
 from solver.result.alternatives import PUT_FORWARD
 from solver.result.summary import Result
 from solver.runtime.errors import listing
@@ -27,7 +29,8 @@ def put_forward(result: Result) -> Result:
     """What the pack is about: the part that pays, or else the whole scheme."""
     if not (result.put_forward and left_out(result)):
         return result
-    return result.put_forward.model_copy(update={"title": result.title, "made": result.made})
+    title = f"{title_of(result)} (the part that pays)"
+    return result.put_forward.model_copy(update={"title": title, "made": result.made})
 
 
 def sites_left_out(result: Result, units: Units) -> pd.DataFrame:
@@ -51,6 +54,6 @@ def what_is_asked(result: Result, units: Units) -> str:
         f"{names} ({listing(list(ids), 6)}) {does} not pay, with a net present value of "
         f"{lost}{money.mark(result)}, and {verb} left out of what is put forward. The rest lowers "
         f"AZP to {units.show(case.steps[-len(steps) - 1].azp_m)}, against "
-        f"{units.show(result.azp_after_m)} for the whole scheme. The report is for that part, and "
-        f"its model is {PUT_FORWARD}.inp."
+        f"{units.show(result.azp_after_m)} for the whole scheme. Build from the report, {PART_WORKBOOK} "
+        f"and {ALTERNATIVES}/{PUT_FORWARD}.inp. The other files have the whole scheme."
     )

@@ -14,7 +14,7 @@ _IF_OPENED = "Close it again."
 
 
 def method(result: Result, units: Units) -> str:
-    if not (check := result.outage_check):
+    if not (check := result.outage_check) or len(check.not_run) == check.segments:
         return ""
     what = "Each pipe was shut in turn, since the model has no isolation valves around it."
     if check.has_isolation_valves:
@@ -24,13 +24,15 @@ def method(result: Result, units: Units) -> str:
         f"{result.problem.model.when(check.time_s)}, with pressure-driven demand. A customer is "
         f"short below its minimum ({units.show(result.problem.options.min_pressure)}), and that "
         "includes those with no water. Each remedy was replayed, and leaves no more short than "
-        "today. Undo it after the repair."
+        "today. Undo it after the repair. Under a night setting an outage can be worse than this."
     )
 
 
 def in_short(result: Result) -> str:
     if not (check := result.outage_check):
         return ""
+    if len(check.not_run) == check.segments:
+        return "No outage was run, so it is not known what a burst would do."
     tried = counted(check.segments - len(check.not_run), "outage")
     left = f" Not run: {len(check.not_run):,} more." if check.not_run else ""
     if not result.outages:
@@ -47,7 +49,7 @@ def the_worst(result: Result) -> str:
     worst = result.outages[0]
     was, now = worst.customers_short
     told = (
-        f"With {_what_is_shut(worst, 1)} shut, {counted(now, 'customer')} "
+        f"With {_its_segment(worst)} shut, {counted(now, 'customer')} "
         f"{'is' if now == 1 else 'are'} short, against {was:,} today"
     )
     if worst.more_dry > 0:
@@ -67,10 +69,8 @@ def remedy(result: Result, outage: Outage) -> str:
     return told[0].upper() + told[1:] if told else _NO_REMEDY
 
 
-def _what_is_shut(outage: Outage, most: int) -> str:
-    pipes = outage.pipes
-    more = f" and {counted(len(pipes) - most, 'pipe')} more" if pipes[most:] else ""
-    return ", ".join(pipes[:most]) + more
+def _its_segment(outage: Outage) -> str:
+    return f"{'the segment of ' if outage.valves else ''}pipe {outage.links[0]}"
 
 
 def _pair(counts: list[int]) -> str:
@@ -81,17 +81,21 @@ def outages(result: Result, units: Units) -> pd.DataFrame:
     """Counts are today's, and then the scheme's."""
     rows = [
         (
-            _what_is_shut(each, 3),
-            listing(each.valves, 8),
+            ", ".join(each.pipes),
+            ", ".join(each.valves),
             _pair(each.customers_short),
             _pair(each.customers_dry),
             remedy(result, each),
         )
         for each in result.outages
     ]
-    columns = ["Burst on", "Shut", "Short, today → scheme", "No water", "What to do"]
+    columns = ["Burst on", "Valves to shut", "Short, today → scheme", "No water", "What to do"]
     frame = pd.DataFrame(rows, columns=columns)
-    return frame if any(each.valves for each in result.outages) else frame.drop(columns="Shut")
+    return (
+        frame
+        if any(each.valves for each in result.outages)
+        else frame.drop(columns="Valves to shut")
+    )
 
 
 def not_run(result: Result) -> list[str]:

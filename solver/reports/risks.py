@@ -86,11 +86,12 @@ def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
     shut = [site.fails_shut for site in result.sites if site.kind == "new PRV"]
     if harmful := [check for check in shut if check and check.failing]:
         worst = max(harmful, key=lambda check: (check.without_supply or 0, check.failing or 0))
-        dry = worst.without_supply == worst.failing
+        dry, low = worst.without_supply or 0, (worst.failing or 0) - (worst.without_supply or 0)
+        harms = {"no supply": dry, "too little pressure": low}
+        harm = " and ".join(f"{k} at {counted(n, 'junction')}" for k, n in harms.items() if n)
         yield (
             "A valve fails shut",
-            f"If {worst.valve} does, there is {'no supply' if dry else 'too little pressure'} at "
-            f"{counted(worst.failing or 0, 'junction')}. Fit a bypass and a low-pressure alarm.",
+            f"If {worst.valve} does, there is {harm}. Fit a bypass and a low-pressure alarm.",
         )
 
 

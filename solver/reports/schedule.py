@@ -9,6 +9,7 @@ import pandas as pd
 from solver.epanet.model import Model
 from solver.metrics.closures import BoundaryValve
 from solver.metrics.duty import OutletSetting, Valve, action_of, ground
+from solver.reports import approval
 from solver.reports.sentences import mark
 from solver.result.summary import Result
 from solver.units import Units, clock
@@ -65,7 +66,10 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
         name for name in (elevation, bore, loss, _RECORD) if any(name in row for row in rows)
     ]
     cells = [[row.get(name) for name in columns] for row in rows]
-    return with_warning(result, pd.DataFrame(cells, columns=columns, dtype=object))
+    frame = pd.DataFrame(cells, columns=columns, dtype=object)
+    if left_out := {link for step in approval.left_out(result) for link in step.links}:
+        frame["Note"] = [approval.LEFT_OUT if link in left_out else None for link in frame["Pipe"]]
+    return with_warning(result, frame)
 
 
 def with_warning(result: Result, frame: pd.DataFrame) -> pd.DataFrame:

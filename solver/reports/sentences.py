@@ -45,6 +45,8 @@ def headline(result: Result, units: Units) -> str:
     parts += [f"retuning {counted(len(retuned), 'existing PRV')}"] if retuned else []
     subject, is_plural = " and ".join(parts), bool(new[1:] or parts[1:])
     if closed := listing([valve.pipe for valve in result.boundary_valves], 5):
+        if closed[0].isdigit():  # or it would read as a count
+            closed = f"{'links' if result.boundary_valves[1:] else 'link'} {closed}"
         subject = f"{subject}, with {closed} closed," if parts else f"closing {closed}"
     verb = ("lower" if after < before else "raise") + "s" * (not is_plural)
     share = f", a fall of {1 - after / before:.0%}" if before > 0 and after < 0.995 * before else ""
@@ -121,6 +123,7 @@ def _full_demand(junction: CriticalJunction, model: Model, units: Units) -> str:
 
 def outlet_range(valve: Valve, units: Units) -> str:
     outlets = [setting.outlet_m for setting in valve.settings]
+    outlets += [outlet for _, outlet in valve.controller.points]
     return " to ".join(dict.fromkeys(units.show(end(outlets)) for end in (min, max)))
 
 

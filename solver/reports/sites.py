@@ -1,5 +1,7 @@
 """Each site, as a crew needs it."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from solver.economics.costs import STEADY, has_a_valve_to_close, needs_a_controller
@@ -12,7 +14,7 @@ from solver.reports import money, ordering, service
 from solver.result.sites import Position, Site
 from solver.result.summary import Result
 from solver.runtime.errors import counted
-from solver.units import Units
+from solver.units import PRESSURE_UNITS, Units
 
 _NOT_STORED = "An earlier version stored this result, and did not work that out."
 _NEVER_OPENS = (
@@ -20,6 +22,7 @@ _NEVER_OPENS = (
     "tried, so a closed valve does the same."
 )
 _WITH_A_PRV = "An isolation valve on each side, and a bypass of the main's size, normally shut."
+_ABOVE_ITS_INLET = "Its highest setting is above any inlet pressure. At that setting it is meant to stand wide open."
 _FEW = 2  # settings, which a line has room for
 
 
@@ -131,6 +134,8 @@ def sheet(result: Result, site: Site, valve: Valve | BoundaryValve, units: Units
         told["If it fails shut"] = shut or _NOT_STORED
     opens = "If it fails open" if site.kind != "closure" else "If it is opened"
     told[opens] = if_open(site.fails_open, units)
+    if site.kind == "closure" and result.verdict.holds:
+        told[opens] += " The scheme was shown to hold in service only with it shut."
     told["Log pressure at"] = _logger(site, units)
     told["Expect there"] = _expected(result, site, units)
     return {label: value for label, value in told.items() if value}
@@ -182,6 +187,11 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
     if valve.new and (valve.size_mm or 0) > 1100 * valve.diameter_m:
         told["Valve size"] += ". That is larger than its main, so it needs tapers."
+    if (dial := _dial_units(result, units)) != units:
+        told["On the dial"] = setting(valve, dial)
+    settings = [each.outlet_m for each in valve.settings]
+    if max(settings + [outlet for _, outlet in valve.controller.points]) > max(valve.steps.inlet_m):
+        told["Wide open"] = _ABOVE_ITS_INLET
     if valve.new and not valve.parallel_to:
         told["Fit with it"] = _WITH_A_PRV
     if not needs_a_controller(valve) and len({each.outlet_m for each in valve.settings}) > 1:
@@ -194,6 +204,15 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     if valve.sizing and not valve.boundary and (duty or is_standby(valve)):
         told["Flow"] += f"; sized for {units.show(valve.sizing.flow_m3s[1], 'flow')}"
     return told
+
+
+def _dial_units(result: Result, units: Units) -> Units:
+    """Those in which the setting step is a round number, if the ones on show are not."""
+    for name in (units.pressure, *PRESSURE_UNITS) if not result.is_own_scheme else ():
+        step = result.problem.setting_step / units.head_of(name)
+        if abs(step - round(step, 1)) < 1e-4:
+            return replace(units, pressure=name)
+    return units
 
 
 def _when(result: Result) -> str:

@@ -100,6 +100,8 @@ def numbers(result: Result, units: Units) -> pd.DataFrame:
         f"Payback (years){assumed}": lambda z: z.payback_years and round(z.payback_years, 2),
         "In service by itself": lambda z: in_short(z.alone),
     }
+    if left_out := [step.name for step in approval.left_out(result)]:
+        columns["Put forward"] = lambda z: "No: it does not pay" if z.id in left_out else "Yes"
     rows = [[cell(zone) for cell in columns.values()] for zone in result.zones]
     return pd.DataFrame(rows, columns=list(columns), dtype=object)
 

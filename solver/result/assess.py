@@ -57,7 +57,7 @@ def assess(problem: Problem, solution: Solution, name: str, progress: Progress) 
     started, in_time = time.monotonic(), progress.may_check
     found = Alternatives.of(problem, solution.named(problem.options.name_of), in_time)
     if problem.options.by_value and problem.scheme is None:
-        found = chosen_by_value(found, in_time)
+        found = chosen_by_value(found, progress)
     result = _result(found, solution, name, progress)
     seconds = solution.history.seconds + time.monotonic() - started
     return result.model_copy(update={"seconds": round(seconds, 2)})

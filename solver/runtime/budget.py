@@ -22,6 +22,7 @@ _FEWEST_TRIALS, _MOST_TRIALS = 40, 200  # EPANET's own default, and what any oth
 _FOR_WATER_AGE, _QUALITY_STEPS = 6_000_000, 30  # a day's quality costs as much as so many steps
 _FEWEST_DAYS, _MOST_DAYS = 4, 64
 _FOR_OUTAGES = 12_000_000
+SCREENINGS_A_REPLAY = 30  # of outages: so many cost as much
 
 
 def affordable_days(links: int, steps_a_day: int) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 CUT_SHORT = (
     "the run was cut short"  # true of a stop and of the time limit; `stop_reason` says which
 )
+FOR_EXTRAS = 0.85  # of the time limit
 _OVERRUN = 0.05  # of the time limit, in which work that is in hand may finish
 _FOR_A_FIRST_DESIGN = 10.0  # seconds that a run with a shorter limit may take, to have one at all
 _AFTER_A_STOP = (5.0, 15.0)  # seconds for the search to wind up in, and for the checks
@@ -83,6 +84,10 @@ class Progress:
         least = 0.0 if self.has_design else _FOR_A_FIRST_DESIGN
         is_in_time = self.seconds < max(self.time_limit + self._reserve, least) * (1 + _OVERRUN)
         return is_in_time and self._since_stop() < _AFTER_A_STOP[0]
+
+    def may_add_extras(self) -> bool:
+        """Work beside the answer is ended sooner, so that the answer's own checks have time."""
+        return self.seconds < FOR_EXTRAS * self.time_limit and self.may_search()
 
     def may_check(self) -> bool:
         return self.seconds < self.time_limit and self._since_stop() < _AFTER_A_STOP[1]

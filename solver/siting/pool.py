@@ -25,6 +25,7 @@ _OVERDRAFT = 2.0  # times that budget, which may be overspent until there are en
 _GIVEN_UP = {
     Kind.TOO_OLD: "These sites were given up, since water would get too old",
     Kind.OVERSIZED: "These sites were given up, since a valve would be too large for its main",
+    Kind.NEVER_REDUCES: "These sites were given up, since a PRV would only act as a check valve",
     Kind.NEVER_OPENS: "These sites were given up, since a PRV would never open there, and they "
     "would need more boundary valves (--boundary-valves)",
 }

@@ -67,13 +67,15 @@ def sized_valves(problem: Problem, trial: Trial, fires: FireCheck) -> list[tuple
 def pointless_valves(
     problem: Problem, trial: Trial, sizes: list[tuple[int, Sizing]], is_every_fire_tried: bool
 ) -> Obstacle | None:
-    """One that is too large for its main, or one that never opens. Sites that were given stay."""
+    """One that is too large for its main, or that is no PRV at all. Sites that were given stay."""
     design, found = trial.design, dict[str, Kind]()
-    for action, (_, sizing) in zip(design.actions, sizes, strict=False):
+    for action, (_, sizing), reduces in zip(design.actions, sizes, trial.reducing, strict=False):
         if not action.is_new or action.link in problem.options.force or trial.held.keeps_sites:
             continue
         if sizing.open_loss_fails or sizing.is_too_small:
             found[action.link] = Kind.OVERSIZED
+        elif not reduces:
+            found[action.link] = Kind.NEVER_REDUCES
         elif is_every_fire_tried and sizing.flow_m3s[1] <= NEEDED:
             closed = problem.model.links_of([*design.closures, action.link])
             # The only feed of mains with no demand passes nothing, and yet it regulates.

@@ -24,6 +24,7 @@ from solver.verify.trust import with_cut_off_dry
 WORTH_A_VALVE, WORTH_A_CLOSURE = 0.003, 0.002
 AS_GOOD = 0.1  # metres of AZP: in service, the cheaper of two designs so near is taken
 ON_THE_LIMIT = 0.006  # metres below a minimum that are only rounding
+_SOME_DROP = 0.01  # metres
 _SMALLER_FIRES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)  # shares of a rating
 _MOST_UNBALANCED = 4  # steps more than today. They are slow, and any one refuses the design.
 
@@ -62,6 +63,7 @@ class Trial:
     violations: list[Violation]
     acting: Mask  # by valve: it is not wide open throughout
     passing: Mask  # by valve: it passes water in some case
+    reducing: Mask  # by valve: it holds back pressure in some case, as no check valve would
     fading: float = 0.0  # metres of its saving that quiet days take back, over a year
 
     @property
@@ -128,6 +130,7 @@ def replay_trial(
         overdraw=max(_overdraw(case, replay) for case, replay in replays),
         violations=violations,
         acting=np.any(np.vstack([each.active | each.shut for each in valves]), axis=0),
+        reducing=np.any(np.vstack([each.drop > _SOME_DROP for each in valves]), axis=0),
         passing=np.any(np.vstack([each.velocity > SHUT_VELOCITY for each in valves]), axis=0),
     )
     return trial, replays

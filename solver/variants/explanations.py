@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.problem.problem import Problem
 from solver.runtime.deadline import OutOfTime
-from solver.runtime.progress import Progress
+from solver.runtime.progress import FOR_EXTRAS, Progress
 from solver.runtime.workers import run_side_by_side
 from solver.siting.pool import Answer
 from solver.tuning.trial import Trial
@@ -19,8 +19,6 @@ from solver.variants.controls import by_control, controls_to_tune, under_control
 from solver.variants.eased import solve_changed
 from solver.variants.holding_back import binding_limits, with_what_bars_better_sites, without_limit
 from solver.variants.solution import BuyBack, Relaxed, Shortlist
-
-_TIME_SHARE = 0.9  # of the time limit, after which none is begun
 
 
 def explained(
@@ -32,7 +30,7 @@ def explained(
     """
     best, in_service = answer.best, problem.options.in_service
     has_valves = bool(best and best.design.actions)
-    if not progress.remaining(_TIME_SHARE):
+    if not progress.remaining(FOR_EXTRAS):
         return shortlist
     kinds = controls_to_tune(problem, answer)[::-1] if has_valves else []
     ways = easings(problem) if in_service else []
@@ -50,9 +48,7 @@ def explained(
     done = dict(zip(tasks, run_side_by_side(calls, (problem, best), progress), strict=True))
 
     if has_valves:
-        tuned = {
-            kind: done[kind] for kind in kinds if done[kind] or progress.remaining(_TIME_SHARE)
-        }
+        tuned = {kind: done[kind] for kind in kinds if done[kind] or progress.remaining(FOR_EXTRAS)}
         designs = {kind: each.design for kind, each in by_control(problem, answer, tuned).items()}
         shortlist = replace(shortlist, by_control=designs)
     if not in_service:

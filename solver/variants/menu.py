@@ -6,6 +6,7 @@ from functools import partial
 from solver.inputs.options import DEFAULTS
 from solver.problem.problem import Problem
 from solver.runtime.budget import Budget
+from solver.runtime.deadline import only_while
 from solver.runtime.progress import Progress
 from solver.runtime.workers import Work, run_side_by_side
 from solver.siting.pool import Answer
@@ -13,6 +14,7 @@ from solver.variants.controls import controls_to_tune, under_control
 from solver.variants.forced import solve_without_harm
 from solver.variants.solution import Shortlist
 
+_SHARE = 0.7  # of the time limit. Every design must then still be sized and priced.
 _WORTH_PRICING = ("fixed", "flow-modulated")  # a schedule costs what a curve does, and gains less
 
 
@@ -21,16 +23,19 @@ def menu(problem: Problem, most: Answer, progress: Progress) -> dict[int, Shortl
     counts = list(range(problem.fewest_valves, problem.options.valves))[::-1]
     tasks: list[Work[Problem, Shortlist | None]] = [partial(_of_the_answer, most)]
     tasks += [partial(_with_fewer, count) for count in counts]
-    found = run_side_by_side(tasks, problem, progress)
+    with only_while(
+        lambda: progress.seconds < _SHARE * progress.time_limit and progress.may_search()
+    ):
+        found = run_side_by_side(tasks, problem, progress)
+    progress.cut_short |= not all(found) or not progress.remaining(_SHARE)
     found[0] = found[0] or Shortlist.of(most)
-    progress.cut_short |= not all(found) or not progress.remaining()
     pairs = zip([problem.options.valves, *counts], found, strict=True)
     return {count: shortlist or Shortlist() for count, shortlist in pairs}
 
 
 def _with_fewer(valves: int, problem: Problem, progress: Progress) -> Shortlist | None:
     smaller = problem.varied(valves=valves, sweep=False)
-    budget = replace(Budget.for_the_answer(smaller.size, progress, False), time_share=0.85)
+    budget = replace(Budget.for_the_answer(smaller.size, progress, False), time_share=_SHARE)
     answer = solve_without_harm(smaller, budget)
     return (
         None

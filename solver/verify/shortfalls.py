@@ -71,8 +71,10 @@ def failed_shut(best: ReplayedDesign, valve: str, in_time: Callable[[], bool]) -
             with suppress(OutOfTime), only_while(in_time):
                 return FailedShut(valve=valve, not_run=None, **_figures(case, best, shut=valve))
     except (SimulationError, InputError) as error:
+        if found := _cut_off_by(best, valve):
+            return found
         not_run = f"EPANET cannot solve it ({str(error).rstrip('.')})"
-    return _cut_off_by(best, valve) or FailedShut(valve=valve, not_run=not_run, failing=None)
+    return FailedShut(valve=valve, not_run=not_run, failing=None)
 
 
 def _cut_off_by(best: ReplayedDesign, valve: str) -> FailedShut | None:

@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 import solver
 from solver.design.control import rounded
 from solver.reports import sites
-from tests.operations.models import VALVED, solved
+from solver.tuning.building import pointless_valves, sized_valves
+from solver.verify.fires import FireCheck
+from tests.operations.models import VALVED, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
 from tests.service.referee import assert_holds
-from tests.support import case, edited, in_service_case, saved, typed
+from tests.support import case, edited, in_service_case, problem_of, saved, trial_of, typed
 
 
 def written_settings(result):
@@ -101,6 +103,19 @@ def test_no_prv_stands_in_for_a_closure(tmp_path):
     result = solved(tmp_path, TWO_VALLEYS, valves=3, no_fires=True)
     assert len(result.valves) and not result.valves["boundary"].any()
     assert all(valve["sizing"]["flow_m3s"][1] > 1e-5 for valve in result.summary["valves"])
+
+
+def test_a_valve_that_only_stops_flow_the_other_way_is_given_up():
+    problem = problem_of(TWO_VALLEYS.encode(), in_service=True, no_fires=True)
+    trial = trial_of(problem, scheme({"EB": 0, "W13": 0}), [30, 200])
+    obstacle = pointless_valves(problem, trial, sized_valves(problem, trial, FireCheck()), True)
+    assert obstacle.sites == {("W13", False): "never reduces"}
+
+
+def test_the_sheet_gives_settings_in_the_unit_of_their_step():
+    result = solver.solve(case("base"), valves=1, setting_step="0.1bar", quick=True)
+    sheet = sites.sheet(typed(result), *sites.with_valves(typed(result))[0], result.units(None))
+    assert re.match(r"\d\.\d00 bar", sheet["On the dial"])
 
 
 def test_no_valve_is_two_sizes_above_its_main():

@@ -181,6 +181,11 @@ def test_a_held_outage_rules_out_a_closure_that_would_cut_customers_off(tmp_path
     assert held.boundary_valves.empty and held.summary["verdict"]["holds"]
 
 
+def test_an_outage_of_the_only_supply_cannot_be_held():
+    with pytest.raises(solver.InputError, match="P1 cuts off every customer even today"):
+        solver.solve(case("base"), hold_outage=["P1"])
+
+
 def test_only_a_pipe_or_an_isolation_valve_can_be_held():
     with pytest.raises(solver.InputError, match="Only a pipe or an isolation valve"):
         solver.solve(case("pump-with-tank-controls"), hold_outage=["PU1"])

@@ -63,6 +63,10 @@ def test_the_pack_is_for_the_part_that_pays(tmp_path):
     )
     assert again.summary["verdict"]["holds"] and again.summary["outages"] == part["outages"]
     assert (out / "put-forward.xlsx").exists()
+    rows = (out / "valves.csv").read_text(encoding="utf-8").splitlines()
+    assert [row[1:5] for row in rows if "not put forward" in row] == ["PRV1"]
+    read_back = solver.check(tmp_path / "net.inp", settings=out / "valves.csv", no_fires=True)
+    assert read_back.azp_after_m == pytest.approx(result.azp_after_m)
     again.write(out)
     assert not list(out.rglob("put-forward.*"))
 

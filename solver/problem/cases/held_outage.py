@@ -1,7 +1,10 @@
 """One segment shut, on every hour and at the busiest step. Only those that the user names."""
 
+import numpy as np
+
 from solver.epanet.conditions import Conditions, FireFlow
 from solver.problem.cases.service import ServiceCase
+from solver.problem.feeds import Feeds
 from solver.problem.fire.replayer import FireHours
 from solver.problem.load_case import LoadCase
 from solver.problem.segments import Segment, segments
@@ -58,4 +61,9 @@ def held_outages(day: LoadCase) -> list[HeldOutage]:
     if len(named) > _MOST:
         message = f"At most {_MOST} outages can be held, and {len(named):,} are named."
         raise InputError(message, "hold_outage")
+    feeds = Feeds(model, day.today)
+    for segment, name in named.items():
+        if not np.any(day.served & ~feeds.cut_off_by(np.array(segment.links))):
+            message = f"The outage of {name} cuts off every customer even today, so it cannot hold."
+            raise InputError(message, "hold_outage")
     return [HeldOutage(day, name, segment) for segment, name in named.items()]
