@@ -173,6 +173,17 @@ class Design:
         pairs = zip(self.actions, controls, strict=True)
         return replace(self, actions=tuple(replace(a, control=control) for a, control in pairs))
 
+    def at_one_setting(self, *links: str) -> "Design":
+        """With those valves at their highest all day. A curve stays as it is."""
+        controls = []
+        for action in self.actions:
+            control = action.control
+            if action.link in links and not control.curve:
+                highest = max(outlet for _, outlet in control.schedule)
+                control = replace(control, schedule=((control.schedule[0][0], highest),))
+            controls.append(control)
+        return self.with_controls(controls)
+
     def only(self, links: Iterable[str]) -> "Design":
         kept = set(links)
         actions = tuple(action for action in self.actions if action.link in kept)

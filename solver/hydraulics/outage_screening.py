@@ -19,28 +19,12 @@ from solver.hydraulics.ordering import elimination_order
 from solver.kernels.compiled import given
 from solver.kernels.elimination import factorised, solve_each
 from solver.problem.network import build_network
-from solver.problem.supply import passable
 from solver.runtime.deadline import check_clock
 
 _SAFETY = 2.0
 _LEAST_FLOW, _LEVELS_APART = 1e-4, 4.0  # links within that factor of flow share a factorisation
 _SHUT, _HELD = 1e-9, 1e3  # conductances: of a shut link, and to the head that a PRV holds
 _CHUNK_VALUES = 2_000_000
-
-
-def branches(model: Model, today: Simulation) -> Mask:
-    """The links that are the only way to what lies beyond them. No design changes who that is."""
-    import networkx  # slow to import
-
-    is_branch = np.zeros(len(model.link_ids), bool)
-    if len(model.wells):  # the rest of the network may depend on a branch with one
-        return is_branch
-    links = np.flatnonzero(passable(model, today).any(axis=0))
-    ends = np.minimum(model.ends[links], model.junctions)  # every source is one node
-    graph = networkx.MultiGraph()
-    graph.add_edges_from(zip(*ends.T.tolist(), links.tolist(), strict=True))
-    is_branch[[next(iter(graph[a][b])) for a, b in networkx.bridges(graph)]] = True
-    return is_branch
 
 
 class OutageScreen:

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from solver.design.design import Design
-from solver.hydraulics.outage_screening import OutageScreen, branches
-from solver.problem.segments import Segment, segments
+from solver.hydraulics.outage_screening import OutageScreen
+from solver.problem.segments import Segment, branches, segments
 from solver.runtime.budget import SCREENINGS_A_REPLAY, affordable_outages
 from solver.runtime.deadline import OutOfTime, only_while
 from solver.runtime.progress import CUT_SHORT

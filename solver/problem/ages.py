@@ -39,7 +39,7 @@ class Ages:
     def of(self, design: Design) -> AgeRun:
         """Run until age settles, or for `most_days`. Raises SimulationError."""
         if design not in self._runs:
-            self._runs[design] = self._run(design)
+            self._runs[design] = self._run(design, self.most_days)
         return self._runs[design]
 
     @property
@@ -51,7 +51,19 @@ class Ages:
         today, after = self.of(Design()), self.of(design)
         return after.oldest - today.oldest
 
-    def _run(self, design: Design) -> AgeRun:
+    def until_too_old(self, design: Design, most: Floats) -> AgeRun:
+        """The same, but it ends on the first day that any customer's age passes its `most`."""
+        if design not in self._runs:
+            run = self._run(design, self.most_days, most)
+            if (run.oldest > most).any():
+                return run
+            self._runs[design] = run
+        return self._runs[design]
+
+    def after(self, days: int, design: Design) -> Floats:
+        return self._run(design, days).oldest
+
+    def _run(self, design: Design, most_days: int, most: Floats | float = np.inf) -> AgeRun:
         patched = PatchedModel(self._file, self._model, design)
         text, nodes = patched.inputs(design, Conditions())[0], patched.original_nodes
         most_steps = _STEPS_IN_HAND * self._steps_a_day * self.most_days
@@ -59,9 +71,11 @@ class Ages:
         repeats_after = WEEK if len(self._model.tanks) else min(self._model.duration, WEEK)
         cycle = max(math.ceil(repeats_after / DAY), 1)
         by_day: list[Floats] = [np.zeros(len(self.customers))]
-        for oldest in oldest_by_day(text, patched.model, self.most_days, most_steps):
+        for oldest in oldest_by_day(text, patched.model, most_days, most_steps):
             by_day.append(oldest[nodes[self.customers]])
             days = len(by_day) - 1
+            if (by_day[-1] > most).any():
+                break
             before = by_day[max(days - max(cycle, math.ceil(days / 4)), 0)]
             if (by_day[-1] <= (1 + _SETTLED_SHARE) * before + _SETTLED_HOURS).all():
                 return AgeRun(by_day[-1], days, is_settled=True)

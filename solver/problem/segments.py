@@ -46,6 +46,21 @@ def segments(model: Model, today: Simulation) -> list[Segment]:
     return sorted(found, key=lambda segment: segment.pipes)
 
 
+def branches(model: Model, today: Simulation) -> Mask:
+    """The links that are the only way to what lies beyond them. No design changes who that is."""
+    import networkx  # slow to import
+
+    is_branch = np.zeros(len(model.link_ids), bool)
+    if len(model.wells):  # the rest of the network may depend on a branch with one
+        return is_branch
+    links = np.flatnonzero(passable(model, today).any(axis=0))
+    ends = np.minimum(model.ends[links], model.junctions)  # every source is one node
+    graph = networkx.MultiGraph()
+    graph.add_edges_from(zip(*ends.T.tolist(), links.tolist(), strict=True))
+    is_branch[[next(iter(graph[a][b])) for a, b in networkx.bridges(graph)]] = True
+    return is_branch
+
+
 def _grouped(items: Ints, labels: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
     return np.split(items[order], np.flatnonzero(np.diff(labels[order])) + 1)

@@ -24,7 +24,7 @@ _CLAUSES = {
     Kind.OFF_CURVE: "its schedule is not what its curves give",
     Kind.ISOLATED: "junction {element} is cut off from every source",
     Kind.SECOND_FEED: "the zone of the valve on {element} has another feed",
-    Kind.TOO_OLD: "the water at junction {element} is {hours:.1f} h older than today",
+    Kind.TOO_OLD: "the water at junction {element} gets {hours:.1f} h older than today",
     Kind.OVERSIZED: "a valve on {element} would have to be more than one size above its main",
     Kind.NEVER_OPENS: "a valve on {element} would never open, and that link may not be closed",
     Kind.NEVER_REDUCES: "a valve on {element} would only act as a check valve",

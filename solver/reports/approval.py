@@ -54,6 +54,7 @@ def what_is_asked(result: Result, units: Units) -> str:
         f"{names} ({listing(list(ids), 6)}) {does} not pay, with a net present value of "
         f"{lost}{money.mark(result)}, and {verb} left out of what is put forward. The rest lowers "
         f"AZP to {units.show(case.steps[-len(steps) - 1].azp_m)}, against "
-        f"{units.show(result.azp_after_m)} for the whole scheme. Build from the report, {PART_WORKBOOK} "
-        f"and {ALTERNATIVES}/{PUT_FORWARD}.inp. The other files have the whole scheme."
+        f"{units.show(result.azp_after_m)} for the whole scheme. Build from the report, "
+        f"{PART_WORKBOOK} and {ALTERNATIVES}/{PUT_FORWARD}.inp. Other files have the whole "
+        "scheme."
     )

@@ -22,7 +22,7 @@ _NEVER_OPENS = (
     "tried, so a closed valve does the same."
 )
 _WITH_A_PRV = "An isolation valve on each side, and a bypass of the main's size, normally shut."
-_ABOVE_ITS_INLET = "Its highest setting is above any inlet pressure. At that setting it is meant to stand wide open."
+_ABOVE_ITS_INLET = "Its highest setting is above any inlet pressure, so it then stands wide open."
 _FEW = 2  # settings, which a line has room for
 
 

@@ -1,13 +1,16 @@
 """The search as a proposer: when its leaders are tuned, and what it learns from a refusal."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from solver.problem.candidates import Placement, closed_by, pipes_of
+from solver.problem.segments import branches
 from solver.siting.candidate import Candidate, Proposal, Stage
 from solver.siting.pool import Pool
 from solver.siting.search import Search
+from solver.siting.views import View
 
 _FINALISTS = 8
 _MOST_LET_DOWNS = 8  # leaders that EPANET may refuse before a search stops asking it
@@ -55,6 +58,7 @@ def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Propos
     """Search again for as long as the leaders turn out to have sites that cannot be built."""
     known = 0
     for _ in range(_MOST_SEARCHES_AGAIN):
+        yield from on_branches_once_stale(searches[0].view, pool)
         if len(pool.given_up) == known or pool.budget.is_late():
             return
         if not known:
@@ -66,6 +70,21 @@ def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Propos
             _follow(search, search.improve(), _AGAIN * pool.budget.screening, pool)
             yield from _its_leader(search, pool)
         yield Proposal([each for search in searches for each in _finalists(search)], _AGAIN)
+
+
+def on_branches_once_stale(view: View, pool: Pool) -> Iterator[Proposal]:
+    """Once a PRV has made water too old, propose a design to fall back on.
+
+    One on the only way into a branch moves no flow, so it makes no water older.
+    """
+    if not pool.needs_a_fallback():
+        return
+    problem, arrays = pool.problem, view.arrays
+    links = np.flatnonzero(branches(problem.model, problem.today)[problem.network.links])
+    candidates = arrays.candidates.only_on(links)
+    search = Search(replace(view, arrays=replace(arrays, candidates=candidates)))
+    _follow(search, search.grow(), np.inf, pool)
+    yield Proposal([view.candidate(placement) for placement in search.leads(2)], _AGAIN)
 
 
 def _give_up(search: Search, pool: Pool) -> None:
@@ -112,6 +131,7 @@ def _its_leader(search: Search, pool: Pool) -> Iterator[Proposal]:
         blocked = problem.network.local(problem.model.links_of(pool.blocked))
         search.rule_out(placement, blocked.tolist())
         _give_up(search, pool)
+        yield from on_branches_once_stale(search.view, pool)
         _follow(search, search.grow(), np.inf, pool)
 
 

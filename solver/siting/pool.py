@@ -63,6 +63,7 @@ class Pool:
         self._given |= {problem.model.link_ids[link] for link in problem.candidates.retuned}
         # Estimated minus tuned AZP, by estimator and then by candidate.
         self._errors = defaultdict[str, dict[object, float]](dict)
+        self._has_fallback = False
         self.spent = 0.0  # the work that has gone on tuning
         self._credit = 0.0  # the work that may still go on the latest proposal
 
@@ -103,6 +104,13 @@ class Pool:
         """
         is_affordable = self.spent >= self.problem.size.fire_work
         return is_affordable and not self.leading_trial(Stage.VERIFIED)
+
+    def needs_a_fallback(self) -> bool:
+        """True once only: the first time that it is asked after a PRV has made water too old."""
+        blamed = (pair for each in self.candidates.values() for pair in each.given_up.items())
+        is_stale = any(kind == Kind.TOO_OLD and not site.is_closure for site, kind in blamed)
+        is_needed, self._has_fallback = is_stale and not self._has_fallback, is_stale
+        return is_needed
 
     def most_promising(self, until: Stage) -> list[Candidate]:
         """Return the next work towards the best design, or none once that has reached `until`.

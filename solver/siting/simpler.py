@@ -28,7 +28,7 @@ def without_what_gains_little(pool: Pool) -> Iterator[Proposal]:
     given = {*problem.options.force, *problem.options.close}
     changes: list[tuple[Callable[[Design, str], Design], str]] = []
     changes += [(Design.without, link) for link in design.new_pipes if link not in given]
-    changes += [(_with_one_setting, link) for link in design.with_controllers]
+    changes += [(Design.at_one_setting, link) for link in design.with_controllers]
     changes += [(Design.without, link) for link in design.closures if link not in given]
     for change, link in changes:
         simpler = change(design, link)
@@ -43,15 +43,3 @@ def without_what_gains_little(pool: Pool) -> Iterator[Proposal]:
 
 def _start(problem: Problem, design: Design, held: Held) -> Start:
     return from_design(problem, design, PatchedModel(problem.file, problem.model, design), held)
-
-
-def _with_one_setting(design: Design, link: str) -> Design:
-    """Its highest. A curve stays as it is."""
-    controls = []
-    for action in design.actions:
-        control = action.control
-        if action.link == link and not control.curve:
-            highest = max(outlet for _, outlet in control.schedule)
-            control = replace(control, schedule=((control.schedule[0][0], highest),))
-        controls.append(control)
-    return design.with_controls(controls)

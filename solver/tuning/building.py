@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.design.design import Design
 from solver.problem.feeds import prvs_of
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
 from solver.runtime.errors import SimulationError
 from solver.tuning.trial import Trial
-from solver.verify.age import WATER_AGE, link_that_ages, too_old
+from solver.verify.age import WATER_AGE, oldest_allowed, too_old
 from solver.verify.fires import FireCheck
 from solver.verify.replayed import ReplayedDesign
 from solver.verify.sizing import NEEDED, Sizing, size_valves
@@ -43,19 +44,39 @@ def bulk_of(trial: Trial, sizes: list[tuple[int, Sizing]]) -> Bulk:
 
 
 def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
+    """The blame is on the site without which the worst customer's water is youngest."""
     if not problem.options.limits_age:
         return None
+    ages, design = problem.ages, trial.design
     try:
-        violations = too_old(problem, trial.design)
+        run = ages.until_too_old(design, oldest_allowed(problem))
     except SimulationError as error:
         # If today's network cannot be run for days either, the verdict says so.
-        is_its_fault = problem.ages.is_known_today
         failure = Violation(Kind.UNSOLVED, WATER_AGE, cause=str(error))
-        return Obstacle(failure, {}) if is_its_fault else None
-    if not violations:
+        return Obstacle(failure, {}) if ages.is_known_today else None
+    if not (violations := too_old(problem, run)):
         return None
-    link = link_that_ages(problem, trial.design, violations[0].element)
-    return Obstacle(violations[0], {Site(link, link in trial.design.closures): Kind.TOO_OLD})
+    place = np.searchsorted(ages.customers, problem.model.node_index[violations[0].element])
+
+    def age_without(link: str) -> float:
+        try:
+            return round(ages.after(run.days, design.without(link))[place])
+        except SimulationError:
+            return np.inf
+
+    # Closures come first, so that one is given up before a valve that does as much harm.
+    link = min(reversed(design.links), key=age_without) if design.links[1:] else design.links[0]
+    return Obstacle(violations[0], {Site(link, link in design.closures): Kind.TOO_OLD})
+
+
+def is_fresh_with_fixed_outlets(problem: Problem, design: Design) -> bool:
+    """A night setting can keep a tank from turning over."""
+    if (fixed := design.at_one_setting(*design.links)) == design:
+        return False
+    try:
+        return not too_old(problem, problem.ages.until_too_old(fixed, oldest_allowed(problem)))
+    except SimulationError:
+        return False
 
 
 def sized_valves(problem: Problem, trial: Trial, fires: FireCheck) -> list[tuple[int, Sizing]]:

@@ -16,6 +16,7 @@ from solver.tuning.building import (
     Obstacle,
     Site,
     bulk_of,
+    is_fresh_with_fixed_outlets,
     pointless_valves,
     sized_valves,
     stale_water,
@@ -79,11 +80,9 @@ def _if_it_can_be_built(problem: Problem, trial: Trial, finding: Finding) -> Fin
     obstacle = pointless_valves(problem, trial, sizes, finding.is_complete)
     if not obstacle and finding.is_complete:
         obstacle = stale_water(problem, trial)
-        # A night setting can keep a tank from turning over, so fixed outlets are tried first.
-        timed = frozenset(trial.design.with_controllers) - trial.held.fixed
-        blames_a_valve = obstacle and any(not site.is_closure for site in obstacle.sites)
-        if obstacle and blames_a_valve and timed and not trial.design.has_curves:
-            return _repair(replace(trial.held, fixed=trial.held.fixed | timed), obstacle.violation)
+        if obstacle and is_fresh_with_fixed_outlets(problem, trial.design):
+            held = replace(trial.held, fixed=frozenset(trial.design.links))
+            return _repair(held, obstacle.violation)
     if obstacle:
         return Finding.of(obstacle)
     return replace(finding, bulk=bulk_of(trial, sizes))

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.design.design import Design
+from solver.problem.ages import AgeRun
 from solver.problem.problem import Problem
 from solver.problem.violation import Kind, Violation
 from solver.runtime.deadline import OutOfTime, only_while
@@ -50,31 +52,19 @@ def water_age(problem: Problem, design: Design, in_time: Callable[[], bool]) -> 
     )
 
 
-def too_old(problem: Problem, design: Design) -> list[Violation]:
-    """The customers whose water ages by more than is allowed, the worst first.
-
-    Raises SimulationError.
-    """
-    customers = problem.ages.customers
-    rise = np.where(problem.day.is_waived[customers], 0, problem.ages.rise(design))
-    over = np.flatnonzero(rise > problem.options.max_age_rise + _NOISE)
-    names = problem.model.node_ids
-    return [
-        Violation(Kind.TOO_OLD, WATER_AGE, names[customers[k]], amount=float(rise[k] * HOUR))
-        for k in over[np.argsort(-rise[over], kind="stable")]
-    ]
-
-
-def link_that_ages(problem: Problem, design: Design, junction: str) -> str:
-    """Return the site without which that customer's water is youngest."""
+def oldest_allowed(problem: Problem) -> Floats:
+    """In hours, by customer. Raises SimulationError."""
     ages = problem.ages
-    place = np.searchsorted(ages.customers, problem.model.node_index[junction])
+    most = ages.of(Design()).oldest + problem.options.max_age_rise + _NOISE
+    return np.where(problem.day.is_waived[ages.customers], np.inf, most)
 
-    def age_without(link: str) -> float:
-        try:
-            return float(ages.of(design.without(link)).oldest[place])
-        except SimulationError:
-            return np.inf
 
-    # Closures come first, so that one is given up before a valve that does as much harm.
-    return min(reversed(design.links), key=lambda link: round(age_without(link)))
+def too_old(problem: Problem, run: AgeRun) -> list[Violation]:
+    """The customers whose water is older in that run than is allowed, the worst first."""
+    ages, names = problem.ages, problem.model.node_ids
+    rise, over = run.oldest - ages.of(Design()).oldest, run.oldest > oldest_allowed(problem)
+    return [
+        Violation(Kind.TOO_OLD, WATER_AGE, names[ages.customers[k]], amount=float(rise[k] * HOUR))
+        for k in np.argsort(-rise, kind="stable")
+        if over[k]
+    ]

@@ -251,7 +251,8 @@ def _water_age(best: ReplayedDesign, in_time: Callable[[], bool]) -> CaseOutcome
         return _outcome(WATER_AGE, [])
     try:
         with only_while(in_time):
-            return _outcome(WATER_AGE, too_old(best.problem, best.design))
+            run = best.problem.ages.of(best.design)
+            return _outcome(WATER_AGE, too_old(best.problem, run))
     except OutOfTime:
         return _not_run(WATER_AGE, CUT_SHORT)
     except SimulationError as error:
