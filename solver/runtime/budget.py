@@ -57,6 +57,11 @@ class Size:
         return int(_FOR_EXTRA_DESIGNS // (self.replay + self.fire_work))
 
     @property
+    def has_dear_fires(self) -> bool:
+        """Whether to try every hydrant costs more than to find the age of water."""
+        return self.fire_work > _FOR_WATER_AGE
+
+    @property
     def is_explained_in_full(self) -> bool:
         """Whether the design behind an explanation can be tried at every hydrant."""
         return self.fire_work <= _FIRES_OF_AN_EXPLANATION

@@ -77,7 +77,7 @@ class Pool:
         """Take back a candidate that has been worked on."""
         before, self.candidates[candidate.key] = self.candidates[candidate.key], candidate
         self.blocked.update(candidate.blocking)
-        self.given_up.update(site for site in candidate.given_up if site.link not in self._given)
+        self._give_up({site for site in candidate.given_up if site.link not in self._given})
         if before.stage == Stage.PROPOSED:
             work = candidate.replays * self.problem.size.replay
             self.spent, self._credit = self.spent + work, self._credit - work
@@ -177,15 +177,24 @@ class Pool:
     def _waiting(self) -> list[Candidate]:
         """Return those that are not tuned yet, the most hopeful first."""
         waiting = (each for each in self.candidates.values() if each.stage == Stage.PROPOSED)
-        allowed = (each for each in waiting if each.before_repair or not self._is_given_up(each))
+        allowed = (each for each in waiting if not self._is_given_up(each))
         return sorted(allowed, key=lambda each: (self._lowest_azp(each), each.estimate))
+
+    def _give_up(self, sites: set[Site]) -> None:
+        """Other designs on those sites would seldom fare better, so they are checked no further."""
+        self.given_up |= sites
+        for key, each in self.candidates.items() if sites else ():
+            if each.stage in (Stage.TUNED, Stage.CHECKED) and self._is_given_up(each):
+                self.candidates[key] = replace(each, stage=Stage.REFUSED, trial=None)
 
     def _is_given_up(self, candidate: Candidate) -> bool:
         if not self.given_up:
             return False
         where = candidate.placement, self.problem.network, self.problem.model
-        sites = [Site(link, False) for link in pipes_of(*where)]
-        sites += [Site(link, True) for link in closed_by(*where)]
+        pipes, closed = pipes_of(*where), closed_by(*where)
+        if trial := candidate.trial or candidate.before_repair:
+            pipes, closed = trial.design.new_pipes, trial.design.closures
+        sites = [*(Site(link, False) for link in pipes), *(Site(link, True) for link in closed)]
         return not self.given_up.isdisjoint(sites)
 
     def _likely_runners_up(self, best: list[Candidate]) -> list[Candidate]:

@@ -69,6 +69,8 @@ def check_every_fire(problem: Problem, trial: Trial, budget: Budget) -> Finding:
     Whether EPANET converges can depend on the fire before. So even those that have been tried are
     tried again, in the order in which a check of this design would take them.
     """
+    if problem.size.has_dear_fires and (stale := _if_stale(problem, trial)):
+        return stale
     return _if_it_can_be_built(problem, trial, _check_fires(problem, trial, budget))
 
 
@@ -77,15 +79,18 @@ def _if_it_can_be_built(problem: Problem, trial: Trial, finding: Finding) -> Fin
     if finding.repair or finding.refusal:
         return finding
     sizes = sized_valves(problem, trial, finding.fires)
-    obstacle = pointless_valves(problem, trial, sizes, finding.is_complete)
-    if not obstacle and finding.is_complete:
-        obstacle = stale_water(problem, trial)
-        if obstacle and is_fresh_with_fixed_outlets(problem, trial.design):
-            held = replace(trial.held, fixed=frozenset(trial.design.links))
-            return _repair(held, obstacle.violation)
-    if obstacle:
+    if obstacle := pointless_valves(problem, trial, sizes, finding.is_complete):
         return Finding.of(obstacle)
-    return replace(finding, bulk=bulk_of(trial, sizes))
+    stale = _if_stale(problem, trial) if finding.is_complete else None
+    return stale or replace(finding, bulk=bulk_of(trial, sizes))
+
+
+def _if_stale(problem: Problem, trial: Trial) -> Finding | None:
+    if not (obstacle := stale_water(problem, trial)):
+        return None
+    if is_fresh_with_fixed_outlets(problem, trial.design):
+        return _repair(replace(trial.held, fixed=frozenset(trial.design.links)), obstacle.violation)
+    return Finding.of(obstacle)
 
 
 def _check_fires(problem: Problem, trial: Trial, budget: Budget | None) -> Finding:
