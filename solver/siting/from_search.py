@@ -75,7 +75,8 @@ def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Propos
 def on_branches_once_stale(view: View, pool: Pool) -> Iterator[Proposal]:
     """Once a PRV has made water too old, propose a design to fall back on.
 
-    One on the only way into a branch moves no flow, so it makes no water older.
+    One on the only way into a branch moves no flow, so it makes no water older. A second such
+    design would take turns with the first at the fires, and neither would be verified in time.
     """
     if not pool.needs_a_fallback():
         return
@@ -84,7 +85,7 @@ def on_branches_once_stale(view: View, pool: Pool) -> Iterator[Proposal]:
     candidates = arrays.candidates.only_on(links)
     search = Search(replace(view, arrays=replace(arrays, candidates=candidates)))
     _follow(search, search.grow(), np.inf, pool)
-    yield Proposal([view.candidate(placement) for placement in search.leads(2)], _AGAIN)
+    yield Proposal([view.candidate(placement) for placement in search.leads(2)][:1], _AGAIN)
 
 
 def _give_up(search: Search, pool: Pool) -> None:
