@@ -187,7 +187,8 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     told["Valve size"], told["Setting"] = ordering.size(valve, units), setting(valve, units)
     if valve.new and (valve.size_mm or 0) > 1100 * valve.diameter_m:
         told["Valve size"] += ". That is larger than its main, so it needs tapers."
-    if (dial := _dial_units(result, units)) != units:
+    # A sheet in US units shows nothing metric.
+    if units.pressure != "psi" and (dial := _dial_units(result, units)) != units:
         told["On the dial"] = setting(valve, dial)
     settings = [each.outlet_m for each in valve.settings]
     if max(settings + [outlet for _, outlet in valve.controller.points]) > max(valve.steps.inlet_m):

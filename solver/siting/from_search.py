@@ -55,14 +55,36 @@ def with_closures(search: Search, pool: Pool) -> Iterator[Proposal]:
 
 
 def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Proposal]:
+    """Where the last valve has no good site left, the leaders with it hide the best without it."""
+    yield from on_branches_once_stale(searches[0].view, pool)
+    if not pool.given_up or pool.budget.is_late():
+        return
+    pool.budget.progress.begin("Other sites")
+    yield from _with_a_second_chance(searches, pool)
+    if searches[0].most_valves > 1 and not pool.budget.is_late():
+        pool.pardon(pool.given_up)
+        yield from _with_a_second_chance([_afresh(each, fewer_valves=1) for each in searches], pool)
+
+
+def _with_a_second_chance(searches: list[Search], pool: Pool) -> Iterator[Proposal]:
+    """A site may fail only beside certain others."""
+    yield from _searches_again(searches, pool)
+    if (doubtful := pool.given_up_in_bad_company()) and not pool.budget.is_late():
+        pool.pardon(doubtful)
+        yield from _searches_again([_afresh(each) for each in searches], pool)
+
+
+def _afresh(search: Search, fewer_valves: int = 0) -> Search:
+    new = Search(search.view)
+    new.most_valves, new.most_closures = search.most_valves - fewer_valves, search.most_closures
+    return new
+
+
+def _searches_again(searches: list[Search], pool: Pool) -> Iterator[Proposal]:
     """Search again for as long as the leaders turn out to have sites that cannot be built."""
-    known = 0
     for _ in range(_MOST_SEARCHES_AGAIN):
-        yield from on_branches_once_stale(searches[0].view, pool)
-        if len(pool.given_up) == known or pool.budget.is_late():
+        if pool.budget.is_late():
             return
-        if not known:
-            pool.budget.progress.begin("Other sites")
         known = len(pool.given_up)
         for search in searches:
             _give_up(search, pool)
@@ -70,6 +92,9 @@ def around_sites_given_up(searches: list[Search], pool: Pool) -> Iterator[Propos
             _follow(search, search.improve(), _AGAIN * pool.budget.screening, pool)
             yield from _its_leader(search, pool)
         yield Proposal([each for search in searches for each in _finalists(search)], _AGAIN)
+        yield from on_branches_once_stale(searches[0].view, pool)
+        if len(pool.given_up) == known:
+            return
 
 
 def on_branches_once_stale(view: View, pool: Pool) -> Iterator[Proposal]:

@@ -59,6 +59,7 @@ class Pool:
         self.candidates: dict[object, Candidate] = {}
         self.blocked: set[str] = set()  # links on which no valve can hold
         self.given_up: set[Site] = set()  # sites that hold, and cannot be built
+        self._beside: dict[Site, set[Site]] = {}  # the other sites, when each was given up
         self._given = {*problem.options.force, *problem.options.close}
         self._given |= {problem.model.link_ids[link] for link in problem.candidates.retuned}
         # Estimated minus tuned AZP, by estimator and then by candidate.
@@ -77,7 +78,9 @@ class Pool:
         """Take back a candidate that has been worked on."""
         before, self.candidates[candidate.key] = self.candidates[candidate.key], candidate
         self.blocked.update(candidate.blocking)
-        self._give_up({site for site in candidate.given_up if site.link not in self._given})
+        blamed = {site for site in candidate.given_up if site.link not in self._given}
+        self._beside |= dict.fromkeys(blamed, self._sites(before) - blamed if blamed else set())
+        self._give_up(blamed)
         if before.stage == Stage.PROPOSED:
             work = candidate.replays * self.problem.size.replay
             self.spent, self._credit = self.spent + work, self._credit - work
@@ -111,6 +114,19 @@ class Pool:
         is_stale = any(kind == Kind.TOO_OLD and not site.is_closure for site, kind in blamed)
         is_needed, self._has_fallback = is_stale and not self._has_fallback, is_stale
         return is_needed
+
+    def given_up_in_bad_company(self) -> set[Site]:
+        """Return those that failed beside one that was given up later, and may be to blame."""
+        return {site for site in self.given_up if self._beside[site] & self.given_up}
+
+    def pardon(self, sites: set[Site]) -> None:
+        """Allow those sites again. A design that was refused stays so."""
+        self.given_up = self.given_up - sites
+        self.candidates = {  # less those that were dropped untried, so they can be proposed again
+            key: each
+            for key, each in self.candidates.items()
+            if each.stage != Stage.REFUSED or each.refusal
+        }
 
     def most_promising(self, until: Stage) -> list[Candidate]:
         """Return the next work towards the best design, or none once that has reached `until`.
@@ -151,7 +167,7 @@ class Pool:
             if each.trial and each.trial.design.sites == trials[0].design.sites:
                 by_control.setdefault(each.trial.design.control, each.trial)
         fires = {each.trial.design: each.fires for each in (*best, *verified) if each.trial}
-        report = replace(self.report, reasons=self.report.reasons + self._why_given_up())
+        report = replace(self.report, reasons=self.report.reasons + self._why_given_up(best))
         return Answer(trials, by_control, fires, [] if trials else self._refusals(), report)
 
     def _in_order(self, stage: Stage, by_size: bool = False) -> list[Candidate]:
@@ -188,14 +204,14 @@ class Pool:
                 self.candidates[key] = replace(each, stage=Stage.REFUSED, trial=None)
 
     def _is_given_up(self, candidate: Candidate) -> bool:
-        if not self.given_up:
-            return False
+        return bool(self.given_up and self.given_up & self._sites(candidate))
+
+    def _sites(self, candidate: Candidate) -> set[Site]:
         where = candidate.placement, self.problem.network, self.problem.model
         pipes, closed = pipes_of(*where), closed_by(*where)
         if trial := candidate.trial or candidate.before_repair:
             pipes, closed = trial.design.new_pipes, trial.design.closures
-        sites = [*(Site(link, False) for link in pipes), *(Site(link, True) for link in closed)]
-        return not self.given_up.isdisjoint(sites)
+        return {*(Site(link, False) for link in pipes), *(Site(link, True) for link in closed)}
 
     def _likely_runners_up(self, best: list[Candidate]) -> list[Candidate]:
         """Return untuned candidates that would fill an empty place in `best`, or take its last."""
@@ -243,11 +259,11 @@ class Pool:
             text = marked(design.inp(problem.file, problem.model), warning)
             progress.accept(text, design.new_pipes, trial.azp, design.closures)
 
-    def _why_given_up(self) -> list[str]:
-        links = defaultdict(set)
+    def _why_given_up(self, kept: list[Candidate]) -> list[str]:
+        links, in_use = defaultdict(set), {site for each in kept for site in self._sites(each)}
         for each in self.candidates.values():
             for site, kind in each.given_up.items():
-                if site in self.given_up:
+                if site in self._beside and site not in in_use:
                     links[kind].add(site.link)
         return [f"{_GIVEN_UP[kind]}: {listing(sorted(links[kind]), 8)}." for kind in sorted(links)]
 

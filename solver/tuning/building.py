@@ -44,7 +44,7 @@ def bulk_of(trial: Trial, sizes: list[tuple[int, Sizing]]) -> Bulk:
 
 
 def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
-    """The blame is on the site without which the worst customer's water is youngest."""
+    """The blame is on the least useful site without which the worst customer's water is young."""
     if not problem.options.limits_age:
         return None
     ages, design = problem.ages, trial.design
@@ -58,14 +58,18 @@ def stale_water(problem: Problem, trial: Trial) -> Obstacle | None:
         return None
     place = np.searchsorted(ages.customers, problem.model.node_index[violations[0].element])
 
-    def age_without(link: str) -> float:
-        try:
-            return round(ages.after(run.days, design.without(link))[place])
-        except SimulationError:
-            return np.inf
+    # The run was cut short, so water that is only just within the limit may yet pass it.
+    young = oldest_allowed(problem)[place] - problem.options.max_age_rise / 2
 
-    # Closures come first, so that one is given up before a valve that does as much harm.
-    link = min(reversed(design.links), key=age_without) if design.links[1:] else design.links[0]
+    def left_without(link: str) -> tuple[float, float]:
+        try:
+            rest = design.without(link)
+            age = max(ages.after(run.days, rest)[place], young)
+            return round(age), ReplayedDesign(problem, rest).azp
+        except SimulationError:
+            return np.inf, np.inf
+
+    link = min(design.links, key=left_without) if design.links[1:] else design.links[0]
     return Obstacle(violations[0], {Site(link, link in design.closures): Kind.TOO_OLD})
 
 

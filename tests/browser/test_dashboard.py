@@ -154,7 +154,7 @@ def test_the_results_tabs_are_tied_to_the_map(page, solved):
     expect(page.locator("#profile")).to_contain_text("From R1 to J6")
     for tab, text in (
         ("Choices", "pays best"),
-        ("Checks", "If a valve fails shut"),
+        ("Checks", "If PRV1 fails shut"),
         ("Worth", "Payback"),
     ):
         open_tab(page, tab)

@@ -274,7 +274,7 @@ def test_a_curve_holds_on_the_way_to_the_peak_day(tmp_path):
 
 
 def test_it_says_when_there_was_no_time_to_cost_service(monkeypatch):
-    monkeypatch.setattr("solver.variants.explanations._TIME_SHARE", 0)
+    monkeypatch.setattr("solver.variants.explanations.FOR_EXTRAS", 0)
     result = solve()
     assert "was not worked out" in service.cost(typed(result), result.units("si"))
 

@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver.design.design import Design
+from solver.problem.violation import Kind
 from solver.runtime.budget import Budget, Size
 from solver.runtime.progress import Progress
 from solver.siting.candidate import Candidate, Proposal, Stage
 from solver.siting.pool import Pool
+from solver.tuning.building import Site
 from tests.support import budget_of, case, problem_of
 
 
@@ -84,3 +86,16 @@ def test_one_link_more_changes_a_budget_by_little(links, valves, in_service):
     small, large = (Budget.for_the_answer(size, Progress()) for size in sizes)
     assert small.screening < large.screening < 1.01 * small.screening
     assert small.tuning < large.tuning < 1.01 * small.tuning
+
+
+def test_a_site_that_failed_beside_one_given_up_later_gets_a_second_chance(problem):
+    pool = Pool(problem, budget_of(problem))
+    for closed, blamed in ((("P4", "P5"), "P4"), (("P5", "P6"), "P5")):
+        trial = SimpleNamespace(design=Design((), closed), azp=30.0, rank=30.0)
+        checked = Candidate(closed, list, "fixed", 30.0, stage=Stage.CHECKED, trial=trial)
+        pool.add(Proposal([checked]))
+        given_up = {Site(blamed, is_closure=True): Kind.TOO_OLD}
+        pool.update(replace(checked, stage=Stage.REFUSED, trial=None, given_up=given_up))
+    assert pool.given_up_in_bad_company() == {Site("P4", is_closure=True)}
+    pool.pardon(pool.given_up_in_bad_company())
+    assert pool.given_up == {Site("P5", is_closure=True)}
