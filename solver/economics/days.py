@@ -46,6 +46,8 @@ def days_of_the_year(design: ReplayedDesign) -> list[Day]:
             replay = design.under(case)
         except SimulationError:
             continue
+        if any(map(problem.day.traps_an_inflow, (case.today, replay.run))):
+            continue
         today, after = map(problem.day.with_dry_at_no_pressure, (case.today, replay.run))
         others.append(Day(case.name, share * options.in_service, factor, today, after, replay))
     rest = round(1 - sum(each.share for each in others), 9)

@@ -16,6 +16,7 @@ from solver.units import DAY
 
 # Age has settled once the last quarter of a run adds no more than this share, or these hours.
 _SETTLED_SHARE, _SETTLED_HOURS = 0.02, 0.2
+_STAGNANT = 3e-7  # m³/s, below which EPANET moves no water
 _STEPS_IN_HAND = 20  # times today's first day's: with more, something is switched without end
 
 
@@ -33,7 +34,10 @@ class Ages:
         self._file, self._model = day.study.file, day.model
         self.customers = np.flatnonzero(day.served | day.rationed)
         self._steps_a_day = max(len(day.today.time), DAY // max(day.model.hydraulic_step, 1))
-        self.most_days = affordable_days(len(day.model.link_ids), self._steps_a_day)
+        model, flow = day.model, np.abs(day.today.flow).mean(axis=0)
+        volume, moves = model.length * np.pi * model.diameter**2 / 4, flow > _STAGNANT
+        days_to_pass = volume[moves] / flow[moves] / DAY
+        self.most_days = affordable_days(len(model.link_ids), self._steps_a_day, days_to_pass)
         self._runs: dict[Design, AgeRun] = {}
 
     def of(self, design: Design) -> AgeRun:

@@ -261,6 +261,11 @@ class LoadCase(ABC):
             replace(run, head=np.where(dry, self.model.elevation, run.head)) if dry.any() else run
         )
 
+    def traps_an_inflow(self, run: Simulation) -> bool:
+        """EPANET gives a huge head to a fixed inflow that has nowhere to go, with tanks full."""
+        pressure = run.head - self.model.elevation
+        return bool((pressure[:, self.supplied] > -DRY_HEAD).any())
+
     def is_complete(self, run: Simulation) -> bool:
         return bool(run.time[-1] >= min(self.model.duration, self.conditions.horizon))
 

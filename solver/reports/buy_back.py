@@ -94,7 +94,7 @@ def _own_losses(result: Result) -> str:
 
 def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:
     if row.easing == "flow-modulated":
-        return "No one loses more. Each valve needs a controller that reads its flow."
+        return "No one loses more. Each valve needs a flow controller, and the sites may differ."
     if row.easing == "waived":
         waived = listing(waived_by(result, row))
         told = f"Set aside in every case of service, as if mains were upsized: {waived}."

@@ -12,8 +12,9 @@ LOST = (
     "pressures are at the junction that falls furthest short, in the worst such fire."
 )
 WEAK = (
-    "A weak hydrant gives less than the fire flow today, at its worst hour. The design must leave "
-    "it what it gives. That is often what limits the saving, so these are the mains to upsize."
+    "A weak hydrant gives less than the fire flow today, at its worst hour, which need not be "
+    "the busiest. The design must leave it what it gives at each hour. That is often what limits "
+    "the saving, so these are the mains to upsize."
 )
 
 

@@ -26,6 +26,10 @@ from solver.units import YEAR, Units
 
 CREDIT = "Each step is credited only with what it adds to those before it."
 TIMING = "The cost is paid at the start, and savings come at the end of each year."
+_NO_QUIET_DAY = (
+    "EPANET cannot solve a quiet day, as when a fixed inflow fills every tank, so the saving on "
+    "one is not known. The model's day stands in for it."
+)
 _FADES = 0.9  # of the saving on the model's day
 NOT_SPLIT = "not worked out"
 _BURSTS = "Of that, fewer bursts (rough estimate)"
@@ -158,7 +162,9 @@ def quiet_day(result: Result, units: Units) -> str:
     """Whether the saving lasts when demand is low."""
     days = {each.name: each for each in result.business_case.days}
     if not (quiet := days.get(QuietDay.name)):
-        return ""
+        # A result with no days at all was stored before they were worked out.
+        was_tried = days and result.has_design and result.problem.options.quiet_factor != 1
+        return _NO_QUIET_DAY if was_tried else ""
     own, then = (each.azp_before_m - each.azp_after_m for each in (days[NormalDay.name], quiet))
     told = (
         f"On a quiet day, at {quiet.demand_factor:.0%} of the demand, AZP falls by "

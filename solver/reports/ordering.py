@@ -116,7 +116,8 @@ def size_warnings(valve: Valve, units: Units) -> list[str]:
             "there are hydrants beyond it, name them."
         )
     if sizing.is_full_bore:
-        harm = f"fail the {sizing.raised_for} case" if sizing.raised_for else "pass too little"
+        too_little = f"pass too little, with {KV_IN_HAND - 1:.0%} kept in hand"
+        harm = f"fail the {sizing.raised_for} case" if sizing.raised_for else too_little
         warnings.append(
             f"A globe valve that suits this main would {harm}. Order an actuated ball or butterfly "
             f"control valve that loses at most {FULL_BORE_LOSS:g} velocity heads when open, that "

@@ -68,7 +68,7 @@ def schedule(result: Result, units: Units) -> pd.DataFrame:
     cells = [[row.get(name) for name in columns] for row in rows]
     frame = pd.DataFrame(cells, columns=columns, dtype=object)
     if left_out := {link for step in approval.left_out(result) for link in step.links}:
-        frame["Note"] = [approval.LEFT_OUT if link in left_out else None for link in frame["Pipe"]]
+        frame["Note"] = [approval.LEFT_OUT if link in left_out else "" for link in frame["Pipe"]]
     return with_warning(result, frame)
 
 

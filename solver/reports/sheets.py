@@ -88,7 +88,7 @@ def controls(result: Result, units: Units) -> pd.DataFrame:
         cost = (
             "+" + units.show(sound[kind] - min(sound.values()), digits=2) if kind in sound else "–"
         )
-        chosen = " (chosen)" * (kind == asked)
+        chosen = (" (chosen)" if values else " (asked for)") * (kind == asked)
         rows.append((name + chosen, azp + mark(result, f"control-{kind}"), cost))
     held = " in service" * result.problem.options.in_service
     frame = pd.DataFrame(rows, columns=[f"Control of these valves{held}", "AZP", "Cost in AZP"])

@@ -85,7 +85,8 @@ def _result(
     supply = supply_of(problem, best.day.run)
 
     verdict, fire = give_verdict(best, found.violations.get(best.design, []), in_time)
-    if history.cut_short and not best.design and problem.scheme is None:
+    has_menu = any(found.menu.values())
+    if history.cut_short and not (best.design or has_menu) and problem.scheme is None:
         verdict = with_no_case_run(verdict)
     valves = sorted(describe_valves(best, in_time), key=_new_ones_by_name)
     closures = sorted(boundary_valves(best), key=_by_name)
@@ -99,7 +100,7 @@ def _result(
         remarks += supply_notes(supply)
         remarks += storage_notes(problem, best.day.run)
     else:
-        remarks.insert(0, notes.no_valve_note(problem, solution, has_menu=any(found.menu.values())))
+        remarks.insert(0, notes.no_valve_note(problem, solution, has_menu))
         stop_reason = f"{remarks[0]} {stop_reason}"
     operated = operation(best) if best.design else None
     accounts = Accounts(Appraiser(problem, best.run), found.retuning_alone)

@@ -143,8 +143,9 @@ class Summary(Schema):
 
     @property
     def has_answer(self) -> bool:
-        """False if the run ended before it had a design. That no valve helps is an answer."""
-        return self.has_design or self.is_own_scheme or not self.cut_short
+        """False if the run ended before it had a design. That none helps, or pays, is an answer."""
+        had_a_choice = any(row.control for row in self.sweep)
+        return self.has_design or self.is_own_scheme or had_a_choice or not self.cut_short
 
     @property
     def is_own_scheme(self) -> bool:

@@ -7,6 +7,9 @@ same input gives the same design. The clock is a last resort.
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from solver.arrays import Floats
 from solver.runtime.progress import Progress
 
 # The work allowed grows more slowly than the model, so a large one has fewer placements tried.
@@ -20,15 +23,21 @@ _BRIEF_SCREENING, _BRIEF_TUNING = 0.35, 0.1  # the shares that an explanation ge
 _FOR_A_DAY_THAT_NEVER_SETTLES = 8_000_000
 _FEWEST_TRIALS, _MOST_TRIALS = 40, 200  # EPANET's own default, and what any other replay has
 _FOR_WATER_AGE, _QUALITY_STEPS = 6_000_000, 30  # a day's quality costs as much as so many steps
+_FOR_PARCELS = 30_000  # days' worth of water that the pipes hold, summed over a run's days
 _FEWEST_DAYS, _MOST_DAYS = 4, 64
 _FOR_OUTAGES = 12_000_000
 SCREENINGS_A_REPLAY = 30  # of outages: so many cost as much
 
 
-def affordable_days(links: int, steps_a_day: int) -> int:
-    """Return how long a model may be run for, so that the age of its water can settle."""
-    days = _FOR_WATER_AGE // (links * (steps_a_day + _QUALITY_STEPS))
-    return min(max(days, _FEWEST_DAYS), _MOST_DAYS)
+def affordable_days(links: int, steps_a_day: int, days_to_pass: Floats) -> int:
+    """Return how long a model may be run for, so that the age of its water can settle.
+
+    EPANET follows each parcel that enters a pipe until it leaves, so slow pipes cost the most.
+    """
+    held = np.minimum(days_to_pass, np.arange(1, _MOST_DAYS + 1)[:, None]).sum(axis=1)
+    by_parcels = np.count_nonzero(held.cumsum() <= _FOR_PARCELS)
+    by_steps = _FOR_WATER_AGE // (links * (steps_a_day + _QUALITY_STEPS))
+    return max(min(int(by_parcels), by_steps), _FEWEST_DAYS)
 
 
 def affordable_outages(links: int) -> int:

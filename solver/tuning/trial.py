@@ -145,6 +145,8 @@ def with_fading(problem: Problem, trial: Trial) -> Trial:
         run = trial.patched.replay(trial.design, quiet.conditions).run
     except SimulationError:
         return trial
+    if any(map(problem.day.traps_an_inflow, (quiet.today, run))):
+        return trial
     was, now = (
         problem.mean_azp(problem.day.with_dry_at_no_pressure(r)) for r in (quiet.today, run)
     )

@@ -123,3 +123,35 @@ def test_auto_buys_a_controller_only_if_it_pays(tmp_path):
         return summary["valves"][0]["controller"]["kind"]
 
     assert chosen("10") != "fixed" == chosen("1000000")
+
+
+FIXED_INFLOW = """[JUNCTIONS]
+ IN 10 -10
+ A 10 5
+ B 0 5
+[TANKS]
+ T 50 2.9 0 3 8 0
+[PIPES]
+ P1 IN A 200 200 120
+ P2 A T 200 200 120
+ P3 A B 200 150 120
+[TIMES]
+ Duration 24:00
+[OPTIONS]
+ Units LPS
+[END]
+"""
+
+
+def test_a_quiet_day_on_which_an_inflow_has_nowhere_to_go_is_not_counted(tmp_path):
+    result = checked(tmp_path, FIXED_INFLOW, {"P3": 30}, no_fires=True, peak_factor=1)
+    found = result.summary["business_case"]
+    assert [(day["name"], day["share"]) for day in found["days"]] == [("normal day", 1)]
+    assert "cannot solve a quiet day" in page_one(result)
+
+
+def test_that_nothing_pays_is_an_answer_though_the_choice_was_cut_short(tmp_path, monkeypatch):
+    monkeypatch.setattr("solver.variants.menu._SHARE", 0)
+    result = solved(tmp_path, TWO_VALLEYS, valves=2, by_value=True, yearly_leakage=100)
+    assert result.summary["cut_short"] and typed(result).has_answer
+    assert "before the run was cut short pays for itself" in page_one(result)

@@ -3,6 +3,7 @@ import pytest
 import wntr
 
 import solver
+from solver.runtime.budget import affordable_days
 from tests.operations.models import STAGNANT, checked, solved
 from tests.schemes.models import changed
 from tests.support import case, public, saved
@@ -76,3 +77,8 @@ def test_a_files_own_chlorine_is_not_taken_for_age(tmp_path):
 def test_the_limit_is_a_number_of_hours_or_none(tmp_path):
     with pytest.raises(solver.InputError, match="or none, not 'soon'"):
         solver.solve(saved(tmp_path, STAGNANT), max_age_rise="soon")
+
+
+def test_slow_pipes_shorten_the_run_since_epanet_follows_every_parcel_in_them():
+    quick, slow = (affordable_days(500, 24, np.full(500, days)) for days in (0.01, 100.0))
+    assert (quick, slow) == (64, 10)  # 500 × (1 + 2 + … + 10) is the last sum under 30,000
