@@ -15,7 +15,7 @@ from server.deployment import deployment
 from server.what_ifs import with_own_scheme
 from solver.design.stored import unpacked
 from solver.metrics.operation import closure_warnings, flow_warnings
-from solver.reports import buy_back, money, sentences, service, sheets
+from solver.reports import approval, buy_back, money, sentences, service, sheets
 from solver.result.summary import Result
 from solver.units import Units
 
@@ -35,7 +35,7 @@ def scheme(context: Context, result: Result) -> list[Component]:
         built = [widgets.link_button("Change the settings", context.link("optimise"))]
     upload = None if deployment().demo else form.scheme_field(context, "scheme-to-try")
     return [
-        section(service.what_to_build(result), *built),
+        section(approval.what_to_build(result), *built),
         _buy_back(context, result),
         _limits(context, result),
         beside_own_scheme(context, result),

@@ -25,6 +25,15 @@ def nothing_pays(result: Result) -> bool:
     return 0 < len(left_out(result)) == len(result.business_case.steps)
 
 
+def what_to_build(result: Result) -> str:
+    """The heading over a design's sites and settings."""
+    if not result.has_design:
+        return "There is nothing to build"
+    if result.warning:
+        return "The scheme, which is not to be built"
+    return "The scheme, which does not pay" if nothing_pays(result) else "What to build"
+
+
 def put_forward(result: Result) -> Result:
     """What the pack is about: the part that pays, or else the whole scheme."""
     if not (result.put_forward and left_out(result)):

@@ -32,18 +32,6 @@ _NOT_COSTED = "What service costs was not worked out. The run was cut short befo
 _NOTHING_ALONE = 0.005  # metres of AZP
 
 
-def what_to_build(result: Result) -> str:
-    """The heading over a design's sites and settings."""
-    if not result.has_design:
-        return "There is nothing to build"
-    if result.warning:
-        return "The scheme, which is not to be built"
-    steps = [] if result.commissioning else result.business_case.steps
-    if steps and all(step.is_left_out for step in steps):
-        return "The scheme, which does not pay"
-    return "What to build"
-
-
 def in_short(summary: Summary) -> str:
     """For a list of scenarios."""
     if (verdict := summary.verdict).is_pending:
