@@ -12,19 +12,19 @@ from playwright.sync_api import Browser, Page, Playwright, sync_playwright
 from benchmarks.measure import Bench, Row
 from benchmarks.service import running
 
+# The first is the same engine without the rest of a browser, and takes less time.
+_PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 _QUIET = "background-networking component-update sync quic"
 _RESULT = ".answer + .map[data-drawn]"
 _PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
 def find_chromium() -> str | None:
-    return next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
+    return next(filter(None, map(shutil.which, _PROGRAMS)), None)
 
 
-def launch(playwright: Playwright) -> Browser:
-    flags = ["--no-first-run", *(f"--disable-{name}" for name in _QUIET.split())]
+def launch(playwright: Playwright, *more_flags: str) -> Browser:
+    flags = ["--no-first-run", *more_flags, *(f"--disable-{name}" for name in _QUIET.split())]
     return playwright.chromium.launch(executable_path=find_chromium(), args=flags)
 
 

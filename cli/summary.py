@@ -20,6 +20,7 @@ from solver.reports import (
     service,
     sheets,
     sites,
+    year,
     zones,
 )
 from solver.result.notes import all_days_advice, map_warnings
@@ -70,8 +71,8 @@ def told(result: Result, units: Units) -> str:
         lines += _in_columns(sheets.sweep(result, units))
     basis = [money.leakage(result, units), money.scaling(result), money.split(result)]
     basis += [
-        money.quiet_day(result, units),
-        money.mix_of_days(result),
+        year.quiet_day(result, units),
+        year.mix_of_days(result),
         money.range_of_cases(result),
         money.assumed_prices(result),
     ]

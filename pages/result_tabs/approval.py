@@ -8,7 +8,7 @@ from pages.shared.entered import TABS_WITH_FIELDS
 from pages.shared.widgets import Component, action, hint, section
 from server.context import Context
 from solver.inputs.options import SPECS
-from solver.reports import approval, money
+from solver.reports import approval, money, year
 from solver.reports.files import files_of
 from solver.reports.names import IN_DEGREES, PART_WORKBOOK
 from solver.result.notes import map_warnings
@@ -83,9 +83,9 @@ def worth(context: Context, result: Result) -> list[Component]:
         ),
         section(
             "Through the year",
-            html.P(money.quiet_day(result, units)),
-            widgets.table(money.days(result, units)),
-            hint(f"{money.mix_of_days(result)} Change that under Checks."),
+            html.P(year.quiet_day(result, units)),
+            widgets.table(year.days(result, units)),
+            hint(f"{year.mix_of_days(result)} Change that under Checks."),
         )
         if result.business_case.days
         else None,

@@ -4,6 +4,7 @@ import pandas as pd
 
 from solver.metrics.outages import Outage
 from solver.reports import service, sites
+from solver.result.sites import Site
 from solver.result.summary import Result
 from solver.runtime.errors import counted, listing
 from solver.units import Units
@@ -110,7 +111,7 @@ def valve_failures(result: Result, units: Units) -> pd.DataFrame:
     for site in result.sites:
         if site.fails_shut:
             effect = service.if_shut(result, site.fails_shut, units)
-            rows.append((f"{site.id} fails shut", effect, _if_shut(result, site.id, site.kind)))
+            rows.append((f"{site.id} fails shut", effect, _if_shut(result, site)))
         how, cure = (
             ("is opened", _IF_OPENED) if site.kind == "closure" else ("fails open", _IF_OPEN)
         )
@@ -118,13 +119,15 @@ def valve_failures(result: Result, units: Units) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["If", "On the normal day", "What to do"])
 
 
-def _if_shut(result: Result, valve: str, kind: str) -> str:
-    if kind != "new PRV":
+def _if_shut(result: Result, site: Site) -> str:
+    if site.kind != "new PRV":
         return "As today: the valve is there already."
     replayed = result.outage_check.valves_shut if result.outage_check else []
     for each in replayed:
-        if each.links == [valve]:
-            if each.more_short <= 0 and each.more_dry <= 0:
-                return "Repair it. At the busiest step, no more customers are short than today."
-            return f"{remedy(result, each)}."
+        if each.links == [site.id]:
+            if each.more_short > 0 or each.more_dry > 0:
+                return f"{remedy(result, each)}."
+            if site.fails_shut and site.fails_shut.failing:  # at some other hour
+                return "Hold its outlet pressure by hand on its bypass, until it is repaired."
+            return "Repair it. At the busiest step, no more customers are short than today."
     return "No remedy was replayed."

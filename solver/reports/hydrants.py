@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from solver.metrics.available_flow import HydrantFlow
 from solver.result.summary import Result, Summary
 from solver.runtime.errors import counted
 from solver.units import Units
@@ -13,9 +14,10 @@ LOST = (
 )
 WEAK = (
     "A weak hydrant gives less than the fire flow today, at its worst hour, which need not be "
-    "the busiest. The design must leave it what it gives at each hour. That is often what limits "
+    "the busiest. The design must leave it that flow at every hour. That is often what limits "
     "the saving, so these are the mains to upsize."
 )
+_AS_MUCH = 0.97  # of today's available flow, which is found to 2%
 
 
 def in_a_sample(fire: FireOutcome | None) -> str:
@@ -103,7 +105,12 @@ def available_method(result: Result, units: Units) -> str:
 
 
 def available(result: Result, units: Units) -> pd.DataFrame:
+    """Those that lose flow come first, since a report has room for only a few."""
     found = result.available_flow
+
+    def keeps_its_flow(hydrant: HydrantFlow) -> bool:
+        today, after = hydrant.available_m3s
+        return after >= _AS_MUCH * today
 
     def shown(flow: float) -> str:
         more = " or more" if found and flow >= 0.999 * found.most_m3s else ""
@@ -111,7 +118,7 @@ def available(result: Result, units: Units) -> pd.DataFrame:
 
     rows = [
         (each.hydrant, units.show(each.fire_flow_m3s, "flow"), *map(shown, each.available_m3s))
-        for each in (found.hydrants if found else ())
+        for each in sorted(found.hydrants if found else (), key=keeps_its_flow)
     ]
     return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Today", "With the scheme"])
 
@@ -120,4 +127,4 @@ def _kept(hydrant: WeakHydrant, units: Units) -> str:
     if not hydrant.kept_m3s:
         return "Nothing to keep"
     told = f"Keeps {units.show(hydrant.kept_m3s, 'flow')}"
-    return told if hydrant.rating_m3s else f"{told} while it has water"
+    return told if hydrant.rating_m3s else f"{told} whenever it gives any today"

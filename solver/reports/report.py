@@ -25,6 +25,7 @@ from solver.reports import (
     service,
     sheets,
     sites,
+    year,
     zones,
 )
 from solver.reports.assumptions import assumptions
@@ -83,6 +84,7 @@ def report_html(whole: Result, units: Units) -> bytes:
         commissioning,
         hydrants,
         money,
+        year,
         ordering,
         own_scheme,
         service,

@@ -34,7 +34,7 @@ def headline(result: Result, units: Units) -> str:
         if (required := result.problem.options.close) and why == "No valve helps":
             why = f"No valve helps with {listing(required, 5)} closed"
         if why == "No valve helps" and result.problem.options.by_value and result.sweep:
-            why = "No valve pays for itself"
+            why = "No design found pays for itself"
         why = "Your scheme changes nothing" if result.is_own_scheme else why
         return f"{why}: average zone pressure stays at {units.show(before)}."
     pipes = list(dict.fromkeys(valve.pipe for valve in new))

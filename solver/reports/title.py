@@ -18,7 +18,9 @@ def default_title(options: Options, change: str = "", words: str = "") -> str:
     parts = [counted(valves, "valve")] if valves else []
     if options.by_value:
         parts = [f"best value with up to {counted(valves, 'valve')}"]
-    parts += [counted(options.boundary_valves, "closure")] * bool(options.boundary_valves)
+    if options.boundary_valves:
+        is_exact = options.scheme or len(options.close) == options.boundary_valves
+        parts.append(("" if is_exact else "up to ") + counted(options.boundary_valves, "closure"))
     parts += ["retuned PRVs"] * options.retune_existing
     parts += [options.control] * (options.control != DEFAULTS["control"])
     if not (options.in_service or options.scheme or change == "study"):

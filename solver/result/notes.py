@@ -37,10 +37,10 @@ def no_valve_note(problem: Problem, solution: Solution, has_menu: bool) -> str:
     if problem.scheme is not None:
         return "The scheme has no PRV or closure that the model lacks."
     if options.by_value and has_menu:
-        which = (
-            "design found before the run was cut short" if solution.history.cut_short else "valve"
+        found = "found before the run was cut short" if solution.history.cut_short else "found"
+        return (
+            f"No design {found} pays for itself at these prices. The network is returned as it is."
         )
-        return f"No {which} pays for itself at these prices. The network is returned as it is."
     if solution.designs:
         return "No stored design can be used. The network is returned as it is."
     if solution.history.cut_short:

@@ -43,9 +43,9 @@ class FireWatch:
         pressure = run.head[run.step_at(times)] - model.elevation
         is_lowered = (problem.today.head[steps] - model.elevation - pressure).max(axis=0) > 0.02
         pressure -= (problem.today.head[steps] - day.head[day.step_at(times)]).clip(0, 100)
-        dry = hydrants.today.replayer.dry[[hydrants.hours.place[at] for at in self._moments]]
+        today, hours = hydrants.today.replayer, [hydrants.hours.place[at] for at in self._moments]
         own_hydrant = np.append(falls.hydrants, 0)[falls.worst]
-        can_burn = is_lowered & ~dry & ~dry[:, own_hydrant]
+        can_burn = is_lowered & ~today.dry[hours] & ~today.gives_nothing[hours][:, own_hydrant]
         self._spare: Floats = np.where(can_burn, pressure - falls.needed(busyness), np.inf)
 
     def likeliest(self) -> list[FireFlow]:

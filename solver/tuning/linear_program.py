@@ -108,7 +108,8 @@ class SettingsProgram:
         highs, free = self._highs, np.flatnonzero(self.is_free)
         count, first, now = len(free), highs.getNumCol(), settings.ravel()[free]
         multiples = first + np.arange(count)
-        highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+        # An outlet may be below zero, where today's pressure is. `rounded` raises its setting.
+        highs.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
         highs.changeColsIntegrality(count, multiples, np.ones(count, np.uint8))
         columns, values = np.column_stack([multiples, free]).ravel(), np.tile([step, -1.0], count)
         highs.addRows(count, now, now, 2 * count, 2 * np.arange(count), columns, values)

@@ -21,7 +21,7 @@ class WeakHydrant(Schema):
     hydrant: str
     fire_flow_m3s: float  # that is asked for
     rating_m3s: float  # what it gives today, at its worst hour
-    kept_m3s: float  # what it must still give, whenever it has water today
+    kept_m3s: float  # what it must still give, whenever it gives any today
 
 
 class FireOutcome(Schema):

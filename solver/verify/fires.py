@@ -136,8 +136,8 @@ class FireTrial:
 
     @cached_property
     def _replayer(self) -> FireReplayer:
-        dry = self.hydrants.today.replayer.dry
-        return FireReplayer(self.patched, self.design, self.hydrants.hours, dry)
+        today = self.hydrants.today.replayer
+        return FireReplayer(self.patched, self.design, self.hydrants.hours, today)
 
 
 class _DesignWatcher:

@@ -17,7 +17,8 @@ def chromium():
     if not find_chromium():
         pytest.skip("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield launch(playwright)
+        # No page is open for long enough to repay the optimising compilers.
+        yield launch(playwright, "--disable-gpu", "--js-flags=--max-opt=1")
 
 
 @pytest.fixture(scope="session")

@@ -76,7 +76,7 @@ def test_ticking_leaves_the_list_where_it_is(visit, scheme):
 
 
 def test_a_run_is_followed_and_marked_if_it_was_stopped(page, address):
-    opened(page, f"{address}optimise?example=town&valves=14&no_fires=true")
+    opened(page, f"{address}optimise?example=town&valves=14&in_service=false")
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#status")).to_contain_text("Best so far")
     other = opened(page.context.new_page(), page.url)

@@ -115,7 +115,7 @@ def test_the_reduced_map_follows_the_full_one_and_lights_its_pipes(page, address
 
 
 def test_a_run_outlives_its_tab_shows_live_and_can_be_stopped(page, visit, address):
-    opened(page, f"{address}optimise?example=town&valves=14&no_fires=true")
+    opened(page, f"{address}optimise?example=town&valves=14&in_service=false")
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#status")).to_contain_text("Best so far")
     link = page.url

@@ -11,6 +11,7 @@ import solver
 from solver.design.control import rounded
 from solver.reports import sites
 from solver.tuning.building import pointless_valves, sized_valves
+from solver.tuning.linear_program import SettingsProgram
 from solver.verify.fires import FireCheck
 from tests.operations.models import VALVED, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
@@ -54,6 +55,19 @@ def test_rounding_costs_less_than_a_step_and_a_step_of_nothing_is_none():
     )
     assert (written_settings(exact) % 0.5).any()
     assert 0 < dialled.azp_after_m - exact.azp_after_m < 0.5
+
+
+def test_steps_are_found_from_an_outlet_that_is_below_zero(monkeypatch):
+    """As it is where today's network collapses on the peak day."""
+    expected = solver.solve(case("base"), valves=1, quick=True).azp_after_m
+    solve_in_steps, shifts = SettingsProgram.solve_in_steps, []
+
+    def from_below_zero(program, settings, step):
+        shifts.append(400 * step)
+        return solve_in_steps(program, settings - shifts[-1], step)
+
+    monkeypatch.setattr(SettingsProgram, "solve_in_steps", from_below_zero)
+    assert solver.solve(case("base"), valves=1, quick=True).azp_after_m == expected and shifts
 
 
 def test_a_curve_has_points_that_can_be_typed():

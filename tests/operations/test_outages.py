@@ -19,6 +19,7 @@ from solver.epanet.toolkit import LinkStatus
 from solver.metrics.outages import outages
 from solver.optimise import read_problem
 from solver.problem.segments import segments
+from solver.reports.contingency import valve_failures
 from solver.reports.report import report_html
 from solver.runtime.errors import SimulationError
 from solver.verify.outage_replays import OutageReplays
@@ -157,6 +158,17 @@ def test_the_pack_has_each_outage_and_each_valves_failure_with_what_to_do(tmp_pa
     sheet = report_html(typed(result), result.units(None)).decode().split("Contingency sheet")[1]
     for words in ("Open BV1 on WB", "PRV1 fails shut", "Bypass PRV1.", "PRV1 fails open"):
         assert words in sheet
+
+
+def test_a_valve_that_is_missed_only_at_another_hour_is_bypassed_too(tmp_path):
+    result = checked(tmp_path, TWO_VALLEYS, {"WA": 25}, ["WB"])
+    found, units = typed(result), result.units(None)
+    (shut,) = found.outage_check.valves_shut
+    harmless = shut.model_copy(update={"customers_short": [0, 0], "customers_dry": [0, 0]})
+    check = found.outage_check.model_copy(update={"valves_shut": [harmless]})
+    table = valve_failures(found.model_copy(update={"outage_check": check}), units).set_index("If")
+    assert "No supply" in table.loc["PRV1 fails shut", "On the normal day"]
+    assert "on its bypass" in table.loc["PRV1 fails shut", "What to do"]
 
 
 def test_an_outage_that_is_held_is_no_longer_worse(tmp_path):

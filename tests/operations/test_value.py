@@ -107,7 +107,7 @@ def test_auto_takes_the_number_of_valves_that_pays_best(leakage, pipes, tmp_path
     if pipes:
         assert_holds(tmp_path / "net.inp", result)
     else:
-        assert "No valve pays for itself" in page_one(result)
+        assert "No design found pays for itself" in page_one(result)
 
 
 def test_auto_buys_a_controller_only_if_it_pays(tmp_path):

@@ -220,6 +220,28 @@ def test_a_hydrant_that_is_dry_at_one_hour_keeps_its_flow_at_the_others(tmp_path
     assert result.summary["valves"][0]["sizing"]["flow_m3s"][1] > 0.026
 
 
+# On the peak day's busiest hour, P1 loses so much that A and B are below the residual with no fire.
+OVERDRAWN = """[JUNCTIONS]\nA 10 40 D\nB 5 1 D\n[RESERVOIRS]\nS 80\n[PIPES]\nP1 S A 3000 200 120
+P2 A B 900 150 120\n[PATTERNS]\nD 0.3 0.3 0.3 1.2 0.3 0.3\n[TIMES]\nDuration 24\nPattern Timestep 4
+[OPTIONS]\nUnits LPS\n"""
+
+
+def test_a_hydrant_that_is_too_low_at_one_hour_keeps_its_flow_at_the_others(tmp_path):
+    path = saved(tmp_path, ELSEWHERE + OVERDRAWN)
+    rules = {"fires_on_peak_day": True, "fire_flow": 0.008, "quick": True}
+    table = tmp_path / "valves.csv"
+    verdicts = []
+    for outlet in (15.5, 25):
+        table.write_text(f"Pipe,Setting (m)\nP2,{outlet}\n")
+        summary = solver.check(path, settings=table, fire_residual=20, **rules).summary
+        ratings = {
+            e["hydrant"]: (e["rating_m3s"], e["kept_m3s"]) for e in summary["fire"]["ratings"]
+        }
+        assert ratings["B"][0] == 0 < ratings["B"][1]
+        verdicts.append(summary["fire"]["lost"])
+    assert verdicts == [["B"], []]
+
+
 def test_a_tank_that_leaves_every_hydrant_dry_is_named(tmp_path):
     result = solver.solve(saved(tmp_path, ON_A_TANK), fires_on_peak_day=True, **ONE_FIXED)
     cause = result.summary["verdict"]["cannot_be_assessed"]

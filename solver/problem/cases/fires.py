@@ -54,8 +54,9 @@ class Fires(ServiceCase):
     @cached_property
     def _floors(self) -> Floats:
         hours = [self.hydrants.hours.place[fire.moment] for fire in self.fires]
-        is_dry = self.hydrants.today.replayer.dry[hours]
-        return np.where(is_dry, -np.inf, self._by_fire(self.hydrants.floor))
+        has_no_flow = np.array([[not fire.flow] for fire in self.fires])
+        is_free = self.hydrants.today.replayer.dry[hours] | has_no_flow
+        return np.where(is_free, -np.inf, self._by_fire(self.hydrants.floor))
 
     def _by_fire(self, of_hydrant: Callable[[int], Floats]) -> Floats:
         nodes = self.model.nodes_of(fire.junction for fire in self.fires)

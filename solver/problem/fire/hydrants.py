@@ -116,8 +116,8 @@ class Hydrants:
         return set(map(self.fire_flow, self.nodes.tolist()))
 
     def gives_at_every_hour(self, node: int) -> float:
-        """Nothing, if it is dry for part of today. It must still keep its flow at the others."""
-        return 0.0 if self.today.replayer.dry[:, node].any() else self.rating(node).flow
+        """Nothing, if so it is at any hour today. It must still keep its flow at the others."""
+        return 0.0 if self.today.replayer.gives_nothing[:, node].any() else self.rating(node).flow
 
     def kept_flow(self, node: int) -> float:
         """What it must still give with a design."""
@@ -129,7 +129,9 @@ class Hydrants:
         return min(rating.flow if rating else np.inf, self.fire_flow(node))
 
     def fire(self, node: int, moment: Moment) -> FireFlow:
-        return FireFlow(self.model.node_ids[node], self.kept_flow(node), moment)
+        """It has no flow, if the hydrant gives none then today."""
+        is_idle = self.today.replayer.gives_nothing[self.hours.place[moment], node]
+        return FireFlow(self.model.node_ids[node], 0.0 if is_idle else self.kept_flow(node), moment)
 
     def floor(self, node: int) -> Floats:
         """By node, in that hydrant's fire. It is −∞ where nothing must be kept."""

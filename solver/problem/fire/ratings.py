@@ -33,7 +33,7 @@ def in_two(nodes: Ints) -> list[Ints]:
 @dataclass(frozen=True, eq=False)
 class Rating:
     asked: float
-    flow: float  # at its worst hour with water, while it keeps the residual. It may be nothing.
+    flow: float  # at the worst hour at which it gives any, while it keeps the residual
     own_pressure: float  # the hydrant's lowest in that fire
     low_nodes: Ints  # those that fall below the ceiling in it
     low_pressures: Floats
@@ -51,18 +51,17 @@ class TodaysFires:
     def __init__(
         self, day: LoadCase, hours: FireHours, ceiling: Floats, own_ceiling: Floats
     ) -> None:
-        self.day, self.hours, self.residual = day, hours, day.options.fire_residual
+        self.day, self.hours, self.residual = day, hours, hours.residual
         self.ceiling, self.own_ceiling = ceiling, own_ceiling
         self._ratings: dict[int, list[Rating]] = {}
         self._falls: dict[FireFlow, Floats] = {}
 
     def covers(self, other: "TodaysFires") -> bool:
         """It finds out all that the other would."""
-        is_alike = (self.hours, self.residual) == (other.hours, other.residual)
         is_higher = (
             (self.own_ceiling >= other.own_ceiling) & (self.ceiling >= other.ceiling)
         ).all()
-        return bool(is_alike and is_higher)
+        return bool(self.hours == other.hours and is_higher)
 
     @cached_property
     def replayer(self) -> FireReplayer:
@@ -108,8 +107,7 @@ class _Rater:
 
     def __init__(self, today: TodaysFires, replayer: FireReplayer, asked: dict[int, float]) -> None:
         self._today, self._replayer, self._asked = today, replayer, asked
-        lowest = replayer.calm_pressure.min(axis=0)
-        has_pressure = (lowest > today.residual) & ~replayer.dry.all(axis=0)
+        has_pressure = np.any(~replayer.gives_nothing, axis=0)
         self._flow = {node: flow if has_pressure[node] else 0.0 for node, flow in asked.items()}
         self._lowest: dict[int, Floats] = {}  # in the fires at its present flow
         self._stale: set[int] = set()  # those whose flow was lowered after some of their fires

@@ -37,6 +37,7 @@ class FireHours:
     moments: tuple[Moment, ...]
     busiest: Moment
     quietest: Moment  # of the day that has the busiest
+    residual: float  # an hour at which a hydrant has no more than this today is not one of its own
 
     @classmethod
     def of(cls, day: LoadCase) -> "FireHours":
@@ -47,7 +48,8 @@ class FireHours:
         most = options.peak_factor if options.fires_on_peak_day else 1.0
         moments = [Moment(factor, start) for factor in sorted({1.0, most}) for start in starts]
         busiest, quietest = today.busiest_time, starts[demand.argmin()]
-        return cls(tuple(moments), Moment(most, busiest), Moment(most, quietest))
+        extremes = Moment(most, busiest), Moment(most, quietest)
+        return cls(tuple(moments), *extremes, options.fire_residual)
 
     @cached_property
     def place(self) -> dict[Moment, int]:
@@ -68,19 +70,29 @@ class Watcher(Protocol):
 
 
 class FireReplayer:
-    """`dry` is (hour, node): who has no water then today, and so has nothing to keep."""
+    """With a design, `today` is the replayer of today's network.
+
+    Two masks are by (hour, node), and both are today's. `dry` has no water then, and so nothing to
+    keep. A hydrant that `gives_nothing` is at the residual or below with no fire, so none is tried.
+    """
 
     def __init__(
-        self, patched: PatchedModel, design: Design, hours: FireHours, dry: Mask | None = None
+        self,
+        patched: PatchedModel,
+        design: Design,
+        hours: FireHours,
+        today: "FireReplayer | None" = None,
     ) -> None:
         self.patched, self.design, self.hours = patched, design, hours
         none = tuple(FireFlow(patched.original.node_ids[0], 0.0, at) for at in hours.moments)
         # With no fire. It has a step for each of the moments.
         self.calm: Simulation = patched.replay(design, replace(IN_A_FIRE, fires=none)).whole
         head = self.calm.head[:, patched.original_nodes]
-        self.dry: Mask = head < DRY_HEAD if dry is None else dry
+        self.dry: Mask = today.dry if today else head < DRY_HEAD
         self._ground = np.where(self.dry, -np.inf, patched.original.elevation)
         self.calm_pressure: Floats = head - self._ground
+        is_low = self.dry | (self.calm_pressure <= hours.residual)
+        self.gives_nothing: Mask = today.gives_nothing if today else is_low
         busiest = hours.place[hours.busiest]
         self._screen = FireScreen(patched, design, self.calm, self.calm_pressure, busiest)
 
@@ -104,8 +116,8 @@ class FireReplayer:
     def sweep(self, hydrants: Ints, watcher: Watcher, skips_hours: bool = True) -> None:
         """Each hydrant at the reference hours, and then at those which they leave in doubt."""
         screen, every_hour = self._screen, range(len(self.hours.moments))
-        # A reference hour at which a hydrant has no water can stand for no other.
-        can_skip = (skips_hours and screen.can_skip) & ~self.dry[:, hydrants].any(axis=0)
+        # A reference hour at which a hydrant gives nothing can stand for no other.
+        can_skip = (skips_hours and screen.can_skip) & ~self.gives_nothing[:, hydrants].any(axis=0)
         self._burn(
             [(k, node) for k in every_hour for node in hydrants[~can_skip].tolist()], watcher
         )
@@ -141,7 +153,7 @@ class FireReplayer:
         self, fires: Sequence[tuple[int, int]], watcher: Watcher
     ) -> Iterator[tuple[Engine, int, int]]:
         """Each fire is an hour and a hydrant. They are given back once solved, with the engine."""
-        if not (fires := [fire for fire in fires if not self.dry[fire]]):
+        if not (fires := [fire for fire in fires if not self.gives_nothing[fire]]):
             return
         by_hour = {hour: list(some) for hour, some in groupby(sorted(fires), itemgetter(0))}
         with self.patched.running(self.design, IN_A_FIRE) as engine:

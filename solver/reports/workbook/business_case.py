@@ -8,7 +8,7 @@ from solver.economics.costs import PRICE_OF, PRICED_SIZE
 from solver.economics.leakage import ASSUMED_LEAKAGE
 from solver.economics.sums import Appraisal, Outlook
 from solver.inputs.options import SPECS
-from solver.reports import approval, money
+from solver.reports import approval, money, year
 from solver.reports.workbook.cells import Cells
 from solver.result.summary import Result
 from solver.units import YEAR, Units
@@ -34,7 +34,7 @@ def write_business_case(cells: Cells, result: Result, units: Units) -> None:
     for told in money.warnings(result, units):
         sheet.text(told)
     sheet.text(money.CREDIT if result.business_case.steps[1:] else None)
-    sheet.text(money.mix_of_days(result))
+    sheet.text(year.mix_of_days(result))
     sheet.text(approval.what_is_asked(result, units))
     sheet.prices()
     sheet.leakage()
