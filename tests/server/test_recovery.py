@@ -106,7 +106,7 @@ def test_a_demo_has_its_results_ready_and_takes_no_uploads(tmp_path):
     data = tmp_path / "data"
     with running("serve", data) as server:
         private = Client(server.address).upload(case("base").read_bytes())["to"]
-    with running("serve", data, "--demo", "--max-time", "2") as server:
+    with running("serve", data, "--demo", "--max-time", "2", spawn=False) as server:
         client = Client(server.address)
         assert all("headline" in client.page(f"/results?example={key}") for key in EXAMPLES)
         assert "no uploads" in client.upload(case("base").read_bytes())["error"]
