@@ -116,7 +116,7 @@ class Hydrants:
         return set(map(self.fire_flow, self.nodes.tolist()))
 
     def gives_at_every_hour(self, node: int) -> float:
-        """Nothing, if so it is at any hour today. It must still keep its flow at the others."""
+        """Nothing, if it gives none at some hour today. It must keep its flow at the others."""
         return 0.0 if self.today.replayer.gives_nothing[:, node].any() else self.rating(node).flow
 
     def kept_flow(self, node: int) -> float:

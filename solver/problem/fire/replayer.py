@@ -37,7 +37,7 @@ class FireHours:
     moments: tuple[Moment, ...]
     busiest: Moment
     quietest: Moment  # of the day that has the busiest
-    residual: float  # an hour at which a hydrant has no more than this today is not one of its own
+    residual: float  # no fire is tried where a hydrant has no more than this today, with no fire
 
     @classmethod
     def of(cls, day: LoadCase) -> "FireHours":
