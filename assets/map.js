@@ -128,10 +128,13 @@ window.valveplan = window.valveplan || {};
         this.following = false;
         this.keepFrame();
       });
-      this.sizes ??= new ResizeObserver(() => {
+      this.sizes ??= new ResizeObserver((changes) => {
         if (pane.cy.destroyed()) return;
-        this.panes.forEach((each) => each.cy.resize());
-        this.frame();
+        // The address is rounded, so to frame again for the card's sake would nudge the view.
+        if (changes.some(({ target }) => !target.matches(".element"))) {
+          this.panes.forEach((each) => each.cy.resize());
+          this.frame();
+        }
         this.uncover();
       });
       this.sizes.observe(pane.element);

@@ -84,6 +84,16 @@ def test_an_element_is_brought_into_sight_every_time(visit, scheme, way):
         assert views[0] == views[1]
 
 
+def test_a_card_that_opens_leaves_the_view_as_it_is(page, scheme):
+    opened(page, scheme)
+    page.evaluate("valveplan.map.zoom(1.1)")
+    view = page.evaluate(VIEW)
+    page.evaluate("valveplan.view.set({select: 'node:E1'})")
+    expect(page.locator("#element h2")).to_have_text("Junction E1")
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+    assert page.evaluate(VIEW) == view
+
+
 @pytest.mark.parametrize(("name", "told"), [("prv", "38.0 m"), ("fcv", "14.0 L/s")])
 def test_an_existing_valve_shows_its_setting(page, address, name, told):
     upload(page, address, case(f"existing-{name}"))
