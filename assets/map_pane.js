@@ -229,16 +229,18 @@ window.valveplan = window.valveplan || {};
       }
     }
 
-    // A zone's valves and its critical junction are often close. Each label takes the first clear place.
+    // A zone's valves and its critical junction are often close. Each label takes the first clear place in the pane.
     partLabels(zoom) {
       const labelled = this.placed.filter(({ style, element }) => !style.includes("series") && element.querySelector("text"));
       const taken = labelled.map(({ point }) => [point[0] * zoom, point[1] * zoom, 10, 10]);
+      const pan = this.cy.pan(), [width, height] = [this.cy.width(), this.cy.height()];
+      const fits = ([x, y, wide, high]) => Math.abs(x + pan.x - width / 2) + wide <= width / 2 && Math.abs(y + pan.y - height / 2) + high <= height / 2;
       for (const { point, element, style } of labelled) {
         const label = element.querySelector("text"), half = 4.2 * label.textContent.length, side = half + 14;
         const places = [[0, -16], [0, 25], [side, 4], [-side, 4], [side, -12], [-side, -12], [side, 20], [-side, 20]];
         const box = ([x, y]) => [point[0] * zoom + x, point[1] * zoom + y - 4, half, 7];
         const isClear = ([x, y, wide, high]) => taken.every((other) => Math.abs(other[0] - x) >= other[2] + wide || Math.abs(other[1] - y) >= other[3] + high);
-        const place = places.slice(Number(style === "critical")).find((each) => isClear(box(each))) || places[0];
+        const place = places.slice(Number(style === "critical")).find((each) => isClear(box(each)) && fits(box(each))) || places[0];
         taken.push(box(place));
         label.setAttribute("x", place[0]);
         label.setAttribute("y", place[1]);

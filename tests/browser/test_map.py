@@ -94,6 +94,16 @@ def test_a_card_that_opens_leaves_the_view_as_it_is(page, scheme):
     assert page.evaluate(VIEW) == view
 
 
+def test_a_label_at_the_edge_stays_inside_the_map(page, scheme):
+    opened(page, scheme)
+    pane = page.locator(".pane").nth(1)
+    label = pane.locator(".symbol text", has_text="PRV1")
+    edge = pane.bounding_box()["x"]
+    shift = edge + 6 - label.evaluate("(text) => text.getScreenCTM().e")
+    page.evaluate("(x) => void valveplan.map.panes[1].cy.panBy({x, y: 0})", shift)
+    assert label.bounding_box()["x"] >= edge
+
+
 @pytest.mark.parametrize(("name", "told"), [("prv", "38.0 m"), ("fcv", "14.0 L/s")])
 def test_an_existing_valve_shows_its_setting(page, address, name, told):
     upload(page, address, case(f"existing-{name}"))

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 import solver
 from solver.design.control import rounded
+from solver.inputs.options import Options
 from solver.reports import sites
+from solver.reports.title import default_title
 from solver.tuning.building import pointless_valves, sized_valves
 from solver.tuning.linear_program import SettingsProgram
 from solver.verify.fires import FireCheck
@@ -174,3 +176,12 @@ def test_a_controller_that_gains_under_a_tenth_of_a_metre_is_left_out(tmp_path):
     assert result.schedule["outlet_m"].nunique() == 1
     study = solver.solve(saved(tmp_path, text), in_service=False, quick=True, **sites)
     assert study.schedule["outlet_m"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("close", "told"),
+    [((), "up to 2 closures"), (("W12", "WB"), "2 closures, with W12, WB closed")],
+)
+def test_a_title_promises_only_the_closures_that_are_sure(close, told):
+    options = Options(valves=1, boundary_valves=2, close=close)
+    assert default_title(options) == f"1 valve, {told}"

@@ -1,5 +1,7 @@
 """Available fire flow, and customers above the maximum pressure."""
 
+import re
+
 import openpyxl
 import pytest
 
@@ -21,6 +23,20 @@ def test_available_flow_is_what_leaves_the_residual(tmp_path):
         at, above = (lowest_in_a_fire(model, "E2", k * flow, ["E2"]) for k in (1, 1.03))
         assert at >= 13.9 > above
     assert len(result.available_flow) == result.summary["fire"]["hydrants"]
+
+
+def test_the_report_starts_with_the_hydrants_that_lose_flow(tmp_path):
+    text = changed(TWO_VALLEYS, (" E12 E1 E2 400 150", " E12 E1 E2 800 100"))
+    text = changed(text, (" PH A H 100 150", " PH A H 400 100"))
+    result = checked(tmp_path, text, {"EB": 30}, fire_flow=0.008)
+    flows = result.available_flow.set_index("hydrant")
+    losing = set(flows.index[flows["after_m3s"] < 0.9 * flows["before_m3s"]])
+    result.write(tmp_path / "pack")
+    report = (tmp_path / "pack" / "report.html").read_text(encoding="utf-8")
+    table = report.split("Available fire flow")[-1].split("</table>")[0]
+    listed = re.findall(r"<tr>\s*<t[dh][^>]*>(\w+)<", table)[1:]
+    assert losing == {"E2"}
+    assert listed[0] == "E2" and flows.index[0] == "H"  # which has the least to spare
 
 
 def test_a_night_setting_shows_in_the_available_flow():
