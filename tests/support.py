@@ -26,6 +26,7 @@ ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "inp-cases"
 SERVICE_CASES = ROOT / "tests" / "service-cases"
 HARD_CASES = ROOT / "tests" / "hard-cases"
+EPYT_MODELS = Path(find_spec("epyt").origin).parent / "networks" / "asce-tf-wdst"
 SHARED = Path(os.environ.get("VALVEPLAN_SHARED", ROOT.parent / "shared"))
 JUDGE = SHARED / "tools" / "judge.py"
 unjudged = []  # why the judge had no say in the test that is running

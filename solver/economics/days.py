@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from solver.design.replay import Replay
 from solver.epanet.simulation import Simulation
 from solver.problem.cases import PeakDay
-from solver.runtime.errors import SimulationError
 from solver.schema import Schema
 from solver.verify.replayed import ReplayedDesign
 
@@ -39,15 +38,9 @@ def days_of_the_year(design: ReplayedDesign) -> list[Day]:
     problem, options, others = design.problem, design.problem.options, []
     shares = {problem.quiet_day: options.quiet_days, problem.case(PeakDay): options.peak_days}
     for case, share in shares.items():
+        if not (replay := design.on_another_day(case)):
+            continue
         factor = case.conditions.demand_factor
-        if factor == 1 or not (design.design and case.runs_today):
-            continue
-        try:
-            replay = design.under(case)
-        except SimulationError:
-            continue
-        if any(map(problem.day.traps_an_inflow, (case.today, replay.run))):
-            continue
         today, after = map(problem.day.with_dry_at_no_pressure, (case.today, replay.run))
         others.append(Day(case.name, share * options.in_service, factor, today, after, replay))
     rest = round(1 - sum(each.share for each in others), 9)

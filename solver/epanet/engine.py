@@ -10,14 +10,14 @@ from operator import attrgetter, mul
 import numpy as np
 
 from solver.arrays import Floats
+from solver.epanet.calm import Calm, Switches, switch_to, switches
 from solver.epanet.conditions import Conditions, FireFlow, Fittings, Moment
 from solver.epanet.isolation import Isolation
-from solver.epanet.model import LinkKind, Model
+from solver.epanet.model import Model
 from solver.epanet.rules import Rule, RuleAction, RuleBook
 from solver.epanet.stalling import stall_cause
 from solver.epanet.toolkit import (
     Count,
-    LinkStatus,
     LinkValue,
     NodeValue,
     Project,
@@ -33,6 +33,7 @@ from solver.units import clock
 
 _ITERATIONS, _RELATIVE_ERROR, _HEAD_ERROR = 0, 1, 2
 _DEMAND_DRIVEN = 0
+_FRESH_FLOWS = 10
 _STEADY = b"valveplan-fire"  # a pattern of its own, or the model's default one would scale a fire
 _AT_REST = 0.01  # metres between a controller's setting and its curve
 _MOST_HEAD_ERROR = 0.003  # metres, in any link in a fire
@@ -42,7 +43,6 @@ _GRADUAL_MOVES = (0.5,) * 100
 _TELLING_STEPS = 40  # the last before a run is given up, which show why
 
 _moment_of = attrgetter("moment")
-_Switches = tuple[tuple[bool, float], ...]  # whether each link is open, and its setting
 
 
 @contextmanager
@@ -86,9 +86,8 @@ class Engine:
         self.most_trials = 0.0  # that EPANET has taken for any fire, or any step on the way to one
         self._rules: RuleBook | None = None
         self._refines = False  # a day's replay is EPANET's own
-        # How the links that a fire can switch stand without one, and what the rules then decide.
-        self._calm_switches: _Switches = ()
-        self._calm_decisions: dict[RuleAction, Rule] = {}
+        self._calm: Calm | None = None
+        self._calm_decisions: dict[RuleAction, Rule] = {}  # of the rules, with no fire
         self.isolation = Isolation(project, model, conditions.full_demand_at)
         self._own_multiplier = project.setting(Setting.DEMAND_MULTIPLIER)
         self._demand_factor = 1.0
@@ -105,7 +104,7 @@ class Engine:
         many = f"it takes more than {most:,} hydraulic steps, the limit for a model of this size"
         if self.end // max(self.model.hydraulic_step, 1) > most:
             raise SimulationError(f"{many}. Lengthen the time step")
-        self.project.call("initH", 0)
+        self.project.call("initH", _FRESH_FLOWS)
         self.time, last_steps = 0, []
         for count in range(most + 1):
             self.solve()
@@ -138,8 +137,7 @@ class Engine:
         for time in self.steps():
             if waiting[0].start > time:
                 continue
-            self._calm_switches = self._switches()
-            self._calm_decisions = self._rules.decisions(time) if self._rules else {}
+            self._note_the_calm()
             while waiting and waiting[0].start <= time:
                 yield waiting.pop(0)
                 self.put_back()  # the next moment may fall in this same step
@@ -148,6 +146,10 @@ class Engine:
             if len(self.model.tanks) or self.model.conditional.any():  # they go by this step
                 self.solve()
         raise SimulationError(f"it stops at {self._clock}")
+
+    def _note_the_calm(self) -> None:
+        self._calm = Calm(self.project, self.model)
+        self._calm_decisions = self._rules.decisions(self.time) if self._rules else {}
 
     def burn(self, junction: str, flow: float) -> None:
         """Solves a fire in place of the last one, which leaves no trace on tanks or links."""
@@ -306,50 +308,37 @@ class Engine:
         self.project.call("settimeparam", Time.HYDRAULIC_STEP, ctypes.c_long(step))
 
     def put_back(self) -> None:
-        """Ends the fire or the outage that is in hand."""
-        if not (self._burning or self.isolation.is_begun):
+        """Ends the fire or the outage that is in hand, so that the next is not swayed by it."""
+        calm, was_shut = self._calm, self.isolation.is_begun
+        if not (calm and (self._burning or was_shut)):
             return
         if self._burning:
             self._draw(self._burning, 0.0)
             self._burning = ""
         self.isolation.end()
-        if self._switch_to(self._calm_switches):
+        may_stick = was_shut or not calm.pumps_are_as_before()
+        if switch_to(self.project, self.model, calm.switches) or may_stick:
             self.solve()  # or the fire's pressures would switch it again
+        if may_stick and not calm.is_back():
+            self._start_again()
+
+    def _start_again(self) -> None:
+        """Replays the day up to this step."""
+        now = self.time
+        for time in self.steps():
+            if time >= now:
+                break
+        self._note_the_calm()
 
     def _let_rules_act(self, rules: RuleBook) -> None:
         """Until they rest. Where they go round and round, the state with least pressure counts."""
-        seen: dict[_Switches, float] = {}
-        while (switches := self._switches()) not in seen:
-            seen[switches] = float(self.heads().sum())
+        seen: dict[Switches, float] = {}
+        while (state := switches(self.project, self.model)) not in seen:
+            seen[state] = float(self.heads().sum())
             rules.act(self.time, self._calm_decisions)
-            if self._switches() == switches:
+            if switches(self.project, self.model) == state:
                 return
             self.solve()
-        cycle = list(seen)[list(seen).index(switches) :]
-        if self._switch_to(min(cycle, key=seen.__getitem__)):
+        cycle = list(seen)[list(seen).index(state) :]
+        if switch_to(self.project, self.model, min(cycle, key=seen.__getitem__)):
             self.solve()
-
-    def _switches(self) -> _Switches:
-        """Of the links that a fire can switch."""
-        read = self.project.link
-        return tuple(
-            (read(k + 1, LinkValue.STATE) != LinkStatus.CLOSED, read(k + 1, LinkValue.SETTING))
-            for k in self.model.switched_in_a_fire.tolist()
-        )
-
-    def _switch_to(self, wanted: _Switches) -> bool:
-        """Returns whether any link stood otherwise."""
-        if not wanted or (now := self._switches()) == wanted:
-            return False
-        for link, was, (is_open, setting) in zip(
-            self.model.switched_in_a_fire.tolist(), now, wanted, strict=True
-        ):
-            if was == (is_open, setting):
-                continue
-            kind = self.model.link_kind[link]
-            # A valve that has a setting opens and shuts by itself, but a pump does not.
-            if setting > 0 and (kind > LinkKind.PUMP or (kind == LinkKind.PUMP and is_open)):
-                self.project.set_link(link + 1, LinkValue.SETTING, setting)
-            else:
-                self.project.set_link(link + 1, LinkValue.STATUS, float(is_open))
-        return True

@@ -12,6 +12,7 @@ from solver.design.actions import NewPrv, ParallelPrv, Retune
 from solver.design.design import Action
 from solver.design.replay import SHUT_VELOCITY
 from solver.epanet.model import Model
+from solver.epanet.simulation import Simulation
 from solver.problem.feeds import Feeds, prvs_of
 from solver.problem.network import wetted_heads
 from solver.problem.scheme.settings import control_of
@@ -138,12 +139,12 @@ def _describe(
     best: ReplayedDesign, index: int, size_mm: int, sizing: Sizing, shut: list[str]
 ) -> Valve:
     model, periods, run = best.problem.model, best.problem.periods, best.day.whole
-    action, valve = best.design.actions[index], best.patched.valves[index]
+    action = best.design.actions[index]
     link, (source, sink) = model.link_index[action.link], action.nodes(model)
-    heads = wetted_heads(best.patched.model, run)[run.live][:, best.patched.model.ends[valve]]
-    inlet, outlet = (heads - action.elevation(model)).T
-    flow = run.flow[run.live, valve].clip(0)
-    velocity = flow / model.area[link]
+    flow, inlet, outlet, velocity = _through(best, index, run)
+    lightness, quiet = model.units.head_of("psi") / PSI, best.on_another_day(best.problem.quiet_day)
+    # With less friction upstream, the drop is greater.
+    quiet_sigma = _sigma(*_through(best, index, quiet.whole)[1:], lightness) if quiet else None
     flowing = velocity > SHUT_VELOCITY
     is_boundary = bool(not flowing.any() and (np.abs(inlet - outlet) > 0.01).any())
     is_boundary &= not best.design.in_stations[index]
@@ -179,9 +180,7 @@ def _describe(
             inlet_m=inlet.round(3).tolist(),
             outlet_m=outlet.round(3).tolist(),
         ),
-        duty=duty(flow, inlet, outlet, velocity, model.units.head_of("psi") / PSI)
-        if flowing.any()
-        else None,
+        duty=duty(flow, inlet, outlet, velocity, lightness, quiet_sigma) if flowing.any() else None,
         size_mm=size_mm,
         sizing=sizing,
         open_loss=action.open_loss if isinstance(action, NewPrv) else 0.0,
@@ -193,20 +192,45 @@ def _describe(
     )
 
 
+def _through(
+    best: ReplayedDesign, index: int, run: Simulation
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """By step: a valve's flow, its inlet and outlet pressures, and the velocity in its main."""
+    model, patched = best.problem.model, best.patched
+    action, valve = best.design.actions[index], patched.valves[index]
+    heads = wetted_heads(patched.model, run)[run.live][:, patched.model.ends[valve]]
+    inlet, outlet = (heads - action.elevation(model)).T
+    flow = run.flow[run.live, valve].clip(0)
+    return flow, inlet, outlet, flow / model.area[model.link_index[action.link]]
+
+
+def _sigma(inlet: Floats, outlet: Floats, velocity: Floats, lightness: float) -> float | None:
+    """The cavitation index at its lowest. None if the valve never throttles."""
+    drop = inlet - outlet
+    throttling = (velocity > SHUT_VELOCITY) & (drop >= SIZING_DROP)
+    above_vapour = inlet + (ATMOSPHERE - VAPOUR_PRESSURE) * lightness
+    return float((above_vapour[throttling] / drop[throttling]).min()) if throttling.any() else None
+
+
 def _first_at(best: ReplayedDesign, link: str) -> str:
     valves = zip(best.design.actions, best.patched.valve_ids, strict=True)
     return next((name for each, name in valves if each.link == link and not each.is_parallel), link)
 
 
 def duty(
-    flow: Floats, inlet: Floats, outlet: Floats, velocity: Floats, lightness: float = 1.0
+    flow: Floats,
+    inlet: Floats,
+    outlet: Floats,
+    velocity: Floats,
+    lightness: float = 1.0,
+    quiet_sigma: float | None = None,
 ) -> Duty:
     """Of a valve that passes water at some step. `lightness` is one over the specific gravity."""
     flowing, drop = velocity > SHUT_VELOCITY, inlet - outlet
     throttling = flowing & (drop >= SIZING_DROP)
     cavitation = float((drop / np.maximum(inlet + ATMOSPHERE * lightness, 1.0))[flowing].max())
-    above_vapour = inlet + (ATMOSPHERE - VAPOUR_PRESSURE) * lightness
-    sigma = float((above_vapour[throttling] / drop[throttling]).min()) if throttling.any() else None
+    sigmas = _sigma(inlet, outlet, velocity, lightness), quiet_sigma
+    sigma = min(filter(None, sigmas), default=None)
     checks: dict[DutyWarning, bool] = {
         "cavitation": sigma is not None and sigma < LEAST_SIGMA,
         "small drop": drop[flowing].min() < SMALLEST_DROP,

@@ -25,7 +25,8 @@ def method(result: Result, units: Units) -> str:
         f"{result.problem.model.when(check.time_s)}, with pressure-driven demand. A customer is "
         f"short below its minimum ({units.show(result.problem.options.min_pressure)}), and that "
         "includes those with no water. Each remedy was replayed, and leaves no more short than "
-        "today. Undo it after the repair. Under a night setting an outage can be worse than this."
+        "today. Undo it after the repair. Under a night setting an outage can be worse than this. "
+        "So it can if a PRV is wide open, since its size is not counted: then open its bypass."
     )
 
 

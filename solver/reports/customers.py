@@ -23,7 +23,7 @@ def age(result: Result) -> str:
     else:
         before, after = found.junction_h
         told += (
-            f" The greatest rise is {found.most_rise_h:,.1f} h, at {found.junction}, from "
+            f" The greatest rise is {found.most_rise_h:,.1f} h, at junction {found.junction}, from "
             f"{before:,.1f} h to {after:,.1f} h."
         )
     if not found.is_settled:

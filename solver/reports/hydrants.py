@@ -96,8 +96,9 @@ def available_method(result: Result, units: Units) -> str:
     when = f"the lesser at {when}" if found.times_s[1:] else f"at {when}"
     day = "peak" if options.fires_on_peak_day else "normal"
     told = (
-        f"Each hydrant's flow is {when} on the {day} day, while it keeps "
-        f"{units.show(options.fire_residual)} and the other junctions keep what they must."
+        f"Each hydrant's flow is {when} on the {day} day, while it and every customer keep "
+        f"{units.show(options.fire_residual)}. A customer whom the hydrant's rated fire takes "
+        "lower today may fall as low as that."
     )
     if (shown := len(found.hydrants)) < result.fire.hydrants:
         told += f" On a model this large, {shown:,} of the {result.fire.hydrants:,} are tried."

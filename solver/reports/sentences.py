@@ -153,9 +153,9 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
     wording = {
         "cavitation": (
             f"Cavitation risk: the index σ = (P1 − Pv) / (P1 − P2) of ISA-RP75.23 falls to "
-            f"{sigma:.2f}. The usual guide for a globe valve with plain trim is at least "
-            f"{LEAST_SIGMA}. Ask the maker for its own limit, or use anti-cavitation trim or two "
-            "stages."
+            f"{sigma:.2f}, on the normal day or a quiet one. The usual guide for a globe valve "
+            f"with plain trim is at least {LEAST_SIGMA}. Ask the maker for its own limit, or use "
+            "anti-cavitation trim or two stages."
         ),
         "small drop": (
             f"The drop falls to {units.show(max(duty.drop_m[0], 0))}. Below about "
@@ -166,6 +166,9 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
             "The valve may hunt: consider a smaller one, or a low-flow bypass."
         ),
     }
-    # A size says more about low flow than the pipe's own bore does.
-    told = [wording[name] for name in duty.warnings if name != "low flow" or not valve.sizing]
+    if valve.sizing:  # a size says more about low flow than the pipe's own bore does
+        del wording["low flow"]
+    if valve.sizing and valve.sizing.is_full_bore:  # it has an actuator, and no pilot
+        del wording["small drop"]
+    told = [wording[name] for name in duty.warnings if name in wording]
     return told + size_warnings(valve, units)

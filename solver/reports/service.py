@@ -217,7 +217,10 @@ def _outcome(result: Result, outcome: CaseOutcome, units: Units) -> tuple[str, s
         return "Holds", customers.age(result)
     if outcome.case == LaterDays.name:
         return "Holds", "Every limit of the normal day is kept on each of them."
-    return "Holds", f"Every junction{unless} keeps its minimum, or today's lowest."
+    told = f"Every junction{unless} keeps its minimum, or today's lowest."
+    if outcome.low_today:
+        told += f" Even today, this case takes {counted(outcome.low_today, 'customer')} too low."
+    return "Holds", told
 
 
 def _failure(result: Result, outcome: CaseOutcome, units: Units) -> str:
@@ -273,7 +276,7 @@ def _starved(result: Result, worst: Shortfall, units: Units) -> str:
     """EPANET meets demand at any pressure, so how far it goes below zero means nothing."""
     model = result.problem.model
     if (worst.shortfall_m or 0) > result.problem.day.required[model.node_index[worst.junction]]:
-        return f"{worst.junction} has no pressure at {model.when(worst.time_s)}"
+        return f"junction {worst.junction} has no pressure at {model.when(worst.time_s)}"
     return _short(result, worst, units)
 
 

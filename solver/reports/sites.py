@@ -23,6 +23,7 @@ _NEVER_OPENS = (
 )
 _WITH_A_PRV = "An isolation valve on each side, and a bypass of the main's size, normally shut."
 _ABOVE_ITS_INLET = "Its highest setting is above any inlet pressure, so it then stands wide open."
+_LEAD = 0.5  # metres, where settings are in no steps
 _FEW = 2  # settings, which a line has room for
 
 
@@ -190,6 +191,16 @@ def _of_a_prv(result: Result, valve: Valve, bore: str, units: Units) -> dict[str
     # A sheet in US units shows nothing metric.
     if units.pressure != "psi" and (dial := _dial_units(result, units)) != units:
         told["On the dial"] = setting(valve, dial)
+    if (
+        valve.sizing
+        and valve.sizing.parallel_mm
+        and not (valve.boundary or ordering.is_kept(valve))
+    ):
+        step = units.show(result.problem.options.setting_step or _LEAD)
+        told["The small valve"] = (
+            f"Set it {step} above the main valve at all times, so that it takes the low flows. "
+            "The replays have one valve, so pressure will then be that much above theirs."
+        )
     settings = [each.outlet_m for each in valve.settings]
     if max(settings + [outlet for _, outlet in valve.controller.points]) > max(valve.steps.inlet_m):
         told["Wide open"] = _ABOVE_ITS_INLET

@@ -9,16 +9,16 @@ import numpy as np
 from solver.arrays import Floats
 from solver.design.design import Design
 from solver.design.replay import PatchedModel
+from solver.epanet.calm import open_links
 from solver.epanet.conditions import Conditions, Moment
 from solver.epanet.engine import Engine
-from solver.epanet.toolkit import Count, LinkStatus, LinkValue
+from solver.epanet.toolkit import LinkStatus, LinkValue
 from solver.problem.checks import SERVICE_TOLERANCE
 from solver.problem.problem import Problem
 from solver.problem.supply import fed_nodes, passable
 from solver.runtime.errors import SimulationError
 
 _DRY = 0.01  # metres
-_BY_THE_CLOCK = (2, 3)  # EPANET's codes for those kinds of control
 
 
 class Losses(NamedTuple):
@@ -88,7 +88,7 @@ class OutageReplays:
         pressure = (engine.heads() - model.elevation)[self._customers]
         if not (engine.has_converged() and np.isfinite(pressure).all()):
             return None
-        is_open = engine.project.links(LinkValue.STATE) >= LinkStatus.OPEN
+        is_open = open_links(engine.project)
         is_open[links] = is_open[self._throttled] = False
         is_dry = ~fed_nodes(model, is_open)[self._customers] | (pressure < _DRY)
         is_short = is_dry | (pressure < self._minimum - SERVICE_TOLERANCE)
@@ -107,9 +107,5 @@ class OutageReplays:
         conditions = Conditions(closed_loop=True, full_demand_at=problem.options.min_pressure)
         engine = self._open_model.enter_context(self.patched.running(self._design, conditions))
         next(engine.moments([Moment(1.0, problem.today.busiest_time)]))
-        # One that acts at this very time would put a bypassed valve back at every solve.
-        for control in range(engine.project.get("getcount", "i", Count.CONTROLS)[0], 0, -1):
-            if engine.project.get("getcontrol", "iidid", control)[0] in _BY_THE_CLOCK:
-                engine.project.call("deletecontrol", control)
         self._engine = engine
         return engine

@@ -8,6 +8,7 @@ from solver.design.replay import PatchedModel, Replay
 from solver.epanet.conditions import Conditions
 from solver.problem.load_case import LoadCase
 from solver.problem.problem import Problem
+from solver.runtime.errors import SimulationError
 from solver.verify.fires import FireCheck, FireTrial
 
 
@@ -34,6 +35,17 @@ class ReplayedDesign:
         trial = FireTrial(self.problem.for_verdict.hydrants, self.patched, self.design)
         self.fire_check = trial.everywhere(in_time, self.fire_check)
         return self.fire_check
+
+    def on_another_day(self, case: LoadCase) -> Replay | None:
+        """None if it is the model's own, or EPANET cannot solve it today or with the design."""
+        if case.conditions.demand_factor == 1 or not (self.design and case.runs_today):
+            return None
+        try:
+            replay = self.under(case)
+        except SimulationError:
+            return None
+        is_trapped = any(map(self.problem.day.traps_an_inflow, (case.today, replay.run)))
+        return None if is_trapped else replay
 
     def under(self, case: LoadCase, shut: str = "") -> Replay:
         conditions = case.conditions

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from solver.arrays import Mask
 from solver.design.replay import Replay
 from solver.epanet.conditions import Conditions
 from solver.problem.barriers import when_tanks_are_empty
@@ -40,6 +41,7 @@ class CaseOutcome(Schema):
     worst: list[Shortfall]  # the first few
     not_run: str | None  # why, unless it was run in full
     other: list[Violation] = Field(default=[])  # the first few that are not of pressure
+    low_today: int = 0  # customers whom this case takes below their minimum, with no design
 
 
 class Standing(Schema):
@@ -128,7 +130,7 @@ def _why_it_cannot_be_assessed(problem: Problem, check: FireCheck) -> str | None
     """Only what a design makes worse counts, so where today is hopeless, nothing could fail."""
     day, hydrants = problem.day, problem.hydrants
     customers = day.served | day.rationed
-    low = int((customers & (day.lowest_supplied_today < day.minimum - ROUNDING)).sum())
+    low = int(_low_today(day).sum())
     if not customers.any():
         return "no junction has any demand"
     if low > customers.sum() / 2:
@@ -222,7 +224,14 @@ def _day(case: LoadCase, best: ReplayedDesign, in_time: Callable[[], bool]) -> C
         return _not_run(case.name, CUT_SHORT)
     except (SimulationError, InputError) as error:
         return _unsolved(case.name, error)
-    return _not_run(case.name, doubt) if doubt else _outcome(case.name, failures)
+    if doubt:
+        return _not_run(case.name, doubt)
+    low = int((_low_today(case) & ~_low_today(best.problem.day)).sum())
+    return _outcome(case.name, failures).model_copy(update={"low_today": low})
+
+
+def _low_today(case: LoadCase) -> Mask:
+    return (case.served | case.rationed) & (case.lowest_supplied_today < case.minimum - ROUNDING)
 
 
 def _failures(

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 import solver
 from solver.design.control import rounded
 from solver.inputs.options import Options
-from solver.reports import sites
+from solver.reports import sentences, service, sites
+from solver.reports.report import report_html
 from solver.reports.title import default_title
 from solver.tuning.building import pointless_valves, sized_valves
 from solver.tuning.linear_program import SettingsProgram
 from solver.verify.fires import FireCheck
-from tests.operations.models import VALVED, scheme, solved
+from tests.operations.models import VALVED, checked, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
 from tests.service.referee import assert_holds
 from tests.support import case, edited, in_service_case, problem_of, saved, trial_of, typed
@@ -185,3 +186,43 @@ def test_a_controller_that_gains_under_a_tenth_of_a_metre_is_left_out(tmp_path):
 def test_a_title_promises_only_the_closures_that_are_sure(close, told):
     options = Options(valves=1, boundary_valves=2, close=close)
     assert default_title(options) == f"1 valve, {told}"
+
+
+def test_cavitation_is_judged_on_the_quiet_day_too(tmp_path):
+    text = changed(
+        TWO_VALLEYS,
+        (" DAY 0.4 1.5 1.1 0.8", " DAY 1"),
+        (" EB B E1 300 150", " EB B E1 2000 80"),
+    )
+    own, quiet = (
+        typed(checked(tmp_path, text, {"EB": 16}, no_fires=True, quiet_factor=factor)).valves[0]
+        for factor in (1, 0.3)
+    )
+    assert quiet.duty.cavitation_index < 1.7 < own.duty.cavitation_index
+    assert "cavitation" in quiet.duty.warnings and "cavitation" not in own.duty.warnings
+
+
+def test_a_small_valve_has_a_setting_and_an_actuated_one_no_pilot():
+    result = solver.solve(case("base"), valves=1, force=["P3"], quick=True)
+    found, units = typed(result), result.units(None)
+    (valve,) = found.valves
+    assert valve.sizing.parallel_mm
+    assert "0.5 m above the main valve" in report_html(found, units).decode()
+    duty = valve.duty.model_copy(update={"warnings": ["small drop"]})
+    for is_full_bore in (True, False):
+        sizing = valve.sizing.model_copy(update={"is_full_bore": is_full_bore})
+        told = sentences.duty_warnings(
+            valve.model_copy(update={"duty": duty, "sizing": sizing}), units
+        )
+        assert any("pilot" in each for each in told) != is_full_bore
+
+
+def test_a_case_that_holds_says_how_many_are_low_in_it_today(tmp_path):
+    text = changed(TWO_VALLEYS, (" PH A H 100 150", " PH A H 500 50"))
+    result = checked(tmp_path, text, {"EB": 30}, no_fires=True, peak_factor=2)
+    table = service.cases(typed(result), result.units(None)).set_index("Case")
+    assert table.loc["Peak day, demand × 2", "Outcome"] == "Holds"
+    assert "takes 1 customer too low" in table.loc["Peak day, demand × 2", "Detail"]
+    assert [
+        each["case"] for each in result.summary["verdict"]["cases"] if each.get("low_today")
+    ] == ["peak day"]

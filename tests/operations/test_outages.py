@@ -27,7 +27,7 @@ from solver.verify.replayed import ReplayedDesign
 from tests.operations.models import VALVED, checked, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
 from tests.service.referee import assert_holds
-from tests.support import case, public, random_network, typed
+from tests.support import EPYT_MODELS, case, in_service_case, public, random_network, typed
 
 
 def plain_losses(problem, text, shut, opened=()):
@@ -113,6 +113,38 @@ def test_screening_hides_no_outage(seed, in_hand):
     spare = (day.lowest_today - 15)[day.served].min() - in_hand
     best = ReplayedDesign(problem, scheme({"PR": max(day.lowest_today[outlet] - spare, 0)}, ["PS"]))
     assert outages(best, lambda: True)[0] == outages(best, lambda: True, screens=False)[0]
+
+
+def test_a_pump_that_one_outage_stalls_runs_in_the_next():
+    raw = in_service_case("power-pump").read_bytes()
+    problem = read_problem(raw, {})
+    with OutageReplays(problem, scheme({})) as replays:
+        found = {pipe: replays.losses([pipe]) for pipe in ("P1", "P4", "P2", "P9", "P8")}
+    assert found["P1"] == (8, 8) and found["P4"] == (0, 0)
+    assert found == {pipe: plain_losses(problem, raw, [pipe]) for pipe in found}
+
+
+@pytest.mark.parametrize("name", ["ky3", "ky10"])
+def test_no_outage_depends_on_those_before_it(name):
+    path = EPYT_MODELS / f"{name}.inp"
+    problem = read_problem(path.read_bytes(), {})
+    model, flow = problem.model, np.abs(problem.today.flow[problem.today.busiest_step])
+    pipes = [model.link_ids[k] for k in np.argsort(-flow * model.is_pipe)[:50]]
+    found = []
+    for order in (pipes, pipes[::-1]):
+        with OutageReplays(problem, scheme({})) as replays:
+            found.append({pipe: replays.losses([pipe]) for pipe in order})
+    assert found[0] == found[1] and len(set(found[0].values())) > 1
+
+
+def test_the_day_goes_on_as_it_would_after_a_held_outage_that_stalls_a_pump():
+    tank = ("[PIPES]", "[TANKS]\n T 80 3 0 9 30\n[PIPES]\n PT J3 T 200 200 130")
+    day = (" Duration            0", " Duration 6")
+    raw = changed(in_service_case("power-pump").read_text(), tank, day).encode()
+    problem = read_problem(raw, {"hold_outage": ["P1"]})
+    held, today = problem.service_case_named("outage P1").today, problem.today
+    assert len(held.time) > 1 and np.ptp(today.head[:, -1]) > 0.1
+    assert held.head[:, -1] == pytest.approx(today.head[today.step_at(held.time), -1], abs=0.01)
 
 
 def test_a_check_valve_can_have_an_outage_and_a_night_setting_does_not_undo_a_bypass(tmp_path):

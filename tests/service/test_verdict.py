@@ -154,7 +154,7 @@ def test_a_starved_junction_has_no_pressure_and_is_not_hundreds_of_metres_short(
     thin_second_feed = ("[PATTERNS]", " P12 R1 J3 900 100 100 0 Open\n[PATTERNS]")
     result = for_study.solve(edited("base", tmp_path, thin_second_feed), valves=1, force=["P2"])
     (told,) = service.fails_shut(typed(result), result.units("si"))["Consequence"]
-    assert told == "Too low at 9 junctions: J9 has no pressure at 07:00."  # all but J1
+    assert told == "Too low at 9 junctions: junction J9 has no pressure at 07:00."  # all but J1
 
 
 @pytest.mark.parametrize("hours", [1, -1, 0.5, -2.25])

@@ -1,16 +1,12 @@
 """Small public models with pumps and tanks, on which EPANET and its slopes mislead."""
 
-from importlib.util import find_spec
-from pathlib import Path
-
 import pytest
 
 import solver
 from tests.service.referee import assert_holds
-from tests.support import saved
+from tests.support import EPYT_MODELS, saved
 
-MODELS = Path(find_spec("epyt").origin).parent / "networks" / "asce-tf-wdst"
-ANYTOWN, NET1 = MODELS / "Anytown.inp", MODELS / "Net1.inp"
+ANYTOWN, NET1 = EPYT_MODELS / "Anytown.inp", EPYT_MODELS / "Net1.inp"
 
 
 def test_valves_that_hold_one_grade_are_staggered_until_every_fire_converges(tmp_path):
