@@ -43,6 +43,11 @@ class Outage(Schema):
     def more_dry(self) -> int:
         return self.customers_dry[1] - self.customers_dry[0]
 
+    @property
+    def harm(self) -> tuple[int, int]:
+        """A customer who is short today, and would be dry, is harmed too."""
+        return max(self.more_short, self.more_dry), self.more_dry
+
 
 class OutageNotRun(Schema):
     links: list[str]
@@ -92,7 +97,7 @@ def outages(
         ],
         valves_shut=valves_shut,
     )
-    return sorted(worse, key=lambda each: (-each.more_short, -each.more_dry)), check
+    return sorted(worse, key=lambda each: each.harm, reverse=True), check
 
 
 def _in_doubt(best: ReplayedDesign, after: OutageReplays, every: list[Segment]) -> list[Segment]:

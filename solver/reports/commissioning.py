@@ -75,7 +75,7 @@ def _where_it_leaves_things(step: Step, is_last: bool) -> str:
         fault = "does not hold in service"
     if is_last:
         return f"Do not: the finished scheme {fault}."
-    return f"By itself this {fault}, so do it with the next step."
+    return f"The scheme so far {fault}, so do it with the next step."
 
 
 def _is_set(result: Result, valve: Valve) -> bool:

@@ -105,13 +105,19 @@ def available_method(result: Result, units: Units) -> str:
     return told
 
 
-def available(result: Result, units: Units) -> pd.DataFrame:
+def losers_first(result: Result) -> list[HydrantFlow]:
     """Those that lose flow come first, since a report has room for only a few."""
-    found = result.available_flow
 
     def keeps_its_flow(hydrant: HydrantFlow) -> bool:
         today, after = hydrant.available_m3s
         return after >= _AS_MUCH * today
+
+    found = result.available_flow
+    return sorted(found.hydrants if found else (), key=keeps_its_flow)
+
+
+def available(result: Result, units: Units) -> pd.DataFrame:
+    found = result.available_flow
 
     def shown(flow: float) -> str:
         more = " or more" if found and flow >= 0.999 * found.most_m3s else ""
@@ -119,7 +125,7 @@ def available(result: Result, units: Units) -> pd.DataFrame:
 
     rows = [
         (each.hydrant, units.show(each.fire_flow_m3s, "flow"), *map(shown, each.available_m3s))
-        for each in sorted(found.hydrants if found else (), key=keeps_its_flow)
+        for each in losers_first(result)
     ]
     return pd.DataFrame(rows, columns=["Hydrant", "Fire flow", "Today", "With the scheme"])
 

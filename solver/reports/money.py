@@ -20,6 +20,7 @@ from solver.result.summary import Result, SweepRow
 from solver.result.zones import doubtful_credit
 from solver.runtime.errors import counted, listing
 from solver.units import YEAR, Units
+from solver.verify.sizing import nominal_mm
 
 CREDIT = "Each step is credited only with what it adds to those before it."
 TIMING = "The cost is paid at the start, and savings come at the end of each year."
@@ -280,7 +281,7 @@ def value_of(result: Result, name: str, units: Units) -> str:
     value, prefix = price_of(name, result.problem)[0], _prefix(options.currency)
     if spec.kind == "prices":
         return "; ".join(
-            f"{nominal(round(size), units)}: {amount(cost, options.currency)}"
+            f"{nominal(nominal_mm(size / 1000), units)}: {amount(cost, options.currency)}"
             for size, cost in price_list(value).items()
         )
     if spec.measure == "money":

@@ -275,7 +275,8 @@ def if_shut(result: Result, check: FailedShut, units: Units) -> str:
 def _starved(result: Result, worst: Shortfall, units: Units) -> str:
     """EPANET meets demand at any pressure, so how far it goes below zero means nothing."""
     model = result.problem.model
-    if (worst.shortfall_m or 0) > result.problem.day.required[model.node_index[worst.junction]]:
+    required = result.problem.day.required[model.node_index[worst.junction]]
+    if (worst.shortfall_m or 0) > required >= 0:
         return f"junction {worst.junction} has no pressure at {model.when(worst.time_s)}"
     return _short(result, worst, units)
 
@@ -302,8 +303,8 @@ def cost(result: Result, units: Units) -> str | None:
         return told
     first = found.limits[0]
     return (
-        f"Nothing can be gained in service. What stops it is {limit(result, first)}; "
-        f"{_if_waived(first, units)}. {told}"
+        "No gain was found in service. The best design for the normal day is stopped by "
+        f"{limit(result, first)}; {_if_waived(first, units)}. {told}"
     )
 
 

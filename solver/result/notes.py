@@ -47,6 +47,8 @@ def no_valve_note(problem: Problem, solution: Solution, has_menu: bool) -> str:
         return "No design was found before the run was cut short. The network is returned as it is."
     if refusals:
         reason = f"every design tried fails in EPANET: {listing(refusals, 3)}"
+        if options.in_service:
+            reason += ". A junction that needs no pressure in service can be waived (--waive)"
     elif options.single_feed:
         reason = "no zone was found that has a single feed, lowers AZP and keeps every limit"
         reason += ". More boundary valves may make one"

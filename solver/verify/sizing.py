@@ -104,7 +104,7 @@ def _open_kv(size_mm: Ints, loss: Floats | float = OPEN_LOSS) -> Floats:
     return 0.04 * size_mm**2 / np.sqrt(loss)
 
 
-def _nominal_mm(bore: float) -> int:
+def nominal_mm(bore: float) -> int:
     """A bore in whole quarters of an inch has its trade size: 3 in is DN 80."""
     inches = round(bore / 0.0254, 3)
     if (4 * inches).is_integer():
@@ -137,7 +137,7 @@ def size_valves(best: ReplayedDesign, may_replay: bool) -> list[tuple[int, Sizin
         np.searchsorted(_open_kv(SIZES_MM), KV_IN_HAND * needed),
     )
     # A valve that was given a size was replayed at it, so that size stands.
-    given = np.array([_nominal_mm(getattr(action, "bore", 0.0)) for action in best.design.actions])
+    given = np.array([nominal_mm(getattr(action, "bore", 0.0)) for action in best.design.actions])
     choice = _Choice(best, SIZES_MM[enough.clip(max=len(SIZES_MM) - 1)], given)
     while may_replay and (first := next(rest := _failed_by_own_loss(best, burns, choice), None)):
         choice.improve(first, rest)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import solver
 from solver.economics.costs import valve_price
 from solver.economics.effects import more_pumping
 from solver.economics.sums import Assumptions, Change, annuity, appraise, payback
@@ -188,3 +189,12 @@ def test_a_step_that_does_not_hold_in_service_is_no_place_to_stop(tmp_path, sett
     assert result.steps["holds_in_service"].tolist() == [holds, True]
     first_step = commissioning.order(typed(result), result.units(None))["Do"][1]
     assert ("so do it with the next step" in first_step) != holds
+
+
+def test_listed_prices_are_shown_at_the_sizes_that_were_typed():
+    prices = "1.5in=10000; 3in=20000; 12in=90000; 24in=200000"
+    result = solver.solve(
+        case("units-gpm"), valves=1, quick=True, in_service=False, valve_prices=prices
+    )
+    shown = money.value_of(typed(result), "valve_prices", result.units(None))
+    assert shown == "1½ in: 10,000; 3 in: 20,000; 12 in: 90,000; 24 in: 200,000"

@@ -69,7 +69,8 @@ def assert_as_plain_replays(raw, design, sample=slice(None)):
         )
         left = plain_losses(problem, after, shut, found.remedy)
         assert found.remedy and left[0] <= was[0] and left[1] <= was[1]
-    assert [e.more_short for e in worse] == sorted((e.more_short for e in worse), reverse=True)
+    harmed = [max(each.more_short, each.more_dry) for each in worse]
+    assert harmed == sorted(harmed, reverse=True)
     return check
 
 
@@ -145,6 +146,18 @@ def test_the_day_goes_on_as_it_would_after_a_held_outage_that_stalls_a_pump():
     held, today = problem.service_case_named("outage P1").today, problem.today
     assert len(held.time) > 1 and np.ptp(today.head[:, -1]) > 0.1
     assert held.head[:, -1] == pytest.approx(today.head[today.step_at(held.time), -1], abs=0.01)
+
+
+def test_cutting_off_customers_who_are_low_already_can_be_the_worst(tmp_path):
+    high = [
+        (f" {k} {was} 3 DAY", f" {k} 90 0.1 DAY") for k, was in (("W1", 20), ("W2", 22), ("W3", 18))
+    ]
+    second_feed = (" E12 E1", " EA A E2 2500 150 130\n E12 E1")
+    text = changed(TWO_VALLEYS, *high, second_feed, (" E1 40", " E1 10"), (" E2 35", " E2 5"))
+    found = checked(tmp_path, text, {}, ["WB", "EA"], no_fires=True).summary["outages"]
+    assert [each["links"] for each in found] == [["WA"], ["EB"], ["E12"]]
+    assert (found[0]["customers_short"], found[0]["customers_dry"]) == ([3, 3], [0, 3])
+    assert found[1]["customers_short"] == [3, 5]
 
 
 def test_a_check_valve_can_have_an_outage_and_a_night_setting_does_not_undo_a_bypass(tmp_path):

@@ -37,6 +37,8 @@ def test_the_report_starts_with_the_hydrants_that_lose_flow(tmp_path):
     listed = re.findall(r"<tr>\s*<t[dh][^>]*>(\w+)<", table)[1:]
     assert losing == {"E2"}
     assert listed[0] == "E2" and flows.index[0] == "H"  # which has the least to spare
+    sheet = openpyxl.load_workbook(tmp_path / "pack" / "valves.xlsx")["Available fire flow"]
+    assert [row[0] for row in sheet.values][1:] == listed
 
 
 def test_a_night_setting_shows_in_the_available_flow():

@@ -204,7 +204,8 @@ def test_if_nothing_can_be_gained_it_says_what_stops_it():
     assert result.valves.empty and result.summary["verdict"]["holds"]
     told = service.cost(typed(result), result.units("si"))
     assert told.startswith(
-        "Nothing can be gained in service. What stops it is junction J7 with set"
+        "No gain was found in service. The best design for the normal day is stopped by "
+        "junction J7 with set"
     )
     waived = solve(**options, no_fires=True, peak_factor=1, waive=["J7"]).azp_after_m
     promised = result.summary["service_cost"]["limits"][0]["azp_if_waived_m"]

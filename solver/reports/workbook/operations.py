@@ -3,6 +3,7 @@
 import pandas as pd
 
 from solver.reports import contingency, customers
+from solver.reports.hydrants import losers_first
 from solver.reports.workbook.tables import Columns, table_of
 from solver.result.summary import Result
 from solver.units import Units
@@ -49,7 +50,7 @@ def available_flow(result: Result, units: Units) -> pd.DataFrame:
         "With the scheme|flow": lambda each: each.available_m3s[1],
         "Note": lambda each: "No more was tried" if max(each.available_m3s) >= most else None,
     }
-    return table_of(found.hydrants if found else [], columns, units)
+    return table_of(losers_first(result), columns, units)
 
 
 def high_pressure(result: Result, units: Units) -> pd.DataFrame:
