@@ -77,6 +77,12 @@ class Solved:
         return next((at for at, line in self.run.lines if "EPANET accepts" in line), float("nan"))
 
 
+class NoDesignInTimeError(Exception):
+    def __init__(self, run: Measured) -> None:
+        super().__init__("The run was cut short before it had a design.")
+        self.run = run
+
+
 @dataclass
 class Bench:
     networks: Path
@@ -126,6 +132,8 @@ class Bench:
         key, out = (network, flags), self.scratch / f"run-{len(self._solved)}"
         if key not in self._solved:
             run = measure("-m", "solver", "solve", network, "--out", out, *flags)
+            if any("before it had a design" in line for _, line in run.lines):
+                raise NoDesignInTimeError(run)
             summary = json.loads((out / "result.json").read_bytes())
             options = summary["options"]
             names = "valves", "boundary_valves", "min_pressure"
