@@ -1,6 +1,7 @@
 """Outages, against whole days that are replayed with the links closed in the text."""
 
 import re
+from functools import lru_cache
 
 import networkx
 import numpy as np
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import solver
 from solver.epanet.conditions import Conditions
-from solver.epanet.model import read_model
+from solver.epanet.model import LinkKind, read_model
 from solver.epanet.simulation import simulate
 from solver.epanet.text import InpFile
 from solver.epanet.toolkit import LinkStatus
@@ -30,15 +31,21 @@ from tests.service.referee import assert_holds
 from tests.support import EPYT_MODELS, case, in_service_case, public, random_network, typed
 
 
+@lru_cache(maxsize=2)
+def model_of(text):
+    return read_model(InpFile(text), geometry=False)
+
+
 def plain_losses(problem, text, shut, opened=()):
     """Customers short, and dry, at the busiest step."""
+    model, busiest = model_of(text), problem.today.busiest_time
     for name in shut:  # EPANET takes no status for a check valve
-        text = re.sub(rb"(?m)^( *%b\s.*\s)CV\b" % name.encode(), rb"\1Open", text)
+        if model.link_kind[model.link_index[name]] == LinkKind.CHECK_VALVE_PIPE:
+            text = re.sub(rb"(?m)^( *%b\s.*\s)CV\b" % name.encode(), rb"\1Open", text)
     rows = [f"{name} CLOSED" for name in shut] + [f"{name} OPEN" for name in opened]
     rows += ["[OPTIONS]", "Demand Model PDA", "Minimum Pressure 0", "Required Pressure 15"]
     rows += ["Accuracy 1e-5"]
     text = re.sub(rb"(?i)\[END\]", "\n".join(["[STATUS]", *rows, "[END]"]).encode(), text)
-    model, busiest = read_model(InpFile(text), geometry=False), problem.today.busiest_time
     run = simulate(text, model, Conditions(horizon=busiest))
     nodes = model.nodes_of(np.array(problem.model.node_ids)[problem.day.served])
     pressure = (run.head[-1] - model.elevation)[nodes]
