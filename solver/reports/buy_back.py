@@ -89,7 +89,7 @@ def _own_losses(result: Result) -> str:
     is_eased = options.no_fires or options.waive or options.fire_reserve
     if not result.verdict.holds or is_eased:
         return "As the verdict says."
-    return "No one loses anything."
+    return "No one ends below both the standard and today."
 
 
 def who_loses(result: Result, row: BoughtBack, gain: Gain, units: Units) -> str:

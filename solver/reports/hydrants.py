@@ -98,7 +98,8 @@ def available_method(result: Result, units: Units) -> str:
     told = (
         f"Each hydrant's flow is {when} on the {day} day, while it and every customer keep "
         f"{units.show(options.fire_residual)}. A customer whom the hydrant's rated fire takes "
-        "lower today may fall as low as that."
+        "lower today may fall as low as that. So a distant customer can set both figures, and "
+        "hide a fall in the hydrant's own pressure."
     )
     if (shown := len(found.hydrants)) < result.fire.hydrants:
         told += f" On a model this large, {shown:,} of the {result.fire.hydrants:,} are tried."
@@ -108,12 +109,12 @@ def available_method(result: Result, units: Units) -> str:
 def losers_first(result: Result) -> list[HydrantFlow]:
     """Those that lose flow come first, since a report has room for only a few."""
 
-    def keeps_its_flow(hydrant: HydrantFlow) -> bool:
+    def has_little_to_show(hydrant: HydrantFlow) -> tuple[bool, bool]:
         today, after = hydrant.available_m3s
-        return after >= _AS_MUCH * today
+        return after >= _AS_MUCH * today, not today
 
     found = result.available_flow
-    return sorted(found.hydrants if found else (), key=keeps_its_flow)
+    return sorted(found.hydrants if found else (), key=has_little_to_show)
 
 
 def available(result: Result, units: Units) -> pd.DataFrame:

@@ -82,7 +82,8 @@ def _of_failure(result: Result, units: Units) -> Iterator[Risk]:
         yield "A main bursts", f"{contingency.the_worst(result)} See the contingency sheet."
     if result.high_pressure and (raised := result.high_pressure.raised):
         most = units.show(result.problem.options.max_pressure)
-        yield "High pressure", f"It raises {counted(len(raised), 'customer')} above {most}."
+        customers = counted(len(raised), "customer")
+        yield "High pressure", f"It takes {customers} above {most}, or further above it."
     shut = [site.fails_shut for site in result.sites if site.kind == "new PRV"]
     if harmful := [check for check in shut if check and check.failing]:
         worst = max(harmful, key=lambda check: (check.without_supply or 0, check.failing or 0))

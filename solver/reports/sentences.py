@@ -132,7 +132,10 @@ def duty_warnings(valve: Valve, units: Units) -> list[str]:
     if duty is None:
         if valve.boundary:
             return ["It stays shut all day, as a closed boundary valve would."]
-        standby = "It passes nothing on the normal day, and opens on a worse one."
+        standby = (
+            "It passes nothing on the normal day, and opens on a worse one. Water will age in its "
+            "main and then reach customers, so flush that regularly."
+        )
         if valve.parallel_to:
             standby = (
                 f"It passes nothing on the normal day, and opens when {valve.parallel_to} cannot "

@@ -57,6 +57,10 @@ def by_control(
             choices = [each for each in own.values() if each and not each.design.has_curves]
         elif kind in own and kind != problem.options.control:
             choices += [lowest.get(simpler) for simpler in CONTROLS[kind].stand_ins]
+            if (ours := answer.best) and not (
+                ours.design.with_controllers or ours.design.has_curves
+            ):
+                choices.append(ours)  # any kind can hold one setting
         if best := min(filter(None, choices), key=lambda trial: trial.azp, default=None):
             lowest[kind] = best
     return lowest

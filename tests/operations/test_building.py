@@ -1,6 +1,7 @@
 """A scheme that can be built as it is drawn: its settings, closures and valves."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,17 +10,29 @@ from hypothesis import strategies as st
 
 import solver
 from solver.design.control import rounded
+from solver.design.controls import DayNight
 from solver.inputs.options import Options
+from solver.optimise import read_problem
 from solver.reports import sentences, service, sites
 from solver.reports.report import report_html
 from solver.reports.title import default_title
 from solver.tuning.building import pointless_valves, sized_valves
 from solver.tuning.linear_program import SettingsProgram
+from solver.variants.controls import by_control
 from solver.verify.fires import FireCheck
 from tests.operations.models import VALVED, checked, scheme, solved
 from tests.schemes.models import TWO_VALLEYS, changed
 from tests.service.referee import assert_holds
-from tests.support import case, edited, in_service_case, problem_of, saved, trial_of, typed
+from tests.support import (
+    EPYT_MODELS,
+    case,
+    edited,
+    in_service_case,
+    problem_of,
+    saved,
+    trial_of,
+    typed,
+)
 
 
 def written_settings(result):
@@ -226,3 +239,19 @@ def test_a_case_that_holds_says_how_many_are_low_in_it_today(tmp_path):
     assert [
         each["case"] for each in result.summary["verdict"]["cases"] if each.get("low_today")
     ] == ["peak day"]
+
+
+@pytest.mark.parametrize(("night", "fixed_azp"), [(30.0, 40.0), (28.0, 41.0)])
+def test_no_controller_is_credited_with_what_one_setting_gives(night, fixed_azp):
+    fixed = scheme({"P1": 31})
+    ours = fixed.with_controls([DayNight(((0, night), (21_600, 30.0)))])
+    answer = SimpleNamespace(best=SimpleNamespace(design=ours, azp=40.0), by_control={})
+    tuned = {"fixed": SimpleNamespace(design=fixed, azp=41.0)}
+    problem = read_problem(case("base").read_bytes(), {})
+    assert by_control(problem, answer, tuned)["fixed"].azp == fixed_azp
+
+
+def test_the_main_of_a_valve_on_standby_is_to_be_flushed():
+    result = solver.solve(EPYT_MODELS / "Net1.inp", valves=2, force=["12", "22"], quick=True)
+    (standby,) = [valve for valve in typed(result).valves if not valve.duty]
+    assert "flush" in sentences.duty_warnings(standby, result.units(None))[0]

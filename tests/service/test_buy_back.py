@@ -32,7 +32,7 @@ def test_each_row_is_what_its_own_run_gives_and_loses(weak, easing, tmp_path):
 
 def test_the_table_says_who_loses_what_and_its_flags_run(weak, tmp_path, capsys):
     table = buy_back.table(typed(weak), weak.units("si"))
-    assert table[buy_back.WHO_LOSES].iloc[0] == "No one loses anything."
+    assert table[buy_back.WHO_LOSES].iloc[0] == "No one ends below both the standard and today."
     assert "would be lost. A fire at" in table[buy_back.WHO_LOSES].iloc[-1]
     flags = ["--valves=1", "--control=fixed", *shlex.split(table[buy_back.TO_RUN].iloc[3])]
     assert main(["solve", str(WEAK), "--out", str(tmp_path), *flags]) == 0
